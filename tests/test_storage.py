@@ -6,10 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import FGM, ROOT
+from cases import FGM, ROOT, quiet
 from numpy.testing import assert_allclose
 
-from mplcopula import Copula, CopulaMPL, _storage, pseudo_obs
+import mplcopula
+from mplcopula import Copula, CopulaMPL, Parameter, _storage, pseudo_obs
+
+
+@pytest.fixture(scope="module")
+def format_1():
+    """Written by commit 6ac806d, with the figures that it reported. Never regenerate it."""
+    return pickle.loads((ROOT / "tests" / "stored" / "format_1_every_class.pickle").read_bytes())
 
 
 def test_round_trip(growth, tmp_path):
@@ -75,6 +82,39 @@ def test_format_1_still_opens():
     assert stored["selection"].best.model.family == stored["selection"].table["family"][0]
     assert stored["batch"].to_frame().shape == (2, 6)
     assert stored["test"].pvalue == 0.1
+
+
+@quiet
+def test_format_1_fits_keep_their_figures(format_1):
+    for name, fit in format_1["fits"].items():
+        then = format_1["figures"][name]
+        for member in ("params", "bse", "llf", "aic", "nobs"):
+            assert_allclose(getattr(fit, member), then[member], rtol=1e-12)
+        assert_allclose(fit.conf_int(method="link"), then["link"], rtol=1e-9)
+        assert (fit.cov_type, fit.model.exog_names) == (then["cov_type"], then["names"])
+        assert then["names"][0] in str(fit.summary())
+        if name != "without_data":
+            assert_allclose(fit.model.loglike(fit.params), then["llf"], rtol=1e-9)
+    assert format_1["fits"]["with_data"].bootstrap_results.shape == (5, 1)
+    assert format_1["fits"]["formula"].model.formula == "realgdp + np.exp(realinv) ~ 1"
+    assert_allclose(format_1["tied_model"].fit().params, format_1["fits"]["heavy_ties"].params)
+
+
+def test_format_1_of_every_other_class(format_1):
+    assert (format_1["model"].corr, format_1["model"].fit().nobs) == ("ar1", 60)
+    assert repr(format_1["copula"]) == repr(Copula("t", 0.5, 3, corr="exchangeable", df=4))
+    assert_allclose(format_1["own_copula"].tau, 0.2)
+    assert_allclose([format_1["tails"].lower, format_1["tails"].upper], [2**-0.5, 2 - 2**0.5])
+    selection = format_1["selection"]
+    assert selection.table["llf"].tolist() == [fit.llf for fit in selection.results]
+    assert format_1["batch"].to_frame()["status"].tolist() == ["ok"] * 3
+    assert isinstance(format_1["test"], mplcopula.MonteCarloTest)
+    assert format_1["test"].replicates.shape == (19,)
+    assert format_1["parameter"] == Parameter("p", 0, 1, independence=0, closed=False)
+    assert format_1["family"].parameters == [Parameter("theta", -2, 2, independence=0)]
+    assert all(type(w) is getattr(mplcopula, type(w).__name__) for w in format_1["warnings"])
+    assert isinstance(format_1["error"], ValueError)
+    assert str(format_1["summary"]) == format_1["summary_text"]
 
 
 def test_a_newer_format_is_refused(growth, monkeypatch):
