@@ -5,9 +5,10 @@
 The names in ``__all__`` are the public interface; the modules behind them are not.
 """
 
+from mplcopula import _stored_names
 from mplcopula.batch import BatchResults, fit_many
-from mplcopula.comparison import compare_estimators
-from mplcopula.distribution import Copula, TailDependence
+from mplcopula.data.pseudo_obs import pseudo_obs
+from mplcopula.distribution.copula import Copula, TailDependence
 from mplcopula.exceptions import (
     BoundaryWarning,
     DataWarning,
@@ -16,13 +17,15 @@ from mplcopula.exceptions import (
     TiesWarning,
 )
 from mplcopula.families import Family, Parameter
-from mplcopula.inference.outcome import MonteCarloTest
-from mplcopula.model import CopulaMPL
-from mplcopula.pseudo import pseudo_obs
-from mplcopula.results import CopulaMPLResults
-from mplcopula.selection import Selection, select_copula
-from mplcopula.study import asymptotic_efficiency, simulation_study
-from mplcopula.study_figures import study_table
+from mplcopula.inference.monte_carlo import MonteCarloTest
+from mplcopula.model.mpl import CopulaMPL
+from mplcopula.results.mpl import CopulaMPLResults
+from mplcopula.selection.candidates import Selection, select_copula
+from mplcopula.selection.comparison import compare_estimators
+from mplcopula.study.figures import study_table
+from mplcopula.study.simulation import asymptotic_efficiency, simulation_study
+
+_stored_names.register()
 
 __version__ = "0.1.0"
 

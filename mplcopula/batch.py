@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mplcopula._options import choose
-from mplcopula._typing import Array
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.data.table import MIN_ROWS
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name, standard_errors
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
@@ -16,7 +17,6 @@ from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample, batch_sizes
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.inputs import MIN_ROWS
 
 __all__ = ["BatchResults", "fit_many"]
 

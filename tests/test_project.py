@@ -36,7 +36,10 @@ def test_the_public_surface_is_documented():
         assert f"`{name}" in manual
 
 
-@pytest.mark.parametrize(("layer", "below"), [("families", []), ("estimation", ["families"])])
+@pytest.mark.parametrize(
+    ("layer", "below"),
+    [("families", ["numerics", "core"]), ("estimation", ["numerics", "core", "families"])],
+)
 def test_the_engine_imports_only_upward(layer, below):
     for path in (ROOT / "mplcopula" / layer).glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mplcopula._options import choose
-from mplcopula._typing import Array
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import Sensitivity, row_sums
 from mplcopula.estimation.estimator import Estimate
 from mplcopula.estimation.newton import positive_definite
 from mplcopula.estimation.sample import Sample
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.likelihood import Sensitivity, row_sums
 
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
 DEPENDENT_ROWS = ("HAC", "cluster")

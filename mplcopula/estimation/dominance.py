@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mplcopula._typing import Array
+from mplcopula._support.types import Array
 from mplcopula.estimation.ranks import Ranks, blocks_of, gather, scatter
 
 # Once groups have 2^this entries, each is finished by itself, inside the cache.

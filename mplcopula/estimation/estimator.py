@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mplcopula._typing import Array
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import Likelihood
 from mplcopula.estimation.inversion import MEASURES, Inversion, invert
 from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.sample import Sample
 from mplcopula.estimation.search import climb_hills, maximise
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.likelihood import Likelihood
-from mplcopula.families.student import with_df_nodes
+from mplcopula.families.elliptical.student import with_df_nodes
 
 # The six estimators of Dias (2022), in the order of her tables.
 ESTIMATORS = ("mean", "median", "mode", "midpoint", "itau", "irho")

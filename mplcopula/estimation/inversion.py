@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mplcopula._typing import Array
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
 from mplcopula.estimation.rank_correlation import kendall, spearman
 from mplcopula.estimation.ranks import Ranks
-from mplcopula.families.kernel import Kernel
 
 MEASURES = {"itau": "tau", "irho": "rho"}
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mplcopula._typing import Array
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.likelihood import Likelihood, Totals
-from mplcopula.families.parameter import Space
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import Likelihood, Totals
+from mplcopula.core.parameters import Space
 
 MAX_ITERATIONS = 200
 # All lengths are on the working scale. A Newton step this short leaves its square as the error.

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import special
 
-from mplcopula._options import choose
-from mplcopula._typing import Array
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.core.points import Points
 from mplcopula.estimation.ranks import Ranks
-from mplcopula.families.points import Points
 
 RANK_SCHEMES = ("mean", "median", "median_approx", "mode", "midpoint")
 SCHEMES = (*RANK_SCHEMES, "none")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mplcopula._typing import Array
+from mplcopula._support.types import Array
 from mplcopula.estimation.dominance import concordance
 from mplcopula.estimation.ranks import Ranks
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mplcopula._typing import Array
+from mplcopula._support.types import Array
 
 
 def _flat(index: Array) -> Array:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mplcopula._typing import Array
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.points import Points, strictly_inside
 from mplcopula.estimation.positions import pseudo_points
 from mplcopula.estimation.ranks import Ranks
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.points import Points, strictly_inside
 
 # Values in one call of the engine: enough to bury Python's overhead, few enough for the cache.
 _BATCH_VALUES = 2**17

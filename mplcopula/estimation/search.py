@@ -6,13 +6,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import ndimage
 
-from mplcopula._typing import Array
-from mplcopula.estimation import single
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.parameters import Space
+from mplcopula.estimation import scalar_search
 from mplcopula.estimation.newton import MAX_ITERATIONS, TIE, Ascent, climb, is_higher
 from mplcopula.estimation.sample import Sample
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.likelihood import Likelihood
-from mplcopula.families.parameter import Space
 
 # Up to this many rows, likelihoods are often bumpy, and a fine grid is cheap.
 _SMALL_SAMPLE = 30
@@ -59,7 +59,7 @@ def _climb_from_guess(
     # The Gaussian relation between rho and tau is close enough for any family.
     start = kernel.guess((2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho)))
     if alone:
-        return single.climb(kernel.space, likelihood, float(start), maxiter)
+        return scalar_search.climb(kernel.space, likelihood, float(start), maxiter)
     return climb(kernel, likelihood, kernel.space.clip(start[:, None]), maxiter)
 
 
@@ -83,7 +83,7 @@ def climb_hills(
     heights = scanned.scan(grid)
     heights[~np.isfinite(heights)] = -np.inf
     if likelihood.count == kernel.space.size == 1:
-        return single.climb_hills(kernel.space, likelihood, grid, heights, maxiter)
+        return scalar_search.climb_hills(kernel.space, likelihood, grid, heights, maxiter)
     peaks = _peaks(heights, thorough)
     if thorough and kernel.space.capped[-1]:
         # Student's Gaussian limit can be a hill of its own, with the valley between two nodes.

@@ -8,14 +8,14 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from mplcopula._typing import Array
-from mplcopula.families.differences import stencil
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.likelihood import InU
-from mplcopula.families.parameter import Axis, Parameter
-from mplcopula.families.points import Points, strictly_inside
-from mplcopula.families.quadrature import tanh_sinh
-from mplcopula.families.rowwise import Arrays, RowKernel, Terms, split
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import InU
+from mplcopula.core.parameters import Axis, Parameter
+from mplcopula.core.points import Points, strictly_inside
+from mplcopula.core.rowwise import Arrays, RowKernel, Terms, split
+from mplcopula.numerics.differences import stencil
+from mplcopula.numerics.quadrature import tanh_sinh
 
 _MOST_PARAMETERS = 6
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mplcopula._typing import Array
-from mplcopula.families.kernel import diagonal_corners
-from mplcopula.families.likelihood import InU
-from mplcopula.families.links import LogLink
-from mplcopula.families.parameter import SEARCH_LIMIT, Axis
-from mplcopula.families.points import Points
-from mplcopula.families.rowwise import Arrays, RowKernel, Terms
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.likelihood import InU
+from mplcopula.core.links import LogLink
+from mplcopula.core.parameters import SEARCH_LIMIT, Axis
+from mplcopula.core.points import Points
+from mplcopula.core.rowwise import Arrays, RowKernel, Terms
 
 
 class Plackett(RowKernel):

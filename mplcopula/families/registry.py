@@ -4,23 +4,23 @@ from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
 
-from mplcopula._options import choose
-from mplcopula.families.bb1 import BB1
-from mplcopula.families.bb7 import BB7
-from mplcopula.families.clayton import Clayton
-from mplcopula.families.correlation import STRUCTURES
+from mplcopula._support.arguments import choose
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.rotation import ROTATIONS, Rotated
+from mplcopula.families.archimedean.bb1 import BB1
+from mplcopula.families.archimedean.bb7 import BB7
+from mplcopula.families.archimedean.clayton import Clayton
+from mplcopula.families.archimedean.frank import Frank
+from mplcopula.families.archimedean.gumbel import Gumbel
+from mplcopula.families.archimedean.joe import Joe
 from mplcopula.families.custom import CustomKernel, Family
-from mplcopula.families.elliptical import Elliptical
-from mplcopula.families.frank import Frank
-from mplcopula.families.galambos import Galambos
-from mplcopula.families.gaussian import Gaussian
-from mplcopula.families.gumbel import Gumbel
-from mplcopula.families.husler_reiss import HuslerReiss
-from mplcopula.families.joe import Joe
-from mplcopula.families.kernel import Kernel
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.families.elliptical.correlation import STRUCTURES
+from mplcopula.families.elliptical.gaussian import Gaussian
+from mplcopula.families.elliptical.student import DF_SEARCH, Student
+from mplcopula.families.extreme_value.galambos import Galambos
+from mplcopula.families.extreme_value.husler_reiss import HuslerReiss
 from mplcopula.families.plackett import Plackett
-from mplcopula.families.rotation import ROTATIONS, Rotated
-from mplcopula.families.student import DF_SEARCH, Student
 
 _CLASSES: tuple[type[Kernel], ...] = (
     Clayton,

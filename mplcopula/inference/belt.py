@@ -10,11 +10,11 @@ import math
 import numpy as np
 from scipy import special
 
-from mplcopula._cache import BoundedCache
-from mplcopula._typing import Array, Seed
+from mplcopula._support.cache import BoundedCache
+from mplcopula._support.types import Array, Seed
+from mplcopula.core import grid
 from mplcopula.estimation.sample import batch_sizes
-from mplcopula.families import grid
-from mplcopula.inference.fitted import Fitted
+from mplcopula.inference.replication import Fitted
 
 REPS = 4000
 SMALLEST_ALPHA = 1e-4

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from mplcopula._options import whole_number
-from mplcopula._typing import Array, Seed
+from mplcopula._support.arguments import whole_number
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.parameters import Space
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
-from mplcopula.families.parameter import Space
-from mplcopula.inference.fitted import Fitted
+from mplcopula.inference.replication import Fitted
 
 SCHEMES = ("row", "block", "cluster", "parametric")
 

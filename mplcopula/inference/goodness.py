@@ -8,18 +8,18 @@ from functools import partial
 
 import numpy as np
 
-from mplcopula._typing import Array, Seed
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import BLOCK_SIZE
+from mplcopula.core.points import Points
+from mplcopula.core.rotation import unrotated
 from mplcopula.estimation.covariance import sandwich
 from mplcopula.estimation.dominance import count_below, sum_below
 from mplcopula.estimation.estimator import Estimate, Estimator
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.likelihood import BLOCK_SIZE
-from mplcopula.families.points import Points
-from mplcopula.families.rotation import unrotated
-from mplcopula.inference.fitted import Fitted
-from mplcopula.inference.outcome import MonteCarloTest, upper_tail
+from mplcopula.inference.monte_carlo import MonteCarloTest, upper_tail
+from mplcopula.inference.replication import Fitted
 
 METHODS = ("bootstrap", "multiplier")
 

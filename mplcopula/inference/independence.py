@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from mplcopula._typing import Array, Seed
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.points import Points
 from mplcopula.estimation.sample import Sample
-from mplcopula.families.kernel import Kernel
-from mplcopula.families.points import Points
-from mplcopula.inference.fitted import Fitted
-from mplcopula.inference.outcome import MonteCarloTest, upper_tail
+from mplcopula.inference.monte_carlo import MonteCarloTest, upper_tail
+from mplcopula.inference.replication import Fitted
 
 
 def _bounded(kernel: Kernel) -> Array | None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mplcopula._typing import Array
-from mplcopula.families.parameter import Space
+from mplcopula._support.types import Array
+from mplcopula.core.parameters import Space
 
 
 def link_interval(space: Space, params: Array, bse: Array, critical: float) -> Array:

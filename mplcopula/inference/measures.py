@@ -5,12 +5,12 @@ from itertools import combinations
 
 import numpy as np
 
-from mplcopula._typing import Array
-from mplcopula.families.differences import stencil
-from mplcopula.families.elliptical import Elliptical
-from mplcopula.families.kernel import Kernel, Pair
-from mplcopula.families.pairwise import MEASURES
-from mplcopula.families.parameter import Space
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.pairwise import MEASURES
+from mplcopula.core.parameters import Space
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.numerics.differences import stencil
 
 
 def _measures(pair: Kernel, params: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mplcopula._options import optional_import
+from mplcopula._support.arguments import optional_import
 
 # Two of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
 MODEL, DATA = "#D55E00", "#0072B2"

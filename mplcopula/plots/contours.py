@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mplcopula._options import choose
+from mplcopula._support.arguments import choose
 from mplcopula.plots import canvas
 
 # The contours enclose these shares of the fitted probability.

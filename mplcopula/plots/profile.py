@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mplcopula._typing import Array
-from mplcopula.comparison import estimator_table
+from mplcopula._support.types import Array
 from mplcopula.estimation.newton import climb
 from mplcopula.inference.link import link_interval
 from mplcopula.plots import canvas
+from mplcopula.selection.comparison import estimator_table
 
 
 def _position(results: Any, param: str | int | None) -> int:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mplcopula._typing import Array
-from mplcopula.distribution import Copula
+from mplcopula._support.types import Array
+from mplcopula.distribution.copula import Copula
 from mplcopula.plots import canvas
 from mplcopula.plots.contours import one_pair
 

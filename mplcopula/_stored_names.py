@@ -1,0 +1,37 @@
+"""The module names under which pickles know our classes. Stored objects depend on all of them."""
+
+import sys
+
+from mplcopula import distribution, model, results, selection
+from mplcopula.core import parameters
+from mplcopula.data import table
+from mplcopula.distribution.copula import Copula, TailDependence
+from mplcopula.inference import monte_carlo
+from mplcopula.model.mpl import CopulaMPL
+from mplcopula.report import rendering
+from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
+from mplcopula.selection.candidates import Selection
+
+# These classes are stored under their folder's name, so their files are free to move.
+_STORED_BY_FOLDER = {
+    distribution: (Copula, TailDependence),
+    model: (CopulaMPL,),
+    results: (CopulaMPLResults, CopulaMPLResultsWrapper),
+    selection: (Selection,),
+}
+# Modules that format 1 names, and where their classes are.
+_FORMER_MODULES = {
+    "mplcopula.families.parameter": parameters,
+    "mplcopula.inference.outcome": monte_carlo,
+    "mplcopula.inputs": table,
+    "mplcopula.rendering": rendering,
+}
+
+
+def register() -> None:
+    """Make every stored name lead to its class."""
+    sys.modules.update(_FORMER_MODULES)
+    for folder, classes in _STORED_BY_FOLDER.items():
+        for stored in classes:
+            stored.__module__ = folder.__name__
+            setattr(folder, stored.__name__, stored)

@@ -1,0 +1,1 @@
+"""Argument checks, caches, storage, parallel tasks and type aliases."""

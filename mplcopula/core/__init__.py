@@ -1,0 +1,1 @@
+"""What any family must offer, and what it then gets for free."""

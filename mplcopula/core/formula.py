@@ -1,0 +1,99 @@
+"""Families stated as formulas on jets, from which every derivative follows."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import InU
+from mplcopula.core.points import Points, neg_log
+from mplcopula.core.rowwise import Arrays, RowKernel, Terms, split
+from mplcopula.numerics.jet import Jet
+
+Jets = Sequence[Jet]
+
+# Closer to independence than this, a hand-written Hessian has lost six digits.
+_NEAR_INDEPENDENCE = 1e-3
+
+
+class FormulaKernel(RowKernel):
+    """An exchangeable family, written in terms of x = `margin`(u) for each column."""
+
+    @abstractmethod
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        """Return the log-density."""
+
+    @abstractmethod
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        """Return the cdf."""
+
+    def margin(self, u: Array, ubar: Array) -> Array:
+        """Return x."""
+        return neg_log(u, ubar)
+
+    def margin_slope(self, u: Array, ubar: Array) -> Array:
+        """Return dx/du."""
+        return -1 / u
+
+    def prepare(self, points: Points) -> Arrays:
+        return list(points.map(self.margin))
+
+    def log_density(self, features: Arrays, params: Arrays) -> Array:
+        return self.density_formula(_constants(features), _constants(params)).value
+
+    def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        return self._jet_terms(features, params, points, in_u)
+
+    def _jet_terms(self, x: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        columns = [-1 - j for j in range(self.dim)] if in_u else []
+        data = _constants(x)
+        if in_u:
+            slopes = points.map(self.margin_slope)
+            data = [Jet(x[j], {column: slopes[j]}) for j, column in enumerate(columns)]
+        jet = self.density_formula(data, [Jet(theta, {i: 1.0}) for i, theta in enumerate(params)])
+        own = range(len(params))
+        return Terms(
+            jet.value,
+            [jet.first[i] for i in own],
+            [[jet.second[max(i, j), min(i, j)] for j in own] for i in own],
+            [
+                [jet.second[i, column] for i in own] if in_u == "mixed" else [jet.first[column]]
+                for column in columns
+            ],
+        )
+
+    def mend_near_zero(self, terms: Terms, theta: Array, points: Points, in_u: InU | None) -> Terms:
+        """Redo by formula the samples where a pair's hand-written derivatives are 0/0."""
+        close = abs(theta) < _NEAR_INDEPENDENCE
+        if np.count_nonzero(close):
+            near = np.flatnonzero(close)
+            some, theta = points.take(near), np.reshape(theta, (-1, 1))[near]
+            exact = self._jet_terms(list(some.map(self.margin)), [theta], some, in_u)
+            ours, theirs = ((t.score, *t.hessian, *t.in_u) for t in (terms, exact))
+            for (target,), (source,) in zip(ours, theirs, strict=True):
+                target[near] = source
+        return terms
+
+    def cdf(self, points: Points, params: Array) -> Array:
+        x = _constants(list(points.map(self.margin)))
+        return self.cdf_formula(x, _constants(split(params))).value
+
+    def conditional(self, points: Points, params: Array, given: int) -> Array:
+        x = _constants(list(points.map(self.margin)))
+        x[given].first = {-1: self.margin_slope(points.u[given], points.ubar[given])}
+        return np.asarray(self.cdf_formula(x, _constants(split(params))).first[-1])
+
+
+class SurvivalFormulaKernel(FormulaKernel):
+    """A family written in terms of x = -log(1 - u)."""
+
+    def margin(self, u: Array, ubar: Array) -> Array:
+        return neg_log(ubar, u)
+
+    def margin_slope(self, u: Array, ubar: Array) -> Array:
+        return 1 / ubar
+
+
+def _constants(arrays: Arrays) -> list[Jet]:
+    return [Jet(array) for array in arrays]

@@ -1,0 +1,99 @@
+"""What the solver and the covariance ask of a log-likelihood that is bound to its data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.points import Points
+
+# Rows evaluated at once, so that a kernel's temporaries stay in the processor's cache.
+BLOCK_SIZE = 8192
+
+Block = tuple[slice, slice]
+# The derivative in u_j of the log-density ("slope") or of the score ("mixed").
+InU = Literal["slope", "mixed"]
+# For column j, a linear map along the rows of an array of shape (R, n, m).
+RowOperator = Callable[[int, Array], Array]
+
+
+class Totals(NamedTuple):
+    """The log-likelihood of R samples, with its gradient and Hessian in k parameters."""
+
+    value: Array  # (R,)
+    gradient: Array  # (R, k)
+    hessian: Array  # (R, k, k)
+
+
+class Sensitivity(NamedTuple):
+    """The derivatives behind a covariance. Those in u come one column at a time."""
+
+    hessian: Array  # (R, k, k), summed over rows
+    score: Array  # (R, n, k)
+    in_u: Callable[[int], Array]  # (R, n, 1) for "slope", (R, n, k) for "mixed"
+    # A shortcut to the sum over j of operator(j, in_u(j)), where in_u is too wide to be quick.
+    summed: Callable[[RowOperator], Array] | None = None
+
+
+class Likelihood(ABC):
+    """The log-likelihood of a batch of samples. `params` always has shape (R, k)."""
+
+    def __init__(self, points: Points) -> None:
+        self.points = points
+        self.dim, self.count, self.nobs = points.shape
+
+    @abstractmethod
+    def log_density(self, params: Array) -> Array:
+        """Return each row's log-density, of shape (R, n)."""
+
+    @abstractmethod
+    def scan(self, grid: Array) -> Array:
+        """Return the log-likelihood on a grid of shape (*nodes, R or 1, k), as (*nodes, R)."""
+
+    @abstractmethod
+    def totals(self, params: Array) -> Totals:
+        """Return the log-likelihood with its derivatives in the parameters."""
+
+    @abstractmethod
+    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+        """Return the row-wise derivatives."""
+
+    @abstractmethod
+    def select(self, samples: Array) -> "Likelihood":
+        """Return the likelihood of the given samples, which may repeat."""
+
+    @abstractmethod
+    def pick_rows(self, rows: Array) -> "Likelihood":
+        """Return the likelihood of some rows of each sample; `rows` has shape (R, count)."""
+
+    @cached_property
+    def scans_cheaply(self) -> bool:
+        """Whether more nodes in a scan cost less than the Newton steps that they save."""
+        return False
+
+    def at(self, theta: float) -> tuple[float, float, float]:
+        """Return `totals` as plain numbers, for one sample and one parameter."""
+        value, gradient, hessian = self.totals(np.array([[theta]]))
+        return value.item(), gradient.item(), hessian.item()
+
+    def blocks(self, size: int = BLOCK_SIZE) -> Iterator[Block]:
+        """Cover the batch with (samples, rows) slices of about `size` rows in all."""
+        step = max(size // max(self.nobs, 1), 1)
+        for first in range(0, self.count, step):
+            for row in range(0, self.nobs, size):
+                yield slice(first, first + step), slice(row, row + size)
+
+    def zero_totals(self, k: int) -> Totals:
+        """Return totals that blocks can be added to."""
+        count = self.count
+        return Totals(np.zeros(count), np.zeros((count, k)), np.zeros((count, k, k)))
+
+
+def row_sums(values: Array) -> Array:
+    """Sum over the last axis; on short rows einsum is several times as fast as `sum`."""
+    if values.shape[-1] > 99:
+        return np.asarray(np.add.reduce(values, -1))
+    return np.asarray(np.einsum("...i->...", values))

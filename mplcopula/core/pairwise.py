@@ -1,0 +1,34 @@
+"""Measures of dependence over all pairs of a copula's columns."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+
+MEASURES: dict[str, Callable[[Kernel, Array], float]] = {
+    "tau": lambda pair, params: pair.tau(params),
+    "rho": lambda pair, params: pair.rho(params),
+    "lower_tail": lambda pair, params: pair.corners(params)[0, 0],
+    "upper_tail": lambda pair, params: pair.corners(params)[1, 1],
+}
+
+
+def pairwise(kernel: Kernel, params: Array, measure: str) -> Any:
+    """Return a measure as one number, or as a matrix where the pairs differ."""
+    pair, compute = kernel.bivariate(), MEASURES[measure]
+    with np.errstate(all="ignore"):
+        if kernel.exchangeable:
+            return float(compute(pair, params))
+        matrix = np.eye(kernel.dim)
+        for a, b in combinations(range(kernel.dim), 2):
+            matrix[a, b] = matrix[b, a] = compute(pair, kernel.pair_params(params, (a, b)))
+    return matrix
+
+
+def mean_over_pairs(measure: Any) -> float:
+    """Reduce what `pairwise` returns to one number."""
+    return float(measure[np.triu_indices(len(measure), 1)].mean() if np.ndim(measure) else measure)

@@ -1,0 +1,163 @@
+"""A parameter's range, and the box that a family's parameters span."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import groupby
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.links import LinearLink, Link, LogLink, SinhLink, TanhLink
+
+# Where the search of an unbounded parameter stops; tau is then within about 1e-6 of 1.
+SEARCH_LIMIT = 1e6
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter of a user-defined `Family`.
+
+    Parameters
+    ----------
+    name : str
+        The label in results.
+    lower, upper : float
+        The range; either end may be infinite.
+    independence : float, optional
+        The value that gives the independence copula. z and p-values test it, and are NaN
+        without it.
+    closed : bool, default True
+        Whether the density can be evaluated at the finite ends of the range.
+    """
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    _: KW_ONLY
+    independence: float | None = None
+    closed: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.lower < self.upper:
+            raise ValueError(f"Parameter {self.name!r}: lower must be less than upper.")
+        if self.independence is not None and not self.lower <= self.independence <= self.upper:
+            raise ValueError(f"Parameter {self.name!r}: independence lies outside the range.")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A parameter as the solver sees it.
+
+    `search` is the finite part of `bounds` that the solver visits. `closed` says, for each
+    end, whether an estimate may rest there. At an open end the maximum was not reached.
+    """
+
+    name: str
+    bounds: tuple[float, float]
+    search: tuple[float, float]
+    closed: tuple[bool, bool]
+    link: Link
+    independence: float = math.nan
+
+    @classmethod
+    def at_least(cls, name: str, bound: float) -> "Axis":
+        """Return the axis of a parameter that gives independence at its lower `bound`."""
+        link = LogLink(pole=bound - 1)
+        return cls(name, (bound, math.inf), (bound, SEARCH_LIMIT), (True, False), link, bound)
+
+    @classmethod
+    def from_parameter(cls, parameter: Parameter) -> "Axis":
+        """Choose a link and a search range from a user's range."""
+        lower, upper = float(parameter.lower), float(parameter.upper)
+        has_lower, has_upper = math.isfinite(lower), math.isfinite(upper)
+        shift = float(parameter.closed)
+        margin = 0.0 if parameter.closed else 1e-6
+        link: Link
+        if has_lower and has_upper:
+            link = LinearLink((upper - lower) / 3) if parameter.closed else TanhLink(lower, upper)
+            margin *= upper - lower
+        elif has_lower or has_upper:
+            link = LogLink(lower - shift) if has_lower else LogLink(upper + shift, -1.0)
+        else:
+            link = SinhLink()
+        search = (
+            lower + margin if has_lower else min(upper, 0) - SEARCH_LIMIT,
+            upper - margin if has_upper else max(lower, 0) + SEARCH_LIMIT,
+        )
+        closed = (parameter.closed and has_lower, parameter.closed and has_upper)
+        null = math.nan if parameter.independence is None else parameter.independence
+        return cls(parameter.name, (lower, upper), search, closed, link, null)
+
+    def describe(self) -> str:
+        """Return the range as text, such as ``[1, inf)``."""
+        lower, upper = self.bounds
+        left = "[" if self.closed[0] and math.isfinite(lower) else "("
+        right = "]" if self.closed[1] and math.isfinite(upper) else ")"
+        return f"{left}{lower:g}, {upper:g}{right}"
+
+
+class Space:
+    """The box that several axes span. Every array has the parameters on its last axis."""
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        self.axes = tuple(axes)
+        self.size = len(axes)
+        self.lower, self.upper = np.array([axis.bounds for axis in axes], dtype=float).T
+        self.search_lower, self.search_upper = np.array([a.search for a in axes], dtype=float).T
+        self.closed_lower, self.closed_upper = np.array([axis.closed for axis in axes]).T
+        # Where an estimate may rest at infinity, the search limit stands for it: Student's df.
+        self.capped = self.closed_upper & np.isinf(self.upper)
+        self.independence = np.array([axis.independence for axis in axes], dtype=float)
+        self._runs: list[tuple[Link, slice]] = []
+        stop = 0
+        for link, run in groupby(axis.link for axis in axes):
+            start, stop = stop, stop + len(list(run))
+            self._runs.append((link, slice(start, stop)))
+        self.eta_lower = self.to_eta(self.search_lower)
+        self.eta_upper = self.to_eta(self.search_upper)
+
+    def _by_link(self, apply: Callable[[Link, Array], Array], values: Array) -> Array:
+        if len(self._runs) == 1:
+            return apply(self._runs[0][0], values)
+        return np.concatenate([apply(link, values[..., run]) for link, run in self._runs], axis=-1)
+
+    def to_eta(self, params: Array) -> Array:
+        """Map parameters to the working scale."""
+        return self._by_link(lambda link, theta: link.forward(theta), params)
+
+    def from_eta(self, eta: Array) -> Array:
+        """Map working values back, landing exactly on a search limit that they pass."""
+        params = self._by_link(lambda link, values: link.inverse(values), eta)
+        params = np.where(eta <= self.eta_lower, self.search_lower, params)
+        return np.where(eta >= self.eta_upper, self.search_upper, params)
+
+    def derivatives(self, params: Array) -> Array:
+        """Return the parameters' first and second derivatives with respect to eta, stacked."""
+        return self._by_link(lambda link, theta: np.array(link.derivatives(theta)), params)
+
+    def clip(self, params: Array) -> Array:
+        """Move parameters into the search range."""
+        return np.minimum(np.maximum(params, self.search_lower), self.search_upper)
+
+    def widen(self, params: Array) -> Array:
+        """Replace each search limit by the end of the range that it stands for."""
+        params = np.where(params <= self.search_lower, self.lower, params)
+        return np.where(params >= self.search_upper, self.upper, params)
+
+    def contains(self, params: Array) -> Array:
+        """Tell, for each parameter, whether its value is valid."""
+        above = np.where(self.closed_lower, params >= self.lower, params > self.lower)
+        below = np.where(self.closed_upper, params <= self.upper, params < self.upper)
+        return np.asarray(above & below & np.isfinite(params))
+
+    def settle(self, params: Array) -> tuple[Array, Array, Array]:
+        """Return the estimates to report, which sit at an end, and the rows at an open one."""
+        low, high = params <= self.search_lower, params >= self.search_upper
+        ends = low | high
+        if not np.count_nonzero(ends):
+            return params, ends, ends[..., 0]
+        open_ends = (low & ~self.closed_lower) | (high & ~self.closed_upper)
+        bounds = self.widen(params)
+        params = np.where(~open_ends & np.isfinite(bounds), bounds, params)
+        return params, ends, np.asarray(open_ends.any(axis=-1))

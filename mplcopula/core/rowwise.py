@@ -1,0 +1,183 @@
+"""Likelihoods with few parameters, whose derivatives are elementwise formulas."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mplcopula._support.cache import BoundedCache
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import (
+    BLOCK_SIZE,
+    Block,
+    InU,
+    Likelihood,
+    Sensitivity,
+    Totals,
+    row_sums,
+)
+from mplcopula.core.points import Points
+
+Arrays = Sequence[Array]
+
+# Successive batches of a study or a belt scan the same table.
+_SCAN_TABLES: BoundedCache[Array] = BoundedCache(4)
+
+
+class Terms(NamedTuple):
+    """Each row's log-density and derivatives, as arrays of shape (samples, rows)."""
+
+    value: Array
+    score: Arrays  # [parameter]
+    hessian: Sequence[Arrays]  # [parameter][parameter]
+    in_u: Sequence[Arrays] = ()  # [column][one slope, or a mixed derivative a parameter]
+
+
+class RowKernel(Kernel):
+    """A family given row by row. Each of `params` broadcasts against each of `features`."""
+
+    @abstractmethod
+    def prepare(self, points: Points) -> Arrays:
+        """Return the features: whatever the density needs that is free of the parameters."""
+
+    @abstractmethod
+    def log_density(self, features: Arrays, params: Arrays) -> Array:
+        """Return each row's log-density."""
+
+    @abstractmethod
+    def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        """Return the derivatives in the parameters and, on request, in the columns too."""
+
+    def likelihood(self, points: Points) -> Likelihood:
+        return RowLikelihood(self, points, self.prepare(points))
+
+
+def split(params: Array) -> list[Array]:
+    """Turn parameters of shape (..., R, k) into k arrays of shape (..., R, 1).
+
+    Those of a single sample become scalars, on which NumPy is quicker.
+    """
+    if params.shape[:-1] == (1,):
+        return list(params[0])
+    return [params[..., i : i + 1] for i in range(params.shape[-1])]
+
+
+class RowLikelihood(Likelihood):
+    """Sums a `RowKernel` block by block."""
+
+    def __init__(self, kernel: RowKernel, points: Points, features: Arrays) -> None:
+        super().__init__(points)
+        self.kernel = kernel
+        self.features = features
+        self._one_block = self.count * self.nobs <= BLOCK_SIZE
+
+    def _features(self, block: Block) -> Arrays:
+        return self.features if self._one_block else [feature[block] for feature in self.features]
+
+    def _terms(self, params: Array, block: Block, in_u: InU | None) -> Terms:
+        points = self.points if self._one_block else self.points.take(*block)
+        return self.kernel.terms(self._features(block), split(params[block[0]]), points, in_u)
+
+    def log_density(self, params: Array) -> Array:
+        values = np.empty((self.count, self.nobs))
+        for block in self.blocks():
+            values[block] = self.kernel.log_density(self._features(block), split(params[block[0]]))
+        return values
+
+    @cached_property
+    def scans_cheaply(self) -> bool:
+        """Many short samples hold the same few pairs of ranks over and over."""
+        if self.dim > 2 or self.points.index is None or self.count < 3 * self.nobs:
+            return False
+        pairs = (np.ptp(self.points.index, axis=(1, 2)) + 1).prod()
+        return bool(3 * pairs <= self.count * self.nobs)
+
+    def scan(self, grid: Array) -> Array:
+        nodes = grid.reshape(-1, 1, grid.shape[-1])
+        if self.scans_cheaply:
+            return self._scan_by_table(nodes).reshape(*grid.shape[:-2], self.count)
+        values = np.zeros((len(nodes), self.count))
+        for block in self.blocks():
+            for some, rows in self._on_nodes(self._features(block), nodes):
+                values[some, block[0]] += row_sums(rows)
+        return values.reshape(*grid.shape[:-2], self.count)
+
+    def _on_nodes(self, features: Arrays, nodes: Array) -> Iterator[tuple[slice, Array]]:
+        step = max(BLOCK_SIZE // features[0].size, 1)
+        for first in range(0, len(nodes), step):
+            some = slice(first, first + step)
+            yield some, self.kernel.log_density(features, split(nodes[some]))
+
+    def _scan_by_table(self, nodes: Array) -> Array:
+        """Evaluate each pair of positions once, and add up the pairs that each sample holds."""
+        points, index = self.points, self.points.index
+        assert index is not None
+        first, second = (np.arange(column.min(), column.max() + 1) for column in index)
+
+        def tabulate() -> Array:
+            pairs = np.array(np.meshgrid(first, second, indexing="ij"))
+            features = self.kernel.prepare(Points(points.table, points.complement, pairs))
+            table = np.concatenate([rows for _, rows in self._on_nodes(features, nodes)])
+            return np.ascontiguousarray(table.reshape(len(nodes), -1).T)
+
+        key = (points.table[first], points.table[second], nodes)
+        table = _SCAN_TABLES.get((self.kernel.key, *(part.tobytes() for part in key)), tabulate)
+        cells = (index[0] * len(second) + index[1]).ravel() - (first[0] * len(second) + second[0])
+        starts = np.arange(0, cells.size + 1, self.nobs, dtype=np.int32)
+        holds = (np.ones(cells.size), cells.astype(np.int32), starts)
+        return np.ascontiguousarray((sparse.csr_matrix(holds, (self.count, len(table))) @ table).T)
+
+    def at(self, theta: float) -> tuple[float, float, float]:
+        if not self._one_block:
+            return super().at(theta)
+        terms = self.kernel.terms(self.features, [np.float64(theta)], self.points, None)  # type: ignore[list-item]
+        value, gradient, hessian = (
+            float(np.add.reduce(rows, None))
+            for rows in (terms.value, *terms.score, *terms.hessian[0])
+        )
+        return value, gradient, hessian
+
+    def totals(self, params: Array) -> Totals:
+        totals = self.zero_totals(params.shape[1])
+        for block in self.blocks():
+            terms = self._terms(params, block, None)
+            totals.value[block[0]] += row_sums(terms.value)
+            for i, score in enumerate(terms.score):
+                totals.gradient[block[0], i] += row_sums(score)
+            _add_hessian(totals.hessian[block[0]], terms)
+        return totals
+
+    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+        k = params.shape[1]
+        if k == 1 and self._one_block:  # nothing to assemble
+            terms = self.kernel.terms(self.features, split(params), self.points, in_u)
+            total, score = row_sums(terms.hessian[0][0]), terms.score[0][..., None]
+            return Sensitivity(total[:, None, None], score, lambda j: terms.in_u[j][0][..., None])
+        hessian = np.zeros((self.count, k, k))
+        score = np.empty((self.count, self.nobs, k))
+        by_column = np.empty((self.dim, self.count, self.nobs, k if in_u == "mixed" else 1))
+        for block in self.blocks():
+            terms = self._terms(params, block, in_u)
+            _add_hessian(hessian[block[0]], terms)
+            for target, parts in zip((score, *by_column), (terms.score, *terms.in_u), strict=True):
+                for i, part in enumerate(parts):
+                    target[(*block, i)] = part
+        return Sensitivity(hessian, score, by_column.__getitem__)
+
+    def select(self, samples: Array) -> Likelihood:
+        features = [feature.take(samples, axis=0) for feature in self.features]
+        return type(self)(self.kernel, self.points.take(samples), features)
+
+    def pick_rows(self, rows: Array) -> Likelihood:
+        points = self.points.pick_rows(rows)
+        return type(self)(self.kernel, points, self.kernel.prepare(points))
+
+
+def _add_hessian(hessian: Array, terms: Terms) -> None:
+    for i, row in enumerate(terms.hessian):
+        for j, entry in enumerate(row):
+            hessian[:, i, j] += row_sums(entry)

@@ -1,0 +1,114 @@
+"""One column of a user's table as numbers, or an error that says why it is not."""
+
+import datetime
+import re
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.types import Array
+
+_EXACT_INTEGERS = 2**53
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d. ']*\d?,\d+([eE][-+]?\d+)?")
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+_DATE_REMEDY = "Move it to the index with set_index, or select the numeric columns."
+
+
+class Column(NamedTuple):
+    """A column's values as floats, with NaN for missing ones."""
+
+    values: Array
+    # Floats in the same order and with the same ties as the original values. They differ from
+    # `values` only where conversion merged distinct numbers.
+    keys: Array
+
+
+def read_column(name: str, series: Any) -> Column:
+    """Convert a pandas Series."""
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        if dtype.ordered:
+            codes = series.cat.codes.to_numpy()
+            keys = np.where(codes < 0, np.nan, codes)
+            if not pd.api.types.is_numeric_dtype(dtype.categories):
+                return Column(keys, keys)
+            return Column(series.astype(float).to_numpy(), keys)
+        series = series.astype(object)
+    elif dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
+        raise ValueError(f"Column {name!r} holds dates or times, not numbers. {_DATE_REMEDY}")
+    elif dtype.kind == "c":
+        raise ValueError(
+            f"Column {name!r} holds complex numbers, which have no order. Take their real part "
+            "or modulus."
+        )
+    present = ~series.isna().to_numpy()
+    exact = series.to_numpy() if present.all() else series[present].to_numpy()
+    if exact.dtype.kind not in "biuf":
+        exact = _numbers(name, exact.astype(object))
+    values = np.full(len(series), np.nan)
+    try:
+        values[present] = exact
+    except OverflowError:
+        raise ValueError(
+            f"Column {name!r} holds numbers too large for a float. Rescale it."
+        ) from None
+    if not loses_order(exact):
+        return Column(values, values)
+    keys = values.copy()
+    keys[present] = np.unique(exact, return_inverse=True)[1]
+    return Column(values, np.where(np.isfinite(values), keys, values))
+
+
+def loses_order(values: Array) -> bool:
+    """Tell whether converting to float64 might merge distinct values."""
+    if values.dtype.kind in "iu" and values.size:
+        return max(int(values.max()), -int(values.min())) > _EXACT_INTEGERS
+    return values.dtype.kind == "O" or values.dtype.itemsize > 8
+
+
+def _numbers(name: str, items: Array) -> Array:
+    """Return an object array as Python numbers, which compare exactly across types."""
+    if all(issubclass(kind, float) for kind in set(map(type, items))):
+        return items.astype(float)
+    strangers = [
+        item
+        for item in items
+        if not isinstance(item, Real | Decimal | np.bool_) or isinstance(item, np.timedelta64)
+    ]
+    if strangers:
+        raise ValueError(f"Column {name!r} {_diagnose(strangers)}")
+    return np.array(
+        [item.item() if isinstance(item, np.generic) else item for item in items], object
+    )
+
+
+def _diagnose(strangers: list[Any]) -> str:
+    # One stray cell turns a whole column to text, so look for the cell that is to blame.
+    culprit = next((item for item in strangers if not _reads_as_number(item)), None)
+    if culprit is None:
+        return f"holds numbers stored as text, such as {strangers[0]!r}. Use pd.to_numeric on it."
+    text = culprit.strip() if isinstance(culprit, str) else ""
+    if isinstance(culprit, (*_DATE_TYPES, pd.Period)) or _DATE.fullmatch(text):
+        return f"holds dates or times, such as {culprit!r}. {_DATE_REMEDY}"
+    if _DECIMAL_COMMA.fullmatch(text):
+        return (
+            f"holds text such as {culprit!r}, which looks like a number with a decimal comma. "
+            "Read the file with decimal=',' (or thousands=',' if the comma groups digits)."
+        )
+    if not isinstance(culprit, str | bytes):
+        return f"holds {type(culprit).__name__} objects, not numbers. Select the numeric columns."
+    return (
+        f"holds text such as {culprit!r}, not numbers. Select the numeric columns; if this marks "
+        "a missing value, read the file with na_values= and pass missing='drop'."
+    )
+
+
+def _reads_as_number(item: object) -> bool:
+    try:
+        return isinstance(item, str) and bool(np.isfinite(float(item)))
+    except ValueError:
+        return False

@@ -1,0 +1,47 @@
+"""Pseudo-observations for users."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.arguments import choose
+from mplcopula.data.table import read_table
+from mplcopula.estimation.positions import ALIASES, SCHEMES
+
+__all__ = ["pseudo_obs"]
+
+
+def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> Any:
+    """Replace each column's values by positions in (0, 1) that depend on their ranks alone.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or array_like
+        One row an observation, one column a variable.
+    scheme : {"mode", "mean", "median", "median_approx", "midpoint", "none"}
+        The position of rank r among n. "mean" (alias "canonical") is r/(n+1). "median" is the
+        median of Beta(r, n-r+1), and "median_approx" is (r-1/3)/(n+1/3). "mode" is
+        (r-1)/(n-1), but 1/(n+1) and n/(n+1) at the two ends. "midpoint" is (r-1/2)/n. "none"
+        only checks that the data lie strictly inside (0, 1).
+    missing : {"raise", "drop"}
+        "drop" removes incomplete rows before ranking.
+
+    Returns
+    -------
+    DataFrame, Series or ndarray
+        Like `data`, with its labels. Tied values get the average of their positions.
+
+    Examples
+    --------
+    >>> pseudo_obs([4, 4, 9, 1], "mean")
+    array([0.5, 0.5, 0.8, 0.2])
+    """
+    scheme = choose("scheme", scheme, SCHEMES, ALIASES)
+    table = read_table(data, missing, scheme, for_model=False)
+    u = table.sample(scheme).points.u[:, 0].T
+    if isinstance(data, pd.Series):
+        return pd.Series(u[:, 0], index=table.index, name=data.name)
+    if table.labels is None and np.ndim(data) == 1:
+        return u[:, 0]
+    return table.labelled(u, table.index)

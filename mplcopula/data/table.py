@@ -1,0 +1,218 @@
+"""Reading a user's table, and refusing one that no copula can be fitted to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import MissingDataError
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.data.columns import loses_order, read_column
+from mplcopula.estimation.ranks import Ranks
+from mplcopula.estimation.sample import Sample
+from mplcopula.exceptions import DataWarning, TiesWarning, warn
+
+MIN_ROWS = 5
+# Ties are heavy when two random rows share a value this often, as with 20 equal groups.
+_HEAVY_TIES = 0.05
+
+
+class MissingValueError(MissingDataError, ValueError):  # type: ignore[misc]
+    """Caught both as statsmodels' error for missing data and as any other bad input."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A private copy of the user's complete rows."""
+
+    values: Array  # (columns, rows)
+    keys: Array  # what to rank: `values`, unless floats cannot tell the originals apart
+    names: list[str]
+    labels: Any  # the pandas column and row labels, or None for an array
+    index: Any
+    kept: Array | None  # which of the original rows remain, if any were dropped
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return int(self.values.shape[1])
+
+    def sample(self, scheme: str) -> Sample:
+        """Rank the table, as a batch of one."""
+        return Sample.of((self.values if scheme == "none" else self.keys)[:, None], scheme)
+
+    def labelled(self, rows: Array, index: Any = None) -> Any:
+        """Label rows with the table's columns, if the user gave labels."""
+        if self.labels is None:
+            return rows
+        return pd.DataFrame(rows, index=index, columns=self.labels, copy=False)
+
+
+def read_table(data: Any, missing: str, scheme: str, for_model: bool = True) -> Table:
+    """Convert and check a frame, array, list of rows or mapping of columns."""
+    missing = choose("missing", missing, ("raise", "drop"))
+    data, labelled = _as_table(data)
+    if for_model:
+        _check_shape(data)
+    names = _names(data.columns) if labelled else [f"y{j + 1}" for j in range(data.shape[1])]
+    values, keys = _convert(data, names)
+    labels, index = (data.columns, data.index) if labelled else (None, None)
+    kept = None
+    if not np.isfinite(values).all():
+        kept = _complete_rows(values, names, index, missing)
+        same = keys is values
+        values = np.ascontiguousarray(values[:, kept])
+        keys = values if same else np.ascontiguousarray(keys[:, kept])
+        index = None if index is None else index[kept]
+    if values.shape[1] < (MIN_ROWS if for_model else 1):
+        _too_few_rows(values.shape[1], len(data), MIN_ROWS if for_model else 1)
+    if scheme == "none":
+        _check_unit_interval(values, names)
+    return Table(values, keys, names, labels, index, kept)
+
+
+def _as_table(data: Any) -> tuple[Any, bool]:
+    """Return a frame or a two-dimensional array, and whether it has the user's labels."""
+    if isinstance(data, pd.DataFrame):
+        return data, True
+    if isinstance(data, pd.Series | Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
+        return pd.DataFrame(data), True
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(np.ma.getmaskarray(data), np.nan, np.asarray(data).astype(object))
+    # As objects, large integers beside floats keep their digits.
+    array = np.array(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
+    if array.ndim == 1 and array.dtype == object and any(np.ndim(item) for item in array[:2]):
+        raise ValueError("The rows have different lengths. Give every row one value a variable.")
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            "The data must be a table with one row an observation and one column a variable, "
+            f"not {type(data).__name__} with {array.ndim} dimensions. Read a file with pandas "
+            "first; for a stack of samples use fit_many."
+        )
+    return (array[:, None] if array.ndim == 1 else array), False
+
+
+def _check_shape(data: Any) -> None:
+    rows, columns = data.shape
+    if columns < 2:
+        name = str(data.columns[0]) if columns and hasattr(data, "columns") else ""
+        merged = any(separator in name for separator in ";\t,| ")
+        hint = f" The name {name!r} suggests that the file needs another sep=." if merged else ""
+        raise ValueError(f"A copula needs at least 2 columns, but the data have {columns}.{hint}")
+    if columns > rows >= 2 and columns >= MIN_ROWS:
+        raise ValueError(
+            f"The data have {rows} rows and {columns} columns, which looks transposed. "
+            "Observations go in rows: pass data.T, or np.column_stack([x, y]). If they do "
+            "already, there are too few rows for so many columns."
+        )
+
+
+def _names(labels: Sequence[Any]) -> list[str]:
+    """Return the labels as distinct one-line strings."""
+    names: list[str] = []
+    for label in labels:
+        text = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        name = base = " ".join(text.splitlines()).replace("\t", " ")
+        copies = 0
+        while name in names:
+            copies += 1
+            name = f"{base}.{copies}"
+        names.append(name)
+    return names
+
+
+def _convert(data: Any, names: list[str]) -> tuple[Array, Array]:
+    is_array = isinstance(data, np.ndarray)
+    if is_array and data.dtype.kind in "biuf" and not loses_order(data):
+        values = np.array(data.T, dtype=float, order="C")
+    elif not is_array and all(dtype == np.float64 for dtype in data.dtypes.tolist()):
+        values = np.array(data.to_numpy().T, order="C")
+    else:
+        frame = pd.DataFrame(data)
+        columns = [read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
+        values = np.array([column.values for column in columns])
+        if any(column.keys is not column.values for column in columns):
+            return values, np.array([column.keys for column in columns])
+    return values, values
+
+
+def _complete_rows(values: Array, names: list[str], index: Any, missing: str) -> Array:
+    def locate(flags: Array) -> tuple[str, str]:
+        column = int(flags.any(axis=1).argmax())
+        row = int(flags[column].argmax())
+        label = row if index is None else index[row]
+        return f"Column {names[column]!r} has {flags[column].sum()}", f"the first in row {label}"
+
+    infinite, absent = np.isinf(values), np.isnan(values)
+    if infinite.any():
+        column, row = locate(infinite)
+        raise ValueError(
+            f"{column} infinite value(s), {row}. Look for a log of zero or a division by zero, "
+            "or replace them with NaN and pass missing='drop'."
+        )
+    for name, flags in zip(names, absent, strict=True):
+        if flags.all():
+            raise MissingValueError(f"Column {name!r} has only missing values. Leave it out.")
+    if missing == "raise":
+        column, row = locate(absent)
+        raise MissingValueError(
+            f"{column} missing value(s), {row}. Pass missing='drop' to leave out those rows."
+        )
+    return np.asarray(~absent.any(axis=0))
+
+
+def _too_few_rows(rows: int, given: int, needed: int) -> None:
+    dropped = f" after dropping {given - rows} with missing values" if rows < given else ""
+    raise ValueError(f"At least {needed} rows are needed, but there are only {rows}{dropped}.")
+
+
+def _check_unit_interval(values: Array, names: list[str]) -> None:
+    for name, column in zip(names, values, strict=True):
+        outside = column[(column <= 0) | (column >= 1)]
+        if outside.size:
+            raise ValueError(
+                f"Column {name!r} has values outside (0, 1), such as {outside[0]:g}, but "
+                "pobs='none' needs them strictly inside. Use pobs='mode' to rank the data."
+            )
+
+
+def check_ranks(ranks: Ranks, names: list[str]) -> None:
+    """Refuse constant and perfectly dependent columns, and warn of doubtful ones."""
+    if ranks.has_ties:
+        for column in np.flatnonzero(ranks.constant_columns()).tolist():
+            raise ValueError(
+                f"Column {names[column]!r} is constant, so it has no order. Leave it out."
+            )
+    for a, b, _ in ranks.perfect_pairs():
+        raise ValueError(
+            f"Columns {names[a]!r} and {names[b]!r} are perfectly dependent: their ranks are "
+            "identical or reversed, and no copula density describes that. Leave one out."
+        )
+    for column, name in enumerate(names):
+        if name.startswith("Unnamed: "):
+            warn(
+                f"Column {name!r} looks like a row index or a misplaced header. Read the file "
+                "with index_col=0 or skiprows=, or select the columns to fit.",
+                DataWarning,
+            )
+        if ranks.has_ties and heavily_tied(ranks, column):
+            warn(
+                f"Column {name!r} has heavy ties: {distinct_values(ranks)[column]} distinct "
+                f"values in {ranks.nobs} rows. Tied values share their average position, which "
+                "can bias the estimate. Use unrounded data if you have them.",
+                TiesWarning,
+            )
+
+
+def heavily_tied(ranks: Ranks, column: int) -> bool:
+    """Tell whether a column of one sample has heavy ties."""
+    return bool((ranks.block_sizes(column).mean() - 1) / (ranks.nobs - 1) > _HEAVY_TIES)
+
+
+def distinct_values(ranks: Ranks) -> list[int]:
+    """Count each column's distinct values in one sample."""
+    starts = ranks.tie_pattern()
+    return [ranks.nobs] * len(ranks.order) if starts is None else starts.sum(axis=(1, 2)).tolist()

@@ -1,0 +1,1 @@
+"""Copulas with known parameters."""

@@ -1,0 +1,338 @@
+"""A copula with known parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mplcopula._support import storage
+from mplcopula._support.arguments import whole_number
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.pairwise import pairwise
+from mplcopula.core.points import Points, strictly_inside
+from mplcopula.core.rotation import unrotated
+from mplcopula.distribution.export import to_statsmodels
+from mplcopula.estimation.sample import draw
+from mplcopula.families import Family
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.families.registry import FamilySpec, specify
+
+__all__ = ["Copula", "TailDependence"]
+
+
+class TailDependence(NamedTuple):
+    """The limiting chance that one column is extreme when another is.
+
+    Attributes
+    ----------
+    lower, upper : float or ndarray
+        For both low, and both high. Matrices where the pairs of columns differ.
+    """
+
+    lower: Any
+    upper: Any
+
+
+class Copula:
+    """A copula distribution.
+
+    Parameters
+    ----------
+    family : str or Family
+        As for `CopulaMPL`.
+    params : float or array_like
+        The parameters, in the order of a fit's ``params``.
+    dim : int, default 2
+        The number of columns.
+    rotation : {0, 90, 180, 270}
+        90 is the copula of (1-U1, U2), 180 of 1-U and 270 of (U1, 1-U2).
+    corr : {"unstructured", "exchangeable", "ar1"}, optional
+        The correlation structure, for the Gaussian and Student families.
+    df : float, optional
+        Student's degrees of freedom, if they are not the last of `params`.
+
+    Examples
+    --------
+    >>> copula = Copula.from_tau("clayton", 0.5)
+    >>> copula.params
+    array([2.])
+    >>> copula.cdf([[0.3, 0.6]]).round(4)
+    array([0.2785])
+    """
+
+    def __init__(
+        self,
+        family: str | Family,
+        params: Any,
+        dim: int = 2,
+        rotation: int = 0,
+        *,
+        corr: str | None = None,
+        df: float | None = None,
+    ) -> None:
+        self._spec = specify(family, rotation, corr, df)
+        self._kernel = self._spec.kernel(whole_number("dim", dim, 2))
+        self._params = np.array(params, dtype=float, ndmin=1)
+        self._kernel.check(self._params)
+        self._params.flags.writeable = False
+
+    @classmethod
+    def from_tau(
+        cls,
+        family: str | Family,
+        tau: float,
+        dim: int = 2,
+        rotation: int = 0,
+        *,
+        corr: str | None = None,
+        df: float | None = None,
+    ) -> Copula:
+        """Return the copula with a given Kendall's tau.
+
+        All pairs of columns get this tau; under ``corr="ar1"``, neighbours do. The Student
+        family needs `df`. The other arguments are those of `Copula`.
+        """
+        return cls._from_measure("tau", tau, specify(family, rotation, corr, df), dim)
+
+    @classmethod
+    def from_rho(
+        cls,
+        family: str | Family,
+        rho: float,
+        dim: int = 2,
+        rotation: int = 0,
+        *,
+        corr: str | None = None,
+        df: float | None = None,
+    ) -> Copula:
+        """Return the copula with a given Spearman's rho; otherwise like `from_tau`."""
+        return cls._from_measure("rho", rho, specify(family, rotation, corr, df), dim)
+
+    @classmethod
+    def _from_measure(cls, measure: str, target: float, spec: FamilySpec, dim: int) -> Copula:
+        kernel = spec.kernel(whole_number("dim", dim, 2))
+        if spec.family == "student" and spec.df is None:
+            raise ValueError(f"{measure} does not determine the degrees of freedom. Pass df=.")
+        if not -1 < target < 1:
+            raise ValueError(f"{measure} must lie strictly between -1 and 1, not {target!r}.")
+        size, pair = len(kernel.inversion_pairs(measure)), kernel.bivariate()
+        with np.errstate(all="ignore"):
+            theta = kernel.invert(measure, np.array([target], dtype=float))[0]
+            if target == 0 and np.isfinite(pair.space.independence[0]):
+                theta = pair.space.independence
+            params = kernel.space.settle(kernel.space.clip(np.repeat(theta, size)))[0]
+            reached = getattr(pair, measure)(params[:1]) if np.isfinite(theta[0]) else np.nan
+        if not abs(reached - target) < 1e-6:
+            hint = ""
+            if not reached * target > 0 and dim == 2:
+                hint = " Negative dependence needs rotation=90 or 270, and positive 0 or 180."
+            raise ValueError(
+                f"The {kernel.title} copula in {dim} columns, with rotation {spec.rotation}, "
+                f"cannot have {measure} = {target:g}.{hint}"
+            )
+        return cls(spec.family, params, dim, spec.rotation, corr=spec.corr, df=spec.df)
+
+    @property
+    def family(self) -> str | Family:
+        """The family's name, or the user's `Family`."""
+        return self._spec.family
+
+    @property
+    def params(self) -> Array:
+        """The parameters, read-only."""
+        return self._params
+
+    @property
+    def dim(self) -> int:
+        """The number of columns."""
+        return self._kernel.dim
+
+    @property
+    def rotation(self) -> int:
+        """The rotation in degrees."""
+        return self._spec.rotation
+
+    @property
+    def correlation(self) -> Array:
+        """The correlation matrix of a Gaussian or Student copula, after any rotation."""
+        base = unrotated(self._kernel)
+        if not isinstance(base, Elliptical):
+            raise AttributeError(
+                f"The {base.title} copula has no correlation matrix; see tau and rho."
+            )
+        return base.matrix(-self._params if self.rotation in (90, 270) else self._params)
+
+    @cached_property
+    def tau(self) -> Any:
+        """Kendall's tau: a number, or a matrix where the pairs of columns differ."""
+        return pairwise(self._kernel, self._params, "tau")
+
+    @cached_property
+    def rho(self) -> Any:
+        """Spearman's rho: a number, or a matrix where the pairs of columns differ."""
+        return pairwise(self._kernel, self._params, "rho")
+
+    @cached_property
+    def tail_dependence(self) -> TailDependence:
+        """The lower and upper tail coefficients; NaN for a user's own family."""
+        tails = (
+            pairwise(self._kernel, self._params, tail) for tail in ("lower_tail", "upper_tail")
+        )
+        return TailDependence(*tails)
+
+    def logpdf(self, u: Any) -> Any:
+        """Return the log-density at rows `u` of shape (m, dim), strictly inside the unit cube."""
+        rows, shape = self._rows(u, closed=False)
+        with np.errstate(all="ignore"):
+            values = self._kernel.likelihood(Points.from_rows(rows)).log_density(self._params[None])
+        return self._checked(values[0], rows).reshape(shape)[()]
+
+    def pdf(self, u: Any) -> Any:
+        """Return the density at rows `u` of shape (m, dim), strictly inside the unit cube."""
+        return np.exp(self.logpdf(u))
+
+    def cdf(self, u: Any) -> Any:
+        """Return P(U <= u) at rows `u` of shape (m, dim).
+
+        A Gaussian or Student copula in more than two columns is integrated by a fixed
+        quasi-random rule, to about four decimals.
+        """
+        rows, shape = self._rows(u, closed=True)
+        return self._probability(self._kernel, rows, 1 - rows).reshape(shape)[()]
+
+    def sf(self, u: Any) -> Any:
+        """Return P(U > u in every column) at rows `u` of shape (m, dim).
+
+        Without radial symmetry this is a sum of 2^dim values of the cdf, so its absolute error
+        is about 2^dim * 1e-16, and `dim` may be at most 20.
+        """
+        rows, shape = self._rows(u, closed=True)
+        kernel = self._kernel
+        if not kernel.radially_symmetric:
+            kernel = self._spec._replace(rotation=(self.rotation + 180) % 360).kernel(self.dim)
+        return self._probability(kernel, 1 - rows, rows).reshape(shape)[()]
+
+    def _probability(self, kernel: Kernel, u: Array, ubar: Array) -> Array:
+        if not len(u):
+            return np.zeros(0)
+        # The Frechet bounds settle the faces of the cube, where the formulas have no value.
+        upper = u.min(axis=1)
+        lower = np.clip(1 - ubar.sum(axis=1), 0, upper)
+        empty = (upper == 0)[:, None]
+        inner = (np.where(empty, 0.5, np.where(a == 0, 1e-17, a)).T[:, None] for a in (u, ubar))
+        with np.errstate(all="ignore"):
+            values = kernel.cdf(Points(*inner), self._params[None])[0]
+        lower = np.where((ubar > 0).sum(axis=1) <= 1, upper, lower)
+        return np.clip(self._checked(values, u), lower, upper)
+
+    def rvs(self, n: int, rng: Seed = None) -> Array:
+        """Draw `n` rows, strictly inside the unit cube; `rng` is a seed or a Generator."""
+        size = whole_number("n", n, 0)
+        return draw(self._kernel, self._params, 1, size, np.random.default_rng(rng))[:, 0].T.copy()
+
+    def conditional_cdf(self, u: Any, given: int = 0) -> Any:
+        """Return, for a pair, the cdf of one column given the other.
+
+        Parameters
+        ----------
+        u : array_like of shape (m, 2)
+            Rows strictly inside the unit square.
+        given : {0, 1}
+            The column that is known: 0 gives P(U2 <= u2 | U1 = u1).
+        """
+        self._check_given(given)
+        rows, shape = self._rows(u, closed=False)
+        with np.errstate(all="ignore"):
+            values = self._kernel.conditional(Points.from_rows(rows), self._params[None], given)
+        return np.clip(self._checked(values[0], rows), 0, 1).reshape(shape)[()]
+
+    def conditional_ppf(self, q: Any, value: Any, given: int = 0) -> Any:
+        """Return the `q`-quantile of one column of a pair when column `given` equals `value`.
+
+        `q` and `value` lie strictly inside (0, 1) and broadcast against each other.
+        """
+        self._check_given(given)
+        pair = np.stack(np.broadcast_arrays(value, q)[:: 1 - 2 * given], axis=-1)
+        rows, shape = self._rows(pair, closed=False)
+        with np.errstate(all="ignore"):
+            points = Points.from_rows(rows)
+            values = self._kernel.conditional_quantile(points, self._params[None], given)
+        return strictly_inside(self._checked(values[0], rows)).reshape(shape)[()]
+
+    def conditional_rvs(
+        self, value: Any, n: int | None = None, given: int = 0, rng: Seed = None
+    ) -> Any:
+        """Draw one column of a pair when column `given` equals `value`.
+
+        There is one draw for each of `value`, or `n` for a single one.
+        """
+        size = np.shape(value) if n is None else whole_number("n", n, 0)
+        q = strictly_inside(np.random.default_rng(rng).random(size))
+        return self.conditional_ppf(q, value, given)
+
+    def marginal(self, columns: Sequence[int]) -> Copula:
+        """Return the copula of two or more columns, given by position in increasing order."""
+        chosen = list(columns)
+        if len(chosen) < 2 or chosen != sorted(set(chosen) & set(range(self.dim))):
+            raise ValueError(
+                f"columns must be two or more increasing positions below {self.dim}, not {chosen}."
+            )
+        kernel, spec = self._kernel, self._spec
+        if len(chosen) == self.dim:
+            return self
+        if not isinstance(kernel, Elliptical):
+            return Copula(spec.family, self._params, len(chosen), spec.rotation)
+        rho = self.correlation[np.ix_(chosen, chosen)][np.triu_indices(len(chosen), 1)]
+        params = np.r_[rho, self._params[kernel.structure.size :]]
+        return Copula(spec.family, params, len(chosen), df=spec.df)
+
+    def to_statsmodels(self) -> Any:
+        """Return the same copula as a class of ``statsmodels.distributions.copula``.
+
+        Raises
+        ------
+        NotImplementedError
+            If statsmodels lacks the family or rotation, or computes it wrongly.
+        """
+        return to_statsmodels(self._kernel, self._params)
+
+    def _rows(self, u: Any, closed: bool) -> tuple[Array, tuple[int, ...]]:
+        rows = np.asarray(u, dtype=float)
+        if rows.shape[-1:] != (self.dim,):
+            raise ValueError(f"u must have shape (m, {self.dim}), not {rows.shape}.")
+        valid = (rows >= 0) & (rows <= 1) if closed else (rows > 0) & (rows < 1)
+        if not valid.all():
+            raise ValueError(
+                f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but one "
+                f"is {rows[~valid][0]:g}. pseudo_obs brings data to this scale."
+            )
+        return rows.reshape(-1, self.dim), rows.shape[:-1]
+
+    def _check_given(self, given: int) -> None:
+        if self.dim != 2:
+            raise ValueError("Conditionals are available for pairs. Select one with marginal().")
+        if given not in (0, 1):
+            raise ValueError(f"given must be 0 or 1, not {given!r}.")
+
+    def _checked(self, values: Array, rows: Array) -> Array:
+        if np.isnan(values).any():
+            raise ValueError(f"{self!r} cannot be evaluated at {rows[np.isnan(values)][0]}.")
+        return values
+
+    def __repr__(self) -> str:
+        options = {"dim": self.dim if self.dim > 2 else None, "rotation": self.rotation}
+        extras = options | {"corr": self.dim > 2 and self._spec.corr, "df": self._spec.df}
+        text = "".join(f", {key}={value!r}" for key, value in extras.items() if value)
+        params = np.array2string(self._params, precision=6, separator=", ", threshold=8)
+        return f"Copula({self._kernel.name!r}, {params}{text})"
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack(params=self._params.tolist(), dim=self.dim, **self._spec._asdict())
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.unpack(state)
+        Copula.__init__(self, **{key: state[key] for key in ("params", "dim", *FamilySpec._fields)})

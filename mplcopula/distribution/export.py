@@ -1,0 +1,40 @@
+"""Our copulas as statsmodels' classes. We export to these, and never compute with them."""
+
+from typing import Any
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.rotation import unrotated
+from mplcopula.families.elliptical.base import Elliptical
+
+
+def to_statsmodels(kernel: Kernel, params: Array) -> Any:
+    """Return statsmodels' counterpart of a copula."""
+    from statsmodels.distributions.copula import api  # slow to import, and rarely needed
+
+    base, dim = unrotated(kernel), kernel.dim
+    reflected = kernel.rotation in (90, 270)
+    if isinstance(base, Elliptical):
+        matrix = base.matrix(-params if reflected else params)
+        if base.name == "gaussian":
+            return api.GaussianCopula(matrix, k_dim=dim)
+        return api.StudentTCopula(matrix, float(base.df(params)[0]), k_dim=dim)
+    if base.nests_independence and np.array_equal(params, base.space.independence):
+        return api.IndependenceCopula(k_dim=dim)
+    classes = {"clayton": api.ClaytonCopula, "gumbel": api.GumbelCopula, "frank": api.FrankCopula}
+    if base.name not in classes:
+        raise NotImplementedError(
+            f"statsmodels has no {base.title} copula; it has Clayton, Gumbel, Frank, Gaussian "
+            "and Student t."
+        )
+    if kernel.rotation and not base.radially_symmetric:
+        raise NotImplementedError("statsmodels has no rotated copulas. Reflect the data instead.")
+    theta = float(-params[0] if reflected else params[0])
+    if theta < 0:
+        raise NotImplementedError(
+            "statsmodels computes the Frank copula wrongly for a negative theta. Negate one "
+            "column and export the copula with a positive theta."
+        )
+    return classes[base.name](theta, k_dim=dim)

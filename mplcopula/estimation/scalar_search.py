@@ -1,0 +1,109 @@
+"""The search and the ascent for one sample and one parameter, in Python floats.
+
+This is the commonest call, and on arrays of one element NumPy's overhead is most of its time.
+The rules are those of `search` and `newton`, and the tests hold both to the same answers.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.parameters import Space
+from mplcopula.estimation import newton
+
+_HALLEY_ERROR = 1e-9
+
+
+class _Summit(NamedTuple):
+    theta: float
+    value: float
+    converged: bool
+    iterations: int
+
+    def as_batch(self) -> newton.Ascent:
+        theta, value, converged, iterations = (np.array([part]) for part in self)
+        return newton.Ascent(theta[None].astype(float), value, converged, iterations)
+
+
+class _Line:
+    """One parameter's working scale."""
+
+    def __init__(self, space: Space) -> None:
+        self.link: Any = space.axes[0].link  # links take floats too
+        self.search = space.axes[0].search
+        self.lower, self.upper = space.eta_lower.item(), space.eta_upper.item()
+
+    def from_eta(self, eta: float) -> float:
+        if self.lower < eta < self.upper:
+            return float(self.link.inverse(eta))
+        return float(self.search[eta >= self.upper])
+
+    def climb(self, likelihood: Likelihood, theta: float, maxiter: int) -> _Summit:
+        nobs, shrink = likelihood.nobs, 1.0
+        value, gradient, hessian = likelihood.at(theta)
+        last_eta = last_curvature = math.nan
+        for iteration in range(maxiter + 1):
+            if not math.isfinite(value + gradient + hessian) or shrink <= newton.SMALLEST_SHRINK:
+                break
+            eta = float(self.link.forward(theta))
+            slope, bend = map(float, self.link.derivatives(theta))
+            rise, curvature = gradient * slope, -(hessian * slope * slope + gradient * bend)
+            if (self.upper - eta if rise > 0 else eta - self.lower) <= newton.AT_END:
+                return _Summit(self.search[rise > 0], value, True, iteration)
+            length = min(abs(rise) / (abs(curvature) + 1e-300), newton.LONGEST_STEP)
+            step = math.copysign(length if curvature > 0 else max(length, newton.ESCAPE_STEP), rise)
+            gain = 0.5 * rise * step
+            arrived = abs(step) < newton.FINAL_STEP and gain < newton.FINAL_GAIN_PER_ROW * nobs
+            if abs(last_curvature - curvature) < 0.3 * curvature and length < abs(eta - last_eta):
+                # Two curvatures give the third derivative, and Halley's step saves an evaluation.
+                skew = (1 - last_curvature / curvature) / (eta - last_eta)
+                step /= 1 + 0.5 * skew * step
+                arrived |= step**2 * abs(eta - last_eta) * max(skew**2, 1) < _HALLEY_ERROR
+            trial = self.from_eta(eta + step * shrink)
+            if arrived:
+                return _Summit(trial, value + gain, True, iteration)
+            if iteration < maxiter:
+                ahead, shrink = likelihood.at(trial), shrink / 3
+                floor = value - newton.ROUNDING * (nobs + abs(value))
+                if math.isfinite(sum(ahead)) and ahead[0] >= floor:
+                    last_eta, last_curvature = eta, curvature
+                    theta, (value, gradient, hessian), shrink = trial, ahead, 1.0
+        return _Summit(theta, value, False, iteration)
+
+    def parabola_top(self, nodes: list[float], heights: list[float]) -> float:
+        a, b, c = (float(self.link.forward(node)) for node in nodes)
+        left, right = (heights[1] - heights[0]) / (b - a), (heights[2] - heights[1]) / (c - b)
+        vertex = 0.5 * (a + b + (c - a) * left / (left - right))
+        return self.from_eta(vertex) if math.isfinite(vertex) else nodes[1]
+
+
+def climb(space: Space, likelihood: Likelihood, start: float, maxiter: int) -> newton.Ascent:
+    """Climb to a local maximum."""
+    line = _Line(space)
+    return line.climb(
+        likelihood, min(max(start, line.search[0]), line.search[1]), maxiter
+    ).as_batch()
+
+
+def climb_hills(
+    space: Space, likelihood: Likelihood, grid: Array, scan: Array, maxiter: int
+) -> newton.Ascent:
+    """Climb from each peak of the heights `scan`, and keep the highest."""
+    line, nodes, heights = _Line(space), grid.ravel().tolist(), scan.ravel().tolist()
+    padded = [-math.inf, *heights, -math.inf]
+    peaks = [i for i, height in enumerate(heights) if padded[i] < height >= padded[i + 2]]
+    best = None
+    for i in peaks or [0]:
+        start = nodes[i]
+        if 0 < i < len(nodes) - 1:
+            start = line.parabola_top(nodes[i - 1 : i + 2], heights[i - 1 : i + 2])
+        found = line.climb(likelihood, start, maxiter)
+        if best is None or newton.is_higher(
+            found.value, found.converged, best.value, best.converged
+        ):
+            best = found
+    assert best is not None
+    return best.as_batch()

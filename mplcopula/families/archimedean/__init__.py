@@ -1,0 +1,1 @@
+"""Families of the form psi(sum of psi^-1(u_j))."""

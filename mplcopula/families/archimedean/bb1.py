@@ -1,0 +1,61 @@
+"""BB1 (Joe and Hu 1996): C = (1 + (sum (u_j^-theta - 1)^delta)^(1/delta))^(-1/theta)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.parameters import Axis
+from mplcopula.families.archimedean import generators
+from mplcopula.numerics.jet import Jet, branch, total
+from mplcopula.numerics.jet_functions import exp, log, log1p_ratio, log_decay, log_sum_exp, softplus
+
+
+def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet, Jet]:
+    """Return the logs of y_j = (u_j^-theta - 1) / theta and of their delta-norm, and -log C."""
+    log_y = [log(column) + log_decay(-theta * column) for column in x]
+    log_norm = log_sum_exp([delta * term for term in log_y]) / delta
+
+    def small() -> Jet:
+        norm = exp(log_norm)
+        return norm * log1p_ratio(theta * norm)
+
+    def large() -> Jet:
+        return softplus(log(theta) + log_norm) / theta
+
+    return log_y, log_norm, branch(np.log(theta.value) + log_norm.value < 10, small, large)
+
+
+class BB1(FormulaKernel):
+    """Both tails; Gumbel at theta = 0 and Clayton at delta = 1."""
+
+    name = "bb1"
+    title = "BB1"
+
+    def axes(self) -> Sequence[Axis]:
+        return [Axis.at_least("theta", 0.0), Axis.at_least("delta", 1.0)]
+
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        theta, delta = params
+        log_y, log_norm, neg_log_cdf = _parts(x, theta, delta)
+        shares = (delta - 1) * (total(log_y) - 2 * log_norm)
+        last = log(1 + theta * delta + (delta - 1) * exp(-log_norm))
+        return shares + (1 + theta) * total(x) - (1 + 2 * theta) * neg_log_cdf + last
+
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        return exp(-_parts(x, *params)[2])
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        theta, delta = max(params[0], 1e-100), params[1]
+        log_t = generators.log_ratios(generators.log_stable(1 / delta, size, rng), 2, rng)
+        exponent = log_t / delta - generators.log_gamma(1 / theta, size, rng)
+        return np.exp(-softplus(Jet(exponent)).value / theta)
+
+    def tau(self, params: Array) -> float:
+        return float(1 - 2 / (params[1] * (params[0] + 2)))
+
+    def corners(self, params: Array) -> Array:
+        theta, delta = params
+        return diagonal_corners(2 ** (-1 / (theta * delta)), 2 - 2 ** (1 / delta))

@@ -1,0 +1,63 @@
+"""BB7 (Joe and Hu 1996): Joe's distortion, with parameter theta, of Clayton(delta)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import Jets, SurvivalFormulaKernel
+from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.parameters import Axis
+from mplcopula.numerics.jet import Jet, total, where
+from mplcopula.numerics.jet_functions import (
+    exp,
+    log,
+    log1p,
+    log1p_ratio,
+    log_decay,
+    log_failure,
+    log_hazard,
+    one_minus_exp,
+)
+
+
+def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jet, Jet]:
+    """Return y_1 + y_2, where y_j = -log(1 - (1 - u_j)^theta), and log A.
+
+    A is -log of the Clayton cdf at e^-y. It is built in logs because y can underflow.
+    """
+    first, second = (log_hazard(theta * column) for column in x)
+    larger = first.value > second.value
+    log_top, log_low = where(larger, first, second), where(larger, second, first)
+    top, low = exp(log_top), exp(log_low)
+    share = exp(log_low - log_top + delta * (low - top) + log_decay(delta * low))
+    return top + low, log_top + log1p(share * log1p_ratio(delta * top * share))
+
+
+class BB7(SurvivalFormulaKernel):
+    """Both tails; Clayton at theta = 1 and Joe at delta = 0."""
+
+    name = "bb7"
+    title = "BB7"
+
+    def axes(self) -> Sequence[Axis]:
+        return [Axis.at_least("theta", 1.0), Axis.at_least("delta", 0.0)]
+
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        theta, delta = params
+        y_sum, log_a = _parts(x, theta, delta)
+        log_rest = log_failure(log_a)
+        clayton = (1 + delta) * y_sum - (1 + 2 * delta) * exp(log_a)
+        last = log(theta - 1 + (1 + theta * delta) * exp(log_rest))
+        return clayton - (theta - 1) * total(x) + (1 / theta - 2) * log_rest + last
+
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        return one_minus_exp(log_failure(_parts(x, *params)[1]) / params[0])
+
+    def doubtful(self, params: Array) -> Array:
+        # Under strong dependence either parameter can do the other's work.
+        return np.asarray(params.max(axis=1) > 2.5)
+
+    def corners(self, params: Array) -> Array:
+        theta, delta = params
+        return diagonal_corners(2 ** (-1 / delta), 2 - 2 ** (1 / theta))

@@ -1,0 +1,129 @@
+"""Clayton (1978): C = (sum u_j^-theta - d + 1)^(-1/theta), theta >= 0."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.kernel import Kernel, diagonal_corners
+from mplcopula.core.likelihood import InU
+from mplcopula.core.parameters import Axis
+from mplcopula.core.points import Points, neg_log
+from mplcopula.core.rowwise import Arrays, Terms
+from mplcopula.families.archimedean import generators
+from mplcopula.numerics.jet import Jet, total, where
+from mplcopula.numerics.jet_functions import exp, log1p, log1p_ratio, log_decay, softplus
+
+# Stands in for theta = 0 where a formula has a finite limit but divides by theta.
+_TINY = 1e-100
+
+
+def _neg_log_cdf(x: Jets, theta: Jet) -> Jet:
+    """Return log(1 + sum(e^(theta x_j) - 1)) / theta, factoring out the largest term."""
+    top, others = x[0], []
+    for column in x[1:]:
+        larger = column.value > top.value
+        others.append(where(larger, top, column))
+        top = where(larger, column, top)
+    rest = total(low * exp(theta * (low - top) + log_decay(theta * low)) for low in others)
+    return top + rest * log1p_ratio(theta * rest)
+
+
+class Clayton(FormulaKernel):
+    """Lower tail dependence, in any number of columns."""
+
+    name = "clayton"
+    title = "Clayton"
+    max_dim = generators.MAX_DIM
+
+    def axes(self) -> Sequence[Axis]:
+        return [Axis.at_least("theta", 0.0)]
+
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        (theta,) = params
+        constant = total(log1p(j * theta) for j in range(1, self.dim))
+        return constant + (1 + theta) * total(x) - (1 + self.dim * theta) * _neg_log_cdf(x, theta)
+
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        return exp(-_neg_log_cdf(x, params[0]))
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        theta = max(params[0], _TINY)
+        frailty = generators.log_gamma(1 / theta, size, rng)
+        return np.exp(-softplus(Jet(generators.log_ratios(frailty, self.dim, rng))).value / theta)
+
+    def bivariate(self) -> Kernel:
+        return ClaytonPair()
+
+    def tau(self, params: Array) -> float:
+        return float(params[0] / (params[0] + 2))
+
+    def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
+        if measure != "tau":
+            return super().invert(measure, values)
+        gap = 1 - np.maximum(values, 0)
+        return 2 * np.maximum(values, 0) / gap, 2 / gap**2
+
+    def corners(self, params: Array) -> Array:
+        return diagonal_corners(2 ** (-1 / params[0]), 0.0)
+
+
+class ClaytonPair(Clayton):
+    """Two columns, with derivatives that share their terms.
+
+    With x = -log(u), low = min(x) and gap = max(x) - low,
+    log c = log(1 + theta) + low - theta gap - (2 + 1/theta) m, where
+    m = log(1 + e^(-theta gap) (1 - e^(-theta low))).
+    """
+
+    single_peaked = True  # except next to independence
+
+    def doubtful(self, params: Array) -> Array:
+        return params[:, 0] < 0.1
+
+    def prepare(self, points: Points) -> Arrays:
+        x, y = points.map(neg_log)
+        return np.minimum(x, y), np.abs(x - y), x, y
+
+    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array]:
+        low, gap = features[:2]
+        exponent = -theta * gap
+        near = np.exp(exponent)
+        excess = near * -np.expm1(-theta * low)
+        m = np.log1p(excess)
+        return np.log1p(theta) + low + exponent - (2 + 1 / theta) * m, near, excess, m
+
+    def log_density(self, features: Arrays, params: Arrays) -> Array:
+        return self._parts(features, np.maximum(params[0], _TINY))[0]
+
+    def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        low, gap = features[:2]
+        theta = np.maximum(params[0], _TINY)
+        value, near, excess, m = self._parts(features, theta)
+        inverse, share = 1 / theta, 1 / (1 + excess)
+        far, pull = low * (near - excess), gap * excess
+        m1 = (far - pull) * share
+        m2 = (gap * (pull - 2 * far) - low * far) * share - m1 * m1
+        ratio1 = (m1 - m * inverse) * inverse  # the derivative of m / theta
+        score = 1 / (1 + theta) - gap - 2 * m1 - ratio1
+        hessian = 2 * inverse * ratio1 - (2 + inverse) * m2 - 1 / (1 + theta) ** 2
+        columns = []
+        if in_u:
+            top, rise = low + gap, 2 * theta + 1
+            for x in features[2:]:
+                below = x - top
+                weight = np.exp(theta * np.minimum(below, 0)) * share
+                if in_u == "slope":
+                    columns.append([(rise * weight - (1 + theta)) * np.exp(x)])
+                else:
+                    columns.append([(weight * (2 + rise * (below - m1)) - 1) * np.exp(x)])
+        return self.mend_near_zero(
+            Terms(value, [score], [[hessian]], columns), params[0], points, in_u
+        )
+
+    def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
+        theta = np.maximum(params, _TINY)
+        x = points.map(neg_log)
+        exponent = theta * x[given] + np.log(np.expm1(theta / (1 + theta) * x[1 - given]))
+        return np.exp(-softplus(Jet(exponent)).value / theta)

@@ -1,0 +1,187 @@
+"""Frank (1979): C = -log(1 - z) / theta, z = prod(1 - e^(-theta u_j)) / (1 - e^-theta)^(d - 1)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.kernel import Kernel, diagonal_corners
+from mplcopula.core.likelihood import InU
+from mplcopula.core.links import SinhLink
+from mplcopula.core.parameters import SEARCH_LIMIT, Axis
+from mplcopula.core.points import Points
+from mplcopula.core.rowwise import Arrays, Terms
+from mplcopula.families.archimedean import generators
+from mplcopula.numerics.jet import Jet, branch, total
+from mplcopula.numerics.jet_functions import (
+    exp,
+    largest,
+    log,
+    log1p,
+    log1p_ratio,
+    log_decay,
+    log_failure,
+    log_hazard,
+    one_minus_exp,
+    softplus,
+)
+
+# The variance of the estimate is near (36 + 0.7 theta^2) / n, which this link evens out.
+_LINK = SinhLink(7.0)
+_TINY = 1e-100
+
+
+def _log_z_over_theta(u: Jets, theta: Jet) -> Jet:
+    terms = total(log(column) + log_decay(theta * column) for column in u)
+    return terms - (len(u) - 1) * log_decay(theta)
+
+
+def _log_one_minus_z(u: Jets, theta: Jet) -> Jet:
+    def weak() -> Jet:
+        return log1p(-theta * exp(_log_z_over_theta(u, theta)))
+
+    def strong() -> Jet:
+        # z is too close to 1 to subtract, so build log(-log z) instead.
+        logs = [log_hazard(theta * column) for column in u]
+        shift = largest(logs)
+        excess = (len(u) - 1) * exp(log_hazard(theta) - shift)
+        return log_failure(shift + log(total(exp(term - shift) for term in logs) - excess))
+
+    return branch(theta.value < 1, weak, strong)
+
+
+class Frank(FormulaKernel):
+    """No tail dependence. Positive dependence only, except for `FrankPair`."""
+
+    name = "frank"
+    title = "Frank"
+    max_dim = generators.MAX_DIM
+
+    def axes(self) -> Sequence[Axis]:
+        return [Axis("theta", (0, math.inf), (0, SEARCH_LIMIT), (True, False), _LINK, 0.0)]
+
+    def margin(self, u: Array, ubar: Array) -> Array:
+        return u
+
+    def margin_slope(self, u: Array, ubar: Array) -> Array:
+        return np.ones_like(u)
+
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        (theta,) = params
+        log_rest = _log_one_minus_z(x, theta)
+        z = one_minus_exp(log_rest)
+        series = generators.stirling_sum(self.dim, Jet(np.float64(1)), z, exp(log_rest))
+        constant = (1 - self.dim) * log_decay(theta)
+        return constant - theta * total(x) + log(series) - self.dim * log_rest
+
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        (theta,) = params
+
+        def weak() -> Jet:
+            ratio = exp(_log_z_over_theta(x, theta))
+            return ratio * log1p_ratio(-theta * ratio)
+
+        def negative() -> Jet:
+            return -softplus(log(-theta) + _log_z_over_theta(x, theta)) / theta
+
+        def strong() -> Jet:
+            return branch(theta.value < 0, negative, lambda: -_log_one_minus_z(x, theta) / theta)
+
+        return branch(np.abs(theta.value) < 1, weak, strong)
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        theta = max(params[0], _TINY)
+        # The logarithmic-series frailty is a mixture of geometric laws (Kemp 1981).
+        frailty = generators.log_geometric(theta * (1 - rng.random(size)), rng)
+        log_t = Jet(generators.log_ratios(frailty, self.dim, rng))
+        t = np.exp(log_t.value)
+        if theta < 1:
+            return np.asarray(-np.log1p(np.expm1(-theta) * np.exp(-t)) / theta)
+        return np.asarray(-np.logaddexp(log_failure(log_t).value, -theta - t) / theta)
+
+    def bivariate(self) -> Kernel:
+        return FrankPair()
+
+    def corners(self, params: Array) -> Array:
+        return diagonal_corners(0.0, 0.0)
+
+
+class FrankPair(Frank):
+    """Two columns and any real theta, with derivatives that share their terms.
+
+    A negative theta is t = |theta| with v reflected. With gap = |u - v|,
+    log c = log(t (1 - e^-t) / g^2) - t gap, where
+    g = 1 + e^(-t gap) - e^(-t max(u, v)) - e^(-t (1 - min(u, v))).
+    """
+
+    odd = True
+    single_peaked = True
+
+    def axes(self) -> Sequence[Axis]:
+        search = (-SEARCH_LIMIT, SEARCH_LIMIT)
+        return [Axis("theta", (-math.inf, math.inf), search, (False, False), _LINK, 0.0)]
+
+    def guess(self, tau: Array) -> Array:
+        square = tau * tau  # the limits are 9 tau, and 4 / (1 - tau)
+        return np.asarray(tau * (9 - square) / (1 - square))
+
+    def prepare(self, points: Points) -> Arrays:
+        u, v = points.map(lambda u, ubar: u - 0.5)
+        return u, v
+
+    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Arrays, Arrays]:
+        u, v = features[0], np.copysign(1, theta) * features[1]
+        t = np.maximum(abs(theta), _TINY)
+        high, low = np.maximum(u, v), np.minimum(u, v)
+        spans = (high - low, 0.5 + high, 0.5 - low)
+        exponent = -t * spans[0]
+        falls = (np.expm1(exponent), np.expm1(-t * spans[1]), np.expm1(-t * spans[2]))
+        inverse = 1 / (falls[0] - falls[1] - falls[2])
+        return np.log(-t * np.expm1(-t) * (inverse * inverse)) + exponent, inverse, spans, falls
+
+    def log_density(self, features: Arrays, params: Arrays) -> Array:
+        return self._parts(features, params[0])[0]
+
+    def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        theta = params[0]
+        sign, t = np.copysign(1, theta), abs(theta)
+        value, inverse, (gap, high, rest), falls = self._parts(features, theta)
+        of_gap, of_high, of_rest = ((1 + fall) * inverse for fall in falls)
+        by_gap, by_high, by_rest = gap * of_gap, high * of_high, rest * of_rest
+        g1 = by_high + by_rest - by_gap
+        g2 = gap * by_gap - high * by_high - rest * by_rest
+        odds = 1 / np.expm1(t)
+        score = sign * ((1 / t + odds) - gap - 2 * g1)
+        hessian = 2 * (g1 * g1 - g2) - (1 / t**2 + odds * (1 + odds))
+        columns = []
+        if in_u:
+            # The derivatives in the larger and the smaller value, and from them those in u and v.
+            larger, smaller = of_gap - of_high, of_rest - of_gap
+            if in_u == "slope":
+                mean, half = t * (larger + smaller), t * (larger - smaller - 1)
+            else:
+                larger += t * (by_high - by_gap - larger * g1)
+                smaller += t * (by_gap - by_rest - smaller * g1)
+                mean, half = sign * (larger + smaller), sign * (larger - smaller - 1)
+            half *= np.copysign(1, features[0] - sign * features[1])
+            columns = [[mean + half], [sign * (mean - half)]]
+        return self.mend_near_zero(Terms(value, [score], [[hessian]], columns), theta, points, in_u)
+
+    def conditional(self, points: Points, params: Array, given: int) -> Array:
+        u, v, vbar = points.u[given], points.u[1 - given], points.ubar[1 - given]
+        decay = log_decay(Jet(params * v)).value - log_decay(Jet(params * vbar)).value
+        return np.asarray(special.expit(params * (v - u) + np.log(v / vbar) + decay))
+
+    def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
+        theta = np.copysign(np.maximum(np.abs(params), _TINY), params)
+        u, p, pbar = points.u[given], points.u[1 - given], points.ubar[1 - given]
+        odds = np.log(p / pbar) + theta * u
+        if np.abs(theta).max() < 1:
+            return np.asarray(-np.log1p(special.expit(odds) * np.expm1(-theta)) / theta)
+        return np.asarray((softplus(Jet(odds)).value - softplus(Jet(odds - theta)).value) / theta)
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        return Kernel.sample(self, params, size, rng)

@@ -1,0 +1,143 @@
+"""Gumbel (1960): C = exp(-(sum (-log u_j)^theta)^(1/theta)), theta >= 1."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.kernel import Kernel, diagonal_corners
+from mplcopula.core.likelihood import InU
+from mplcopula.core.parameters import Axis
+from mplcopula.core.points import Points, neg_log
+from mplcopula.core.rowwise import Arrays, Terms
+from mplcopula.families.archimedean import generators
+from mplcopula.numerics.jet import Jet, total
+from mplcopula.numerics.jet_functions import exp, homogeneous, log, log_sum_exp, polynomial
+
+
+@cache
+def _coefficients(dim: int) -> Array:
+    """Return the generator's dim-th derivative as a table over powers of A/theta and beta.
+
+    Here A = -log C and beta = 1 - 1/theta. In this basis every entry is non-negative, so
+    nothing cancels: a[m + 1, k] = a[m, k - 1] + (m - k + k beta) a[m, k].
+    """
+    table = np.zeros((dim, dim))
+    table[0, 0] = 1
+    k = np.arange(1, dim + 1)[:, None]
+    for m in range(1, dim):
+        table = np.roll(table, 1, axis=0) + (m - k) * table + k * np.roll(table, 1, axis=1)
+    return table
+
+
+class Gumbel(FormulaKernel):
+    """Upper tail dependence, in any number of columns."""
+
+    name = "gumbel"
+    title = "Gumbel"
+    max_dim = generators.MAX_DIM
+
+    def axes(self) -> Sequence[Axis]:
+        return [Axis.at_least("theta", 1.0)]
+
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        (theta,) = params
+        logs = [log(column) for column in x]
+        log_a = log_sum_exp([theta * column for column in logs]) / theta
+        a = exp(log_a)
+        beta = (theta - 1) / theta
+        # The powers of A/theta are taken as powers of p and q = 1 - p, which cannot overflow.
+        scale = theta + a
+        coefficients = [polynomial(beta, row) for row in _coefficients(self.dim)]
+        series = log(homogeneous(coefficients, a / scale, theta / scale))
+        shares = (theta - 1) * (total(logs) - self.dim * log_a)
+        return total(x) - a + shares + (self.dim - 1) * (log(scale) - log_a) + series
+
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        (theta,) = params
+        return exp(-exp(log_sum_exp([theta * log(column) for column in x]) / theta))
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        frailty = generators.log_stable(1 / params[0], size, rng)
+        return np.asarray(
+            np.exp(-np.exp(generators.log_ratios(frailty, self.dim, rng) / params[0]))
+        )
+
+    def bivariate(self) -> Kernel:
+        return GumbelPair()
+
+    def tau(self, params: Array) -> float:
+        return float((params[0] - 1) / params[0])
+
+    def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
+        if measure != "tau":
+            return super().invert(measure, values)
+        theta = 1 / (1 - np.maximum(values, 0))
+        return theta, theta**2
+
+    def corners(self, params: Array) -> Array:
+        return diagonal_corners(0.0, 2 - 2 ** (1 / params[0]))
+
+
+class GumbelPair(Gumbel):
+    """Two columns, with derivatives that share their terms.
+
+    With x = -log(u), top = max(x), gap = |log(x_1 / x_2)|, m = log(1 + e^(-theta gap)) and
+    A = top e^(m/theta),
+    log c = x_1 + x_2 - log(top) - A - (theta - 1) gap + (1/theta - 2) m + log(A + theta - 1).
+    """
+
+    single_peaked = True
+
+    def prepare(self, points: Points) -> Arrays:
+        x, y = points.map(neg_log)
+        top = np.maximum(x, y)
+        gap = np.log(top / np.minimum(x, y))
+        return top, gap, x + y - np.log(top) + gap, x, y
+
+    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array, Array]:
+        top, gap, offset = features[:3]
+        exponent = -theta * gap
+        near = np.exp(exponent)
+        m = np.log1p(near)
+        ratio = m * (1 / theta)
+        a = top * np.exp(ratio)
+        shifted = a + (theta - 1)
+        return (
+            offset + exponent - a + (1 / theta - 2) * m + np.log(shifted),
+            near,
+            ratio,
+            a,
+            shifted,
+        )
+
+    def log_density(self, features: Arrays, params: Arrays) -> Array:
+        return self._parts(features, params[0])[0]
+
+    def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        top, gap = features[:2]
+        theta = params[0]
+        value, near, ratio, a, shifted = self._parts(features, theta)
+        share, inverse = 1 / (1 + near), 1 / shifted
+        pull = gap * near * share  # -dm/dtheta
+        m2 = pull * gap * share
+        log_a1 = (pull + ratio) * (-1 / theta)
+        log_a2 = (m2 - 2 * log_a1) * (1 / theta)
+        a1 = a * log_a1
+        last1 = (a1 + 1) * inverse
+        score = log_a1 - a1 - gap + 2 * pull + last1
+        hessian = (a * log_a2 + a1 * log_a1) * (inverse - 1) + log_a2 - 2 * m2 - last1 * last1
+        columns = []
+        if in_u:
+            factor = (1 - 2 * theta) + a * (inverse - 1)
+            drift = pull * factor + (a1 - a * last1) * inverse - a1 - 2
+            for x, u in zip(features[3:], points.u, strict=True):
+                below = np.log(x / top)
+                weight = np.exp(theta * below) * share
+                if in_u == "slope":
+                    columns.append([((1 - theta) - x - weight * factor) / (u * x)])
+                else:
+                    columns.append([(-1 - weight * (below * factor + drift)) / (u * x)])
+        return Terms(value, [score], [[hessian]], columns)

@@ -1,0 +1,67 @@
+"""Joe (1993): C = 1 - (1 - h)^(1/theta), h = prod(1 - (1 - u_j)^theta), theta >= 1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import Jets, SurvivalFormulaKernel
+from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.parameters import Axis
+from mplcopula.families.archimedean import generators
+from mplcopula.numerics.jet import Jet, total
+from mplcopula.numerics.jet_functions import (
+    exp,
+    log,
+    log_failure,
+    log_hazard,
+    log_sum_exp,
+    one_minus_exp,
+    softplus,
+)
+
+
+def _log_one_minus_h(x: Jets, theta: Jet) -> Jet:
+    return log_failure(log_sum_exp([log_hazard(theta * column) for column in x]))
+
+
+class Joe(SurvivalFormulaKernel):
+    """Strong upper tail dependence, in any number of columns."""
+
+    name = "joe"
+    title = "Joe"
+    max_dim = generators.MAX_DIM
+
+    def __init__(self, dim: int = 2) -> None:
+        super().__init__(dim)
+        self.single_peaked = dim == 2
+
+    def guess(self, tau: Array) -> Array:
+        return np.asarray((1 + tau * (0.73 + 0.27 * tau)) / (1 - tau))
+
+    def axes(self) -> Sequence[Axis]:
+        return [Axis.at_least("theta", 1.0)]
+
+    def density_formula(self, x: Jets, params: Jets) -> Jet:
+        (theta,) = params
+        log_rest = _log_one_minus_h(x, theta)
+        beta = (theta - 1) / theta
+        series = generators.stirling_sum(self.dim, beta, one_minus_exp(log_rest), exp(log_rest))
+        constant = (self.dim - 1) * log(theta)
+        return constant - (theta - 1) * total(x) + (1 / theta - self.dim) * log_rest + log(series)
+
+    def cdf_formula(self, x: Jets, params: Jets) -> Jet:
+        return one_minus_exp(_log_one_minus_h(x, params[0]) / params[0])
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        alpha = 1 / params[0]
+        frailty = np.zeros(size)
+        if alpha < 1:
+            # Sibuya's law is geometric, with a Beta(alpha, 1 - alpha) chance of success.
+            failure, success = (generators.log_gamma(a, size, rng) for a in (1 - alpha, alpha))
+            frailty = generators.log_geometric(softplus(Jet(failure - success)).value, rng)
+        log_t = Jet(generators.log_ratios(frailty, self.dim, rng))
+        return one_minus_exp(alpha * log_failure(log_t)).value
+
+    def corners(self, params: Array) -> Array:
+        return diagonal_corners(0.0, 2 - 2 ** (1 / params[0]))

@@ -1,0 +1,167 @@
+"""What the Gaussian and Student copulas share."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core import grid
+from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.parameters import Axis, Space
+from mplcopula.core.points import Points
+from mplcopula.families.elliptical import probabilities
+from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, Unstructured
+from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
+from mplcopula.numerics.student_law import normal_quantile
+
+# The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
+MAX_PARAMETERS = 5000
+
+
+class Elliptical(Kernel):
+    """The correlations come first among the parameters, then df unless it is fixed."""
+
+    max_dim = 500
+    odd = True
+
+    def __init__(self, dim: int, corr: str, df: float | None) -> None:
+        if corr == "unstructured" and dim * (dim - 1) // 2 >= MAX_PARAMETERS:
+            raise ValueError(
+                f"{dim} columns have {dim * (dim - 1) // 2:,} correlations; the limit is "
+                f"{MAX_PARAMETERS:,} parameters (100 columns). Use fewer columns, or "
+                "corr='exchangeable' or corr='ar1'."
+            )
+        self.structure = Exchangeable(2) if dim == 2 else STRUCTURES[corr](dim)
+        self.exchangeable = isinstance(self.structure, Exchangeable)
+        self.fixed_df = df
+        self._correlations = Space(self.structure.axes())
+        super().__init__(dim)
+
+    @abstractmethod
+    def quantiles(self, points: Points, params: Array) -> Array:
+        """Return the marginal quantiles, of shape (columns, R, n)."""
+
+    @abstractmethod
+    def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
+        """Turn correlated normal draws into draws of the copula."""
+
+    def df(self, params: Array) -> Array:
+        """Return the degrees of freedom, keeping the last axis."""
+        if self.fixed_df is None:
+            return params[..., -1:]
+        return np.full((*params.shape[:-1], 1), self.fixed_df)
+
+    def matrix(self, params: Array) -> Array:
+        """Return the correlation matrix."""
+        return self.structure.matrix(params[..., : self.structure.size])
+
+    def axes(self) -> Sequence[Axis]:
+        return self.structure.axes()
+
+    @property
+    def key(self) -> Hashable:
+        return self.name, self.dim, self.structure.name, self.fixed_df
+
+    @property
+    def radially_symmetric(self) -> bool:
+        return True
+
+    @cached_property
+    def interval_space(self) -> Space:
+        if not isinstance(self.structure, Unstructured):
+            return self.space
+        size = self.structure.size
+        return Space([*Exchangeable(2).axes() * size, *self.space.axes[size:]])
+
+    def names(self, columns: Sequence[str]) -> list[str]:
+        return self.structure.names(columns) + ["df"] * (self.fixed_df is None)
+
+    def check(self, params: Array) -> None:
+        super().check(params)
+        if self.structure.size > 1 and np.linalg.eigvalsh(self.matrix(params))[0] <= 0:
+            raise ValueError("These correlations do not form a positive definite matrix.")
+
+    def check_nobs(self, nobs: int) -> None:
+        if self.structure.size > 1 and nobs < 2 * self.dim:
+            raise ValueError(
+                f"{nobs} rows are too few for the {self.structure.size} correlations of "
+                f"{self.dim} columns; at least {2 * self.dim} are needed. Use fewer columns, or "
+                "corr='exchangeable' or corr='ar1'."
+            )
+
+    def likelihood(self, points: Points) -> Likelihood:
+        return EllipticalLikelihood(points, self.structure, self.fixed_df)
+
+    def cdf(self, points: Points, params: Array) -> Array:
+        return self._cdf(points, params, log2_count=13)
+
+    def rough_cdf(self, points: Points, params: Array) -> Array:
+        # The error should stay small beside the empirical cdf's, which falls like n^(-1/2).
+        return self._cdf(points, params, max(int(np.log2(points.shape[2]) / 2) + 1, 6))
+
+    def _cdf(self, points: Points, params: Array, log2_count: int) -> Array:
+        x, df = self.quantiles(points, params), self.df(params)
+        if self.dim == 2:
+            excess = probabilities.pair_excess(x[0], x[1], params[:, :1], df)
+            return np.asarray(np.maximum(points.u[0] - points.ubar[1], 0) + excess)
+        samples = zip(x.transpose(1, 2, 0), self.matrix(params), df[:, 0], strict=True)
+        return np.array([probabilities.orthant(*sample, log2_count) for sample in samples])
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        normal = np.linalg.cholesky(self.matrix(params)) @ rng.standard_normal((self.dim, size))
+        return self.sample_radially(normal, params, rng)
+
+    def pair_params(self, params: Array, pair: Pair) -> Array:
+        return np.concatenate([[self.matrix(params)[pair]], params[self.structure.size :]])
+
+    def tau(self, params: Array) -> float:
+        return float(2 / np.pi * np.arcsin(params[0]))
+
+    def inversion_pairs(self, measure: str) -> list[list[Pair]]:
+        return self.structure.pairs()
+
+    def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
+        if measure != "tau":
+            return super().invert(measure, values)
+        return np.sin(np.pi / 2 * values), np.pi / 2 * np.cos(np.pi / 2 * values)
+
+    def repair(self, params: Array) -> tuple[Array, Array]:
+        if isinstance(self.structure, Unstructured):
+            return self.structure.repair(params)
+        return super().repair(params)
+
+    def search_grid(self, points: Points, fine: bool) -> Array:
+        if not isinstance(self.structure, Unstructured):
+            return grid.product_grid(self._correlations, fine)
+        scores = points.map(normal_quantile).transpose(1, 0, 2)
+        start = self.structure.standardise(scores @ scores.swapaxes(1, 2))
+        return self.structure.repair(start)[0][None]
+
+    def advance(self, params: Array, eta: Array, step: Array) -> Array:
+        moved = super().advance(params, eta, step)
+        if isinstance(self.structure, Unstructured):
+            own = slice(self.structure.size)
+            moved[:, own] = self.structure.advance(params[:, own], step[:, own])
+        return moved
+
+    def to_free(self, params: Array) -> Array:
+        free = super().to_free(params)
+        if isinstance(self.structure, Unstructured):
+            free[: self.structure.size] = self.structure.to_free(params[: self.structure.size])
+        return free
+
+    def from_free(self, free: Array) -> Array:
+        params = super().from_free(free)
+        if isinstance(self.structure, Unstructured):
+            params[: self.structure.size] = self.structure.from_free(free[: self.structure.size])
+        return params
+
+    def free_gradient(self, free: Array, gradient: Array) -> Array:
+        carried = super().free_gradient(free, gradient)
+        if isinstance(self.structure, Unstructured):
+            own = slice(self.structure.size)
+            carried[own] = self.structure.free_gradient(free[own], gradient[own])
+        return carried

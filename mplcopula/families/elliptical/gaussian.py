@@ -1,0 +1,116 @@
+"""The Gaussian copula: the dependence of a multivariate normal law."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel, diagonal_corners
+from mplcopula.core.likelihood import InU, Likelihood, Totals, row_sums
+from mplcopula.core.points import Points
+from mplcopula.core.rowwise import Arrays, RowKernel, RowLikelihood, Terms
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.numerics.student_law import normal_quantile
+
+_ROOT_HALF_PI = float(np.sqrt(np.pi / 2))
+
+
+class Gaussian(Elliptical):
+    """No tail dependence, in any number of columns."""
+
+    name = "gaussian"
+    title = "Gaussian"
+
+    def __init__(self, dim: int = 2, corr: str = "unstructured") -> None:
+        super().__init__(dim, corr, np.inf)
+
+    def quantiles(self, points: Points, params: Array) -> Array:
+        return points.map(normal_quantile)
+
+    def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
+        return np.asarray(special.ndtr(normal))
+
+    def conditional(self, points: Points, params: Array, given: int) -> Array:
+        x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))
+        return np.asarray(special.ndtr((x[1 - given] - params * x[given]) / scale))
+
+    def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
+        x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))
+        return np.asarray(special.ndtr(params * x[given] + scale * x[1 - given]))
+
+    def bivariate(self) -> Kernel:
+        return GaussianPair()
+
+    def rho(self, params: Array) -> float:
+        return float(6 / np.pi * np.arcsin(params[0] / 2))
+
+    def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
+        if measure != "rho":
+            return super().invert(measure, values)
+        return 2 * np.sin(np.pi / 6 * values), np.pi / 3 * np.cos(np.pi / 6 * values)
+
+    def corners(self, params: Array) -> Array:
+        return diagonal_corners(0.0, 0.0)
+
+
+class GaussianPair(RowKernel, Gaussian):
+    """Two columns, where the log-density is linear in two features.
+
+    With a = (x + y)^2 / 4 and b = (x - y)^2 / 4 for the normal scores x and y,
+    log c = -log(1 - rho^2) / 2 + rho (a / (1 + rho) - b / (1 - rho)).
+    """
+
+    single_peaked = True
+
+    def likelihood(self, points: Points) -> Likelihood:
+        return _SufficientLikelihood(self, points, self.prepare(points))
+
+    def prepare(self, points: Points) -> Arrays:
+        x, y = points.map(normal_quantile)
+        return 0.25 * (x + y) ** 2, 0.25 * (x - y) ** 2, x, y
+
+    def log_density(self, features: Arrays, params: Arrays) -> Array:
+        rho = params[0]
+        plus, minus = 1 + rho, 1 - rho
+        constant = -0.5 * np.log(plus * minus)
+        return np.asarray(constant + rho / plus * features[0] - rho / minus * features[1])
+
+    def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        a, b = features[:2]
+        rho = params[0]
+        plus, minus = 1 / (1 + rho), 1 / (1 - rho)
+        along, across = a * plus**2, b * minus**2
+        score = 0.5 * (minus - plus) + along - across
+        hessian = 0.5 * (minus**2 + plus**2) - 2 * plus * along - 2 * minus * across
+        columns = []
+        if in_u:
+            along, across = (rho * plus, rho * minus) if in_u == "slope" else (plus**2, minus**2)
+            own, other = _ROOT_HALF_PI * (along - across), _ROOT_HALF_PI * (along + across)
+            for x, y in (features[2:], features[:1:-1]):
+                columns.append([(own * x + other * y) * np.exp(0.5 * x * x)])
+        return Terms(self.log_density(features, params), [score], [[hessian]], columns)
+
+
+class _SufficientLikelihood(RowLikelihood):
+    """Searches on the features' means, at a cost that does not depend on n."""
+
+    def __init__(self, kernel: RowKernel, points: Points, features: Arrays) -> None:
+        super().__init__(kernel, points, features)
+        self.scans_cheaply = False  # nor is a Newton step worth saving
+        self.means = [row_sums(feature)[:, None] / self.nobs for feature in features[:2]]
+
+    def pick_rows(self, rows: Array) -> Likelihood:
+        return self  # a scan of all rows costs no more
+
+    def scan(self, grid: Array) -> Array:
+        return self.nobs * self.kernel.log_density(self.means, [grid])[..., 0]
+
+    def at(self, theta: float) -> tuple[float, float, float]:
+        means: list[Any] = [mean.item() for mean in self.means]
+        mean, n = self.kernel.terms(means, [theta], self.points, None), self.nobs  # type: ignore[list-item]
+        return n * float(mean.value), n * float(mean.score[0]), n * float(mean.hessian[0][0])
+
+    def totals(self, params: Array) -> Totals:
+        mean, n = self.kernel.terms(self.means, [params], self.points, None), self.nobs
+        return Totals(n * mean.value[:, 0], n * mean.score[0], n * mean.hessian[0][0][..., None])

@@ -1,0 +1,273 @@
+"""The likelihood of the Gaussian and Student copulas, for any correlation structure.
+
+With x the marginal quantiles, P the inverse correlation matrix, y = P x and q = x'y,
+
+    log c = constant(df) - log det / 2 + T(q; d) - sum_j T(x_j^2; 1),
+
+where T(q; d) is -(df + d)/2 log(1 + q/df), or -q/2 for the Gaussian. The weight w is -2 dT/dq.
+A trailing 1 or 2 in a name marks a derivative in df at fixed u, so x moves too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import (
+    BLOCK_SIZE,
+    Block,
+    InU,
+    Likelihood,
+    RowOperator,
+    Sensitivity,
+    Totals,
+    row_sums,
+)
+from mplcopula.core.points import ALL, Points
+from mplcopula.families.elliptical.correlation import Structure
+from mplcopula.families.elliptical.student_table import QuantileTable
+from mplcopula.numerics import student_law
+
+# Only unstructured matrices have more parameters. Their derivatives in u are too large to keep.
+_FEW_PARAMETERS = 4
+
+
+class _Radial(NamedTuple):
+    """The weight w, and the derivatives of w and T in df."""
+
+    weight: Array
+    weight1: Array
+    value1: Array
+    value2: Array
+
+
+def _radial(q: Array, half_q1: Array, half_q2: Array, df: Array, dim: int) -> _Radial:
+    inverse, ratio = 1 / (df + q), q / df
+    weight, lag = (df + dim) * inverse, 0.5 * ratio - half_q1
+    weight1 = (1 - weight * (1 + 2 * half_q1)) * inverse
+    value2 = (weight1 + inverse) * lag - weight * (lag / df + half_q2)
+    return _Radial(weight, weight1, weight * lag - 0.5 * np.log1p(ratio), value2)
+
+
+def _constants(df: Array, dim: int) -> tuple[Array, Array, Array]:
+    """Return the two derivatives of the constant, and the first of a margin's log Gamma ratio."""
+    halves = (df + np.array([[0], [1], [dim]])) / 2
+    first, weights = special.digamma(halves) / 2, np.array([[dim - 1, -dim, 1]])
+    return weights @ first, weights @ special.zeta(2, halves) / 4, first[:, 1:2] - first[:, :1]
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return np.asarray(np.einsum("...jn,...jn->...n", left, right)[..., None, :])
+
+
+def _over_columns(values: Array) -> Array:
+    return np.asarray(values.sum(axis=-2, keepdims=True))
+
+
+def _log_density(x: Array, q: Array, log_det: Array, df: Array | None) -> Array:
+    """Return log c for x of shape (R, d, n); `q` and `log_det` may have leading axes."""
+    dim = x.shape[-2]
+    if df is None:
+        return np.asarray(0.5 * (_dot(x, x) - q)[..., 0, :] - 0.5 * log_det[..., None])
+    df = df[..., None]
+    constant = student_law.log_gamma_ratio(df, dim) - dim * student_law.log_gamma_ratio(df, 1)
+    margins = constant + 0.5 * (df + 1) * _over_columns(np.log1p(x * x / df))
+    rows = margins - 0.5 * (df + dim) * np.log1p(q / df)
+    return np.asarray(rows[..., 0, :] - 0.5 * log_det[..., None])
+
+
+class _Rows:
+    """The derivatives of one block of rows. Row-wise arrays have shape (R, 1 or d or k, n)."""
+
+    def __init__(self, structure: Structure, rho: Array, df: Array | None, quantiles: Array):
+        self.structure, self.rho = structure, rho
+        self.df = None if df is None else df[..., None]
+        self.precision, log_det = structure.inverse(rho)
+        self.x = x = quantiles[0]
+        self.y = y = self.precision @ x
+        self.free_df = len(quantiles) > 1
+        dim, q = structure.dim, _dot(x, y)
+        self.value = _log_density(x, q, log_det, df)
+        self.weight = np.ones_like(q)
+        if self.df is not None:
+            self.weight = (self.df + dim) / (self.df + q)
+            self.damping = 2 * self.weight / (self.df + q)  # -2 dw/dq
+            self.half_form = 0.5 * structure.bilinear(rho, y, y)
+        if self.df is not None and self.free_df:
+            self.x1, x2 = quantiles[1:]
+            self.y1 = self.precision @ self.x1
+            self.joint = _radial(
+                q, _dot(y, self.x1), _dot(self.x1, self.y1) + _dot(y, x2), self.df, dim
+            )
+            self.margin = _radial(x * x, x * self.x1, self.x1**2 + x * x2, self.df, 1)
+            constant1, constant2, self.margin_constant1 = _constants(self.df, dim)
+            self.df_score = constant1 + self.joint.value1 - _over_columns(self.margin.value1)
+            self.df_bend = constant2 + self.joint.value2 - _over_columns(self.margin.value2)
+
+    def add_to(self, totals: Totals, samples: slice) -> None:
+        structure, rho, y = self.structure, self.rho, self.y
+        own, nobs = slice(structure.size), y.shape[-1]
+        weighted, y_rows = self.weight * y, y.swapaxes(1, 2)
+        scatter = weighted @ y_rows
+        totals.value[samples] += row_sums(self.value)
+        gradient, hessian = totals.gradient[samples], totals.hessian[samples]
+        gradient[:, own] += structure.project(rho, scatter - nobs * self.precision)
+        hessian[:, own, own] += structure.curvature(rho, self.precision, scatter, nobs)
+        if self.df is not None:
+            hessian[:, own, own] += (self.damping * self.half_form) @ self.half_form.swapaxes(1, 2)
+        if self.free_df:
+            drift = (self.weight * self.y1 + 0.5 * self.joint.weight1 * y) @ y_rows
+            gradient[:, -1] += row_sums(self.df_score[:, 0])
+            hessian[:, -1, -1] += row_sums(self.df_bend[:, 0])
+            hessian[:, own, -1] += structure.project(rho, drift + drift.swapaxes(1, 2))
+            hessian[:, -1, own] = hessian[:, own, -1]
+
+    def score(self) -> Array:
+        score = 0.5 * self.weight * self.structure.bilinear(self.rho, self.y, self.y)
+        score -= self.structure.project(self.rho, self.precision)[..., None]
+        return np.concatenate([score, self.df_score], axis=1) if self.free_df else score
+
+    def _in_x(self, j: int) -> tuple[Array, Array]:
+        """Return d log c / dx_j and dx_j / du_j."""
+        x, y = self.x[:, j : j + 1], self.y[:, j : j + 1]
+        if self.df is None:
+            return x - y, np.sqrt(2 * np.pi) * np.exp(0.5 * x * x)
+        slope = (self.df + 1) * x / (self.df + x * x) - self.weight * y
+        return slope, np.exp(-student_law.log_pdf(x, self.df))
+
+    def _df_mixed(self, j: int, slope: Array, rate: Array) -> Array:
+        assert self.df is not None
+        column = np.s_[:, j : j + 1]
+        margin = _Radial(*(part[column] for part in self.margin))
+        slope1 = margin.weight1 * self.x[column] + margin.weight * self.x1[column]
+        slope1 -= self.joint.weight1 * self.y[column] + self.weight * self.y1[column]
+        log_pdf1 = self.margin_constant1 - 0.5 / self.df + margin.value1
+        return np.asarray((slope1 - slope * log_pdf1) * rate)
+
+    def in_u(self, kind: InU, j: int) -> Array:
+        slope, rate = self._in_x(j)
+        if kind == "slope":
+            return np.asarray(slope * rate)
+        pull = self.precision[..., j : j + 1]
+        mixed = self.structure.bilinear(self.rho, self.weight * rate * self.y, pull)
+        if self.df is not None:
+            mixed -= self.damping * rate * self.y[:, j : j + 1] * self.half_form
+        return np.concatenate([mixed, self._df_mixed(j, slope, rate)], 1) if self.free_df else mixed
+
+    def summed_mixed(self, operator: RowOperator) -> Array:
+        """Sum the operator over the mixed derivatives of an unstructured matrix, as (R, n, k).
+
+        Their first term is linear in y, so the operator can run on d values a row, not on k.
+        """
+        count, dim, nobs = self.y.shape
+        size, (first, second) = self.structure.size, np.triu_indices(dim, 1)
+        moved, total = (
+            np.empty((count, nobs, dim, dim)),
+            np.zeros((count, nobs, size + self.free_df)),
+        )
+        forms = None if self.df is None else np.ascontiguousarray(self.half_form.swapaxes(1, 2))
+        for j in range(dim):
+            slope, rate = self._in_x(j)
+            moved[:, :, j] = operator(j, (self.weight * rate * self.y).swapaxes(1, 2))
+            if forms is not None:
+                scale = self.damping * rate * self.y[:, j : j + 1]
+                total[..., :size] -= operator(j, scale.swapaxes(1, 2) * forms)
+            if self.free_df:
+                total[..., size:] += operator(j, self._df_mixed(j, slope, rate).swapaxes(1, 2))
+        pulled = self.precision[:, None] @ moved
+        total[..., :size] += pulled[..., first, second] + pulled[..., second, first]
+        return total
+
+
+class EllipticalLikelihood(Likelihood):
+    """`df` is infinite for the Gaussian copula, and None when it is the last parameter."""
+
+    def __init__(self, points: Points, structure: Structure, df: float | None) -> None:
+        super().__init__(points)
+        self.structure, self.fixed_df = structure, df
+        if df == np.inf:
+            self.scores = points.map(student_law.normal_quantile).swapaxes(0, 1)
+        else:
+            self.quantiles = QuantileTable(points)
+        if df is not None and df < np.inf:
+            self.fixed_table = self.quantiles.exact(np.array([[df]]))
+
+    def _df(self, params: Array) -> Array | None:
+        if self.fixed_df is None:
+            return params[:, -1:]
+        return None if self.fixed_df == np.inf else np.full((len(params), 1), self.fixed_df)
+
+    def _table(self, params: Array, derivatives: bool) -> Array | None:
+        if self.fixed_df is None:
+            return self.quantiles.interpolated(params[:, -1:], derivatives)
+        return None if self.fixed_df == np.inf else self.fixed_table
+
+    def _gather(self, table: Array | None, block: Block) -> Array:
+        if table is None:
+            return np.ascontiguousarray(self.scores[None, block[0], :, block[1]])
+        return self.quantiles.gather(table, *block)
+
+    def _rows(self, params: Array, table: Array | None, block: Block) -> _Rows:
+        params = params[block[0]]
+        rho = params[:, : self.structure.size]
+        return _Rows(self.structure, rho, self._df(params), self._gather(table, block))
+
+    def _values(self, params: Array, x: Array) -> Array:
+        """Return log c at quantiles `x`. Leading axes of `params` share the last one's df."""
+        precision, log_det = self.structure.inverse(params[..., : self.structure.size])
+        df = self._df(params.reshape(-1, *params.shape[-2:])[0])
+        return _log_density(x, _dot(x, precision @ x), log_det, df)
+
+    def log_density(self, params: Array) -> Array:
+        table, values = self._table(params, False), np.empty((self.count, self.nobs))
+        for block in self.blocks():
+            values[block] = self._values(params[block[0]], self._gather(table, block)[0])
+        return values
+
+    def scan(self, grid: Array) -> Array:
+        # A free df is the grid's last axis, so its quantiles serve all correlations.
+        slices = grid.shape[-3] if self.fixed_df is None else 1
+        nodes = grid.reshape(-1, slices, *grid.shape[-2:])
+        values = np.zeros((len(nodes), slices, self.count))
+        for i in range(slices):
+            table = self._table(nodes[0, i], False)
+            for block in self.blocks(max(BLOCK_SIZE // self.dim, 256)):
+                some = nodes[:, i, block[0] if grid.shape[-2] > 1 else ALL]
+                values[:, i, block[0]] += row_sums(
+                    self._values(some, self._gather(table, block)[0])
+                )
+        return values.reshape(*grid.shape[:-2], self.count)
+
+    def totals(self, params: Array) -> Totals:
+        totals, table = self.zero_totals(params.shape[1]), self._table(params, True)
+        for block in self.blocks():
+            self._rows(params, table, block).add_to(totals, block[0])
+        return totals
+
+    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+        k = params.shape[1]
+        totals, table = self.zero_totals(k), self._table(params, True)
+        if k > _FEW_PARAMETERS:
+            rows = self._rows(params, table, (ALL, ALL))
+            rows.add_to(totals, ALL)
+            score = np.ascontiguousarray(rows.score().swapaxes(1, 2))
+            summed = rows.summed_mixed if in_u == "mixed" else None
+            return Sensitivity(
+                totals.hessian, score, lambda j: rows.in_u(in_u, j).swapaxes(1, 2), summed
+            )
+        score = np.empty((self.count, self.nobs, k))
+        by_column = np.empty((self.dim, self.count, self.nobs, k if in_u == "mixed" else 1))
+        for block in self.blocks():
+            rows = self._rows(params, table, block)
+            rows.add_to(totals, block[0])
+            score[block] = rows.score().swapaxes(1, 2)
+            for j, target in enumerate(by_column):
+                target[block] = rows.in_u(in_u, j).swapaxes(1, 2)
+        return Sensitivity(totals.hessian, score, by_column.__getitem__)
+
+    def select(self, samples: Array) -> Likelihood:
+        return EllipticalLikelihood(self.points.take(samples), self.structure, self.fixed_df)
+
+    def pick_rows(self, rows: Array) -> Likelihood:
+        return EllipticalLikelihood(self.points.pick_rows(rows), self.structure, self.fixed_df)

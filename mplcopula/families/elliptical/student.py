@@ -1,0 +1,118 @@
+"""The Student copula: the dependence of a multivariate t law (Demarta and McNeil 2005)."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.links import ReciprocalLink
+from mplcopula.core.parameters import Axis
+from mplcopula.core.points import ALL, Points
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.families.elliptical.student_table import QuantileTable
+from mplcopula.numerics import student_law
+from mplcopula.numerics.quadrature import tanh_sinh
+
+# Below the first, squared quantiles overflow. The second stands for the Gaussian limit.
+DF_SEARCH = (0.2, 1000.0)
+_DF_AXIS = Axis("df", (0, math.inf), DF_SEARCH, (False, True), ReciprocalLink())
+_COARSE_DF = np.array([0.2, 2, 6, 1000])
+_FINE_DF = np.array([0.2, 0.4, 0.7, 1.2, 2, 3.5, 7, 20, 1000])
+
+
+@lru_cache(maxsize=16)
+def _mixing_rule(df: float) -> tuple[Array, Array]:
+    """Return nodes and weights for V = ((1 + G0/G1)(1 + G0/G2))^(-1/2), with G chi-square(df)."""
+    rule, half = tanh_sinh(16), df / 2
+    own = special.betaincinv(half, 2 * half, rule.nodes)[:, None]  # G0 / (G0 + G1 + G2)
+    rest = special.betaincinv(2 * half, half, rule.complement)[:, None]
+    split = special.betaincinv(half, half, rule.nodes)  # G1 / (G1 + G2)
+    product = (1 + own / (rest * split)) * (1 + own / (rest * split[::-1]))
+    return product.ravel() ** -0.5, np.outer(rule.weights, rule.weights).ravel()
+
+
+class Student(Elliptical):
+    """Equal dependence in both tails, in any number of columns."""
+
+    name = "student"
+    title = "Student t"
+
+    def __init__(self, dim: int = 2, corr: str = "unstructured", df: float | None = None) -> None:
+        super().__init__(dim, corr, df)
+
+    def axes(self) -> Sequence[Axis]:
+        return [*super().axes(), *[_DF_AXIS] * (self.fixed_df is None)]
+
+    @property
+    def nests_independence(self) -> bool:
+        return False  # uncorrelated columns still share their volatility
+
+    def quantiles(self, points: Points, params: Array) -> Array:
+        table = QuantileTable(points)
+        return np.asarray(table.gather(table.exact(self.df(params)), ALL, ALL)[0].swapaxes(0, 1))
+
+    def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
+        df = self.df(params)[0]
+        return np.asarray(
+            special.stdtr(df, normal * np.sqrt(df / rng.chisquare(df, normal.shape[1])))
+        )
+
+    def _conditional_law(self, x: Array, params: Array) -> tuple[Array, Array, Array]:
+        """Return the location, scale and df of one quantile, given that the other is x."""
+        rho, df = params[:, :1], self.df(params)
+        return rho * x, np.sqrt((df + x * x) * (1 - rho) * (1 + rho) / (df + 1)), df + 1
+
+    def conditional(self, points: Points, params: Array, given: int) -> Array:
+        x = self.quantiles(points, params)
+        location, scale, df = self._conditional_law(x[given], params)
+        return np.asarray(special.stdtr(df, (x[1 - given] - location) / scale))
+
+    def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
+        u, ubar = points.u, points.ubar
+        x = student_law.quantile(u[given], ubar[given], self.df(params))
+        location, scale, df = self._conditional_law(x, params)
+        noise = student_law.quantile(u[1 - given], ubar[1 - given], df)
+        return np.asarray(special.stdtr(self.df(params), location + scale * noise))
+
+    def bivariate(self) -> Kernel:
+        return Student(df=self.fixed_df)
+
+    def rho(self, params: Array) -> float:
+        # A normal variance mixture has rho = 6/pi E asin(r V) (Abdous, Genest and Remillard 2005).
+        nodes, weights = _mixing_rule(float(self.df(params)[0]))
+        return float(6 / np.pi * np.arcsin(params[0] * nodes) @ weights)
+
+    def corners(self, params: Array) -> Array:
+        rho, df = params[0], self.df(params)[0] + 1
+        ratio = np.sqrt(np.array([1 - rho, 1 + rho]) / [1 + rho, 1 - rho])
+        same, opposite = 2 * special.stdtr(df, -np.sqrt(df) * ratio)
+        return np.array([[same, opposite], [opposite, same]])
+
+    def inversion_pairs(self, measure: str) -> list[list[Pair]]:
+        if measure == "rho" and self.fixed_df is None:
+            raise ValueError(
+                "Spearman's rho of the Student t copula depends on df too, so it cannot be "
+                "inverted. Use Kendall's tau (method='itau'), or hold df fixed (df=4, say)."
+            )
+        return super().inversion_pairs(measure)
+
+    def search_grid(self, points: Points, fine: bool) -> Array:
+        correlations = super().search_grid(points, fine)
+        return correlations if self.fixed_df is not None else with_df_nodes(correlations, fine)
+
+    def doubtful(self, params: Array) -> Array:
+        # With a tiny df, rows on a diagonal make hills of their own.
+        return self.df(params)[:, 0] < 1
+
+
+def with_df_nodes(correlations: Array, fine: bool) -> Array:
+    """Cross correlations of shape (nodes, R or 1, size) with a grid of df."""
+    nodes = _FINE_DF if fine else _COARSE_DF
+    count, samples, size = correlations.shape
+    grid = np.empty((count, len(nodes), samples, size + 1))
+    grid[..., :-1], grid[..., -1] = correlations[:, None], nodes[:, None]
+    return grid

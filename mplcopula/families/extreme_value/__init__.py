@@ -1,0 +1,1 @@
+"""The limits of maxima, but for Gumbel, which is Archimedean too."""

@@ -1,0 +1,50 @@
+"""Husler and Reiss (1989): -log C = x Phi(a) + y Phi(b), a, b = 1/theta +- theta log(x/y) / 2."""
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.core.formula import Jets
+from mplcopula.core.links import Link
+from mplcopula.families.extreme_value.base import ExtremeValueKernel
+from mplcopula.numerics.jet import Jet
+from mplcopula.numerics.jet_functions import exp, log, log_ndtr, log_sum_exp
+
+
+class _TailLink(Link):
+    """eta = -log(1 - 2 Phi(-1/theta)) = -log erf(z), where z = 1 / (sqrt(2) theta)."""
+
+    def forward(self, theta: Array) -> Array:
+        z = np.sqrt(0.5) / theta
+        return np.asarray(np.log1p(special.erfc(z) / special.erf(z)))
+
+    def inverse(self, eta: Array) -> Array:
+        z = np.where(eta < 1, special.erfcinv(-np.expm1(-eta)), special.erfinv(np.exp(-eta)))
+        return np.asarray(np.sqrt(0.5) / z)
+
+    def derivatives(self, theta: Array) -> tuple[Array, Array]:
+        z = np.sqrt(0.5) / theta
+        first = special.erf(z) * np.exp(z * z) * theta**2 * np.sqrt(np.pi / 2)
+        return first, first * (first * (2 / theta - theta**-3) - 1)
+
+
+def _arguments(x: Jets, theta: Jet) -> tuple[Jet, Jet]:
+    tilt = 0.5 * theta * log(x[0] / x[1])
+    return 1 / theta + tilt, 1 / theta - tilt
+
+
+class HuslerReiss(ExtremeValueKernel):
+    """Upper tail dependence; the limit of maxima of Gaussian pairs."""
+
+    name = "husler_reiss"
+    title = "Husler-Reiss"
+    link = _TailLink()
+
+    def excess(self, x: Jets, theta: Jet) -> Jet:
+        a, b = _arguments(x, theta)
+        return x[0] * exp(log_ndtr(-a)) + x[1] * exp(log_ndtr(-b))
+
+    def log_density_ratio(self, x: Jets, theta: Jet) -> Jet:
+        a, b = _arguments(x, theta)
+        cross = log(theta / x[1]) - 0.5 * a * a - float(np.log(8 * np.pi) / 2)
+        return log_sum_exp([log_ndtr(a) + log_ndtr(b), cross])

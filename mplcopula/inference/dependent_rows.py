@@ -1,0 +1,86 @@
+"""HAC and cluster covariances: statsmodels' sandwich fillings, on rank-corrected values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats import sandwich_covariance
+
+from mplcopula._support.arguments import choose, reject_unknown, whole_number
+from mplcopula._support.types import Array
+from mplcopula.data.table import Table
+
+_KEYWORDS = {
+    "HAC": ("maxlags", "kernel", "use_correction"),
+    "cluster": ("groups", "use_correction"),
+}
+_KERNELS = {
+    "bartlett": sandwich_covariance.weights_bartlett,
+    "uniform": sandwich_covariance.weights_uniform,
+}
+
+
+def read_options(cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table) -> dict[str, Any]:
+    """Check `cov_kwds` and fill in fixed defaults. Groups become codes for the rows that remain."""
+    options = dict(cov_kwds or {})
+    reject_unknown(f"cov_kwds for cov_type={cov_type!r}", options, _KEYWORDS.get(cov_type, ()))
+    if cov_type == "HAC":
+        lags = options.setdefault("maxlags", None)
+        if lags is not None and whole_number("maxlags", lags, 0) >= table.nobs - 1:
+            raise ValueError(f"maxlags must be less than {table.nobs - 1}, with {table.nobs} rows.")
+        options["kernel"] = choose("kernel", options.get("kernel", "bartlett"), _KERNELS)
+    elif cov_type == "cluster":
+        options["groups"] = _group_codes(options.get("groups"), table)
+        options["n_groups"] = int(options["groups"].max()) + 1
+    if cov_type in _KEYWORDS:
+        options["use_correction"] = bool(options.get("use_correction", True))
+    return options
+
+
+def default_maxlags(z: Array) -> int:
+    """Return Andrews' (1991) AR(1) rule for centred z, but no less than statsmodels' default."""
+    nobs = len(z)
+    rho = np.clip(np.nan_to_num((z[1:] * z[:-1]).sum(axis=0) / (z * z).sum(axis=0)), -0.97, 0.97)
+    persistence = np.mean((2 * rho / (1 - rho**2)) ** 2)
+    adaptive = min(1.1447 * (persistence * nobs) ** (1 / 3), nobs / 4)
+    return int(max(adaptive, 4 * (nobs / 100) ** (2 / 9)))
+
+
+def _group_codes(groups: Any, table: Table) -> Array:
+    if groups is None:
+        raise ValueError("cov_type='cluster' needs cov_kwds={'groups': one label a row}.")
+    if np.ndim(groups) != 1:
+        raise ValueError("groups must be one label a row; two-way clustering is not available.")
+    given = table.nobs if table.kept is None else len(table.kept)
+    labels = groups if isinstance(groups, pd.Series) else pd.Series(groups)
+    if len(labels) == given and table.kept is not None:
+        labels = labels[table.kept]
+    if len(labels) != table.nobs:
+        raise ValueError(f"groups has {len(labels)} labels, but the data have {given} rows.")
+    both_labelled = isinstance(groups, pd.Series) and table.index is not None
+    if both_labelled and not labels.index.equals(table.index):
+        raise ValueError(
+            "groups and the data have different row labels. Align them with .loc, or pass "
+            "groups.to_numpy() to match by position."
+        )
+    codes, distinct = pd.factorize(labels)
+    if codes.min() < 0:
+        raise ValueError("groups has missing labels. Give every row a group.")
+    if len(distinct) < 2:
+        raise ValueError("groups has one label only; clustering needs at least 2 groups.")
+    return np.asarray(codes)
+
+
+def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
+    """Return what replaces var(z), for centred z of shape (n, k).
+
+    The corrections make no lags, or groups of one row, equal to the "rank" covariance.
+    """
+    if cov_type == "HAC":
+        units = len(z)
+        total = sandwich_covariance.S_hac_simple(z, options["maxlags"], _KERNELS[options["kernel"]])
+    else:
+        units = options["n_groups"]
+        total = sandwich_covariance.S_crosssection(z, options["groups"])
+    return np.asarray(total / len(z) * (units / (units - 1) if options["use_correction"] else 1))

@@ -1,0 +1,53 @@
+"""One sample with its estimate, and the loop that every resampling method shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mplcopula._support.arguments import whole_number
+from mplcopula._support.parallel import generators, run_tasks
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.kernel import Kernel
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.sample import Sample, batch_sizes, draw
+
+# So that a few hundred replicates can still be shared among workers.
+_LARGEST_TASK = 250
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A batch of one, the estimator, and what it gave."""
+
+    estimator: Estimator
+    sample: Sample
+    params: Array
+
+    @property
+    def kernel(self) -> Kernel:
+        """The family."""
+        return self.estimator.kernel
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return self.sample.ranks.nobs
+
+    def simulate(self, params: Array, count: int, rng: np.random.Generator) -> Sample:
+        """Draw samples from the model, with this sample's size, scheme and ties."""
+        return self.sample.lookalike(draw(self.kernel, params, count, self.nobs, rng))
+
+    def replicate(
+        self,
+        batch: Callable[[int, np.random.Generator], Array],
+        reps: int,
+        rng: Seed,
+        n_jobs: int = 1,
+        progress: bool = False,
+    ) -> Array:
+        """Stack ``batch(count, rng)`` over batches that add up to `reps` replicates."""
+        reps = whole_number("The number of replicates", reps, 1)
+        sizes = batch_sizes(self.kernel, self.nobs, reps, _LARGEST_TASK)
+        tasks = list(zip(sizes, generators(rng, len(sizes)), strict=True))
+        return np.concatenate(run_tasks(batch, tasks, n_jobs, progress))

@@ -1,0 +1,1 @@
+"""Jets, quadrature, root finding and differences. Nothing here knows of copulas."""

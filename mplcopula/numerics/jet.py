@@ -1,0 +1,129 @@
+"""Exact first and second derivatives of a formula, carried along as it is evaluated.
+
+A family then states its log-density once, in a numerically stable form, and gets its score,
+Hessian and mixed derivatives to rounding error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mplcopula._support.types import Array
+
+Key = TypeVar("Key")
+
+
+class Jet:
+    """An array with its derivatives.
+
+    Variables 0, 1, ... are parameters and -1, -2, ... are data columns. `second` is keyed by
+    (larger, smaller) and leaves out pairs of data columns, which no estimator needs.
+    """
+
+    __slots__ = ("first", "second", "value")
+
+    def __init__(
+        self,
+        value: Any,
+        first: dict[int, Any] | None = None,
+        second: dict[tuple[int, int], Any] | None = None,
+    ) -> None:
+        self.value: Array = value
+        self.first = first or {}
+        self.second = second or {}
+
+    def chain(self, value: Array, derivatives: Callable[[], tuple[Any, Any]]) -> Jet:
+        """Apply a function, given its value here and its first two derivatives on demand."""
+        if not self.first:
+            return Jet(value)
+        slope, bend = derivatives()
+        second = _scaled(self.second, slope)
+        for i, along_i in self.first.items():
+            if i >= 0:
+                bent = bend * along_i
+                for j, along_j in self.first.items():
+                    if j <= i:
+                        _accumulate(second, (i, j), bent * along_j)
+        return Jet(value, _scaled(self.first, slope), second)
+
+    def __add__(self, other: Jet | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.first, self.second)
+        first, second = _summed(self.first, other.first), _summed(self.second, other.second)
+        return Jet(self.value + other.value, first, second)
+
+    def __mul__(self, other: Jet | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, _scaled(self.first, other), _scaled(self.second, other))
+        first = _summed(_scaled(self.first, other.value), _scaled(other.first, self.value))
+        second = _summed(_scaled(self.second, other.value), _scaled(other.second, self.value))
+        for i, mine in self.first.items():
+            for j, theirs in other.first.items():
+                if max(i, j) >= 0:
+                    product = mine * theirs
+                    _accumulate(second, (max(i, j), min(i, j)), 2 * product if i == j else product)
+        return Jet(self.value * other.value, first, second)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Jet:
+        return self * -1.0
+
+    def __sub__(self, other: Jet | float) -> Jet:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Jet:
+        return -self + other
+
+    def __truediv__(self, other: Jet | float) -> Jet:
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: float) -> Jet:
+        inverse = 1 / self.value
+        value = other * inverse
+        return self.chain(value, lambda: (-value * inverse, 2 * value * inverse * inverse))
+
+
+def where(condition: Array, chosen: Jet, other: Jet) -> Jet:
+    """Select elementwise between two jets."""
+
+    def select(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
+        return {
+            key: np.where(condition, left.get(key, 0.0), right.get(key, 0.0))
+            for key in left | right
+        }
+
+    value = np.where(condition, chosen.value, other.value)
+    return Jet(value, select(chosen.first, other.first), select(chosen.second, other.second))
+
+
+def branch(condition: Array, chosen: Callable[[], Jet], other: Callable[[], Jet]) -> Jet:
+    """Select like `where`, evaluating only the formulas that some element needs."""
+    if condition.all():
+        return chosen()
+    return where(condition, chosen(), other()) if condition.any() else other()
+
+
+def total(terms: Iterable[Jet]) -> Jet:
+    """Add up jets."""
+    return reduce(Jet.__add__, terms)
+
+
+def _scaled(terms: dict[Key, Any], factor: Any) -> dict[Key, Any]:
+    return {key: term * factor for key, term in terms.items()}
+
+
+def _summed(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
+    result = dict(left)
+    for key, term in right.items():
+        _accumulate(result, key, term)
+    return result
+
+
+def _accumulate(terms: dict[Key, Any], key: Key, term: Any) -> None:
+    terms[key] = terms[key] + term if key in terms else term

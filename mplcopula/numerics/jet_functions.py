@@ -1,0 +1,164 @@
+"""Functions of jets whose values and derivatives hold over the whole range of their argument."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.numerics.jet import Jet, total
+
+# Beyond this, exp(-x) is lost against 1, and several functions below are straight lines.
+_ASYMPTOTIC = 40.0
+_LOG_DECAY_SERIES = np.array([0, -1 / 2, 1 / 24, 0, -1 / 2880, 0, 1 / 181440, 0, -1 / 9676800])
+_LOG1P_RATIO_SERIES = (-1.0) ** np.arange(10) / np.arange(1, 11)
+
+
+def exp(x: Jet) -> Jet:
+    """Return e^x."""
+    value = np.exp(x.value)
+    return x.chain(value, lambda: (value, value))
+
+
+def one_minus_exp(x: Jet) -> Jet:
+    """Return 1 - e^x."""
+    return x.chain(-np.expm1(x.value), lambda: (slope := -np.exp(x.value), slope))
+
+
+def log(x: Jet) -> Jet:
+    """Return log(x)."""
+    return x.chain(np.log(x.value), lambda: _log_derivatives(x.value))
+
+
+def log1p(x: Jet) -> Jet:
+    """Return log(1 + x)."""
+    return x.chain(np.log1p(x.value), lambda: _log_derivatives(1 + x.value))
+
+
+def _log_derivatives(argument: Array) -> tuple[Array, Array]:
+    slope = 1 / argument
+    return slope, -slope * slope
+
+
+def polynomial(x: Jet, coefficients: Array) -> Jet:
+    """Evaluate a polynomial whose coefficients rise in degree."""
+    first = polyder(coefficients)
+    return x.chain(
+        polyval(x.value, coefficients),
+        lambda: (polyval(x.value, first), polyval(x.value, polyder(first))),
+    )
+
+
+def _series_near_zero(
+    x: Array, radius: float, series: Array, slope: Array, bend: Array
+) -> tuple[Array, Array]:
+    """Replace derivatives that cancel near zero by those of a power series."""
+    near = np.abs(x) < radius
+    if near.any():
+        x, slope, bend = np.asarray(x), np.asarray(slope), np.asarray(bend)
+        slope[near] = polyval(x[near], polyder(series))
+        bend[near] = polyval(x[near], polyder(series, 2))
+    return slope, bend
+
+
+def log_decay(x: Jet) -> Jet:
+    """Return log((1 - e^-x) / x), which is 0 at x = 0."""
+    size = np.maximum(np.abs(x.value), 1e-300)
+
+    def derivatives() -> tuple[Array, Array]:
+        odds, inverse = 1 / np.expm1(x.value), 1 / x.value
+        slope, bend = odds - inverse, inverse * inverse - odds * (1 + odds)
+        return _series_near_zero(x.value, 0.1, _LOG_DECAY_SERIES, slope, bend)
+
+    return x.chain(np.log(-np.expm1(-size) / size) - np.minimum(x.value, 0), derivatives)
+
+
+def log1p_ratio(x: Jet) -> Jet:
+    """Return log(1 + x) / x, which is 1 at x = 0."""
+    safe = x.value + 1e-300
+    value = np.log1p(safe) / safe
+
+    def derivatives() -> tuple[Array, Array]:
+        inverse = 1 / (1 + safe)
+        slope = (inverse - value) / safe
+        bend = -(inverse * inverse + 2 * slope) / safe
+        return _series_near_zero(safe, 0.01, _LOG1P_RATIO_SERIES, slope, bend)
+
+    return x.chain(value, derivatives)
+
+
+def softplus(x: Jet) -> Jet:
+    """Return log(1 + e^x)."""
+    small = np.exp(-np.abs(x.value))
+    value = np.maximum(x.value, 0) + np.log1p(small)
+    return x.chain(value, lambda: (np.exp(x.value - value), small / (1 + small) ** 2))
+
+
+def log_softplus(x: Jet) -> Jet:
+    """Return log(log(1 + e^x)), also where e^x underflows."""
+    capped = np.maximum(x.value, -_ASYMPTOTIC)
+    inner = softplus(Jet(capped)).value
+
+    def derivatives() -> tuple[Array, Array]:
+        slope = np.exp(capped - inner) / inner
+        return slope, slope * (np.exp(-inner) - slope)
+
+    return x.chain(np.log(inner) + (x.value - capped), derivatives)
+
+
+def log_hazard(x: Jet) -> Jet:
+    """Return log(-log(1 - e^-x)) for x > 0, also where e^-x underflows."""
+    capped = np.minimum(x.value, _ASYMPTOTIC)
+    odds = 1 / np.expm1(capped)
+    hazard = np.log1p(odds)
+
+    def derivatives() -> tuple[Array, Array]:
+        slope = -odds / hazard
+        return slope, -slope * (1 + odds + slope)
+
+    return x.chain(np.log(hazard) - (x.value - capped), derivatives)
+
+
+def log_failure(log_x: Jet) -> Jet:
+    """Return log(1 - e^-x) from log(x), also where x underflows."""
+    x = np.exp(np.maximum(log_x.value, -_ASYMPTOTIC))
+    odds = 1 / np.expm1(x)
+
+    def derivatives() -> tuple[Array, Array]:
+        slope = x * odds
+        return slope, slope * (1 - x - slope)
+
+    return log_x.chain(np.minimum(log_x.value + _ASYMPTOTIC, 0) - np.log1p(odds), derivatives)
+
+
+def log_ndtr(x: Jet) -> Jet:
+    """Return the log of the standard normal cdf."""
+
+    def derivatives() -> tuple[Array, Array]:
+        slope = np.sqrt(2 / np.pi) / special.erfcx(-x.value / np.sqrt(2))
+        return slope, -slope * (x.value + slope)
+
+    return x.chain(special.log_ndtr(x.value), derivatives)
+
+
+def largest(terms: Sequence[Jet]) -> Jet:
+    """Return the largest value as a constant: a shift that cancels needs no derivatives."""
+    return Jet(reduce(np.maximum, (term.value for term in terms)))
+
+
+def log_sum_exp(terms: Sequence[Jet]) -> Jet:
+    """Return log(sum(e^term))."""
+    shift = largest(terms)
+    return shift + log(total(exp(term - shift) for term in terms))
+
+
+def homogeneous(coefficients: Sequence[Jet], p: Jet, q: Jet) -> Jet:
+    """Return the sum of coefficients[k] p^k q^(m - k), where m is the last k."""
+    result, power = coefficients[-1], q
+    for k in reversed(range(len(coefficients) - 1)):
+        result = result * p + coefficients[k] * power
+        if k:
+            power = power * q
+    return result

@@ -1,0 +1,1 @@
+"""What a fit has to say, in warnings, summaries and tables."""

@@ -1,0 +1,209 @@
+"""What a summary says."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.types import Array
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.report.rendering import Summary, Summary2, TextTable
+
+if TYPE_CHECKING:
+    from mplcopula.results.mpl import CopulaMPLResults
+
+_ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
+_VARIABLES_WIDTH = 24
+_COVARIANCE_NOTES = {
+    "rank": "Standard errors allow for the ranking, and assume independent rows.",
+    "rank-opg": "Standard errors allow for the ranking, and assume independent rows and that the "
+    "family is right.",
+    "nonrobust": "Standard errors ignore the ranking, and are usually too small.",
+    "HAC": "Standard errors allow for the ranking and for autocorrelation ({kernel} kernel, "
+    "{maxlags} lags).",
+    "cluster": "Standard errors allow for the ranking and for dependence within {n_groups} groups.",
+}
+
+
+@dataclass(frozen=True)
+class Description:
+    """A summary's content, before it takes either of statsmodels' styles."""
+
+    title: str
+    facts: list[list[str]]
+    estimates: Any
+    notes: list[str]
+
+    def _numbered_notes(self) -> list[str]:
+        return ["Notes:", *(f"[{i}] {note}" for i, note in enumerate(self.notes, start=1))]
+
+    def as_summary(self) -> Summary:
+        """Return the first style."""
+        rows = [["", *self.estimates.columns]]
+        for name, (coef, error, z, pvalue, lower, upper) in self.estimates.iterrows():
+            limits = (_number(lower, 3), _number(upper, 3))
+            rows.append(
+                [name, _number(coef, 4), _number(error, 3), f"{z:.3f}", f"{pvalue:.3f}", *limits]
+            )
+        result = Summary()
+        result.tables = [
+            TextTable(self.facts, "lrlr", title=self.title),
+            TextTable(rows, "lrrrrrr", True),
+        ]
+        result.add_extra_txt(self._numbered_notes())
+        return result
+
+    def as_summary2(self, float_format: str) -> Summary2:
+        """Return the second style."""
+        result = Summary2()
+        result.add_title(self.title)
+        result.add_df(pd.DataFrame(self.facts), index=False, header=False)
+        estimates = self.estimates.rename(columns={"coef": "Coef.", "std err": "Std.Err."})
+        result.add_df(estimates, float_format=float_format)
+        for note in self._numbered_notes():
+            result.add_text(note)
+        return result
+
+
+def _number(value: float, decimals: int) -> str:
+    if value != 0 and not 10.0 ** (1 - decimals) <= abs(value) < 1e4:
+        return f"{value:.{decimals}f}" if np.isnan(value) else f"{value:.{decimals - 1}g}"
+    return f"{value:.{decimals}f}"
+
+
+def describe(
+    results: CopulaMPLResults,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+    method: str,
+    options: Mapping[str, Any],
+) -> Description:
+    """Collect the facts, the table of estimates and the notes."""
+    names = list(results.model.exog_names if xname is None else map(str, xname))
+    if len(names) != len(results.params):
+        raise ValueError(f"xname needs {len(results.params)} name(s), one for each parameter.")
+    limits = results.conf_int(alpha, method, **options)
+    letter = "t" if results.use_t else "z"
+    estimates = pd.DataFrame(
+        np.c_[results.params, results.bse, results.tvalues, results.pvalues, limits],
+        index=names,
+        columns=[
+            "coef",
+            "std err",
+            letter,
+            f"P>|{letter}|",
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+        ],
+    )
+    variables = results.model.endog_names if yname is None else str(yname)
+    notes = [
+        *_test_notes(results, names, letter),
+        *_interval_notes(results, method.lower(), limits),
+        *results._record.notes,
+        *_data_notes(results),
+    ]
+    if len(variables) > _VARIABLES_WIDTH:
+        notes.insert(0, f"Variables: {variables}.")
+        variables = f"{len(results.model._columns)}, see note 1"
+    facts = _facts(results, variables)
+    return Description("Copula Model Results" if title is None else title, facts, estimates, notes)
+
+
+def _facts(results: CopulaMPLResults, variables: str) -> list[list[str]]:
+    model, kernel, copula = results.model, results.model._kernel, results.get_distribution()
+    family = kernel.title + (f" (df={model.df:g})" if model.df else "")
+    structured = model.corr is not None and kernel.dim > 2
+    left = {
+        "Variables:": variables,
+        "Family:": family,
+        "Correlation:" if structured else "Rotation:": model.corr if structured else model.rotation,
+        "Estimator:": _ESTIMATORS[results._estimator.method],
+        "Pseudo-obs.:": model.pobs,
+        "Covariance Type:": results.cov_type,
+        "Converged:": results.converged,
+        "On Boundary:": results.on_boundary,
+        "No. Observations:": results.nobs,
+    }
+    right = {
+        "Df Model:": results.df_model,
+        "Log-Likelihood:": f"{results.llf:.3f}",
+        "AIC:": f"{results.aic:.3f}",
+        "BIC:": f"{results.bic:.3f}",
+        "LLR:": f"{results.llr:.3f}",
+        "LLR p-value:": f"{results._llr_pvalue():.3g}",
+        "Kendall's tau:": _span(copula.tau),
+        "Lower tail dep.:": _span(copula.tail_dependence.lower),
+        "Upper tail dep.:": _span(copula.tail_dependence.upper),
+    }
+    pairs = zip(left.items(), right.items(), strict=True)
+    return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
+
+
+def _span(measure: Any) -> str:
+    if np.ndim(measure) == 0:
+        return f"{measure:.3f}"
+    pairs = measure[np.triu_indices(len(measure), 1)]
+    return f"{pairs.min():.2f} to {pairs.max():.2f}"
+
+
+def _test_notes(results: CopulaMPLResults, names: list[str], letter: str) -> Iterator[str]:
+    model, kernel = results.model, results.model._kernel
+    nulls = kernel.space.independence
+    if model.corr is not None:
+        tested = "rho = 0" if len(names) < 3 or np.isnan(nulls[1]) else "each rho = 0"
+        yield f"{letter} and P>|{letter}| test {tested}, its value under independence."
+    elif np.isfinite(nulls).any():
+        pairs = zip(names, nulls, strict=True)
+        tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
+        yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
+    if np.isnan(results._llr_pvalue()):
+        yield "LLR has no large-sample p-value for this fit; use test_independence()."
+    elif results.cov_type in DEPENDENT_ROWS:
+        yield "The LLR p-value, against independence, assumes independent rows."
+    note = _COVARIANCE_NOTES[
+        "rank" if results.cov_type == "rank-opg" and results._estimator.method else results.cov_type
+    ]
+    if model.pobs == "none" and results._estimator.method is None:
+        yield "The margins are taken as known (pobs='none'), so there is no ranking to allow for."
+        if results.cov_type in DEPENDENT_ROWS:
+            yield note.replace("the ranking and for ", "").format(**results.cov_kwds)
+    else:
+        yield note.format(**results.cov_kwds)
+    if model.rotation in (90, 270):
+        with np.errstate(all="ignore"):
+            corners = kernel.corners(results.params)
+        for first, second in ((0, 1), (1, 0)):
+            if corners[first, second] > 0:
+                a, b = (
+                    f"{('low', 'high')[end]} {name}"
+                    for end, name in zip((first, second), model._columns, strict=True)
+                )
+                yield f"Tail dependence between {a} and {b}: {corners[first, second]:.3f}."
+
+
+def _interval_notes(results: CopulaMPLResults, method: str, limits: Array) -> Iterator[str]:
+    model, space = results.model, results.model._kernel.space
+    if method == "exact" and min(model._distinct) < model.nobs:
+        yield "The interval is from method='exact', which ties make approximate."
+    elif method != "wald":
+        yield f"Intervals are from method={method!r}."
+    elif ((limits[:, 0] < space.lower) | (limits[:, 1] > space.upper)).any():
+        yield "An interval leaves the parameter range; summary(method='link') stays inside it."
+
+
+def _data_notes(results: CopulaMPLResults) -> Iterator[str]:
+    model = results.model
+    counts = zip(model._columns, model._distinct, strict=True)
+    tied = [f"{name} has {count}" for name, count in counts if count < model.nobs]
+    if tied:
+        handling = "" if model.pobs == "none" else " Ties share their average position."
+        yield f"There are ties: {', '.join(tied)} distinct values in {model.nobs} rows.{handling}"
+    if model._dropped:
+        yield f"{model._dropped} row(s) with missing values were dropped before ranking."

@@ -1,0 +1,175 @@
+"""Choosing a family."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support import storage
+from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.types import Seed
+from mplcopula.core.pairwise import mean_over_pairs, pairwise
+from mplcopula.data.table import check_ranks, read_table
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.positions import scheme_name
+from mplcopula.exceptions import warn
+from mplcopula.families import Family
+from mplcopula.families.registry import FAMILIES, FamilySpec, specify
+from mplcopula.model.mpl import CopulaMPL
+from mplcopula.selection.cross_validation import Folds
+
+__all__ = ["Selection", "select_copula"]
+
+_MEASURES = ("tau", "lower_tail", "upper_tail")
+
+
+@dataclass(frozen=True, repr=False)
+class Selection:
+    """The candidates of `select_copula`, best first.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``family``, ``rotation``, ``params``, ``tau``, ``lower_tail``, ``upper_tail`` (means over
+        the pairs, if they differ), ``llf``, ``aic``, ``bic``, ``cv`` if it was the criterion,
+        and ``note``. Candidates that failed come last, with the reason as their note.
+    best : CopulaMPLResults
+        The first row's fit.
+    results : list
+        Each row's fit, or None where there is none.
+    criterion : str
+    """
+
+    table: Any
+    best: Any
+    results: list[Any]
+    criterion: str
+
+    def __repr__(self) -> str:
+        table = self.table.assign(params=self.table["params"].map(_short))
+        return str(table.to_string(float_format="{:.3f}".format))
+
+    def __getstate__(self) -> storage.State:
+        table = {name: column.tolist() for name, column in self.table.items()}
+        return storage.pack(table=table, results=self.results, criterion=self.criterion)
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.unpack(state)
+        table, results = pd.DataFrame(state["table"]), state["results"]
+        Selection.__init__(self, table, results[0], results, state["criterion"])
+
+
+def _short(params: tuple[float, ...]) -> str:
+    return f"({len(params)} values)" if len(params) > 3 else ", ".join(f"{p:.4g}" for p in params)
+
+
+def select_copula(
+    endog: Any,
+    families: Sequence[Any] | str | Family | None = None,
+    *,
+    pobs: str = "mode",
+    criterion: str = "aic",
+    missing: str = "raise",
+    folds: int = 10,
+    rng: Seed = 0,
+) -> Selection:
+    """Fit candidate families to the same ranks, and sort them by a criterion.
+
+    Parameters
+    ----------
+    endog, pobs, missing
+        As for `CopulaMPL`.
+    families : sequence, optional
+        Names or `Family` instances, each tried in all its distinct rotations, or pairs such as
+        ``("gumbel", 180)`` for one. By default, every family that takes this many columns.
+    criterion : {"aic", "bic", "cv"}
+        "cv" is -2 times the cross-validated pseudo-log-likelihood. Unlike AIC, it includes the
+        cost of estimating the margins. Smaller is better for all three.
+    folds : int, default 10
+        The number of folds for "cv"; with fewer rows, one row is left out at a time.
+    rng : int or Generator, default 0
+        Assigns the rows to folds.
+
+    Returns
+    -------
+    Selection
+        Only the winner's warnings are raised; the others' are notes in the table.
+    """
+    scheme, criterion = scheme_name(pobs), choose("criterion", criterion, ("aic", "bic", "cv"))
+    folds = whole_number("folds", folds, 2)
+    table = read_table(endog, missing, scheme)
+    specs = list(dict.fromkeys(_candidates(families, len(table.names))))
+    if not specs:
+        raise ValueError("families is empty. Pass None to try them all.")
+    sample = table.sample(scheme)
+    check_ranks(sample.ranks, table.names)
+    splits = Folds(sample, folds, rng) if criterion == "cv" else None
+    rows, fits, warnings = [], [], []
+    for spec in specs:
+        name = spec.family if isinstance(spec.family, str) else spec.kernel(2).name
+        row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
+        try:
+            model = CopulaMPL._from_ranked(spec, table, sample, missing)
+            fit, found = model._results(Estimator(model._kernel).fit(sample), None, "rank", {})
+            row |= _describe(fit, splits)
+        except (ValueError, ArithmeticError) as error:
+            fit, found, row["note"] = None, [], f"failed: {error}"
+        rows.append(row)
+        fits.append(fit)
+        warnings.append(found)
+    scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv")]
+    frame = pd.DataFrame(
+        rows, columns=["family", "rotation", "params", *_MEASURES, *scores, "note"]
+    )
+    frame = frame.sort_values(criterion, kind="stable")
+    order = frame.index.tolist()
+    if np.isnan(frame[criterion].iloc[0]):
+        reasons = "; ".join(dict.fromkeys(frame["family"] + " " + frame["note"]))
+        raise ValueError(f"No candidate could be fitted: {reasons}")
+    for message, category in warnings[order[0]]:
+        warn(f"In the selected model: {message}", category)
+    return Selection(
+        frame.reset_index(drop=True), fits[order[0]], [fits[i] for i in order], criterion
+    )
+
+
+def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
+    if families is None:
+        families = [name for name, family in FAMILIES.items() if family.max_dim >= dim]
+    elif isinstance(families, str | Family) or _is_rotated(families):
+        families = [families]
+    for family in families:
+        if _is_rotated(family):
+            yield specify(*family)
+            continue
+        spec = specify(family)
+        yield spec
+        try:
+            kernel = spec.kernel(dim)
+        except ValueError:
+            continue  # the fit fails the same way, and is listed with the reason
+        if not kernel.radially_symmetric:
+            for rotation in (90, 180, 270) if dim == 2 else (180,):
+                yield spec._replace(rotation=rotation)
+
+
+def _is_rotated(candidate: Any) -> bool:
+    return isinstance(candidate, tuple) and len(candidate) == 2 and isinstance(candidate[1], int)
+
+
+def _describe(fit: Any, splits: Folds | None) -> dict[str, Any]:
+    kernel, params = fit.model._kernel, np.asarray(fit.params)
+    row: dict[str, Any] = {"params": tuple(params.tolist())}
+    if not fit.converged:
+        cause = "no maximum inside the range" if fit.on_boundary else "not converged"
+        return row | {"note": f"failed: {cause}"}
+    row |= {name: mean_over_pairs(pairwise(kernel, params, name)) for name in _MEASURES}
+    row |= {"llf": fit.llf, "aic": fit.aic, "bic": fit.bic}
+    bounded = np.flatnonzero(kernel.space.settle(params)[1])
+    notes = [f"{fit.model.exog_names[i]} on boundary" for i in bounded]
+    if splits is not None:
+        row["cv"] = -2 * splits.log_likelihood(kernel)
+        notes += ["failed: not converged in a fold"] * bool(np.isnan(row["cv"]))
+    return row | {"note": "; ".join(notes)}

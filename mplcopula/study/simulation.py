@@ -1,0 +1,220 @@
+"""The simulation study of Dias (2022), for any family and sample size."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.parallel import generators, run_tasks
+from mplcopula._support.types import Array, Seed
+from mplcopula.batch import degenerate
+from mplcopula.core.kernel import Kernel
+from mplcopula.data.table import MIN_ROWS
+from mplcopula.distribution.copula import Copula
+from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name, standard_errors
+from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
+from mplcopula.estimation.inversion import MEASURES
+from mplcopula.estimation.positions import ALIASES, RANK_SCHEMES
+from mplcopula.estimation.ranks import Ranks
+from mplcopula.estimation.sample import Sample, batch_sizes, draw
+from mplcopula.families import Family
+from mplcopula.families.registry import FamilySpec
+from mplcopula.study.figures import figures
+
+__all__ = ["asymptotic_efficiency", "simulation_study"]
+
+_KEYS = ["nobs", "tau", "family", "estimator", "theta"]
+_PUBLISHED = ["prb", "sd", "mean_se", "coverage", "rmse", "pre"]
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """One true model and sample size, with the estimators to try; "mean" comes first."""
+
+    copula: Copula
+    tau: float
+    nobs: int
+    estimators: tuple[str, ...]
+    cov_type: str
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.copula._kernel
+
+    def run(self, count: int, rng: np.random.Generator) -> Array:
+        """Return estimates and errors, of shape (estimators, 2, count, k); NaN if failed."""
+        kernel = self.kernel
+        ranks = Ranks.of(draw(kernel, self.copula.params, count, self.nobs, rng))
+        unfit = np.any(list(degenerate(ranks).values()), axis=0)
+        results = np.empty((len(self.estimators), 2, count, kernel.space.size))
+        for result, name in zip(results, self.estimators, strict=True):
+            scheme, method = scheme_and_method(name)
+            sample = Sample.from_ranks(ranks, scheme)
+            estimate = Estimator(kernel, method).fit(sample)
+            result[:] = estimate.params, standard_errors(kernel, sample, estimate, self.cov_type)
+            result[:, unfit | ~estimate.converged] = np.nan
+        return results
+
+    def labels(self, estimator: str, index: int) -> dict[str, Any]:
+        """Return the columns that identify one parameter's row."""
+        kernel, copula = self.kernel, self.copula
+        family = kernel.name + (f"_{copula.rotation}" if copula.rotation else "")
+        values = (self.nobs, self.tau, family, estimator, copula.params[index])
+        parameter = kernel.names([f"y{j + 1}" for j in range(kernel.dim)])[index]
+        return dict(zip(_KEYS, values, strict=True)) | {"parameter": parameter}
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _cells(
+    families: Any, taus: Any, nobs: Any, estimators: Any, cov_type: str
+) -> tuple[list[_Cell], list[str]]:
+    valid = (*RANK_SCHEMES, *MEASURES)
+    wanted = [choose("estimator", name, valid, ALIASES) for name in _as_list(estimators)]
+    wanted = list(dict.fromkeys(wanted))
+    cov_type = cov_type_name(cov_type, bool(set(wanted) & set(MEASURES)), INDEPENDENT_ROWS)
+    models = []
+    for tau, family in product(_as_list(taus), _as_list(families)):
+        models.append((tau, _true_model(family, tau)))
+    sizes = [whole_number("nobs", size, MIN_ROWS) for size in _as_list(nobs)]
+    if not (models and sizes and wanted):
+        raise ValueError("families, taus, nobs and estimators each need at least one value.")
+    tried = tuple(dict.fromkeys(["mean", *wanted]))
+    cells = []
+    for size, (tau, copula) in product(sizes, models):
+        implied = round(float(np.ravel(copula.tau)[1 % np.size(copula.tau)]), 10)
+        cell = _Cell(copula, implied if tau is None else tau, size, tried, cov_type)
+        cell.kernel.check_nobs(size)
+        for name in wanted:
+            Estimator(cell.kernel, scheme_and_method(name)[1])  # refuse before any work is done
+        cells.append(cell)
+    return cells, wanted
+
+
+def _true_model(family: str | Family | Copula, tau: float | None) -> Copula:
+    if not isinstance(family, Copula):
+        if tau is None:
+            raise ValueError(
+                "taus=None needs Copula objects as families, which fix the parameters."
+            )
+        if isinstance(family, str) and family.lower() in ("student", "t", "bb1", "bb7"):
+            raise ValueError(
+                f"tau alone does not fix the {family} copula's two parameters. Pass Copula objects "
+                f"as families, such as Copula('student', [0.5, 4]), with taus=None."
+            )
+        return Copula.from_tau(family, tau)
+    if tau is None:
+        return family
+    spec: FamilySpec = family._spec
+    return Copula.from_tau(spec.family, tau, family.dim, spec.rotation, corr=spec.corr, df=spec.df)
+
+
+def simulation_study(
+    families: Any,
+    taus: Any,
+    nobs: int | Sequence[int],
+    estimators: str | Sequence[str] = ESTIMATORS,
+    *,
+    reps: int = 5000,
+    cov_type: str = "rank",
+    rng: Seed = None,
+    n_jobs: int = 1,
+    progress: bool = False,
+) -> Any:
+    """Measure estimators on simulated samples. In each cell, all see the same samples.
+
+    Parameters
+    ----------
+    families : str, Family, Copula, or a sequence of them
+        A `Copula` stands for its family, dimension, rotation, ``corr`` and ``df``.
+    taus : float, sequence of float, or None
+        The true Kendall's taus. None keeps the parameters of `Copula` objects, which is how
+        families with several parameters are studied.
+    nobs : int or sequence of int
+        The sample sizes.
+    estimators : sequence of str
+        Schemes such as "mode", and "itau" and "irho"; by default the six of Dias (2022).
+    reps : int, default 5000
+        The samples in each cell.
+    cov_type : {"rank", "rank-opg", "nonrobust"}
+        The paper uses "rank-opg".
+    rng : int or Generator, optional
+        A seed gives the same figures for any number of workers.
+    n_jobs : int, default 1
+        Workers, through joblib and so also through its Dask backend; -1 uses all.
+    progress : bool, default False
+        Show a tqdm bar.
+
+    Returns
+    -------
+    DataFrame
+        One row for each ``nobs``, ``tau``, ``family``, ``estimator`` and ``parameter``, whose true
+        value is ``theta``. The figures are ``prb`` (percentage relative bias), ``sd``, ``mean_se``,
+        ``coverage`` (percent, of estimate +- 1.96 se), ``rmse`` and ``pre`` (100 times the mean
+        squared error of "mean" over this one's). Each has its Monte Carlo error in
+        ``<figure>_mcse``. ``failed`` counts the fits without an estimate, which all figures leave
+        out. ``no_se`` counts the other fits without a standard error, which do not cover.
+    """
+    reps = whole_number("reps", reps, 2)
+    cells, wanted = _cells(families, taus, nobs, estimators, cov_type)
+    rows = []
+    for cell, results in zip(cells, _simulate(cells, reps, rng, n_jobs, progress), strict=True):
+        for name, (i, theta) in product(wanted, enumerate(cell.copula.params)):
+            estimates, errors = results[cell.estimators.index(name), :, :, i]
+            rows.append(
+                cell.labels(name, i) | figures(theta, estimates, errors, results[0, 0, :, i])
+            )
+    frame = pd.DataFrame(rows)
+    return frame[[*_KEYS, *_PUBLISHED, *frame.columns.drop([*_KEYS, *_PUBLISHED])]]
+
+
+def _simulate(cells: list[_Cell], reps: int, rng: Seed, n_jobs: int, progress: bool) -> list[Array]:
+    sizes = [batch_sizes(cell.kernel, cell.nobs, reps) for cell in cells]
+    batches = [(cell, size) for cell, own in zip(cells, sizes, strict=True) for size in own]
+    tasks = [
+        (*batch, own) for batch, own in zip(batches, generators(rng, len(batches)), strict=True)
+    ]
+    results = iter(run_tasks(_Cell.run, tasks, n_jobs, progress))
+    return [np.concatenate([next(results) for _ in own], axis=2) for own in sizes]
+
+
+def asymptotic_efficiency(
+    families: Any,
+    taus: Any,
+    estimators: str | Sequence[str] = ESTIMATORS[1:],
+    *,
+    nobs: int = 100_000,
+    cov_type: str = "rank",
+    rng: Seed = None,
+    n_jobs: int = 1,
+    progress: bool = False,
+) -> Any:
+    """Compare the estimators' estimated variances on one large sample of each model.
+
+    Parameters
+    ----------
+    nobs : int, default 100,000
+        The size of that sample.
+    families, taus, estimators, cov_type, rng, n_jobs, progress
+        As for `simulation_study`.
+
+    Returns
+    -------
+    DataFrame
+        ``tau``, ``family``, ``estimator``, ``theta``, ``pre`` and ``parameter``, where ``pre`` is
+        100 times the variance of "mean" over this estimator's.
+    """
+    cells, wanted = _cells(families, taus, nobs, estimators, cov_type)
+    rows = []
+    for cell, results in zip(cells, _simulate(cells, 1, rng, n_jobs, progress), strict=True):
+        errors = results[:, 1, 0]
+        for name, i in product(wanted, range(errors.shape[1])):
+            ratio = errors[0, i] / errors[cell.estimators.index(name), i]
+            rows.append(cell.labels(name, i) | {"pre": 100 * ratio**2})
+    return pd.DataFrame(rows)[[*_KEYS[1:], "pre", "parameter"]]

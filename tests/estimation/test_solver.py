@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+from cases import ONE_PARAMETER, ORDINARY, quiet
+from numpy.testing import assert_allclose
+from scipy import optimize
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from mplcopula import BoundaryWarning, Copula, CopulaMPL, fit_many
+from mplcopula.core import grid
+from mplcopula.core.points import Points
+from mplcopula.estimation.positions import positions
+from mplcopula.estimation.sample import Sample
+from mplcopula.families.elliptical.correlation import Unstructured
+from mplcopula.families.registry import FAMILIES, specify
+from mplcopula.model.optimizers import OPTIONS
+
+
+def awkward(count, nobs, rng):
+    """Samples that fit no family: crosses, vees, outliers, reversed tails and ties."""
+    x = rng.standard_normal((count, nobs))
+    y = x * rng.choice([1, 1, -1], (count, 1))
+    y += np.exp(rng.uniform(-3, 2, (count, 1))) * rng.standard_normal(x.shape)
+    spoilt = np.choose(rng.integers(3, size=(count, 1)), [-y, rng.normal(0, 3, x.shape), -abs(y)])
+    y = np.where(rng.random(x.shape) < rng.choice([0, 0.05, 0.3, 0.5], (count, 1)), spoilt, y)
+    y = np.where((abs(x) > 1.8) & (rng.random((count, 1)) < 0.2), -3 * y, y)
+    return np.stack([x, y], axis=-1)
+
+
+@pytest.mark.parametrize("family", ORDINARY)
+@pytest.mark.parametrize(
+    ("nobs", "rounded"), [(8, False), (20, True), (45, False), (250, False), (250, True)]
+)
+def test_no_point_of_a_dense_grid_beats_the_estimate(family, nobs, rounded):
+    kernel = specify(family).kernel(2)
+    space, one = kernel.space, family in ONE_PARAMETER
+    samples = awkward((8000 if one else 1200) // nobs, nobs, np.random.default_rng(nobs))
+    samples = np.round(3 * samples) if rounded else samples
+    fits = fit_many(samples, family)
+    distances = (
+        np.r_[np.geomspace(1e-3, 0.1, 12), np.arange(0.13, 4, 0.04)]
+        if one
+        else np.arange(0.03, 3.5, 0.17)
+    )
+    axes = np.meshgrid(
+        *(grid.spread(space, i, distances) for i in range(space.size)), indexing="ij"
+    )
+    with np.errstate(all="ignore"):
+        likelihood = kernel.likelihood(Sample.of(samples.transpose(2, 0, 1).copy(), "mode").points)
+        heights = likelihood.scan(space.from_eta(np.stack(axes, axis=-1))[..., None, :])
+    fitted = np.isfinite(fits.llf)
+    assert fitted.mean() > 0.7
+    assert (fits.llf >= heights.reshape(-1, len(samples)).max(axis=0) - 1e-6)[fitted].all()
+    assert (fits.converged | fits.on_boundary)[fitted].all()
+
+
+@quiet
+@pytest.mark.parametrize("family", ONE_PARAMETER)
+@pytest.mark.parametrize("nobs", [12, 40, 300])
+def test_the_scalar_solver_equals_the_batch_solver(family, nobs):
+    # 200 samples of 40 are enough for the batch to scan by table.
+    samples = awkward(200 if nobs == 40 else 25, nobs, np.random.default_rng(1))
+    batch, space = fit_many(samples, family, rotation=90), specify(family).kernel(2).space
+    for i in np.flatnonzero(np.isfinite(batch.llf))[:25]:
+        single = CopulaMPL(samples[i], family, rotation=90).fit()
+        # On the working scale, where the solver's tolerance is set.
+        ends = space.to_eta(space.clip(np.array([single.params, batch.params[i]])))
+        assert_allclose(ends[0], ends[1], rtol=0, atol=1e-8)
+        assert_allclose(single.llf, batch.llf[i], atol=1e-8)
+        assert single.converged == batch.converged[i]
+
+
+@pytest.mark.parametrize("family", [f for f in FAMILIES if specify(f).kernel(2).single_peaked])
+@pytest.mark.parametrize(("nobs", "scheme"), [(31, "mode"), (31, "midpoint"), (90, "mean")])
+def test_single_peaked_families_have_no_valley(family, nobs, scheme):
+    """If Hessian + a score < 0 for all pairings of the ranks, a zero score is a maximum."""
+    kernel, u = specify(family).kernel(2), positions(nobs, scheme)
+    points = Points.from_columns(np.array(np.meshgrid(u, u)).reshape(2, -1, 1))
+    for eta in (0, 0.02, 0.07, 0.15, 0.3, 0.5, 0.8, 1.2, 2, 3, 5, 8):
+        params = kernel.space.from_eta(np.array([[eta]], dtype=float))
+        with np.errstate(all="ignore"):
+            _, score, hessian = kernel.likelihood(points).totals(params.repeat(nobs**2, axis=0))
+        slope = kernel.space.derivatives(params)[0].item()
+
+        def worst(a, score=score * slope, hessian=hessian * slope**2):
+            matrix = hessian.reshape(nobs, nobs) + a * score.reshape(nobs, nobs)
+            return matrix[optimize.linear_sum_assignment(matrix, maximize=True)].sum()
+
+        best = optimize.minimize_scalar(
+            worst, bounds=(-10, 10), method="bounded", options={"xatol": 0.02}
+        )
+        assert best.fun < 0 or kernel.doubtful(params)[0]
+
+
+@pytest.mark.parametrize(
+    ("family", "theta"), [("frank", 35), ("clayton", 150), ("gumbel", 80), ("plackett", 1e-4)]
+)
+def test_strong_dependence_converges(family, theta):
+    results = CopulaMPL(Copula(family, theta).rvs(500, rng=0), family).fit()
+    assert results.converged
+    assert abs(results.model.score(results.params) * results.bse) < 1e-6
+    assert 0.7 < results.params[0] / theta < 1.4
+
+
+@quiet
+def test_students_gaussian_limit_can_top_an_inner_hill():
+    model = CopulaMPL(np.c_[[0, 5, 4, 0, 7, 3, 5, 0], [2, 3, 3, 7, 0, 6, 0, 3]], "student")
+    results = model.fit()
+    assert results.params[1] == 1000
+    assert results.llf > model.loglike([-0.551, 1.79]) + 0.02
+
+
+def test_a_likelihood_without_maximum_is_not_converged():
+    y = np.arange(20)
+    y[[3, 4]] = 4, 3
+    with pytest.warns(ConvergenceWarning, match="still improves"):
+        results = CopulaMPL(np.c_[np.arange(20), y], "plackett").fit()
+    assert results.on_boundary
+    assert not results.mle_retvals["converged"]
+    assert np.isnan(results.bse).all()
+
+
+@pytest.mark.parametrize(("family", "method"), [("gumbel", None), ("bb1", None), ("gumbel", "nm")])
+def test_running_out_of_iterations_is_not_converged(growth, family, method):
+    with pytest.warns(ConvergenceWarning):
+        results = CopulaMPL(growth, family).fit(method=method, maxiter=0 if method is None else 1)
+    assert not results.converged
+    assert "did not converge" in str(results.summary())
+
+
+@pytest.mark.parametrize("method", OPTIONS)
+@pytest.mark.parametrize(
+    ("family", "dim"), [("gumbel", 2), ("plackett", 2), ("bb7", 2), ("student", 3)]
+)
+def test_statsmodels_optimisers_reach_the_same_estimate(macro, method, family, dim, capsys):
+    model = CopulaMPL(macro.iloc[:, :dim], family)
+    results = model.fit(method=method, **({"niter": 2} if method == "basinhopping" else {}))
+    assert results.converged
+    assert results.mle_settings["optimizer"] == method
+    assert_allclose(results.params, model.fit().params, rtol=1e-4)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("method", OPTIONS)
+def test_statsmodels_optimisers_respect_the_range(growth, method):
+    with pytest.warns(BoundaryWarning):
+        results = CopulaMPL(growth * [1, -1], "gumbel").fit([1.2], method=method)
+    assert (results.params["theta"], results.llf, results.converged) == (1, 0, True)
+
+
+def test_callback_and_retall_are_on_the_natural_scale(growth):
+    seen = []
+    results = CopulaMPL(growth, "gumbel").fit(method="bfgs", callback=seen.append, retall=True)
+    assert_allclose([seen[-1], results.mle_retvals["allvecs"][-1]], [results.params] * 2)
+
+
+@pytest.mark.parametrize("start", [[-0.9, 0.5], [0.0, 900.0], [0.99, 5.0]])
+def test_student_does_not_depend_on_the_start(growth, start):
+    model = CopulaMPL(growth, "student")
+    assert_allclose(model.fit(start).params, model.fit().params, rtol=1e-7)
+
+
+def test_any_step_leaves_the_correlations_positive_definite():
+    structure, rng = Unstructured(6), np.random.default_rng(0)
+    rho = structure.advance(np.full((200, 15), 0.5), rng.normal(0, 3, (200, 15)))
+    assert np.linalg.eigvalsh(structure.matrix(rho)).min() > 0

@@ -1,0 +1,126 @@
+import copy
+import pickle
+import pickletools
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from cases import FGM, ROOT, quiet
+from numpy.testing import assert_allclose
+
+import mplcopula
+from mplcopula import Copula, CopulaMPL, Parameter, pseudo_obs
+from mplcopula._support import storage
+
+
+@pytest.fixture(scope="module")
+def format_1():
+    """Written by commit 6ac806d, with the figures that it reported. Never regenerate it."""
+    return pickle.loads((ROOT / "tests" / "stored" / "format_1_every_class.pickle").read_bytes())
+
+
+def test_round_trip(growth, tmp_path):
+    growth.index = pd.date_range("1959-06-30", periods=202, freq="91D")
+    growth.iloc[5, 1] = np.nan
+    model = CopulaMPL.from_formula("realgdp + realcons ~ 1", growth, family="bb1", missing="drop")
+    results = model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(202) // 4})
+    replicates = results.bootstrap(5, rng=0)[2]
+    results.save(tmp_path / "fit.pickle")
+    for loaded in (sm.load(tmp_path / "fit.pickle"), copy.deepcopy(results)):
+        assert str(loaded.summary()) == str(results.summary())
+        assert loaded.model.formula == model.formula
+        assert list(loaded.model.pseudo_obs.index) == list(growth.dropna().index)
+        assert_allclose([loaded.bootstrap_results, loaded.bootstrap(5, rng=0)[2]], [replicates] * 2)
+        pd.testing.assert_series_equal(loaded.model.fit().params, results.params)
+
+
+def test_exact_order_and_own_families_survive():
+    data = Copula(FGM(), 0.5).rvs(100, rng=1).argsort(axis=0).argsort(axis=0) + 2**62
+    model = pickle.loads(pickle.dumps(CopulaMPL(data, FGM())))
+    assert_allclose(model.pseudo_obs, pseudo_obs(data))
+    assert isinstance(model.family, FGM)
+
+
+def test_remove_data(tmp_path):
+    data = pd.DataFrame(Copula("gumbel", 2).rvs(5000, rng=0), columns=["a", "b"])
+    results = CopulaMPL(data, "gumbel").fit(
+        cov_type="cluster", cov_kwds={"groups": np.arange(5000) // 5}
+    )
+    text, table = str(results.summary()), results.dependence()
+    results.save(tmp_path / "fit.pickle", remove_data=True)
+    assert (tmp_path / "fit.pickle").stat().st_size < 3000
+    for light in (results, results.load(tmp_path / "fit.pickle")):
+        assert light.endog is light.model.endog is light.model.data.orig_endog is None
+        assert str(light.summary()) == text
+        pd.testing.assert_frame_equal(light.dependence(), table)
+        for needs_data in (light.gof, light.bootstrap, light.model.fit, light.plot):
+            with pytest.raises(ValueError, match="remove_data"):
+                needs_data()
+
+
+def test_the_state_is_plain(growth):
+    stored = pickle.dumps(CopulaMPL(growth, "student").fit(method="bfgs"), protocol=2)
+    used = {name for code, name, _ in pickletools.genops(stored) if code.name == "GLOBAL"}
+    assert {name for name in used if not name.startswith(("numpy", "_codecs", "__builtin__"))} == {
+        "mplcopula.model CopulaMPL",
+        "mplcopula.results CopulaMPLResults",
+        "mplcopula.results CopulaMPLResultsWrapper",
+    }
+
+
+def test_format_1_still_opens():
+    """The file must never be regenerated: it stands for what users have stored."""
+    stored = pickle.loads((ROOT / "tests" / "stored" / "format_1.pickle").read_bytes())
+    gumbel, student = stored["gumbel"], stored["student_without_data"]
+    assert_allclose([gumbel.params["theta"], gumbel.llf], [1.717169, 51.7608128], rtol=1e-6)
+    assert_allclose(gumbel.bse["theta"], 0.1177, rtol=1e-3)
+    assert_allclose(gumbel.model.fit().params, gumbel.params)
+    assert "realgdp, realcons" in str(gumbel.summary())
+    assert_allclose(student.params[["rho", "df"]], [0.50258165, 3.8096005], rtol=1e-4)
+    assert "HAC" in str(student.summary())
+    assert stored["copula"].tau == -0.5
+    assert stored["selection"].best.model.family == stored["selection"].table["family"][0]
+    assert stored["batch"].to_frame().shape == (2, 6)
+    assert stored["test"].pvalue == 0.1
+
+
+@quiet
+def test_format_1_fits_keep_their_figures(format_1):
+    for name, fit in format_1["fits"].items():
+        then = format_1["figures"][name]
+        for member in ("params", "bse", "llf", "aic", "nobs"):
+            assert_allclose(getattr(fit, member), then[member], rtol=1e-12)
+        assert_allclose(fit.conf_int(method="link"), then["link"], rtol=1e-9)
+        assert (fit.cov_type, fit.model.exog_names) == (then["cov_type"], then["names"])
+        assert then["names"][0] in str(fit.summary())
+        if name != "without_data":
+            assert_allclose(fit.model.loglike(fit.params), then["llf"], rtol=1e-9)
+    assert format_1["fits"]["with_data"].bootstrap_results.shape == (5, 1)
+    assert format_1["fits"]["formula"].model.formula == "realgdp + np.exp(realinv) ~ 1"
+    assert_allclose(format_1["tied_model"].fit().params, format_1["fits"]["heavy_ties"].params)
+
+
+def test_format_1_of_every_other_class(format_1):
+    assert (format_1["model"].corr, format_1["model"].fit().nobs) == ("ar1", 60)
+    assert repr(format_1["copula"]) == repr(Copula("t", 0.5, 3, corr="exchangeable", df=4))
+    assert_allclose(format_1["own_copula"].tau, 0.2)
+    assert_allclose([format_1["tails"].lower, format_1["tails"].upper], [2**-0.5, 2 - 2**0.5])
+    selection = format_1["selection"]
+    assert selection.table["llf"].tolist() == [fit.llf for fit in selection.results]
+    assert format_1["batch"].to_frame()["status"].tolist() == ["ok"] * 3
+    assert isinstance(format_1["test"], mplcopula.MonteCarloTest)
+    assert format_1["test"].replicates.shape == (19,)
+    assert format_1["parameter"] == Parameter("p", 0, 1, independence=0, closed=False)
+    assert format_1["family"].parameters == [Parameter("theta", -2, 2, independence=0)]
+    assert all(type(w) is getattr(mplcopula, type(w).__name__) for w in format_1["warnings"])
+    assert isinstance(format_1["error"], ValueError)
+    assert str(format_1["summary"]) == format_1["summary_text"]
+
+
+def test_a_newer_format_is_refused(growth, monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 99)
+    stored = pickle.dumps(CopulaMPL(growth, "gumbel").fit())
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        pickle.loads(stored)
