@@ -3,9 +3,9 @@
 import sys
 
 from mplcopula import distribution, model, results, selection
-from mplcopula.core import parameters
 from mplcopula.data import table
 from mplcopula.distribution.copula import Copula, TailDependence
+from mplcopula.families import custom
 from mplcopula.inference import monte_carlo
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.report import rendering
@@ -21,7 +21,7 @@ _STORED_BY_FOLDER = {
 }
 # Modules that format 1 names, and where their classes are.
 _FORMER_MODULES = {
-    "mplcopula.families.parameter": parameters,
+    "mplcopula.families.parameter": custom,
     "mplcopula.inference.outcome": monte_carlo,
     "mplcopula.inputs": table,
     "mplcopula.rendering": rendering,

@@ -1,6 +1,5 @@
 """The package as a whole: its surface, its imports, and the examples in its manual."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -34,19 +33,6 @@ def test_the_public_surface_is_documented():
     for name in mplcopula.__all__:
         assert getattr(mplcopula, name).__doc__
         assert f"`{name}" in manual
-
-
-@pytest.mark.parametrize(
-    ("layer", "below"),
-    [("families", ["numerics", "core"]), ("estimation", ["numerics", "core", "families"])],
-)
-def test_the_engine_imports_only_upward(layer, below):
-    for path in (ROOT / "mplcopula" / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
-                assert top not in ("pandas", "statsmodels"), path
-                assert top != "mplcopula" or rest[0] in (layer, *below) or rest[0][0] == "_", path
 
 
 @quiet

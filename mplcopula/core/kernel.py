@@ -3,18 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array
-from mplcopula.core import grid, inverse_measures
 from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.measures import MeasureCurve, integrate
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points
-from mplcopula.numerics import quadrature
-from mplcopula.numerics.roots import invert_conditional
+from mplcopula.core.search_hints import SearchHints
+from mplcopula.numerics.roots import invert_cdfs
 
 Pair = tuple[int, int]
+
+_CURVES: BoundedCache[MeasureCurve] = BoundedCache(64)
 
 
 class Kernel(ABC):
@@ -32,13 +36,19 @@ class Kernel(ABC):
     odd = False
     # Whether all pairs of columns have the same copula.
     exchangeable = True
-    # Whether the likelihood of untied ranks has one hill, whichever way they are paired, so that
-    # a scan would find nothing. The tests prove this by solving assignment problems.
-    single_peaked = False
 
     def __init__(self, dim: int = 2) -> None:
         self.dim = dim
         self.space = Space(self.axes())
+        self.hints = self.search_hints()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Hints hold closures, which not every pool of workers can send.
+        return {name: value for name, value in vars(self).items() if name != "hints"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.hints = self.search_hints()
 
     @abstractmethod
     def axes(self) -> Sequence[Axis]:
@@ -59,6 +69,10 @@ class Kernel(ABC):
     @abstractmethod
     def corners(self, params: Array) -> Array:
         """Return a pair's tail coefficients, indexed by each column's low (0) or high (1) end."""
+
+    def search_hints(self) -> SearchHints:
+        """Return what the search may assume of this family's likelihoods."""
+        return SearchHints(self.space)
 
     @property
     def key(self) -> Hashable:
@@ -114,7 +128,17 @@ class Kernel(ABC):
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         """Invert `conditional`; the column that is not given holds the probabilities."""
-        return invert_conditional(self, points, params, given)
+        u, ubar = points.u[:, 0], points.ubar[:, 0]
+
+        def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+            pair = Points(
+                np.stack([u[given, rows], v])[:, None], np.stack([ubar[given, rows], vbar])[:, None]
+            ).columns([given, 1 - given])
+            density = np.exp(self.likelihood(pair).log_density(params)[0])
+            return np.clip(self.conditional(pair, params, given)[0], 0, 1), density
+
+        logits = np.log(u / ubar)
+        return invert_cdfs(law, logits[1 - given], logits[given])[None]
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         """Draw an array of shape (columns, size)."""
@@ -132,11 +156,17 @@ class Kernel(ABC):
 
     def tau(self, params: Array) -> float:
         """Return a pair's Kendall's tau."""
-        return quadrature.kendall(self, params)
+
+        def product(points: Points, batch: Array) -> Array:
+            return np.asarray(
+                self.conditional(points, batch, 0) * self.conditional(points, batch, 1)
+            )
+
+        return 0.0 - 4 * integrate(product, self.space, self.odd, params)
 
     def rho(self, params: Array) -> float:
         """Return a pair's Spearman's rho."""
-        return quadrature.spearman(self, params)
+        return 12 * integrate(self.cdf, self.space, self.odd, params)
 
     def inversion_pairs(self, measure: str) -> list[list[Pair]]:
         """List, for each parameter that inversion gives, the pairs whose mean measure fixes it."""
@@ -149,48 +179,20 @@ class Kernel(ABC):
 
     def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
         """Return the parameter with each value of tau or rho, and its derivative in that value."""
-        return inverse_measures.invert(self.bivariate(), measure, values)
+        pair = self.bivariate()
+        curve = _CURVES.get(
+            (pair.key, measure), lambda: MeasureCurve(getattr(pair, measure), pair.space, pair.odd)
+        )
+        if not curve.monotone:
+            raise ValueError(
+                f"{measure} is not a monotone function of the {self.title} copula's parameter, "
+                "so it cannot be inverted. Estimate by pseudo-likelihood (method=None)."
+            )
+        return curve.invert(values)
 
     def repair(self, params: Array) -> tuple[Array, Array]:
         """Make separately inverted parameters jointly valid, and flag the samples that changed."""
         return params, np.zeros(len(params), dtype=bool)
-
-    def search_grid(self, points: Points, fine: bool) -> Array:
-        """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""
-        return grid.product_grid(self.space, fine)
-
-    def guess(self, tau: Array) -> Array:
-        """Return a parameter with about this tau, for a `single_peaked` family."""
-        return self.invert("tau", tau)[0]
-
-    def doubtful(self, params: Array) -> Array:
-        """Flag the maxima found without a fine grid that may not be the highest."""
-        return np.zeros(len(params), dtype=bool)
-
-    def advance(self, params: Array, eta: Array, step: Array) -> Array:
-        """Move from `params`, which is `eta` on the working scale, to a valid point."""
-        return self.space.from_eta(eta + step)
-
-    def to_free(self, params: Array) -> Array:
-        """Map parameters to a scale without constraints, for optimisers that know no bounds."""
-        space = self.space
-        share = (space.to_eta(params) - space.eta_lower) / (space.eta_upper - space.eta_lower)
-        # The map is stationary at the ends, so a start there would never move.
-        return np.asarray(np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3)) * self._free_scale())
-
-    def from_free(self, free: Array) -> Array:
-        """Invert `to_free`. The sine reaches both ends of the range at finite arguments."""
-        space = self.space
-        share = np.sin(free / self._free_scale() / 2) ** 2
-        return space.from_eta(space.eta_lower + share * (space.eta_upper - space.eta_lower))
-
-    def free_gradient(self, free: Array, gradient: Array) -> Array:
-        """Carry a gradient in the parameters over to the free scale."""
-        slope = self.space.derivatives(self.from_free(free))[0]
-        return np.asarray(gradient * slope * np.sin(free / self._free_scale()))
-
-    def _free_scale(self) -> Array:
-        return np.asarray((self.space.eta_upper - self.space.eta_lower) / 2)
 
 
 def diagonal_corners(lower: float, upper: float) -> Array:

@@ -2,47 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.links import LinearLink, Link, LogLink, SinhLink, TanhLink
+from mplcopula.core.links import Link, LogLink
+from mplcopula.numerics.differences import Stencil, stencil
 
 # Where the search of an unbounded parameter stops; tau is then within about 1e-6 of 1.
 SEARCH_LIMIT = 1e6
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter of a user-defined `Family`.
-
-    Parameters
-    ----------
-    name : str
-        The label in results.
-    lower, upper : float
-        The range; either end may be infinite.
-    independence : float, optional
-        The value that gives the independence copula. z and p-values test it, and are NaN
-        without it.
-    closed : bool, default True
-        Whether the density can be evaluated at the finite ends of the range.
-    """
-
-    name: str
-    lower: float = -math.inf
-    upper: float = math.inf
-    _: KW_ONLY
-    independence: float | None = None
-    closed: bool = True
-
-    def __post_init__(self) -> None:
-        if not self.lower < self.upper:
-            raise ValueError(f"Parameter {self.name!r}: lower must be less than upper.")
-        if self.independence is not None and not self.lower <= self.independence <= self.upper:
-            raise ValueError(f"Parameter {self.name!r}: independence lies outside the range.")
 
 
 @dataclass(frozen=True)
@@ -66,28 +36,10 @@ class Axis:
         link = LogLink(pole=bound - 1)
         return cls(name, (bound, math.inf), (bound, SEARCH_LIMIT), (True, False), link, bound)
 
-    @classmethod
-    def from_parameter(cls, parameter: Parameter) -> "Axis":
-        """Choose a link and a search range from a user's range."""
-        lower, upper = float(parameter.lower), float(parameter.upper)
-        has_lower, has_upper = math.isfinite(lower), math.isfinite(upper)
-        shift = float(parameter.closed)
-        margin = 0.0 if parameter.closed else 1e-6
-        link: Link
-        if has_lower and has_upper:
-            link = LinearLink((upper - lower) / 3) if parameter.closed else TanhLink(lower, upper)
-            margin *= upper - lower
-        elif has_lower or has_upper:
-            link = LogLink(lower - shift) if has_lower else LogLink(upper + shift, -1.0)
-        else:
-            link = SinhLink()
-        search = (
-            lower + margin if has_lower else min(upper, 0) - SEARCH_LIMIT,
-            upper - margin if has_upper else max(lower, 0) + SEARCH_LIMIT,
-        )
-        closed = (parameter.closed and has_lower, parameter.closed and has_upper)
-        null = math.nan if parameter.independence is None else parameter.independence
-        return cls(parameter.name, (lower, upper), search, closed, link, null)
+    def stencil(self, theta: Array) -> Stencil:
+        """Return the values and weights that differentiate a function of this parameter."""
+        step = 1e-3 * self.link.derivatives(np.clip(theta, *self.search))[0]
+        return stencil(theta, np.minimum(step, 1e-2 * np.maximum(np.abs(theta), 1)), self.bounds)
 
     def describe(self) -> str:
         """Return the range as text, such as ``[1, inf)``."""

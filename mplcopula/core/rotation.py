@@ -1,6 +1,8 @@
 """Rotations of any family: 90 is the copula of (1-U1, U2), 180 of 1-U, 270 of (U1, 1-U2)."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -10,6 +12,7 @@ from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points
+from mplcopula.core.search_hints import SearchHints
 
 ROTATIONS = (0, 90, 180, 270)
 # Inclusion-exclusion has 2^d terms, each with a rounding error.
@@ -28,8 +31,12 @@ class Rotated(Kernel):
         self.name, self.title = base.name, base.title
         self.dim, self.space = base.dim, base.space
         self.flips = np.array({90: [1, 0], 180: [1] * base.dim, 270: [0, 1]}[rotation], dtype=bool)
-        self.single_peaked = base.single_peaked
         self.sign = 1 if rotation == 180 else -1
+        self.hints = self.search_hints()
+
+    def search_hints(self) -> SearchHints:
+        hints, guess = self.base.hints, self.base.hints.guess
+        return hints if guess is None else replace(hints, guess=lambda tau: guess(self.sign * tau))
 
     def axes(self) -> Sequence[Axis]:
         return self.base.axes()
@@ -44,15 +51,6 @@ class Rotated(Kernel):
 
     def likelihood(self, points: Points) -> Likelihood:
         return _Reflected(self.base.likelihood(points.reflect(self.flips)), self.flips)
-
-    def search_grid(self, points: Points, fine: bool) -> Array:
-        return self.base.search_grid(points, fine)
-
-    def guess(self, tau: Array) -> Array:
-        return self.base.guess(self.sign * tau)
-
-    def doubtful(self, params: Array) -> Array:
-        return self.base.doubtful(params)
 
     def cdf(self, points: Points, params: Array) -> Array:
         reflected = points.reflect(self.flips)
@@ -128,7 +126,11 @@ class _Reflected(Likelihood):
 
     def __init__(self, base: Likelihood, flips: Array) -> None:
         super().__init__(base.points)
-        self.base, self.flips, self.scans_cheaply = base, flips, base.scans_cheaply
+        self.base, self.flips = base, flips
+
+    @cached_property
+    def scans_cheaply(self) -> bool:
+        return self.base.scans_cheaply
 
     def log_density(self, params: Array) -> Array:
         return self.base.log_density(params)

@@ -53,7 +53,7 @@ class RowKernel(Kernel):
         """Return the derivatives in the parameters and, on request, in the columns too."""
 
     def likelihood(self, points: Points) -> Likelihood:
-        return RowLikelihood(self, points, self.prepare(points))
+        return RowLikelihood(self, points)
 
 
 def split(params: Array) -> list[Array]:
@@ -69,11 +69,17 @@ def split(params: Array) -> list[Array]:
 class RowLikelihood(Likelihood):
     """Sums a `RowKernel` block by block."""
 
-    def __init__(self, kernel: RowKernel, points: Points, features: Arrays) -> None:
+    def __init__(self, kernel: RowKernel, points: Points, features: Arrays | None = None) -> None:
         super().__init__(points)
         self.kernel = kernel
-        self.features = features
+        if features is not None:
+            self.features = features
         self._one_block = self.count * self.nobs <= BLOCK_SIZE
+
+    @cached_property
+    def features(self) -> Arrays:
+        """The kernel's features of all rows."""
+        return self.kernel.prepare(self.points)
 
     def _features(self, block: Block) -> Arrays:
         return self.features if self._one_block else [feature[block] for feature in self.features]
@@ -170,11 +176,10 @@ class RowLikelihood(Likelihood):
 
     def select(self, samples: Array) -> Likelihood:
         features = [feature.take(samples, axis=0) for feature in self.features]
-        return type(self)(self.kernel, self.points.take(samples), features)
+        return RowLikelihood(self.kernel, self.points.take(samples), features)
 
     def pick_rows(self, rows: Array) -> Likelihood:
-        points = self.points.pick_rows(rows)
-        return type(self)(self.kernel, points, self.kernel.prepare(points))
+        return RowLikelihood(self.kernel, self.points.pick_rows(rows))
 
 
 def _add_hessian(hessian: Array, terms: Terms) -> None:

@@ -1,4 +1,4 @@
-"""Reading a user's table, and refusing one that no copula can be fitted to."""
+"""Reading a user's table into a private array of complete rows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,13 +11,9 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.columns import loses_order, read_column
-from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
-from mplcopula.exceptions import DataWarning, TiesWarning, warn
 
 MIN_ROWS = 5
-# Ties are heavy when two random rows share a value this often, as with 20 equal groups.
-_HEAVY_TIES = 0.05
 
 
 class MissingValueError(MissingDataError, ValueError):  # type: ignore[misc]
@@ -177,42 +173,3 @@ def _check_unit_interval(values: Array, names: list[str]) -> None:
                 f"Column {name!r} has values outside (0, 1), such as {outside[0]:g}, but "
                 "pobs='none' needs them strictly inside. Use pobs='mode' to rank the data."
             )
-
-
-def check_ranks(ranks: Ranks, names: list[str]) -> None:
-    """Refuse constant and perfectly dependent columns, and warn of doubtful ones."""
-    if ranks.has_ties:
-        for column in np.flatnonzero(ranks.constant_columns()).tolist():
-            raise ValueError(
-                f"Column {names[column]!r} is constant, so it has no order. Leave it out."
-            )
-    for a, b, _ in ranks.perfect_pairs():
-        raise ValueError(
-            f"Columns {names[a]!r} and {names[b]!r} are perfectly dependent: their ranks are "
-            "identical or reversed, and no copula density describes that. Leave one out."
-        )
-    for column, name in enumerate(names):
-        if name.startswith("Unnamed: "):
-            warn(
-                f"Column {name!r} looks like a row index or a misplaced header. Read the file "
-                "with index_col=0 or skiprows=, or select the columns to fit.",
-                DataWarning,
-            )
-        if ranks.has_ties and heavily_tied(ranks, column):
-            warn(
-                f"Column {name!r} has heavy ties: {distinct_values(ranks)[column]} distinct "
-                f"values in {ranks.nobs} rows. Tied values share their average position, which "
-                "can bias the estimate. Use unrounded data if you have them.",
-                TiesWarning,
-            )
-
-
-def heavily_tied(ranks: Ranks, column: int) -> bool:
-    """Tell whether a column of one sample has heavy ties."""
-    return bool((ranks.block_sizes(column).mean() - 1) / (ranks.nobs - 1) > _HEAVY_TIES)
-
-
-def distinct_values(ranks: Ranks) -> list[int]:
-    """Count each column's distinct values in one sample."""
-    starts = ranks.tie_pattern()
-    return [ranks.nobs] * len(ranks.order) if starts is None else starts.sum(axis=(1, 2)).tolist()

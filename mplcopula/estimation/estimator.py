@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood
@@ -12,10 +13,27 @@ from mplcopula.estimation.inversion import MEASURES, Inversion, invert
 from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.sample import Sample
 from mplcopula.estimation.search import climb_hills, maximise
-from mplcopula.families.elliptical.student import with_df_nodes
+from mplcopula.families.elliptical.search_hints import with_df_nodes
 
 # The six estimators of Dias (2022), in the order of her tables.
 ESTIMATORS = ("mean", "median", "mode", "midpoint", "itau", "irho")
+# statsmodels' optimisers and their options. None takes bounds: the family's range is the bound.
+OPTIMIZERS = {
+    "newton": ("tol", "ridge_factor"),
+    "nm": ("xtol", "ftol", "maxfun"),
+    "bfgs": ("gtol", "norm", "epsilon"),
+    "lbfgs": ("m", "pgtol", "factr", "maxfun", "epsilon"),
+    "powell": ("xtol", "ftol", "maxfun", "start_direc"),
+    "cg": ("gtol", "norm", "epsilon"),
+    "ncg": ("avextol", "epsilon"),
+    "basinhopping": ("niter", "niter_success", "T", "stepsize", "interval", "minimizer", "rng"),
+    "minimize": ("min_method", "gtol", "ftol", "xtol"),
+}
+
+
+def method_name(method: object) -> str | None:
+    """Return the inversion or the optimiser that `method` names; None is our own solver."""
+    return None if method is None else choose("method", method, (*MEASURES, *OPTIMIZERS))
 
 
 def scheme_and_method(estimator: str) -> tuple[str, str | None]:
@@ -85,6 +103,14 @@ class Estimator:
                 ascent = _complete(kernel, likelihood, inversion.params, maxiter)
             return conclude(kernel, likelihood, ascent, inversion)
 
+    def restore(self, sample: Sample, params: Array) -> Estimate:
+        """Return the estimate that `fit` gave as `params`, without searching again."""
+        with np.errstate(all="ignore"):
+            kernel = self.kernel
+            inversion = None if self.method is None else invert(kernel, sample.ranks, self.method)
+            likelihood = kernel.likelihood(sample.points)
+            return conclude(kernel, likelihood, _at_rest(likelihood, params), inversion)
+
 
 def _complete(kernel: Kernel, likelihood: Likelihood, inverted: Array, maxiter: int) -> Ascent:
     """Maximise over what inversion leaves open, which is at most Student's df."""
@@ -92,7 +118,9 @@ def _complete(kernel: Kernel, likelihood: Likelihood, inverted: Array, maxiter: 
     if not held.all():
         grid = with_df_nodes(inverted[None], fine=True)
         return climb_hills(kernel, likelihood, grid, likelihood, maxiter, held)
-    value = likelihood.log_density(inverted).sum(axis=1)
-    return Ascent(
-        inverted, value, np.isfinite(inverted.sum(axis=1)), np.zeros(len(value), dtype=int)
-    )
+    return _at_rest(likelihood, inverted)
+
+
+def _at_rest(likelihood: Likelihood, params: Array) -> Ascent:
+    value, known = likelihood.log_density(params).sum(axis=1), np.isfinite(params.sum(axis=1))
+    return Ascent(params, value, known, np.zeros(len(value), dtype=int), params)

@@ -30,6 +30,7 @@ class Ascent(NamedTuple):
     value: Array  # (R,)
     converged: Array  # (R,): a local maximum in the search range, its ends included
     iterations: Array  # (R,)
+    start: Array  # (R, k): where the climb that won began
 
 
 class Step(NamedTuple):
@@ -116,12 +117,14 @@ def climb(
     """Climb from each start to a local maximum. Finished samples leave the batch."""
     count, nobs = likelihood.count, likelihood.nobs
     params, totals = start, likelihood.totals(start)
-    result = Ascent(start.copy(), np.empty(count), np.zeros(count, bool), np.zeros(count, int))
+    result = Ascent(
+        start.copy(), np.empty(count), np.zeros(count, bool), np.zeros(count, int), start.copy()
+    )
     live, shrink = np.arange(count), np.ones((count, 1))
     for iteration in range(maxiter + 1):
         step = newton_step(kernel.space, params, totals, held)
         move = step.move * shrink
-        trial = kernel.advance(params, step.eta, move)
+        trial = kernel.hints.advance(params, step.eta, move)
         if held is not None:
             trial = np.where(held, params, trial)
         length = np.abs(step.move).max(axis=1)

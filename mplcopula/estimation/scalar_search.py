@@ -22,10 +22,11 @@ class _Summit(NamedTuple):
     value: float
     converged: bool
     iterations: int
+    start: float
 
     def as_batch(self) -> newton.Ascent:
-        theta, value, converged, iterations = (np.array([part]) for part in self)
-        return newton.Ascent(theta[None].astype(float), value, converged, iterations)
+        theta, value, converged, iterations, start = (np.array([part]) for part in self)
+        return newton.Ascent(theta[None].astype(float), value, converged, iterations, start[None])
 
 
 class _Line:
@@ -42,7 +43,7 @@ class _Line:
         return float(self.search[eta >= self.upper])
 
     def climb(self, likelihood: Likelihood, theta: float, maxiter: int) -> _Summit:
-        nobs, shrink = likelihood.nobs, 1.0
+        nobs, shrink, start = likelihood.nobs, 1.0, theta
         value, gradient, hessian = likelihood.at(theta)
         last_eta = last_curvature = math.nan
         for iteration in range(maxiter + 1):
@@ -52,7 +53,7 @@ class _Line:
             slope, bend = map(float, self.link.derivatives(theta))
             rise, curvature = gradient * slope, -(hessian * slope * slope + gradient * bend)
             if (self.upper - eta if rise > 0 else eta - self.lower) <= newton.AT_END:
-                return _Summit(self.search[rise > 0], value, True, iteration)
+                return _Summit(self.search[rise > 0], value, True, iteration, start)
             length = min(abs(rise) / (abs(curvature) + 1e-300), newton.LONGEST_STEP)
             step = math.copysign(length if curvature > 0 else max(length, newton.ESCAPE_STEP), rise)
             gain = 0.5 * rise * step
@@ -64,14 +65,14 @@ class _Line:
                 arrived |= step**2 * abs(eta - last_eta) * max(skew**2, 1) < _HALLEY_ERROR
             trial = self.from_eta(eta + step * shrink)
             if arrived:
-                return _Summit(trial, value + gain, True, iteration)
+                return _Summit(trial, value + gain, True, iteration, start)
             if iteration < maxiter:
                 ahead, shrink = likelihood.at(trial), shrink / 3
                 floor = value - newton.ROUNDING * (nobs + abs(value))
                 if math.isfinite(sum(ahead)) and ahead[0] >= floor:
                     last_eta, last_curvature = eta, curvature
                     theta, (value, gradient, hessian), shrink = trial, ahead, 1.0
-        return _Summit(theta, value, False, iteration)
+        return _Summit(theta, value, False, iteration, start)
 
     def parabola_top(self, nodes: list[float], heights: list[float]) -> float:
         a, b, c = (float(self.link.forward(node)) for node in nodes)

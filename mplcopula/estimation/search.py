@@ -1,6 +1,7 @@
 """The maximum over the whole range: scan a grid, then climb every hill that it shows."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -30,16 +31,18 @@ def maximise(
 ) -> Ascent:
     """Maximise each sample's likelihood. A `start` is tried beside the grid's hills."""
     fine = likelihood.nobs <= _SMALL_SAMPLE or (kernel.space.size == 1 and likelihood.scans_cheaply)
-    if kernel.single_peaked and not (fine or sample.ranks.has_ties or sample.scheme == "none"):
+    if kernel.hints.single_peaked and not (
+        fine or sample.ranks.has_ties or sample.scheme == "none"
+    ):
         best = _climb_from_guess(kernel, sample, likelihood, maxiter)
     else:
-        grid = kernel.search_grid(sample.points, fine)
+        grid = kernel.hints.grid(sample.points, fine)
         scanned = likelihood if fine else _thinned(sample, likelihood)
         best = climb_hills(kernel, likelihood, grid, scanned, maxiter, thorough=fine)
-    doubtful = kernel.doubtful(best.params).nonzero()[0]
+    doubtful = kernel.hints.doubtful(best.params).nonzero()[0]
     if doubtful.size and not fine:
         grid, some = (
-            kernel.search_grid(sample.points.take(doubtful), True),
+            kernel.hints.grid(sample.points.take(doubtful), True),
             likelihood.select(doubtful),
         )
         _keep_better(best, doubtful, climb_hills(kernel, some, grid, some, maxiter, thorough=True))
@@ -53,11 +56,13 @@ def _climb_from_guess(
     kernel: Kernel, sample: Sample, likelihood: Likelihood, maxiter: int
 ) -> Ascent:
     n, (first, second) = likelihood.nobs, sample.ranks.low
-    alone = likelihood.count == 1
+    alone, guess = likelihood.count == 1, kernel.hints.guess
+    assert guess is not None
+    # Not `spearman`, whose influence values would cost more than the whole climb.
     products = np.einsum("rn,rn->r", first, second, dtype=float)
     rho = ((products[0] if alone else products) - n * (n - 1) ** 2 / 4) * (12 / (n**3 - n))
     # The Gaussian relation between rho and tau is close enough for any family.
-    start = kernel.guess((2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho)))
+    start = guess((2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho)))
     if alone:
         return scalar_search.climb(kernel.space, likelihood, float(start), maxiter)
     return climb(kernel, likelihood, kernel.space.clip(start[:, None]), maxiter)
@@ -85,9 +90,8 @@ def climb_hills(
     if likelihood.count == kernel.space.size == 1:
         return scalar_search.climb_hills(kernel.space, likelihood, grid, heights, maxiter)
     peaks = _peaks(heights, thorough)
-    if thorough and kernel.space.capped[-1]:
-        # Student's Gaussian limit can be a hill of its own, with the valley between two nodes.
-        peaks[:, -1] |= _peaks(heights[:, -1], thorough)
+    if thorough and heights.ndim > 2:
+        _add_face_peaks(peaks, heights, kernel.space)
     peaks = peaks.reshape(-1, likelihood.count)
     heights, nodes = heights.reshape(peaks.shape), grid.reshape(len(peaks), *grid.shape[-2:])
     remaining = np.where(peaks, heights, -np.inf)
@@ -126,6 +130,18 @@ def _peaks(heights: Array, thorough: bool) -> Array:
     peaks[1:] = heights[1:] > heights[:-1]
     peaks[:-1] &= ~peaks[1:]
     return peaks
+
+
+def _add_face_peaks(peaks: Array, heights: Array, space: Space) -> None:
+    """Flag the peaks on each closed face of the range, such as Student's Gaussian limit.
+
+    A face can be a hill of its own, with the valley between two nodes.
+    """
+    for axis in range(-heights.ndim + 1, 0):  # counted from the last parameter
+        for end, closed in ((0, space.closed_lower), (-1, space.closed_upper)):
+            if closed[axis]:
+                face: Any = (..., end, *[slice(None)] * -axis)
+                peaks[face] |= _peaks(heights[face], thorough=True)
 
 
 @lru_cache(maxsize=32)

@@ -1,6 +1,5 @@
-"""The mathematics of the copula families, on NumPy and SciPy alone."""
+"""The copula families, and nothing else."""
 
-from mplcopula.core.parameters import Parameter
-from mplcopula.families.custom import Family
+from mplcopula.families.custom import Family, Parameter
 
 __all__ = ["Family", "Parameter"]

@@ -13,7 +13,8 @@ from mplcopula.families.archimedean.clayton import Clayton
 from mplcopula.families.archimedean.frank import Frank
 from mplcopula.families.archimedean.gumbel import Gumbel
 from mplcopula.families.archimedean.joe import Joe
-from mplcopula.families.custom import CustomKernel, Family
+from mplcopula.families.custom import Family
+from mplcopula.families.custom_kernel import CustomKernel
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.elliptical.correlation import STRUCTURES
 from mplcopula.families.elliptical.gaussian import Gaussian

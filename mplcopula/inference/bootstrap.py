@@ -1,7 +1,9 @@
 """Bootstrap estimates. Every resample is ranked anew."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -68,7 +70,7 @@ def replicates(
     nrep: int,
     rng: Seed,
     block_length: int | None,
-    groups: Array | None,
+    cov_kwds: Mapping[str, Any],
     n_jobs: int,
     progress: bool,
 ) -> Array:
@@ -78,6 +80,7 @@ def replicates(
     if scheme == "parametric":
         batch = partial(_parametric, fitted)
     elif scheme == "cluster":
+        groups = cov_kwds.get("groups")
         if groups is None:
             raise ValueError(
                 "scheme='cluster' takes its groups from a fit with cov_type='cluster'."
@@ -87,6 +90,8 @@ def replicates(
     elif scheme == "row":
         batch = partial(_blocks, fitted, 1)
     else:
+        if block_length is None:
+            block_length = max(round(1.5 * fitted.nobs ** (1 / 3)), cov_kwds.get("maxlags", 0) + 1)
         length = whole_number("block_length", block_length, 1)
         if length >= fitted.nobs:
             raise ValueError(f"block_length must be less than the {fitted.nobs} rows.")

@@ -15,7 +15,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.rotation import unrotated
 from mplcopula.estimation.covariance import sandwich
 from mplcopula.estimation.dominance import count_below, sum_below
-from mplcopula.estimation.estimator import Estimate, Estimator
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
 from mplcopula.inference.monte_carlo import MonteCarloTest, upper_tail
@@ -49,7 +49,8 @@ def _bootstrap(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
 class _Multiplier:
     """The test's limiting process with random weights on the rows (Kojadinovic and Yan 2011)."""
 
-    def __init__(self, fitted: Fitted, estimate: Estimate) -> None:
+    def __init__(self, fitted: Fitted) -> None:
+        estimate = fitted.estimate()
         kernel, self.ranks = fitted.kernel, fitted.sample.ranks
         parts = sandwich(kernel, fitted.sample, estimate, "rank")
         self.influence = parts.influence()[0]
@@ -111,7 +112,7 @@ def cramer_von_mises(
     if method == "bootstrap":
         replicates = fitted.replicate(partial(_bootstrap, fitted), reps, rng, n_jobs, progress)
     else:
-        batch = _Multiplier(fitted, fitted.estimator.fit(fitted.sample))
+        batch = _Multiplier(fitted)
         replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
     statistic = compared = float(_statistic(kernel, ranks, params, rough=False)[0])
     if method == "bootstrap" and kernel.dim > 2:

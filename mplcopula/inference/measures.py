@@ -10,7 +10,6 @@ from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.pairwise import MEASURES
 from mplcopula.core.parameters import Space
 from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.numerics.differences import stencil
 
 
 def _measures(pair: Kernel, params: Array) -> Array:
@@ -56,7 +55,7 @@ def _table(
     covariance = np.where(held[:, None] | held, 0.0, covariance)
     gradient = np.zeros((len(MEASURES), len(params)))
     for i, theta in enumerate(params):
-        nodes, weights, _ = stencil(space, i, np.asarray(theta))
+        nodes, weights, _ = space.axes[i].stencil(np.asarray(theta))
         moved = np.where(np.arange(len(params)) == i, nodes[:, None], params)
         gradient[:, i] = weights @ (np.array([measures(point) for point in moved]) - estimate)
     errors = np.sqrt(np.einsum("mi,ij,mj->m", gradient, covariance, gradient))

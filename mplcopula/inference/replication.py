@@ -9,7 +9,7 @@ from mplcopula._support.arguments import whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
-from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.estimator import Estimate, Estimator
 from mplcopula.estimation.sample import Sample, batch_sizes, draw
 
 # So that a few hundred replicates can still be shared among workers.
@@ -33,6 +33,10 @@ class Fitted:
     def nobs(self) -> int:
         """The number of rows."""
         return self.sample.ranks.nobs
+
+    def estimate(self) -> Estimate:
+        """Return the estimate with what a covariance needs."""
+        return self.estimator.restore(self.sample, self.params[None])
 
     def simulate(self, params: Array, count: int, rng: np.random.Generator) -> Sample:
         """Draw samples from the model, with this sample's size, scheme and ties."""

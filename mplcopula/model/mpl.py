@@ -4,31 +4,32 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import choose, reject_unknown, whole_number
+from mplcopula._support.arguments import reject_unknown
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.data import formulas
-from mplcopula.data.table import Table, check_ranks, distinct_values, read_table
-from mplcopula.estimation import covariance
-from mplcopula.estimation.estimator import Estimate, Estimator
+from mplcopula.data.checks import check_ranks
+from mplcopula.data.labels import pack_index, unpack_index
+from mplcopula.data.table import Table, read_table
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
+from mplcopula.estimation.estimator import OPTIMIZERS, method_name
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.estimation.newton import MAX_ITERATIONS
 from mplcopula.estimation.positions import scheme_name
-from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec, specify
-from mplcopula.inference import dependent_rows
-from mplcopula.model import optimizers
-from mplcopula.report.findings import findings
+from mplcopula.inference.covariance import read_options
+from mplcopula.inference.fit import Fit
+from mplcopula.inference.problem import Problem
+from mplcopula.model import fitting
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
-from mplcopula.results.statsmodels_contract import FitRecord
 
 __all__ = ["CopulaMPL"]
 
@@ -93,39 +94,24 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         spec.kernel(len(table.names)).check_nobs(table.nobs)
         sample = table.sample(scheme)
         check_ranks(sample.ranks, table.names)
-        self._assemble(spec, table, sample, missing.lower())
+        self._assemble(Problem.of(spec, table, sample, missing.lower()))
 
-    @classmethod
-    def _from_ranked(
-        cls, spec: FamilySpec, table: Table, sample: Sample, missing: str
-    ) -> CopulaMPL:
-        """Build a model on data that were checked and ranked already."""
-        spec.kernel(len(table.names)).check_nobs(table.nobs)
-        model = cls.__new__(cls)
-        model._assemble(spec, table, sample, missing)
-        return model
-
-    def _assemble(self, spec: FamilySpec, table: Table, sample: Sample, missing: str) -> None:
-        self.family, self.rotation, self.corr, self.df = self._spec = spec
-        self.pobs, self.missing = sample.scheme, missing
-        self._kernel = spec.kernel(len(table.names))
-        self._data: tuple[Table, Sample] | None = table, sample
-        self._columns, self._labels = table.names, table.labels
-        self._distinct = distinct_values(sample.ranks)
-        self._dropped = 0 if table.kept is None else len(table.kept) - table.nobs
-        self.nobs = table.nobs
+    def _assemble(self, problem: Problem) -> None:
+        self._problem, table = problem, problem.table
+        self.family, self.rotation, self.corr, self.df = problem.spec
+        self.pobs, self.missing, self.nobs = problem.scheme, problem.missing, problem.nobs
         super().__init__(table.labelled(table.values.T, table.index))
-        self.data.xnames = self._kernel.names(table.names)
+        self.data.xnames = problem.param_names
         self.data.ynames = ", ".join(table.names)
         self.data.missing_row_idx = (
             [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
         )
         self._init_keys.extend(_OPTIONS)
-        self._data_attr.extend(["_data", "data.missing_row_idx"])
+        self._data_attr.extend(["_problem.rows", "data.missing_row_idx"])
 
     def initialize(self) -> None:
         """Count the parameters; statsmodels calls this on construction."""
-        self.nparams = self.df_model = self._kernel.space.size
+        self.nparams = self.df_model = self._problem.kernel.space.size
         self.df_resid = self.nobs - self.nparams
 
     @classmethod
@@ -165,20 +151,15 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         model.formula = formula
         return model
 
-    def _ranked(self) -> tuple[Table, Sample]:
-        if self._data is None:
-            raise ValueError("This needs the data, which remove_data() has removed. Fit anew.")
-        return self._data
-
     @property
     def pseudo_obs(self) -> Any:
         """The pseudo-observations that the likelihood sees, labelled like the data."""
-        table, sample = self._ranked()
+        table, sample = self._problem.table, self._problem.sample
         return table.labelled(sample.points.u[:, 0].T.copy(), table.index)
 
     def _evaluate(self, params: Any, part: Callable[[Likelihood, Array], Array]) -> Array | None:
         """Return a part of the likelihood, or None outside the parameter range."""
-        kernel, points = self._kernel, self._ranked()[1].points
+        kernel, points = self._problem.kernel, self._problem.sample.points
         values = np.array(params, dtype=float, ndmin=1)
         kernel.check_size(values)
         try:
@@ -265,92 +246,17 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         BoundaryWarning, ConvergenceWarning, HessianInversionWarning, RepairWarning
             Each also becomes a note in the summary.
         """
-        if method is not None:
-            method = choose("method", method, (*MEASURES, *optimizers.OPTIONS))
-        own = (
-            (*optimizers.OPTIONS[method], "callback", "retall")
-            if method in optimizers.OPTIONS
-            else ()
-        )
+        problem, method = self._problem, method_name(method)
+        own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
         reject_unknown("fit", options, (*_FIT_OPTIONS, "full_output", *own))
         options.pop("full_output", None)  # the report is always kept
-        valid = (*covariance.INDEPENDENT_ROWS, *covariance.DEPENDENT_ROWS)
-        cov_type = covariance.cov_type_name(cov_type, method in MEASURES, valid)
-        cov_options = dependent_rows.read_options(cov_type, cov_kwds, self._ranked()[0])
-        estimate, report = self._estimate(method, start_params, maxiter, disp, options)
-        results, found = self._results(estimate, method, cov_type, cov_options, use_t, report)
+        cov_type = cov_type_name(cov_type, method in MEASURES, (*INDEPENDENT_ROWS, *DEPENDENT_ROWS))
+        cov_options = read_options(cov_type, cov_kwds, problem.table)
+        estimate, report = fitting.estimate(problem, method, start_params, maxiter, disp, options)
+        fit, found = fitting.record(problem, estimate, method, cov_type, cov_options, report)
         for message, category in found:
             warn(message, category)
-        return results
-
-    def _estimate(
-        self,
-        method: str | None,
-        start: Any,
-        maxiter: int | None,
-        disp: bool,
-        options: dict[str, Any],
-    ) -> tuple[Estimate, dict[str, Any]]:
-        kernel, sample = self._kernel, self._ranked()[1]
-        if start is not None:
-            start = np.array(start, dtype=float, ndmin=1)
-            kernel.check(start)
-        if maxiter is not None:
-            maxiter = whole_number("maxiter", maxiter, 0)
-        if method is not None and method not in MEASURES:
-            callback: Callable[..., Any] | None = options.pop("callback", None)
-            return optimizers.optimise(
-                kernel, sample, method, start, maxiter, disp, callback, options
-            )
-        limit = MAX_ITERATIONS if maxiter is None else maxiter
-        estimate = Estimator(kernel, method).fit(sample, start, limit)
-        if disp:
-            print(
-                f"{'Converged' if estimate.converged[0] else 'Did not converge'} after "
-                f"{estimate.iterations[0]} iterations; log-likelihood {estimate.llf[0]:.6f}."
-            )
-        return estimate, {}
-
-    def _covariance(self, estimate: Estimate, cov_type: str, options: dict[str, Any]) -> Array:
-        """Return the covariance, recording in `options` a number of lags chosen from the data."""
-        with np.errstate(all="ignore"):
-            parts = covariance.sandwich(self._kernel, self._ranked()[1], estimate, cov_type)
-            meat = None
-            if cov_type in covariance.DEPENDENT_ROWS and parts.z is not None:
-                if options.get("maxlags", 0) is None:
-                    options["maxlags"] = dependent_rows.default_maxlags(parts.z[0])
-                meat = dependent_rows.long_run_variance(parts.z[0], cov_type, options)
-            return np.asarray(parts.covariance(self.nobs, meat)[0])
-
-    def _results(
-        self,
-        estimate: Estimate,
-        method: str | None,
-        cov_type: str,
-        cov_options: dict[str, Any],
-        use_t: bool = False,
-        report: Mapping[str, Any] | None = None,
-    ) -> tuple[CopulaMPLResultsWrapper, list[tuple[str, type[Warning]]]]:
-        """Return the results, and the warnings that they call for."""
-        cov = self._covariance(estimate, cov_type, cov_options)
-        found = list(
-            findings(self._kernel, self._ranked()[1].ranks, estimate, cov, self.exog_names)
-        )
-        record = FitRecord(
-            params=estimate.params[0],
-            cov=cov,
-            llf=float(estimate.llf[0]),
-            method=method,
-            converged=bool(estimate.converged[0]),
-            iterations=int(estimate.iterations[0]),
-            on_boundary=bool(np.count_nonzero(estimate.at_bound)),
-            repaired=bool(estimate.repaired[0]),
-            cov_type=cov_type,
-            cov_kwds=storage.plain(cov_options),
-            notes=[finding.message for finding in found],
-            report=storage.plain(dict(report or {})),
-        )
-        return CopulaMPLResultsWrapper(CopulaMPLResults(self, record, use_t)), list(found)
+        return CopulaMPLResultsWrapper(CopulaMPLResults(self, fit, use_t))
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: a copula has no conditional mean."""
@@ -370,21 +276,21 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
     reduceparams = expandparams
 
     def __getstate__(self) -> storage.State:
-        data = None
-        if self._data is not None:
-            table = self._data[0]
+        problem, data = self._problem, None
+        if problem.rows is not None:
+            table = problem.table
             keys = None if table.keys is table.values else table.keys
-            index = storage.pack_index(table.index)
+            index = pack_index(table.index)
             data = {"values": table.values, "keys": keys, "index": index, "kept": table.kept}
         return storage.pack(
             **{name: getattr(self, name) for name in _OPTIONS},
             formula=getattr(self, "formula", None),
-            columns=self._columns,
-            labels=storage.pack_index(self._labels),
+            columns=problem.columns,
+            labels=pack_index(problem.labels),
             param_names=list(self.exog_names),
-            nobs=self.nobs,
-            distinct=self._distinct,
-            dropped=self._dropped,
+            nobs=problem.nobs,
+            distinct=problem.distinct,
+            dropped=problem.dropped,
             data=data,
         )
 
@@ -395,17 +301,19 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         stand_in = np.full((len(state["columns"]), 2), [0.25, 0.75])
         data = state["data"] or {"values": stand_in, "keys": None, "index": None, "kept": None}
         keys = data["values"] if data["keys"] is None else data["keys"]
-        labels, index = storage.unpack_index(state["labels"]), storage.unpack_index(data["index"])
+        labels, index = unpack_index(state["labels"]), unpack_index(data["index"])
         table = Table(data["values"], keys, state["columns"], labels, index, data["kept"])
-        self._assemble(spec, table, table.sample(state["pobs"]), state["missing"])
-        self.nobs, self._distinct, self._dropped = (
-            state["nobs"],
-            state["distinct"],
-            state["dropped"],
-        )
-        self.data.xnames = state["param_names"]
-        self.initialize()
+        problem = Problem.of(spec, table, table.sample(state["pobs"]), state["missing"])
+        counted = ("param_names", "nobs", "distinct", "dropped")
+        self._assemble(replace(problem, **{name: state[name] for name in counted}))
         if state["formula"] is not None:
             self.formula = state["formula"]
         if state["data"] is None:
-            self._data = self.endog = self.data.endog = self.data.orig_endog = None
+            self._problem.rows = self.endog = self.data.endog = self.data.orig_endog = None
+
+
+def results_of(fit: Fit) -> CopulaMPLResultsWrapper:
+    """Return the results, with a model, of a problem that was solved without one."""
+    model = CopulaMPL.__new__(CopulaMPL)
+    model._assemble(fit.problem)
+    return CopulaMPLResultsWrapper(CopulaMPLResults(model, fit))

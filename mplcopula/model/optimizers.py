@@ -1,6 +1,5 @@
 """statsmodels' optimisers, run on a scale without constraints and checked afterwards."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,6 @@ from mplcopula.estimation.newton import Ascent
 from mplcopula.estimation.sample import Sample
 from mplcopula.estimation.search import maximise
 
-# Each optimiser's options. Bounds are not among them: the family's range is the bound.
-OPTIONS = {
-    "newton": ("tol", "ridge_factor"),
-    "nm": ("xtol", "ftol", "maxfun"),
-    "bfgs": ("gtol", "norm", "epsilon"),
-    "lbfgs": ("m", "pgtol", "factr", "maxfun", "epsilon"),
-    "powell": ("xtol", "ftol", "maxfun", "start_direc"),
-    "cg": ("gtol", "norm", "epsilon"),
-    "ncg": ("avextol", "epsilon"),
-    "basinhopping": ("niter", "niter_success", "T", "stepsize", "interval", "minimizer", "rng"),
-    "minimize": ("min_method", "gtol", "ftol", "xtol"),
-}
 # statsmodels' defaults stop at three or four digits.
 _TOLERANCES: dict[str, dict[str, Any]] = {
     "nm": {"xtol": 1e-8, "ftol": 1e-12},
@@ -46,12 +33,12 @@ class _FreeModel(LikelihoodModel):  # type: ignore[misc]
         self.kernel, self.likelihood = kernel, kernel.likelihood(sample.points)
 
     def loglike(self, free: Array) -> float:
-        value = self.likelihood.log_density(self.kernel.from_free(np.ravel(free))[None]).sum()
+        value = self.likelihood.log_density(self.kernel.hints.from_free(np.ravel(free))[None]).sum()
         return float(value) if np.isfinite(value) else -1e100
 
     def score(self, free: Array) -> Array:
-        gradient = self.likelihood.totals(self.kernel.from_free(free)[None]).gradient[0]
-        return self.kernel.free_gradient(free, gradient)
+        gradient = self.likelihood.totals(self.kernel.hints.from_free(free)[None]).gradient[0]
+        return self.kernel.hints.free_gradient(free, gradient)
 
     def hessian(self, free: Array) -> Array:
         hessian = np.reshape(approx_fprime(free, self.score, centered=True), (len(free), -1))
@@ -65,7 +52,6 @@ def optimise(
     start: Array | None,
     maxiter: int | None,
     disp: bool,
-    callback: Callable[..., Any] | None,
     options: dict[str, Any],
 ) -> tuple[Estimate, dict[str, Any]]:
     """Return the optimiser's estimate and its own report.
@@ -74,6 +60,7 @@ def optimise(
     ourselves as well, and report convergence only if the optimiser got there.
     """
     model, options = _FreeModel(kernel, sample), _TOLERANCES.get(method, {}) | options
+    callback = options.pop("callback", None)
     if method == "basinhopping":
         options["seed"] = int(np.random.default_rng(options.pop("rng", 0)).integers(2**32))
     if method == "minimize" and options.get("min_method", "BFGS").upper() == "BFGS":
@@ -81,25 +68,26 @@ def optimise(
     with np.errstate(all="ignore"):
         best = maximise(kernel, sample, model.likelihood)
         if start is None:
-            start = maximise(kernel, sample, model.likelihood, maxiter=0).params[0]
+            start = best.start[0]
         found = model.fit(
-            kernel.to_free(kernel.space.clip(start)),
+            kernel.hints.to_free(kernel.space.clip(start)),
             method=method,
             maxiter=1000 * len(start) if maxiter is None else maxiter,
             disp=disp,
-            callback=callback and (lambda free, *_: callback(kernel.from_free(np.ravel(free)))),
+            callback=callback
+            and (lambda free, *_: callback(kernel.hints.from_free(np.ravel(free)))),
             skip_hessian=True,
             warn_convergence=False,
             **options,
         )
-        params = kernel.from_free(np.ravel(found.params))[None]
+        params = kernel.hints.from_free(np.ravel(found.params))[None]
         reached = model.loglike(found.params) >= best.value - _REACHED
         params = np.where(kernel.space.settle(best.params)[1] & reached, best.params, params)
         value = model.likelihood.log_density(params).sum(axis=1)
     report = dict(found.mle_retvals)
     counts = {key: report[key] for key in ("fcalls", "gcalls", "hcalls") if key in report}
     if "allvecs" in report:
-        counts["allvecs"] = [kernel.from_free(np.ravel(free)) for free in report["allvecs"]]
+        counts["allvecs"] = [kernel.hints.from_free(np.ravel(free)) for free in report["allvecs"]]
     iterations = np.array([report.get("iterations", report.get("nit", report.get("gcalls", 0)))])
-    ascent = Ascent(params, value, reached & best.converged, iterations)
+    ascent = Ascent(params, value, reached & best.converged, iterations, start[None])
     return conclude(kernel, model.likelihood, ascent), counts

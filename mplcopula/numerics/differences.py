@@ -1,11 +1,10 @@
-"""Numerical derivatives that never leave a parameter's range."""
+"""Numerical derivatives that never leave a range."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.parameters import Space
 
 _OFFSETS = np.arange(-2.0, 3.0)
 # Row p holds the coefficient of t^p in each node's Lagrange polynomial.
@@ -13,19 +12,15 @@ _LAGRANGE = np.linalg.inv(np.vander(_OFFSETS, increasing=True))
 
 
 class Stencil(NamedTuple):
-    """Five values of a parameter, on the first axis, and the weights that differentiate."""
+    """Five values of a variable, on the first axis, and the weights that differentiate."""
 
     nodes: Array
     first: Array
     second: Array
 
 
-def stencil(space: Space, axis: int, theta: Array) -> Stencil:
+def stencil(theta: Array, step: Array, bounds: tuple[float, float]) -> Stencil:
     """Return a fourth-order stencil around `theta`, shifted inward next to a bound."""
-    lower, upper = space.search_lower[axis], space.search_upper[axis]
-    step = 1e-3 * space.axes[axis].link.derivatives(np.clip(theta, lower, upper))[0]
-    step = np.minimum(step, 1e-2 * np.maximum(np.abs(theta), 1))
-    bounds = space.axes[axis].bounds
     centre = np.clip(theta, bounds[0] + 2 * step, bounds[1] - 2 * step)
     t = (theta - centre) / step
     one, zero = np.ones_like(t), np.zeros_like(t)

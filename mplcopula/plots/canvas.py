@@ -3,6 +3,7 @@
 from typing import Any
 
 from mplcopula._support.arguments import optional_import
+from mplcopula.core.kernel import Kernel
 
 # Two of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
 MODEL, DATA = "#D55E00", "#0072B2"
@@ -29,7 +30,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def family_label(model: Any) -> str:
+def family_label(kernel: Kernel) -> str:
     """Name the fitted family, with its rotation."""
-    rotation = f", rotated {model.rotation}\N{DEGREE SIGN}" if model.rotation else ""
-    return literal(f"{model._kernel.title} copula{rotation}")
+    rotation = f", rotated {kernel.rotation}\N{DEGREE SIGN}" if kernel.rotation else ""
+    return literal(f"{kernel.title} copula{rotation}")

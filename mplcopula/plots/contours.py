@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.arguments import choose
+from mplcopula.inference.fit import Fit
+from mplcopula.inference.problem import Problem
 from mplcopula.plots import canvas
 
 # The contours enclose these shares of the fitted probability.
@@ -16,9 +18,9 @@ _MOST_POINTS = 20_000
 _MOST_COLUMNS = 20
 
 
-def column_positions(model: Any, columns: Any) -> list[int]:
+def column_positions(problem: Problem, columns: Any) -> list[int]:
     """Turn column names or positions into increasing positions."""
-    known = model._columns if model._labels is None else list(model._labels)
+    known = problem.columns if problem.labels is None else list(problem.labels)
     positions = set()
     for column in columns:
         if column in known:
@@ -32,21 +34,21 @@ def column_positions(model: Any, columns: Any) -> list[int]:
     return sorted(positions)
 
 
-def one_pair(model: Any, pair: Any) -> list[int]:
+def one_pair(problem: Problem, pair: Any) -> list[int]:
     """Return the positions of the pair to show; by default the first two columns."""
-    positions = [0, 1] if pair is None else column_positions(model, pair)
+    positions = [0, 1] if pair is None else column_positions(problem, pair)
     if len(positions) != 2:
         raise ValueError("pair must name exactly two columns.")
     return positions
 
 
-def _draw(results: Any, ax: Any, pair: list[int], normal: bool, small: bool) -> None:
-    u = results.model._ranked()[1].points.columns(pair).u[:, 0]
+def _draw(fit: Fit, ax: Any, pair: list[int], normal: bool, small: bool) -> None:
+    u = fit.problem.sample.points.columns(pair).u[:, 0]
     u = u[:, :: -(-u.shape[1] // _MOST_POINTS)]
     reach = max(np.abs(special.ndtri(u)).max() + 0.3, 3.0)
     z = np.linspace(-min(reach, 8), min(reach, 8), 71 if small else 161)
     nodes = special.ndtr(z) if normal else np.linspace(0.002, 0.998, len(z))
-    density = results.get_distribution().marginal(pair).pdf(np.stack(np.meshgrid(nodes, nodes), -1))
+    density = fit.copula().marginal(pair).pdf(np.stack(np.meshgrid(nodes, nodes), -1))
     size = np.clip(250 / np.sqrt(u.shape[1]), 1.5, 22) * (0.3 if small else 1)
     points = special.ndtri(u) if normal else u
     ax.scatter(*points, s=size, color=canvas.DATA, alpha=0.5, lw=0, rasterized=u.shape[1] > 1000)
@@ -77,23 +79,23 @@ def _is_normal(scale: str) -> bool:
     return choose("scale", scale, ("normal", "uniform")) == "normal"
 
 
-def plot_fit(results: Any, scale: str, pair: Any, ax: Any) -> Any:
+def plot_fit(fit: Fit, scale: str, pair: Any, ax: Any) -> Any:
     """Draw one pair."""
-    model, normal = results.model, _is_normal(scale)
-    positions = one_pair(model, pair)
+    problem, normal = fit.problem, _is_normal(scale)
+    positions = one_pair(problem, pair)
     ax = canvas.axes(ax, (4.8, 4.8))
-    _draw(results, ax, positions, normal, small=False)
+    _draw(fit, ax, positions, normal, small=False)
     unit = "normal score" if normal else "pseudo-observation"
-    x, y = (f"{canvas.literal(model._columns[j])} ({unit})" for j in positions)
-    ax.set(xlabel=x, ylabel=y, title=f"Fitted {canvas.family_label(model)}")
+    x, y = (f"{canvas.literal(problem.columns[j])} ({unit})" for j in positions)
+    ax.set(xlabel=x, ylabel=y, title=f"Fitted {canvas.family_label(problem.kernel)}")
     return ax.figure
 
 
-def plot_pairs(results: Any, scale: str, columns: Any, fig: Any) -> Any:
+def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Any) -> Any:
     """Draw every pair, in a triangle."""
-    model, normal = results.model, _is_normal(scale)
+    problem, normal = fit.problem, _is_normal(scale)
     chosen = (
-        list(range(len(model._columns))) if columns is None else column_positions(model, columns)
+        list(range(len(problem.columns))) if columns is None else column_positions(problem, columns)
     )
     if len(chosen) > _MOST_COLUMNS:
         raise ValueError(
@@ -105,14 +107,14 @@ def plot_pairs(results: Any, scale: str, columns: Any, fig: Any) -> Any:
     grid = fig.add_gridspec(count, count)
     for a, b in combinations(range(count + 1), 2):
         ax = canvas.axes(fig.add_subplot(grid[b - 1, a]))
-        _draw(results, ax, [chosen[a], chosen[b]], normal, small=True)
+        _draw(fit, ax, [chosen[a], chosen[b]], normal, small=True)
         ticks = [-2, 0, 2] if normal else [0, 0.5, 1]
         ax.set(xticks=ticks if b == count else [], yticks=ticks if a == 0 else [])
         ax.tick_params(labelsize=8)
         if b == count:
-            ax.set_xlabel(canvas.literal(model._columns[chosen[a]]))
+            ax.set_xlabel(canvas.literal(problem.columns[chosen[a]]))
         if a == 0:
-            ax.set_ylabel(canvas.literal(model._columns[chosen[b]]))
+            ax.set_ylabel(canvas.literal(problem.columns[chosen[b]]))
     unit = "normal scores" if normal else "pseudo-observations"
-    fig.suptitle(f"Fitted {canvas.family_label(model)} ({unit})")
+    fig.suptitle(f"Fitted {canvas.family_label(problem.kernel)} ({unit})")
     return fig

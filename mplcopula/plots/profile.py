@@ -6,13 +6,15 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.newton import climb
+from mplcopula.inference.fit import Fit
 from mplcopula.inference.link import link_interval
 from mplcopula.plots import canvas
-from mplcopula.selection.comparison import estimator_table
+from mplcopula.report.tables import estimator_table
 
 
-def _position(results: Any, param: str | int | None) -> int:
-    names = results.model.exog_names
+def position(fit: Fit, param: str | int | None) -> int:
+    """Return the place of the parameter to show."""
+    names = fit.problem.param_names
     if param is None:
         return len(names) - 1 if names[-1] == "df" and len(names) > 2 else 0
     if param in names:
@@ -22,17 +24,17 @@ def _position(results: Any, param: str | int | None) -> int:
     raise ValueError(f"Unknown parameter {param!r}. The parameters are: {', '.join(names)}.")
 
 
-def profile(results: Any, index: int, values: Array) -> Array:
+def profile(fit: Fit, index: int, values: Array) -> Array:
     """Return the log-likelihood at each value of a parameter, maximised over the others."""
-    kernel, points = results.model._kernel, results.model._ranked()[1].points
-    held = np.arange(len(results.params)) == index
+    kernel, points = fit.problem.kernel, fit.problem.sample.points
+    held = np.arange(len(fit.record.params)) == index
     heights = np.full(len(values), np.nan)
     with np.errstate(all="ignore"):
         likelihood = kernel.likelihood(points)
-        nearest = int(np.abs(values - results.params[index]).argmin())
+        nearest = int(np.abs(values - fit.record.params[index]).argmin())
         # Walking outward lets each maximum start the next.
         for walk in (range(nearest, len(values)), range(nearest, -1, -1)):
-            params = kernel.space.clip(results.params)[None]
+            params = kernel.space.clip(fit.record.params)[None]
             for node in walk:
                 ascent = climb(kernel, likelihood, np.where(held, values[node], params), held=held)
                 if ascent.converged[0]:
@@ -40,18 +42,10 @@ def profile(results: Any, index: int, values: Array) -> Array:
     return heights
 
 
-def plot_profile(
-    results: Any,
-    param: str | int | None,
-    alpha: float,
-    method: str,
-    ax: Any,
-    options: dict[str, Any],
-) -> Any:
+def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Any) -> Any:
     """Draw the profile with the estimate and its interval."""
-    index, space = _position(results, param), results.model._kernel.interval_space
-    limits = results.conf_int(alpha, method, **options)[index]
-    estimate, axis = results.params[index], space.axes[index]
+    space = fit.problem.kernel.interval_space
+    estimate, axis = fit.record.params[index], space.axes[index]
     link = axis.link
     with np.errstate(all="ignore"):
         centre = link.forward(np.clip(estimate, *axis.search))
@@ -64,13 +58,12 @@ def plot_profile(
     logarithmic = span[0] > 0 and span[1] > max(40 * span[0], 20)
     values = (np.geomspace if logarithmic else np.linspace)(span[0], span[1], 41)
     ax = canvas.axes(ax)
-    ax.plot(values, profile(results, index, values), color=canvas.DATA)
+    ax.plot(values, profile(fit, index, values), color=canvas.DATA)
     if not np.isnan(limits).any():
-        label = f"{100 * (1 - alpha):g}% {method} interval"
         ax.axvspan(*np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label)
     ax.axvline(estimate, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
     ax.set(
-        xlabel=canvas.literal(results.model.exog_names[index]),
+        xlabel=canvas.literal(fit.problem.param_names[index]),
         ylabel="pseudo-log-likelihood",
         xscale="log" if logarithmic else "linear",
         title="Profile likelihood",
@@ -79,27 +72,29 @@ def plot_profile(
     return ax.figure
 
 
-def plot_estimators(results: Any, param: str | int | None, alpha: float, ax: Any) -> Any:
+def plot_estimators(
+    fit: Fit, param: str | int | None, alpha: float, critical: float, ax: Any
+) -> Any:
     """Draw each estimator's value with its link interval."""
-    model, index = results.model, _position(results, param)
-    space, count = model._kernel.interval_space, len(results.params)
-    results._needs_independent_rows("plot_estimators")
-    table = estimator_table(model._kernel, model._ranked()[1].ranks, model.exog_names, "rank")
+    problem, index = fit.problem, position(fit, param)
+    space, count = problem.kernel.interval_space, len(fit.record.params)
+    fit.needs_independent_rows("plot_estimators")
+    table = estimator_table(problem.kernel, problem.sample.ranks, problem.param_names, "rank")
     params, bse = np.split(table.iloc[:, : 2 * count].to_numpy(float), 2, axis=1)
-    limits = link_interval(space, params, bse, results._critical_value(alpha))[:, index]
+    limits = link_interval(space, params, bse, critical)[:, index]
     limits = np.clip(limits, *space.axes[index].search)
-    own = results._estimator.method or model.pobs
+    own = fit.inversion or problem.scheme
     colours = [canvas.MODEL if name == own else canvas.DATA for name in table.index]
     ax, rows = canvas.axes(ax), np.arange(len(table))
     ax.hlines(
         rows, *np.where(np.isnan(limits), params[:, [index]], limits).T, colors=colours, lw=1.5
     )
     ax.scatter(params[:, index], rows, c=colours, zorder=3)
-    ax.axvline(results.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
+    ax.axvline(fit.record.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
     ax.set_yticks(rows, table.index)
     ax.set(
         ylim=(len(rows) - 0.5, -0.5),
-        xlabel=canvas.literal(model.exog_names[index]),
+        xlabel=canvas.literal(problem.param_names[index]),
         title=f"Estimators, with {100 * (1 - alpha):g}% intervals",
     )
     if (

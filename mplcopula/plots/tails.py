@@ -6,6 +6,7 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
+from mplcopula.inference.fit import Fit
 from mplcopula.plots import canvas
 from mplcopula.plots.contours import one_pair
 
@@ -20,14 +21,14 @@ def _empirical_copula_variance(copula: Copula, points: Array) -> Array:
     )
 
 
-def plot_tails(results: Any, pair: Any, ax: Any) -> Any:
+def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     """Draw the chance that one column is in a tail, given that the other is."""
-    model = results.model
-    positions = one_pair(model, pair)
-    copula, nobs = results.get_distribution().marginal(positions), results.nobs
-    u, v = model._ranked()[1].points.columns(positions).u[:, 0]
+    problem = fit.problem
+    positions = one_pair(problem, pair)
+    copula, nobs = fit.copula().marginal(positions), problem.nobs
+    u, v = problem.sample.points.columns(positions).u[:, 0]
     # Under negative dependence the tails of interest are the two other corners.
-    opposite = copula.tau < 0 or model.rotation in (90, 270)
+    opposite = copula.tau < 0 or problem.spec.rotation in (90, 270)
     v = 1 - v if opposite else v
     counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
     sizes = counts / nobs
@@ -53,7 +54,7 @@ def plot_tails(results: Any, pair: Any, ax: Any) -> Any:
         label="empirical",
     )
     ax.plot([0, 0.5, 1], [0, 0.5, 0], color=canvas.GUIDE, lw=0.8, ls=":", label="independence")
-    a, b = (canvas.literal(model._columns[j]) for j in positions)
+    a, b = (canvas.literal(problem.columns[j]) for j in positions)
     ax.set(
         xlim=(0, 1),
         ylim=(-0.02, 1.02),

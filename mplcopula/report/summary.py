@@ -1,20 +1,17 @@
 """What a summary says."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.inference.fit import Fit
+from mplcopula.inference.problem import Problem
 from mplcopula.report.rendering import Summary, Summary2, TextTable
-
-if TYPE_CHECKING:
-    from mplcopula.results.mpl import CopulaMPLResults
 
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
 _VARIABLES_WIDTH = 24
@@ -76,19 +73,19 @@ def _number(value: float, decimals: int) -> str:
 
 
 def describe(
-    results: CopulaMPLResults,
+    results: Any,
+    fit: Fit,
+    limits: Array,
+    alpha: float,
+    method: str,
     yname: str | None,
     xname: Sequence[str] | None,
     title: str | None,
-    alpha: float,
-    method: str,
-    options: Mapping[str, Any],
 ) -> Description:
-    """Collect the facts, the table of estimates and the notes."""
+    """Collect the facts, estimates and notes. Of `results`, only statsmodels' members are read."""
     names = list(results.model.exog_names if xname is None else map(str, xname))
     if len(names) != len(results.params):
         raise ValueError(f"xname needs {len(results.params)} name(s), one for each parameter.")
-    limits = results.conf_int(alpha, method, **options)
     letter = "t" if results.use_t else "z"
     estimates = pd.DataFrame(
         np.c_[results.params, results.bse, results.tvalues, results.pvalues, limits],
@@ -104,28 +101,28 @@ def describe(
     )
     variables = results.model.endog_names if yname is None else str(yname)
     notes = [
-        *_test_notes(results, names, letter),
-        *_interval_notes(results, method.lower(), limits),
-        *results._record.notes,
-        *_data_notes(results),
+        *_test_notes(fit, names, letter),
+        *_interval_notes(fit.problem, method, limits),
+        *fit.record.notes,
+        *_data_notes(fit.problem),
     ]
     if len(variables) > _VARIABLES_WIDTH:
         notes.insert(0, f"Variables: {variables}.")
-        variables = f"{len(results.model._columns)}, see note 1"
-    facts = _facts(results, variables)
+        variables = f"{len(fit.problem.columns)}, see note 1"
+    facts = _facts(results, fit, variables)
     return Description("Copula Model Results" if title is None else title, facts, estimates, notes)
 
 
-def _facts(results: CopulaMPLResults, variables: str) -> list[list[str]]:
-    model, kernel, copula = results.model, results.model._kernel, results.get_distribution()
-    family = kernel.title + (f" (df={model.df:g})" if model.df else "")
-    structured = model.corr is not None and kernel.dim > 2
+def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
+    spec, kernel, copula = fit.problem.spec, fit.problem.kernel, fit.copula()
+    family = kernel.title + (f" (df={spec.df:g})" if spec.df else "")
+    structured = spec.corr is not None and kernel.dim > 2
     left = {
         "Variables:": variables,
         "Family:": family,
-        "Correlation:" if structured else "Rotation:": model.corr if structured else model.rotation,
-        "Estimator:": _ESTIMATORS[results._estimator.method],
-        "Pseudo-obs.:": model.pobs,
+        "Correlation:" if structured else "Rotation:": spec.corr if structured else spec.rotation,
+        "Estimator:": _ESTIMATORS[fit.inversion],
+        "Pseudo-obs.:": fit.problem.scheme,
         "Covariance Type:": results.cov_type,
         "Converged:": results.converged,
         "On Boundary:": results.on_boundary,
@@ -137,7 +134,7 @@ def _facts(results: CopulaMPLResults, variables: str) -> list[list[str]]:
         "AIC:": f"{results.aic:.3f}",
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
-        "LLR p-value:": f"{results._llr_pvalue():.3g}",
+        "LLR p-value:": f"{fit.llr_pvalue():.3g}",
         "Kendall's tau:": _span(copula.tau),
         "Lower tail dep.:": _span(copula.tail_dependence.lower),
         "Upper tail dep.:": _span(copula.tail_dependence.upper),
@@ -153,44 +150,44 @@ def _span(measure: Any) -> str:
     return f"{pairs.min():.2f} to {pairs.max():.2f}"
 
 
-def _test_notes(results: CopulaMPLResults, names: list[str], letter: str) -> Iterator[str]:
-    model, kernel = results.model, results.model._kernel
+def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
+    spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.record
     nulls = kernel.space.independence
-    if model.corr is not None:
+    if spec.corr is not None:
         tested = "rho = 0" if len(names) < 3 or np.isnan(nulls[1]) else "each rho = 0"
         yield f"{letter} and P>|{letter}| test {tested}, its value under independence."
     elif np.isfinite(nulls).any():
         pairs = zip(names, nulls, strict=True)
         tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
         yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
-    if np.isnan(results._llr_pvalue()):
+    if np.isnan(fit.llr_pvalue()):
         yield "LLR has no large-sample p-value for this fit; use test_independence()."
-    elif results.cov_type in DEPENDENT_ROWS:
+    elif record.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
     note = _COVARIANCE_NOTES[
-        "rank" if results.cov_type == "rank-opg" and results._estimator.method else results.cov_type
+        "rank" if record.cov_type == "rank-opg" and fit.inversion else record.cov_type
     ]
-    if model.pobs == "none" and results._estimator.method is None:
+    if fit.problem.scheme == "none" and fit.inversion is None:
         yield "The margins are taken as known (pobs='none'), so there is no ranking to allow for."
-        if results.cov_type in DEPENDENT_ROWS:
-            yield note.replace("the ranking and for ", "").format(**results.cov_kwds)
+        if record.cov_type in DEPENDENT_ROWS:
+            yield note.replace("the ranking and for ", "").format(**record.cov_kwds)
     else:
-        yield note.format(**results.cov_kwds)
-    if model.rotation in (90, 270):
+        yield note.format(**record.cov_kwds)
+    if spec.rotation in (90, 270):
         with np.errstate(all="ignore"):
-            corners = kernel.corners(results.params)
+            corners = kernel.corners(record.params)
         for first, second in ((0, 1), (1, 0)):
             if corners[first, second] > 0:
                 a, b = (
                     f"{('low', 'high')[end]} {name}"
-                    for end, name in zip((first, second), model._columns, strict=True)
+                    for end, name in zip((first, second), fit.problem.columns, strict=True)
                 )
                 yield f"Tail dependence between {a} and {b}: {corners[first, second]:.3f}."
 
 
-def _interval_notes(results: CopulaMPLResults, method: str, limits: Array) -> Iterator[str]:
-    model, space = results.model, results.model._kernel.space
-    if method == "exact" and min(model._distinct) < model.nobs:
+def _interval_notes(problem: Problem, method: str, limits: Array) -> Iterator[str]:
+    space = problem.kernel.space
+    if method == "exact" and min(problem.distinct) < problem.nobs:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":
         yield f"Intervals are from method={method!r}."
@@ -198,12 +195,11 @@ def _interval_notes(results: CopulaMPLResults, method: str, limits: Array) -> It
         yield "An interval leaves the parameter range; summary(method='link') stays inside it."
 
 
-def _data_notes(results: CopulaMPLResults) -> Iterator[str]:
-    model = results.model
-    counts = zip(model._columns, model._distinct, strict=True)
-    tied = [f"{name} has {count}" for name, count in counts if count < model.nobs]
+def _data_notes(problem: Problem) -> Iterator[str]:
+    counts = zip(problem.columns, problem.distinct, strict=True)
+    tied = [f"{name} has {count}" for name, count in counts if count < problem.nobs]
     if tied:
-        handling = "" if model.pobs == "none" else " Ties share their average position."
-        yield f"There are ties: {', '.join(tied)} distinct values in {model.nobs} rows.{handling}"
-    if model._dropped:
-        yield f"{model._dropped} row(s) with missing values were dropped before ranking."
+        handling = "" if problem.scheme == "none" else " Ties share their average position."
+        yield f"There are ties: {', '.join(tied)} distinct values in {problem.nobs} rows.{handling}"
+    if problem.dropped:
+        yield f"{problem.dropped} row(s) with missing values were dropped before ranking."

@@ -7,29 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from mplcopula._support.arguments import choose, probability, reject_unknown, whole_number
 from mplcopula._support.types import Array, Seed
 from mplcopula.core import pairwise
-from mplcopula.data.table import heavily_tied
+from mplcopula.data.checks import heavily_tied
 from mplcopula.distribution import empirical_margins
 from mplcopula.distribution.copula import Copula
-from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.estimator import Estimator, method_name
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.exceptions import DataWarning, DependentRowsWarning, TiesWarning, warn
+from mplcopula.exceptions import DataWarning, TiesWarning, warn
 from mplcopula.inference import bootstrap, goodness, independence, measures
 from mplcopula.inference.belt import Belt
 from mplcopula.inference.link import link_interval
 from mplcopula.inference.monte_carlo import MonteCarloTest
 from mplcopula.inference.replication import Fitted
-from mplcopula.model import optimizers
-from mplcopula.plots import PlotMethods
 from mplcopula.report import summary
-from mplcopula.results.statsmodels_contract import StandardResults
+from mplcopula.results.plot_methods import PlotMethods
 
 __all__ = ["CopulaMPLResults"]
 
@@ -41,7 +37,7 @@ _INTERVAL_OPTIONS = {
 }
 
 
-class CopulaMPLResults(StandardResults, PlotMethods):
+class CopulaMPLResults(PlotMethods):
     """A fitted copula, as `CopulaMPL.fit` returns it.
 
     It has statsmodels' usual members: ``params``, ``bse``, ``cov_params()``, ``llf``, ``aic``,
@@ -58,31 +54,15 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         Whether inverted correlations were changed to form a positive definite matrix.
     """
 
-    def _fitted(self) -> Fitted:
-        return Fitted(self._estimator, self.model._ranked()[1], self.params)
-
-    def _needs_independent_rows(self, what: str) -> None:
-        if self.cov_type in DEPENDENT_ROWS:
-            warn(
-                f"{what} assumes independent rows, but this fit has cov_type={self.cov_type!r}. "
-                "Wald and link intervals, z tests and the default bootstrap allow for dependence.",
-                DependentRowsWarning,
-            )
-
-    def _critical_value(self, alpha: float) -> float:
-        df = getattr(self, "df_resid_inference", self.df_resid)
-        return float(stats.t.isf(alpha / 2, df) if self.use_t else stats.norm.isf(alpha / 2))
-
     def get_distribution(self) -> Copula:
         """Return the fitted copula."""
-        model = self.model
-        dim = model._kernel.dim
-        return Copula(model.family, self.params, dim, model.rotation, corr=model.corr, df=model.df)
+        return self._fit.copula()
 
     @property
     def correlation(self) -> Any:
         """The correlation matrix of a Gaussian or Student fit, as a frame."""
-        labels = self.model._columns if self.model._labels is None else self.model._labels
+        problem = self._fit.problem
+        labels = problem.columns if problem.labels is None else problem.labels
         return pd.DataFrame(self.get_distribution().correlation, index=labels, columns=labels)
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
@@ -109,7 +89,7 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         """
         alpha, method = probability("alpha", alpha), choose("method", method, _INTERVAL_OPTIONS)
         reject_unknown(f"conf_int(method={method!r})", options, _INTERVAL_OPTIONS[method])
-        space = self.model._kernel.interval_space
+        space = self._fit.problem.kernel.interval_space
         if method == "wald":
             return np.asarray(super().conf_int(alpha))
         if method == "link":
@@ -121,9 +101,9 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         return bootstrap.interval(space, self.params, estimates, alpha)
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
-        fitted = self._fitted()
+        fitted = self._fit.fitted()
         belt = Belt(fitted, alpha, None if reps is None else whole_number("reps", reps, 1), rng)
-        self._needs_independent_rows("The exact method")
+        self._fit.needs_independent_rows("The exact method")
         if fitted.sample.ranks.has_ties:
             warn(
                 "With ties the exact method is approximate: it imposes the sample's pattern of "
@@ -185,21 +165,17 @@ class CopulaMPLResults(StandardResults, PlotMethods):
             Of the estimates.
         estimates : ndarray of shape (nrep, k)
         """
-        fitted = self._fitted()
+        fitted = self._fit.fitted()
         if method is not None:
-            method = choose("method", method, (*MEASURES, *optimizers.OPTIONS))
+            method = method_name(method)
             estimator = Estimator(fitted.kernel, method if method in MEASURES else None)
             fitted = Fitted(estimator, fitted.sample, fitted.params)
         default = {"HAC": "block", "cluster": "cluster"}.get(self.cov_type, "row")
         scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
         if scheme in ("row", "parametric"):
-            self._needs_independent_rows(f"The {scheme} bootstrap")
-        if scheme == "block" and block_length is None:
-            lags = self.cov_kwds.get("maxlags", 0)
-            block_length = max(round(1.5 * self.nobs ** (1 / 3)), lags + 1)
-        groups = self.cov_kwds.get("groups")
+            self._fit.needs_independent_rows(f"The {scheme} bootstrap")
         estimates = bootstrap.replicates(
-            fitted, scheme, nrep, rng, block_length, groups, n_jobs, progress or bool(disp)
+            fitted, scheme, nrep, rng, block_length, self.cov_kwds, n_jobs, progress or bool(disp)
         )
         space = fitted.kernel.space
         usable = np.isfinite(estimates).all(axis=1)
@@ -230,7 +206,7 @@ class CopulaMPLResults(StandardResults, PlotMethods):
             Rows ``tau``, ``rho``, ``lower_tail`` and ``upper_tail``, under each pair of columns
             where the pairs differ. Columns ``estimate``, ``std_err``, ``lower`` and ``upper``.
         """
-        kernel, columns = self.model._kernel, self.model._columns
+        kernel, columns = self._fit.problem.kernel, self._fit.problem.columns
         method = choose("method", method, _INTERVAL_OPTIONS)
         if method != "link" and len(self.params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
@@ -268,13 +244,8 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         It is NaN for inversion estimates, and where the family does not contain independence.
         `test_independence` covers those, and is exact.
         """
-        self._needs_independent_rows("llr_pvalue")
-        return self._llr_pvalue()
-
-    def _llr_pvalue(self) -> float:
-        if self._estimator.method is not None:
-            return np.nan
-        return independence.llr_pvalue(self.model._kernel, self.llr, self.nobs)
+        self._fit.needs_independent_rows("llr_pvalue")
+        return self._fit.llr_pvalue()
 
     def test_independence(
         self, reps: int = 999, rng: Seed = None, *, n_jobs: int = 1, progress: bool = False
@@ -293,8 +264,10 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         MonteCarloTest
             Its statistic is `llr`, so it detects the dependence that the family can express.
         """
-        self._needs_independent_rows("The permutation test")
-        return independence.permutation_test(self._fitted(), self.llr, reps, rng, n_jobs, progress)
+        self._fit.needs_independent_rows("The permutation test")
+        return independence.permutation_test(
+            self._fit.fitted(), self.llr, reps, rng, n_jobs, progress
+        )
 
     def gof(
         self,
@@ -322,13 +295,13 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         MonteCarloTest
             A small ``pvalue`` speaks against the family.
         """
-        fitted, method = self._fitted(), choose("method", method, goodness.METHODS)
+        fitted, method = self._fit.fitted(), choose("method", method, goodness.METHODS)
         ranks = fitted.sample.ranks
         if method == "multiplier" and any(heavily_tied(ranks, j) for j in range(len(ranks.order))):
             raise ValueError(
                 "The multiplier test is not valid with heavy ties. Use method='bootstrap'."
             )
-        self._needs_independent_rows("The goodness-of-fit test")
+        self._fit.needs_independent_rows("The goodness-of-fit test")
         return goodness.cramer_von_mises(fitted, method, reps, rng, n_jobs, progress)
 
     def simulate(self, n: int, rng: Seed = None) -> Any:
@@ -337,9 +310,9 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         Each column goes through its empirical quantiles, so only observed values occur. With
         ``pobs="none"`` the margins are uniform.
         """
-        table, u = self.model._ranked()[0], self.get_distribution().rvs(n, rng)
+        table, u = self._fit.problem.table, self.get_distribution().rvs(n, rng)
         return table.labelled(
-            u if self.model.pobs == "none" else empirical_margins.to_data_scale(table, u)
+            u if self._fit.problem.scheme == "none" else empirical_margins.to_data_scale(table, u)
         )
 
     def joint_exceedance(self, levels: Any, tail: str = "upper") -> Any:
@@ -359,10 +332,22 @@ class CopulaMPLResults(StandardResults, PlotMethods):
             If no observation passes a level: ranks say nothing beyond the data.
         """
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
-        table, uniform = self.model._ranked()[0], self.model.pobs == "none"
+        table, uniform = self._fit.problem.table, self._fit.problem.scheme == "none"
         return empirical_margins.joint_probability(
             self.get_distribution(), table, uniform, levels, upper
         )
+
+    def _describe(
+        self,
+        yname: str | None,
+        xname: Sequence[str] | None,
+        title: str | None,
+        alpha: float,
+        method: str,
+        options: dict[str, Any],
+    ) -> summary.Description:
+        limits = self.conf_int(alpha, method, **options)
+        return summary.describe(self, self._fit, limits, alpha, method.lower(), yname, xname, title)
 
     def summary(
         self,
@@ -386,7 +371,7 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         -------
         statsmodels.iolib.summary.Summary
         """
-        return summary.describe(self, yname, xname, title, alpha, method, options).as_summary()
+        return self._describe(yname, xname, title, alpha, method, options).as_summary()
 
     def summary2(
         self,
@@ -399,7 +384,7 @@ class CopulaMPLResults(StandardResults, PlotMethods):
         **options: Any,
     ) -> Any:
         """Return `summary` in statsmodels' second style, whose tables are DataFrames."""
-        description = summary.describe(self, yname, xname, title, alpha, method, options)
+        description = self._describe(yname, xname, title, alpha, method, options)
         return description.as_summary2(float_format)
 
 

@@ -2,48 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from mplcopula._support import storage
 from mplcopula._support.types import Array
-from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.inversion import MEASURES
-
-if TYPE_CHECKING:
-    from mplcopula.model.mpl import CopulaMPL
-
-
-class FitRecord(NamedTuple):
-    """All that a fit found, in plain values. With the model, this is what gets stored."""
-
-    params: Array
-    cov: Array
-    llf: float
-    method: str | None
-    converged: bool
-    iterations: int
-    on_boundary: bool
-    repaired: bool
-    cov_type: str
-    cov_kwds: dict[str, Any]
-    notes: list[str]
-    report: dict[str, Any]
+from mplcopula.inference.covariance import covariance
+from mplcopula.inference.fit import Fit, FitRecord
 
 
 class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     """What results of any statsmodels likelihood model offer."""
 
-    model: CopulaMPL
-
-    def __init__(self, model: CopulaMPL, record: FitRecord, use_t: bool = False) -> None:
+    def __init__(self, model: Any, fit: Fit, use_t: bool = False) -> None:
+        self._fit, record = fit, fit.record
         # The generic initialiser reads the data, which stored results may no longer have.
         LikelihoodModelResults.__init__(self, model, record.params, record.cov, use_t=use_t)
-        self._record = record
         self._cache: dict[str, Any] = {}
         self._data_attr = ["endog"]
         self.endog, self.exog, self.nobs = model.endog, None, model.nobs
@@ -61,15 +40,14 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             **record.report,
         }
 
-    @property
-    def _estimator(self) -> Estimator:
-        method = self._record.method
-        return Estimator(self.model._kernel, method if method in MEASURES else None)
+    def _critical_value(self, alpha: float) -> float:
+        df = getattr(self, "df_resid_inference", self.df_resid)
+        return float(stats.t.isf(alpha / 2, df) if self.use_t else stats.norm.isf(alpha / 2))
 
     @property
     def llf(self) -> float:
         """The pseudo-log-likelihood at the estimate."""
-        return self._record.llf
+        return self._fit.record.llf
 
     @property
     def bse(self) -> Array:
@@ -79,7 +57,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     @property
     def tvalues(self) -> Array:
         """The z of each parameter against its independence value; NaN for Student's df."""
-        return np.asarray((self.params - self.model._kernel.space.independence) / self.bse)
+        return np.asarray((self.params - self._fit.problem.kernel.space.independence) / self.bse)
 
     def cov_params(
         self,
@@ -106,8 +84,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         return np.where(np.logical_or.outer(left, right), np.nan, result)
 
     def _other_covariance(self, cov_type: str) -> Array:
-        estimate = self._estimator.fit(self.model._ranked()[1])
-        return self.model._covariance(estimate, cov_type, {})
+        fitted = self._fit.fitted()
+        return covariance(fitted.kernel, fitted.sample, fitted.estimate(), cov_type, {})[0]
 
     @property
     def covjhj(self) -> Array:
@@ -149,9 +127,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         table = pd.DataFrame(columns, index=self.model.exog_names)
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
-    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def predict(self, *args: Any, **kwargs: Any) -> Any:
         """Refuse: a copula has no conditional mean."""
-        self.model.predict()
+        return self.model.predict()
 
     get_prediction = predict
 
@@ -177,13 +155,15 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def __getstate__(self) -> storage.State:
         return storage.pack(
             model=self.model,
-            record=self._record._asdict(),
+            record=self._fit.record._asdict(),
             use_t=self.use_t,
             bootstrap_results=getattr(self, "bootstrap_results", None),
         )
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        StandardResults.__init__(self, state["model"], FitRecord(**state["record"]), state["use_t"])
+        # The problem is stored once, by the model that it belongs to.
+        fit = Fit(state["model"]._problem, FitRecord(**state["record"]))
+        StandardResults.__init__(self, state["model"], fit, state["use_t"])
         if state["bootstrap_results"] is not None:
             self.bootstrap_results = state["bootstrap_results"]

@@ -10,14 +10,18 @@ import pandas as pd
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, whole_number
 from mplcopula._support.types import Seed
+from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import mean_over_pairs, pairwise
-from mplcopula.data.table import check_ranks, read_table
+from mplcopula.data.checks import check_ranks
+from mplcopula.data.table import read_table
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.positions import scheme_name
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
-from mplcopula.model.mpl import CopulaMPL
+from mplcopula.inference.problem import Problem
+from mplcopula.model import fitting
+from mplcopula.model.mpl import results_of
 from mplcopula.selection.cross_validation import Folds
 
 __all__ = ["Selection", "select_copula"]
@@ -111,9 +115,11 @@ def select_copula(
         name = spec.family if isinstance(spec.family, str) else spec.kernel(2).name
         row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
         try:
-            model = CopulaMPL._from_ranked(spec, table, sample, missing)
-            fit, found = model._results(Estimator(model._kernel).fit(sample), None, "rank", {})
-            row |= _describe(fit, splits)
+            problem = Problem.of(spec, table, sample, missing)
+            problem.kernel.check_nobs(table.nobs)
+            solved, found = fitting.record(problem, Estimator(problem.kernel).fit(sample))
+            fit = results_of(solved)
+            row |= _describe(fit, problem.kernel, splits)
         except (ValueError, ArithmeticError) as error:
             fit, found, row["note"] = None, [], f"failed: {error}"
         rows.append(row)
@@ -159,8 +165,8 @@ def _is_rotated(candidate: Any) -> bool:
     return isinstance(candidate, tuple) and len(candidate) == 2 and isinstance(candidate[1], int)
 
 
-def _describe(fit: Any, splits: Folds | None) -> dict[str, Any]:
-    kernel, params = fit.model._kernel, np.asarray(fit.params)
+def _describe(fit: Any, kernel: Kernel, splits: Folds | None) -> dict[str, Any]:
+    params = np.asarray(fit.params)
     row: dict[str, Any] = {"params": tuple(params.tolist())}
     if not fit.converged:
         cause = "no maximum inside the range" if fit.on_boundary else "not converged"

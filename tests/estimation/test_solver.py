@@ -8,11 +8,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, fit_many
 from mplcopula.core import grid
 from mplcopula.core.points import Points
+from mplcopula.estimation.estimator import OPTIMIZERS
 from mplcopula.estimation.positions import positions
 from mplcopula.estimation.sample import Sample
-from mplcopula.families.elliptical.correlation import Unstructured
 from mplcopula.families.registry import FAMILIES, specify
-from mplcopula.model.optimizers import OPTIONS
 
 
 def awkward(count, nobs, rng):
@@ -69,7 +68,9 @@ def test_the_scalar_solver_equals_the_batch_solver(family, nobs):
         assert single.converged == batch.converged[i]
 
 
-@pytest.mark.parametrize("family", [f for f in FAMILIES if specify(f).kernel(2).single_peaked])
+@pytest.mark.parametrize(
+    "family", [f for f in FAMILIES if specify(f).kernel(2).hints.single_peaked]
+)
 @pytest.mark.parametrize(("nobs", "scheme"), [(31, "mode"), (31, "midpoint"), (90, "mean")])
 def test_single_peaked_families_have_no_valley(family, nobs, scheme):
     """If Hessian + a score < 0 for all pairings of the ranks, a zero score is a maximum."""
@@ -88,7 +89,7 @@ def test_single_peaked_families_have_no_valley(family, nobs, scheme):
         best = optimize.minimize_scalar(
             worst, bounds=(-10, 10), method="bounded", options={"xatol": 0.02}
         )
-        assert best.fun < 0 or kernel.doubtful(params)[0]
+        assert best.fun < 0 or kernel.hints.doubtful(params)[0]
 
 
 @pytest.mark.parametrize(
@@ -109,6 +110,11 @@ def test_students_gaussian_limit_can_top_an_inner_hill():
     assert results.llf > model.loglike([-0.551, 1.79]) + 0.02
 
 
+def test_a_peak_along_a_bound_can_lead_to_the_top():
+    model = CopulaMPL(np.c_[np.arange(10), [4, 1, 3, 0, 2, 8, 6, 5, 7, 9]], "bb7")
+    assert model.fit().llf > model.loglike([2.808, 0]) + 0.015
+
+
 def test_a_likelihood_without_maximum_is_not_converged():
     y = np.arange(20)
     y[[3, 4]] = 4, 3
@@ -127,7 +133,7 @@ def test_running_out_of_iterations_is_not_converged(growth, family, method):
     assert "did not converge" in str(results.summary())
 
 
-@pytest.mark.parametrize("method", OPTIONS)
+@pytest.mark.parametrize("method", OPTIMIZERS)
 @pytest.mark.parametrize(
     ("family", "dim"), [("gumbel", 2), ("plackett", 2), ("bb7", 2), ("student", 3)]
 )
@@ -140,7 +146,7 @@ def test_statsmodels_optimisers_reach_the_same_estimate(macro, method, family, d
     assert capsys.readouterr().out == ""
 
 
-@pytest.mark.parametrize("method", OPTIONS)
+@pytest.mark.parametrize("method", OPTIMIZERS)
 def test_statsmodels_optimisers_respect_the_range(growth, method):
     with pytest.warns(BoundaryWarning):
         results = CopulaMPL(growth * [1, -1], "gumbel").fit([1.2], method=method)
@@ -160,6 +166,7 @@ def test_student_does_not_depend_on_the_start(growth, start):
 
 
 def test_any_step_leaves_the_correlations_positive_definite():
-    structure, rng = Unstructured(6), np.random.default_rng(0)
-    rho = structure.advance(np.full((200, 15), 0.5), rng.normal(0, 3, (200, 15)))
+    kernel, rng = specify("gaussian").kernel(6), np.random.default_rng(0)
+    structure, start = kernel.structure, np.full((200, 15), 0.5)
+    rho = kernel.hints.advance(start, start, rng.normal(0, 3, (200, 15)))
     assert np.linalg.eigvalsh(structure.matrix(rho)).min() > 0

@@ -29,7 +29,7 @@ def test_link_is_fishers_z_for_correlations(macro):
 def test_link_stays_in_range(growth, family):
     results = CopulaMPL(growth[:25], family).fit()
     lower, upper = results.conf_int(1e-6, method="link").to_numpy().T
-    space, known = results.model._kernel.space, results.bse.notna()
+    space, known = results.model._problem.kernel.space, results.bse.notna()
     assert ((space.lower <= lower) & (lower <= results.params) & (results.params <= upper))[
         known
     ].all()
@@ -51,7 +51,7 @@ def belts(family, tau, nobs, alpha=0.05, method=None, count=2000):
     samples = copula.rvs(count * nobs, rng=11).reshape(count, nobs, 2)
     estimates = fit_many(samples, family, method=method).params
     usable = np.isfinite(estimates[:, 0])
-    fitted = CopulaMPL(samples[usable][0], family).fit(method=method)._fitted()
+    fitted = CopulaMPL(samples[usable][0], family).fit(method=method)._fit.fitted()
     each = (Fitted(fitted.estimator, fitted.sample, params) for params in estimates[usable])
     return copula.params[0], [belt.Belt(own, alpha, None, None) for own in each]
 
@@ -123,7 +123,7 @@ def test_exact_says_that_ties_make_it_approximate(statecrime):
     results = CopulaMPL(statecrime[["violent", "poverty"]], "gumbel").fit()
     with pytest.warns(TiesWarning, match="approximate"):
         assert "approximate" in str(results.summary(method="exact", reps=200))
-    simulated = results._fitted().simulate(np.array([2.0]), 3, np.random.default_rng(0))
+    simulated = results._fit.fitted().simulate(np.array([2.0]), 3, np.random.default_rng(0))
     assert_allclose(np.sort(simulated.points.u[:, 2]), np.sort(results.model.pseudo_obs.T))
 
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets, SurvivalFormulaKernel
 from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.parameters import Axis
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import (
     exp,
@@ -54,9 +53,9 @@ class BB7(SurvivalFormulaKernel):
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         return one_minus_exp(log_failure(_parts(x, *params)[1]) / params[0])
 
-    def doubtful(self, params: Array) -> Array:
+    def search_hints(self) -> SearchHints:
         # Under strong dependence either parameter can do the other's work.
-        return np.asarray(params.max(axis=1) > 2.5)
+        return SearchHints(self.space, doubtful=lambda params: params.max(axis=1) > 2.5)
 
     def corners(self, params: Array) -> Array:
         theta, delta = params

@@ -11,6 +11,7 @@ from mplcopula.core.likelihood import InU
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points, neg_log
 from mplcopula.core.rowwise import Arrays, Terms
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import exp, log1p, log1p_ratio, log_decay, softplus
@@ -77,10 +78,13 @@ class ClaytonPair(Clayton):
     m = log(1 + e^(-theta gap) (1 - e^(-theta low))).
     """
 
-    single_peaked = True  # except next to independence
-
-    def doubtful(self, params: Array) -> Array:
-        return params[:, 0] < 0.1
+    def search_hints(self) -> SearchHints:
+        # The likelihood has one peak, except next to independence.
+        return SearchHints(
+            self.space,
+            guess=lambda tau: self.invert("tau", tau)[0],
+            doubtful=lambda params: params[:, 0] < 0.1,
+        )
 
     def prepare(self, points: Points) -> Arrays:
         x, y = points.map(neg_log)

@@ -14,6 +14,7 @@ from mplcopula.core.links import SinhLink
 from mplcopula.core.parameters import SEARCH_LIMIT, Axis
 from mplcopula.core.points import Points
 from mplcopula.core.rowwise import Arrays, Terms
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, branch, total
 from mplcopula.numerics.jet_functions import (
@@ -118,15 +119,14 @@ class FrankPair(Frank):
     """
 
     odd = True
-    single_peaked = True
 
     def axes(self) -> Sequence[Axis]:
         search = (-SEARCH_LIMIT, SEARCH_LIMIT)
         return [Axis("theta", (-math.inf, math.inf), search, (False, False), _LINK, 0.0)]
 
-    def guess(self, tau: Array) -> Array:
-        square = tau * tau  # the limits are 9 tau, and 4 / (1 - tau)
-        return np.asarray(tau * (9 - square) / (1 - square))
+    def search_hints(self) -> SearchHints:
+        # The limits of theta are 9 tau, and 4 / (1 - tau).
+        return SearchHints(self.space, guess=lambda tau: tau * (9 - tau * tau) / (1 - tau * tau))
 
     def prepare(self, points: Points) -> Arrays:
         u, v = points.map(lambda u, ubar: u - 0.5)

@@ -12,6 +12,7 @@ from mplcopula.core.likelihood import InU
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points, neg_log
 from mplcopula.core.rowwise import Arrays, Terms
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, total
 from mplcopula.numerics.jet_functions import exp, homogeneous, log, log_sum_exp, polynomial
@@ -89,7 +90,8 @@ class GumbelPair(Gumbel):
     log c = x_1 + x_2 - log(top) - A - (theta - 1) gap + (1/theta - 2) m + log(A + theta - 1).
     """
 
-    single_peaked = True
+    def search_hints(self) -> SearchHints:
+        return SearchHints(self.space, guess=lambda tau: self.invert("tau", tau)[0])
 
     def prepare(self, points: Points) -> Arrays:
         x, y = points.map(neg_log)

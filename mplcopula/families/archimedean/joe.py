@@ -8,6 +8,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets, SurvivalFormulaKernel
 from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.parameters import Axis
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, total
 from mplcopula.numerics.jet_functions import (
@@ -25,6 +26,10 @@ def _log_one_minus_h(x: Jets, theta: Jet) -> Jet:
     return log_failure(log_sum_exp([log_hazard(theta * column) for column in x]))
 
 
+def _guess(tau: Array) -> Array:
+    return np.asarray((1 + tau * (0.73 + 0.27 * tau)) / (1 - tau))
+
+
 class Joe(SurvivalFormulaKernel):
     """Strong upper tail dependence, in any number of columns."""
 
@@ -32,12 +37,8 @@ class Joe(SurvivalFormulaKernel):
     title = "Joe"
     max_dim = generators.MAX_DIM
 
-    def __init__(self, dim: int = 2) -> None:
-        super().__init__(dim)
-        self.single_peaked = dim == 2
-
-    def guess(self, tau: Array) -> Array:
-        return np.asarray((1 + tau * (0.73 + 0.27 * tau)) / (1 - tau))
+    def search_hints(self) -> SearchHints:
+        return SearchHints(self.space, guess=_guess if self.dim == 2 else None)
 
     def axes(self) -> Sequence[Axis]:
         return [Axis.at_least("theta", 1.0)]

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core import grid
 from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical import probabilities
 from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, Unstructured
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
-from mplcopula.numerics.student_law import normal_quantile
+from mplcopula.families.elliptical.search_hints import correlation_hints
 
 # The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
 MAX_PARAMETERS = 5000
@@ -37,7 +37,6 @@ class Elliptical(Kernel):
         self.structure = Exchangeable(2) if dim == 2 else STRUCTURES[corr](dim)
         self.exchangeable = isinstance(self.structure, Exchangeable)
         self.fixed_df = df
-        self._correlations = Space(self.structure.axes())
         super().__init__(dim)
 
     @abstractmethod
@@ -133,35 +132,5 @@ class Elliptical(Kernel):
             return self.structure.repair(params)
         return super().repair(params)
 
-    def search_grid(self, points: Points, fine: bool) -> Array:
-        if not isinstance(self.structure, Unstructured):
-            return grid.product_grid(self._correlations, fine)
-        scores = points.map(normal_quantile).transpose(1, 0, 2)
-        start = self.structure.standardise(scores @ scores.swapaxes(1, 2))
-        return self.structure.repair(start)[0][None]
-
-    def advance(self, params: Array, eta: Array, step: Array) -> Array:
-        moved = super().advance(params, eta, step)
-        if isinstance(self.structure, Unstructured):
-            own = slice(self.structure.size)
-            moved[:, own] = self.structure.advance(params[:, own], step[:, own])
-        return moved
-
-    def to_free(self, params: Array) -> Array:
-        free = super().to_free(params)
-        if isinstance(self.structure, Unstructured):
-            free[: self.structure.size] = self.structure.to_free(params[: self.structure.size])
-        return free
-
-    def from_free(self, free: Array) -> Array:
-        params = super().from_free(free)
-        if isinstance(self.structure, Unstructured):
-            params[: self.structure.size] = self.structure.from_free(free[: self.structure.size])
-        return params
-
-    def free_gradient(self, free: Array, gradient: Array) -> Array:
-        carried = super().free_gradient(free, gradient)
-        if isinstance(self.structure, Unstructured):
-            own = slice(self.structure.size)
-            carried[own] = self.structure.free_gradient(free[own], gradient[own])
-        return carried
+    def search_hints(self) -> SearchHints:
+        return correlation_hints(self.space, self.structure)

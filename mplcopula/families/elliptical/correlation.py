@@ -186,14 +186,6 @@ class Unstructured(Structure):
                 hessian += left * other[:, mates].take(partners, axis=2)
         return hessian
 
-    def advance(self, rho: Array, step: Array) -> Array:
-        """Move along a curve that starts in direction `step` and stays positive definite.
-
-        With T = S + step, the mean of S and T P T is positive definite for any step.
-        """
-        target = self.matrix(rho + step)
-        return self.standardise(self.matrix(rho) + target @ self.inverse(rho)[0] @ target)
-
     def repair(self, rho: Array) -> tuple[Array, Array]:
         """Make indefinite matrices definite by reflecting their negative eigenvalues."""
         values, vectors = np.linalg.eigh(self.matrix(np.nan_to_num(rho)))
@@ -201,29 +193,6 @@ class Unstructured(Structure):
         values = np.maximum(np.abs(values), 1e-3)
         mended = self.standardise((vectors * values[:, None]) @ vectors.swapaxes(1, 2))
         return np.where(broken[:, None], mended, rho), broken
-
-    def to_free(self, rho: Array) -> Array:
-        """Return the Cholesky factor's entries, with each row scaled to a unit diagonal."""
-        factor = np.linalg.cholesky(self.matrix(rho))
-        return np.asarray((factor / np.diag(factor)[:, None])[self.second, self.first])
-
-    def _free_factor(self, free: Array) -> tuple[Array, Array]:
-        factor = np.eye(self.dim)
-        factor[self.second, self.first] = free
-        lengths = np.linalg.norm(factor, axis=1, keepdims=True)
-        return factor / lengths, lengths
-
-    def from_free(self, free: Array) -> Array:
-        """Invert `to_free`."""
-        factor, _ = self._free_factor(free)
-        return self.standardise(factor @ factor.T)
-
-    def free_gradient(self, free: Array, gradient: Array) -> Array:
-        """Carry a gradient in the correlations over to the free scale."""
-        factor, lengths = self._free_factor(free)
-        pull = self.matrix(gradient) @ factor
-        tangent = pull - (pull * factor).sum(axis=1, keepdims=True) * factor
-        return np.asarray((tangent / lengths)[self.second, self.first])
 
 
 STRUCTURES: dict[str, type[Structure]] = {

@@ -10,6 +10,7 @@ from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU, Likelihood, Totals, row_sums
 from mplcopula.core.points import Points
 from mplcopula.core.rowwise import Arrays, RowKernel, RowLikelihood, Terms
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.numerics.student_law import normal_quantile
 
@@ -61,10 +62,11 @@ class GaussianPair(RowKernel, Gaussian):
     log c = -log(1 - rho^2) / 2 + rho (a / (1 + rho) - b / (1 - rho)).
     """
 
-    single_peaked = True
+    def search_hints(self) -> SearchHints:
+        return SearchHints(self.space, guess=lambda tau: self.invert("tau", tau)[0])
 
     def likelihood(self, points: Points) -> Likelihood:
-        return _SufficientLikelihood(self, points, self.prepare(points))
+        return _SufficientLikelihood(self, points)
 
     def prepare(self, points: Points) -> Arrays:
         x, y = points.map(normal_quantile)
@@ -95,10 +97,14 @@ class GaussianPair(RowKernel, Gaussian):
 class _SufficientLikelihood(RowLikelihood):
     """Searches on the features' means, at a cost that does not depend on n."""
 
-    def __init__(self, kernel: RowKernel, points: Points, features: Arrays) -> None:
-        super().__init__(kernel, points, features)
+    def __init__(self, kernel: RowKernel, points: Points, means: Arrays | None = None) -> None:
+        super().__init__(kernel, points)
         self.scans_cheaply = False  # nor is a Newton step worth saving
-        self.means = [row_sums(feature)[:, None] / self.nobs for feature in features[:2]]
+        self.means = means or [row_sums(part)[:, None] / self.nobs for part in self.features[:2]]
+
+    def select(self, samples: Array) -> Likelihood:
+        means = [mean[samples] for mean in self.means]
+        return _SufficientLikelihood(self.kernel, self.points.take(samples), means)
 
     def pick_rows(self, rows: Array) -> Likelihood:
         return self  # a scan of all rows costs no more

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.links import ReciprocalLink
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import ALL, Points
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.elliptical.student_table import QuantileTable
 from mplcopula.numerics import student_law
@@ -20,8 +22,6 @@ from mplcopula.numerics.quadrature import tanh_sinh
 # Below the first, squared quantiles overflow. The second stands for the Gaussian limit.
 DF_SEARCH = (0.2, 1000.0)
 _DF_AXIS = Axis("df", (0, math.inf), DF_SEARCH, (False, True), ReciprocalLink())
-_COARSE_DF = np.array([0.2, 2, 6, 1000])
-_FINE_DF = np.array([0.2, 0.4, 0.7, 1.2, 2, 3.5, 7, 20, 1000])
 
 
 @lru_cache(maxsize=16)
@@ -100,19 +100,6 @@ class Student(Elliptical):
             )
         return super().inversion_pairs(measure)
 
-    def search_grid(self, points: Points, fine: bool) -> Array:
-        correlations = super().search_grid(points, fine)
-        return correlations if self.fixed_df is not None else with_df_nodes(correlations, fine)
-
-    def doubtful(self, params: Array) -> Array:
+    def search_hints(self) -> SearchHints:
         # With a tiny df, rows on a diagonal make hills of their own.
-        return self.df(params)[:, 0] < 1
-
-
-def with_df_nodes(correlations: Array, fine: bool) -> Array:
-    """Cross correlations of shape (nodes, R or 1, size) with a grid of df."""
-    nodes = _FINE_DF if fine else _COARSE_DF
-    count, samples, size = correlations.shape
-    grid = np.empty((count, len(nodes), samples, size + 1))
-    grid[..., :-1], grid[..., -1] = correlations[:, None], nodes[:, None]
-    return grid
+        return replace(super().search_hints(), doubtful=lambda params: self.df(params)[:, 0] < 1)

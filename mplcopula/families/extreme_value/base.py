@@ -17,11 +17,21 @@ from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.links import Link
 from mplcopula.core.parameters import SEARCH_LIMIT, Axis
 from mplcopula.core.points import Points
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import exp
 
 # A tail coefficient below this is reported as independence.
 _WEAKEST_TAIL = 1e-9
+
+
+class _WeakTailHints(SearchHints):
+    def grid(self, points: Points, fine: bool) -> Array:
+        nodes = super().grid(points, fine)
+        if not fine:
+            return nodes
+        weak = self.space.axes[0].link.inverse(np.geomspace(1e-7, 8e-3, 16))[:, None, None]
+        return np.concatenate([nodes[:1], weak, nodes[1:]])
 
 
 class ExtremeValueKernel(FormulaKernel):
@@ -49,16 +59,11 @@ class ExtremeValueKernel(FormulaKernel):
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         return exp(self.excess(x, _off_zero(params[0])) - total(x))
 
-    def search_grid(self, points: Points, fine: bool) -> Array:
-        nodes = super().search_grid(points, fine)
-        if not fine:
-            return nodes
-        weak = self.link.inverse(np.geomspace(1e-7, 8e-3, 16))[:, None, None]
-        return np.concatenate([nodes[:1], weak, nodes[1:]])
-
-    def doubtful(self, params: Array) -> Array:
+    def search_hints(self) -> SearchHints:
         # A few rows in the corners can make independence a local maximum.
-        return self.link.forward(params[:, 0]) < 0.04
+        return _WeakTailHints(
+            self.space, doubtful=lambda params: self.link.forward(params[:, 0]) < 0.04
+        )
 
     def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
         theta, slope = super().invert(measure, values)

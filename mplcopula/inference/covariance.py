@@ -1,4 +1,4 @@
-"""HAC and cluster covariances: statsmodels' sandwich fillings, on rank-corrected values."""
+"""One fit's covariance. HAC and cluster are statsmodels' fillings, on rank-corrected values."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,11 @@ from statsmodels.stats import sandwich_covariance
 
 from mplcopula._support.arguments import choose, reject_unknown, whole_number
 from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
 from mplcopula.data.table import Table
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, sandwich
+from mplcopula.estimation.estimator import Estimate
+from mplcopula.estimation.sample import Sample
 
 _KEYWORDS = {
     "HAC": ("maxlags", "kernel", "use_correction"),
@@ -38,7 +42,20 @@ def read_options(cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table
     return options
 
 
-def default_maxlags(z: Array) -> int:
+def covariance(
+    kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str, options: dict[str, Any]
+) -> tuple[Array, dict[str, Any]]:
+    """Return the covariance, and the options with a number of lags chosen from the data."""
+    with np.errstate(all="ignore"):
+        parts, meat = sandwich(kernel, sample, estimate, cov_type), None
+        if cov_type in DEPENDENT_ROWS and parts.z is not None:
+            if options.get("maxlags", 0) is None:
+                options = options | {"maxlags": _default_maxlags(parts.z[0])}
+            meat = _long_run_variance(parts.z[0], cov_type, options)
+        return parts.covariance(sample.ranks.nobs, meat)[0], options
+
+
+def _default_maxlags(z: Array) -> int:
     """Return Andrews' (1991) AR(1) rule for centred z, but no less than statsmodels' default."""
     nobs = len(z)
     rho = np.clip(np.nan_to_num((z[1:] * z[:-1]).sum(axis=0) / (z * z).sum(axis=0)), -0.97, 0.97)
@@ -72,7 +89,7 @@ def _group_codes(groups: Any, table: Table) -> Array:
     return np.asarray(codes)
 
 
-def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
+def _long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
     """Return what replaces var(z), for centred z of shape (n, k).
 
     The corrections make no lags, or groups of one row, equal to the "rank" covariance.

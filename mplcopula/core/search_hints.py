@@ -1,0 +1,64 @@
+"""What only the search needs to know of a family: where to look, and how to move."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.grid import product_grid
+from mplcopula.core.parameters import Space
+from mplcopula.core.points import Points
+
+
+def _never(params: Array) -> Array:
+    return np.zeros(len(params), dtype=bool)
+
+
+@dataclass(frozen=True)
+class SearchHints:
+    """The default is a grid over the whole box, and straight steps on the working scale."""
+
+    space: Space
+    _: KW_ONLY
+    # A parameter with about a given tau. Only for a family that is `single_peaked`.
+    guess: Callable[[Array], Array] | None = None
+    # Flags the maxima, found without a fine grid, that may not be the highest.
+    doubtful: Callable[[Array], Array] = _never
+
+    @property
+    def single_peaked(self) -> bool:
+        """Whether untied ranks give one hill however they are paired, so a scan finds nothing.
+
+        The tests prove this by solving assignment problems.
+        """
+        return self.guess is not None
+
+    def grid(self, points: Points, fine: bool) -> Array:
+        """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""
+        return product_grid(self.space, fine)
+
+    def advance(self, params: Array, eta: Array, step: Array) -> Array:
+        """Move from `params`, which is `eta` on the working scale, to a valid point."""
+        return self.space.from_eta(eta + step)
+
+    def to_free(self, params: Array) -> Array:
+        """Map parameters to a scale without constraints, for optimisers that know no bounds."""
+        space = self.space
+        share = (space.to_eta(params) - space.eta_lower) / (space.eta_upper - space.eta_lower)
+        # The map is stationary at the ends, so a start there would never move.
+        return np.asarray(np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3)) * self._free_scale())
+
+    def from_free(self, free: Array) -> Array:
+        """Invert `to_free`. The sine reaches both ends of the range at finite arguments."""
+        space = self.space
+        share = np.sin(free / self._free_scale() / 2) ** 2
+        return space.from_eta(space.eta_lower + share * (space.eta_upper - space.eta_lower))
+
+    def free_gradient(self, free: Array, gradient: Array) -> Array:
+        """Carry a gradient in the parameters over to the free scale."""
+        slope = self.space.derivatives(self.from_free(free))[0]
+        return np.asarray(gradient * slope * np.sin(free / self._free_scale()))
+
+    def _free_scale(self) -> Array:
+        return np.asarray((self.space.eta_upper - self.space.eta_lower) / 2)

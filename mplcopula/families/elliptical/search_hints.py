@@ -1,0 +1,95 @@
+"""Where the search for correlations starts, and how it keeps a matrix positive definite."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.grid import product_grid
+from mplcopula.core.parameters import Space
+from mplcopula.core.points import Points
+from mplcopula.core.search_hints import SearchHints
+from mplcopula.families.elliptical.correlation import Structure, Unstructured
+from mplcopula.numerics.student_law import normal_quantile
+
+_COARSE_DF = np.array([0.2, 2, 6, 1000])
+_FINE_DF = np.array([0.2, 0.4, 0.7, 1.2, 2, 3.5, 7, 20, 1000])
+
+
+def with_df_nodes(correlations: Array, fine: bool) -> Array:
+    """Cross correlations of shape (nodes, R or 1, size) with a grid of df."""
+    nodes = _FINE_DF if fine else _COARSE_DF
+    count, samples, size = correlations.shape
+    grid = np.empty((count, len(nodes), samples, size + 1))
+    grid[..., :-1], grid[..., -1] = correlations[:, None], nodes[:, None]
+    return grid
+
+
+def correlation_hints(space: Space, structure: Structure) -> SearchHints:
+    """Return the hints for a structure's parameters, and for df if `space` has it too."""
+    if isinstance(structure, Unstructured):
+        return MatrixHints(space, structure)
+    return _OneCorrelationHints(space, Space(structure.axes()))
+
+
+@dataclass(frozen=True)
+class _OneCorrelationHints(SearchHints):
+    correlation: Space
+
+    def grid(self, points: Points, fine: bool) -> Array:
+        nodes = product_grid(self.correlation, fine)
+        return with_df_nodes(nodes, fine) if self.space.capped[-1] else nodes
+
+
+@dataclass(frozen=True)
+class MatrixHints(SearchHints):
+    """For an unstructured matrix, whose valid values fill no box."""
+
+    structure: Unstructured
+
+    def grid(self, points: Points, fine: bool) -> Array:
+        scores = points.map(normal_quantile).transpose(1, 0, 2)
+        start = self.structure.standardise(scores @ scores.swapaxes(1, 2))
+        nodes = self.structure.repair(start)[0][None]
+        return with_df_nodes(nodes, fine) if self.space.capped[-1] else nodes
+
+    def advance(self, params: Array, eta: Array, step: Array) -> Array:
+        """Move along a curve that starts in direction `step` and stays positive definite.
+
+        With T = S + step, the mean of S and T P T is positive definite for any step.
+        """
+        structure, moved = self.structure, super().advance(params, eta, step)
+        rho = params[:, : structure.size]
+        target = structure.matrix(rho + step[:, : structure.size])
+        total = structure.matrix(rho) + target @ structure.inverse(rho)[0] @ target
+        moved[:, : structure.size] = structure.standardise(total)
+        return moved
+
+    def to_free(self, params: Array) -> Array:
+        """Use the Cholesky factor's entries, with each row scaled to a unit diagonal."""
+        structure, free = self.structure, super().to_free(params)
+        factor = np.linalg.cholesky(structure.matrix(params[: structure.size]))
+        free[: structure.size] = (factor / np.diag(factor)[:, None])[
+            structure.second, structure.first
+        ]
+        return free
+
+    def _factor(self, free: Array) -> tuple[Array, Array]:
+        structure = self.structure
+        factor = np.eye(structure.dim)
+        factor[structure.second, structure.first] = free[: structure.size]
+        lengths = np.linalg.norm(factor, axis=1, keepdims=True)
+        return factor / lengths, lengths
+
+    def from_free(self, free: Array) -> Array:
+        params, (factor, _) = super().from_free(free), self._factor(free)
+        params[: self.structure.size] = self.structure.standardise(factor @ factor.T)
+        return params
+
+    def free_gradient(self, free: Array, gradient: Array) -> Array:
+        structure, carried = self.structure, super().free_gradient(free, gradient)
+        factor, lengths = self._factor(free)
+        pull = structure.matrix(gradient[: structure.size]) @ factor
+        tangent = pull - (pull * factor).sum(axis=1, keepdims=True) * factor
+        carried[: structure.size] = (tangent / lengths)[structure.second, structure.first]
+        return carried

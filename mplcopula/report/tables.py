@@ -1,0 +1,30 @@
+"""Tables that set several estimates side by side."""
+
+from typing import Any
+
+import pandas as pd
+
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.pairwise import mean_over_pairs, pairwise
+from mplcopula.estimation.covariance import standard_errors
+from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
+from mplcopula.estimation.ranks import Ranks
+from mplcopula.estimation.sample import Sample
+
+
+def estimator_table(kernel: Kernel, ranks: Ranks, names: list[str], cov_type: str) -> Any:
+    """Return the table of `compare_estimators` for ranked data."""
+    rows = {}
+    for name in ESTIMATORS:
+        scheme, method = scheme_and_method(name)
+        try:
+            estimator = Estimator(kernel, method)
+        except ValueError:
+            continue  # the family has no such inversion
+        sample = Sample.from_ranks(ranks, scheme)
+        estimate = estimator.fit(sample)
+        params, bse = estimate.params[0], standard_errors(kernel, sample, estimate, cov_type)[0]
+        flags = (bool(estimate.converged[0]), bool(estimate.at_bound.any()))
+        rows[name] = [*params, *bse, mean_over_pairs(pairwise(kernel, params, "tau")), *flags]
+    columns = [*names, *(f"bse_{name}" for name in names), "tau", "converged", "on_boundary"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("estimator")

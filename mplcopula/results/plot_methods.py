@@ -1,0 +1,91 @@
+"""The plots, as methods of the results."""
+
+from typing import Any
+
+from mplcopula.plots import canvas, contours, profile, tails
+from mplcopula.results.statsmodels_contract import StandardResults
+
+
+class PlotMethods(StandardResults):
+    """Each method draws on `ax` or `fig`, or on a new figure, and returns the figure."""
+
+    def plot(self, scale: str = "normal", *, pair: Any = None, ax: Any = None) -> Any:
+        """Plot the pseudo-observations under the contours of the fitted density.
+
+        Parameters
+        ----------
+        scale : {"normal", "uniform"}
+            On the normal scale, the contours enclose the labelled share of probability. On the
+            uniform scale, they are labelled with the copula density.
+        pair : two column names or positions, optional
+            The pair to show. Without it and `ax`, more than two columns give `plot_pairs`.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        if pair is None and ax is None and len(self._fit.problem.columns) > 2:
+            return self.plot_pairs(scale)
+        return contours.plot_fit(self._fit, scale, pair, ax)
+
+    def plot_pairs(self, scale: str = "normal", *, columns: Any = None, fig: Any = None) -> Any:
+        """Draw `plot` for every pair of `columns`, by default all, in a grid on `fig`."""
+        return contours.plot_pairs(self._fit, scale, columns, fig)
+
+    def plot_profile(
+        self,
+        param: str | int | None = None,
+        alpha: float = 0.05,
+        method: str = "link",
+        *,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Plot the pseudo-log-likelihood along one parameter, maximised over the others.
+
+        Parameters
+        ----------
+        param : str or int, optional
+            By default the first; for Student in more than two columns, df.
+        alpha, method, **options
+            The interval to shade, as for `conf_int`. It is not read off the curve, whose
+            curvature ignores the ranking.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        index = profile.position(self._fit, param)
+        limits = self.conf_int(alpha, method, **options)[index]
+        return profile.plot_profile(
+            self._fit, index, limits, f"{100 * (1 - alpha):g}% {method} interval", ax
+        )
+
+    def plot_tails(self, *, pair: Any = None, ax: Any = None) -> Any:
+        """Plot empirical against fitted tail concentration for a `pair` of columns.
+
+        Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
+        ends are the tail coefficients. The band shows where a sample of the fitted copula would
+        lie, point by point and for large n; it is not a test.
+        """
+        return tails.plot_tails(self._fit, pair, ax)
+
+    def plot_estimators(
+        self, param: str | int | None = None, alpha: float = 0.05, *, ax: Any = None
+    ) -> Any:
+        """Plot the estimates of `compare_estimators` for one parameter, with link intervals."""
+        return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
+
+    def plot_diagnostics(self, *, pair: Any = None, fig: Any = None) -> Any:
+        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page."""
+        own, fig = fig is None, canvas.figure(fig, (9.5, 8.4))
+        (fit, tail), (likelihood, estimators) = fig.subplots(
+            2, 2, gridspec_kw={"hspace": 0.08} if own else None
+        )
+        self.plot(pair=pair, ax=fit)
+        self.plot_tails(pair=pair, ax=tail)
+        self.plot_profile(ax=likelihood)
+        self.plot_estimators(ax=estimators)
+        return fig
