@@ -38,6 +38,10 @@ class SearchHints:
         """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""
         return product_grid(self.space, fine)
 
+    def metric(self, params: Array) -> Array | None:
+        """Return matrices that measure a step's length, where the working scale does it badly."""
+        return None
+
     def advance(self, params: Array, eta: Array, step: Array) -> Array:
         """Move from `params`, which is `eta` on the working scale, to a valid point."""
         return self.space.from_eta(eta + step)

@@ -7,7 +7,7 @@ import numpy as np
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, Totals
-from mplcopula.core.parameters import Space
+from mplcopula.core.search_hints import SearchHints
 
 MAX_ITERATIONS = 200
 # All lengths are on the working scale. A Newton step this short leaves its square as the error.
@@ -16,6 +16,8 @@ FINAL_GAIN_PER_ROW = 1e-10
 LONGEST_STEP = 1.5
 # Where the likelihood is not concave, a zero gradient is no reason to stay.
 ESCAPE_STEP = 0.05
+# In a family's own metric, where 1 is typical, lesser curvatures of a saddle count as this.
+FLATTEST = 0.2
 AT_END = 1e-10
 ROUNDING = 1e-11
 SMALLEST_SHRINK = 1e-12
@@ -66,8 +68,11 @@ def positive_definite(matrices: Array) -> Array:
     return np.asarray(finite)
 
 
-def newton_step(space: Space, params: Array, totals: Totals, held: Array | None = None) -> Step:
+def newton_step(
+    hints: SearchHints, params: Array, totals: Totals, nobs: int, held: Array | None
+) -> Step:
     """Return an uphill step that leaves alone what is `held` or pressed against an end."""
+    space = hints.space
     eta, (slope, bend) = space.to_eta(params), space.derivatives(params)
     gradient = totals.gradient * slope
     frozen = np.where(gradient > 0, space.eta_upper - eta, eta - space.eta_lower) <= AT_END
@@ -83,8 +88,21 @@ def newton_step(space: Space, params: Array, totals: Totals, held: Array | None 
         curvature = -totals.hessian * slope[:, :, None] * slope[:, None, :]
         diagonal = np.arange(space.size)
         curvature[:, diagonal, diagonal] += np.where(frozen, 1.0, -totals.gradient * bend)
-        move, concave = _solve(gradient, curvature)
-        move *= free
+        concave = positive_definite(curvature)
+        if np.count_nonzero(concave) == len(concave):
+            move = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+        else:
+            move = np.full_like(gradient, np.nan)
+            move[concave] = np.linalg.solve(curvature[concave], gradient[concave, :, None])[..., 0]
+            rest = ~concave & np.isfinite(curvature).all(axis=(1, 2))
+            metric = hints.metric(params[rest])
+            if metric is not None:
+                metric = np.where(
+                    free[rest, None] & free[rest, :, None], metric, np.eye(space.size)
+                )
+            scale = 1 if metric is None else nobs
+            move[rest] = _off_saddle(gradient[rest] / scale, curvature[rest] / scale, metric)
+        move *= free / np.maximum(np.abs(move).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
     return Step(eta, move, 0.5 * (gradient * move).sum(axis=1), concave)
 
 
@@ -93,18 +111,19 @@ def _along_axes(gradient: Array, curvature: Array) -> Array:
     return np.asarray(np.copysign(np.maximum(length, ESCAPE_STEP * (curvature <= 0)), gradient))
 
 
-def _solve(gradient: Array, curvature: Array) -> tuple[Array, Array]:
-    concave = positive_definite(curvature)
-    if np.count_nonzero(concave) == len(concave):
-        move = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+def _off_saddle(gradient: Array, curvature: Array, metric: Array | None) -> Array:
+    """Go uphill along each principal axis, whichever way the likelihood bends there."""
+    if metric is None:
+        values, axes = np.linalg.eigh(curvature)
     else:
-        move = np.full_like(gradient, np.nan)
-        move[concave] = np.linalg.solve(curvature[concave], gradient[concave, :, None])[..., 0]
-        rest = ~concave & np.isfinite(curvature).all(axis=(1, 2))
-        values, vectors = np.linalg.eigh(curvature[rest])
-        lengths = _along_axes((gradient[rest, None] @ vectors)[:, 0], values)
-        move[rest] = (vectors @ lengths[..., None])[..., 0]
-    return move / np.maximum(np.abs(move).max(axis=1, keepdims=True) / LONGEST_STEP, 1), concave
+        scales, axes = np.linalg.eigh(metric)
+        axes /= np.sqrt(np.maximum(scales, 1e-16 * scales[:, -1:]))[:, None]
+        values, turn = np.linalg.eigh(axes.swapaxes(1, 2) @ curvature @ axes)
+        values = np.copysign(np.maximum(np.abs(values), FLATTEST), values)
+        axes = axes @ turn
+    return np.asarray(
+        (axes @ _along_axes((gradient[:, None] @ axes)[:, 0], values)[..., None])[..., 0]
+    )
 
 
 def climb(
@@ -122,7 +141,7 @@ def climb(
     )
     live, shrink = np.arange(count), np.ones((count, 1))
     for iteration in range(maxiter + 1):
-        step = newton_step(kernel.space, params, totals, held)
+        step = newton_step(kernel.hints, params, totals, nobs, held)
         move = step.move * shrink
         trial = kernel.hints.advance(params, step.eta, move)
         if held is not None:

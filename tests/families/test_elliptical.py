@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from mplcopula import BoundaryWarning, Copula, CopulaMPL, RepairWarning
+from mplcopula import BoundaryWarning, Copula, CopulaMPL, RepairWarning, select_copula
 
 
 def test_df_can_be_below_two():
@@ -69,6 +69,18 @@ def test_a_wide_model_solves_its_score_equations():
     assert np.abs(results.model.score(results.params) * results.bse).max() < 1e-6
     truth = np.r_[copula.correlation[np.triu_indices(15, 1)], 6]
     assert 0.7 < np.std((results.params - truth) / results.bse) < 1.3
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.001])
+def test_nearly_collinear_columns(noise):
+    rng = np.random.default_rng(0)
+    data = rng.standard_t(4, (1000, 3)) @ rng.standard_normal((3, 20))
+    data += noise * rng.standard_normal(data.shape)
+    results = select_copula(data, ["gaussian", "student"]).best
+    assert results.model.family == "student"
+    assert results.mle_retvals["iterations"] < 40
+    score = results.model.score(results.params)
+    assert score @ np.linalg.solve(results.model.information(results.params), score) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -53,16 +53,34 @@ class MatrixHints(SearchHints):
         nodes = self.structure.repair(start)[0][None]
         return with_df_nodes(nodes, fine) if self.space.capped[-1] else nodes
 
+    def metric(self, params: Array) -> Array:
+        """Use a row's Gaussian information: nearly collinear columns leave little room to move."""
+        structure, k = self.structure, params.shape[1]
+        rho = params[:, : structure.size]
+        precision, metric = structure.inverse(rho)[0], np.zeros((len(params), k, k))
+        metric[:, -1, -1] = structure.dim  # the order of the information on df's scale
+        metric[:, : structure.size, : structure.size] = -structure.curvature(
+            rho, precision, precision, 1
+        )
+        return metric
+
     def advance(self, params: Array, eta: Array, step: Array) -> Array:
         """Move along a curve that starts in direction `step` and stays positive definite.
 
         With T = S + step, the mean of S and T P T is positive definite for any step.
         """
         structure, moved = self.structure, super().advance(params, eta, step)
-        rho = params[:, : structure.size]
+        rho, identity = params[:, : structure.size], np.eye(structure.dim)
         target = structure.matrix(rho + step[:, : structure.size])
-        total = structure.matrix(rho) + target @ structure.inverse(rho)[0] @ target
-        moved[:, : structure.size] = structure.standardise(total)
+        mean = (structure.matrix(rho) + target @ structure.inverse(rho)[0] @ target) / 2
+        # Rescaling alone would tilt the plane that nearly collinear columns lie in. So first
+        # restore the diagonal by the change that is shortest in the `metric`.
+        excess = mean.diagonal(0, 1, 2)[..., None] - 1
+        multipliers = np.linalg.solve(mean * mean + 1e-12 * identity, excess)
+        change = 0.5 * mean * multipliers.swapaxes(1, 2)
+        size = np.sqrt(np.abs(np.einsum("rij,rji->r", change, change)))[:, None, None]
+        change = identity - change / np.maximum(2 * size, 1)  # and so never singular
+        moved[:, : structure.size] = structure.standardise(change @ mean @ change.swapaxes(1, 2))
         return moved
 
     def to_free(self, params: Array) -> Array:
