@@ -6,6 +6,10 @@ from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
+from mplcopula._support.types import Seed
+
 
 def choose(
     argument: str, value: object, valid: Collection[str], aliases: Mapping[str, str] | None = None
@@ -43,6 +47,16 @@ def probability(argument: str, value: object) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{argument} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Return the Generator that `rng` stands for."""
+    try:
+        return np.random.default_rng(rng)  # type: ignore[arg-type, unused-ignore]
+    except TypeError:
+        if isinstance(rng, np.random.RandomState):  # which older NumPy does not take
+            return np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
+        raise TypeError(f"rng must be an integer seed or a NumPy Generator, not {rng!r}.") from None
 
 
 def optional_import(module: str, purpose: str, extra: str) -> Any:

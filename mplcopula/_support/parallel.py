@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mplcopula._support.arguments import optional_import
+from mplcopula._support.arguments import generator, optional_import
 from mplcopula._support.types import Seed
 
 Result = TypeVar("Result")
@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 def generators(rng: Seed, count: int) -> list[np.random.Generator]:
     """Derive one stream a task, so that results do not depend on who runs which."""
-    entropy = np.random.default_rng(rng).integers(2**32, size=4).tolist()
+    entropy = generator(rng).integers(2**32, size=4).tolist()
     return [np.random.default_rng(seed) for seed in np.random.SeedSequence(entropy).spawn(count)]
 
 

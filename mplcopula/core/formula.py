@@ -10,6 +10,7 @@ from mplcopula.core.likelihood import InU
 from mplcopula.core.points import Points, neg_log
 from mplcopula.core.rowwise import Arrays, RowKernel, Terms, split
 from mplcopula.numerics.jet import Jet
+from mplcopula.numerics.jet_functions import log_failure
 
 Jets = Sequence[Jet]
 
@@ -27,6 +28,13 @@ class FormulaKernel(RowKernel):
     @abstractmethod
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         """Return the cdf."""
+
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        """Return log(-log h), for the cdf h of y given x; or override `conditional_logit`.
+
+        Only its value is used.
+        """
+        raise NotImplementedError
 
     def margin(self, u: Array, ubar: Array) -> Array:
         """Return x."""
@@ -79,10 +87,10 @@ class FormulaKernel(RowKernel):
         x = _constants(list(points.map(self.margin)))
         return self.cdf_formula(x, _constants(split(params))).value
 
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         x = _constants(list(points.map(self.margin)))
-        x[given].first = {-1: self.margin_slope(points.u[given], points.ubar[given])}
-        return np.asarray(self.cdf_formula(x, _constants(split(params))).first[-1])
+        log_log = self.conditional_formula(x[given], x[1 - given], _constants(split(params)))
+        return np.asarray(-np.exp(log_log.value) - log_failure(log_log).value)
 
 
 class SurvivalFormulaKernel(FormulaKernel):

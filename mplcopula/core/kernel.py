@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array
@@ -14,11 +15,19 @@ from mplcopula.core.measures import MeasureCurve, integrate
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
+from mplcopula.core.survival import inclusion_exclusion
 from mplcopula.numerics.roots import invert_cdfs
 
 Pair = tuple[int, int]
 
 _CURVES: BoundedCache[MeasureCurve] = BoundedCache(64)
+
+
+class Probability(NamedTuple):
+    """Probabilities, with an estimate of the most by which each may be off."""
+
+    value: Array
+    error: Array
 
 
 class Kernel(ABC):
@@ -36,6 +45,8 @@ class Kernel(ABC):
     odd = False
     # Whether all pairs of columns have the same copula.
     exchangeable = True
+    # Whether a pair's cdf and conditionals are good to rounding error, and so can be subtracted.
+    closed_form = True
 
     def __init__(self, dim: int = 2) -> None:
         self.dim = dim
@@ -63,8 +74,8 @@ class Kernel(ABC):
         """Return the distribution function, of shape (R, n)."""
 
     @abstractmethod
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
-        """Return, for a pair, the cdf of the other column given column `given`."""
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
+        """Return the logit of `conditional`, which keeps the digits of both its tails."""
 
     @abstractmethod
     def corners(self, params: Array) -> Array:
@@ -78,6 +89,11 @@ class Kernel(ABC):
     def key(self) -> Hashable:
         """What identifies this kernel in a cache."""
         return self.name, self.dim
+
+    @property
+    def cdf_error(self) -> float:
+        """The absolute error of `cdf`."""
+        return 2e-16 if self.closed_form else 1e-6
 
     @property
     def radially_symmetric(self) -> bool:
@@ -121,6 +137,28 @@ class Kernel(ABC):
     def check_nobs(self, nobs: int) -> None:
         """Raise if `nobs` rows cannot determine the parameters."""
         return
+
+    def conditional(self, points: Points, params: Array, given: int) -> Array:
+        """Return, for a pair, the cdf of the other column given column `given`."""
+        return np.asarray(special.expit(self.conditional_logit(points, params, given)))
+
+    def probability(self, points: Points, params: Array) -> Probability:
+        """Return the cdf of one sample, to a small relative error also where it is tiny."""
+        value = self.cdf(points, params[None])[0]
+        return Probability(value, np.zeros_like(value))
+
+    def survival(self, points: Points, params: Array) -> Probability:
+        """Return P(U > u in every column) for one sample, by inclusion-exclusion."""
+        value = inclusion_exclusion(self.cdf, points, params[None])[0]
+        return Probability(value, np.full_like(value, 2.0**self.dim * self.cdf_error))
+
+    def row_log_density(self, points: Points, params: Array) -> Array:
+        """Return the log-density once, without preparing for a search."""
+        return self.likelihood(points).log_density(params)
+
+    def absolute_cdf(self, points: Points, params: Array) -> Array:
+        """Return the cdf to `cdf_error`, which is quicker where tiny values take work."""
+        return self.cdf(points, params)
 
     def rough_cdf(self, points: Points, params: Array) -> Array:
         """Return the cdf, trading accuracy for speed where it has to be simulated."""

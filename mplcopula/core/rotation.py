@@ -3,20 +3,18 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.kernel import Kernel, Pair, Probability
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
+from mplcopula.core.survival import inclusion_exclusion
 
 ROTATIONS = (0, 90, 180, 270)
-# Inclusion-exclusion has 2^d terms, each with a rounding error.
-MAX_REFLECTED_CDF = 20
 
 
 class Rotated(Kernel):
@@ -29,7 +27,7 @@ class Rotated(Kernel):
     def __init__(self, base: Kernel, rotation: int) -> None:
         self.base, self.rotation = base, rotation
         self.name, self.title = base.name, base.title
-        self.dim, self.space = base.dim, base.space
+        self.dim, self.space, self.closed_form = base.dim, base.space, base.closed_form
         self.flips = np.array({90: [1, 0], 180: [1] * base.dim, 270: [0, 1]}[rotation], dtype=bool)
         self.sign = 1 if rotation == 180 else -1
         self.hints = self.search_hints()
@@ -54,39 +52,24 @@ class Rotated(Kernel):
 
     def cdf(self, points: Points, params: Array) -> Array:
         reflected = points.reflect(self.flips)
-        if self.dim > 2:
-            return self._survival(reflected, params)
-        joint = self.base.cdf(reflected, params)
         if self.rotation == 180:
-            return np.asarray(points.u[0] - points.ubar[1] + joint)
-        return np.asarray(points.u[int(self.rotation == 90)] - joint)
+            return inclusion_exclusion(self.base.absolute_cdf, reflected, params)
+        return np.asarray(
+            points.u[int(self.rotation == 90)] - self.base.absolute_cdf(reflected, params)
+        )
 
-    def _survival(self, points: Points, params: Array) -> Array:
-        """Return P(U > u) under the base family, by inclusion-exclusion."""
-        if self.dim > MAX_REFLECTED_CDF:
-            raise ValueError(
-                f"This probability needs 2^{self.dim} terms; the limit is {MAX_REFLECTED_CDF} "
-                "columns. Estimate it from simulated rows instead."
-            )
-        u, ubar = points.u[..., None], points.ubar[..., None]
-        result = np.zeros(points.shape[1:])
-        # The subsets of the first columns go in one call, as further rows.
-        inner = min(self.dim, max(int(np.log2(2**15 / result.size)), 0))
-        subsets = (np.arange(2**inner) >> np.arange(self.dim)[:, None]) % 2 == 1
-        for outer in product([False, True], repeat=self.dim - inner):
-            subsets[inner:] = np.array(outer, dtype=bool)[:, None]
-            kept = subsets[:, None, None]
-            shape = (self.dim, len(result), -1)
-            corner = Points(
-                np.where(kept, u, 1.0).reshape(shape), np.where(kept, ubar, 1e-30).reshape(shape)
-            )
-            values = self.base.cdf(corner, params).reshape(*result.shape, -1)
-            result += (values * (-1.0) ** subsets.sum(axis=0)).sum(axis=-1)
-        return result
+    def row_log_density(self, points: Points, params: Array) -> Array:
+        return self.base.row_log_density(points.reflect(self.flips), params)
 
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
-        value = self.base.conditional(points.reflect(self.flips), params, given)
-        return 1 - value if self.flips[1 - given] else value
+    def probability(self, points: Points, params: Array) -> Probability:
+        if self.rotation == 180:
+            return self.base.survival(points.reflect(self.flips), params)
+        value = self.cdf(points, params[None])[0]
+        return Probability(value, np.full_like(value, 2 * self.cdf_error))
+
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
+        value = self.base.conditional_logit(points.reflect(self.flips), params, given)
+        return -value if self.flips[1 - given] else value
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         value = self.base.conditional_quantile(points.reflect(self.flips), params, given)

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import whole_number
+from mplcopula._support.arguments import generator, whole_number
 from mplcopula._support.types import Array, Seed
-from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import pairwise
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import unrotated
 from mplcopula.distribution.export import to_statsmodels
+from mplcopula.distribution.probability import probability
 from mplcopula.estimation.sample import draw
 from mplcopula.families import Family
 from mplcopula.families.elliptical.base import Elliptical
@@ -198,41 +198,29 @@ class Copula:
     def cdf(self, u: Any) -> Any:
         """Return P(U <= u) at rows `u` of shape (m, dim).
 
-        A Gaussian or Student copula in more than two columns is integrated by a fixed
-        quasi-random rule, to about four decimals.
+        Warns
+        -----
+        PrecisionWarning
+            If a value may be off by more than 1%.
         """
         rows, shape = self._rows(u, closed=True)
-        return self._probability(self._kernel, rows, 1 - rows).reshape(shape)[()]
+        return probability(self._kernel, self._params, rows, 1 - rows).reshape(shape)[()]
 
     def sf(self, u: Any) -> Any:
         """Return P(U > u in every column) at rows `u` of shape (m, dim).
 
-        Without radial symmetry this is a sum of 2^dim values of the cdf, so its absolute error
-        is about 2^dim * 1e-16, and `dim` may be at most 20.
+        Like `cdf`, it keeps its relative accuracy for rare events, or warns.
         """
         rows, shape = self._rows(u, closed=True)
         kernel = self._kernel
         if not kernel.radially_symmetric:
             kernel = self._spec._replace(rotation=(self.rotation + 180) % 360).kernel(self.dim)
-        return self._probability(kernel, 1 - rows, rows).reshape(shape)[()]
-
-    def _probability(self, kernel: Kernel, u: Array, ubar: Array) -> Array:
-        if not len(u):
-            return np.zeros(0)
-        # The Frechet bounds settle the faces of the cube, where the formulas have no value.
-        upper = u.min(axis=1)
-        lower = np.clip(1 - ubar.sum(axis=1), 0, upper)
-        empty = (upper == 0)[:, None]
-        inner = (np.where(empty, 0.5, np.where(a == 0, 1e-17, a)).T[:, None] for a in (u, ubar))
-        with np.errstate(all="ignore"):
-            values = kernel.cdf(Points(*inner), self._params[None])[0]
-        lower = np.where((ubar > 0).sum(axis=1) <= 1, upper, lower)
-        return np.clip(self._checked(values, u), lower, upper)
+        return probability(kernel, self._params, 1 - rows, rows).reshape(shape)[()]
 
     def rvs(self, n: int, rng: Seed = None) -> Array:
         """Draw `n` rows, strictly inside the unit cube; `rng` is a seed or a Generator."""
         size = whole_number("n", n, 0)
-        return draw(self._kernel, self._params, 1, size, np.random.default_rng(rng))[:, 0].T.copy()
+        return draw(self._kernel, self._params, 1, size, generator(rng))[:, 0].T.copy()
 
     def conditional_cdf(self, u: Any, given: int = 0) -> Any:
         """Return, for a pair, the cdf of one column given the other.
@@ -271,7 +259,7 @@ class Copula:
         There is one draw for each of `value`, or `n` for a single one.
         """
         size = np.shape(value) if n is None else whole_number("n", n, 0)
-        q = strictly_inside(np.random.default_rng(rng).random(size))
+        q = strictly_inside(generator(rng).random(size))
         return self.conditional_ppf(q, value, given)
 
     def marginal(self, columns: Sequence[int]) -> Copula:

@@ -48,6 +48,8 @@ def _axis(parameter: Parameter) -> Axis:
 class CustomKernel(RowKernel):
     """A user's `Family`, completed by differences and quadrature."""
 
+    closed_form = False
+
     def __init__(self, family: Family, dim: int) -> None:
         self.family = family
         self.name = self.title = family.name or type(family).__name__
@@ -129,6 +131,9 @@ class CustomKernel(RowKernel):
                 f"In more than two columns, {self.name} has only its density: the cdf and "
                 "sampling of a user-defined family are available for pairs."
             )
+
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
+        return np.asarray(special.logit(np.clip(self.conditional(points, params, given), 0, 1)))
 
     def conditional(self, points: Points, params: Array, given: int) -> Array:
         u, v = points.u[given], points.u[1 - given]

@@ -77,10 +77,10 @@ class Plackett(RowKernel):
             )
         )
 
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
-        u, v, vbar = points.u[given], points.u[1 - given], points.ubar[1 - given]
-        root = np.sqrt(self._polynomials(self.prepare(points), params)[1])
-        return np.asarray(0.5 - 0.5 * (vbar - u + params * (u - v)) / root)
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
+        (u, v), (ubar, vbar) = points.u[:: 1 - 2 * given], points.ubar[:: 1 - 2 * given]
+        lead = ubar * vbar - u * v + params * (u * vbar - v * ubar)
+        return np.asarray(-2 * np.arcsinh(0.5 * lead / np.sqrt(params * v * vbar)))
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         theta, u, ubar = params, points.u[given], points.ubar[given]

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
+from mplcopula._support.arguments import generator
 from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array, Seed
 from mplcopula.core import grid
@@ -58,7 +59,7 @@ class Belt:
         self.nodes = grid.spread(
             self.space, 0, _distances(fitted.nobs, grid.starts_at_bound(self.space, 0))
         )
-        self.seed = 0 if rng is None else int(np.random.default_rng(rng).integers(2**63))
+        self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
         ties = fitted.sample.ranks.tie_pattern()
         pattern = None if ties is None else hashlib.sha256(ties.tobytes()).digest()
         key = (kernel.key, fitted.estimator.method, fitted.sample.scheme, fitted.nobs, pattern)

@@ -1,7 +1,7 @@
 """Bootstrap estimates. Every resample is ranked anew."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -32,10 +32,6 @@ def _resampled(sample: Sample, rows: Array, rng: np.random.Generator) -> Sample:
     if ranks.has_ties:
         noise *= (ranks.low == ranks.high)[:, 0][:, rows]
     return Sample.from_ranks(Ranks.of(keys + noise), sample.scheme)
-
-
-def _parametric(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
-    return fitted.estimator.fit(fitted.simulate(fitted.params, count, rng)).params
 
 
 def _refit(fitted: Fitted, rows: Array, rng: np.random.Generator) -> Array:
@@ -77,8 +73,9 @@ def replicates(
     """Return `nrep` bootstrap estimates; NaN for a resample with a constant column."""
     if block_length is not None and scheme != "block":
         raise ValueError("block_length applies to scheme='block' only.")
+    batch: Callable[[int, np.random.Generator], Array]
     if scheme == "parametric":
-        batch = partial(_parametric, fitted)
+        batch = fitted.refit_simulated
     elif scheme == "cluster":
         groups = cov_kwds.get("groups")
         if groups is None:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from mplcopula._support.arguments import generator
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import BLOCK_SIZE
@@ -22,6 +23,8 @@ from mplcopula.inference.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.replication import Fitted
 
 METHODS = ("bootstrap", "multiplier")
+# These give the estimator's bias to a sixth of its standard error.
+_REFITS = 40
 
 
 def _rank_points(ranks: Ranks) -> Points:
@@ -49,10 +52,10 @@ def _bootstrap(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
 class _Multiplier:
     """The test's limiting process with random weights on the rows (Kojadinovic and Yan 2011)."""
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: Fitted, cov_type: str, typical: Array) -> None:
         estimate = fitted.estimate()
         kernel, self.ranks = fitted.kernel, fitted.sample.ranks
-        parts = sandwich(kernel, fitted.sample, estimate, "rank")
+        parts = sandwich(kernel, fitted.sample, estimate, cov_type)
         self.influence = parts.influence()[0]
         if not np.isfinite(self.influence).all() or estimate.runaway[0]:
             raise ValueError(
@@ -76,12 +79,13 @@ class _Multiplier:
             for i, step in enumerate(np.where(params + steps > space.search_upper, -steps, steps)):
                 moved = params + step * (np.arange(len(params)) == i)
                 in_params.append((kernel.rough_cdf(points, moved[None])[0] - centre) / step)
+            lag = fitted.nobs * (centre - kernel.rough_cdf(points, typical[None])[0])
         self.in_params = np.transpose(in_params)
         # Each row counts itself in the empirical copula, and sits at r / (n + 1) rather than at
-        # (r - 1) / (n - 1) among the others. The limit ignores both, which doubles the size of a
-        # 5% test at n = 300.
+        # (r - 1) / (n - 1) among the others. And the estimator's bias makes the fitted cdf lag.
+        # The limit ignores all three, which doubles the size of a 5% test at n = 300.
         drift = sum(slope * (2 * u[j].T - 1) for j, slope in enumerate(self.in_u))
-        self.offset = 1 - centre[:, None] + drift
+        self.offset = (1 - centre + lag)[:, None] + drift
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         n = self.ranks.nobs
@@ -95,6 +99,12 @@ class _Multiplier:
         return np.asarray((process * process).sum(axis=0) / n**2)
 
 
+def _mean_estimate(fitted: Fitted, rng: np.random.Generator) -> Array:
+    """Return the estimator's mean under the fitted copula, taken on the working scale."""
+    space, estimates = fitted.kernel.space, fitted.replicate(fitted.refit_simulated, _REFITS, rng)
+    return space.from_eta(np.nanmean(space.to_eta(space.clip(estimates)), axis=0))
+
+
 def _without_rotation(fitted: Fitted) -> Fitted:
     """Reflect the data instead of the copula, whose cdf would need 2^d terms."""
     scheme, estimator = fitted.sample.scheme, fitted.estimator
@@ -103,7 +113,7 @@ def _without_rotation(fitted: Fitted) -> Fitted:
 
 
 def cramer_von_mises(
-    fitted: Fitted, method: str, reps: int, rng: Seed, n_jobs: int, progress: bool
+    fitted: Fitted, method: str, cov_type: str, reps: int, rng: Seed, n_jobs: int, progress: bool
 ) -> MonteCarloTest:
     """Test that the sample's copula belongs to the fitted family."""
     if fitted.kernel.dim > 2 and fitted.kernel.rotation:
@@ -112,7 +122,9 @@ def cramer_von_mises(
     if method == "bootstrap":
         replicates = fitted.replicate(partial(_bootstrap, fitted), reps, rng, n_jobs, progress)
     else:
-        batch = _Multiplier(fitted)
+        rng = generator(rng)
+        cov_type = cov_type if cov_type == "rank-opg" else "rank"
+        batch = _Multiplier(fitted, cov_type, _mean_estimate(fitted, rng))
         replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
     statistic = compared = float(_statistic(kernel, ranks, params, rough=False)[0])
     if method == "bootstrap" and kernel.dim > 2:

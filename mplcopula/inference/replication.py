@@ -42,6 +42,10 @@ class Fitted:
         """Draw samples from the model, with this sample's size, scheme and ties."""
         return self.sample.lookalike(draw(self.kernel, params, count, self.nobs, rng))
 
+    def refit_simulated(self, count: int, rng: np.random.Generator) -> Array:
+        """Return the estimates of samples drawn from the fitted copula."""
+        return self.estimator.fit(self.simulate(self.params, count, rng)).params
+
     def replicate(
         self,
         batch: Callable[[int, np.random.Generator], Array],

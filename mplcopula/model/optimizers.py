@@ -6,6 +6,7 @@ import numpy as np
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime
 
+from mplcopula._support.arguments import generator
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.estimation.estimator import Estimate, conclude
@@ -62,7 +63,7 @@ def optimise(
     model, options = _FreeModel(kernel, sample), _TOLERANCES.get(method, {}) | options
     callback = options.pop("callback", None)
     if method == "basinhopping":
-        options["seed"] = int(np.random.default_rng(options.pop("rng", 0)).integers(2**32))
+        options["seed"] = int(generator(options.pop("rng", 0)).integers(2**32))
     if method == "minimize" and options.get("min_method", "BFGS").upper() == "BFGS":
         options.setdefault("gtol", 1e-8)
     with np.errstate(all="ignore"):

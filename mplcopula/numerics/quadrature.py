@@ -1,5 +1,6 @@
 """The tanh-sinh rule, which crowds its nodes at both ends of (0, 1)."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from scipy import special
 
 from mplcopula._support.types import Array
 
+_WORK_VALUES = 8192
+
 
 class Rule(NamedTuple):
     """Nodes in (0, 1), one minus each, and their weights."""
@@ -15,6 +18,14 @@ class Rule(NamedTuple):
     nodes: Array
     complement: Array
     weights: Array
+
+    def apply(self, function: Callable[[Array], Array], like: Array) -> Array:
+        """Integrate a function whose values are `like` an array, on several nodes at a time."""
+        total, step = np.zeros(like.shape), max(_WORK_VALUES // max(like.size, 1), 1)
+        for first in range(0, len(self.nodes), step):
+            nodes = self.nodes[first : first + step].reshape(-1, *[1] * like.ndim)
+            total += np.tensordot(self.weights[first : first + step], function(nodes), 1)
+        return total
 
 
 @cache

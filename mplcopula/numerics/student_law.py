@@ -1,4 +1,4 @@
-"""The quantiles and density of the Student and normal margins."""
+"""The quantiles, tails and density of the Student and normal laws."""
 
 import numpy as np
 from scipy import special
@@ -35,3 +35,20 @@ def lower_quantile(tail: Array, df: Array) -> Array:
 def quantile(u: Array, ubar: Array, df: Array) -> Array:
     """Return Student's quantile, accurate at both ends."""
     return np.asarray(np.copysign(lower_quantile(np.minimum(u, ubar), df), u - ubar))
+
+
+def log_tail(x: Array, df: Array) -> Array:
+    """Return the log of Student's P(T > x) for x >= 0, also where that underflows."""
+    tail = special.stdtr(df, -x)
+    if not np.count_nonzero(tail < 1e-290):
+        return np.asarray(np.log(tail))
+    series = 1.0
+    for k in reversed(range(8)):
+        series = 1 - series * (2 * k + 1) * df / ((df + 2 * k + 2) * x * x)
+    far = log_pdf(x, df) + np.log((1 / x + x / df) * series)
+    return np.asarray(np.where(tail < 1e-290, far, np.log(tail)))
+
+
+def symmetric_logit(log_smaller_tail: Array, x: Array) -> Array:
+    """Return the logit of a symmetric law's cdf at x."""
+    return np.asarray(np.copysign(np.log1p(-np.exp(log_smaller_tail)) - log_smaller_tail, x))

@@ -286,7 +286,7 @@ class CopulaMPLResults(PlotMethods):
             The number of replicates.
         method : {"bootstrap", "multiplier"}
             "bootstrap" simulates the fitted copula with the sample's ties and refits each
-            replicate. "multiplier" needs no refits, but several hundred rows and few ties.
+            replicate. "multiplier" needs only 40 refits, but a few hundred rows and few ties.
         rng, n_jobs, progress
             As for `bootstrap`.
 
@@ -302,7 +302,7 @@ class CopulaMPLResults(PlotMethods):
                 "The multiplier test is not valid with heavy ties. Use method='bootstrap'."
             )
         self._fit.needs_independent_rows("The goodness-of-fit test")
-        return goodness.cramer_von_mises(fitted, method, reps, rng, n_jobs, progress)
+        return goodness.cramer_von_mises(fitted, method, self.cov_type, reps, rng, n_jobs, progress)
 
     def simulate(self, n: int, rng: Seed = None) -> Any:
         """Draw `n` new rows on the data's own scale, labelled like the data.

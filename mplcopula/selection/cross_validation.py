@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mplcopula._support.arguments import generator
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
@@ -16,7 +17,7 @@ class Folds:
     def __init__(self, sample: Sample, count: int, rng: Seed) -> None:
         u, nobs = sample.points.u[:, 0], sample.ranks.nobs
         # Sorting first makes the folds independent of the order of the rows.
-        u = u[:, np.lexsort(u)[np.random.default_rng(rng).permutation(nobs)]]
+        u = u[:, np.lexsort(u)[generator(rng).permutation(nobs)]]
         folds = np.array_split(np.arange(nobs), min(count, nobs))
         self.batches = []
         for size in {len(fold) for fold in folds}:

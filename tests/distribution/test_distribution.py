@@ -93,7 +93,6 @@ def test_to_statsmodels_refuses_what_it_lacks(copula):
         (lambda: Copula("gumbel", 2).rvs(2.5), "integer"),
         (lambda: Copula("gumbel", 2, 3).conditional_cdf([0.1, 0.2, 0.3]), "pairs"),
         (lambda: Copula("gumbel", 2, 3).marginal([2, 0]), "increasing"),
-        (lambda: Copula("gumbel", 2, 25).sf([0.5] * 25), "limit is 20"),
     ],
 )
 def test_refusals(call, message):

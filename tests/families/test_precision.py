@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from cases import EDGES
+from exact_cdfs import CDFS, GENERATORS
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -12,47 +13,6 @@ from mplcopula.core.points import Points
 from mplcopula.estimation.positions import positions
 from mplcopula.families.elliptical.student_table import QuantileTable
 
-
-def plackett(u, v, theta):
-    middle = 1 + (theta - 1) * (u + v)
-    return (middle - mp.sqrt(middle**2 - 4 * theta * (theta - 1) * u * v)) / (2 * (theta - 1))
-
-
-def husler_reiss(u, v, theta):
-    x, y = -mp.log(u), -mp.log(v)
-    tilt = theta / 2 * mp.log(x / y)
-    return mp.exp(-x * mp.ncdf(1 / theta + tilt) - y * mp.ncdf(1 / theta - tilt))
-
-
-def archimedean(name):
-    def cdf(u, v, *params):
-        generator, inverse = GENERATORS[name]
-        return generator(inverse(u, *params) + inverse(v, *params), *params)
-
-    return cdf
-
-
-GENERATORS = {
-    "clayton": (lambda t, a: (1 + t) ** (-1 / a), lambda u, a: u**-a - 1),
-    "gumbel": (lambda t, a: mp.exp(-(t ** (1 / a))), lambda u, a: (-mp.log(u)) ** a),
-    "frank": (
-        lambda t, a: -mp.log(1 + mp.expm1(-a) * mp.exp(-t)) / a,
-        lambda u, a: -mp.log(mp.expm1(-a * u) / mp.expm1(-a)),
-    ),
-    "joe": (lambda t, a: 1 - (-mp.expm1(-t)) ** (1 / a), lambda u, a: -mp.log1p(-((1 - u) ** a))),
-    "bb1": (lambda t, a, b: (1 + t ** (1 / b)) ** (-1 / a), lambda u, a, b: (u**-a - 1) ** b),
-    "bb7": (
-        lambda t, a, b: 1 - (1 - (1 + t) ** (-1 / b)) ** (1 / a),
-        lambda u, a, b: (1 - (1 - u) ** a) ** -b - 1,
-    ),
-}
-CDFS = {name: archimedean(name) for name in GENERATORS} | {
-    "plackett": plackett,
-    "galambos": lambda u, v, a: (
-        u * v * mp.exp(((-mp.log(u)) ** -a + (-mp.log(v)) ** -a) ** (-1 / a))
-    ),
-    "husler_reiss": husler_reiss,
-}
 POINTS = [(0.3, 0.6), (0.999, 0.9991), (1e-4, 1.1e-4), (0.6, 0.6), (0.2, 0.79)]
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from mplcopula import Copula, CopulaMPL
+from mplcopula.inference.goodness import METHODS
 
 
 @quiet
@@ -17,7 +18,10 @@ def test_statistic_equals_its_definition(copula):
     u = stats.rankdata(data, "max", axis=0) / 41
     empirical = (u <= u[:, None]).all(axis=-1).mean(axis=1)
     test = results.gof(3, rng=0)
-    assert_allclose(test.statistic, ((empirical - results.get_distribution().cdf(u)) ** 2).sum())
+    expected = ((empirical - results.get_distribution().cdf(u)) ** 2).sum()
+    # Beyond two columns, the two sides use different quasi-random integrals.
+    integrated = copula.dim > 2 and copula.family in ("gaussian", "student")
+    assert_allclose(test.statistic, expected, rtol=1e-3 if integrated else 1e-7)
     assert np.isfinite(test.replicates).all()
 
 
@@ -76,3 +80,16 @@ def test_no_n_by_n_array(method):
 def test_the_multiplier_refuses_heavy_ties(growth):
     with pytest.raises(ValueError, match="heavy ties"):
         CopulaMPL(growth.round(2), "gumbel").fit().gof(method="multiplier")
+
+
+@quiet
+def test_the_multiplier_allows_for_the_schemes_bias():
+    """The mode scheme makes Sn a fifth larger here. The replicates must grow alike."""
+    rng, sums = np.random.default_rng(0), np.zeros((2, 2))
+    for data in Copula("gumbel", 2).rvs(60 * 100, rng).reshape(60, 100, 2):
+        for own, pobs in zip(sums, ("mode", "mean"), strict=True):
+            results = CopulaMPL(data, "gumbel", pobs).fit()
+            own += [results.gof(100, rng, method=method).replicates.mean() for method in METHODS]
+    bootstrap, multiplier = sums[0] / sums[1]
+    assert bootstrap > 1.15
+    assert_allclose(multiplier, bootstrap, rtol=0.05)

@@ -10,7 +10,17 @@ from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, branch, total
-from mplcopula.numerics.jet_functions import exp, log, log1p_ratio, log_decay, log_sum_exp, softplus
+from mplcopula.numerics.jet_functions import (
+    exp,
+    log,
+    log1p_ratio,
+    log_decay,
+    log_failure,
+    log_softplus,
+    log_sum_exp,
+    one_minus_exp,
+    softplus,
+)
 
 
 def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet, Jet]:
@@ -46,6 +56,14 @@ class BB1(FormulaKernel):
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         return exp(-_parts(x, *params)[2])
+
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        # m is the log of the delta-norm over its first term.
+        theta, delta = generators.off_zero(params[0]), params[1]
+        tilt = log(y / x) + log_decay(-theta * y) - log_decay(-theta * x)
+        log_m = log_softplus(delta * tilt) - log(delta)
+        rise = log_softplus(log(one_minus_exp(-theta * x)) + exp(log_m) + log_failure(log_m))
+        return log_sum_exp([log(delta - 1) + log_m, log(1 + 1 / theta) + rise])
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         theta, delta = max(params[0], 1e-100), params[1]

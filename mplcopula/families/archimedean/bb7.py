@@ -7,6 +7,7 @@ from mplcopula.core.formula import Jets, SurvivalFormulaKernel
 from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.core.search_hints import SearchHints
+from mplcopula.families.archimedean.generators import clayton_log_gap
 from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import (
     exp,
@@ -16,6 +17,8 @@ from mplcopula.numerics.jet_functions import (
     log_decay,
     log_failure,
     log_hazard,
+    log_softplus,
+    log_sum_exp,
     one_minus_exp,
 )
 
@@ -52,6 +55,13 @@ class BB7(SurvivalFormulaKernel):
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         return one_minus_exp(log_failure(_parts(x, *params)[1]) / params[0])
+
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        theta, delta = params
+        first = exp(log_hazard(theta * x))
+        log_gap = clayton_log_gap(first, log_hazard(theta * y), delta)
+        shift = log_softplus(theta * x - first + log_failure(log_gap))
+        return log_sum_exp([log((theta - 1) / theta) + shift, log1p(delta) + log_gap])
 
     def search_hints(self) -> SearchHints:
         # Under strong dependence either parameter can do the other's work.

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.formula import Jets
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points, neg_log
 from mplcopula.core.rowwise import Arrays, Terms
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.families.archimedean import generators
+from mplcopula.families.archimedean import frailty, generators
+from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.jet import Jet, total, where
-from mplcopula.numerics.jet_functions import exp, log1p, log1p_ratio, log_decay, softplus
+from mplcopula.numerics.jet_functions import exp, log, log1p, log1p_ratio, log_decay, softplus
 
 # Stands in for theta = 0 where a formula has a finite limit but divides by theta.
 _TINY = 1e-100
@@ -31,12 +32,11 @@ def _neg_log_cdf(x: Jets, theta: Jet) -> Jet:
     return top + rest * log1p_ratio(theta * rest)
 
 
-class Clayton(FormulaKernel):
+class Clayton(FrailtyKernel):
     """Lower tail dependence, in any number of columns."""
 
     name = "clayton"
     title = "Clayton"
-    max_dim = generators.MAX_DIM
 
     def axes(self) -> Sequence[Axis]:
         return [Axis.at_least("theta", 0.0)]
@@ -49,10 +49,20 @@ class Clayton(FormulaKernel):
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         return exp(-_neg_log_cdf(x, params[0]))
 
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        return log1p(params[0]) + generators.clayton_log_gap(x, log(y), params[0])
+
+    def log_inverse_generator(self, u: Array, ubar: Array, theta: float) -> Array:
+        exponent = theta * neg_log(u, ubar)
+        return np.asarray(exponent + np.log(-np.expm1(-exponent)))
+
+    def frailty_sf(self, log_v: Array, theta: float) -> Array:
+        return frailty.gamma_sf(log_v, 1 / theta)
+
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         theta = max(params[0], _TINY)
-        frailty = generators.log_gamma(1 / theta, size, rng)
-        return np.exp(-softplus(Jet(generators.log_ratios(frailty, self.dim, rng))).value / theta)
+        log_v = generators.log_gamma(1 / theta, size, rng)
+        return np.exp(-softplus(Jet(generators.log_ratios(log_v, self.dim, rng))).value / theta)
 
     def bivariate(self) -> Kernel:
         return ClaytonPair()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.formula import Jets
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU
 from mplcopula.core.links import SinhLink
@@ -15,7 +15,8 @@ from mplcopula.core.parameters import SEARCH_LIMIT, Axis
 from mplcopula.core.points import Points
 from mplcopula.core.rowwise import Arrays, Terms
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.families.archimedean import generators
+from mplcopula.families.archimedean import frailty, generators
+from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.jet import Jet, branch, total
 from mplcopula.numerics.jet_functions import (
     exp,
@@ -54,12 +55,11 @@ def _log_one_minus_z(u: Jets, theta: Jet) -> Jet:
     return branch(theta.value < 1, weak, strong)
 
 
-class Frank(FormulaKernel):
+class Frank(FrailtyKernel):
     """No tail dependence. Positive dependence only, except for `FrankPair`."""
 
     name = "frank"
     title = "Frank"
-    max_dim = generators.MAX_DIM
 
     def axes(self) -> Sequence[Axis]:
         return [Axis("theta", (0, math.inf), (0, SEARCH_LIMIT), (True, False), _LINK, 0.0)]
@@ -93,11 +93,18 @@ class Frank(FormulaKernel):
 
         return branch(np.abs(theta.value) < 1, weak, strong)
 
+    def log_inverse_generator(self, u: Array, ubar: Array, theta: float) -> Array:
+        y = theta * u - np.log(np.expm1(-theta * ubar) / np.expm1(-theta))
+        return log_hazard(Jet(np.maximum(y, 1e-300))).value
+
+    def frailty_sf(self, log_v: Array, theta: float) -> Array:
+        return frailty.log_series_sf(log_v, theta, float(log_hazard(Jet(np.float64(theta))).value))
+
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         theta = max(params[0], _TINY)
         # The logarithmic-series frailty is a mixture of geometric laws (Kemp 1981).
-        frailty = generators.log_geometric(theta * (1 - rng.random(size)), rng)
-        log_t = Jet(generators.log_ratios(frailty, self.dim, rng))
+        log_v = generators.log_geometric(theta * (1 - rng.random(size)), rng)
+        log_t = Jet(generators.log_ratios(log_v, self.dim, rng))
         t = np.exp(log_t.value)
         if theta < 1:
             return np.asarray(-np.log1p(np.expm1(-theta) * np.exp(-t)) / theta)
@@ -170,10 +177,10 @@ class FrankPair(Frank):
             columns = [[mean + half], [sign * (mean - half)]]
         return self.mend_near_zero(Terms(value, [score], [[hessian]], columns), theta, points, in_u)
 
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         u, v, vbar = points.u[given], points.u[1 - given], points.ubar[1 - given]
         decay = log_decay(Jet(params * v)).value - log_decay(Jet(params * vbar)).value
-        return np.asarray(special.expit(params * (v - u) + np.log(v / vbar) + decay))
+        return np.asarray(params * (v - u) + np.log(v / vbar) + decay)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         theta = np.copysign(np.maximum(np.abs(params), _TINY), params)

@@ -10,10 +10,29 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.numerics.jet import Jet
-from mplcopula.numerics.jet_functions import homogeneous, log_hazard
+from mplcopula.numerics.jet_functions import (
+    exp,
+    homogeneous,
+    log,
+    log_decay,
+    log_hazard,
+    log_softplus,
+)
 
 # The polynomials in the densities have coefficients near d!, and powers up to d.
 MAX_DIM = 50
+
+
+def off_zero(theta: Jet) -> Jet:
+    """Stand in for theta = 0, where a formula has a finite limit but divides by theta."""
+    return Jet(np.maximum(theta.value, 1e-100))
+
+
+def clayton_log_gap(x: Jet, log_y: Jet, theta: Jet) -> Jet:
+    """Return log(log(u / C)) for Clayton's C at u = e^-x and v = e^-y."""
+    theta, y = off_zero(theta), exp(log_y)
+    log_theta = log(theta)
+    return log_softplus(log_theta + log_y + theta * (y - x) + log_decay(theta * y)) - log_theta
 
 
 def log_ratios(log_frailty: Array, dim: int, rng: np.random.Generator) -> Array:

@@ -6,16 +6,25 @@ from functools import cache
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.formula import FormulaKernel, Jets
+from mplcopula.core.formula import Jets
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points, neg_log
 from mplcopula.core.rowwise import Arrays, Terms
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.families.archimedean import generators
+from mplcopula.families.archimedean import frailty, generators
+from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.jet import Jet, total
-from mplcopula.numerics.jet_functions import exp, homogeneous, log, log_sum_exp, polynomial
+from mplcopula.numerics.jet_functions import (
+    exp,
+    homogeneous,
+    log,
+    log_decay,
+    log_softplus,
+    log_sum_exp,
+    polynomial,
+)
 
 
 @cache
@@ -33,12 +42,11 @@ def _coefficients(dim: int) -> Array:
     return table
 
 
-class Gumbel(FormulaKernel):
+class Gumbel(FrailtyKernel):
     """Upper tail dependence, in any number of columns."""
 
     name = "gumbel"
     title = "Gumbel"
-    max_dim = generators.MAX_DIM
 
     def axes(self) -> Sequence[Axis]:
         return [Axis.at_least("theta", 1.0)]
@@ -60,11 +68,21 @@ class Gumbel(FormulaKernel):
         (theta,) = params
         return exp(-exp(log_sum_exp([theta * log(column) for column in x]) / theta))
 
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        # With m = log(-log(C) / x), -log h = x (e^m - 1) + (theta - 1) m.
+        (theta,) = params
+        log_m = log_softplus(theta * log(y / x)) - log(theta)
+        return log_m + log(x * exp(log_decay(-exp(log_m))) + (theta - 1))
+
+    def log_inverse_generator(self, u: Array, ubar: Array, theta: float) -> Array:
+        return np.asarray(theta * np.log(neg_log(u, ubar)))
+
+    def frailty_sf(self, log_v: Array, theta: float) -> Array:
+        return frailty.stable_sf(log_v, 1 / theta)
+
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
-        frailty = generators.log_stable(1 / params[0], size, rng)
-        return np.asarray(
-            np.exp(-np.exp(generators.log_ratios(frailty, self.dim, rng) / params[0]))
-        )
+        log_v = generators.log_stable(1 / params[0], size, rng)
+        return np.asarray(np.exp(-np.exp(generators.log_ratios(log_v, self.dim, rng) / params[0])))
 
     def bivariate(self) -> Kernel:
         return GumbelPair()

@@ -9,13 +9,15 @@ from mplcopula.core.formula import Jets, SurvivalFormulaKernel
 from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.families.archimedean import generators
+from mplcopula.families.archimedean import frailty, generators
+from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.jet import Jet, total
 from mplcopula.numerics.jet_functions import (
     exp,
     log,
     log_failure,
     log_hazard,
+    log_softplus,
     log_sum_exp,
     one_minus_exp,
     softplus,
@@ -30,12 +32,11 @@ def _guess(tau: Array) -> Array:
     return np.asarray((1 + tau * (0.73 + 0.27 * tau)) / (1 - tau))
 
 
-class Joe(SurvivalFormulaKernel):
+class Joe(SurvivalFormulaKernel, FrailtyKernel):
     """Strong upper tail dependence, in any number of columns."""
 
     name = "joe"
     title = "Joe"
-    max_dim = generators.MAX_DIM
 
     def search_hints(self) -> SearchHints:
         return SearchHints(self.space, guess=_guess if self.dim == 2 else None)
@@ -54,14 +55,25 @@ class Joe(SurvivalFormulaKernel):
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
         return one_minus_exp(_log_one_minus_h(x, params[0]) / params[0])
 
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        (theta,) = params
+        shift = log_softplus(theta * (x - y) + log(one_minus_exp(-theta * x)))
+        return log_sum_exp([log((theta - 1) / theta) + shift, log_hazard(theta * y)])
+
+    def log_inverse_generator(self, u: Array, ubar: Array, theta: float) -> Array:
+        return log_hazard(Jet(theta * self.margin(u, ubar))).value
+
+    def frailty_sf(self, log_v: Array, theta: float) -> Array:
+        return frailty.sibuya_sf(log_v, 1 / theta)
+
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         alpha = 1 / params[0]
-        frailty = np.zeros(size)
+        log_v = np.zeros(size)
         if alpha < 1:
             # Sibuya's law is geometric, with a Beta(alpha, 1 - alpha) chance of success.
             failure, success = (generators.log_gamma(a, size, rng) for a in (1 - alpha, alpha))
-            frailty = generators.log_geometric(softplus(Jet(failure - success)).value, rng)
-        log_t = Jet(generators.log_ratios(frailty, self.dim, rng))
+            log_v = generators.log_geometric(softplus(Jet(failure - success)).value, rng)
+        log_t = Jet(generators.log_ratios(log_v, self.dim, rng))
         return one_minus_exp(alpha * log_failure(log_t)).value
 
     def corners(self, params: Array) -> Array:

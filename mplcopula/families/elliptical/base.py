@@ -1,13 +1,13 @@
 """What the Gaussian and Student copulas share."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.kernel import Kernel, Pair, Probability
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points
@@ -15,6 +15,7 @@ from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical import probabilities
 from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, Unstructured
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
+from mplcopula.families.elliptical.rare_events import tilted_orthant
 from mplcopula.families.elliptical.search_hints import correlation_hints
 
 # The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
@@ -95,19 +96,28 @@ class Elliptical(Kernel):
         return EllipticalLikelihood(points, self.structure, self.fixed_df)
 
     def cdf(self, points: Points, params: Array) -> Array:
-        return self._cdf(points, params, log2_count=13)
+        return self._cdf(points, params, probabilities.pair_excess, log2_count=13)
 
     def rough_cdf(self, points: Points, params: Array) -> Array:
         # The error should stay small beside the empirical cdf's, which falls like n^(-1/2).
-        return self._cdf(points, params, max(int(np.log2(points.shape[2]) / 2) + 1, 6))
+        log2_count = max(int(np.log2(points.shape[2]) / 2) + 1, 6)
+        return self._cdf(points, params, probabilities.rough_pair_excess, log2_count)
 
-    def _cdf(self, points: Points, params: Array, log2_count: int) -> Array:
+    def _cdf(
+        self, points: Points, params: Array, pair: Callable[..., Array], log2_count: int
+    ) -> Array:
         x, df = self.quantiles(points, params), self.df(params)
         if self.dim == 2:
-            excess = probabilities.pair_excess(x[0], x[1], params[:, :1], df)
+            excess = pair(x[0], x[1], params[:, :1], df)
             return np.asarray(np.maximum(points.u[0] - points.ubar[1], 0) + excess)
         samples = zip(x.transpose(1, 2, 0), self.matrix(params), df[:, 0], strict=True)
         return np.array([probabilities.orthant(*sample, log2_count) for sample in samples])
+
+    def probability(self, points: Points, params: Array) -> Probability:
+        if self.dim == 2:
+            return super().probability(points, params)
+        limits = self.quantiles(points, params[None])[:, 0].T
+        return Probability(*tilted_orthant(limits, self.matrix(params), float(self.df(params)[0])))
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         normal = np.linalg.cholesky(self.matrix(params)) @ rng.standard_normal((self.dim, size))

@@ -12,7 +12,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.rowwise import Arrays, RowKernel, RowLikelihood, Terms
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.numerics.student_law import normal_quantile
+from mplcopula.numerics.student_law import normal_quantile, symmetric_logit
 
 _ROOT_HALF_PI = float(np.sqrt(np.pi / 2))
 
@@ -32,9 +32,10 @@ class Gaussian(Elliptical):
     def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
         return np.asarray(special.ndtr(normal))
 
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))
-        return np.asarray(special.ndtr((x[1 - given] - params * x[given]) / scale))
+        z = (x[1 - given] - params * x[given]) / scale
+        return symmetric_logit(special.log_ndtr(-np.abs(z)), z)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))
@@ -64,6 +65,15 @@ class GaussianPair(RowKernel, Gaussian):
 
     def search_hints(self) -> SearchHints:
         return SearchHints(self.space, guess=lambda tau: self.invert("tau", tau)[0])
+
+    def absolute_cdf(self, points: Points, params: Array) -> Array:
+        # Owen's (1956) formula. A zero quantile would make it 0/0.
+        x, y = (z + 1e-150 for z in self.quantiles(points, params))
+        scale = np.sqrt((1 - params) * (1 + params))
+        wedges = sum(
+            special.owens_t(a, (b - params * a) / (a * scale)) for a, b in ((x, y), (y, x))
+        )
+        return np.asarray(0.5 * (points.u.sum(axis=0) - (x * y < 0)) - wedges)
 
     def likelihood(self, points: Points) -> Likelihood:
         return _SufficientLikelihood(self, points)

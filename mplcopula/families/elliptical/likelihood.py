@@ -77,6 +77,11 @@ def _log_density(x: Array, q: Array, log_det: Array, df: Array | None) -> Array:
     return np.asarray(rows[..., 0, :] - 0.5 * log_det[..., None])
 
 
+def log_density(x: Array, precision: Array, log_det: Array, df: Array | None) -> Array:
+    """Return log c at quantiles of shape (R, d, n)."""
+    return _log_density(x, _dot(x, precision @ x), log_det, df)
+
+
 class _Rows:
     """The derivatives of one block of rows. Row-wise arrays have shape (R, 1 or d or k, n)."""
 
@@ -217,7 +222,7 @@ class EllipticalLikelihood(Likelihood):
         """Return log c at quantiles `x`. Leading axes of `params` share the last one's df."""
         precision, log_det = self.structure.inverse(params[..., : self.structure.size])
         df = self._df(params.reshape(-1, *params.shape[-2:])[0])
-        return _log_density(x, _dot(x, precision @ x), log_det, df)
+        return log_density(x, precision, log_det, df)
 
     def log_density(self, params: Array) -> Array:
         table, values = self._table(params, False), np.empty((self.count, self.nobs))

@@ -11,21 +11,53 @@ from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.numerics.quadrature import tanh_sinh
 
 
+def _slope_in_rho(q: Array, df: Array) -> Array:
+    return np.asarray(np.exp(-0.5 * (q if np.isinf(df).all() else df * np.log1p(q / df))))
+
+
+def rough_pair_excess(x: Array, y: Array, rho: Array, df: Array) -> Array:
+    """Return `pair_excess` to about 1e-8, by one panel over the angle a in rho = -cos(2a)."""
+    end = np.arctan2(np.sqrt(1 + rho), np.sqrt(1 - rho))
+    along, across = (x + y) ** 2 / 4, (x - y) ** 2 / 4
+
+    def integrand(node: Array) -> Array:
+        return _slope_in_rho(
+            along * np.sin(end * node) ** -2.0 + across * np.cos(end * node) ** -2.0, df
+        )
+
+    return np.asarray(tanh_sinh(16).apply(integrand, along) * end / np.pi)
+
+
 def pair_excess(x: Array, y: Array, rho: Array, df: Array) -> Array:
     """Return C(u, v) - max(u + v - 1, 0) at the quantiles x and y.
 
-    The derivative of C in rho is elementary, so we integrate it from rho = -1 (Genz 2004),
-    over the angle a in rho = -cos(2a). All terms are positive.
+    The derivative of C in rho is elementary, so we integrate it from rho = -1 (Genz 2004), over
+    t = atanh(rho). All terms are positive. The integrand switches on and off at places that x
+    and y set, and each such place ends a panel.
     """
-    rule = tanh_sinh(16)
-    end = np.arctan2(np.sqrt(1 + rho), np.sqrt(1 - rho))
     along, across = (x + y) ** 2 / 4, (x - y) ** 2 / 4
-    gaussian = np.isinf(df).all()
-    result = np.zeros_like(along)
-    for node, weight in zip(rule.nodes, rule.weights, strict=True):
-        q = along * np.sin(end * node) ** -2.0 + across * np.cos(end * node) ** -2.0
-        result += weight * np.exp(-0.5 * (q if gaussian else df * np.log1p(q / df)))
-    return np.asarray(result * end / np.pi)
+    # 1 + q/df, or q itself, is a level plus `along` e^-2t plus `across` e^2t.
+    level = 1 + (along + across) / df
+    log_along, log_across = (0.5 * np.log(part / level + 1e-300) for part in (along, across))
+    peak, end = (log_along - log_across) / 2, np.arctanh(rho)
+    on, off = np.minimum(log_along, peak), np.maximum(-log_across, peak)
+    on, middle, off = (np.clip(t, -40, end) for t in (on, np.clip(0, on, off), off))
+
+    def integrand(grown: Array) -> Array:
+        square = grown * grown
+        q = along * (1 + 1 / square) + across * (1 + square)
+        return np.asarray(_slope_in_rho(q, df) * grown / (1 + square))
+
+    first, last, span = np.exp(on), np.exp(off), -np.expm1(off - end)
+
+    def panels(node: Array) -> Array:
+        shrunk = 1 - span * node
+        total = integrand(first * node) / node + integrand(last / shrunk) * span / shrunk
+        for start, stop in ((on, middle), (middle, off)):
+            total += integrand(np.exp(start + node * (stop - start))) * (stop - start)
+        return np.asarray(total)
+
+    return tanh_sinh(16).apply(panels, along) / np.pi
 
 
 @lru_cache(maxsize=16)

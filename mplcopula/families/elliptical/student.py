@@ -12,10 +12,10 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.links import ReciprocalLink
 from mplcopula.core.parameters import Axis
-from mplcopula.core.points import ALL, Points
+from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.families.elliptical.student_table import QuantileTable
+from mplcopula.families.elliptical.likelihood import log_density
 from mplcopula.numerics import student_law
 from mplcopula.numerics.quadrature import tanh_sinh
 
@@ -52,8 +52,18 @@ class Student(Elliptical):
         return False  # uncorrelated columns still share their volatility
 
     def quantiles(self, points: Points, params: Array) -> Array:
-        table = QuantileTable(points)
-        return np.asarray(table.gather(table.exact(self.df(params)), ALL, ALL)[0].swapaxes(0, 1))
+        # Sorting is far cheaper than a quantile, and ranks and cells repeat their values.
+        pairs = points.map(np.minimum) + 1j * self.df(params)
+        distinct, places = np.unique(pairs.ravel(), return_inverse=True)
+        lower = student_law.lower_quantile(distinct.real, distinct.imag)[places]
+        return np.asarray(np.copysign(lower.reshape(pairs.shape), points.map(np.subtract)))
+
+    def row_log_density(self, points: Points, params: Array) -> Array:
+        x, (precision, log_det) = (
+            self.quantiles(points, params),
+            self.structure.inverse(params[:, : self.structure.size]),
+        )
+        return log_density(x.swapaxes(0, 1), precision, log_det, self.df(params))
 
     def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
         df = self.df(params)[0]
@@ -66,10 +76,11 @@ class Student(Elliptical):
         rho, df = params[:, :1], self.df(params)
         return rho * x, np.sqrt((df + x * x) * (1 - rho) * (1 + rho) / (df + 1)), df + 1
 
-    def conditional(self, points: Points, params: Array, given: int) -> Array:
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         x = self.quantiles(points, params)
         location, scale, df = self._conditional_law(x[given], params)
-        return np.asarray(special.stdtr(df, (x[1 - given] - location) / scale))
+        z = (x[1 - given] - location) / scale
+        return student_law.symmetric_logit(student_law.log_tail(np.abs(z), df), z)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         u, ubar = points.u, points.ubar

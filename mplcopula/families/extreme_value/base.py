@@ -19,7 +19,7 @@ from mplcopula.core.parameters import SEARCH_LIMIT, Axis
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.numerics.jet import Jet, total, where
-from mplcopula.numerics.jet_functions import exp
+from mplcopula.numerics.jet_functions import exp, log_sum_exp
 
 # A tail coefficient below this is reported as independence.
 _WEAKEST_TAIL = 1e-9
@@ -47,6 +47,13 @@ class ExtremeValueKernel(FormulaKernel):
     @abstractmethod
     def log_density_ratio(self, x: Jets, theta: Jet) -> Jet:
         """Return log(c uv / C)."""
+
+    @abstractmethod
+    def log_conditional_terms(self, x: Jet, y: Jet, theta: Jet) -> Jets:
+        """Return the logs of y - excess and of -log(1 - d excess / dx), whose sum is -log h."""
+
+    def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
+        return log_sum_exp(self.log_conditional_terms(x, y, _off_zero(params[0])))
 
     def axes(self) -> Sequence[Axis]:
         weakest = float(self.link.inverse(np.array(_WEAKEST_TAIL)))

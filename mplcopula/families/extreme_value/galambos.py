@@ -6,12 +6,13 @@ from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets
 from mplcopula.core.links import Link
 from mplcopula.families.extreme_value.base import ExtremeValueKernel
-from mplcopula.numerics.jet import Jet, total
+from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import (
     exp,
     log,
     log1p,
     log_failure,
+    log_hazard,
     log_softplus,
     log_sum_exp,
     softplus,
@@ -44,6 +45,12 @@ class Galambos(ExtremeValueKernel):
 
     def excess(self, x: Jets, theta: Jet) -> Jet:
         return x[0] * exp(-softplus(theta * log(x[0] / x[1])) / theta)
+
+    def log_conditional_terms(self, x: Jet, y: Jet, theta: Jet) -> Jets:
+        tilt = theta * log(x / y)
+        log_p = log1p(1 / theta) + log_softplus(tilt)
+        second = where(log_p.value < 0, log(-log_failure(log_p)), log_hazard(exp(log_p)))
+        return [log(y) + log_failure(log_softplus(-tilt) - log(theta)), second]
 
     def log_density_ratio(self, x: Jets, theta: Jet) -> Jet:
         # With G the excess and G_j = e^-p_j its partial derivatives, the ratio is

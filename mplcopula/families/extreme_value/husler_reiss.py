@@ -7,8 +7,8 @@ from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets
 from mplcopula.core.links import Link
 from mplcopula.families.extreme_value.base import ExtremeValueKernel
-from mplcopula.numerics.jet import Jet
-from mplcopula.numerics.jet_functions import exp, log, log_ndtr, log_sum_exp
+from mplcopula.numerics.jet import Jet, where
+from mplcopula.numerics.jet_functions import exp, log, log_hazard, log_ndtr, log_sum_exp
 
 
 class _TailLink(Link):
@@ -43,6 +43,14 @@ class HuslerReiss(ExtremeValueKernel):
     def excess(self, x: Jets, theta: Jet) -> Jet:
         a, b = _arguments(x, theta)
         return x[0] * exp(log_ndtr(-a)) + x[1] * exp(log_ndtr(-b))
+
+    def log_conditional_terms(self, x: Jet, y: Jet, theta: Jet) -> Jets:
+        a, b = _arguments([x, y], theta)
+        whole, tail = log(y) + log_ndtr(b), log_ndtr(-a)
+        # x Phi(-a) / (y Phi(b)) is a ratio of Mills ratios, because x phi(a) = y phi(b).
+        mills = special.erfcx(a.value / np.sqrt(2)) / special.erfcx(-b.value / np.sqrt(2))
+        share = where(b.value < 0, Jet(mills), x * exp(tail - whole))
+        return [whole + log(1 - share), where(a.value < 0, log(-log_ndtr(a)), log_hazard(-tail))]
 
     def log_density_ratio(self, x: Jets, theta: Jet) -> Jet:
         a, b = _arguments(x, theta)
