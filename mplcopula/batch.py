@@ -15,6 +15,7 @@ from mplcopula.estimation.inversion import MEASURES
 from mplcopula.estimation.positions import scheme_name
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample, batch_sizes
+from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
 
@@ -50,12 +51,10 @@ class BatchResults:
 
     def to_frame(self) -> Any:
         """Return one row a sample: the parameters, ``bse_<parameter>``, and the rest."""
-        columns = dict(zip(self.param_names, self.params.T, strict=True))
-        columns |= {
-            f"bse_{name}": bse for name, bse in zip(self.param_names, self.bse.T, strict=True)
-        }
         rest = ("llf", "converged", "on_boundary", "status")
-        return pd.DataFrame(columns | {name: getattr(self, name) for name in rest})
+        names = [*self.param_names, *(f"bse_{name}" for name in self.param_names), *rest]
+        columns = [*self.params.T, *self.bse.T, *(getattr(self, name) for name in rest)]
+        return pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
 
 
 def fit_many(
@@ -135,10 +134,13 @@ def _read_stack(samples: Any) -> Array:
         raise ValueError(f"samples must be numeric, not {stack.dtype}. Convert with astype(float).")
     _, nobs, dim = stack.shape
     if dim > nobs:
-        raise ValueError(
-            f"Each sample has {nobs} rows and {dim} columns, which looks transposed. Pass "
+        message = (
+            f"Each sample has {nobs} rows and {dim} columns, which looks transposed. If so, pass "
             "samples.swapaxes(1, 2); sliding_window_view puts the window last."
         )
+        if nobs < MIN_ROWS:
+            raise ValueError(message)
+        warn(message, DataWarning)
     if nobs < MIN_ROWS or dim < 2:
         raise ValueError(
             f"Each sample needs at least {MIN_ROWS} rows and 2 columns, not {nobs} and {dim}."

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mplcopula.data.screening import suspicions
+from mplcopula.data.table import Table
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.exceptions import DataWarning, TiesWarning, warn
 
@@ -9,8 +11,9 @@ from mplcopula.exceptions import DataWarning, TiesWarning, warn
 _HEAVY_TIES = 0.05
 
 
-def check_ranks(ranks: Ranks, names: list[str]) -> None:
+def check_ranks(ranks: Ranks, table: Table) -> None:
     """Refuse constant and perfectly dependent columns, and warn of doubtful ones."""
+    names = table.names
     if ranks.has_ties:
         for column in np.flatnonzero(ranks.constant_columns()).tolist():
             raise ValueError(
@@ -21,13 +24,9 @@ def check_ranks(ranks: Ranks, names: list[str]) -> None:
             f"Columns {names[a]!r} and {names[b]!r} are perfectly dependent: their ranks are "
             "identical or reversed, and no copula density describes that. Leave one out."
         )
+    for message in suspicions(table, ranks):
+        warn(message, DataWarning)
     for column, name in enumerate(names):
-        if name.startswith("Unnamed: "):
-            warn(
-                f"Column {name!r} looks like a row index or a misplaced header. Read the file "
-                "with index_col=0 or skiprows=, or select the columns to fit.",
-                DataWarning,
-            )
         if ranks.has_ties and heavily_tied(ranks, column):
             warn(
                 f"Column {name!r} has heavy ties: {distinct_values(ranks)[column]} distinct "

@@ -13,6 +13,10 @@ from mplcopula._support.types import Array
 
 _EXACT_INTEGERS = 2**53
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d. ']*\d?,\d+([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_LIMIT = re.compile(r"[<>\u2264\u2265]=?\s*[-+]?[\d.,]+([eE][-+]?\d+)?")
+# A title, a header and a row of units can stand above the numbers.
+_HEADER_ROWS = 3
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
 _DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 _DATE_REMEDY = "Move it to the index with set_index, or select the numeric columns."
@@ -25,6 +29,7 @@ class Column(NamedTuple):
     # Floats in the same order and with the same ties as the original values. They differ from
     # `values` only where conversion merged distinct numbers.
     keys: Array
+    categories: Any = None  # of an ordered categorical column
 
 
 def read_column(name: str, series: Any) -> Column:
@@ -35,8 +40,8 @@ def read_column(name: str, series: Any) -> Column:
             codes = series.cat.codes.to_numpy()
             keys = np.where(codes < 0, np.nan, codes)
             if not pd.api.types.is_numeric_dtype(dtype.categories):
-                return Column(keys, keys)
-            return Column(series.astype(float).to_numpy(), keys)
+                return Column(keys, keys, dtype.categories)
+            return Column(series.astype(float).to_numpy(), keys, dtype.categories)
         series = series.astype(object)
     elif dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
         raise ValueError(f"Column {name!r} holds dates or times, not numbers. {_DATE_REMEDY}")
@@ -80,13 +85,13 @@ def _numbers(name: str, items: Array) -> Array:
         if not isinstance(item, Real | Decimal | np.bool_) or isinstance(item, np.timedelta64)
     ]
     if strangers:
-        raise ValueError(f"Column {name!r} {_diagnose(strangers)}")
+        raise ValueError(f"Column {name!r} {_diagnose(strangers, items)}")
     return np.array(
         [item.item() if isinstance(item, np.generic) else item for item in items], object
     )
 
 
-def _diagnose(strangers: list[Any]) -> str:
+def _diagnose(strangers: list[Any], items: Array) -> str:
     # One stray cell turns a whole column to text, so look for the cell that is to blame.
     culprit = next((item for item in strangers if not _reads_as_number(item)), None)
     if culprit is None:
@@ -94,10 +99,28 @@ def _diagnose(strangers: list[Any]) -> str:
     text = culprit.strip() if isinstance(culprit, str) else ""
     if isinstance(culprit, (*_DATE_TYPES, pd.Period)) or _DATE.fullmatch(text):
         return f"holds dates or times, such as {culprit!r}. {_DATE_REMEDY}"
+    if _LIMIT.fullmatch(text):
+        return (
+            f"holds text such as {culprit!r}, which looks like a detection or reporting limit. "
+            "Dropping such rows would bias the fit. Replace each by its limit, and flag it with "
+            "left_censored= (below the limit) or censored= (above)."
+        )
+    commas = [item.strip() for item in strangers if isinstance(item, str) and "," in item]
+    if _THOUSANDS.fullmatch(text) and all(map(_THOUSANDS.fullmatch, commas)):
+        return (
+            f"holds text such as {culprit!r}, which looks like a number with a thousands "
+            "separator. Read the file with thousands=',' (or decimal=',' if it is a decimal comma)."
+        )
     if _DECIMAL_COMMA.fullmatch(text):
         return (
             f"holds text such as {culprit!r}, which looks like a number with a decimal comma. "
-            "Read the file with decimal=',' (or thousands=',' if the comma groups digits)."
+            "Read the file with decimal=','."
+        )
+    if text[:1] not in ("", "#") and culprit is items[0] and _only_on_top(items):
+        return (
+            f"starts with the text {culprit!r}, above its numbers, which looks like a title, a "
+            "header or a row of units. Read the file with skiprows=; skiprows=[1] leaves out a "
+            "row under the header. (If it marks a missing value, use na_values=.)"
         )
     if not isinstance(culprit, str | bytes):
         return f"holds {type(culprit).__name__} objects, not numbers. Select the numeric columns."
@@ -112,3 +135,10 @@ def _reads_as_number(item: object) -> bool:
         return isinstance(item, str) and bool(np.isfinite(float(item)))
     except ValueError:
         return False
+
+
+def _only_on_top(items: Array) -> bool:
+    below = items[_HEADER_ROWS:]
+    return len(below) > 0 and all(
+        isinstance(item, Real) or _reads_as_number(str(item).replace(",", "")) for item in below
+    )

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mplcopula.data.frames import as_pandas
+
 
 def evaluate(formula: str, data: Any, subset: Any, namespace: Mapping[str, Any]) -> Any:
     """Return a frame with one column for each term on the formula's left side."""
@@ -20,7 +22,7 @@ def evaluate(formula: str, data: Any, subset: Any, namespace: Mapping[str, Any])
             f"The formula must end in '~ 1', as in 'a + np.log(b) ~ 1', not {formula!r}. Other "
             "right sides are reserved: to remove covariates, fit the copula to residuals."
         )
-    frame = pd.DataFrame(data)
+    frame = pd.DataFrame(as_pandas(data))
     if subset is not None:
         frame = frame.loc[subset]
     try:
@@ -41,6 +43,8 @@ def evaluate(formula: str, data: Any, subset: Any, namespace: Mapping[str, Any])
             raise ValueError(
                 f"Cannot evaluate {text!r}: {error}. The columns are: {known}."
             ) from error
+        if isinstance(columns[text], pd.DataFrame):
+            raise ValueError(f"{text!r} gives several columns. Do two columns share a name?")
     return pd.DataFrame(columns, index=frame.index)
 
 

@@ -1,22 +1,165 @@
-"""Row and column labels in a form that can be stored."""
+"""Row and column labels: finding a column by its label, and storing labels plainly.
 
+pandas changes its own pickles between versions, and some need pyarrow. So every kind of label is
+stored as built-in values and NumPy arrays.
+"""
+
+import datetime
+from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
+def column_position(column: Any, names: Sequence[str], labels: Any, by_place: bool = False) -> int:
+    """Find a column by its label, by the distinct name that it was given, or `by_place`."""
+    known = list(names if labels is None else labels)
+    if known.count(column) > 1:
+        raise ValueError(
+            f"{known.count(column)} columns are named {column!r}. Rename them, or give all "
+            f"columns in order. The distinct names are: {list(names)}."
+        )
+    for candidates in (known, list(names)):
+        if column in candidates:
+            return candidates.index(column)
+    if by_place and isinstance(column, Integral) and 0 <= int(column) < len(known):
+        return int(column)
+    raise ValueError(f"Unknown column {column!r}. The columns are: {known}.")
+
+
 def pack_index(index: Any) -> Any:
-    """Store the usual kinds of pandas labels without pandas' own, changing, pickle format."""
+    """Return any pandas index, or None, as plain values."""
+    if index is None:
+        return None
+    if isinstance(index, pd.MultiIndex):
+        levels = [pack_index(level) for level in index.levels]
+        return {"kind": "multi", "levels": levels, "codes": [np.array(c) for c in index.codes]}
+    return _pack_values(index) | {"name": _pack_label(index.name)}
+
+
+def _pack_values(index: Any) -> dict[str, Any]:
     if isinstance(index, pd.RangeIndex):
-        return {"values": range(index.start, index.stop, index.step), "name": index.name}
-    if index is not None and isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufM":
-        return {"values": index.to_numpy(), "name": index.name}
-    if index is not None and index.inferred_type == "string":
-        return {"values": index.tolist(), "name": index.name}
-    return index
+        return {"values": range(index.start, index.stop, index.step)}
+    if isinstance(index, pd.CategoricalIndex):
+        parts = {"categories": pack_index(index.categories), "ordered": bool(index.ordered)}
+        return {"kind": "categorical", "values": np.array(index.codes), **parts}
+    if isinstance(index, pd.IntervalIndex):
+        ends = [pack_index(index.left), pack_index(index.right)]
+        return {"kind": "interval", "ends": ends, "closed": index.closed}
+    if isinstance(index, pd.PeriodIndex):
+        values = np.where(
+            index.isna(), np.iinfo(np.int64).min, [getattr(p, "ordinal", 0) for p in index]
+        )
+        return {"kind": "period", "values": values, "freq": _pack_offset(index.freq)}
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        zone = getattr(index, "tz", None)
+        values = (index if zone is None else index.tz_convert(None)).to_numpy()
+        return {
+            "kind": "time",
+            "values": values,
+            "zone": _pack_zone(zone),
+            "freq": _pack_offset(index.freq),
+        }
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
+        return {"values": index.to_numpy()}
+    labels = [_pack_label(label) for label in index]
+    return {"kind": "labels", "values": labels, "dtype": str(index.dtype)}
 
 
 def unpack_index(stored: Any) -> Any:
-    """Undo `pack_index`."""
-    return pd.Index(stored["values"], name=stored["name"]) if isinstance(stored, dict) else stored
+    """Undo `pack_index`. Format 1 had no kinds, and left the rarer labels to pandas."""
+    if not isinstance(stored, dict):
+        return stored
+    if stored.get("kind") == "multi":
+        levels = [unpack_index(level) for level in stored["levels"]]
+        return pd.MultiIndex(levels, stored["codes"], names=[level.name for level in levels])
+    index = _unpack_values(stored)
+    index.name = _unpack_label(stored["name"])
+    return index
+
+
+def _unpack_values(stored: dict[str, Any]) -> Any:
+    kind, values = stored.get("kind"), stored.get("values", ())
+    if kind == "categorical":
+        categories = unpack_index(stored["categories"])
+        return pd.Index(pd.Categorical.from_codes(values, categories, stored["ordered"]))
+    if kind == "interval":
+        return pd.IntervalIndex.from_arrays(*map(unpack_index, stored["ends"]), stored["closed"])
+    if kind == "period":
+        dtype = pd.PeriodDtype(_unpack_offset(stored["freq"]))
+        return pd.Index(pd.arrays.PeriodArray(values, dtype=dtype))
+    if kind == "time":
+        index = pd.Index(values)
+        if stored["zone"] is not None:
+            index = index.tz_localize("UTC").tz_convert(stored["zone"])
+        try:
+            return type(index)(index, freq=_unpack_offset(stored["freq"]))
+        except ValueError:
+            return index  # this pandas counts days across a change of the clocks in another way
+    if kind == "labels":
+        index = pd.Index(
+            [_unpack_label(label) for label in values], dtype=object, tupleize_cols=False
+        )
+        try:
+            return index.astype(stored["dtype"]) if _is_extension(stored["dtype"]) else index
+        except (TypeError, ValueError, ImportError, NotImplementedError):
+            return index  # this pandas lacks the dtype; the labels are the same
+    return pd.Index(values)
+
+
+def _is_extension(dtype: str) -> bool:
+    return not isinstance(pd.api.types.pandas_dtype(dtype), np.dtype)
+
+
+def _pack_label(label: Any) -> Any:
+    """Store one label. A dict cannot be a label, so it marks those that need pandas."""
+    if isinstance(label, tuple):
+        return tuple(map(_pack_label, label))
+    if label is pd.NA or label is pd.NaT:
+        return {"missing": "NA" if label is pd.NA else "NaT"}
+    if isinstance(label, pd.Timestamp | pd.Timedelta | pd.Period | pd.Interval):
+        return {"index": pack_index(pd.Index([label]))}
+    return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+
+
+def _unpack_label(stored: Any) -> Any:
+    if isinstance(stored, tuple):
+        return tuple(map(_unpack_label, stored))
+    if isinstance(stored, dict):
+        return (
+            getattr(pd, stored["missing"])
+            if "missing" in stored
+            else unpack_index(stored["index"])[0]
+        )
+    return stored
+
+
+def _pack_zone(zone: Any) -> Any:
+    """Return a time zone's name, or failing that its offset."""
+    if zone is None:
+        return None
+    # zoneinfo's and pytz's zones know their name; dateutil's know their file.
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    name = name or repr(zone).partition("zoneinfo/")[2].rstrip("')") or None
+    return name or datetime.timezone(zone.utcoffset(None) or datetime.timedelta())
+
+
+def _pack_offset(offset: Any) -> Any:
+    """Store a frequency by its class, because pandas renames the aliases ("M", "ME")."""
+    if offset is None:
+        return None
+    keywords = {key: value for key, value in offset.kwds.items() if key != "calendar"}
+    return {
+        "class": type(offset).__name__,
+        "n": offset.n,
+        "keywords": {k: _pack_label(v) for k, v in keywords.items()},
+    }
+
+
+def _unpack_offset(stored: Any) -> Any:
+    if stored is None or not hasattr(pd.offsets, stored["class"]):
+        return None
+    keywords = {key: _unpack_label(value) for key, value in stored["keywords"].items()}
+    return getattr(pd.offsets, stored["class"])(stored["n"], **keywords)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import choose
+from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import read_table
 from mplcopula.estimation.positions import ALIASES, SCHEMES
 
@@ -38,6 +39,7 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> An
     array([0.5, 0.5, 0.8, 0.2])
     """
     scheme = choose("scheme", scheme, SCHEMES, ALIASES)
+    data = as_pandas(data)
     table = read_table(data, missing, scheme, for_model=False)
     u = table.sample(scheme).points.u[:, 0].T
     if isinstance(data, pd.Series):

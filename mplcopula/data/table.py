@@ -1,6 +1,6 @@
 """Reading a user's table into a private array of complete rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,9 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.columns import loses_order, read_column
+from mplcopula.data.frames import as_pandas, unmasked
 from mplcopula.estimation.sample import Sample
+from mplcopula.exceptions import DataWarning, warn
 
 MIN_ROWS = 5
 
@@ -30,6 +32,8 @@ class Table:
     labels: Any  # the pandas column and row labels, or None for an array
     index: Any
     kept: Array | None  # which of the original rows remain, if any were dropped
+    # By column, the labels of ordered categories. Their `keys` are the places in this list.
+    categories: dict[int, Any]
 
     @property
     def nobs(self) -> int:
@@ -54,7 +58,7 @@ def read_table(data: Any, missing: str, scheme: str, for_model: bool = True) -> 
     if for_model:
         _check_shape(data)
     names = _names(data.columns) if labelled else [f"y{j + 1}" for j in range(data.shape[1])]
-    values, keys = _convert(data, names)
+    values, keys, categories = _convert(data, names)
     labels, index = (data.columns, data.index) if labelled else (None, None)
     kept = None
     if not np.isfinite(values).all():
@@ -67,17 +71,14 @@ def read_table(data: Any, missing: str, scheme: str, for_model: bool = True) -> 
         _too_few_rows(values.shape[1], len(data), MIN_ROWS if for_model else 1)
     if scheme == "none":
         _check_unit_interval(values, names)
-    return Table(values, keys, names, labels, index, kept)
+    return Table(values, keys, names, labels, index, kept, categories)
 
 
 def _as_table(data: Any) -> tuple[Any, bool]:
     """Return a frame or a two-dimensional array, and whether it has the user's labels."""
-    if isinstance(data, pd.DataFrame):
-        return data, True
-    if isinstance(data, pd.Series | Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
-        return pd.DataFrame(data), True
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.where(np.ma.getmaskarray(data), np.nan, np.asarray(data).astype(object))
+    data = unmasked(as_pandas(data))
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return (data if data.ndim == 2 else data.to_frame()), True
     # As objects, large integers beside floats keep their digits.
     array = np.array(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
     if array.ndim == 1 and array.dtype == object and any(np.ndim(item) for item in array[:2]):
@@ -99,28 +100,32 @@ def _check_shape(data: Any) -> None:
         hint = f" The name {name!r} suggests that the file needs another sep=." if merged else ""
         raise ValueError(f"A copula needs at least 2 columns, but the data have {columns}.{hint}")
     if columns > rows >= 2 and columns >= MIN_ROWS:
-        raise ValueError(
+        message = (
             f"The data have {rows} rows and {columns} columns, which looks transposed. "
-            "Observations go in rows: pass data.T, or np.column_stack([x, y]). If they do "
-            "already, there are too few rows for so many columns."
+            "Observations go in rows: if they are not, pass data.T, or np.column_stack([x, y])."
         )
+        if rows < MIN_ROWS:
+            raise ValueError(message)
+        warn(message, DataWarning)
 
 
 def _names(labels: Sequence[Any]) -> list[str]:
     """Return the labels as distinct one-line strings."""
+    texts = (
+        "_".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels
+    )
+    bases = [" ".join(text.splitlines()).replace("\t", " ") for text in texts]
     names: list[str] = []
-    for label in labels:
-        text = "_".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        name = base = " ".join(text.splitlines()).replace("\t", " ")
-        copies = 0
-        while name in names:
+    for base in bases:
+        name, copies = base, 0
+        while name in names or (copies and name in bases):
             copies += 1
             name = f"{base}.{copies}"
         names.append(name)
     return names
 
 
-def _convert(data: Any, names: list[str]) -> tuple[Array, Array]:
+def _convert(data: Any, names: list[str]) -> tuple[Array, Array, dict[int, Any]]:
     is_array = isinstance(data, np.ndarray)
     if is_array and data.dtype.kind in "biuf" and not loses_order(data):
         values = np.array(data.T, dtype=float, order="C")
@@ -131,8 +136,15 @@ def _convert(data: Any, names: list[str]) -> tuple[Array, Array]:
         columns = [read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
         values = np.array([column.values for column in columns])
         if any(column.keys is not column.values for column in columns):
-            return values, np.array([column.keys for column in columns])
-    return values, values
+            keys = np.array([column.keys for column in columns])
+        else:
+            keys = values
+        return (
+            values,
+            keys,
+            {j: c.categories for j, c in enumerate(columns) if c.categories is not None},
+        )
+    return values, values, {}
 
 
 def _complete_rows(values: Array, names: list[str], index: Any, missing: str) -> Array:

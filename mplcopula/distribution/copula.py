@@ -11,6 +11,7 @@ import numpy as np
 from mplcopula._support import storage
 from mplcopula._support.arguments import generator, whole_number
 from mplcopula._support.types import Array, Seed
+from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import pairwise
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import unrotated
@@ -45,7 +46,8 @@ class Copula:
     family : str or Family
         As for `CopulaMPL`.
     params : float or array_like
-        The parameters, in the order of a fit's ``params``.
+        The parameters, in the order of a fit's ``params``. The Gaussian and Student families
+        also take a correlation matrix, which then sets `dim`.
     dim : int, default 2
         The number of columns.
     rotation : {0, 90, 180, 270}
@@ -74,8 +76,13 @@ class Copula:
         corr: str | None = None,
         df: float | None = None,
     ) -> None:
-        self._spec = specify(family, rotation, corr, df)
-        self._kernel = self._spec.kernel(whole_number("dim", dim, 2))
+        spec, dim = specify(family, rotation, corr, df), whole_number("dim", dim, 2)
+        if spec.corr is not None and np.ndim(params) == 2:
+            params, dim = _from_matrix(np.asarray(params, dtype=float), spec, dim)
+        self._assemble(spec, spec.kernel(dim), params)
+
+    def _assemble(self, spec: FamilySpec, kernel: Kernel, params: Any) -> None:
+        self._spec, self._kernel = spec, kernel
         self._params = np.array(params, dtype=float, ndmin=1)
         self._kernel.check(self._params)
         self._params.flags.writeable = False
@@ -273,7 +280,8 @@ class Copula:
         if len(chosen) == self.dim:
             return self
         if not isinstance(kernel, Elliptical):
-            return Copula(spec.family, self._params, len(chosen), spec.rotation)
+            smaller = kernel.bivariate() if len(chosen) == 2 else spec.kernel(len(chosen))
+            return member(spec, smaller, self._params)
         rho = self.correlation[np.ix_(chosen, chosen)][np.triu_indices(len(chosen), 1)]
         params = np.r_[rho, self._params[kernel.structure.size :]]
         return Copula(spec.family, params, len(chosen), df=spec.df)
@@ -324,3 +332,23 @@ class Copula:
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
         Copula.__init__(self, **{key: state[key] for key in ("params", "dim", *FamilySpec._fields)})
+
+
+def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:
+    """Return a copula that shares a kernel, and so the very version of a user's family."""
+    copula = Copula.__new__(Copula)
+    copula._assemble(spec, kernel, params)
+    return copula
+
+
+def _from_matrix(matrix: Array, spec: FamilySpec, dim: int) -> tuple[Array, int]:
+    size = len(matrix)
+    if matrix.shape != (size, size) or size < 2 or dim not in (2, size):
+        raise ValueError(f"A correlation matrix of {dim} columns cannot have shape {matrix.shape}.")
+    if not (np.allclose(matrix, matrix.T, 0, 1e-8) and np.allclose(matrix.diagonal(), 1, 0, 1e-8)):
+        raise ValueError("A correlation matrix must be symmetric, with ones on its diagonal.")
+    if spec.corr != "unstructured":
+        raise ValueError(f"corr={spec.corr!r} takes one correlation, not a matrix.")
+    if spec.family == "student" and spec.df is None:
+        raise ValueError("A correlation matrix leaves the degrees of freedom open. Pass df=.")
+    return matrix[np.triu_indices(size, 1)], size

@@ -1,11 +1,16 @@
 """The classes by which users define a family."""
 
+import copy
 import math
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import TypeVar
 
 from mplcopula._support.types import Array
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,8 @@ class Family(ABC):
     """Base class for a copula family of your own.
 
     Give `parameters` and `logpdf`, and pass an instance as ``family``. Derivatives are then
-    numerical. For two columns, so are the cdf, sampling, tau and rho.
+    numerical. For two columns, so are the cdf, sampling, tau and rho. A model or `Copula` keeps
+    its own copy of the instance.
 
     Attributes
     ----------
@@ -87,3 +93,31 @@ class Family(ABC):
         ndarray
             The broadcast of ``u[..., 0]`` and the parameters.
         """
+
+
+def snapshot(family: Family) -> Family:
+    """Copy a family, so that later changes to it or to its class's data do not reach a fit."""
+    frozen = _copied(family)
+    for owner in type(family).__mro__[: type(family).__mro__.index(Family)]:
+        for name, value in vars(owner).items():
+            plain_data = not (
+                name.startswith(("__", "_abc_")) or callable(value) or hasattr(value, "__get__")
+            )
+            if plain_data and getattr(frozen, name) is value and _can_be_stored(value):
+                vars(frozen)[name] = _copied(value)
+    return frozen
+
+
+def _copied(value: Value) -> Value:
+    try:
+        return copy.deepcopy(value)
+    except (TypeError, copy.Error):  # it holds a lock, a file or the like
+        return copy.copy(value)
+
+
+def _can_be_stored(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return False
+    return True

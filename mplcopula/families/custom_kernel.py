@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
+from mplcopula.core import grid
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU
 from mplcopula.core.links import LinearLink, Link, LogLink, SinhLink, TanhLink
@@ -20,6 +21,7 @@ from mplcopula.families.custom import Family, Parameter
 from mplcopula.numerics.quadrature import tanh_sinh
 
 _MOST_PARAMETERS = 6
+_PROBES = 256
 
 
 def _axis(parameter: Parameter) -> Axis:
@@ -62,20 +64,41 @@ class CustomKernel(RowKernel):
                 f"{self.name} has {len(parameters)} parameters, but the search of a user's family "
                 f"takes at most {_MOST_PARAMETERS}: its grid grows fivefold with each."
             )
+        if len({parameter.name for parameter in parameters}) < len(parameters):
+            raise ValueError(f"{self.name} has two parameters of one name.")
         super().__init__(dim)
+        self.probed = self._probe()
 
     def axes(self) -> Sequence[Axis]:
         return [_axis(parameter) for parameter in self.family.parameters]
 
+    def _probe(self) -> Array:
+        """Return the density at fixed points and parameters all over their ranges."""
+        space, rng = self.space, np.random.default_rng(0)
+        eta = grid.origin(space) + rng.uniform(-1, 1, (_PROBES, space.size)) ** 3 * 5
+        u = special.expit(2 * rng.standard_normal((self.dim, _PROBES, 4)))
+        with np.errstate(all="ignore"):
+            return self.log_density(list(u), split(space.from_eta(eta)))
+
+    def _check_unchanged(self) -> None:
+        """Refuse to mix two versions of a family. No copy can freeze its code and its globals."""
+        if not np.allclose(self._probe(), self.probed, rtol=1e-7, atol=1e-9, equal_nan=True):
+            raise ValueError(
+                f"{self.name}.logpdf gives other values than when this model or copula was made: "
+                "a global or a function that it uses has changed. Restore that, or fit anew."
+            )
+
     @property
     def key(self) -> Hashable:
+        self._check_unchanged()
         try:
-            state: Hashable = pickle.dumps(vars(self.family))
+            state: Hashable = pickle.dumps(self.family.__reduce_ex__(2)[2:3])
         except (pickle.PicklingError, TypeError, AttributeError):
             state = self
-        return type(self.family), state, self.space.axes, self.dim
+        return type(self.family), state, self.space.axes, self.dim, self.probed.tobytes()
 
     def prepare(self, points: Points) -> Arrays:
+        self._check_unchanged()
         return list(points.u)
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
@@ -136,6 +159,7 @@ class CustomKernel(RowKernel):
         return np.asarray(special.logit(np.clip(self.conditional(points, params, given), 0, 1)))
 
     def conditional(self, points: Points, params: Array, given: int) -> Array:
+        self._check_unchanged()
         u, v = points.u[given], points.u[1 - given]
         rule, result = tanh_sinh(8), np.zeros_like(u)
         # Cutting at both diagonals puts any ridge of the density at an end of a piece.
@@ -164,10 +188,14 @@ class CustomKernel(RowKernel):
         return super().sample(params, size, rng)
 
     def bivariate(self) -> Kernel:
+        if self.dim == 2:
+            return self
+        self._check_unchanged()
         return CustomKernel(self.family, 2)
 
     def _masses(self, params: Array) -> Array:
         """Return the probability at each node of a product rule; NaN if the rule is too coarse."""
+        self._check_unchanged()
         rule = tanh_sinh(32)
         values = self.log_density([rule.nodes[:, None], rule.nodes], list(params[:, None, None]))
         masses = np.exp(values) * np.outer(rule.weights, rule.weights)

@@ -13,7 +13,7 @@ from mplcopula.families.archimedean.clayton import Clayton
 from mplcopula.families.archimedean.frank import Frank
 from mplcopula.families.archimedean.gumbel import Gumbel
 from mplcopula.families.archimedean.joe import Joe
-from mplcopula.families.custom import Family
+from mplcopula.families.custom import Family, snapshot
 from mplcopula.families.custom_kernel import CustomKernel
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.elliptical.correlation import STRUCTURES
@@ -68,6 +68,8 @@ def specify(
         )
     if isinstance(family, str):
         family = choose("family", family, FAMILIES, _ALIASES)
+    else:
+        family = snapshot(family)
     if rotation not in ROTATIONS:
         raise ValueError(f"Unknown rotation {rotation!r}. Valid values: 0, 90, 180, 270.")
     if family in ("gaussian", "student"):

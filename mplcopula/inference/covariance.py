@@ -1,7 +1,7 @@
 """One fit's covariance. HAC and cluster are statsmodels' fillings, on rank-corrected values."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from statsmodels.stats import sandwich_covariance
 from mplcopula._support.arguments import choose, reject_unknown, whole_number
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
+from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import Table
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, sandwich
 from mplcopula.estimation.estimator import Estimate
@@ -17,8 +18,10 @@ from mplcopula.estimation.sample import Sample
 
 _KEYWORDS = {
     "HAC": ("maxlags", "kernel", "use_correction"),
-    "cluster": ("groups", "use_correction"),
+    "cluster": ("groups", "use_correction", "df_correction"),
 }
+# A fit's own cov_kwds, and statsmodels', report these too. They are not options.
+_REPORTED = ("n_groups", "description")
 _KERNELS = {
     "bartlett": sandwich_covariance.weights_bartlett,
     "uniform": sandwich_covariance.weights_uniform,
@@ -27,8 +30,12 @@ _KERNELS = {
 
 def read_options(cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table) -> dict[str, Any]:
     """Check `cov_kwds` and fill in fixed defaults. Groups become codes for the rows that remain."""
-    options = dict(cov_kwds or {})
-    reject_unknown(f"cov_kwds for cov_type={cov_type!r}", options, _KEYWORDS.get(cov_type, ()))
+    options = {key: value for key, value in (cov_kwds or {}).items() if key not in _REPORTED}
+    if cov_type != "cluster":
+        options.pop("df_correction", None)  # as in statsmodels, only groups change the df
+    reject_unknown(
+        f"cov_kwds for cov_type={cov_type!r}", options, (*_KEYWORDS.get(cov_type, ()), "use_t")
+    )
     if cov_type == "HAC":
         lags = options.setdefault("maxlags", None)
         if lags is not None and whole_number("maxlags", lags, 0) >= table.nobs - 1:
@@ -36,23 +43,46 @@ def read_options(cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table
         options["kernel"] = choose("kernel", options.get("kernel", "bartlett"), _KERNELS)
     elif cov_type == "cluster":
         options["groups"] = _group_codes(options.get("groups"), table)
+        if options.get("df_correction") is not None:
+            options["df_correction"] = bool(options["df_correction"])
         options["n_groups"] = int(options["groups"].max()) + 1
     if cov_type in _KEYWORDS:
         options["use_correction"] = bool(options.get("use_correction", True))
     return options
 
 
+class Covariance(NamedTuple):
+    """A covariance matrix, with how it came about."""
+
+    matrix: Array
+    cov_type: str
+    options: dict[str, Any]  # with a number of lags chosen from the data
+    indefinite: bool  # and therefore NaN
+
+
 def covariance(
     kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str, options: dict[str, Any]
-) -> tuple[Array, dict[str, Any]]:
-    """Return the covariance, and the options with a number of lags chosen from the data."""
+) -> Covariance:
+    """Return the covariance of one sample's estimate."""
     with np.errstate(all="ignore"):
-        parts, meat = sandwich(kernel, sample, estimate, cov_type), None
+        parts, meat, indefinite = sandwich(kernel, sample, estimate, cov_type), None, False
         if cov_type in DEPENDENT_ROWS and parts.z is not None:
             if options.get("maxlags", 0) is None:
                 options = options | {"maxlags": _default_maxlags(parts.z[0])}
             meat = _long_run_variance(parts.z[0], cov_type, options)
-        return parts.covariance(sample.ranks.nobs, meat)[0], options
+            indefinite = options.get("kernel") == "uniform" and _is_indefinite(
+                meat, ~parts.undefined[0]
+            )
+            meat = meat * np.nan if indefinite else meat
+        return Covariance(
+            parts.covariance(sample.ranks.nobs, meat)[0], cov_type, options, indefinite
+        )
+
+
+def _is_indefinite(meat: Array, used: Array) -> bool:
+    meat = np.nan_to_num(meat[np.ix_(used, used)])
+    scale = np.sqrt(np.abs(meat.diagonal())) + 1e-150
+    return bool(used.any() and np.linalg.eigvalsh(meat / np.outer(scale, scale))[0] < -1e-9)
 
 
 def _default_maxlags(z: Array) -> int:
@@ -67,6 +97,9 @@ def _default_maxlags(z: Array) -> int:
 def _group_codes(groups: Any, table: Table) -> Array:
     if groups is None:
         raise ValueError("cov_type='cluster' needs cov_kwds={'groups': one label a row}.")
+    groups = as_pandas(groups)
+    if np.shape(groups)[1:] == (1,):
+        groups = groups.iloc[:, 0] if isinstance(groups, pd.DataFrame) else np.asarray(groups)[:, 0]
     if np.ndim(groups) != 1:
         raise ValueError("groups must be one label a row; two-way clustering is not available.")
     given = table.nobs if table.kept is None else len(table.kept)

@@ -7,7 +7,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.checks import distinct_values
 from mplcopula.data.table import Table
-from mplcopula.distribution.copula import Copula
+from mplcopula.distribution.copula import Copula, member
 from mplcopula.estimation.sample import Sample
 from mplcopula.families.registry import FamilySpec
 
@@ -63,5 +63,4 @@ class Problem:
 
     def copula(self, params: Array) -> Copula:
         """Return the family's member with these parameters."""
-        family, rotation, corr, df = self.spec
-        return Copula(family, params, self.kernel.dim, rotation, corr=corr, df=df)
+        return member(self.spec, self.kernel, params)

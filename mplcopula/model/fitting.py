@@ -54,11 +54,11 @@ def record(
 ) -> tuple[Fit, list[Finding]]:
     """Return the fit, and the warnings that it calls for."""
     kernel, sample = problem.kernel, problem.sample
-    cov, cov_options = covariance(kernel, sample, estimate, cov_type, cov_options or {})
-    found = list(findings(kernel, sample.ranks, estimate, cov, problem.param_names))
+    cov = covariance(kernel, sample, estimate, cov_type, cov_options or {})
+    found = list(findings(problem, estimate, cov))
     solution = FitRecord(
         params=estimate.params[0],
-        cov=cov,
+        cov=cov.matrix,
         llf=float(estimate.llf[0]),
         method=method,
         converged=bool(estimate.converged[0]),
@@ -66,7 +66,7 @@ def record(
         on_boundary=bool(np.count_nonzero(estimate.at_bound)),
         repaired=bool(estimate.repaired[0]),
         cov_type=cov_type,
-        cov_kwds=storage.plain(cov_options),
+        cov_kwds=storage.plain(cov.options),
         notes=[finding.message for finding in found],
         report=storage.plain(dict(report or {})),
     )

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown
@@ -35,6 +36,9 @@ __all__ = ["CopulaMPL"]
 
 _OPTIONS = ("family", "pobs", "rotation", "missing", "corr", "df")
 _FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
+# Generic code passes these. The report and the covariance are always kept.
+_WITHOUT_EFFECT = ("full_output", "skip_hessian")
+_LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
 
 
 class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
@@ -93,7 +97,7 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         table = read_table(endog, missing, scheme)
         spec.kernel(len(table.names)).check_nobs(table.nobs)
         sample = table.sample(scheme)
-        check_ranks(sample.ranks, table.names)
+        check_ranks(sample.ranks, table)
         self._assemble(Problem.of(spec, table, sample, missing.lower()))
 
     def _assemble(self, problem: Problem) -> None:
@@ -122,7 +126,7 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         subset: Any = None,
         *,
         family: str | Family,
-        eval_env: int | Mapping[str, Any] = 0,
+        eval_env: Any = 0,
         **options: Any,
     ) -> CopulaMPL:
         """Create a model from a formula such as ``"a + np.log(b) ~ 1"``.
@@ -138,12 +142,13 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
             Row labels or a mask, as for ``data.loc``.
         family : str or Family
             As for `CopulaMPL`.
-        eval_env : int or mapping, default 0
+        eval_env : int, mapping or patsy's EvalEnvironment, default 0
             Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
         **options
             The other keywords of `CopulaMPL`.
         """
-        namespace = {} if isinstance(eval_env, int) else eval_env
+        eval_env = 0 if eval_env is None else eval_env
+        namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
         if isinstance(eval_env, int) and eval_env >= 0:
             frame = inspect.stack(0)[eval_env + 1].frame
             namespace = {**frame.f_globals, **frame.f_locals}
@@ -160,6 +165,8 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
     def _evaluate(self, params: Any, part: Callable[[Likelihood, Array], Array]) -> Array | None:
         """Return a part of the likelihood, or None outside the parameter range."""
         kernel, points = self._problem.kernel, self._problem.sample.points
+        if np.iscomplexobj(params):
+            raise TypeError("Complex steps work in loglike, loglikeobs and score only.")
         values = np.array(params, dtype=float, ndmin=1)
         kernel.check_size(values)
         try:
@@ -171,6 +178,8 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's log-density; minus infinity outside the parameter range."""
+        if np.iscomplexobj(params):
+            return _complex_step(CopulaMPL.loglikeobs, CopulaMPL.score_obs, self, params)
         values = self._evaluate(params, lambda rows, at: rows.log_density(at))
         return np.full(self.nobs, -np.inf) if values is None else values
 
@@ -180,6 +189,8 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
 
     def score(self, params: Any) -> Array:
         """Return the gradient of the log-likelihood; NaN outside the parameter range."""
+        if np.iscomplexobj(params):
+            return _complex_step(CopulaMPL.score, CopulaMPL.hessian, self, params)
         values = self._evaluate(params, lambda rows, at: rows.totals(at).gradient)
         return np.full(self.nparams, np.nan) if values is None else values
 
@@ -206,7 +217,8 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         cov_kwds: Mapping[str, Any] | None = None,
         disp: bool = False,
         maxiter: int | None = None,
-        use_t: bool = False,
+        use_t: bool | None = False,
+        warn_convergence: bool = True,
         **options: Any,
     ) -> CopulaMPLResultsWrapper:
         """Estimate the parameters.
@@ -227,15 +239,19 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         cov_kwds : dict, optional
             For "HAC", ``maxlags`` (by default chosen from the data) and ``kernel`` ("bartlett" or
             "uniform"). For "cluster", ``groups``, one label a row. For both, ``use_correction``
-            (default True).
+            (default True). As in statsmodels, ``use_t``, and ``df_correction=False`` to take the
+            degrees of freedom from the rows and not the groups.
         disp : bool, default False
             Print how the search ended.
         maxiter : int, optional
             The most iterations from any one start.
         use_t : bool, default False
             Take p-values and Wald intervals from Student's t.
+        warn_convergence : bool, default True
+            False leaves a failure to converge to ``converged`` and the summary.
         **options
             For a statsmodels optimiser: ``callback``, ``retall`` and its own tolerances.
+            ``full_output`` and ``skip_hessian`` are accepted, and change nothing.
 
         Returns
         -------
@@ -248,15 +264,36 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         """
         problem, method = self._problem, method_name(method)
         own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
-        reject_unknown("fit", options, (*_FIT_OPTIONS, "full_output", *own))
-        options.pop("full_output", None)  # the report is always kept
+        options = {
+            key: value
+            for key, value in options.items()
+            if key not in _WITHOUT_EFFECT and (key not in ("callback", "retall") or value)
+        }
+        reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
         cov_type = cov_type_name(cov_type, method in MEASURES, (*INDEPENDENT_ROWS, *DEPENDENT_ROWS))
         cov_options = read_options(cov_type, cov_kwds, problem.table)
         estimate, report = fitting.estimate(problem, method, start_params, maxiter, disp, options)
+        self._check_likelihood_is_ours(estimate.params[0])
+        use_t = bool(cov_options.pop("use_t", None) or use_t)
         fit, found = fitting.record(problem, estimate, method, cov_type, cov_options, report)
         for message, category in found:
-            warn(message, category)
+            if warn_convergence or category is not ConvergenceWarning:
+                warn(message, category)
         return CopulaMPLResultsWrapper(CopulaMPLResults(self, fit, use_t))
+
+    def _check_likelihood_is_ours(self, params: Array) -> None:
+        """Refuse a subclass that changes the likelihood, which the solver would not see."""
+        if type(self) is CopulaMPL and vars(self).keys().isdisjoint(_LIKELIHOOD):
+            return
+        space = self._problem.kernel.space
+        for at in (params, space.from_eta(0.9 * space.to_eta(space.clip(params)) + 0.01)):
+            rows = CopulaMPL.loglikeobs(self, at)
+            totals = [self.loglike(at), np.sum(self.loglikeobs(at)), -np.sum(self.nloglikeobs(at))]
+            if not np.allclose(totals, rows.sum(), rtol=1e-9, equal_nan=True):
+                raise NotImplementedError(
+                    f"{type(self).__name__} changes the log-likelihood, but the fit and its "
+                    "standard errors come from the family. For another density, pass a Family."
+                )
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: a copula has no conditional mean."""
@@ -281,9 +318,17 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
             table = problem.table
             keys = None if table.keys is table.values else table.keys
             index = pack_index(table.index)
-            data = {"values": table.values, "keys": keys, "index": index, "kept": table.kept}
+            data = {
+                "values": table.values,
+                "keys": keys,
+                "index": index,
+                "kept": table.kept,
+                "categories": {j: pack_index(labels) for j, labels in table.categories.items()},
+            }
         return storage.pack(
-            **{name: getattr(self, name) for name in _OPTIONS},
+            **problem.spec._asdict(),
+            pobs=problem.scheme,
+            missing=problem.missing,
             formula=getattr(self, "formula", None),
             columns=problem.columns,
             labels=pack_index(problem.labels),
@@ -302,7 +347,10 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         data = state["data"] or {"values": stand_in, "keys": None, "index": None, "kept": None}
         keys = data["values"] if data["keys"] is None else data["keys"]
         labels, index = unpack_index(state["labels"]), unpack_index(data["index"])
-        table = Table(data["values"], keys, state["columns"], labels, index, data["kept"])
+        categories = {j: unpack_index(own) for j, own in data.get("categories", {}).items()}
+        table = Table(
+            data["values"], keys, state["columns"], labels, index, data["kept"], categories
+        )
         problem = Problem.of(spec, table, table.sample(state["pobs"]), state["missing"])
         counted = ("param_names", "nobs", "distinct", "dropped")
         self._assemble(replace(problem, **{name: state[name] for name in counted}))
@@ -310,6 +358,20 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
             self.formula = state["formula"]
         if state["data"] is None:
             self._problem.rows = self.endog = self.data.endog = self.data.orig_endog = None
+
+
+def _complex_step(
+    function: Callable[..., Array], derivative: Callable[..., Array], model: CopulaMPL, params: Any
+) -> Array:
+    """Extend a function to just off the real line, which is all that a complex step needs."""
+    params = np.array(params, ndmin=1)
+    if (np.abs(params.imag) > 1e-3 * np.maximum(np.abs(params.real), 1)).any():
+        raise ValueError(
+            "Parameters must be real, but for the tiny step of a complex-step derivative."
+        )
+    return np.asarray(
+        function(model, params.real) + 1j * (derivative(model, params.real) @ params.imag)
+    )
 
 
 def results_of(fit: Fit) -> CopulaMPLResultsWrapper:

@@ -1,12 +1,13 @@
 """statsmodels' optimisers, run on a scale without constraints and checked afterwards."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime
 
-from mplcopula._support.arguments import generator
+from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.estimation.estimator import Estimate, conclude
@@ -23,6 +24,18 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "cg": {"gtol": 1e-8},
     "ncg": {"avextol": 1e-9},
     "basinhopping": {"niter": 20},
+}
+_MINIMIZERS: dict[str, dict[str, Any]] = {
+    "BFGS": {"gtol": 1e-8},
+    "CG": {"gtol": 1e-8},
+    "COBYLA": {"rhobeg": 0.1},
+    "L-BFGS-B": {"ftol": 1e-14, "gtol": 1e-9},
+    "Nelder-Mead": {"xatol": 1e-8, "fatol": 1e-12},
+    "Powell": {"xtol": 1e-8, "ftol": 1e-13},
+    "SLSQP": {"ftol": 1e-13},
+    "trust-constr": {"gtol": 1e-9},
+    **{name: {"gtol": 1e-8} for name in ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")},
+    **{name: {} for name in ("COBYQA", "Newton-CG", "TNC")},
 }
 # An optimiser has converged if its log-likelihood is this close to the maximum.
 _REACHED = 1e-5
@@ -61,12 +74,27 @@ def optimise(
     ourselves as well, and report convergence only if the optimiser got there.
     """
     model, options = _FreeModel(kernel, sample), _TOLERANCES.get(method, {}) | options
-    callback = options.pop("callback", None)
+    callback, retall = options.pop("callback", None), options.pop("retall", False)
+    path: list[Array] = []
+
+    def visit(free: Array, *_: Any) -> None:
+        path.append(kernel.hints.from_free(np.ravel(free)))
+        if callback is not None:
+            callback(path[-1].copy())
+
+    if method == "lbfgs":
+        options.pop("epsilon", None)  # the step of a numerical gradient; ours is exact
     if method == "basinhopping":
         options["seed"] = int(generator(options.pop("rng", 0)).integers(2**32))
-    if method == "minimize" and options.get("min_method", "BFGS").upper() == "BFGS":
-        options.setdefault("gtol", 1e-8)
-    with np.errstate(all="ignore"):
+    if method == "minimize":
+        # statsmodels compares this name letter by letter.
+        name = options["min_method"] = choose(
+            "min_method", options.get("min_method", "BFGS"), _MINIMIZERS
+        )
+        options = _MINIMIZERS[name] | options
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        # Older statsmodels hands a Hessian to some methods that take none.
+        warnings.filterwarnings("ignore", ".*does not use", RuntimeWarning)
         best = maximise(kernel, sample, model.likelihood)
         if start is None:
             start = best.start[0]
@@ -75,8 +103,7 @@ def optimise(
             method=method,
             maxiter=1000 * len(start) if maxiter is None else maxiter,
             disp=disp,
-            callback=callback
-            and (lambda free, *_: callback(kernel.hints.from_free(np.ravel(free)))),
+            callback=visit,
             skip_hessian=True,
             warn_convergence=False,
             **options,
@@ -87,8 +114,9 @@ def optimise(
         value = model.likelihood.log_density(params).sum(axis=1)
     report = dict(found.mle_retvals)
     counts = {key: report[key] for key in ("fcalls", "gcalls", "hcalls") if key in report}
-    if "allvecs" in report:
-        counts["allvecs"] = [kernel.hints.from_free(np.ravel(free)) for free in report["allvecs"]]
-    iterations = np.array([report.get("iterations", report.get("nit", report.get("gcalls", 0)))])
+    if retall:
+        counts["allvecs"] = [start.copy(), *path]
+    # Not every optimiser counts its iterations.
+    iterations = np.array([np.nan_to_num(report.get("iterations", np.nan), nan=len(path))], int)
     ascent = Ascent(params, value, reached & best.converged, iterations, start[None])
     return conclude(kernel, model.likelihood, ascent), counts

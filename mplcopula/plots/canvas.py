@@ -25,12 +25,17 @@ def axes(ax: Any, size: tuple[float, float] = (5.5, 4.0)) -> Any:
     return ax
 
 
-def literal(text: str) -> str:
-    """Keep matplotlib from reading a user's dollar signs as mathematics."""
-    return text.replace("$", r"\$")
+# Text properties under which matplotlib shows users' text as it is, whatever its settings.
+LITERAL = {"parse_math": False, "usetex": False}
+
+
+def label(ax: Any, **texts: str) -> None:
+    """Set the ``xlabel``, ``ylabel`` or ``title``."""
+    for part, text in texts.items():
+        getattr(ax, f"set_{part}")(text, **LITERAL)
 
 
 def family_label(kernel: Kernel) -> str:
     """Name the fitted family, with its rotation."""
     rotation = f", rotated {kernel.rotation}\N{DEGREE SIGN}" if kernel.rotation else ""
-    return literal(f"{kernel.title} copula{rotation}")
+    return f"{kernel.title} copula{rotation}"

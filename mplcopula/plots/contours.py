@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.arguments import choose
+from mplcopula.data.labels import column_position
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
 from mplcopula.plots import canvas
@@ -20,15 +21,10 @@ _MOST_COLUMNS = 20
 
 def column_positions(problem: Problem, columns: Any) -> list[int]:
     """Turn column names or positions into increasing positions."""
-    known = problem.columns if problem.labels is None else list(problem.labels)
-    positions = set()
-    for column in columns:
-        if column in known:
-            positions.add(known.index(column))
-        elif isinstance(column, int) and 0 <= column < len(known):
-            positions.add(column)
-        else:
-            raise ValueError(f"Unknown column {column!r}. The columns are: {known}.")
+    positions = {
+        column_position(column, problem.columns, problem.labels, by_place=True)
+        for column in columns
+    }
     if len(positions) < 2:
         raise ValueError("Name at least two different columns.")
     return sorted(positions)
@@ -86,8 +82,8 @@ def plot_fit(fit: Fit, scale: str, pair: Any, ax: Any) -> Any:
     ax = canvas.axes(ax, (4.8, 4.8))
     _draw(fit, ax, positions, normal, small=False)
     unit = "normal score" if normal else "pseudo-observation"
-    x, y = (f"{canvas.literal(problem.columns[j])} ({unit})" for j in positions)
-    ax.set(xlabel=x, ylabel=y, title=f"Fitted {canvas.family_label(problem.kernel)}")
+    x, y = (f"{problem.columns[j]} ({unit})" for j in positions)
+    canvas.label(ax, xlabel=x, ylabel=y, title=f"Fitted {canvas.family_label(problem.kernel)}")
     return ax.figure
 
 
@@ -112,9 +108,9 @@ def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Any) -> Any:
         ax.set(xticks=ticks if b == count else [], yticks=ticks if a == 0 else [])
         ax.tick_params(labelsize=8)
         if b == count:
-            ax.set_xlabel(canvas.literal(problem.columns[chosen[a]]))
+            canvas.label(ax, xlabel=problem.columns[chosen[a]])
         if a == 0:
-            ax.set_ylabel(canvas.literal(problem.columns[chosen[b]]))
+            canvas.label(ax, ylabel=problem.columns[chosen[b]])
     unit = "normal scores" if normal else "pseudo-observations"
-    fig.suptitle(f"Fitted {canvas.family_label(problem.kernel)} ({unit})")
+    fig.suptitle(f"Fitted {canvas.family_label(problem.kernel)} ({unit})", **canvas.LITERAL)
     return fig

@@ -19,8 +19,8 @@ def position(fit: Fit, param: str | int | None) -> int:
         return len(names) - 1 if names[-1] == "df" and len(names) > 2 else 0
     if param in names:
         return int(names.index(param))
-    if isinstance(param, int) and 0 <= param < len(names):
-        return param
+    if isinstance(param, int | np.integer) and 0 <= param < len(names):
+        return int(param)
     raise ValueError(f"Unknown parameter {param!r}. The parameters are: {', '.join(names)}.")
 
 
@@ -62,8 +62,8 @@ def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Any) -> An
     if not np.isnan(limits).any():
         ax.axvspan(*np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label)
     ax.axvline(estimate, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
+    canvas.label(ax, xlabel=fit.problem.param_names[index])
     ax.set(
-        xlabel=canvas.literal(fit.problem.param_names[index]),
         ylabel="pseudo-log-likelihood",
         xscale="log" if logarithmic else "linear",
         title="Profile likelihood",
@@ -92,9 +92,9 @@ def plot_estimators(
     ax.scatter(params[:, index], rows, c=colours, zorder=3)
     ax.axvline(fit.record.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
     ax.set_yticks(rows, table.index)
+    canvas.label(ax, xlabel=problem.param_names[index])
     ax.set(
         ylim=(len(rows) - 0.5, -0.5),
-        xlabel=canvas.literal(problem.param_names[index]),
         title=f"Estimators, with {100 * (1 - alpha):g}% intervals",
     )
     if (

@@ -54,10 +54,10 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
         label="empirical",
     )
     ax.plot([0, 0.5, 1], [0, 0.5, 0], color=canvas.GUIDE, lw=0.8, ls=":", label="independence")
-    a, b = (canvas.literal(problem.columns[j]) for j in positions)
-    ax.set(
-        xlim=(0, 1),
-        ylim=(-0.02, 1.02),
+    a, b = (problem.columns[j] for j in positions)
+    ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
+    canvas.label(
+        ax,
         xlabel=f"quantile of {a} (lower tail left, upper right)",
         ylabel=f"P({b} in the {'opposite' if opposite else 'same'} tail)",
         title="Tail concentration",

@@ -1,6 +1,6 @@
 """What a user must know about a fit. Each finding is a warning now and a summary note later."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,14 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
+from mplcopula.data.screening import persistence
+from mplcopula.data.table import Table
 from mplcopula.estimation.estimator import Estimate
 from mplcopula.estimation.rank_correlation import spearman
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning
+from mplcopula.inference.covariance import Covariance
+from mplcopula.inference.problem import Problem
 
 
 class Finding(NamedTuple):
@@ -21,13 +25,12 @@ class Finding(NamedTuple):
     category: type[Warning]
 
 
-def findings(
-    kernel: Kernel, ranks: Ranks, estimate: Estimate, covariance: Array, names: Sequence[str]
-) -> Iterator[Finding]:
+def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> Iterator[Finding]:
     """Describe whatever is unusual about the fit of one sample."""
+    kernel, ranks, names = problem.kernel, problem.sample.ranks, problem.param_names
     params, space = estimate.params[0], kernel.space
     bounded = estimate.at_bound[0].nonzero()[0].tolist()
-    unexplained = set(np.isnan(covariance.diagonal()).nonzero()[0].tolist())
+    unexplained = set(np.isnan(covariance.matrix.diagonal()).nonzero()[0].tolist())
     if estimate.runaway[0]:
         where = ", ".join(f"{names[i]} = {params[i]:.10g}" for i in bounded)
         yield Finding(
@@ -58,7 +61,13 @@ def findings(
                 f"error and z do not have their usual meaning.{_advice(kernel, ranks, params)}",
                 BoundaryWarning,
             )
-    if unexplained:
+    if covariance.indefinite:
+        yield Finding(
+            "Standard errors are NaN: the uniform kernel gave some combination of the parameters "
+            "a negative variance. Use kernel='bartlett', which cannot, or fewer lags.",
+            HessianInversionWarning,
+        )
+    elif unexplained:
         yield Finding(
             "Standard errors are NaN: the Hessian is not negative definite at the estimate, or "
             "the rows' influence values do not vary. conf_int(method='exact') and "
@@ -72,10 +81,29 @@ def findings(
             "repair. Pseudo-likelihood (method=None) needs no repair.",
             RepairWarning,
         )
-    if ranks.nobs <= len(params):
+    yield from persistent_rows(problem.table, ranks, covariance.cov_type)
+    groups = covariance.options.get("n_groups")
+    if (groups or ranks.nobs) <= len(params):
         yield Finding(
-            f"With {ranks.nobs} rows for {len(params)} parameters the covariance is singular, so "
+            f"With {groups or ranks.nobs} {'groups' if groups else 'rows'} for {len(params)} "
+            "parameters the covariance is singular, so "
             "joint tests of many parameters are not valid. Consider corr='exchangeable'.",
+            DataWarning,
+        )
+
+
+def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:
+    """Say if two columns are so persistent that this kind of standard error means little."""
+    found, columns = persistence(table, ranks), table.names
+    if len(found) < 2 or cov_type == "cluster":
+        return
+    (first, a), (second, b) = found[:2]
+    if cov_type != "HAC" or first * second > 0.9:
+        other = "" if cov_type == "HAC" else " For stationary series, cov_type='HAC' helps."
+        yield Finding(
+            f"Columns {columns[a]!r} and {columns[b]!r} are very persistent (lag-one rank "
+            f"correlations {first:.2f} and {second:.2f}), so the standard errors are far too small "
+            f"and the dependence may be spurious. Fit returns or differences, not levels.{other}",
             DataWarning,
         )
 

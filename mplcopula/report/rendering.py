@@ -3,6 +3,8 @@
 import csv
 import html
 import io
+import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +13,10 @@ from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 78
+# A column is never wrapped below this, so a table that the user extends grows wider instead.
+_LONGEST_NUMBER = 10
+NOT_AVAILABLE = "n/a"
+_NUMBER = re.compile(r"[-+](inf|[\d.]+(e[-+]?\d+)?)")
 
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -31,6 +37,17 @@ def latex_text(text: str) -> str:
     return text.translate(str.maketrans(_LATEX))
 
 
+def _csv_text(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    runs = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if runs else text
+
+
+def formatted(value: float, style: str) -> str:
+    """Format a number by a style such as "%.3f", or say that there is none."""
+    return NOT_AVAILABLE if math.isnan(value) else style % value
+
+
 def wrap(text: str, indent: str = "") -> list[str]:
     """Break text into lines of the summary's width."""
     return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
@@ -46,7 +63,10 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         self.aligns, self.header = aligns, header
 
     def _texts(self) -> list[list[str]]:
-        return [[str(cell) for cell in row] for row in self.data]
+        """Return the cells, among them any that the user has added, as a full grid."""
+        count = max(map(len, self))
+        self.aligns = self.aligns.ljust(count, "r")[:count]
+        return [[str(cell) for cell in row] + [""] * (count - len(row)) for row in self.data]
 
     def _widths(self) -> list[int]:
         """Fit the columns to the page: labels take up the slack, or the widest column wraps."""
@@ -56,13 +76,14 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         for step in range(abs(slack)):
             if slack > 0:
                 widths[min(values, key=lambda j: (widths[j], (j + step) % len(widths)))] += 1
-            else:
+            elif max(widths) > _LONGEST_NUMBER:
                 widths[widths.index(max(widths))] -= 1
         return widths
 
     def as_text(self, **_: Any) -> str:
         widths = self._widths()
-        lines = [line.center(WIDTH).rstrip() for line in wrap(self.title)] + ["=" * WIDTH]
+        total = sum(widths) + 2 * (len(widths) - 1)
+        lines = [line.center(total).rstrip() for line in wrap(self.title)] + ["=" * total]
         for number, row in enumerate(self._texts()):
             cells = [
                 textwrap.wrap(text, width) if len(text) > width else [text]
@@ -77,8 +98,8 @@ class TextTable(SimpleTable):  # type: ignore[misc]
                 )
                 lines.append("  ".join(parts).rstrip())
             if self.header and number == 0:
-                lines.append("-" * WIDTH)
-        return "\n".join([*lines, "=" * WIDTH])
+                lines.append("-" * total)
+        return "\n".join([*lines, "=" * total])
 
     def as_html(self, **_: Any) -> str:
         lines = ['<table class="simpletable">']
@@ -105,9 +126,8 @@ class TextTable(SimpleTable):  # type: ignore[misc]
 
     def as_csv(self, **_: Any) -> str:
         output = io.StringIO()
-        csv.writer(output, lineterminator="\n").writerows(
-            [[self.title]] * bool(self.title) + self._texts()
-        )
+        rows = [[self.title]] * bool(self.title) + self._texts()
+        csv.writer(output, lineterminator="\n").writerows(map(_csv_text, row) for row in rows)
         return output.getvalue().rstrip("\n")
 
 
@@ -157,7 +177,9 @@ class Summary2(summary2.Summary):  # type: ignore[misc]
         for frame, settings in zip(self.tables, self.settings, strict=True):
             rows = [
                 [
-                    settings["float_format"] % cell if isinstance(cell, float) else str(cell)
+                    formatted(cell, settings["float_format"])
+                    if isinstance(cell, float)
+                    else str(cell)
                     for cell in row
                 ]
                 for row in frame.itertuples(index=settings["index"], name=None)

@@ -11,7 +11,7 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
-from mplcopula.report.rendering import Summary, Summary2, TextTable
+from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
 _VARIABLES_WIDTH = 24
@@ -44,7 +44,14 @@ class Description:
         for name, (coef, error, z, pvalue, lower, upper) in self.estimates.iterrows():
             limits = (_number(lower, 3), _number(upper, 3))
             rows.append(
-                [name, _number(coef, 4), _number(error, 3), f"{z:.3f}", f"{pvalue:.3f}", *limits]
+                [
+                    name,
+                    _number(coef, 4),
+                    _number(error, 3),
+                    formatted(z, "%.3f"),
+                    formatted(pvalue, "%.3f"),
+                    *limits,
+                ]
             )
         result = Summary()
         result.tables = [
@@ -68,7 +75,7 @@ class Description:
 
 def _number(value: float, decimals: int) -> str:
     if value != 0 and not 10.0 ** (1 - decimals) <= abs(value) < 1e4:
-        return f"{value:.{decimals}f}" if np.isnan(value) else f"{value:.{decimals - 1}g}"
+        return formatted(value, f"%.{decimals - 1}g")
     return f"{value:.{decimals}f}"
 
 
@@ -134,7 +141,7 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "AIC:": f"{results.aic:.3f}",
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
-        "LLR p-value:": f"{fit.llr_pvalue():.3g}",
+        "LLR p-value:": formatted(fit.llr_pvalue(), "%.3g"),
         "Kendall's tau:": _span(copula.tau),
         "Lower tail dep.:": _span(copula.tail_dependence.lower),
         "Upper tail dep.:": _span(copula.tail_dependence.upper),
@@ -145,7 +152,7 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
 
 def _span(measure: Any) -> str:
     if np.ndim(measure) == 0:
-        return f"{measure:.3f}"
+        return formatted(measure, "%.3f")
     pairs = measure[np.triu_indices(len(measure), 1)]
     return f"{pairs.min():.2f} to {pairs.max():.2f}"
 

@@ -65,7 +65,9 @@ class CopulaMPLResults(PlotMethods):
         labels = problem.columns if problem.labels is None else problem.labels
         return pd.DataFrame(self.get_distribution().correlation, index=labels, columns=labels)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
+    def conf_int(
+        self, alpha: float = 0.05, method: Any = "wald", *, cols: Any = None, **options: Any
+    ) -> Array:
         """Return confidence intervals for the parameters.
 
         Parameters
@@ -77,6 +79,8 @@ class CopulaMPLResults(PlotMethods):
             natural to the family, mapped back. "exact", for pairs with one parameter, inverts
             the estimator's simulated law and holds at any sample size; with ties it is
             approximate. "bootstrap" is the bias-corrected percentile interval.
+        cols : sequence of int or str, optional
+            Only these parameters. As in statsmodels, they may come second instead of `method`.
         **options
             For "exact", ``reps`` (samples a node; 4,000, or more for a small `alpha`) and ``rng``
             (fixed by default). For "bootstrap", ``reps`` (1,999) and ``rng``, ``scheme``,
@@ -87,6 +91,10 @@ class CopulaMPLResults(PlotMethods):
         DataFrame or ndarray
             One row a parameter, with the limits in columns 0 and 1.
         """
+        if not isinstance(method, str):
+            method, cols = "wald", cols if method is None else method
+        if cols is not None:
+            return np.asarray(self.conf_int(alpha, method, **options)[self._positions(cols)])
         alpha, method = probability("alpha", alpha), choose("method", method, _INTERVAL_OPTIONS)
         reject_unknown(f"conf_int(method={method!r})", options, _INTERVAL_OPTIONS[method])
         space = self._fit.problem.kernel.interval_space
@@ -99,6 +107,14 @@ class CopulaMPLResults(PlotMethods):
         reps = whole_number("reps", options.pop("reps", 1999), int(np.ceil(2 / alpha)) - 1)
         estimates = self.bootstrap(reps, store=False, **options)[2]
         return bootstrap.interval(space, self.params, estimates, alpha)
+
+    def _positions(self, params: Any) -> list[int]:
+        names = self.model.exog_names
+        wanted = np.array(params, dtype=object, ndmin=1)
+        for name in wanted:
+            if isinstance(name, str):
+                choose("parameter", name, names)
+        return [names.index(name) if isinstance(name, str) else name for name in wanted]
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
         fitted = self._fit.fitted()
@@ -307,13 +323,13 @@ class CopulaMPLResults(PlotMethods):
     def simulate(self, n: int, rng: Seed = None) -> Any:
         """Draw `n` new rows on the data's own scale, labelled like the data.
 
-        Each column goes through its empirical quantiles, so only observed values occur. With
-        ``pobs="none"`` the margins are uniform.
+        Each column goes through its empirical quantiles, so only observed values occur; ordered
+        categories come as their labels. With ``pobs="none"`` the margins are uniform.
         """
         table, u = self._fit.problem.table, self.get_distribution().rvs(n, rng)
-        return table.labelled(
-            u if self._fit.problem.scheme == "none" else empirical_margins.to_data_scale(table, u)
-        )
+        if self._fit.problem.scheme == "none":
+            return table.labelled(u)
+        return empirical_margins.to_data_scale(table, u)
 
     def joint_exceedance(self, levels: Any, tail: str = "upper") -> Any:
         """Return the probability that columns all pass given levels, under empirical margins.
@@ -322,7 +338,7 @@ class CopulaMPLResults(PlotMethods):
         ----------
         levels : mapping or array_like
             Levels on the data's scale: by name for some columns, or in order for all. Arrays of
-            levels give an array of probabilities.
+            levels give an array of probabilities. For ordered categories, give their labels.
         tail : {"upper", "lower"}
             All above their levels, or all at or below them.
 
@@ -403,7 +419,18 @@ class CopulaMPLResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
             return self.model.data.wrap_output(result, "cov")
         return result
 
-    del _wrap_methods["cov_params"]  # statsmodels would label a part as if it were the whole
+    def conf_int(self, alpha: float = 0.05, method: Any = "wald", **options: Any) -> Any:
+        """Return confidence intervals; see `CopulaMPLResults.conf_int`."""
+        limits = self._results.conf_int(alpha, method, **options)
+        cols = options.get("cols") if isinstance(method, str | None) else method
+        if not isinstance(self.params, pd.Series):
+            return limits
+        names = self.params.index
+        return pd.DataFrame(limits, names if cols is None else names[self._positions(cols)])
+
+    conf_int.__doc__ = CopulaMPLResults.conf_int.__doc__
+    # statsmodels would label a part as if it were the whole.
+    del _wrap_methods["cov_params"], _wrap_methods["conf_int"]
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "__doc__"}

@@ -30,7 +30,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         self.converged, self.on_boundary = record.converged, record.on_boundary
         self.repaired = record.repaired
         self.cov_type, self.cov_kwds = record.cov_type, record.cov_kwds
-        if "n_groups" in self.cov_kwds:
+        if "n_groups" in self.cov_kwds and self.cov_kwds.get("df_correction") is not False:
             self.df_resid_inference = self.cov_kwds["n_groups"] - 1
         self.mle_settings = {"optimizer": record.method or "safeguarded Newton"}
         self.mle_retvals = {
@@ -85,7 +85,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = self._fit.fitted()
-        return covariance(fitted.kernel, fitted.sample, fitted.estimate(), cov_type, {})[0]
+        return covariance(fitted.kernel, fitted.sample, fitted.estimate(), cov_type, {}).matrix
 
     @property
     def covjhj(self) -> Array:

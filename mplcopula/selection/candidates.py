@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, whole_number
 from mplcopula._support.types import Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import mean_over_pairs, pairwise
+from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.checks import check_ranks
 from mplcopula.data.table import read_table
 from mplcopula.estimation.estimator import Estimator
@@ -22,6 +25,7 @@ from mplcopula.families.registry import FAMILIES, FamilySpec, specify
 from mplcopula.inference.problem import Problem
 from mplcopula.model import fitting
 from mplcopula.model.mpl import results_of
+from mplcopula.report.rendering import NOT_AVAILABLE
 from mplcopula.selection.cross_validation import Folds
 
 __all__ = ["Selection", "select_copula"]
@@ -53,7 +57,7 @@ class Selection:
 
     def __repr__(self) -> str:
         table = self.table.assign(params=self.table["params"].map(_short))
-        return str(table.to_string(float_format="{:.3f}".format))
+        return str(table.to_string(float_format="{:.3f}".format, na_rep=NOT_AVAILABLE))
 
     def __getstate__(self) -> storage.State:
         table = {name: column.tolist() for name, column in self.table.items()}
@@ -99,20 +103,25 @@ def select_copula(
     Returns
     -------
     Selection
-        Only the winner's warnings are raised; the others' are notes in the table.
+        The winner's warnings are raised, and one for candidates that failed but might have won.
+        The others' are notes in the table.
     """
     scheme, criterion = scheme_name(pobs), choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
     table = read_table(endog, missing, scheme)
-    specs = list(dict.fromkeys(_candidates(families, len(table.names))))
+    specs = list(_candidates(families, len(table.names)))
     if not specs:
         raise ValueError("families is empty. Pass None to try them all.")
     sample = table.sample(scheme)
-    check_ranks(sample.ranks, table.names)
+    check_ranks(sample.ranks, table)
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
     rows, fits, warnings = [], [], []
     for spec in specs:
-        name = spec.family if isinstance(spec.family, str) else spec.kernel(2).name
+        name = (
+            spec.family
+            if isinstance(spec.family, str)
+            else spec.family.name or type(spec.family).__name__
+        )
         row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
         try:
             problem = Problem.of(spec, table, sample, missing)
@@ -136,9 +145,19 @@ def select_copula(
         raise ValueError(f"No candidate could be fitted: {reasons}")
     for message, category in warnings[order[0]]:
         warn(f"In the selected model: {message}", category)
-    return Selection(
-        frame.reset_index(drop=True), fits[order[0]], [fits[i] for i in order], criterion
-    )
+    best = fits[order[0]]
+    rivals = [
+        f"{rows[i]['family']} (rotation {specs[i].rotation}) {rows[i]['note']}"
+        for i in order
+        if np.isnan(frame[criterion][i]) and _might_win(specs[i], fits[i], best, len(table.names))
+    ]
+    if rivals:
+        warn(
+            f"The selected {rows[order[0]]['family']} copula may not be the best, because a "
+            f"candidate that failed might have won: {'; '.join(rivals)}",
+            ConvergenceWarning,
+        )
+    return Selection(frame.reset_index(drop=True), best, [fits[i] for i in order], criterion)
 
 
 def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
@@ -146,23 +165,48 @@ def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
         families = [name for name, family in FAMILIES.items() if family.max_dim >= dim]
     elif isinstance(families, str | Family) or _is_rotated(families):
         families = [families]
-    for family in families:
-        if _is_rotated(family):
-            yield specify(*family)
-            continue
-        spec = specify(family)
-        yield spec
-        try:
-            kernel = spec.kernel(dim)
-        except ValueError:
-            continue  # the fit fails the same way, and is listed with the reason
-        if not kernel.radially_symmetric:
-            for rotation in (90, 180, 270) if dim == 2 else (180,):
-                yield spec._replace(rotation=rotation)
+    seen = set()
+    for candidate in list(families):
+        family = candidate[0] if _is_rotated(candidate) else candidate
+        for spec in (
+            [specify(*candidate)] if _is_rotated(candidate) else _rotations(specify(family), dim)
+        ):
+            # A user's family need not be hashable, and equal ones need not behave alike.
+            key = (spec.family if isinstance(family, str) else id(family), spec.rotation)
+            if key not in seen:
+                seen.add(key)
+                yield spec
+
+
+def _rotations(spec: FamilySpec, dim: int) -> list[FamilySpec]:
+    if not _takes(spec, dim) or spec.kernel(dim).radially_symmetric:
+        return [spec]
+    return [spec._replace(rotation=angle) for angle in (ROTATIONS if dim == 2 else (0, 180))]
+
+
+def _takes(spec: FamilySpec, dim: int) -> bool:
+    try:
+        spec.kernel(dim)
+    except ValueError:
+        return False  # the fit fails the same way, and is listed with the reason
+    return True
+
+
+def _might_win(spec: FamilySpec, failed: Any, best: Any, dim: int) -> bool:
+    if failed is None:
+        return _takes(spec, dim)
+    # A search that ran to its limit has at least shown how high the likelihood gets.
+    return not (
+        failed.on_boundary
+        and not failed.converged
+        and failed.llf < best.llf - best.df_model * np.log(best.nobs)
+    )
 
 
 def _is_rotated(candidate: Any) -> bool:
-    return isinstance(candidate, tuple) and len(candidate) == 2 and isinstance(candidate[1], int)
+    return (
+        isinstance(candidate, tuple) and len(candidate) == 2 and isinstance(candidate[1], Integral)
+    )
 
 
 def _describe(fit: Any, kernel: Kernel, splits: Folds | None) -> dict[str, Any]:

@@ -6,8 +6,10 @@ from mplcopula.data.checks import check_ranks
 from mplcopula.data.table import read_table
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.ranks import Ranks
+from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
+from mplcopula.report.findings import persistent_rows
 from mplcopula.report.tables import estimator_table
 
 __all__ = ["compare_estimators"]
@@ -45,5 +47,7 @@ def compare_estimators(
     kernel = spec.kernel(len(table.names))
     kernel.check_nobs(table.nobs)
     ranks = Ranks.of(table.keys[:, None])
-    check_ranks(ranks, table.names)
+    check_ranks(ranks, table)
+    for message, category in persistent_rows(table, ranks, cov_type):
+        warn(message, category)
     return estimator_table(kernel, ranks, kernel.names(table.names), cov_type)

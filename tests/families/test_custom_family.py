@@ -1,3 +1,6 @@
+import pickle
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from cases import FGM
@@ -109,3 +112,75 @@ def test_mistakes_are_named(growth):
         Parameter("theta", 1, 0)
     with pytest.raises(NotImplementedError, match="pairs"):
         Copula(PlainClayton(), 2, 3).rvs(1)
+
+
+SIGN = 1
+
+
+def signed(sign, u, params):
+    return np.log1p(sign * params[0] * (1 - 2 * u[..., 0]) * (1 - 2 * u[..., 1]))
+
+
+class InASlot(FGM):
+    __slots__ = ("sign",)
+
+    def __init__(self):
+        self.sign = 1
+
+    def logpdf(self, u, params):
+        return signed(self.sign, u, params)
+
+
+class InTheClass(FGM):
+    sign = 1
+
+    def logpdf(self, u, params):
+        return signed(self.sign, u, params)
+
+
+class InAGlobal(FGM):
+    def logpdf(self, u, params):
+        return signed(SIGN, u, params)
+
+
+@dataclass
+class InADataclass(FGM):
+    sign: int = 1
+
+    def logpdf(self, u, params):
+        return signed(self.sign, u, params)
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "frozen"),
+    [
+        (InASlot, lambda patch, family: patch.setattr(family, "sign", -1), True),
+        (InADataclass, lambda patch, family: patch.setattr(family, "sign", -1), True),
+        (InTheClass, lambda patch, family: patch.setattr(InTheClass, "sign", -1), True),
+        (InAGlobal, lambda patch, family: patch.setitem(globals(), "SIGN", -1), False),
+        (
+            InAGlobal,
+            lambda patch, family: patch.setattr(InAGlobal, "logpdf", lambda _, *a: signed(-1, *a)),
+            False,
+        ),
+    ],
+)
+def test_a_changed_family_gets_its_own_answers_and_leaves_old_fits_alone(
+    kind, change, frozen, monkeypatch
+):
+    data, family = Copula(FGM(), 0.6).rvs(300, rng=0), kind()
+    before = CopulaMPL(data, family).fit(method="itau")
+    tau = before.get_distribution().tau
+    change(monkeypatch, family)
+    assert_allclose(CopulaMPL(data, family).fit(method="itau").params, -before.params)
+    if frozen:
+        assert before.get_distribution().tau == tau
+        assert_allclose(pickle.loads(pickle.dumps(before)).model.loglike(before.params), before.llf)
+    else:
+        with pytest.raises(ValueError, match="has changed"):
+            before.summary()
+
+
+def test_selection_takes_unhashable_families():
+    data, family = Copula(FGM(), 0.6).rvs(300, rng=0), InADataclass()
+    assert len(select_copula(data, [family, (family, 90), (InADataclass(-1), 0)]).table) == 5

@@ -62,7 +62,8 @@ def test_the_default_scheme_follows_the_covariance(cov_type):
     model = CopulaMPL(signal.lfilter([1], [1, -0.8], noise, axis=0), "gaussian")
     kwds = {"maxlags": 17} if cov_type == "HAC" else {"groups": np.arange(1500) // 35}
     robust = model.fit(cov_type=cov_type, cov_kwds=kwds)
-    assert robust.bse > 1.5 * model.fit().bse
+    with pytest.warns(DataWarning, match="persistent"):
+        assert robust.bse > 1.5 * model.fit().bse
     assert_allclose(robust.bootstrap(300, rng=0)[1], robust.bse, rtol=0.15)
 
 

@@ -82,3 +82,12 @@ def test_without_matplotlib(growth, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         CopulaMPL(growth, "gumbel").fit().plot()
+
+
+@pytest.mark.parametrize("parse_math", [True, False])
+def test_dollars_stay_dollars(growth, parse_math):
+    with plt.rc_context({"text.parse_math": parse_math}):
+        results = CopulaMPL(growth.set_axis(["US$ in $bn", "b"], axis=1), "gumbel").fit()
+        label = results.plot().axes[0].xaxis.label
+    assert label.get_text() == "US$ in $bn (normal score)"
+    assert not label.get_parse_math()

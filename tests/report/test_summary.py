@@ -88,3 +88,25 @@ def test_csv_round_trip(macro):
     results = CopulaMPL(macro.iloc[:, :3].set_axis(HOSTILE, axis=1), "gaussian").fit()
     labels = [row[0] for row in csv.reader(io.StringIO(results.summary().as_csv()))]
     assert set(results.params.index) <= set(labels)
+
+
+def test_csv_leaves_no_formula(growth):
+    results = CopulaMPL(growth.set_axis(["=1+1", "b"], axis=1), "frank", rotation=90).fit()
+    rows = csv.reader(io.StringIO(results.summary(title="@x", xname=["-A1"]).as_csv()))
+    cells = [cell for row in rows for cell in row]
+    assert {"'=1+1, b", "'@x", "'-A1", f"{results.params.iloc[0]:.4f}"} <= set(cells)
+
+
+def test_a_test_that_does_not_apply_is_not_nan(growth):
+    results = CopulaMPL(growth, "student").fit(method="itau")
+    for summary in (results.summary(), results.summary2()):
+        assert "LLR p-value: n/a" in flat(summary)
+        assert "nan" not in flat(summary)
+
+
+def test_the_table_of_estimates_can_be_extended(growth):
+    summary = CopulaMPL(growth, "gumbel").fit().summary()
+    summary.tables[1].extend_right(CopulaMPL(growth, "joe").fit().summary().tables[1])
+    for text in (str(summary), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        assert text.count("std err") == 2
+        assert "1.7172" in text

@@ -1,4 +1,5 @@
 import copy
+import datetime
 import pickle
 import pickletools
 
@@ -124,3 +125,46 @@ def test_a_newer_format_is_refused(growth, monkeypatch):
     monkeypatch.undo()
     with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         pickle.loads(stored)
+
+
+DAYS = pd.date_range("2020-03-01", periods=30)
+INDEXES = [
+    DAYS,
+    DAYS.tz_localize("Europe/Lisbon"),
+    DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=2))),
+    pd.date_range("2020", periods=30, freq=pd.offsets.QuarterEnd(startingMonth=2), name="when"),
+    pd.date_range("2020", periods=30, freq=pd.offsets.CustomBusinessDay(holidays=["2020-01-06"])),
+    pd.period_range("2020Q1", periods=30, freq="Q"),
+    pd.timedelta_range("1 day", periods=30),
+    pd.interval_range(0, 30, closed="left"),
+    pd.CategoricalIndex(list("abc") * 10, list("cba"), ordered=True),
+    pd.MultiIndex.from_product([DAYS[:10].tz_localize("UTC"), list("abc")], names=["day", 2]),
+    pd.Index([*"abcdefghijklmnopqrstuvwxyz123", None], dtype="string"),
+    pd.Index([*range(29), None], dtype="Int64"),
+    pd.Index([("a", DAYS[0]), DAYS[1], pd.NaT, *range(27)], dtype=object),
+    pd.Index(DAYS.date),
+    pd.Index(map(str, range(30))),
+    "string[pyarrow]",
+    "int64[pyarrow]",
+]
+
+
+@pytest.mark.parametrize("index", INDEXES, ids=lambda index: str(getattr(index, "dtype", index)))
+def test_every_kind_of_label_is_stored_plainly(growth, index):
+    if isinstance(index, str):
+        pytest.importorskip("pyarrow")
+        index = pd.Index(range(30)).astype(index)
+    model = CopulaMPL(growth.head(30).set_axis(index).set_axis(index[:2], axis=1), "gumbel")
+    stored = pickle.dumps(model.fit())
+    assert not any(name in stored for name in (b"pandas", b"pyarrow.", b"pytz"))
+    loaded = pickle.loads(stored).model.pseudo_obs
+    pd.testing.assert_frame_equal(loaded, model.pseudo_obs)
+    assert getattr(loaded.index, "freq", None) == getattr(index, "freq", None)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_pandas_opens_the_labels_that_format_1_left_to_it():
+    """Written by commit 6ac806d under pandas 1.5, whose own index classes are gone."""
+    results = pd.read_pickle(ROOT / "tests" / "stored" / "format_1_pandas_labels.pickle")
+    assert results.model.pseudo_obs.index[5] == (2001, "b")
+    assert_allclose(results.model.fit().params, results.params)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, select_copula
 
@@ -74,3 +75,10 @@ def test_only_the_winner_warns(growth):
     with pytest.warns(BoundaryWarning, match="selected model") as caught:
         select_copula(growth, [("gumbel", 90), ("joe", 90), ("gumbel", 270)])
     assert len(caught) == 1
+
+
+def test_a_failed_candidate_that_might_have_won_warns():
+    y = np.arange(20)
+    y[[3, 4]] = 4, 3
+    with pytest.warns(ConvergenceWarning, match=r"might have won: plackett.*no maximum"):
+        select_copula(np.c_[np.arange(20), y], ["plackett", "frank"])

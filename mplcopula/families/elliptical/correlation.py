@@ -64,6 +64,10 @@ class Structure(ABC):
         precision = (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2)
         return precision, np.where(values[..., 0] > 0, np.log(values).sum(axis=-1), np.nan)
 
+    def solve(self, rho: Array, precision: Array, x: Array) -> Array:
+        """Return P x, for x of shape (R, d, n)."""
+        return np.asarray(precision @ x)
+
 
 class _OneParameter(Structure):
     """Entry (a, b) is rho to the power `_powers`[a, b]."""
@@ -118,6 +122,13 @@ class Exchangeable(_OneParameter):
         precision = (np.eye(self.dim) - rho[..., None] / along) / across
         return precision, (np.log(along) + (self.dim - 1) * np.log(across))[..., 0, 0]
 
+    def solve(self, rho: Array, precision: Array, x: Array) -> Array:
+        if np.abs(precision).max() < 1e4:
+            return super().solve(rho, precision, x)
+        # P's entries would cancel, on the very rows that drive rho to its end.
+        mean, rho = x.mean(axis=-2, keepdims=True), rho[..., None]
+        return np.asarray(mean / (1 + (self.dim - 1) * rho) + (x - mean) / (1 - rho))
+
     def _direction(self, rho: Array) -> Array:
         return self._powers[None]
 
@@ -150,7 +161,13 @@ class Unstructured(Structure):
         return [Axis("rho", (-1, 1), search, (False, False), LinearLink(), 0.0)] * self.size
 
     def names(self, columns: Sequence[str]) -> list[str]:
-        return [f"rho[{a},{b}]" for a, b in combinations(columns, 2)]
+        names = [f"rho[{a},{b}]" for a, b in combinations(columns, 2)]
+        if len(set(names)) < len(names):  # commas in the columns' names: quote as CSV does
+            quoted = [
+                '"' + c.replace('"', '""') + '"' if set(c) & set(',"') else c for c in columns
+            ]
+            return [f"rho[{a},{b}]" for a, b in combinations(quoted, 2)]
+        return names
 
     def matrix(self, rho: Array) -> Array:
         matrix = np.ones((*rho.shape[:-1], self.dim, self.dim))

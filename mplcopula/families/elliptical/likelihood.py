@@ -77,9 +77,10 @@ def _log_density(x: Array, q: Array, log_det: Array, df: Array | None) -> Array:
     return np.asarray(rows[..., 0, :] - 0.5 * log_det[..., None])
 
 
-def log_density(x: Array, precision: Array, log_det: Array, df: Array | None) -> Array:
+def log_density(structure: Structure, rho: Array, df: Array | None, x: Array) -> Array:
     """Return log c at quantiles of shape (R, d, n)."""
-    return _log_density(x, _dot(x, precision @ x), log_det, df)
+    precision, log_det = structure.inverse(rho)
+    return _log_density(x, _dot(x, structure.solve(rho, precision, x)), log_det, df)
 
 
 class _Rows:
@@ -90,7 +91,7 @@ class _Rows:
         self.df = None if df is None else df[..., None]
         self.precision, log_det = structure.inverse(rho)
         self.x = x = quantiles[0]
-        self.y = y = self.precision @ x
+        self.y = y = structure.solve(rho, self.precision, x)
         self.free_df = len(quantiles) > 1
         dim, q = structure.dim, _dot(x, y)
         self.value = _log_density(x, q, log_det, df)
@@ -101,7 +102,7 @@ class _Rows:
             self.half_form = 0.5 * structure.bilinear(rho, y, y)
         if self.df is not None and self.free_df:
             self.x1, x2 = quantiles[1:]
-            self.y1 = self.precision @ self.x1
+            self.y1 = structure.solve(rho, self.precision, self.x1)
             self.joint = _radial(
                 q, _dot(y, self.x1), _dot(self.x1, self.y1) + _dot(y, x2), self.df, dim
             )
@@ -220,9 +221,8 @@ class EllipticalLikelihood(Likelihood):
 
     def _values(self, params: Array, x: Array) -> Array:
         """Return log c at quantiles `x`. Leading axes of `params` share the last one's df."""
-        precision, log_det = self.structure.inverse(params[..., : self.structure.size])
         df = self._df(params.reshape(-1, *params.shape[-2:])[0])
-        return log_density(x, precision, log_det, df)
+        return log_density(self.structure, params[..., : self.structure.size], df, x)
 
     def log_density(self, params: Array) -> Array:
         table, values = self._table(params, False), np.empty((self.count, self.nobs))

@@ -59,11 +59,8 @@ class Student(Elliptical):
         return np.asarray(np.copysign(lower.reshape(pairs.shape), points.map(np.subtract)))
 
     def row_log_density(self, points: Points, params: Array) -> Array:
-        x, (precision, log_det) = (
-            self.quantiles(points, params),
-            self.structure.inverse(params[:, : self.structure.size]),
-        )
-        return log_density(x.swapaxes(0, 1), precision, log_det, self.df(params))
+        x, rho = self.quantiles(points, params).swapaxes(0, 1), params[:, : self.structure.size]
+        return log_density(self.structure, rho, self.df(params), x)
 
     def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
         df = self.df(params)[0]
