@@ -33,6 +33,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/dias_2022.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/goodness_of_fit.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

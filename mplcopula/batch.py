@@ -9,12 +9,15 @@ import pandas as pd
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.table import MIN_ROWS
+from mplcopula.estimation.batches import batch_sizes
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name, standard_errors
+from mplcopula.estimation.design import NO_DESIGN
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.estimation.positions import scheme_name
 from mplcopula.estimation.ranks import Ranks
-from mplcopula.estimation.sample import Sample, batch_sizes
+from mplcopula.estimation.sample import Sample
+from mplcopula.estimation.ties import most_parameters, ties_matter, ties_name
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
@@ -36,8 +39,9 @@ class BatchResults:
         As on the results of a single fit.
     status : ndarray of str, shape (R,)
         "ok", or what a single fit would have raised or warned of: "missing or infinite",
-        "outside (0, 1)", "constant column", "perfect dependence", "not converged", "repaired",
-        "boundary" or "no standard error". The first that applies is given.
+        "outside (0, 1)", "constant column", "perfect dependence", "too few values",
+        "not converged", "repaired", "boundary", "no standard error" or "ties averaged". The first
+        that applies is given.
     param_names : list of str
     """
 
@@ -67,6 +71,7 @@ def fit_many(
     rotation: int = 0,
     corr: str | None = None,
     df: float | None = None,
+    ties: str = "auto",
 ) -> BatchResults:
     """Fit a copula to each of many samples, by the engine that `CopulaMPL` uses.
 
@@ -75,8 +80,8 @@ def fit_many(
     samples : array_like of shape (R, n, d)
         R samples of n rows and d columns. A view is never copied whole, so
         ``sliding_window_view(x, n, axis=0).swapaxes(1, 2)`` gives rolling estimates.
-    family, pobs, rotation, corr, df
-        As for `CopulaMPL`.
+    family, pobs, rotation, corr, df, ties
+        As for `CopulaMPL`. Under "auto", each sample's own ties decide.
     method : {None, "itau", "irho"}
         Maximum pseudo-likelihood, or inversion.
     cov_type : {"rank", "rank-opg", "nonrobust"}
@@ -97,7 +102,7 @@ def fit_many(
     spec, scheme = specify(family, rotation, corr, df), scheme_name(pobs)
     method = None if method is None else choose("method", method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
-    stack = _read_stack(samples)
+    ties, stack = ties_name(ties, scheme), _read_stack(samples)
     count, nobs, dim = stack.shape
     kernel = spec.kernel(dim)
     kernel.check_nobs(nobs)
@@ -113,7 +118,7 @@ def fit_many(
     )
     first = 0
     for size in batch_sizes(kernel, nobs, count):
-        _fit_block(results, first, stack[first : first + size], estimator, scheme, cov_type)
+        _fit_block(results, first, stack[first : first + size], estimator, scheme, ties, cov_type)
         first += size
     return results
 
@@ -163,6 +168,7 @@ def _fit_block(
     block: Array,
     estimator: Estimator,
     scheme: str,
+    ties: str,
     cov_type: str,
 ) -> None:
     values = np.ascontiguousarray(block.transpose(2, 0, 1))
@@ -170,15 +176,39 @@ def _fit_block(
     if scheme == "none":
         values = values.astype(float)
         faults["outside (0, 1)"] = ((values <= 0) | (values >= 1)).any(axis=(0, 2))
-    sample = Sample.of(values, scheme)
-    faults |= degenerate(sample.ranks)
-    usable = np.flatnonzero(~np.any(list(faults.values()), axis=0))
-    _flag(results.status, first + np.arange(len(block)), faults)
-    if not usable.size:
-        return
-    if usable.size < len(block):
-        sample = sample.take(usable)
-    rows, estimate = first + usable, estimator.fit(sample)
+    ranks = Ranks.of(values)
+    faults |= degenerate(ranks)
+    harmed: Any = np.zeros(len(block), dtype=bool)
+    intervals = harmed
+    if ranks.has_ties:
+        harmed = ties_matter(ranks, NO_DESIGN).any(axis=0)
+        if ties != "average" and estimator.method is None:
+            intervals = harmed if ties == "auto" else (ranks.low != ranks.high).any(axis=(0, 2))
+            faults["too few values"] = intervals & (
+                most_parameters(ranks) < estimator.kernel.space.size
+            )
+    rows, usable = first + np.arange(len(block)), ~np.any(list(faults.values()), axis=0)
+    _flag(results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
+    for rule, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):
+        some = slice(None) if chosen.all() else np.flatnonzero(chosen)
+        if chosen.any() and scheme == "none":
+            _fit_samples(
+                results, rows[some], Sample.of(values[:, some], scheme), estimator, cov_type
+            )
+        elif chosen.any():
+            _fit_samples(
+                results,
+                rows[some],
+                Sample.from_ranks(ranks.take(some), scheme, rule),
+                estimator,
+                cov_type,
+            )
+
+
+def _fit_samples(
+    results: BatchResults, rows: Array, sample: Sample, estimator: Estimator, cov_type: str
+) -> None:
+    estimate = estimator.fit(sample)
     bse = standard_errors(estimator.kernel, sample, estimate, cov_type)
     results.params[rows], results.bse[rows], results.llf[rows] = estimate.params, bse, estimate.llf
     results.converged[rows], results.on_boundary[rows] = (

@@ -17,7 +17,7 @@ class DataWarning(ModelWarning):  # type: ignore[misc]
 
 
 class TiesWarning(DataWarning):
-    """A column has so many equal values that a method for continuous data is biased."""
+    """A method for continuous data is used on ties that matter."""
 
 
 class DependentRowsWarning(ModelWarning):  # type: ignore[misc]
@@ -25,7 +25,7 @@ class DependentRowsWarning(ModelWarning):  # type: ignore[misc]
 
 
 class RepairWarning(ModelWarning):  # type: ignore[misc]
-    """Inverted correlations were changed to form a positive definite matrix."""
+    """Correlations estimated pair by pair were changed to form a positive definite matrix."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

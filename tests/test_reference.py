@@ -3,9 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import REFERENCE
+import statsmodels.formula.api as smf
+from cases import REFERENCE, quiet
 from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels import datasets
 
+import mplcopula
 from mplcopula import Copula, CopulaMPL
 
 
@@ -56,3 +60,29 @@ def test_value(row):
 def test_gaussian_estimate_is_the_maximiser_not_the_normal_scores_correlation():
     data = np.c_[np.arange(1, 11), [2, 1, 5, 3, 8, 4, 10, 6, 7, 9]]
     assert_allclose(CopulaMPL(data, "gaussian", "mean").fit().params, 0.83872579, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "row", pd.read_csv(REFERENCE / "models.csv").itertuples(), ids=lambda row: row.Index
+)
+@quiet
+def test_models(row, macro):
+    df = macro if row.sample == "macro" else getattr(datasets, row.sample).load_pandas().data
+    df = df.head(1500) if row.sample == "randhie" else df
+    trend = np.linspace(0, 1, len(df))
+    df = df.assign(
+        trend=trend, late=1.0 * (np.arange(len(df)) >= len(df) // 2), decay=0.5 ** (4 * (1 - trend))
+    )
+    results = eval(row.call, {**vars(mplcopula), "df": df, "np": np, "smf": smf, "stats": stats})
+    params = np.array(row.params.split(), dtype=float)
+    assert_allclose(
+        results.params.iloc[-len(params) :],
+        params,
+        rtol=1e-3 if "student" in row.call else 1e-4,
+        atol=1e-6,
+    )
+    assert_allclose(results.llf, row.llf, atol=1e-3)
+    if isinstance(row.bse, str):
+        assert_allclose(
+            results.bse.iloc[-len(params) :], np.array(row.bse.split(), dtype=float), rtol=0.01
+        )

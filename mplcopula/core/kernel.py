@@ -66,7 +66,7 @@ class Kernel(ABC):
         """Declare the parameters."""
 
     @abstractmethod
-    def likelihood(self, points: Points) -> Likelihood:
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
         """Bind the log-density to data."""
 
     @abstractmethod
@@ -188,9 +188,18 @@ class Kernel(ABC):
         """Return the family of a pair of columns."""
         return self if self.dim == 2 else type(self)(2)
 
+    def pair_powers(self, pair: Pair) -> tuple[Array, Array]:
+        """Return which parameters, to which powers, are those of `bivariate` for these columns."""
+        return np.arange(self.space.size), np.ones(self.space.size, dtype=int)
+
     def pair_params(self, params: Array, pair: Pair) -> Array:
         """Return the parameters of `bivariate` for the given columns."""
-        return params
+        positions, powers = self.pair_powers(pair)
+        return np.asarray(params[..., positions] ** powers)
+
+    def for_pairs(self) -> "Kernel":
+        """Return the kernel by which to search a sum of the pairs' likelihoods."""
+        return self
 
     def tau(self, params: Array) -> float:
         """Return a pair's Kendall's tau."""

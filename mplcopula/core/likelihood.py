@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.points import Points
+from mplcopula.core.points import ALL, Points
 
 # Rows evaluated at once, so that a kernel's temporaries stay in the processor's cache.
 BLOCK_SIZE = 8192
@@ -36,13 +36,18 @@ class Sensitivity(NamedTuple):
     in_u: Callable[[int], Array]  # (R, n, 1) for "slope", (R, n, k) for "mixed"
     # A shortcut to the sum over j of operator(j, in_u(j)), where in_u is too wide to be quick.
     summed: Callable[[RowOperator], Array] | None = None
+    # For a cell, `in_u` moves both ends. This is the upper end's part; None means half of it.
+    at_upper: Callable[[int], Array] | None = None
 
 
 class Likelihood(ABC):
-    """The log-likelihood of a batch of samples. `params` always has shape (R, k)."""
+    """The log-likelihood of a batch of samples. `params` always has shape (R, k).
 
-    def __init__(self, points: Points) -> None:
-        self.points = points
+    `weights`, of shape (R, n), enter whatever is summed over rows, and nothing that is row-wise.
+    """
+
+    def __init__(self, points: Points, weights: Array | None = None) -> None:
+        self.points, self.weights = points, weights
         self.dim, self.count, self.nobs = points.shape
 
     @abstractmethod
@@ -51,7 +56,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def scan(self, grid: Array) -> Array:
-        """Return the log-likelihood on a grid of shape (*nodes, R or 1, k), as (*nodes, R)."""
+        """Return the log-likelihood, roughly, on a grid (*nodes, R or 1, k), as (*nodes, R)."""
 
     @abstractmethod
     def totals(self, params: Array) -> Totals:
@@ -73,6 +78,20 @@ class Likelihood(ABC):
     def scans_cheaply(self) -> bool:
         """Whether more nodes in a scan cost less than the Newton steps that they save."""
         return False
+
+    def value(self, params: Array) -> Array:
+        """Return the log-likelihood, of shape (R,)."""
+        return np.asarray(self.weighted(self.log_density(params)).sum(axis=1))
+
+    def weighted(self, values: Array, block: Block = (ALL, ALL)) -> Array:
+        """Multiply a block's values, of shape (..., samples, rows), by the weights."""
+        return values if self.weights is None else values * self.weights[block]
+
+    def weights_of(self, samples: Array | slice = ALL, rows: Array | None = None) -> Array | None:
+        """Return the weights that go with `select` or `pick_rows`."""
+        if self.weights is None:
+            return None
+        return self.weights[samples] if rows is None else np.take_along_axis(self.weights, rows, 1)
 
     def at(self, theta: float) -> tuple[float, float, float]:
         """Return `totals` as plain numbers, for one sample and one parameter."""

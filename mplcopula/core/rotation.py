@@ -47,8 +47,8 @@ class Rotated(Kernel):
     def nests_independence(self) -> bool:
         return self.base.nests_independence
 
-    def likelihood(self, points: Points) -> Likelihood:
-        return _Reflected(self.base.likelihood(points.reflect(self.flips)), self.flips)
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
+        return _Reflected(self.base.likelihood(points.reflect(self.flips), weights), self.flips)
 
     def cdf(self, points: Points, params: Array) -> Array:
         reflected = points.reflect(self.flips)
@@ -108,7 +108,7 @@ class _Reflected(Likelihood):
     """A likelihood of reflected data: only the derivatives in u change, in sign."""
 
     def __init__(self, base: Likelihood, flips: Array) -> None:
-        super().__init__(base.points)
+        super().__init__(base.points, base.weights)
         self.base, self.flips = base, flips
 
     @cached_property

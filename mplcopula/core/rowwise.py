@@ -1,7 +1,7 @@
 """Likelihoods with few parameters, whose derivatives are elementwise formulas."""
 
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,8 +37,13 @@ class Terms(NamedTuple):
     in_u: Sequence[Arrays] = ()  # [column][one slope, or a mixed derivative a parameter]
 
 
-class RowKernel(Kernel):
-    """A family given row by row. Each of `params` broadcasts against each of `features`."""
+class RowFormula(ABC):
+    """A log-density given row by row. Each of `params` broadcasts against each of `features`."""
+
+    @property
+    @abstractmethod
+    def key(self) -> Hashable:
+        """What identifies this formula in a cache."""
 
     @abstractmethod
     def prepare(self, points: Points) -> Arrays:
@@ -48,12 +53,20 @@ class RowKernel(Kernel):
     def log_density(self, features: Arrays, params: Arrays) -> Array:
         """Return each row's log-density."""
 
+    def rough_log_density(self, features: Arrays, params: Arrays) -> Array:
+        """Return it well enough to choose starts by."""
+        return self.log_density(features, params)
+
     @abstractmethod
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
         """Return the derivatives in the parameters and, on request, in the columns too."""
 
-    def likelihood(self, points: Points) -> Likelihood:
-        return RowLikelihood(self, points)
+
+class RowKernel(Kernel, RowFormula):
+    """A family that is its own row formula."""
+
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
+        return RowLikelihood(self, points, weights)
 
 
 def split(params: Array) -> list[Array]:
@@ -67,10 +80,16 @@ def split(params: Array) -> list[Array]:
 
 
 class RowLikelihood(Likelihood):
-    """Sums a `RowKernel` block by block."""
+    """Sums a `RowFormula` block by block."""
 
-    def __init__(self, kernel: RowKernel, points: Points, features: Arrays | None = None) -> None:
-        super().__init__(points)
+    def __init__(
+        self,
+        kernel: RowFormula,
+        points: Points,
+        weights: Array | None = None,
+        features: Arrays | None = None,
+    ) -> None:
+        super().__init__(points, weights)
         self.kernel = kernel
         if features is not None:
             self.features = features
@@ -99,6 +118,8 @@ class RowLikelihood(Likelihood):
         """Many short samples hold the same few pairs of ranks over and over."""
         if self.dim > 2 or self.points.index is None or self.count < 3 * self.nobs:
             return False
+        if self.weights is not None:
+            return False
         pairs = (np.ptp(self.points.index, axis=(1, 2)) + 1).prod()
         return bool(3 * pairs <= self.count * self.nobs)
 
@@ -109,14 +130,14 @@ class RowLikelihood(Likelihood):
         values = np.zeros((len(nodes), self.count))
         for block in self.blocks():
             for some, rows in self._on_nodes(self._features(block), nodes):
-                values[some, block[0]] += row_sums(rows)
+                values[some, block[0]] += row_sums(self.weighted(rows, block))
         return values.reshape(*grid.shape[:-2], self.count)
 
     def _on_nodes(self, features: Arrays, nodes: Array) -> Iterator[tuple[slice, Array]]:
         step = max(BLOCK_SIZE // features[0].size, 1)
         for first in range(0, len(nodes), step):
             some = slice(first, first + step)
-            yield some, self.kernel.log_density(features, split(nodes[some]))
+            yield some, self.kernel.rough_log_density(features, split(nodes[some]))
 
     def _scan_by_table(self, nodes: Array) -> Array:
         """Evaluate each pair of positions once, and add up the pairs that each sample holds."""
@@ -142,7 +163,7 @@ class RowLikelihood(Likelihood):
             return super().at(theta)
         terms = self.kernel.terms(self.features, [np.float64(theta)], self.points, None)  # type: ignore[list-item]
         value, gradient, hessian = (
-            float(np.add.reduce(rows, None))
+            float(np.add.reduce(self.weighted(rows), None))
             for rows in (terms.value, *terms.score, *terms.hessian[0])
         )
         return value, gradient, hessian
@@ -151,24 +172,24 @@ class RowLikelihood(Likelihood):
         totals = self.zero_totals(params.shape[1])
         for block in self.blocks():
             terms = self._terms(params, block, None)
-            totals.value[block[0]] += row_sums(terms.value)
+            totals.value[block[0]] += row_sums(self.weighted(terms.value, block))
             for i, score in enumerate(terms.score):
-                totals.gradient[block[0], i] += row_sums(score)
-            _add_hessian(totals.hessian[block[0]], terms)
+                totals.gradient[block[0], i] += row_sums(self.weighted(score, block))
+            self._add_hessian(totals.hessian, terms, block)
         return totals
 
     def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
         k = params.shape[1]
         if k == 1 and self._one_block:  # nothing to assemble
             terms = self.kernel.terms(self.features, split(params), self.points, in_u)
-            total, score = row_sums(terms.hessian[0][0]), terms.score[0][..., None]
+            total, score = row_sums(self.weighted(terms.hessian[0][0])), terms.score[0][..., None]
             return Sensitivity(total[:, None, None], score, lambda j: terms.in_u[j][0][..., None])
         hessian = np.zeros((self.count, k, k))
         score = np.empty((self.count, self.nobs, k))
         by_column = np.empty((self.dim, self.count, self.nobs, k if in_u == "mixed" else 1))
         for block in self.blocks():
             terms = self._terms(params, block, in_u)
-            _add_hessian(hessian[block[0]], terms)
+            self._add_hessian(hessian, terms, block)
             for target, parts in zip((score, *by_column), (terms.score, *terms.in_u), strict=True):
                 for i, part in enumerate(parts):
                     target[(*block, i)] = part
@@ -176,13 +197,14 @@ class RowLikelihood(Likelihood):
 
     def select(self, samples: Array) -> Likelihood:
         features = [feature.take(samples, axis=0) for feature in self.features]
-        return RowLikelihood(self.kernel, self.points.take(samples), features)
+        return RowLikelihood(
+            self.kernel, self.points.take(samples), self.weights_of(samples), features
+        )
 
     def pick_rows(self, rows: Array) -> Likelihood:
-        return RowLikelihood(self.kernel, self.points.pick_rows(rows))
+        return RowLikelihood(self.kernel, self.points.pick_rows(rows), self.weights_of(rows=rows))
 
-
-def _add_hessian(hessian: Array, terms: Terms) -> None:
-    for i, row in enumerate(terms.hessian):
-        for j, entry in enumerate(row):
-            hessian[:, i, j] += row_sums(entry)
+    def _add_hessian(self, hessian: Array, terms: Terms, block: Block) -> None:
+        for i, row in enumerate(terms.hessian):
+            for j, entry in enumerate(row):
+                hessian[block[0], i, j] += row_sums(self.weighted(entry, block))

@@ -12,40 +12,67 @@ import numpy as np
 import pandas as pd
 
 from mplcopula.data.frames import as_pandas
+from mplcopula.data.labels import column_position
+from mplcopula.data.row_values import one_a_row
 
 
-def evaluate(formula: str, data: Any, subset: Any, namespace: Mapping[str, Any]) -> Any:
-    """Return a frame with one column for each term on the formula's left side."""
-    left, tilde, right = formula.rpartition("~")
-    if not tilde or right.strip() != "1":
-        raise ValueError(
-            f"The formula must end in '~ 1', as in 'a + np.log(b) ~ 1', not {formula!r}. Other "
-            "right sides are reserved: to remove covariates, fit the copula to residuals."
+class Frame:
+    """The rows of a user's data that a formula is evaluated on."""
+
+    def __init__(self, data: Any, subset: Any) -> None:
+        self.whole = self.rows = pd.DataFrame(as_pandas(data))
+        self.places = None
+        if subset is not None:
+            subset = subset(self.whole) if callable(subset) else subset
+            self.places = (
+                pd.Series(np.arange(len(self.whole)), self.whole.index).loc[subset].to_numpy()
+            )
+            self.rows = self.whole.iloc[self.places]
+
+    def row_values(self, keyword: str, given: Any) -> Any:
+        """Look up a column's name, or take the subset of values that were given for all rows."""
+        if isinstance(given, Mapping | pd.DataFrame) and keyword.endswith("censored"):
+            return {key: self.row_values(f"{keyword}[{key!r}]", own) for key, own in given.items()}
+        if isinstance(given, str):
+            return self.rows.iloc[:, column_position(given, [], self.rows.columns)]
+        if self.places is None or np.shape(given)[:1] != (len(self.whole),):
+            return given
+        return (
+            one_a_row(keyword, given, len(self.whole), self.whole.index)
+            .iloc[self.places]
+            .set_axis(self.rows.index)
         )
-    frame = pd.DataFrame(as_pandas(data))
-    if subset is not None:
-        frame = frame.loc[subset]
-    try:
-        terms = list(_terms(ast.parse(f"({left})", mode="eval").body))
-    except SyntaxError:
-        raise ValueError(
-            f"Cannot read the formula {formula!r}. Quote unusual column names: Q('my name')."
-        ) from None
-    scope = {"np": np, **namespace, "I": lambda value: value, "Q": frame.__getitem__}
-    scope.update({name: frame[name] for name in frame.columns if isinstance(name, str)})
-    columns = {}
-    for term in terms:
-        text = ast.unparse(term)
-        try:
-            columns[text] = eval(text, scope)
-        except (NameError, KeyError, TypeError) as error:
-            known = ", ".join(map(str, frame.columns))
+
+    def evaluate(self, formula: str, namespace: Mapping[str, Any]) -> Any:
+        """Return a frame with one column for each term on the formula's left side."""
+        left, tilde, right = formula.rpartition("~")
+        if not tilde or right.strip() != "1":
             raise ValueError(
-                f"Cannot evaluate {text!r}: {error}. The columns are: {known}."
-            ) from error
-        if isinstance(columns[text], pd.DataFrame):
-            raise ValueError(f"{text!r} gives several columns. Do two columns share a name?")
-    return pd.DataFrame(columns, index=frame.index)
+                f"The formula must end in '~ 1', as in 'a + np.log(b) ~ 1', not {formula!r}. "
+                "Other right sides are reserved: to remove covariates, fit the copula to residuals."
+            )
+        frame = self.rows
+        try:
+            terms = list(_terms(ast.parse(f"({left})", mode="eval").body))
+        except SyntaxError:
+            raise ValueError(
+                f"Cannot read the formula {formula!r}. Quote unusual column names: Q('my name')."
+            ) from None
+        scope = {"np": np, **namespace, "I": lambda value: value, "Q": frame.__getitem__}
+        scope.update({name: frame[name] for name in frame.columns if isinstance(name, str)})
+        columns = {}
+        for term in terms:
+            text = ast.unparse(term)
+            try:
+                columns[text] = eval(text, scope)
+            except (NameError, KeyError, TypeError) as error:
+                known = ", ".join(map(str, frame.columns))
+                raise ValueError(
+                    f"Cannot evaluate {text!r}: {error}. The columns are: {known}."
+                ) from error
+            if isinstance(columns[text], pd.DataFrame):
+                raise ValueError(f"{text!r} gives several columns. Do two columns share a name?")
+        return pd.DataFrame(columns, index=frame.index)
 
 
 def _terms(node: ast.expr) -> Iterator[ast.expr]:

@@ -19,7 +19,7 @@ def column_position(column: Any, names: Sequence[str], labels: Any, by_place: bo
     if known.count(column) > 1:
         raise ValueError(
             f"{known.count(column)} columns are named {column!r}. Rename them, or give all "
-            f"columns in order. The distinct names are: {list(names)}."
+            f"columns in order. The distinct names are: {list(names) or known}."
         )
     for candidates in (known, list(names)):
         if column in candidates:

@@ -9,6 +9,7 @@ from mplcopula._support.arguments import choose
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import read_table
 from mplcopula.estimation.positions import ALIASES, SCHEMES
+from mplcopula.estimation.sample import Sample
 
 __all__ = ["pseudo_obs"]
 
@@ -41,7 +42,11 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> An
     scheme = choose("scheme", scheme, SCHEMES, ALIASES)
     data = as_pandas(data)
     table = read_table(data, missing, scheme, for_model=False)
-    u = table.sample(scheme).points.u[:, 0].T
+    u = (
+        Sample.of(table.values[:, None] if scheme == "none" else table.keys[:, None], scheme)
+        .points.u[:, 0]
+        .T
+    )
     if isinstance(data, pd.Series):
         return pd.Series(u[:, 0], index=table.index, name=data.name)
     if table.labels is None and np.ndim(data) == 1:

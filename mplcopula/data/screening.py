@@ -108,6 +108,8 @@ def _repeated_rows(table: Table, ranks: Ranks) -> Iterator[str]:
     n, low, high = table.nobs, ranks.low[:, 0], ranks.high[:, 0]
     # Rows that are at an end of every column, such as dry days, are data.
     tied = np.flatnonzero((low != high).all(axis=0) & ((low > 0) & (high < n - 1)).any(axis=0))
+    if table.design.censoring is not None:  # the end of a study is the same for many
+        tied = tied[~table.design.censoring[:, 0, tied].any(axis=0)]
     if len(tied) < max(_REPEATED * n, 5) or np.count_nonzero(np.bincount(low[0])) < 20:
         return
     tied = tied[np.lexsort(low[:, tied])]

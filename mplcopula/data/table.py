@@ -1,7 +1,7 @@
 """Reading a user's table into a private array of complete rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,17 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
+from mplcopula.data import row_values
 from mplcopula.data.columns import loses_order, read_column
 from mplcopula.data.frames import as_pandas, unmasked
-from mplcopula.estimation.sample import Sample
+from mplcopula.data.row_values import Companion, RowValues
+from mplcopula.estimation.design import NO_DESIGN, Design
 from mplcopula.exceptions import DataWarning, warn
 
 MIN_ROWS = 5
+_NO_ROW_VALUES = RowValues()
+# A smaller share of the largest weight changes no digit, but could underflow.
+_LIGHTEST = 1e-100
 
 
 class MissingValueError(MissingDataError, ValueError):  # type: ignore[misc]
@@ -34,15 +39,14 @@ class Table:
     kept: Array | None  # which of the original rows remain, if any were dropped
     # By column, the labels of ordered categories. Their `keys` are the places in this list.
     categories: dict[int, Any]
+    design: Design = NO_DESIGN  # as a batch of one
+    strata: Any = None  # the labels of the design's strata
+    weightless: int = 0  # how many of the dropped rows had weight zero
 
     @property
     def nobs(self) -> int:
         """The number of rows."""
         return int(self.values.shape[1])
-
-    def sample(self, scheme: str) -> Sample:
-        """Rank the table, as a batch of one."""
-        return Sample.of((self.values if scheme == "none" else self.keys)[:, None], scheme)
 
     def labelled(self, rows: Array, index: Any = None) -> Any:
         """Label rows with the table's columns, if the user gave labels."""
@@ -51,7 +55,9 @@ class Table:
         return pd.DataFrame(rows, index=index, columns=self.labels, copy=False)
 
 
-def read_table(data: Any, missing: str, scheme: str, for_model: bool = True) -> Table:
+def read_table(
+    data: Any, missing: str, scheme: str, given: RowValues = _NO_ROW_VALUES, for_model: bool = True
+) -> Table:
     """Convert and check a frame, array, list of rows or mapping of columns."""
     missing = choose("missing", missing, ("raise", "drop"))
     data, labelled = _as_table(data)
@@ -60,18 +66,58 @@ def read_table(data: Any, missing: str, scheme: str, for_model: bool = True) -> 
     names = _names(data.columns) if labelled else [f"y{j + 1}" for j in range(data.shape[1])]
     values, keys, categories = _convert(data, names)
     labels, index = (data.columns, data.index) if labelled else (None, None)
+    size, weights, strata, strata_labels = len(data), None, None, None
+    if given.weights is not None:
+        weights = row_values.read_weights(given.weights, size, index)
+    if given.strata is not None:
+        strata, strata_labels = row_values.read_strata(given.strata, size, index)
+    flags = row_values.read_flags(given, names, labels, size, index)
+    companions = [part for part in (weights, strata, *flags.values()) if part is not None]
+    wanted = np.ones(size, dtype=bool) if weights is None else weights.values != 0
     kept = None
-    if not np.isfinite(values).all():
-        kept = _complete_rows(values, names, index, missing)
+    if companions or not np.isfinite(values).all():
+        columns = [
+            Companion(f"Column {name!r}", own) for name, own in zip(names, values, strict=True)
+        ]
+        kept = _complete_rows([*columns, *companions], wanted, index, missing)
+        kept = None if kept.all() else kept
+    if kept is not None:
         same = keys is values
         values = np.ascontiguousarray(values[:, kept])
         keys = values if same else np.ascontiguousarray(keys[:, kept])
         index = None if index is None else index[kept]
     if values.shape[1] < (MIN_ROWS if for_model else 1):
-        _too_few_rows(values.shape[1], len(data), MIN_ROWS if for_model else 1)
+        _too_few_rows(values.shape[1], size, MIN_ROWS if for_model else 1)
     if scheme == "none":
         _check_unit_interval(values, names)
-    return Table(values, keys, names, labels, index, kept, categories)
+    table = Table(values, keys, names, labels, index, kept, categories)
+    if not companions:
+        return table
+    design, strata_labels = _design(table, weights, strata, strata_labels, flags)
+    return replace(table, design=design, strata=strata_labels, weightless=int((~wanted).sum()))
+
+
+def _design(
+    table: Table,
+    weights: Companion | None,
+    strata: Companion | None,
+    labels: Any,
+    flags: dict[int, Companion],
+) -> tuple[Design, Any]:
+    """Keep what tells the remaining rows apart: equal weights or one stratum are none at all."""
+    rows, design = slice(None) if table.kept is None else table.kept, NO_DESIGN
+    if weights is not None and np.ptp(own := weights.values[rows]):
+        own = np.maximum(own / own.max(), _LIGHTEST)
+        design = design._replace(weights=own[None] / own.mean())
+    if strata is not None and np.ptp(strata.values[rows]):
+        present, codes = np.unique(strata.values[rows].astype(int), return_inverse=True)
+        design, labels = design._replace(strata=codes[None]), labels[present]
+    if any(own.values[rows].any() for own in flags.values()):
+        censoring = np.zeros((len(table.names), 1, table.nobs), dtype=np.int8)
+        for column, companion in flags.items():
+            censoring[column] = companion.values[rows]
+        design = design._replace(censoring=censoring)
+    return design, None if design.strata is None else labels
 
 
 def _as_table(data: Any) -> tuple[Any, bool]:
@@ -147,33 +193,37 @@ def _convert(data: Any, names: list[str]) -> tuple[Array, Array, dict[int, Any]]
     return values, values, {}
 
 
-def _complete_rows(values: Array, names: list[str], index: Any, missing: str) -> Array:
+def _complete_rows(columns: list[Companion], wanted: Array, index: Any, missing: str) -> Array:
     def locate(flags: Array) -> tuple[str, str]:
         column = int(flags.any(axis=1).argmax())
         row = int(flags[column].argmax())
         label = row if index is None else index[row]
-        return f"Column {names[column]!r} has {flags[column].sum()}", f"the first in row {label}"
+        return f"{columns[column].title} has {flags[column].sum()}", f"the first in row {label}"
 
-    infinite, absent = np.isinf(values), np.isnan(values)
+    infinite, absent = (
+        np.array([test(own.values) for own in columns]) & wanted for test in (np.isinf, np.isnan)
+    )
     if infinite.any():
         column, row = locate(infinite)
         raise ValueError(
             f"{column} infinite value(s), {row}. Look for a log of zero or a division by zero, "
             "or replace them with NaN and pass missing='drop'."
         )
-    for name, flags in zip(names, absent, strict=True):
+    for (title, _), flags in zip(columns, absent, strict=True):
         if flags.all():
-            raise MissingValueError(f"Column {name!r} has only missing values. Leave it out.")
-    if missing == "raise":
+            raise MissingValueError(f"{title} has only missing values. Leave it out.")
+    if missing == "raise" and absent.any():
         column, row = locate(absent)
         raise MissingValueError(
             f"{column} missing value(s), {row}. Pass missing='drop' to leave out those rows."
         )
-    return np.asarray(~absent.any(axis=0))
+    return np.asarray(wanted & ~absent.any(axis=0))
 
 
 def _too_few_rows(rows: int, given: int, needed: int) -> None:
-    dropped = f" after dropping {given - rows} with missing values" if rows < given else ""
+    dropped = (
+        f" after dropping {given - rows} with missing values or no weight" if rows < given else ""
+    )
     raise ValueError(f"At least {needed} rows are needed, but there are only {rows}{dropped}.")
 
 

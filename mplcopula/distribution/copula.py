@@ -17,7 +17,7 @@ from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import unrotated
 from mplcopula.distribution.export import to_statsmodels
 from mplcopula.distribution.probability import probability
-from mplcopula.estimation.sample import draw
+from mplcopula.estimation.batches import draw
 from mplcopula.families import Family
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.registry import FamilySpec, specify

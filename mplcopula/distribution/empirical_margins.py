@@ -11,12 +11,88 @@ from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position
 from mplcopula.data.table import Table
 from mplcopula.distribution.copula import Copula
+from mplcopula.estimation.sample import Sample
+from mplcopula.exceptions import DataWarning, warn
 
 
-def to_data_scale(table: Table, u: Array) -> Any:
-    """Map rows of uniforms to observed values, by each column's inverse empirical cdf."""
-    places = (u * table.nobs).astype(int)
-    rows = np.take_along_axis(table.keys.argsort(axis=1).T, places, axis=0)
+class EmpiricalMargins:
+    """Each column's weighted Kaplan-Meier curve in each stratum, as a step function."""
+
+    def __init__(self, table: Table, sample: Sample) -> None:
+        weights, strata, censoring = table.design
+        self.table, self.uniform = table, sample.scheme == "none"
+        self.flags = np.zeros(table.values.shape) if censoring is None else censoring[:, 0]
+        codes = np.zeros(table.nobs, dtype=int) if strata is None else strata[0]
+        self.shares = np.bincount(codes, None if weights is None else weights[0]) / table.nobs
+        lower, upper = sample.ends()[:, :, 0]
+        self.heights = np.where(self.flags > 0, lower, upper)
+        # By column and stratum, the rows in order of their true values.
+        self.rows = [
+            np.split(np.lexsort((flags, keys, codes)), np.bincount(codes).cumsum()[:-1])
+            for keys, flags in zip(table.keys, self.flags, strict=True)
+        ]
+
+    def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> Any:
+        """Draw rows of observed values, from the strata in proportion to their weight."""
+        table, u = self.table, copula.rvs(size, rng)
+        if self.uniform:
+            return table.labelled(u)
+        strata = (
+            rng.choice(len(self.shares), size, p=self.shares)
+            if len(self.shares) > 1
+            else np.zeros(size)
+        )
+        rows = np.empty(u.shape, dtype=int)
+        for stratum in range(len(self.shares)):
+            drawn = strata == stratum
+            for j, (heights, by_stratum) in enumerate(zip(self.heights, self.rows, strict=True)):
+                own = by_stratum[stratum]
+                rows[drawn, j] = own[heights[own[:-1]].searchsorted(u[drawn, j], "right")]
+        for j, name in enumerate(table.names):
+            if count := np.count_nonzero(self.flags[j, rows[:, j]]):
+                warn(
+                    f"{count} of the {size} values of {name!r} lie beyond its outermost censored "
+                    "value, where ranks say nothing. They are set to that value.",
+                    DataWarning,
+                )
+        return _labelled(table, rows)
+
+    def _cdf(self, column: int, given: Any, upper: bool) -> Array:
+        """Return the cdf at a level, with a first axis over the strata."""
+        table, flags = self.table, self.flags[column]
+        values, level = _comparable(table, column, given)
+        if self.uniform:
+            return np.clip(level, 0, 1)[None]
+        shares, unknown = [], np.zeros(level.shape, dtype=bool)
+        for own in self.rows[column]:
+            shares.append(
+                np.r_[0, self.heights[column, own]][values[own].searchsorted(level, "right")]
+            )
+            unknown |= (level > values[own[-1]]) & (flags[own[-1]] > 0)
+            unknown |= (level < values[own[0]]) & (flags[own[0]] < 0)
+        if np.any(unknown | np.all(np.equal(shares, upper), axis=0)):
+            span = f" (the data run from {values.min():g} to {values.max():g})"
+            raise ValueError(
+                f"No value of column {table.names[column]!r} is known to lie beyond its "
+                f"level{span * (column not in table.categories)}, so ranks cannot tell how rare "
+                "that is. Fit a margin, and pass its probabilities to the sf or cdf of "
+                "get_distribution()."
+            )
+        return np.array(shares)
+
+    def probability(self, copula: Copula, levels: Any, upper: bool) -> Any:
+        """Return the chance that columns all lie above their levels, or all at or below them."""
+        by_column = _levels_by_column(self.table, levels)
+        shares = [np.moveaxis(self._cdf(j, level, upper), 0, -1) for j, level in by_column.items()]
+        if len(shares) == 1:
+            return (1 - shares[0] if upper else shares[0]) @ self.shares
+        marginal = copula.marginal(list(by_column))
+        return (marginal.sf if upper else marginal.cdf)(
+            np.stack(np.broadcast_arrays(*shares), axis=-1)
+        ) @ self.shares
+
+
+def _labelled(table: Table, rows: Array) -> Any:
     result = table.labelled(np.take_along_axis(table.values.T, rows, axis=0))
     for j, categories in table.categories.items():
         if not pd.api.types.is_numeric_dtype(categories):
@@ -67,30 +143,3 @@ def _comparable(table: Table, column: int, level: Any) -> tuple[Array, Array]:
                 f"{label!r} is not among the categories of column {name!r}: {list(categories)}."
             )
     return table.keys[column], np.reshape([places[label] for label in labels.flat], labels.shape)
-
-
-def joint_probability(copula: Copula, table: Table, uniform: bool, levels: Any, upper: bool) -> Any:
-    """Return the chance that columns all lie above their levels, or all at or below them."""
-    by_column, shares = _levels_by_column(table, levels), []
-    for column, given in by_column.items():
-        values, level = _comparable(table, column, given)
-        values = np.sort(values)
-        share = (
-            np.clip(level, 0, 1) if uniform else values.searchsorted(level, "right") / len(values)
-        )
-        if not uniform and np.any(share == upper):
-            span = (
-                ""
-                if column in table.categories
-                else f" (the data run from {values[0]:g} to {values[-1]:g})"
-            )
-            raise ValueError(
-                f"No value of column {table.names[column]!r} lies beyond its level{span}, so ranks "
-                "cannot tell how rare that is. Fit a margin, and pass its probabilities to the sf "
-                "or cdf of get_distribution()."
-            )
-        shares.append(share)
-    if len(shares) == 1:
-        return 1 - shares[0] if upper else shares[0]
-    marginal = copula.marginal(list(by_column))
-    return (marginal.sf if upper else marginal.cdf)(np.stack(np.broadcast_arrays(*shares), axis=-1))

@@ -1,17 +1,16 @@
 """Covariances of the estimates. Each is a sandwich: bread var(z) bread' / n."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.likelihood import Sensitivity, row_sums
+from mplcopula.core.likelihood import row_sums
 from mplcopula.estimation.estimator import Estimate
 from mplcopula.estimation.newton import positive_definite
-from mplcopula.estimation.sample import Sample
+from mplcopula.estimation.sample import CellSample, Sample
 
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
 DEPENDENT_ROWS = ("HAC", "cluster")
@@ -39,6 +38,13 @@ class Sandwich(NamedTuple):
         """Return each row's influence on the estimate, of shape (R, n, k)."""
         assert self.z is not None
         return np.asarray(self.z @ self.bread.swapaxes(1, 2))
+
+    def effective_parameters(self) -> Array:
+        """Return trace(H^-1 var(z)); a parameter without an error counts as the others do."""
+        assert self.z is not None
+        terms = (self.bread @ _cross_product(self.z)).diagonal(0, 1, 2) / (self.z.shape[1] - 1)
+        known = ~self.undefined
+        return np.asarray((terms * known).sum(axis=1) / known.mean(axis=1))
 
     def covariance(self, nobs: int, meat: Array | None = None) -> Array:
         """Return the covariance; `meat` stands in for var(z) when rows are dependent."""
@@ -74,23 +80,6 @@ def _inverse(information: Array, held: Array) -> Array:
     return np.where(usable, inverse * ~dropped, np.nan)
 
 
-def _corrected_scores(sample: Sample, parts: Sensitivity, opg: bool) -> Array:
-    """Add to each row's score its effect, through the ranks, on the scores of all others."""
-    z, ranks = parts.score, sample.ranks
-    if sample.scheme == "none":
-        return z.copy()
-    above = partial(ranks.sum_above, tie_weight=0.0 if opg else 0.5)
-    correction: Any = 0.0
-    if parts.summed is not None:
-        correction = parts.summed(above)
-    else:
-        for j in range(len(ranks.order)):
-            correction += above(j, z * parts.in_u(j) if opg else parts.in_u(j))
-    correction *= (-1 if opg else 1) / ranks.nobs
-    correction += z
-    return np.asarray(correction)
-
-
 def sandwich(kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
     """Return the parts of a covariance. HAC and cluster share those of "rank"."""
     params, inverted, nobs = estimate.params, estimate.inverted, sample.ranks.nobs
@@ -99,13 +88,22 @@ def sandwich(kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str) 
     undefined = held | estimate.runaway[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:
         return Sandwich(_identities(params), _centred(inverted.copy()), undefined)
-    opg = cov_type == "rank-opg"
+    sample, opg = sample if inverted is None else sample.averaged, cov_type == "rank-opg"
+    if opg and sample.pairwise:
+        raise ValueError(
+            "cov_type='rank-opg' needs a full likelihood, but intervals in more than two columns "
+            "give a sum over pairs. Use cov_type='rank'."
+        )
+    # R's shortcut for the correction applies to plain ranks only.
+    as_in_r = opg and not isinstance(sample, CellSample)
     with np.errstate(all="ignore"):
-        parts = estimate.likelihood.sensitivity(params, "slope" if opg else "mixed")
-        information = _cross_product(parts.score) / nobs if opg else parts.hessian / -nobs
+        parts = estimate.likelihood.sensitivity(params, "slope" if as_in_r else "mixed")
+        information = parts.hessian / -nobs
+        if opg:
+            information = sample.weighted(parts.score).swapaxes(1, 2) @ parts.score / nobs
         if cov_type == "nonrobust":
             return Sandwich(_inverse(information, held), None, undefined)
-        z = _corrected_scores(sample, parts, opg)
+        z = sample.corrected_scores(parts, as_in_r)
         if inverted is None:
             return Sandwich(_inverse(information, held), _centred(z), undefined)
         # Student by itau: df solves its score equation, given the inverted correlations.

@@ -9,6 +9,7 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.pair_sum import PairSum
 from mplcopula.estimation.inversion import MEASURES, Inversion, invert
 from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.sample import Sample
@@ -50,7 +51,7 @@ class Estimate(NamedTuple):
     at_bound: Array  # (R, k): at an end of the range
     runaway: Array  # (R,): at an open end, with the likelihood still rising
     iterations: Array  # (R,)
-    repaired: Array  # (R,): an indefinite matrix of inverted correlations was replaced
+    repaired: Array  # (R,): an indefinite matrix of pairs' correlations was replaced
     likelihood: Likelihood  # with its prepared features, for the covariance to reuse
     inverted: Array | None = None  # (R, n, m): the influence values of inverted parameters
 
@@ -64,6 +65,10 @@ def conclude(
     if np.count_nonzero(at_bound):
         independent = (params == kernel.space.independence).all(axis=1) & kernel.nests_independence
         llf, converged = np.where(independent, 0.0, llf), converged & ~runaway
+    repaired = np.zeros(len(params), dtype=bool) if inversion is None else inversion.repaired
+    if isinstance(likelihood, PairSum):
+        params, repaired = kernel.repair(params)
+        llf = np.where(repaired, likelihood.value(params), llf) if repaired.any() else llf
     return Estimate(
         params,
         llf,
@@ -71,7 +76,7 @@ def conclude(
         at_bound,
         runaway,
         ascent.iterations,
-        np.zeros(len(params), dtype=bool) if inversion is None else inversion.repaired,
+        repaired,
         likelihood,
         None if inversion is None else inversion.influence,
     )
@@ -93,10 +98,7 @@ class Estimator:
     ) -> Estimate:
         """Estimate the parameters of every sample."""
         with np.errstate(all="ignore"):
-            kernel = self.kernel
-            # Inverting first keeps its work arrays and the likelihood's from adding up.
-            inversion = None if self.method is None else invert(kernel, sample.ranks, self.method)
-            likelihood = kernel.likelihood(sample.points)
+            kernel, likelihood, inversion = self._bind(sample)
             if inversion is None:
                 ascent = maximise(kernel, sample, likelihood, start, maxiter)
             else:
@@ -106,10 +108,25 @@ class Estimator:
     def restore(self, sample: Sample, params: Array) -> Estimate:
         """Return the estimate that `fit` gave as `params`, without searching again."""
         with np.errstate(all="ignore"):
-            kernel = self.kernel
-            inversion = None if self.method is None else invert(kernel, sample.ranks, self.method)
-            likelihood = kernel.likelihood(sample.points)
+            kernel, likelihood, inversion = self._bind(sample)
             return conclude(kernel, likelihood, _at_rest(likelihood, params), inversion)
+
+    def _bind(self, sample: Sample) -> tuple[Kernel, Likelihood, Inversion | None]:
+        kernel, inversion = self.kernel, None
+        if self.method is not None:
+            if not sample.design.is_empty:
+                raise ValueError(
+                    f"{self.method} matches a plain rank correlation, which knows nothing of "
+                    "weights, censoring or strata. Estimate by pseudo-likelihood (method=None)."
+                )
+            # Inverting first keeps its work arrays and the likelihood's from adding up.
+            sample = sample.averaged
+            inversion = invert(kernel, sample.ranks, self.method)
+        return (
+            kernel.for_pairs() if sample.pairwise else kernel,
+            sample.likelihood(kernel),
+            inversion,
+        )
 
 
 def _complete(kernel: Kernel, likelihood: Likelihood, inverted: Array, maxiter: int) -> Ascent:
@@ -122,5 +139,5 @@ def _complete(kernel: Kernel, likelihood: Likelihood, inverted: Array, maxiter: 
 
 
 def _at_rest(likelihood: Likelihood, params: Array) -> Ascent:
-    value, known = likelihood.log_density(params).sum(axis=1), np.isfinite(params.sum(axis=1))
+    value, known = likelihood.value(params), np.isfinite(params.sum(axis=1))
     return Ascent(params, value, known, np.zeros(len(value), dtype=int), params)

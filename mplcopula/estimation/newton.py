@@ -21,6 +21,8 @@ FLATTEST = 0.2
 AT_END = 1e-10
 ROUNDING = 1e-11
 SMALLEST_SHRINK = 1e-12
+# Steps in a row that change nothing but rounding: the likelihood is level.
+MOST_IDLE_STEPS = 8
 # Two maxima this close in height are a tie, which must not turn on the order of the rows.
 TIE = 1e-9
 
@@ -139,7 +141,7 @@ def climb(
     result = Ascent(
         start.copy(), np.empty(count), np.zeros(count, bool), np.zeros(count, int), start.copy()
     )
-    live, shrink = np.arange(count), np.ones((count, 1))
+    live, shrink, idle = np.arange(count), np.ones((count, 1)), np.zeros(count, dtype=int)
     for iteration in range(maxiter + 1):
         step = newton_step(kernel.hints, params, totals, nobs, held)
         move = step.move * shrink
@@ -149,6 +151,7 @@ def climb(
         length = np.abs(step.move).max(axis=1)
         arrived = (length < FINAL_STEP) & (step.gain < FINAL_GAIN_PER_ROW * nobs) & step.concave
         going = np.isfinite(length + totals.value) & (shrink[:, 0] > SMALLEST_SHRINK) & ~arrived
+        going &= idle < MOST_IDLE_STEPS
         if iteration == maxiter:
             going[:] = False
         if not going.all():
@@ -161,10 +164,11 @@ def climb(
                 break
             kept = np.flatnonzero(going)
             live, params, trial, shrink = live[kept], params[kept], trial[kept], shrink[kept]
-            totals = Totals(*(part[kept] for part in totals))
+            totals, idle = Totals(*(part[kept] for part in totals)), idle[kept]
             likelihood = likelihood.select(kept)
         ahead = likelihood.totals(trial)
-        better = ahead.value >= totals.value - ROUNDING * (nobs + np.abs(totals.value))
+        rise, rounding = ahead.value - totals.value, ROUNDING * (nobs + np.abs(totals.value))
+        better, idle = rise >= -rounding, np.where(rise > rounding, 0, idle + (rise >= -rounding))
         better &= np.isfinite(ahead.value + ahead.hessian.sum(axis=(1, 2)))
         if not better.all():
             for new, old in zip((trial, *ahead), (params, *totals), strict=True):

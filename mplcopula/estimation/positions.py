@@ -77,3 +77,20 @@ def pseudo_points(ranks: Ranks, scheme: str) -> Points:
         np.concatenate([table[::-1], np.where(upper, tail, 1 - tail)]),
         index,
     )
+
+
+def broken_line(place: Array, sizes: Array | int, scheme: str) -> Array:
+    """Move places (F, 1 - F) along the line through (0, 0), each ((r - 1/2)/n, position r), (1, 1).
+
+    `sizes` is n, for all places or for each.
+    """
+    distinct, which = np.unique(sizes, return_inverse=True)
+    table = np.concatenate([np.r_[0, positions(n, scheme), 1] for n in distinct.tolist()])
+    starts = (np.cumsum(distinct + 2) - (distinct + 2))[which].reshape(np.shape(sizes))
+    # The line is symmetric, so we work from the nearer end.
+    steps = place.min(axis=0) * sizes
+    rank = np.floor(steps + 0.5)
+    index = starts + rank.astype(int)
+    share = np.where(rank > 0, steps + 0.5 - rank, 2 * steps)
+    tail = table[index] + share * (table[index + 1] - table[index])
+    return np.where(place[0] <= place[1], [tail, 1 - tail], [1 - tail, tail])

@@ -1,62 +1,209 @@
-"""A batch of samples, ranked and placed, and random batches that resemble one sample."""
+"""A batch of samples, with each value placed in (0, 1) by its margin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.core.cell_likelihood import cell_likelihood
+from mplcopula.core.cells import Cells
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.points import Points, strictly_inside
-from mplcopula.estimation.positions import pseudo_points
+from mplcopula.core.likelihood import Likelihood, Sensitivity
+from mplcopula.core.points import Points
+from mplcopula.estimation.design import NO_DESIGN, Design
+from mplcopula.estimation.kaplan_meier import KaplanMeier
+from mplcopula.estimation.positions import broken_line, pseudo_points
 from mplcopula.estimation.ranks import Ranks
+from mplcopula.numerics.interval_means import length
 
-# Values in one call of the engine: enough to bury Python's overhead, few enough for the cache.
-_BATCH_VALUES = 2**17
+# Only rows of negligible weight lie nearer to 0 or 1, or in a narrower cell, than these.
+_NEAREST, _NARROWEST = 1e-20, 1e-9
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Ranks with their pseudo-observations under a scheme."""
+    """Points: the positions of plain ranks under a scheme, or values that are uniform already."""
 
     ranks: Ranks
     points: Points
     scheme: str
+    ties: str = "average"
+    design: Design = NO_DESIGN
 
-    @classmethod
-    def of(cls, values: Array, scheme: str) -> "Sample":
+    @staticmethod
+    def of(
+        values: Array, scheme: str, ties: str = "average", design: Design = NO_DESIGN
+    ) -> "Sample":
         """Rank values of shape (columns, samples, rows)."""
         ranks = Ranks.of(values)
         if scheme == "none":
-            return cls(ranks, Points.from_columns(values), scheme)
-        return cls.from_ranks(ranks, scheme)
+            return Sample(ranks, Points.from_columns(values), scheme, ties, design)
+        return Sample.from_ranks(ranks, scheme, ties, design)
 
-    @classmethod
-    def from_ranks(cls, ranks: Ranks, scheme: str) -> "Sample":
+    @staticmethod
+    def from_ranks(
+        ranks: Ranks, scheme: str, ties: str = "average", design: Design = NO_DESIGN
+    ) -> "Sample":
         """Place ranks under a scheme other than "none"."""
-        return cls(ranks, pseudo_points(ranks, scheme), scheme)
+        if design.is_empty and not (ranks.has_ties and ties == "interval"):
+            return Sample(ranks, pseudo_points(ranks, scheme), scheme, ties)
+        return CellSample.place(ranks, scheme, ties, design)
+
+    @property
+    def is_permutation(self) -> bool:
+        """Whether each column holds each position once, and all rows count alike."""
+        return self.design.is_empty and not self.ranks.has_ties and self.scheme != "none"
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether some value is an interval."""
+        return False
+
+    @property
+    def pairwise(self) -> bool:
+        """Whether the likelihood is a sum over the pairs of columns."""
+        return self.has_intervals and len(self.ranks.order) > 2
+
+    @property
+    def averaged(self) -> "Sample":
+        """The sample that inversion sees."""
+        return self
+
+    def likelihood(self, kernel: Kernel) -> Likelihood:
+        """Bind a family to these samples."""
+        return kernel.likelihood(self.points, self.design.weights)
+
+    def ends(self) -> Array:
+        """Return F(x-) and F(x), or a censored value's interval, as (2, columns, samples, rows)."""
+        if self.scheme == "none":
+            return np.array([self.points.u] * 2)
+        return np.asarray(np.array([self.ranks.low, self.ranks.high + 1]) / self.ranks.nobs)
+
+    def weighted(self, rows: Array) -> Array:
+        """Return a copy of an array of shape (R, n, k), times the weights."""
+        weights = self.design.weights
+        return rows.copy() if weights is None else rows * weights[..., None]
+
+    def corrected_scores(self, parts: Sensitivity, opg: bool = False) -> Array:
+        """Add to each row's score its effect, through the margins, on the scores of all others."""
+        z, ranks = parts.score, self.ranks
+        if self.scheme == "none":
+            return self.weighted(z)
+        above = partial(ranks.sum_above, tie_weight=0.0 if opg else 0.5)
+        correction: Any = 0.0
+        if parts.summed is not None:
+            correction = parts.summed(above)
+        else:
+            for j in range(len(ranks.order)):
+                correction += above(j, z * parts.in_u(j) if opg else parts.in_u(j))
+        correction *= (-1 if opg else 1) / ranks.nobs
+        correction += z
+        return np.asarray(correction)
 
     def take(self, samples: Array | slice) -> "Sample":
         """Select samples."""
-        return Sample(self.ranks.take(samples), self.points.take(samples), self.scheme)
+        ranks, points = self.ranks.take(samples), self.points.take(samples)
+        return replace(self, ranks=ranks, points=points, design=self.design.take(samples))
+
+    def _order(self) -> tuple[Array, Array | None]:
+        """Return whole numbers that order one sample's rows, and which of them are tied."""
+        ranks = self.ranks
+        return ranks.low[:, 0], (ranks.low != ranks.high)[:, 0] if ranks.has_ties else None
+
+    def resampled(self, rows: Array, rng: np.random.Generator | None = None) -> "Sample":
+        """From one sample, make and rank those of `rows`, which has shape (count, m).
+
+        Drawing a row twice makes a tie that the data did not have. `rng` breaks such ties, in
+        each column separately. Only the data's own ties remain ties.
+        """
+        design = self.design.pick_rows(rows)
+        if self.scheme == "none":
+            return Sample.of(self.points.u[:, 0][:, rows], "none", self.ties, design)
+        order, tied = self._order()
+        keys = np.ascontiguousarray(order[:, rows], dtype=float)
+        if rng is not None:
+            keys += rng.random(keys.shape) * (1 if tied is None else ~tied[:, rows])
+        return Sample.of(keys, self.scheme, self.ties, design)
 
     def lookalike(self, values: Array) -> "Sample":
         """Treat a batch of continuous values as this one sample was: same scheme, same ties."""
         if self.scheme == "none":
             return Sample.of(values, self.scheme)
         ranks = Ranks.from_order(values.argsort(axis=-1), self.ranks.tie_pattern())
-        return Sample.from_ranks(ranks, self.scheme)
+        return Sample.from_ranks(ranks, self.scheme, self.ties)
 
 
-def draw(kernel: Kernel, params: Array, count: int, nobs: int, rng: np.random.Generator) -> Array:
-    """Simulate values of shape (columns, count, nobs)."""
-    with np.errstate(all="ignore"):
-        draws = kernel.sample(params, count * nobs, rng)
-    return strictly_inside(draws).reshape(kernel.dim, count, nobs)
+@dataclass(frozen=True, kw_only=True)
+class CellSample(Sample):
+    """Cells, from each column's Kaplan-Meier curve. `points` stand for them in starts and plots."""
+
+    curves: list[KaplanMeier]
+    cells: Cells
+
+    @classmethod
+    def place(cls, ranks: Ranks, scheme: str, ties: str, design: Design) -> "CellSample":
+        """Turn ranks into cells."""
+        curves = [KaplanMeier(ranks, j, design) for j in range(len(ranks.order))]
+        ends, centres = np.empty((2, 2, *ranks.order.shape)), np.empty((2, *ranks.order.shape))
+        wide = np.empty(ranks.order.shape, dtype=bool)
+        for j, curve in enumerate(curves):
+            own = curve.ends()
+            centres[:, j] = _centres(curve, own, scheme)
+            wide[j] = curve.censored
+            if ties == "interval":
+                wide[j] |= curve.tied & (length(*own) > _NARROWEST * centres[:, j].min(axis=0))
+            ends[:, :, j] = np.where(wide[j], own, centres[:, j])
+        cells = Cells(ends, wide, np.array([curve.low for curve in curves]), bool(wide.any()))
+        return cls(ranks, Points(*centres), scheme, ties, design, curves=curves, cells=cells)
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.cells.has_intervals
+
+    @cached_property
+    def averaged(self) -> Sample:
+        return Sample.from_ranks(self.ranks, self.scheme)
+
+    def likelihood(self, kernel: Kernel) -> Likelihood:
+        return cell_likelihood(kernel, self.cells, self.design.weights)
+
+    def ends(self) -> Array:
+        return np.stack([curve.ends()[:, 0] for curve in self.curves], axis=1)
+
+    def corrected_scores(self, parts: Sensitivity, opg: bool = False) -> Array:
+        def through_margin(j: int, in_u: Array) -> Array:
+            both = self.weighted(in_u)
+            upper = both / 2 if parts.at_upper is None else self.weighted(parts.at_upper(j))
+            return self.curves[j].pull_back(both - upper, upper)
+
+        z = self.weighted(parts.score)
+        if parts.summed is not None:
+            return np.asarray(z + parts.summed(through_margin))
+        for j in range(len(self.curves)):
+            z += through_margin(j, parts.in_u(j))
+        return z
+
+    def take(self, samples: Array | slice) -> Sample:
+        return self.place(
+            self.ranks.take(samples), self.scheme, self.ties, self.design.take(samples)
+        )
+
+    def _order(self) -> tuple[Array, Array | None]:
+        order = [-curve.low[0] if curve.mirrored else curve.low[0] for curve in self.curves]
+        return np.array(order), np.array([curve.tied[0] for curve in self.curves])
 
 
-def batch_sizes(kernel: Kernel, nobs: int, count: int, largest: int = _BATCH_VALUES) -> list[int]:
-    """Split `count` samples into batches of bounded memory."""
-    k = kernel.space.size
-    size = _BATCH_VALUES // max(nobs * max(kernel.dim, k), k * k, kernel.dim**2)
-    size = min(max(size, 1), largest)
-    return [min(size, count - first) for first in range(0, count, size)]
+def _centres(curve: KaplanMeier, ends: Array, scheme: str) -> Array:
+    """Return each value's point. Tied rows share their block equally, and average their points."""
+    sizes = curve.high - curve.low + 1
+    share = (curve.place_in_block() + 0.5) / sizes
+    centres = broken_line((1 - share) * ends[0] + share * ends[1], curve.stratum_sizes, scheme)
+    if sizes.max() > 1:
+        blocks = curve.low + np.arange(0, sizes.size, sizes.shape[1])[:, None]
+        centres = (
+            np.array([np.bincount(blocks.ravel(), part.ravel())[blocks] for part in centres])
+            / sizes
+        )
+    return np.clip(np.where(curve.censored, ends.mean(axis=0), centres), _NEAREST, None)

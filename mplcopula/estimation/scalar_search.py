@@ -46,6 +46,7 @@ class _Line:
         nobs, shrink, start = likelihood.nobs, 1.0, theta
         value, gradient, hessian = likelihood.at(theta)
         last_eta = last_curvature = math.nan
+        idle = 0
         for iteration in range(maxiter + 1):
             if not math.isfinite(value + gradient + hessian) or shrink <= newton.SMALLEST_SHRINK:
                 break
@@ -66,10 +67,13 @@ class _Line:
             trial = self.from_eta(eta + step * shrink)
             if arrived:
                 return _Summit(trial, value + gain, True, iteration, start)
+            if idle >= newton.MOST_IDLE_STEPS:
+                break
             if iteration < maxiter:
                 ahead, shrink = likelihood.at(trial), shrink / 3
-                floor = value - newton.ROUNDING * (nobs + abs(value))
-                if math.isfinite(sum(ahead)) and ahead[0] >= floor:
+                rounding = newton.ROUNDING * (nobs + abs(value))
+                if math.isfinite(sum(ahead)) and ahead[0] >= value - rounding:
+                    idle = 0 if ahead[0] > value + rounding else idle + 1
                     last_eta, last_curvature = eta, curvature
                     theta, (value, gradient, hessian), shrink = trial, ahead, 1.0
         return _Summit(theta, value, False, iteration, start)

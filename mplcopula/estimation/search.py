@@ -8,6 +8,7 @@ from numpy.polynomial import polynomial
 from scipy import ndimage
 
 from mplcopula._support.types import Array
+from mplcopula.core.grid import origin
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Space
@@ -20,6 +21,8 @@ _SMALL_SAMPLE = 30
 # A larger sample is scanned on evenly spaced ranks: this many, or one row in 64.
 _SCANNED_ROWS = 100
 _MOST_HILLS = 6
+# From this far from independence, on the working scale, a row's likelihood may be this level.
+_FAR, _LEVEL = 0.7, 1e-9
 
 
 def maximise(
@@ -31,9 +34,7 @@ def maximise(
 ) -> Ascent:
     """Maximise each sample's likelihood. A `start` is tried beside the grid's hills."""
     fine = likelihood.nobs <= _SMALL_SAMPLE or (kernel.space.size == 1 and likelihood.scans_cheaply)
-    if kernel.hints.single_peaked and not (
-        fine or sample.ranks.has_ties or sample.scheme == "none"
-    ):
+    if kernel.hints.single_peaked and not fine and sample.is_permutation:
         best = _climb_from_guess(kernel, sample, likelihood, maxiter)
     else:
         grid = kernel.hints.grid(sample.points, fine)
@@ -49,7 +50,32 @@ def maximise(
     if start is not None:
         starts = np.tile(kernel.space.clip(start), (likelihood.count, 1))
         _keep_better(best, np.arange(likelihood.count), climb(kernel, likelihood, starts, maxiter))
+    if sample.has_intervals:
+        _try_open_ends(kernel.space, likelihood, best)
     return best
+
+
+def _try_open_ends(space: Space, likelihood: Likelihood, best: Ascent) -> None:
+    """Move to an open end of the range that is no lower.
+
+    The likelihood of a table with empty cells levels off, so any point looks like a top.
+    """
+    distances = space.to_eta(best.params) - origin(space)
+    for i in np.flatnonzero((np.abs(distances) > _FAR).any(axis=0)):
+        samples = np.flatnonzero(np.abs(distances[:, i]) > _FAR)
+        # A short step rules out most samples, and costs much less than the end itself.
+        for reach in (0.3, np.inf):
+            params, eta = best.params[samples], space.to_eta(best.params[samples])
+            eta[:, i] += np.copysign(reach, distances[samples, i])
+            params[:, i] = space.from_eta(eta)[:, i]
+            value = (
+                likelihood if len(samples) == likelihood.count else likelihood.select(samples)
+            ).value(params)
+            level = value >= best.value[samples] - _LEVEL * likelihood.nobs
+            samples, params, value = samples[level], params[level], value[level]
+            if not samples.size:
+                break
+        best.params[samples], best.value[samples] = params, value
 
 
 def _climb_from_guess(

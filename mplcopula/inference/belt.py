@@ -14,7 +14,7 @@ from mplcopula._support.arguments import generator
 from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array, Seed
 from mplcopula.core import grid
-from mplcopula.estimation.sample import batch_sizes
+from mplcopula.estimation.batches import batch_sizes
 from mplcopula.inference.replication import Fitted
 
 REPS = 4000
@@ -62,7 +62,14 @@ class Belt:
         self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
         ties = fitted.sample.ranks.tie_pattern()
         pattern = None if ties is None else hashlib.sha256(ties.tobytes()).digest()
-        key = (kernel.key, fitted.estimator.method, fitted.sample.scheme, fitted.nobs, pattern)
+        key = (
+            kernel.key,
+            fitted.estimator.method,
+            fitted.sample.scheme,
+            fitted.nobs,
+            pattern,
+            fitted.sample.has_intervals,
+        )
         self.laws = _NODES.get((*key, self.reps, self.seed), dict)
         self.observed = float(self._to_eta(fitted.params)[0])
         if fitted.nobs <= _EAGER_ROWS and self.reps <= REPS and ties is None and not self.laws:

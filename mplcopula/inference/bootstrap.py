@@ -11,33 +11,17 @@ from scipy import special
 from mplcopula._support.arguments import whole_number
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.parameters import Space
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.estimation.sample import Sample
 from mplcopula.inference.replication import Fitted
 
 SCHEMES = ("row", "block", "cluster", "parametric")
 
 
-def _resampled(sample: Sample, rows: Array, rng: np.random.Generator) -> Sample:
-    """Return the samples made of `rows`, of shape (count, m).
-
-    Drawing a row twice makes a tie that the data did not have. Such ties are broken at random,
-    in each column separately. Only the data's own ties remain ties.
-    """
-    if sample.scheme == "none":
-        return Sample.of(sample.points.u[:, 0][:, rows], "none")
-    ranks = sample.ranks
-    keys = ranks.low[:, 0][:, rows].astype(float)
-    noise = rng.random(keys.shape)
-    if ranks.has_ties:
-        noise *= (ranks.low == ranks.high)[:, 0][:, rows]
-    return Sample.from_ranks(Ranks.of(keys + noise), sample.scheme)
-
-
 def _refit(fitted: Fitted, rows: Array, rng: np.random.Generator) -> Array:
-    sample = _resampled(fitted.sample, rows, rng)
+    sample = fitted.sample.resampled(rows, rng)
     params = fitted.estimator.fit(sample).params
     params[sample.ranks.constant_columns().any(axis=0)] = np.nan
+    if sample.design.censoring is not None:
+        params[sample.design.censoring.all(axis=2).any(axis=0)] = np.nan
     return params
 
 
@@ -70,7 +54,7 @@ def replicates(
     n_jobs: int,
     progress: bool,
 ) -> Array:
-    """Return `nrep` bootstrap estimates; NaN for a resample with a constant column."""
+    """Return `nrep` bootstrap estimates; NaN for a resample with a column of no order."""
     if block_length is not None and scheme != "block":
         raise ValueError("block_length applies to scheme='block' only.")
     batch: Callable[[int, np.random.Generator], Array]

@@ -12,7 +12,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import DEPENDENT_ROWS, sandwich
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich, sandwich
 from mplcopula.estimation.estimator import Estimate
 from mplcopula.estimation.sample import Sample
 
@@ -58,6 +58,7 @@ class Covariance(NamedTuple):
     cov_type: str
     options: dict[str, Any]  # with a number of lags chosen from the data
     indefinite: bool  # and therefore NaN
+    effective_parameters: float | None  # where twice the log-likelihood is not chi-square
 
 
 def covariance(
@@ -74,9 +75,24 @@ def covariance(
                 meat, ~parts.undefined[0]
             )
             meat = meat * np.nan if indefinite else meat
+        reusable = None if cov_type in ("rank-opg", "nonrobust") else parts
+        count = _effective_parameters(kernel, sample, estimate, reusable)
         return Covariance(
-            parts.covariance(sample.ranks.nobs, meat)[0], cov_type, options, indefinite
+            parts.covariance(sample.ranks.nobs, meat)[0], cov_type, options, indefinite, count
         )
+
+
+def _effective_parameters(
+    kernel: Kernel, sample: Sample, estimate: Estimate, parts: Sandwich | None
+) -> float | None:
+    weights = sample.design.weights
+    if estimate.inverted is not None or (weights is None and not sample.pairwise):
+        return None
+    count = (parts or sandwich(kernel, sample, estimate, "rank")).effective_parameters()[0]
+    # Without a usable Hessian, take the value under independence.
+    return float(
+        count if count > 0 else kernel.space.size * (1 if weights is None else np.mean(weights**2))
+    )
 
 
 def _is_indefinite(meat: Array, used: Array) -> bool:

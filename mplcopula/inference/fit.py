@@ -30,6 +30,8 @@ class FitRecord(NamedTuple):
     cov_kwds: dict[str, Any]
     notes: list[str]
     report: dict[str, Any]
+    # For a weighted or pairwise likelihood, what stands for the number of parameters.
+    effective_parameters: float | None = None
 
 
 class Fit(NamedTuple):
@@ -50,13 +52,36 @@ class Fit(NamedTuple):
     def fitted(self) -> Fitted:
         """Return what resampling needs."""
         estimator = Estimator(self.problem.kernel, self.inversion)
-        return Fitted(estimator, self.problem.sample, self.record.params)
+        sample = self.problem.sample
+        return Fitted(estimator, sample.averaged if self.inversion else sample, self.record.params)
+
+    def simulable(self, what: str, instead: str) -> Fitted:
+        """Return `fitted`, if samples like the data can be drawn from the model alone."""
+        fitted = self.fitted()
+        if not fitted.sample.design.is_empty:
+            raise ValueError(
+                f"{what} draws samples like the data, and cannot imitate weights, censoring or "
+                f"strata. Use {instead}."
+            )
+        self.needs_independent_rows(what)
+        return fitted
+
+    @property
+    def ties(self) -> str:
+        """How this fit treated ties."""
+        return "average" if self.inversion else self.problem.ties
+
+    @property
+    def parameter_count(self) -> float:
+        """What the information criteria count."""
+        return self.record.effective_parameters or len(self.record.params)
 
     def llr_pvalue(self) -> float:
         """Return the large-sample p-value against independence, or NaN if there is none."""
         if self.inversion is not None:
             return np.nan
-        return independence.llr_pvalue(self.problem.kernel, 2 * self.record.llf, self.problem.nobs)
+        llr = 2 * self.record.llf * (len(self.record.params) / self.parameter_count)
+        return independence.llr_pvalue(self.problem.kernel, llr, self.problem.nobs)
 
     def needs_independent_rows(self, what: str) -> None:
         """Warn if the user has said that the rows are dependent."""

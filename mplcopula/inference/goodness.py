@@ -105,10 +105,15 @@ def _mean_estimate(fitted: Fitted, rng: np.random.Generator) -> Array:
     return space.from_eta(np.nanmean(space.to_eta(space.clip(estimates)), axis=0))
 
 
+def _heavily_tied(ranks: Ranks) -> bool:
+    """Tell whether two random rows share a column's value as often as with 20 equal groups."""
+    return bool(((ranks.high - ranks.low).mean(axis=-1) > 0.05 * (ranks.nobs - 1)).any())
+
+
 def _without_rotation(fitted: Fitted) -> Fitted:
     """Reflect the data instead of the copula, whose cdf would need 2^d terms."""
     scheme, estimator = fitted.sample.scheme, fitted.estimator
-    sample = Sample.of(fitted.sample.points.ubar, scheme)
+    sample = Sample.of(fitted.sample.points.ubar, scheme, fitted.sample.ties)
     return Fitted(Estimator(unrotated(fitted.kernel), estimator.method), sample, fitted.params)
 
 
@@ -116,6 +121,10 @@ def cramer_von_mises(
     fitted: Fitted, method: str, cov_type: str, reps: int, rng: Seed, n_jobs: int, progress: bool
 ) -> MonteCarloTest:
     """Test that the sample's copula belongs to the fitted family."""
+    if method == "multiplier" and _heavily_tied(fitted.sample.ranks):
+        raise ValueError(
+            "The multiplier test is not valid with heavy ties. Use method='bootstrap'."
+        )
     if fitted.kernel.dim > 2 and fitted.kernel.rotation:
         fitted = _without_rotation(fitted)
     kernel, ranks, params = fitted.kernel, fitted.sample.ranks, fitted.params[None]

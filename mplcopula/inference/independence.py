@@ -66,7 +66,7 @@ def _permuted(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
     sample = fitted.sample
     # Sorted, so that the result does not depend on the order of the user's rows.
     values = np.sort(sample.points.u, axis=-1).repeat(count, axis=1)
-    shuffled = Sample.of(rng.permuted(values, axis=-1), sample.scheme)
+    shuffled = Sample.of(rng.permuted(values, axis=-1), sample.scheme, sample.ties)
     return 2 * fitted.estimator.fit(shuffled).llf
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.data.checks import distinct_values
+from mplcopula.data.ranked import Counts, Ranked
 from mplcopula.data.table import Table
 from mplcopula.distribution.copula import Copula, member
 from mplcopula.estimation.sample import Sample
@@ -19,32 +19,44 @@ class Problem:
     spec: FamilySpec
     kernel: Kernel
     scheme: str
+    ties: str
     missing: str
     columns: list[str]
     labels: Any  # the columns' pandas labels, or None for an array
     param_names: list[str]
     nobs: int
-    distinct: list[int]  # values in each column
-    dropped: int  # rows with missing values
+    counts: Counts
     rows: tuple[Table, Sample] | None
 
     @classmethod
-    def of(cls, spec: FamilySpec, table: Table, sample: Sample, missing: str) -> "Problem":
-        """Pair a family with a ranked table."""
+    def of(cls, spec: FamilySpec, ranked: Ranked, missing: str) -> "Problem":
+        """Pair a family with ranked data."""
+        table, sample, counts = ranked
         kernel = spec.kernel(len(table.names))
         return cls(
             spec,
             kernel,
             sample.scheme,
-            missing,
+            sample.ties,
+            missing.lower(),
             table.names,
             table.labels,
             kernel.names(table.names),
             table.nobs,
-            distinct_values(sample.ranks),
-            0 if table.kept is None else len(table.kept) - table.nobs,
+            counts,
             (table, sample),
         )
+
+    def checked(self) -> "Problem":
+        """Return the problem, if the data can determine its parameters."""
+        kernel, most = self.kernel, Ranked(*self._present_rows(), self.counts).most_parameters
+        kernel.check_nobs(self.nobs)
+        if kernel.space.size > most:
+            raise ValueError(
+                f"Columns of so few values determine only {most} parameter(s), but the "
+                f"{kernel.title} copula has {kernel.space.size}. Choose a family with fewer."
+            )
+        return self
 
     def _present_rows(self) -> tuple[Table, Sample]:
         if self.rows is None:

@@ -9,8 +9,9 @@ from mplcopula._support.arguments import whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
+from mplcopula.estimation.batches import batch_sizes, draw
 from mplcopula.estimation.estimator import Estimate, Estimator
-from mplcopula.estimation.sample import Sample, batch_sizes, draw
+from mplcopula.estimation.sample import Sample
 
 # So that a few hundred replicates can still be shared among workers.
 _LARGEST_TASK = 250

@@ -68,6 +68,7 @@ def record(
         cov_type=cov_type,
         cov_kwds=storage.plain(cov.options),
         notes=[finding.message for finding in found],
+        effective_parameters=cov.effective_parameters,
         report=storage.plain(dict(report or {})),
     )
     return Fit(problem, solution), found

@@ -3,45 +3,40 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
-from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown
-from mplcopula._support.types import Array
-from mplcopula.core.likelihood import Likelihood
 from mplcopula.data import formulas
-from mplcopula.data.checks import check_ranks
-from mplcopula.data.labels import pack_index, unpack_index
-from mplcopula.data.table import Table, read_table
+from mplcopula.data.ranked import read_ranked
+from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import OPTIMIZERS, method_name
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.estimation.positions import scheme_name
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
-from mplcopula.families.registry import FamilySpec, specify
+from mplcopula.families.registry import specify
 from mplcopula.inference.covariance import read_options
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
 from mplcopula.model import fitting
+from mplcopula.model.likelihood_methods import LikelihoodMethods
+from mplcopula.model.state import pack_problem, unpack_problem
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
 
 __all__ = ["CopulaMPL"]
 
-_OPTIONS = ("family", "pobs", "rotation", "missing", "corr", "df")
+_OPTIONS = ("family", "pobs", "rotation", "missing", "corr", "df", "ties")
 _FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
 # Generic code passes these. The report and the covariance are always kept.
 _WITHOUT_EFFECT = ("full_output", "skip_hessian")
-_LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
 
 
-class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
+class CopulaMPL(LikelihoodMethods):
     """A copula estimated from ranks, by maximum pseudo-likelihood.
 
     The estimate maximises the sum over rows of log c(u; theta), where u replaces each value by
@@ -65,6 +60,23 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         The correlation structure of the Gaussian and Student families; by default the first.
     df : float, optional
         Holds Student's degrees of freedom fixed.
+    ties : {"auto", "interval", "average"}
+        "interval" treats a tied value as the whole interval of its ranks, which is right for
+        counts, ratings and zeros. "average" gives it the mean of those positions, as R does.
+        "auto" is "average" while that does no harm.
+    weights : array_like, optional
+        Survey, kernel or decay weights, one a row, on any scale. They enter the margins too. They
+        are not counts: to give a table of frequencies, repeat its rows.
+    strata : array_like, optional
+        One label a row. Values are ranked within each stratum, and the copula is common to all.
+    censored, left_censored : mapping, optional
+        From a column's name to Boolean flags, True where the true value is larger (`censored`)
+        or smaller (`left_censored`) than the one given.
+
+    Attributes
+    ----------
+    ties : {"average", "interval"}
+        The treatment of ties that is used.
 
     References
     ----------
@@ -90,33 +102,34 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         missing: str = "raise",
         corr: str | None = None,
         df: float | None = None,
+        ties: str = "auto",
+        weights: Any = None,
+        strata: Any = None,
+        censored: Any = None,
+        left_censored: Any = None,
         **unknown: NoReturn,
     ) -> None:
-        reject_unknown("CopulaMPL", unknown, _OPTIONS)
-        spec, scheme = specify(family, rotation, corr, df), scheme_name(pobs)
-        table = read_table(endog, missing, scheme)
-        spec.kernel(len(table.names)).check_nobs(table.nobs)
-        sample = table.sample(scheme)
-        check_ranks(sample.ranks, table)
-        self._assemble(Problem.of(spec, table, sample, missing.lower()))
+        reject_unknown("CopulaMPL", unknown, (*_OPTIONS, *RowValues._fields))
+        spec, given = (
+            specify(family, rotation, corr, df),
+            RowValues(weights, strata, censored, left_censored),
+        )
+        self._assemble(
+            Problem.of(spec, read_ranked(endog, pobs, missing, ties, given), missing).checked()
+        )
 
     def _assemble(self, problem: Problem) -> None:
         self._problem, table = problem, problem.table
         self.family, self.rotation, self.corr, self.df = problem.spec
         self.pobs, self.missing, self.nobs = problem.scheme, problem.missing, problem.nobs
+        self.ties = problem.ties
         super().__init__(table.labelled(table.values.T, table.index))
         self.data.xnames = problem.param_names
         self.data.ynames = ", ".join(table.names)
         self.data.missing_row_idx = (
             [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
         )
-        self._init_keys.extend(_OPTIONS)
         self._data_attr.extend(["_problem.rows", "data.missing_row_idx"])
-
-    def initialize(self) -> None:
-        """Count the parameters; statsmodels calls this on construction."""
-        self.nparams = self.df_model = self._problem.kernel.space.size
-        self.df_resid = self.nobs - self.nparams
 
     @classmethod
     def from_formula(
@@ -145,68 +158,29 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
         eval_env : int, mapping or patsy's EvalEnvironment, default 0
             Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
         **options
-            The other keywords of `CopulaMPL`.
+            The other keywords of `CopulaMPL`. `weights`, `strata` and each flag may also name a
+            column of `data`.
         """
         eval_env = 0 if eval_env is None else eval_env
         namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
         if isinstance(eval_env, int) and eval_env >= 0:
-            frame = inspect.stack(0)[eval_env + 1].frame
-            namespace = {**frame.f_globals, **frame.f_locals}
-        model = cls(formulas.evaluate(formula, data, subset, namespace), family, **options)
+            caller = inspect.stack(0)[eval_env + 1].frame
+            namespace = {**caller.f_globals, **caller.f_locals}
+        frame = formulas.Frame(data, subset)
+        options |= {
+            name: frame.row_values(name, options[name])
+            for name in RowValues._fields
+            if name in options
+        }
+        model = cls(frame.evaluate(formula, namespace), family, **options)
         model.formula = formula
         return model
 
     @property
     def pseudo_obs(self) -> Any:
-        """The pseudo-observations that the likelihood sees, labelled like the data."""
+        """The pseudo-observations, labelled like the data. An interval shows as its middle."""
         table, sample = self._problem.table, self._problem.sample
         return table.labelled(sample.points.u[:, 0].T.copy(), table.index)
-
-    def _evaluate(self, params: Any, part: Callable[[Likelihood, Array], Array]) -> Array | None:
-        """Return a part of the likelihood, or None outside the parameter range."""
-        kernel, points = self._problem.kernel, self._problem.sample.points
-        if np.iscomplexobj(params):
-            raise TypeError("Complex steps work in loglike, loglikeobs and score only.")
-        values = np.array(params, dtype=float, ndmin=1)
-        kernel.check_size(values)
-        try:
-            kernel.check(values)
-        except ValueError:
-            return None
-        with np.errstate(all="ignore"):
-            return np.asarray(part(kernel.likelihood(points), values[None])[0])
-
-    def loglikeobs(self, params: Any) -> Array:
-        """Return each row's log-density; minus infinity outside the parameter range."""
-        if np.iscomplexobj(params):
-            return _complex_step(CopulaMPL.loglikeobs, CopulaMPL.score_obs, self, params)
-        values = self._evaluate(params, lambda rows, at: rows.log_density(at))
-        return np.full(self.nobs, -np.inf) if values is None else values
-
-    def nloglikeobs(self, params: Any) -> Array:
-        """Return minus `loglikeobs`."""
-        return -self.loglikeobs(params)
-
-    def score(self, params: Any) -> Array:
-        """Return the gradient of the log-likelihood; NaN outside the parameter range."""
-        if np.iscomplexobj(params):
-            return _complex_step(CopulaMPL.score, CopulaMPL.hessian, self, params)
-        values = self._evaluate(params, lambda rows, at: rows.totals(at).gradient)
-        return np.full(self.nparams, np.nan) if values is None else values
-
-    def score_obs(self, params: Any) -> Array:
-        """Return each row's score, of shape (nobs, k), without the correction for ranking."""
-        values = self._evaluate(params, lambda rows, at: rows.sensitivity(at, "slope").score)
-        return np.full((self.nobs, self.nparams), np.nan) if values is None else values
-
-    def hessian(self, params: Any) -> Array:
-        """Return the Hessian of the log-likelihood; NaN outside the parameter range."""
-        values = self._evaluate(params, lambda rows, at: rows.totals(at).hessian)
-        return np.full((self.nparams, self.nparams), np.nan) if values is None else values
-
-    def information(self, params: Any) -> Array:
-        """Return the observed information, minus `hessian`."""
-        return -self.hessian(params)
 
     def fit(
         self,
@@ -281,20 +255,6 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
                 warn(message, category)
         return CopulaMPLResultsWrapper(CopulaMPLResults(self, fit, use_t))
 
-    def _check_likelihood_is_ours(self, params: Array) -> None:
-        """Refuse a subclass that changes the likelihood, which the solver would not see."""
-        if type(self) is CopulaMPL and vars(self).keys().isdisjoint(_LIKELIHOOD):
-            return
-        space = self._problem.kernel.space
-        for at in (params, space.from_eta(0.9 * space.to_eta(space.clip(params)) + 0.01)):
-            rows = CopulaMPL.loglikeobs(self, at)
-            totals = [self.loglike(at), np.sum(self.loglikeobs(at)), -np.sum(self.nloglikeobs(at))]
-            if not np.allclose(totals, rows.sum(), rtol=1e-9, equal_nan=True):
-                raise NotImplementedError(
-                    f"{type(self).__name__} changes the log-likelihood, but the fit and its "
-                    "standard errors come from the family. For another density, pass a Family."
-                )
-
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: a copula has no conditional mean."""
         raise NotImplementedError(
@@ -302,76 +262,29 @@ class CopulaMPL(GenericLikelihoodModel):  # type: ignore[misc]
             "results.joint_exceedance() or results.get_distribution().conditional_ppf()."
         )
 
-    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: this applies to models with a linear predictor."""
-        raise NotImplementedError("A copula has no linear predictor. Use hessian().")
-
-    def expandparams(self, params: Any) -> NoReturn:
-        """Refuse: parameters cannot be fixed through a mask."""
-        raise NotImplementedError("Parameters cannot be masked. Only Student's can be fixed: df=4.")
-
-    reduceparams = expandparams
+    def _get_init_kwds(self) -> dict[str, Any]:
+        # These go with `endog`, which holds the remaining rows and no names.
+        weights, strata, censoring = self._problem.table.design
+        flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
+        rows = RowValues(
+            None if weights is None else weights[0].copy(),
+            None if strata is None else strata[0].copy(),
+            *({j: own != 0 for j, own in flags if (own == sign).any()} or None for sign in (1, -1)),
+        )
+        given = {name: value for name, value in rows._asdict().items() if value is not None}
+        return {name: getattr(self, name) for name in _OPTIONS} | given
 
     def __getstate__(self) -> storage.State:
-        problem, data = self._problem, None
-        if problem.rows is not None:
-            table = problem.table
-            keys = None if table.keys is table.values else table.keys
-            index = pack_index(table.index)
-            data = {
-                "values": table.values,
-                "keys": keys,
-                "index": index,
-                "kept": table.kept,
-                "categories": {j: pack_index(labels) for j, labels in table.categories.items()},
-            }
-        return storage.pack(
-            **problem.spec._asdict(),
-            pobs=problem.scheme,
-            missing=problem.missing,
-            formula=getattr(self, "formula", None),
-            columns=problem.columns,
-            labels=pack_index(problem.labels),
-            param_names=list(self.exog_names),
-            nobs=problem.nobs,
-            distinct=problem.distinct,
-            dropped=problem.dropped,
-            data=data,
-        )
+        state = pack_problem(self._problem) | {"param_names": list(self.exog_names)}
+        return storage.pack(**state, formula=getattr(self, "formula", None))
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        spec = specify(*(state[name] for name in FamilySpec._fields))
-        # statsmodels cannot set up a model without data, so removed data get a stand-in.
-        stand_in = np.full((len(state["columns"]), 2), [0.25, 0.75])
-        data = state["data"] or {"values": stand_in, "keys": None, "index": None, "kept": None}
-        keys = data["values"] if data["keys"] is None else data["keys"]
-        labels, index = unpack_index(state["labels"]), unpack_index(data["index"])
-        categories = {j: unpack_index(own) for j, own in data.get("categories", {}).items()}
-        table = Table(
-            data["values"], keys, state["columns"], labels, index, data["kept"], categories
-        )
-        problem = Problem.of(spec, table, table.sample(state["pobs"]), state["missing"])
-        counted = ("param_names", "nobs", "distinct", "dropped")
-        self._assemble(replace(problem, **{name: state[name] for name in counted}))
+        self._assemble(unpack_problem(state))
         if state["formula"] is not None:
             self.formula = state["formula"]
         if state["data"] is None:
             self._problem.rows = self.endog = self.data.endog = self.data.orig_endog = None
-
-
-def _complex_step(
-    function: Callable[..., Array], derivative: Callable[..., Array], model: CopulaMPL, params: Any
-) -> Array:
-    """Extend a function to just off the real line, which is all that a complex step needs."""
-    params = np.array(params, ndmin=1)
-    if (np.abs(params.imag) > 1e-3 * np.maximum(np.abs(params.real), 1)).any():
-        raise ValueError(
-            "Parameters must be real, but for the tiny step of a complex-step derivative."
-        )
-    return np.asarray(
-        function(model, params.real) + 1j * (derivative(model, params.real) @ params.imag)
-    )
 
 
 def results_of(fit: Fit) -> CopulaMPLResultsWrapper:

@@ -44,10 +44,10 @@ _REACHED = 1e-5
 class _FreeModel(LikelihoodModel):  # type: ignore[misc]
     def __init__(self, kernel: Kernel, sample: Sample) -> None:
         super().__init__(sample.ranks.order[0, 0])  # statsmodels only reads its length
-        self.kernel, self.likelihood = kernel, kernel.likelihood(sample.points)
+        self.kernel, self.likelihood = kernel, sample.likelihood(kernel)
 
     def loglike(self, free: Array) -> float:
-        value = self.likelihood.log_density(self.kernel.hints.from_free(np.ravel(free))[None]).sum()
+        value = self.likelihood.value(self.kernel.hints.from_free(np.ravel(free))[None])[0]
         return float(value) if np.isfinite(value) else -1e100
 
     def score(self, free: Array) -> Array:
@@ -73,6 +73,7 @@ def optimise(
     Their convergence flags can be true at NaN, or on a lesser hill. So we find the maximum
     ourselves as well, and report convergence only if the optimiser got there.
     """
+    kernel = kernel.for_pairs() if sample.pairwise else kernel
     model, options = _FreeModel(kernel, sample), _TOLERANCES.get(method, {}) | options
     callback, retall = options.pop("callback", None), options.pop("retall", False)
     path: list[Array] = []
@@ -111,7 +112,7 @@ def optimise(
         params = kernel.hints.from_free(np.ravel(found.params))[None]
         reached = model.loglike(found.params) >= best.value - _REACHED
         params = np.where(kernel.space.settle(best.params)[1] & reached, best.params, params)
-        value = model.likelihood.log_density(params).sum(axis=1)
+        value = model.likelihood.value(params)
     report = dict(found.mle_retvals)
     counts = {key: report[key] for key in ("fcalls", "gcalls", "hcalls") if key in report}
     if retall:

@@ -5,8 +5,8 @@ from typing import Any
 from mplcopula._support.arguments import optional_import
 from mplcopula.core.kernel import Kernel
 
-# Two of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
-MODEL, DATA = "#D55E00", "#0072B2"
+# Three of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
+MODEL, DATA, CENSORED = "#D55E00", "#0072B2", "#009E73"
 GUIDE = "0.45"
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
 from mplcopula.data.labels import column_position
+from mplcopula.estimation.sample import Sample
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
 from mplcopula.plots import canvas
@@ -38,16 +40,55 @@ def one_pair(problem: Problem, pair: Any) -> list[int]:
     return positions
 
 
+def _marks(sample: Sample, pair: list[int]) -> tuple[Array, Array, Array]:
+    """Return the distinct points, the weight at each, and its censoring flags.
+
+    A censored value is drawn at its limit.
+    """
+    u, (weights, _, censoring) = sample.points.columns(pair).u[:, 0], sample.design
+    weights = np.ones(u.shape[1]) if weights is None else weights[0]
+    flags = np.zeros(u.shape) if censoring is None else censoring[pair, 0]
+    if censoring is not None:
+        edge = 0.5 / u.shape[1]
+        lower, upper = np.clip(sample.ends()[:, pair, 0], edge, 1 - edge)
+        u = np.select([flags > 0, flags < 0], [lower, upper], u)
+    if sample.ranks.has_ties or censoring is not None:
+        distinct, which = np.unique(np.r_[u, flags], axis=1, return_inverse=True)
+        u, flags, weights = distinct[:2], distinct[2:], np.bincount(which.ravel(), weights)
+    # Too many points are thinned, but never one that stands for several rows.
+    kept = (np.arange(len(weights)) % -(-len(weights) // _MOST_POINTS) == 0) | (
+        weights > 3 * weights.mean()
+    )
+    return u[:, kept], weights[kept], flags[:, kept]
+
+
+def _scatter(ax: Any, points: Array, weights: Array, flags: Array, small: bool) -> None:
+    """Give each point an area in proportion to its weight; censored ones point to the truth."""
+    largest = 60 if small else 500
+    unit = np.clip(250 / np.sqrt(weights.sum()), 1.5, 22) * (0.3 if small else 1)
+    sizes = np.maximum(weights * min(unit, largest / weights.max()), min(unit, 1.5))
+    marks = np.where(flags[0] != 0, flags[0] * np.where(flags[1] != 0, 3, 1), 2 * flags[1])
+    for code, marker in ((0, "o"), (1, ">"), (-1, "<"), (2, "^"), (-2, "v"), (3, "D"), (-3, "D")):
+        if (own := marks == code).any():
+            colour = canvas.CENSORED if code else canvas.DATA
+            ax.scatter(
+                *points[:, own],
+                s=sizes[own],
+                marker=marker,
+                color=colour,
+                alpha=0.5,
+                lw=0,
+                rasterized=own.sum() > 1000,
+            )
+
+
 def _draw(fit: Fit, ax: Any, pair: list[int], normal: bool, small: bool) -> None:
-    u = fit.problem.sample.points.columns(pair).u[:, 0]
-    u = u[:, :: -(-u.shape[1] // _MOST_POINTS)]
+    u, weights, flags = _marks(fit.problem.sample, pair)
     reach = max(np.abs(special.ndtri(u)).max() + 0.3, 3.0)
     z = np.linspace(-min(reach, 8), min(reach, 8), 71 if small else 161)
     nodes = special.ndtr(z) if normal else np.linspace(0.002, 0.998, len(z))
     density = fit.copula().marginal(pair).pdf(np.stack(np.meshgrid(nodes, nodes), -1))
-    size = np.clip(250 / np.sqrt(u.shape[1]), 1.5, 22) * (0.3 if small else 1)
-    points = special.ndtri(u) if normal else u
-    ax.scatter(*points, s=size, color=canvas.DATA, alpha=0.5, lw=0, rasterized=u.shape[1] > 1000)
+    _scatter(ax, special.ndtri(u) if normal else u, weights, flags, small)
     if normal:
         density = density * np.exp(-0.5 * np.add.outer(z**2, z**2)) / (2 * np.pi)
         ordered = np.sort(density.ravel())[::-1]

@@ -26,11 +26,12 @@ def position(fit: Fit, param: str | int | None) -> int:
 
 def profile(fit: Fit, index: int, values: Array) -> Array:
     """Return the log-likelihood at each value of a parameter, maximised over the others."""
-    kernel, points = fit.problem.kernel, fit.problem.sample.points
+    sample = fit.fitted().sample
+    kernel = fit.problem.kernel.for_pairs() if sample.pairwise else fit.problem.kernel
     held = np.arange(len(fit.record.params)) == index
     heights = np.full(len(values), np.nan)
     with np.errstate(all="ignore"):
-        likelihood = kernel.likelihood(points)
+        likelihood = sample.likelihood(kernel)
         nearest = int(np.abs(values - fit.record.params[index]).argmin())
         # Walking outward lets each maximum start the next.
         for walk in (range(nearest, len(values)), range(nearest, -1, -1)):
@@ -79,7 +80,7 @@ def plot_estimators(
     problem, index = fit.problem, position(fit, param)
     space, count = problem.kernel.interval_space, len(fit.record.params)
     fit.needs_independent_rows("plot_estimators")
-    table = estimator_table(problem.kernel, problem.sample.ranks, problem.param_names, "rank")
+    table = estimator_table(problem.kernel, problem.sample, problem.param_names, "rank")
     params, bse = np.split(table.iloc[:, : 2 * count].to_numpy(float), 2, axis=1)
     limits = link_interval(space, params, bse, critical)[:, index]
     limits = np.clip(limits, *space.axes[index].search)

@@ -21,25 +21,71 @@ def _empirical_copula_variance(copula: Copula, points: Array) -> Array:
     )
 
 
+def _share_below(ends: Array, q: float) -> Array:
+    """Return how much of each row's interval of ranks lies below q."""
+    return np.asarray(np.clip((q - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12), 0, 1))
+
+
+def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
+    """Return the cdf as ties show it: right at the ends of their blocks, and linear between."""
+    corners, shares = [], []
+    for column, q in zip(ends.swapaxes(0, 1), points.T, strict=True):
+        knots = np.unique(np.r_[0, column.ravel(), 1])
+        above = knots.searchsorted(q)
+        corners.append([knots[above - 1], knots[above]])
+        share = (q - knots[above - 1]) / (knots[above] - knots[above - 1])
+        shares.append([1 - share, share])
+    terms = (
+        shares[0][i] * shares[1][j] * copula.cdf(np.c_[corners[0][i], corners[1][j]])
+        for i, j in np.ndindex(2, 2)
+    )
+    return np.asarray(sum(terms))
+
+
 def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     """Draw the chance that one column is in a tail, given that the other is."""
     problem = fit.problem
-    positions = one_pair(problem, pair)
+    positions, (weights, strata, censoring) = one_pair(problem, pair), problem.sample.design
+    if censoring is not None and censoring[positions].any():
+        raise ValueError("Censoring hides which rows lie in a tail. Use plot(), which marks them.")
     copula, nobs = fit.copula().marginal(positions), problem.nobs
-    u, v = problem.sample.points.columns(positions).u[:, 0]
+    ends, weights = (
+        problem.sample.ends()[:, positions, 0],
+        np.ones(nobs) if weights is None else weights[0],
+    )
     # Under negative dependence the tails of interest are the two other corners.
     opposite = copula.tau < 0 or problem.spec.rotation in (90, 270)
-    v = 1 - v if opposite else v
     counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
     sizes = counts / nobs
-    depths = (np.maximum(u, v), 1 - np.minimum(u, v))
-    empirical = [np.minimum(np.sort(d).searchsorted(sizes, "right") / counts, 1) for d in depths]
+
+    def fitted_cdf(points: Array) -> Any:
+        if not problem.sample.ranks.has_ties or problem.scheme == "none":
+            return copula.cdf(points)
+        codes = np.zeros(nobs, dtype=int) if strata is None else strata[0]
+        by_stratum = [
+            _coarsened_cdf(copula, ends[..., codes == code], points)
+            for code in range(codes.max() + 1)
+        ]
+        return np.bincount(codes, weights) @ by_stratum / nobs
+
+    def observed(q: float) -> float:
+        first, second = (
+            _share_below(ends[:, 0], q),
+            _share_below(ends[:, 1], 1 - q if opposite else q),
+        )
+        second = 1 - second if opposite else second
+        both = first * second if q <= 0.5 else (1 - first) * (1 - second)
+        return float(min(both @ weights / (nobs * min(q, 1 - q)), 1))
 
     q = np.linspace(sizes[0], 1 - sizes[0], 121)
     size, points = np.minimum(q, 1 - q), np.c_[q, 1 - q if opposite else q]
-    both_below = q - copula.cdf(points) if opposite else copula.cdf(points)
-    fitted = (both_below - q + size) / size
-    width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / nobs) / size
+    both_below = q - fitted_cdf(points) if opposite else fitted_cdf(points)
+    fitted, empirical = (
+        (both_below - q + size) / size,
+        [observed(own) for own in np.r_[sizes, 1 - sizes]],
+    )
+    rows = problem.counts.effective_rows or nobs
+    width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / rows) / size
 
     ax = canvas.axes(ax)
     ax.plot(q, fitted, color=canvas.MODEL, label="fitted")
@@ -47,7 +93,7 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     ax.fill_between(q, *band, color=canvas.MODEL, alpha=0.13, lw=0, label="pointwise 95% range")
     ax.plot(
         np.r_[sizes, 1 - sizes],
-        np.ravel(empirical),
+        empirical,
         "o",
         ms=3,
         color=canvas.DATA,

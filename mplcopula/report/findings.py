@@ -8,14 +8,18 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
+from mplcopula.data.ranked import averaging_harms
 from mplcopula.data.screening import persistence
 from mplcopula.data.table import Table
 from mplcopula.estimation.estimator import Estimate
 from mplcopula.estimation.rank_correlation import spearman
 from mplcopula.estimation.ranks import Ranks
-from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning
+from mplcopula.estimation.sample import Sample
+from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning, TiesWarning
 from mplcopula.inference.covariance import Covariance
 from mplcopula.inference.problem import Problem
+
+INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
 
 class Finding(NamedTuple):
@@ -36,7 +40,8 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
         yield Finding(
             f"The fit still improves at the limit of the search ({where}), so there is no "
             "estimate inside the range. Many rows with equal or opposite ranks in two columns "
-            "cause this. Try another family or estimator.",
+            "cause this, as does an empty corner in a table of counts. "
+            "Try another family or estimator.",
             ConvergenceWarning,
         )
         bounded, unexplained = [], set()
@@ -58,7 +63,8 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
         else:
             yield Finding(
                 f"{names[i]} is on the boundary of its range, {params[i]:g}, where its standard "
-                f"error and z do not have their usual meaning.{_advice(kernel, ranks, params)}",
+                f"error and z do not have their usual meaning."
+                + _advice(kernel, problem.sample, params),
                 BoundaryWarning,
             )
     if covariance.indefinite:
@@ -74,7 +80,16 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             "conf_int(method='bootstrap') need neither.",
             HessianInversionWarning,
         )
-    if estimate.repaired[0]:
+    if estimate.inverted is not None and problem.ties == "interval":
+        for message in averaging_harms(problem.table, ranks, INVERSION_CURE):
+            yield Finding(message, TiesWarning)
+    if estimate.repaired[0] and estimate.inverted is None:
+        yield Finding(
+            "The pairs' correlations did not form a positive definite matrix, and were repaired "
+            "by reflecting its negative eigenvalues. They are no longer the pairs' own estimates.",
+            RepairWarning,
+        )
+    elif estimate.repaired[0]:
         yield Finding(
             "The inverted correlations did not form a positive definite matrix, and were repaired "
             "by reflecting its negative eigenvalues. Their standard errors are those before the "
@@ -108,11 +123,14 @@ def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Findi
         )
 
 
-def _advice(kernel: Kernel, ranks: Ranks, params: Array) -> str:
+def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:
     if not np.array_equal(params, kernel.space.independence):
         return ""
     if kernel.dim > 2:
         return " This family has positive dependence only; the Gaussian family has both signs."
+    if not sample.design.is_empty:
+        return " For dependence of the other sign, rotate by 90 degrees."
+    ranks = sample.ranks
     rho = spearman(ranks, 0, 1).value[0]
     reflected = kernel.rotation in (90, 270)
     if (rho if reflected else -rho) * np.sqrt(ranks.nobs - 1) < 1.96:

@@ -15,6 +15,10 @@ from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
 _VARIABLES_WIDTH = 24
+_TIES_NOTES = {
+    "average": " Ties share their average position (ties='average').",
+    "interval": " Each tie is the interval of its ranks (ties='interval').",
+}
 _COVARIANCE_NOTES = {
     "rank": "Standard errors allow for the ranking, and assume independent rows.",
     "rank-opg": "Standard errors allow for the ranking, and assume independent rows and that the "
@@ -111,7 +115,7 @@ def describe(
         *_test_notes(fit, names, letter),
         *_interval_notes(fit.problem, method, limits),
         *fit.record.notes,
-        *_data_notes(fit.problem),
+        *_data_notes(fit),
     ]
     if len(variables) > _VARIABLES_WIDTH:
         notes.insert(0, f"Variables: {variables}.")
@@ -194,7 +198,7 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
 
 def _interval_notes(problem: Problem, method: str, limits: Array) -> Iterator[str]:
     space = problem.kernel.space
-    if method == "exact" and min(problem.distinct) < problem.nobs:
+    if method == "exact" and min(problem.counts.distinct) < problem.nobs:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":
         yield f"Intervals are from method={method!r}."
@@ -202,11 +206,32 @@ def _interval_notes(problem: Problem, method: str, limits: Array) -> Iterator[st
         yield "An interval leaves the parameter range; summary(method='link') stays inside it."
 
 
-def _data_notes(problem: Problem) -> Iterator[str]:
-    counts = zip(problem.columns, problem.distinct, strict=True)
-    tied = [f"{name} has {count}" for name, count in counts if count < problem.nobs]
+def _data_notes(fit: Fit) -> Iterator[str]:
+    problem, counts = fit.problem, fit.problem.counts
+    distinct = zip(problem.columns, counts.distinct, strict=True)
+    tied = [f"{name} has {count}" for name, count in distinct if count < problem.nobs]
     if tied:
-        handling = "" if problem.scheme == "none" else " Ties share their average position."
+        handling = "" if problem.scheme == "none" else _TIES_NOTES[fit.ties]
         yield f"There are ties: {', '.join(tied)} distinct values in {problem.nobs} rows.{handling}"
-    if problem.dropped:
-        yield f"{problem.dropped} row(s) with missing values were dropped before ranking."
+    censored = [
+        f"{abs(count)} of {name} from the {'right' if count > 0 else 'left'}"
+        for name, count in zip(problem.columns, counts.censored, strict=False)
+        if count
+    ]
+    if censored:
+        yield f"Censored values: {', '.join(censored)}. Margins are Kaplan-Meier curves."
+    if counts.strata > 1:
+        yield f"Values are ranked within {counts.strata} strata."
+    if counts.effective_rows is not None:
+        yield f"Rows are weighted, and count as about {counts.effective_rows:.0f} equal ones."
+    if counts.pairwise and not fit.inversion:
+        yield "The log-likelihood is a sum over all pairs of columns."
+    if fit.record.effective_parameters is not None:
+        yield (
+            f"AIC and BIC count {fit.parameter_count:.2f} effective parameters, and the LLR "
+            "p-value is scaled to match."
+        )
+    if counts.dropped:
+        yield f"{counts.dropped} row(s) with missing values were dropped before ranking."
+    if counts.weightless:
+        yield f"{counts.weightless} row(s) of weight zero were dropped before ranking."

@@ -8,20 +8,21 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import mean_over_pairs, pairwise
 from mplcopula.estimation.covariance import standard_errors
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
-from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
 
 
-def estimator_table(kernel: Kernel, ranks: Ranks, names: list[str], cov_type: str) -> Any:
+def estimator_table(kernel: Kernel, ranked: Sample, names: list[str], cov_type: str) -> Any:
     """Return the table of `compare_estimators` for ranked data."""
     rows = {}
     for name in ESTIMATORS:
         scheme, method = scheme_and_method(name)
+        if method is not None and not ranked.design.is_empty:
+            continue
         try:
             estimator = Estimator(kernel, method)
         except ValueError:
             continue  # the family has no such inversion
-        sample = Sample.from_ranks(ranks, scheme)
+        sample = Sample.from_ranks(ranked.ranks, scheme, ranked.ties, ranked.design)
         estimate = estimator.fit(sample)
         params, bse = estimate.params[0], standard_errors(kernel, sample, estimate, cov_type)[0]
         flags = (bool(estimate.converged[0]), bool(estimate.at_bound.any()))

@@ -10,12 +10,17 @@ import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodResultsWrapper
 
-from mplcopula._support.arguments import choose, probability, reject_unknown, whole_number
+from mplcopula._support.arguments import (
+    choose,
+    generator,
+    probability,
+    reject_unknown,
+    whole_number,
+)
 from mplcopula._support.types import Array, Seed
 from mplcopula.core import pairwise
-from mplcopula.data.checks import heavily_tied
-from mplcopula.distribution import empirical_margins
 from mplcopula.distribution.copula import Copula
+from mplcopula.distribution.empirical_margins import EmpiricalMargins
 from mplcopula.estimation.estimator import Estimator, method_name
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import DataWarning, TiesWarning, warn
@@ -117,9 +122,8 @@ class CopulaMPLResults(PlotMethods):
         return [names.index(name) if isinstance(name, str) else name for name in wanted]
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
-        fitted = self._fit.fitted()
+        fitted = self._fit.simulable("The exact method", "method='link' or 'bootstrap'")
         belt = Belt(fitted, alpha, None if reps is None else whole_number("reps", reps, 1), rng)
-        self._fit.needs_independent_rows("The exact method")
         if fitted.sample.ranks.has_ties:
             warn(
                 "With ties the exact method is approximate: it imposes the sample's pattern of "
@@ -188,8 +192,10 @@ class CopulaMPLResults(PlotMethods):
             fitted = Fitted(estimator, fitted.sample, fitted.params)
         default = {"HAC": "block", "cluster": "cluster"}.get(self.cov_type, "row")
         scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
-        if scheme in ("row", "parametric"):
-            self._fit.needs_independent_rows(f"The {scheme} bootstrap")
+        if scheme == "row":
+            self._fit.needs_independent_rows("The row bootstrap")
+        elif scheme == "parametric":
+            self._fit.simulable("The parametric bootstrap", "scheme='row'")
         estimates = bootstrap.replicates(
             fitted, scheme, nrep, rng, block_length, self.cov_kwds, n_jobs, progress or bool(disp)
         )
@@ -198,9 +204,9 @@ class CopulaMPLResults(PlotMethods):
         runaway = space.settle(estimates)[2]
         if not usable.all() or runaway.any():
             warn(
-                f"Of {nrep} resamples, {(~usable).sum()} had a constant column and are NaN, and "
-                f"{runaway.sum()} ran to the limit of the search. The latter dominate the mean and "
-                "standard deviation, but not percentile intervals.",
+                f"Of {nrep} resamples, {(~usable).sum()} had a constant column and are NaN, "
+                f"and {runaway.sum()} ran to the limit of the search. The latter dominate the "
+                "mean and standard deviation, but not percentile intervals.",
                 DataWarning,
             )
         if store:
@@ -257,8 +263,9 @@ class CopulaMPLResults(PlotMethods):
     def llr_pvalue(self) -> float:
         """The large-sample p-value of `llr`, allowing for independence lying on a bound.
 
-        It is NaN for inversion estimates, and where the family does not contain independence.
-        `test_independence` covers those, and is exact.
+        A weighted or pairwise `llr` is first divided by the effective parameters over their
+        number. It is NaN for inversion estimates, and where the family does not contain
+        independence. `test_independence` covers those, and is exact.
         """
         self._fit.needs_independent_rows("llr_pvalue")
         return self._fit.llr_pvalue()
@@ -280,10 +287,8 @@ class CopulaMPLResults(PlotMethods):
         MonteCarloTest
             Its statistic is `llr`, so it detects the dependence that the family can express.
         """
-        self._fit.needs_independent_rows("The permutation test")
-        return independence.permutation_test(
-            self._fit.fitted(), self.llr, reps, rng, n_jobs, progress
-        )
+        fitted = self._fit.simulable("The permutation test", "llr_pvalue")
+        return independence.permutation_test(fitted, self.llr, reps, rng, n_jobs, progress)
 
     def gof(
         self,
@@ -311,25 +316,18 @@ class CopulaMPLResults(PlotMethods):
         MonteCarloTest
             A small ``pvalue`` speaks against the family.
         """
-        fitted, method = self._fit.fitted(), choose("method", method, goodness.METHODS)
-        ranks = fitted.sample.ranks
-        if method == "multiplier" and any(heavily_tied(ranks, j) for j in range(len(ranks.order))):
-            raise ValueError(
-                "The multiplier test is not valid with heavy ties. Use method='bootstrap'."
-            )
-        self._fit.needs_independent_rows("The goodness-of-fit test")
+        method = choose("method", method, goodness.METHODS)
+        fitted = self._fit.simulable("The goodness-of-fit test", "select_copula and plot()")
         return goodness.cramer_von_mises(fitted, method, self.cov_type, reps, rng, n_jobs, progress)
 
     def simulate(self, n: int, rng: Seed = None) -> Any:
         """Draw `n` new rows on the data's own scale, labelled like the data.
 
         Each column goes through its empirical quantiles, so only observed values occur; ordered
-        categories come as their labels. With ``pobs="none"`` the margins are uniform.
+        categories come as their labels. With ``pobs="none"`` the margins are uniform. The margins
+        follow any weights and censoring, and strata are drawn in proportion to their weight.
         """
-        table, u = self._fit.problem.table, self.get_distribution().rvs(n, rng)
-        if self._fit.problem.scheme == "none":
-            return table.labelled(u)
-        return empirical_margins.to_data_scale(table, u)
+        return self._margins().simulate(self.get_distribution(), n, generator(rng))
 
     def joint_exceedance(self, levels: Any, tail: str = "upper") -> Any:
         """Return the probability that columns all pass given levels, under empirical margins.
@@ -348,10 +346,10 @@ class CopulaMPLResults(PlotMethods):
             If no observation passes a level: ranks say nothing beyond the data.
         """
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
-        table, uniform = self._fit.problem.table, self._fit.problem.scheme == "none"
-        return empirical_margins.joint_probability(
-            self.get_distribution(), table, uniform, levels, upper
-        )
+        return self._margins().probability(self.get_distribution(), levels, upper)
+
+    def _margins(self) -> EmpiricalMargins:
+        return EmpiricalMargins(self._fit.problem.table, self._fit.problem.sample)
 
     def _describe(
         self,

@@ -12,6 +12,8 @@ class PlotMethods(StandardResults):
     def plot(self, scale: str = "normal", *, pair: Any = None, ax: Any = None) -> Any:
         """Plot the pseudo-observations under the contours of the fitted density.
 
+        A point's area is its count or weight. A censored value is a triangle at its limit.
+
         Parameters
         ----------
         scale : {"normal", "uniform"}
@@ -68,7 +70,8 @@ class PlotMethods(StandardResults):
 
         Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
         ends are the tail coefficients. The band shows where a sample of the fitted copula would
-        lie, point by point and for large n; it is not a test.
+        lie, point by point and for large n; it is not a test. With ties, both curves spread each
+        tied row evenly over its ranks.
         """
         return tails.plot_tails(self._fit, pair, ax)
 
@@ -79,13 +82,19 @@ class PlotMethods(StandardResults):
         return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
 
     def plot_diagnostics(self, *, pair: Any = None, fig: Any = None) -> Any:
-        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page."""
+        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page.
+
+        Under censoring, `plot` on the uniform scale takes the place of `plot_tails`.
+        """
         own, fig = fig is None, canvas.figure(fig, (9.5, 8.4))
         (fit, tail), (likelihood, estimators) = fig.subplots(
             2, 2, gridspec_kw={"hspace": 0.08} if own else None
         )
         self.plot(pair=pair, ax=fit)
-        self.plot_tails(pair=pair, ax=tail)
+        if any(self._fit.problem.counts.censored):
+            self.plot("uniform", pair=pair, ax=tail)
+        else:
+            self.plot_tails(pair=pair, ax=tail)
         self.plot_profile(ax=likelihood)
         self.plot_estimators(ax=estimators)
         return fig

@@ -50,6 +50,16 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         return self._fit.record.llf
 
     @property
+    def aic(self) -> float:
+        """Akaike's criterion. A weighted or pairwise fit counts trace(H^-1 var(z)) parameters."""
+        return 2 * (self._fit.parameter_count - self.llf)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, with the count of `aic`."""
+        return float(np.log(self.nobs) * self._fit.parameter_count - 2 * self.llf)
+
+    @property
     def bse(self) -> Array:
         """The standard errors."""
         return np.asarray(np.sqrt(self.normalized_cov_params.diagonal()))

@@ -15,10 +15,9 @@ from mplcopula._support.types import Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import mean_over_pairs, pairwise
 from mplcopula.core.rotation import ROTATIONS
-from mplcopula.data.checks import check_ranks
-from mplcopula.data.table import read_table
+from mplcopula.data.ranked import Ranked, read_ranked
+from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.positions import scheme_name
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
@@ -82,12 +81,17 @@ def select_copula(
     missing: str = "raise",
     folds: int = 10,
     rng: Seed = 0,
+    ties: str = "auto",
+    weights: Any = None,
+    strata: Any = None,
+    censored: Any = None,
+    left_censored: Any = None,
 ) -> Selection:
     """Fit candidate families to the same ranks, and sort them by a criterion.
 
     Parameters
     ----------
-    endog, pobs, missing
+    endog, pobs, missing, ties, weights, strata, censored, left_censored
         As for `CopulaMPL`.
     families : sequence, optional
         Names or `Family` instances, each tried in all its distinct rotations, or pairs such as
@@ -106,14 +110,15 @@ def select_copula(
         The winner's warnings are raised, and one for candidates that failed but might have won.
         The others' are notes in the table.
     """
-    scheme, criterion = scheme_name(pobs), choose("criterion", criterion, ("aic", "bic", "cv"))
+    criterion = choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
-    table = read_table(endog, missing, scheme)
+    ranked = read_ranked(
+        endog, pobs, missing, ties, RowValues(weights, strata, censored, left_censored)
+    )
+    table, sample, _ = ranked
     specs = list(_candidates(families, len(table.names)))
     if not specs:
         raise ValueError("families is empty. Pass None to try them all.")
-    sample = table.sample(scheme)
-    check_ranks(sample.ranks, table)
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
     rows, fits, warnings = [], [], []
     for spec in specs:
@@ -124,8 +129,7 @@ def select_copula(
         )
         row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
         try:
-            problem = Problem.of(spec, table, sample, missing)
-            problem.kernel.check_nobs(table.nobs)
+            problem = Problem.of(spec, ranked, missing).checked()
             solved, found = fitting.record(problem, Estimator(problem.kernel).fit(sample))
             fit = results_of(solved)
             row |= _describe(fit, problem.kernel, splits)
@@ -149,7 +153,7 @@ def select_copula(
     rivals = [
         f"{rows[i]['family']} (rotation {specs[i].rotation}) {rows[i]['note']}"
         for i in order
-        if np.isnan(frame[criterion][i]) and _might_win(specs[i], fits[i], best, len(table.names))
+        if np.isnan(frame[criterion][i]) and _might_win(specs[i], fits[i], best, ranked)
     ]
     if rivals:
         warn(
@@ -192,9 +196,11 @@ def _takes(spec: FamilySpec, dim: int) -> bool:
     return True
 
 
-def _might_win(spec: FamilySpec, failed: Any, best: Any, dim: int) -> bool:
+def _might_win(spec: FamilySpec, failed: Any, best: Any, ranked: Ranked) -> bool:
     if failed is None:
-        return _takes(spec, dim)
+        # What a table of few cells cannot determine can gain nothing on it either.
+        dim = len(ranked.table.names)
+        return _takes(spec, dim) and spec.kernel(dim).space.size <= ranked.most_parameters
     # A search that ran to its limit has at least shown how high the likelihood gets.
     return not (
         failed.on_boundary

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from mplcopula.data.checks import check_ranks
-from mplcopula.data.table import read_table
+from mplcopula.data.ranked import averaging_harms, read_ranked
+from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.exceptions import warn
+from mplcopula.exceptions import TiesWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.report.findings import persistent_rows
+from mplcopula.inference.problem import Problem
+from mplcopula.report.findings import INVERSION_CURE, persistent_rows
 from mplcopula.report.tables import estimator_table
 
 __all__ = ["compare_estimators"]
@@ -24,12 +24,13 @@ def compare_estimators(
     missing: str = "raise",
     corr: str | None = None,
     df: float | None = None,
+    ties: str = "auto",
 ) -> Any:
     """Estimate one model in six ways: under four schemes, and by inverting tau and rho.
 
     Parameters
     ----------
-    endog, family, rotation, missing, corr, df
+    endog, family, rotation, missing, corr, df, ties
         As for `CopulaMPL`.
     cov_type : {"rank", "rank-opg"}
         As for `CopulaMPL.fit`.
@@ -43,11 +44,12 @@ def compare_estimators(
     """
     spec = specify(family, rotation, corr, df)
     cov_type = cov_type_name(cov_type, True, INDEPENDENT_ROWS)
-    table = read_table(endog, missing, "mode")
-    kernel = spec.kernel(len(table.names))
-    kernel.check_nobs(table.nobs)
-    ranks = Ranks.of(table.keys[:, None])
-    check_ranks(ranks, table)
-    for message, category in persistent_rows(table, ranks, cov_type):
+    ranked = read_ranked(endog, "mode", missing, ties, RowValues())
+    problem, (table, sample, _) = Problem.of(spec, ranked, missing).checked(), ranked
+    estimates = estimator_table(problem.kernel, sample, problem.param_names, cov_type)
+    for message, category in persistent_rows(table, sample.ranks, cov_type):
         warn(message, category)
-    return estimator_table(kernel, ranks, kernel.names(table.names), cov_type)
+    if sample.has_intervals and "itau" in estimates.index:
+        for message in averaging_harms(table, sample.ranks, INVERSION_CURE):
+            warn(message, TiesWarning)
+    return estimates

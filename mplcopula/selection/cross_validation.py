@@ -1,14 +1,15 @@
-"""Cross-validated pseudo-likelihood, in which held-out rows play no part in the margins either."""
+"""Cross-validated pseudo-likelihood, in which each training set is ranked anew."""
 
 import numpy as np
 
 from mplcopula._support.arguments import generator
 from mplcopula._support.types import Array, Seed
+from mplcopula.core.cell_likelihood import cell_likelihood
+from mplcopula.core.cells import Cells
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.points import Points
+from mplcopula.estimation.batches import batch_sizes
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.ranks import gather
-from mplcopula.estimation.sample import Sample, batch_sizes
+from mplcopula.estimation.sample import CellSample, Sample
 
 
 class Folds:
@@ -17,31 +18,48 @@ class Folds:
     def __init__(self, sample: Sample, count: int, rng: Seed) -> None:
         u, nobs = sample.points.u[:, 0], sample.ranks.nobs
         # Sorting first makes the folds independent of the order of the rows.
-        u = u[:, np.lexsort(u)[generator(rng).permutation(nobs)]]
+        keys = [
+            *u,
+            *(own for part in sample.design if part is not None for own in part.reshape(-1, nobs)),
+        ]
+        order = np.lexsort(keys)[generator(rng).permutation(nobs)]
         folds = np.array_split(np.arange(nobs), min(count, nobs))
+        self.weights = None if sample.design.weights is None else sample.design.weights[0]
         self.batches = []
         for size in {len(fold) for fold in folds}:
-            held = np.array([fold for fold in folds if len(fold) == size])
-            rest = np.array([np.delete(np.arange(nobs), fold) for fold in held])
-            values, test = np.ascontiguousarray(u[:, rest]), u[:, held]
-            train = Sample.of(values, sample.scheme)
-            if sample.scheme != "none":
-                test = _place(test, gather(values, train.ranks.order))
-            self.batches.append((train, Points.from_columns(test)))
+            held = np.array([order[fold] for fold in folds if len(fold) == size])
+            rest = np.array([np.delete(order, fold) for fold in folds if len(fold) == size])
+            self.batches.append((sample.resampled(rest), _held_out(sample, held, rest), held))
 
     def log_likelihood(self, kernel: Kernel) -> float:
-        """Sum the held-out rows' log-densities; NaN if a fold has no estimate."""
+        """Sum the held-out rows' log-likelihoods; NaN if a fold has no estimate."""
         total = 0.0
-        for train, test in self.batches:
+        for train, test, held in self.batches:
             first = 0
-            for size in batch_sizes(kernel, train.ranks.nobs, test.shape[1]):
+            for size in batch_sizes(kernel, train.ranks.nobs, len(held)):
                 some, first = slice(first, first + size), first + size
                 estimate = Estimator(kernel).fit(train.take(some))
                 if not estimate.converged.all():
                     return np.nan
+                weights = None if self.weights is None else self.weights[held[some]]
                 with np.errstate(all="ignore"):
-                    total += kernel.likelihood(test.take(some)).log_density(estimate.params).sum()
+                    total += (
+                        cell_likelihood(kernel, test.take(some), weights)
+                        .value(estimate.params)
+                        .sum()
+                    )
         return total
+
+
+def _held_out(sample: Sample, held: Array, rest: Array) -> Cells:
+    if isinstance(sample, CellSample):
+        # A value's cell needs the value among the others. All rows place it; none is fitted to it.
+        whole = CellSample.place(sample.ranks, "midpoint", sample.ties, sample.design)
+        return whole.cells.pick_rows(held)
+    u = sample.points.u[:, 0]
+    test = u[:, held] if sample.scheme == "none" else _place(u[:, held], np.sort(u[:, rest]))
+    ends = np.broadcast_to([test, 1 - test], (2, 2, *test.shape))
+    return Cells(ends, np.zeros(test.shape, dtype=bool), np.broadcast_to(held, test.shape), False)
 
 
 def _place(test: Array, sorted_train: Array) -> Array:

@@ -169,8 +169,8 @@ def test_too_many_parameters_or_too_few_rows():
 
 
 def test_doubtful_data_warn_at_the_callers_line():
-    with pytest.warns(TiesWarning, match="'b' has heavy ties: 3 distinct") as caught:
-        CopulaMPL(FRAME.assign(b=FRAME["b"] // 10), "gumbel")
+    with pytest.warns(TiesWarning, match="heavy ties in 'b'.*either direction") as caught:
+        CopulaMPL(FRAME.assign(b=FRAME["b"] // 10), "gumbel", ties="average")
     assert caught[0].filename == __file__
     with pytest.warns(DataWarning, match="index_col=0"):
         CopulaMPL(pd.read_csv(io.StringIO(FRAME.to_csv())), "gumbel")

@@ -42,7 +42,7 @@ def changed(frame, rows, value, columns="b"):
         (datasets.macrodata.load_pandas().data[["realgdp", "pop"]], "very persistent"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::mplcopula.BoundaryWarning", "ignore::mplcopula.TiesWarning")
+@pytest.mark.filterwarnings("ignore::mplcopula.BoundaryWarning")
 def test_each_fault_warns_once(data, message):
     with pytest.warns(DataWarning, match=message) as caught:
         CopulaMPL(data, "gaussian").fit()
@@ -65,7 +65,6 @@ def test_each_fault_warns_once(data, message):
         datasets.statecrime.load_pandas().data,
     ],
 )
-@pytest.mark.filterwarnings("ignore::mplcopula.TiesWarning")
 def test_no_false_alarm(data):
     assert CopulaMPL(data, "gaussian").fit().converged
 

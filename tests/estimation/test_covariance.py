@@ -49,7 +49,9 @@ def sandwich(bread, meat, n):
 @pytest.mark.parametrize("levels", [0, 15])
 def test_covariances_equal_their_definitions(copula, levels):
     data = copula.rvs(120, rng=0)
-    model = CopulaMPL(np.floor(levels * data) if levels else data, **options(copula))
+    model = CopulaMPL(
+        np.floor(levels * data) if levels else data, ties="average", **options(copula)
+    )
     results, n = model.fit(), len(data)
     hessian, score, z, z_opg = by_definition(model, results.params)
     expected = {

@@ -34,7 +34,7 @@ def test_no_point_of_a_dense_grid_beats_the_estimate(family, nobs, rounded):
     space, one = kernel.space, family in ONE_PARAMETER
     samples = awkward((8000 if one else 1200) // nobs, nobs, np.random.default_rng(nobs))
     samples = np.round(3 * samples) if rounded else samples
-    fits = fit_many(samples, family)
+    fits = fit_many(samples, family, ties="average")
     distances = (
         np.r_[np.geomspace(1e-3, 0.1, 12), np.arange(0.13, 4, 0.04)]
         if one
@@ -49,6 +49,28 @@ def test_no_point_of_a_dense_grid_beats_the_estimate(family, nobs, rounded):
     fitted = np.isfinite(fits.llf)
     assert fitted.mean() > 0.7
     assert (fits.llf >= heights.reshape(-1, len(samples)).max(axis=0) - 1e-6)[fitted].all()
+    assert (fits.converged | fits.on_boundary)[fitted].all()
+
+
+@pytest.mark.parametrize("family", ORDINARY)
+def test_no_point_of_a_grid_beats_the_estimate_of_intervals(family):
+    kernel, one = specify(family).kernel(2), family in ONE_PARAMETER
+    samples = np.round(awkward(30 if one else 4, 40, np.random.default_rng(0)))
+    fits, space = fit_many(samples, family, ties="interval"), kernel.space
+    distances = np.arange(0.02, 3, 0.07 if one else 0.4)
+    axes = np.meshgrid(
+        *(grid.spread(space, i, distances) for i in range(space.size)), indexing="ij"
+    )
+    with np.errstate(all="ignore"):
+        likelihood = Sample.of(samples.transpose(2, 0, 1).copy(), "mode", "interval").likelihood(
+            kernel
+        )
+        nodes = space.from_eta(np.stack(axes, axis=-1)).reshape(-1, space.size)
+        every = likelihood.select(np.tile(np.arange(len(samples)), len(nodes)))
+        heights = every.value(nodes.repeat(len(samples), axis=0))
+    fitted = np.isfinite(fits.llf)
+    assert fitted.mean() > 0.7
+    assert (fits.llf >= np.nanmax(heights.reshape(-1, len(samples)), axis=0) - 1e-6)[fitted].all()
     assert (fits.converged | fits.on_boundary)[fitted].all()
 
 

@@ -74,7 +74,9 @@ def test_workers_do_not_change_the_result(growth):
 
 def test_failed_resamples_are_reported():
     with pytest.warns(DataWarning):
-        results = CopulaMPL(np.c_[np.arange(8), [0, 0, 0, 0, 0, 1, 0, 1]], "frank").fit()
+        results = CopulaMPL(
+            np.c_[np.arange(8), [0, 0, 0, 0, 0, 1, 0, 1]], "frank", ties="average"
+        ).fit()
     with pytest.warns(DataWarning, match="constant column"):
         mean, _, estimates = results.bootstrap(200, rng=0)
     assert np.isnan(estimates).any()

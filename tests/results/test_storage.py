@@ -97,6 +97,7 @@ def test_format_1_fits_keep_their_figures(format_1):
         assert then["names"][0] in str(fit.summary())
         if name != "without_data":
             assert_allclose(fit.model.loglike(fit.params), then["llf"], rtol=1e-9)
+    assert format_1["fits"]["heavy_ties"].model.ties == "average"
     assert format_1["fits"]["with_data"].bootstrap_results.shape == (5, 1)
     assert format_1["fits"]["formula"].model.formula == "realgdp + np.exp(realinv) ~ 1"
     assert_allclose(format_1["tied_model"].fit().params, format_1["fits"]["heavy_ties"].params)

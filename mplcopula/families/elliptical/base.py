@@ -1,5 +1,6 @@
 """What the Gaussian and Student copulas share."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
@@ -16,7 +17,7 @@ from mplcopula.families.elliptical import probabilities
 from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, Unstructured
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
 from mplcopula.families.elliptical.rare_events import tilted_orthant
-from mplcopula.families.elliptical.search_hints import correlation_hints
+from mplcopula.families.elliptical.search_hints import SeparateHints, correlation_hints
 
 # The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
 MAX_PARAMETERS = 5000
@@ -92,8 +93,8 @@ class Elliptical(Kernel):
                 "corr='exchangeable' or corr='ar1'."
             )
 
-    def likelihood(self, points: Points) -> Likelihood:
-        return EllipticalLikelihood(points, self.structure, self.fixed_df)
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
+        return EllipticalLikelihood(points, self.structure, self.fixed_df, weights)
 
     def cdf(self, points: Points, params: Array) -> Array:
         return self._cdf(points, params, probabilities.pair_excess, log2_count=13)
@@ -123,8 +124,19 @@ class Elliptical(Kernel):
         normal = np.linalg.cholesky(self.matrix(params)) @ rng.standard_normal((self.dim, size))
         return self.sample_radially(normal, params, rng)
 
-    def pair_params(self, params: Array, pair: Pair) -> Array:
-        return np.concatenate([[self.matrix(params)[pair]], params[self.structure.size :]])
+    def pair_powers(self, pair: Pair) -> tuple[Array, Array]:
+        position, power = self.structure.entry(pair)
+        free_df = range(self.structure.size, self.space.size)
+        return np.array([position, *free_df]), np.array([power] + [1] * len(free_df))
+
+    def for_pairs(self) -> Kernel:
+        # Pairs know nothing of a joint matrix, so each correlation is searched by itself.
+        if not isinstance(self.structure, Unstructured):
+            return self
+        free = copy.copy(self)
+        free.space = self.interval_space
+        free.hints = SeparateHints(free.space, self.structure)
+        return free
 
     def tau(self, params: Array) -> float:
         return float(2 / np.pi * np.arcsin(params[0]))
@@ -139,7 +151,8 @@ class Elliptical(Kernel):
 
     def repair(self, params: Array) -> tuple[Array, Array]:
         if isinstance(self.structure, Unstructured):
-            return self.structure.repair(params)
+            rho, repaired = self.structure.repair(params[:, : self.structure.size])
+            return np.c_[rho, params[:, self.structure.size :]], repaired
         return super().repair(params)
 
     def search_hints(self) -> SearchHints:

@@ -7,6 +7,7 @@ Below, D_i is the derivative of S in parameter i, and P is the inverse of S.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class Structure(ABC):
         """List, for each parameter, the pairs of columns whose correlation it is."""
 
     @abstractmethod
+    def entry(self, pair: Pair) -> tuple[int, int]:
+        """Return which parameter, to which power, is a pair's correlation."""
+
+    @abstractmethod
     def project(self, rho: Array, symmetric: Array) -> Array:
         """Return trace(D_i M) / 2 for matrices M of shape (R, d, d), as (R, size)."""
 
@@ -49,7 +54,7 @@ class Structure(ABC):
         """Return left' D_i right for arrays of shape (R, d, n or 1), as (R, size, n)."""
 
     @abstractmethod
-    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: int) -> Array:
+    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Any) -> Array:
         """Return the Gaussian Hessian, where `scatter` is the sum of (P x)(P x)'."""
 
     def names(self, columns: Sequence[str]) -> list[str]:
@@ -86,6 +91,9 @@ class _OneParameter(Structure):
     def pairs(self) -> list[list[Pair]]:
         return [[pair for pair in combinations(range(self.dim), 2) if self._powers[pair] == 1]]
 
+    def entry(self, pair: Pair) -> tuple[int, int]:
+        return 0, int(self._powers[pair])
+
     def _direction(self, rho: Array) -> Array:
         return np.asarray(self._powers * rho[..., None] ** np.maximum(self._powers - 1, 0))
 
@@ -99,7 +107,7 @@ class _OneParameter(Structure):
     def bilinear(self, rho: Array, left: Array, right: Array) -> Array:
         return np.asarray((left * (self._direction(rho) @ right)).sum(axis=1, keepdims=True))
 
-    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: int) -> Array:
+    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Any) -> Array:
         direction = self._direction(rho)
         terms = direction @ precision @ direction * (0.5 * nobs * precision - scatter)
         terms += 0.5 * self._bend(rho) * (scatter - nobs * precision)
@@ -183,6 +191,10 @@ class Unstructured(Structure):
     def pairs(self) -> list[list[Pair]]:
         return [[pair] for pair in combinations(range(self.dim), 2)]
 
+    def entry(self, pair: Pair) -> tuple[int, int]:
+        a, b = pair
+        return a * (2 * self.dim - a - 1) // 2 + b - a - 1, 1
+
     def project(self, rho: Array, symmetric: Array) -> Array:
         return symmetric[:, self.first, self.second]
 
@@ -193,7 +205,7 @@ class Unstructured(Structure):
         product += product if left is right else left.take(b, axis=1) * right.take(a, axis=1)
         return np.asarray(product)
 
-    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: int) -> Array:
+    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Any) -> Array:
         a, b = self.first, self.second
         other = 0.5 * nobs * precision - scatter
         hessian = np.zeros((len(rho), self.size, self.size))

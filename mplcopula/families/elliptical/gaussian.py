@@ -1,7 +1,5 @@
 """The Gaussian copula: the dependence of a multivariate normal law."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -9,7 +7,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU, Likelihood, Totals, row_sums
 from mplcopula.core.points import Points
-from mplcopula.core.rowwise import Arrays, RowKernel, RowLikelihood, Terms
+from mplcopula.core.rowwise import Arrays, RowFormula, RowKernel, RowLikelihood, Terms
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.numerics.student_law import normal_quantile, symmetric_logit
@@ -75,8 +73,8 @@ class GaussianPair(RowKernel, Gaussian):
         )
         return np.asarray(0.5 * (points.u.sum(axis=0) - (x * y < 0)) - wedges)
 
-    def likelihood(self, points: Points) -> Likelihood:
-        return _SufficientLikelihood(self, points)
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
+        return _SufficientLikelihood(self, points, weights)
 
     def prepare(self, points: Points) -> Arrays:
         x, y = points.map(normal_quantile)
@@ -107,26 +105,44 @@ class GaussianPair(RowKernel, Gaussian):
 class _SufficientLikelihood(RowLikelihood):
     """Searches on the features' means, at a cost that does not depend on n."""
 
-    def __init__(self, kernel: RowKernel, points: Points, means: Arrays | None = None) -> None:
-        super().__init__(kernel, points)
+    def __init__(
+        self,
+        kernel: RowFormula,
+        points: Points,
+        weights: Array | None,
+        moments: Array | None = None,
+    ) -> None:
+        super().__init__(kernel, points, weights)
         self.scans_cheaply = False  # nor is a Newton step worth saving
-        self.means = means or [row_sums(part)[:, None] / self.nobs for part in self.features[:2]]
+        if moments is None:
+            total = np.full(self.count, self.nobs) if weights is None else row_sums(weights)
+            means = (row_sums(self.weighted(part)) / (total + 1e-300) for part in self.features[:2])
+            moments = np.array([total, *means])[..., None]
+        self.moments = moments  # the sum of the weights, and the two means
 
     def select(self, samples: Array) -> Likelihood:
-        means = [mean[samples] for mean in self.means]
-        return _SufficientLikelihood(self.kernel, self.points.take(samples), means)
+        return _SufficientLikelihood(
+            self.kernel,
+            self.points.take(samples),
+            self.weights_of(samples),
+            self.moments[:, samples],
+        )
 
     def pick_rows(self, rows: Array) -> Likelihood:
         return self  # a scan of all rows costs no more
 
     def scan(self, grid: Array) -> Array:
-        return self.nobs * self.kernel.log_density(self.means, [grid])[..., 0]
+        n, *means = self.moments
+        return np.asarray((n * self.kernel.log_density(means, [grid]))[..., 0])
 
     def at(self, theta: float) -> tuple[float, float, float]:
-        means: list[Any] = [mean.item() for mean in self.means]
-        mean, n = self.kernel.terms(means, [theta], self.points, None), self.nobs  # type: ignore[list-item]
+        n, *means = self.moments.ravel().tolist()
+        mean = self.kernel.terms(means, [theta], self.points, None)  # type: ignore[list-item]
         return n * float(mean.value), n * float(mean.score[0]), n * float(mean.hessian[0][0])
 
     def totals(self, params: Array) -> Totals:
-        mean, n = self.kernel.terms(self.means, [params], self.points, None), self.nobs
-        return Totals(n * mean.value[:, 0], n * mean.score[0], n * mean.hessian[0][0][..., None])
+        n, *means = self.moments
+        mean = self.kernel.terms(means, [params], self.points, None)
+        return Totals(
+            (n * mean.value)[:, 0], n * mean.score[0], (n * mean.hessian[0][0])[..., None]
+        )

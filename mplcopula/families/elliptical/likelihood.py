@@ -111,21 +111,28 @@ class _Rows:
             self.df_score = constant1 + self.joint.value1 - _over_columns(self.margin.value1)
             self.df_bend = constant2 + self.joint.value2 - _over_columns(self.margin.value2)
 
-    def add_to(self, totals: Totals, samples: slice) -> None:
-        structure, rho, y = self.structure, self.rho, self.y
-        own, nobs = slice(structure.size), y.shape[-1]
-        weighted, y_rows = self.weight * y, y.swapaxes(1, 2)
-        scatter = weighted @ y_rows
-        totals.value[samples] += row_sums(self.value)
+    def add_to(self, totals: Totals, block: Block, weights: Array | None) -> None:
+        structure, rho, y, samples = self.structure, self.rho, self.y, block[0]
+        own = slice(structure.size)
+        nobs = y.shape[-1] if weights is None else weights[block].sum(axis=1)[:, None, None]
+
+        def counted(rows: Array) -> Array:
+            return rows if weights is None else rows * weights[block][:, None]
+
+        y_rows = counted(y).swapaxes(1, 2)
+        scatter = (self.weight * y) @ y_rows
+        totals.value[samples] += row_sums(counted(self.value[:, None])[:, 0])
         gradient, hessian = totals.gradient[samples], totals.hessian[samples]
         gradient[:, own] += structure.project(rho, scatter - nobs * self.precision)
         hessian[:, own, own] += structure.curvature(rho, self.precision, scatter, nobs)
         if self.df is not None:
-            hessian[:, own, own] += (self.damping * self.half_form) @ self.half_form.swapaxes(1, 2)
+            hessian[:, own, own] += (
+                counted(self.damping) * self.half_form
+            ) @ self.half_form.swapaxes(1, 2)
         if self.free_df:
             drift = (self.weight * self.y1 + 0.5 * self.joint.weight1 * y) @ y_rows
-            gradient[:, -1] += row_sums(self.df_score[:, 0])
-            hessian[:, -1, -1] += row_sums(self.df_bend[:, 0])
+            gradient[:, -1] += row_sums(counted(self.df_score)[:, 0])
+            hessian[:, -1, -1] += row_sums(counted(self.df_bend)[:, 0])
             hessian[:, own, -1] += structure.project(rho, drift + drift.swapaxes(1, 2))
             hessian[:, -1, own] = hessian[:, own, -1]
 
@@ -189,8 +196,10 @@ class _Rows:
 class EllipticalLikelihood(Likelihood):
     """`df` is infinite for the Gaussian copula, and None when it is the last parameter."""
 
-    def __init__(self, points: Points, structure: Structure, df: float | None) -> None:
-        super().__init__(points)
+    def __init__(
+        self, points: Points, structure: Structure, df: float | None, weights: Array | None
+    ) -> None:
+        super().__init__(points, weights)
         self.structure, self.fixed_df = structure, df
         if df == np.inf:
             self.scores = points.map(student_law.normal_quantile).swapaxes(0, 1)
@@ -240,14 +249,14 @@ class EllipticalLikelihood(Likelihood):
             for block in self.blocks(max(BLOCK_SIZE // self.dim, 256)):
                 some = nodes[:, i, block[0] if grid.shape[-2] > 1 else ALL]
                 values[:, i, block[0]] += row_sums(
-                    self._values(some, self._gather(table, block)[0])
+                    self.weighted(self._values(some, self._gather(table, block)[0]), block)
                 )
         return values.reshape(*grid.shape[:-2], self.count)
 
     def totals(self, params: Array) -> Totals:
         totals, table = self.zero_totals(params.shape[1]), self._table(params, True)
         for block in self.blocks():
-            self._rows(params, table, block).add_to(totals, block[0])
+            self._rows(params, table, block).add_to(totals, block, self.weights)
         return totals
 
     def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
@@ -255,7 +264,7 @@ class EllipticalLikelihood(Likelihood):
         totals, table = self.zero_totals(k), self._table(params, True)
         if k > _FEW_PARAMETERS:
             rows = self._rows(params, table, (ALL, ALL))
-            rows.add_to(totals, ALL)
+            rows.add_to(totals, (ALL, ALL), self.weights)
             score = np.ascontiguousarray(rows.score().swapaxes(1, 2))
             summed = rows.summed_mixed if in_u == "mixed" else None
             return Sensitivity(
@@ -265,14 +274,18 @@ class EllipticalLikelihood(Likelihood):
         by_column = np.empty((self.dim, self.count, self.nobs, k if in_u == "mixed" else 1))
         for block in self.blocks():
             rows = self._rows(params, table, block)
-            rows.add_to(totals, block[0])
+            rows.add_to(totals, block, self.weights)
             score[block] = rows.score().swapaxes(1, 2)
             for j, target in enumerate(by_column):
                 target[block] = rows.in_u(in_u, j).swapaxes(1, 2)
         return Sensitivity(totals.hessian, score, by_column.__getitem__)
 
     def select(self, samples: Array) -> Likelihood:
-        return EllipticalLikelihood(self.points.take(samples), self.structure, self.fixed_df)
+        return EllipticalLikelihood(
+            self.points.take(samples), self.structure, self.fixed_df, self.weights_of(samples)
+        )
 
     def pick_rows(self, rows: Array) -> Likelihood:
-        return EllipticalLikelihood(self.points.pick_rows(rows), self.structure, self.fixed_df)
+        return EllipticalLikelihood(
+            self.points.pick_rows(rows), self.structure, self.fixed_df, self.weights_of(rows=rows)
+        )

@@ -42,8 +42,8 @@ class _OneCorrelationHints(SearchHints):
 
 
 @dataclass(frozen=True)
-class MatrixHints(SearchHints):
-    """For an unstructured matrix, whose valid values fill no box."""
+class SeparateHints(SearchHints):
+    """For many correlations, which start from those of the normal scores."""
 
     structure: Unstructured
 
@@ -52,6 +52,10 @@ class MatrixHints(SearchHints):
         start = self.structure.standardise(scores @ scores.swapaxes(1, 2))
         nodes = self.structure.repair(start)[0][None]
         return with_df_nodes(nodes, fine) if self.space.capped[-1] else nodes
+
+
+class MatrixHints(SeparateHints):
+    """For an unstructured matrix, whose valid values fill no box."""
 
     def metric(self, params: Array) -> Array:
         """Use a row's Gaussian information: nearly collinear columns leave little room to move."""

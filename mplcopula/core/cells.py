@@ -1,0 +1,45 @@
+"""Cells of the unit cube: in each column of each row, a point or an interval."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.points import Points
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A batch. The last three axes of every array are (columns, samples, rows)."""
+
+    ends: Array  # (2, 2, ...): the lower and upper end, each as u and 1 - u; equal for a point
+    wide: Array  # which are intervals
+    codes: Array  # whole numbers that are equal, within a column of a sample, for equal cells
+    has_intervals: bool  # of the whole sample, so that a part of it gets the same likelihood
+
+    @property
+    def lower(self) -> Points:
+        """The lower ends, and so the points."""
+        return Points(*self.ends[0])
+
+    def _rearranged(self, move: Callable[[Array], Array]) -> "Cells":
+        return Cells(move(self.ends), move(self.wide), move(self.codes), self.has_intervals)
+
+    def columns(self, columns: Sequence[int]) -> "Cells":
+        """Select columns."""
+        return (
+            self
+            if len(columns) == len(self.wide)
+            else self._rearranged(lambda a: a[..., list(columns), :, :])
+        )
+
+    def take(self, samples: Array | slice) -> "Cells":
+        """Select samples."""
+        return self._rearranged(lambda values: values[..., samples, :])
+
+    def pick_rows(self, rows: Array) -> "Cells":
+        """Select other rows in each sample; or, from one sample, several sets of rows."""
+        _, count, nobs = self.wide.shape
+        flat = rows + np.arange(0, count * nobs, nobs)[:, None]
+        return self._rearranged(lambda a: a.reshape(*a.shape[:-2], -1).take(flat, axis=-1))

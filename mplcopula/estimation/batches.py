@@ -1,0 +1,25 @@
+"""Random batches, of a size that suits the engine."""
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.points import strictly_inside
+
+# Values in one call of the engine: enough to bury Python's overhead, few enough for the cache.
+_BATCH_VALUES = 2**17
+
+
+def draw(kernel: Kernel, params: Array, count: int, nobs: int, rng: np.random.Generator) -> Array:
+    """Simulate values of shape (columns, count, nobs)."""
+    with np.errstate(all="ignore"):
+        draws = kernel.sample(params, count * nobs, rng)
+    return strictly_inside(draws).reshape(kernel.dim, count, nobs)
+
+
+def batch_sizes(kernel: Kernel, nobs: int, count: int, largest: int = _BATCH_VALUES) -> list[int]:
+    """Split `count` samples into batches of bounded memory."""
+    k = kernel.space.size
+    size = _BATCH_VALUES // max(nobs * max(kernel.dim, k), k * k, kernel.dim**2)
+    size = min(max(size, 1), largest)
+    return [min(size, count - first) for first in range(0, count, size)]

@@ -1,0 +1,34 @@
+"""What is known of a sample's rows besides their values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+
+
+class Design(NamedTuple):
+    """Each part is None, or has (samples, rows) as its last axes."""
+
+    weights: Array | None = None  # positive, with mean 1
+    strata: Array | None = None  # whole numbers from 0
+    censoring: Array | None = None  # by column: 1 where the true value is larger, -1 smaller
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the rows are all alike."""
+        return self.weights is None and self.strata is None and self.censoring is None
+
+    def take(self, samples: Array | slice) -> "Design":
+        """Select samples."""
+        return Design(*(None if part is None else part[..., samples, :] for part in self))
+
+    def pick_rows(self, rows: Array) -> "Design":
+        """From one sample, make the samples of `rows`, which has shape (count, m)."""
+        picked = Design(*(None if part is None else part[..., 0, :][..., rows] for part in self))
+        if picked.weights is None:
+            return picked
+        return picked._replace(weights=picked.weights / np.mean(picked.weights, 1, keepdims=True))
+
+
+NO_DESIGN = Design()

@@ -1,0 +1,120 @@
+"""The log-likelihood and its derivatives, as statsmodels expects them of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import Likelihood
+from mplcopula.inference.problem import Problem
+
+_LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
+
+
+class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
+    """Parameters are on their natural scale."""
+
+    _problem: Problem
+
+    def initialize(self) -> None:
+        """Count the parameters; statsmodels calls this on construction."""
+        self.nparams = self.df_model = self._problem.kernel.space.size
+        self.df_resid = self.nobs - self.nparams
+
+    def _evaluate(self, params: Any, part: Callable[[Likelihood, Array], Array]) -> Array | None:
+        """Return a part of the likelihood, or None outside the parameter range."""
+        kernel, sample = self._problem.kernel, self._problem.sample
+        if np.iscomplexobj(params):
+            raise TypeError("Complex steps work in loglike, loglikeobs and score only.")
+        values = np.array(params, dtype=float, ndmin=1)
+        kernel.check_size(values)
+        try:
+            kernel.check(values)
+        except ValueError:
+            return None
+        with np.errstate(all="ignore"):
+            return np.asarray(part(sample.likelihood(kernel), values[None])[0])
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each row's weighted log-density; minus infinity outside the parameter range."""
+        if np.iscomplexobj(params):
+            return _complex_step(
+                LikelihoodMethods.loglikeobs, LikelihoodMethods.score_obs, self, params
+            )
+        values = self._evaluate(params, lambda rows, at: rows.weighted(rows.log_density(at)))
+        return np.full(self.nobs, -np.inf) if values is None else values
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """Return minus `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of the log-likelihood; NaN outside the parameter range."""
+        if np.iscomplexobj(params):
+            return _complex_step(LikelihoodMethods.score, LikelihoodMethods.hessian, self, params)
+        values = self._evaluate(params, lambda rows, at: rows.totals(at).gradient)
+        return np.full(self.nparams, np.nan) if values is None else values
+
+    def score_obs(self, params: Any) -> Array:
+        """Return each row's score, of shape (nobs, k), without the correction for ranking."""
+        values = self._evaluate(
+            params,
+            lambda rows, at: self._problem.sample.weighted(rows.sensitivity(at, "slope").score),
+        )
+        return np.full((self.nobs, self.nparams), np.nan) if values is None else values
+
+    def hessian(self, params: Any) -> Array:
+        """Return the Hessian of the log-likelihood; NaN outside the parameter range."""
+        values = self._evaluate(params, lambda rows, at: rows.totals(at).hessian)
+        return np.full((self.nparams, self.nparams), np.nan) if values is None else values
+
+    def information(self, params: Any) -> Array:
+        """Return the observed information, minus `hessian`."""
+        return -self.hessian(params)
+
+    def _check_likelihood_is_ours(self, params: Array) -> None:
+        """Refuse a subclass that changes the likelihood, which the solver would not see."""
+        if type(self).__module__.startswith("mplcopula.") and vars(self).keys().isdisjoint(
+            _LIKELIHOOD
+        ):
+            return
+        space = self._problem.kernel.space
+        for at in (params, space.from_eta(0.9 * space.to_eta(space.clip(params)) + 0.01)):
+            rows = LikelihoodMethods.loglikeobs(self, at)
+            totals = [self.loglike(at), np.sum(self.loglikeobs(at)), -np.sum(self.nloglikeobs(at))]
+            if not np.allclose(totals, rows.sum(), rtol=1e-9, equal_nan=True):
+                raise NotImplementedError(
+                    f"{type(self).__name__} changes the log-likelihood, but the fit and its "
+                    "standard errors come from the family. For another density, pass a Family."
+                )
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: this applies to models with a linear predictor."""
+        raise NotImplementedError("A copula has no linear predictor. Use hessian().")
+
+    def expandparams(self, params: Any) -> NoReturn:
+        """Refuse: parameters cannot be fixed through a mask."""
+        raise NotImplementedError("Parameters cannot be masked. Only Student's can be fixed: df=4.")
+
+    reduceparams = expandparams
+
+
+def _complex_step(
+    function: Callable[..., Array],
+    derivative: Callable[..., Array],
+    model: LikelihoodMethods,
+    params: Any,
+) -> Array:
+    """Extend a function to just off the real line, which is all that a complex step needs."""
+    params = np.array(params, ndmin=1)
+    if (np.abs(params.imag) > 1e-3 * np.maximum(np.abs(params.real), 1)).any():
+        raise ValueError(
+            "Parameters must be real, but for the tiny step of a complex-step derivative."
+        )
+    return np.asarray(
+        function(model, params.real) + 1j * (derivative(model, params.real) @ params.imag)
+    )
