@@ -34,6 +34,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/goodness_of_fit.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/regressors.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -10,7 +10,7 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.estimation.batches import batch_sizes
-from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name, standard_errors
+from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.design import NO_DESIGN
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
@@ -209,7 +209,7 @@ def _fit_samples(
     results: BatchResults, rows: Array, sample: Sample, estimator: Estimator, cov_type: str
 ) -> None:
     estimate = estimator.fit(sample)
-    bse = standard_errors(estimator.kernel, sample, estimate, cov_type)
+    bse = estimator.standard_errors(sample, estimate, cov_type)
     results.params[rows], results.bse[rows], results.llf[rows] = estimate.params, bse, estimate.llf
     results.converged[rows], results.on_boundary[rows] = (
         estimate.converged,

@@ -13,35 +13,51 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.pair_sum import PairSum, PairTerm
 from mplcopula.core.points import Points
+from mplcopula.core.regression import Predictor, RegressionLikelihood, point_likelihood
 from mplcopula.core.rowwise import RowLikelihood
 
 # Which columns are intervals, in the order of a row's kind.
 _KINDS = ((False, False), (True, False), (False, True), (True, True))
 
 
-def cell_likelihood(kernel: Kernel, cells: Cells, weights: Array | None) -> Likelihood:
+def cell_likelihood(
+    kernel: Kernel, cells: Cells, weights: Array | None, exog: Array | None = None
+) -> Likelihood:
     """Return the likelihood of cells; with intervals and more than two columns, the pairs' sum."""
+    predictor = None if exog is None else Predictor(exog, kernel.space.axes[0])
     if not cells.has_intervals:
-        return kernel.likelihood(cells.lower, weights)
+        return point_likelihood(kernel, cells.lower, weights, predictor)
     if kernel.dim == 2:
-        return _pair_likelihood(kernel, cells, weights)
-    family = kernel.bivariate()
-    pairs = [
-        PairTerm(
-            pair, *kernel.pair_powers(pair), _pair_likelihood(family, cells.columns(pair), weights)
+        return _pair_likelihood(kernel, cells, weights, predictor)
+    family, pairs = kernel.bivariate(), []
+    for pair in combinations(range(kernel.dim), 2):
+        positions, powers = kernel.pair_powers(pair)
+        if exog is not None:  # then all pairs share all parameters
+            positions = np.arange(exog.shape[2] + len(positions) - 1)
+            powers = np.ones_like(positions)
+        pairs.append(
+            PairTerm(
+                pair,
+                positions,
+                powers,
+                _pair_likelihood(family, cells.columns(pair), weights, predictor),
+            )
         )
-        for pair in combinations(range(kernel.dim), 2)
-    ]
     return PairSum(cells.lower, weights, pairs)
 
 
-def _distinct_rows(cells: Cells) -> tuple[Array, Array]:
-    """Give equal rows one slot, and each kind of row a run of slots that suits every sample.
+def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
+    """Give each kind of row a run of slots that suits every sample; `merge` gives equal rows one.
 
     Returns each row's slot, and where the four runs start and end.
     """
     kinds, base = cells.wide[0] + 2 * cells.wide[1], cells.codes.max() + 1
-    keys = (kinds * base + cells.codes[0]) * base + cells.codes[1]
+    nobs = kinds.shape[1]
+    keys = (
+        (kinds * base + cells.codes[0]) * base + cells.codes[1]
+        if merge
+        else kinds * nobs + np.arange(nobs)
+    )
     order, samples = keys.argsort(axis=1), np.arange(len(keys))[:, None]
     kinds, new = kinds[samples, order], np.diff(keys[samples, order], prepend=-1) != 0
     counts = np.bincount((4 * samples + kinds)[new], minlength=4 * len(keys)).reshape(-1, 4)
@@ -52,14 +68,17 @@ def _distinct_rows(cells: Cells) -> tuple[Array, Array]:
     return slots, bounds
 
 
-def _pair_likelihood(kernel: Kernel, cells: Cells, weights: Array | None) -> "_PairLikelihood":
-    slots, bounds = _distinct_rows(cells)
+def _pair_likelihood(
+    kernel: Kernel, cells: Cells, weights: Array | None, predictor: Predictor | None = None
+) -> "_PairLikelihood":
+    slots, bounds = _distinct_rows(cells, merge=predictor is None)
     count, nobs = slots.shape
     flat = (slots + bounds[-1] * np.arange(count)[:, None]).ravel()
     totals = np.bincount(flat, None if weights is None else weights.ravel(), count * bounds[-1])
     totals, rows = totals.reshape(count, -1).astype(float), np.zeros(count * bounds[-1], dtype=int)
     rows[flat] = np.tile(np.arange(nobs), count)
-    distinct = cells.pick_rows(rows.reshape(count, -1)).ends
+    rows = rows.reshape(count, -1)
+    distinct = cells.pick_rows(rows).ends
     parts: list[Likelihood] = []
     for wide, start, stop in zip(_KINDS, bounds, bounds[1:], strict=False):
         if stop == start:
@@ -68,12 +87,12 @@ def _pair_likelihood(kernel: Kernel, cells: Cells, weights: Array | None) -> "_P
         if not own.all():  # a sample's spare slots hold the middle of the square, without weight
             middle = 0.5 + 0.25 * np.multiply.outer([[-1, 1], [1, -1]], wide)
             ends = np.where(own > 0, ends, middle[..., None, None])
+        moving = predictor and predictor.pick_rows(rows[:, start:stop])
         if any(wide):
-            parts.append(
-                RowLikelihood(IntervalRows(kernel, wide), Points(*np.concatenate(ends, 1)), own)
-            )
+            bound = IntervalRows(kernel, wide), Points(*np.concatenate(ends, 1)), own
+            parts.append(RegressionLikelihood(*bound, moving) if moving else RowLikelihood(*bound))
         else:
-            parts.append(kernel.likelihood(Points(*ends[0]), own))
+            parts.append(point_likelihood(kernel, Points(*ends[0]), own, moving))
     return _PairLikelihood(kernel, cells, weights, parts, slots)
 
 
@@ -110,7 +129,7 @@ class _PairLikelihood(Likelihood):
     def totals(self, params: Array) -> Totals:
         return Totals(*map(_added, zip(*(part.totals(params) for part in self.parts), strict=True)))
 
-    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         found = [part.sensitivity(params, in_u) for part in self.parts]
 
         def moving(lower: float, j: int) -> Array:

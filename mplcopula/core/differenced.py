@@ -14,6 +14,8 @@ RowFunction = Callable[[Arrays], Array]
 
 # On the working scale. It leaves about eight digits of a score, and six of a Hessian.
 _STEP = 1.5e-4
+# Of a point's distance from 0 or 1.
+_POINT_STEP = 3e-4
 
 
 class Differences:
@@ -76,6 +78,21 @@ class Differences:
         """Return the value and the first derivatives."""
         values = self._evaluate(function, [*self._along_axes(), {}])
         return values[-1], self._gradient(values)
+
+    def in_point(
+        self, function_of: Callable[[Array], RowFunction], places: Array, j: int, mixed: bool
+    ) -> list[Array]:
+        """Differentiate the value or, if `mixed`, the gradient in column j of `places`.
+
+        Their last axes are (u or 1 - u, columns, samples, rows).
+        """
+        step, sides = _POINT_STEP * places.reshape(-1, *places.shape[-3:])[:, j].min(axis=0), []
+        for shift in (step, -step):
+            moved = places.copy()
+            moved[..., j, :, :] += [shift, -shift]
+            function = function_of(moved)
+            sides.append(self.gradient(function) if mixed else [function(self.params)])
+        return [(up - down) / (2 * step) for up, down in zip(*sides, strict=True)]
 
     def terms(self, function: RowFunction) -> Terms:
         """Return the value with its first and second derivatives."""

@@ -72,15 +72,17 @@ class FormulaKernel(RowKernel):
         )
 
     def mend_near_zero(self, terms: Terms, theta: Array, points: Points, in_u: InU | None) -> Terms:
-        """Redo by formula the samples where a pair's hand-written derivatives are 0/0."""
+        """Redo by formula the rows where a pair's hand-written derivatives are 0/0."""
         close = abs(theta) < _NEAR_INDEPENDENCE
         if np.count_nonzero(close):
-            near = np.flatnonzero(close)
-            some, theta = points.take(near), np.reshape(theta, (-1, 1))[near]
+            # Each row goes as a sample of its own, since theta may differ by row.
+            near = np.nonzero(np.broadcast_to(close, terms.value.shape))
+            theta = np.broadcast_to(theta, terms.value.shape)[near][:, None]
+            some = Points(*(part[:, near[0], near[1], None] for part in (points.u, points.ubar)))
             exact = self._jet_terms(list(some.map(self.margin)), [theta], some, in_u)
             ours, theirs = ((t.score, *t.hessian, *t.in_u) for t in (terms, exact))
             for (target,), (source,) in zip(ours, theirs, strict=True):
-                target[near] = source
+                target[near] = source[:, 0]
         return terms
 
     def cdf(self, points: Points, params: Array) -> Array:

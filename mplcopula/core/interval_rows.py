@@ -6,16 +6,13 @@ from functools import partial
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.differenced import Differences
+from mplcopula.core.differenced import Differences, RowFunction
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU
 from mplcopula.core.mean_density import EXACT, ROUGH, Care, over_rectangle, over_strip
 from mplcopula.core.points import Points
 from mplcopula.core.rowwise import Arrays, RowFormula, Terms
 from mplcopula.numerics.interval_means import length
-
-# Of a point's distance from 0 or 1.
-_STEP = 3e-4
 
 
 class IntervalRows(RowFormula):
@@ -93,15 +90,13 @@ class IntervalRows(RowFormula):
         return [np.where(movable, (2 * side - 1) * rise / length(*ends[:, j]), 0) for rise in rises]
 
     def _half_at_point(self, ends: Array, j: int, differences: Differences, in_u: InU) -> Arrays:
-        step, sides = _STEP * ends[0, j].min(axis=0), []
-        for shift in (step, -step):
-            moved = ends.copy()
-            moved[:, j] += [shift, -shift]
-            mean = partial(self._mean, self.wide, moved)
-            sides.append(
-                [mean(differences.params)] if in_u == "slope" else differences.gradient(mean)
-            )
-        return [(up - down) / (4 * step) for up, down in zip(*sides, strict=True)]
+        def mean_at(moved: Array) -> RowFunction:
+            return partial(self._mean, self.wide, moved.swapaxes(1, 2))
+
+        return [
+            whole / 2
+            for whole in differences.in_point(mean_at, ends.swapaxes(1, 2), j, in_u == "mixed")
+        ]
 
 
 def _ends(features: Arrays) -> Array:

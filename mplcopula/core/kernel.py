@@ -134,6 +134,10 @@ class Kernel(ABC):
                 f"of the {self.title} copula in {self.dim} columns."
             )
 
+    def check_regressors(self) -> None:
+        """Raise unless regressors can move the first parameter."""
+        return
+
     def check_nobs(self, nobs: int) -> None:
         """Raise if `nobs` rows cannot determine the parameters."""
         return

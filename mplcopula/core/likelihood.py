@@ -54,25 +54,29 @@ class Likelihood(ABC):
     def log_density(self, params: Array) -> Array:
         """Return each row's log-density, of shape (R, n)."""
 
-    @abstractmethod
     def scan(self, grid: Array) -> Array:
         """Return the log-likelihood, roughly, on a grid (*nodes, R or 1, k), as (*nodes, R)."""
+        nodes = np.broadcast_to(grid, (*grid.shape[:-2], self.count, grid.shape[-1]))
+        return np.reshape(
+            [self.value(params) for params in nodes.reshape(-1, *nodes.shape[-2:])],
+            nodes.shape[:-1],
+        )
 
     @abstractmethod
     def totals(self, params: Array) -> Totals:
         """Return the log-likelihood with its derivatives in the parameters."""
 
     @abstractmethod
-    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
-        """Return the row-wise derivatives."""
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
+        """Return the row-wise derivatives; None spares those in u."""
 
     @abstractmethod
     def select(self, samples: Array) -> "Likelihood":
         """Return the likelihood of the given samples, which may repeat."""
 
-    @abstractmethod
     def pick_rows(self, rows: Array) -> "Likelihood":
-        """Return the likelihood of some rows of each sample; `rows` has shape (R, count)."""
+        """Return a likelihood that is quicker to scan: that of `rows`, of shape (R, count)."""
+        return self
 
     @cached_property
     def scans_cheaply(self) -> bool:

@@ -52,8 +52,7 @@ class PairSum(Likelihood):
     def scan(self, grid: Array) -> Array:
         if grid.shape[-2] == 1:
             return self._summed(pair.likelihood.scan(pair.own(grid)) for pair in self.pairs)
-        nodes = grid.reshape(-1, *grid.shape[-2:])
-        return np.reshape([self.value(params) for params in nodes], grid.shape[:-1])
+        return super().scan(grid)
 
     def totals(self, params: Array) -> Totals:
         totals = self.zero_totals(params.shape[1])
@@ -64,7 +63,7 @@ class PairSum(Likelihood):
             pair.add_hessian(totals.hessian, params, gradient, hessian)
         return totals
 
-    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
         hessian, score = np.zeros((self.count, k, k)), np.zeros((self.count, self.nobs, k))
         found = []
@@ -92,6 +91,3 @@ class PairSum(Likelihood):
     def select(self, samples: Array) -> Likelihood:
         pairs = [pair._replace(likelihood=pair.likelihood.select(samples)) for pair in self.pairs]
         return PairSum(self.points.take(samples), self.weights_of(samples), pairs)
-
-    def pick_rows(self, rows: Array) -> Likelihood:
-        return self  # its pairs would shrink unequally, and then not add up

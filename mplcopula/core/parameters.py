@@ -8,11 +8,13 @@ from itertools import groupby
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.links import Link, LogLink
+from mplcopula.core.links import LinearLink, Link, LogLink
 from mplcopula.numerics.differences import Stencil, stencil
 
 # Where the search of an unbounded parameter stops; tau is then within about 1e-6 of 1.
 SEARCH_LIMIT = 1e6
+# On the working scale, the end of a range that has none.
+NO_LIMIT = 1e100
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,19 @@ class Axis:
         """Return the axis of a parameter that gives independence at its lower `bound`."""
         link = LogLink(pole=bound - 1)
         return cls(name, (bound, math.inf), (bound, SEARCH_LIMIT), (True, False), link, bound)
+
+    @classmethod
+    def unbounded(cls, name: str, scale: float, independence: float = math.nan) -> "Axis":
+        """Return the axis of a coefficient or a location, whose steps are of about `scale`."""
+        limit = NO_LIMIT * scale
+        return cls(
+            name,
+            (-math.inf, math.inf),
+            (-limit, limit),
+            (False, False),
+            LinearLink(scale),
+            independence,
+        )
 
     def stencil(self, theta: Array) -> Stencil:
         """Return the values and weights that differentiate a function of this parameter."""

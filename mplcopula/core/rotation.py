@@ -48,7 +48,11 @@ class Rotated(Kernel):
         return self.base.nests_independence
 
     def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
-        return _Reflected(self.base.likelihood(points.reflect(self.flips), weights), self.flips)
+        return self.reflected(self.base.likelihood(points.reflect(self.flips), weights))
+
+    def reflected(self, likelihood: Likelihood) -> Likelihood:
+        """Turn the base family's likelihood of the reflected points into this one's."""
+        return _Reflected(likelihood, self.flips)
 
     def cdf(self, points: Points, params: Array) -> Array:
         reflected = points.reflect(self.flips)
@@ -127,7 +131,7 @@ class _Reflected(Likelihood):
     def at(self, theta: float) -> tuple[float, float, float]:
         return self.base.at(theta)
 
-    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         base = self.base.sensitivity(params, in_u)
         return base._replace(in_u=lambda j: -base.in_u(j) if self.flips[j] else base.in_u(j))
 

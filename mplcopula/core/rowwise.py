@@ -178,7 +178,7 @@ class RowLikelihood(Likelihood):
             self._add_hessian(totals.hessian, terms, block)
         return totals
 
-    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
         if k == 1 and self._one_block:  # nothing to assemble
             terms = self.kernel.terms(self.features, split(params), self.points, in_u)
@@ -186,7 +186,9 @@ class RowLikelihood(Likelihood):
             return Sensitivity(total[:, None, None], score, lambda j: terms.in_u[j][0][..., None])
         hessian = np.zeros((self.count, k, k))
         score = np.empty((self.count, self.nobs, k))
-        by_column = np.empty((self.dim, self.count, self.nobs, k if in_u == "mixed" else 1))
+        by_column = np.empty(
+            (self.dim if in_u else 0, self.count, self.nobs, k if in_u == "mixed" else 1)
+        )
         for block in self.blocks():
             terms = self._terms(params, block, in_u)
             self._add_hessian(hessian, terms, block)

@@ -48,21 +48,34 @@ class SearchHints:
 
     def to_free(self, params: Array) -> Array:
         """Map parameters to a scale without constraints, for optimisers that know no bounds."""
-        space = self.space
-        share = (space.to_eta(params) - space.eta_lower) / (space.eta_upper - space.eta_lower)
+        space, eta = self.space, self.space.to_eta(params)
+        share = (eta - space.eta_lower) / (space.eta_upper - space.eta_lower)
         # The map is stationary at the ends, so a start there would never move.
-        return np.asarray(np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3)) * self._free_scale())
+        return np.where(
+            self._boxed(),
+            np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3)) * self._free_scale(),
+            eta,
+        )
 
     def from_free(self, free: Array) -> Array:
         """Invert `to_free`. The sine reaches both ends of the range at finite arguments."""
         space = self.space
         share = np.sin(free / self._free_scale() / 2) ** 2
-        return space.from_eta(space.eta_lower + share * (space.eta_upper - space.eta_lower))
+        return space.from_eta(
+            np.where(
+                self._boxed(), space.eta_lower + share * (space.eta_upper - space.eta_lower), free
+            )
+        )
 
     def free_gradient(self, free: Array, gradient: Array) -> Array:
         """Carry a gradient in the parameters over to the free scale."""
         slope = self.space.derivatives(self.from_free(free))[0]
-        return np.asarray(gradient * slope * np.sin(free / self._free_scale()))
+        return np.asarray(
+            gradient * slope * np.where(self._boxed(), np.sin(free / self._free_scale()), 1)
+        )
 
     def _free_scale(self) -> Array:
         return np.asarray((self.space.eta_upper - self.space.eta_lower) / 2)
+
+    def _boxed(self) -> Array:
+        return self._free_scale() < 100

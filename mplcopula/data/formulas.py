@@ -1,10 +1,11 @@
-"""Formulas of the form ``a + np.log(b) ~ 1``.
+"""Formulas of the form ``a + np.log(b) ~ x``.
 
-The terms are evaluated here and not by patsy, which would turn a text column into dummies and
-round large integers before our input checks saw them.
+The left side's terms are evaluated here and not by patsy, which would turn a text column into
+dummies and round large integers before our input checks saw them.
 """
 
 import ast
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position
+from mplcopula.data.right_side import RightSide
 from mplcopula.data.row_values import one_a_row
 
 
@@ -43,14 +45,19 @@ class Frame:
             .set_axis(self.rows.index)
         )
 
-    def evaluate(self, formula: str, namespace: Mapping[str, Any]) -> Any:
-        """Return a frame with one column for each term on the formula's left side."""
-        left, tilde, right = formula.rpartition("~")
-        if not tilde or right.strip() != "1":
-            raise ValueError(
-                f"The formula must end in '~ 1', as in 'a + np.log(b) ~ 1', not {formula!r}. "
-                "Other right sides are reserved: to remove covariates, fit the copula to residuals."
-            )
+    def split(
+        self, formula: str, namespace: Mapping[str, Any]
+    ) -> tuple[Any, RightSide | None, Any]:
+        """Return the left side's variables, and the right side with its regressors, if any."""
+        left, tilde, right = _split(formula)
+        if not tilde or not right.strip():
+            raise ValueError(f"The formula {formula!r} needs a right side, such as '~ 1' or '~ x'.")
+        endog = self._left_side(left, formula, namespace)
+        if right.strip() == "1":
+            return endog, None, None
+        return endog, *RightSide.fitted(right.strip(), self.rows, namespace)
+
+    def _left_side(self, left: str, formula: str, namespace: Mapping[str, Any]) -> Any:
         frame = self.rows
         try:
             terms = list(_terms(ast.parse(f"({left})", mode="eval").body))
@@ -86,3 +93,14 @@ def _terms(node: ast.expr) -> Iterator[ast.expr]:
         raise ValueError(
             f"{text!r} is not a variable. Join variables with +; for arithmetic write I({text})."
         )
+
+
+def _split(formula: str) -> tuple[str, str, str]:
+    """Split at the first tilde that is outside brackets and quotes."""
+    masked = re.sub(r"""("[^"]*"|'[^']*')""", lambda match: " " * len(match[0]), formula)
+    for place, character in enumerate(masked):
+        if character == "~" and sum(map(masked[:place].count, "([")) == sum(
+            map(masked[:place].count, ")]")
+        ):
+            return formula[:place], "~", formula[place + 1 :]
+    return formula, "", ""

@@ -13,6 +13,22 @@ import numpy as np
 import pandas as pd
 
 
+def distinct_names(labels: Sequence[Any]) -> list[str]:
+    """Return the labels as distinct one-line strings."""
+    texts = (
+        "_".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels
+    )
+    bases = [" ".join(text.splitlines()).replace("\t", " ") for text in texts]
+    names: list[str] = []
+    for base in bases:
+        name, copies = base, 0
+        while name in names or (copies and name in bases):
+            copies += 1
+            name = f"{base}.{copies}"
+        names.append(name)
+    return names
+
+
 def column_position(column: Any, names: Sequence[str], labels: Any, by_place: bool = False) -> int:
     """Find a column by its label, by the distinct name that it was given, or `by_place`."""
     known = list(names if labels is None else labels)

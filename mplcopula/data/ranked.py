@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mplcopula.data.regressors import check_full_rank
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.screening import suspicions
 from mplcopula.data.table import MIN_ROWS, Table, read_table
@@ -25,6 +26,11 @@ class Counts(NamedTuple):
     censored: tuple[int, ...] = ()  # in each column; negative for left-censored
     pairwise: bool = False  # whether the likelihood is a sum over pairs of columns
 
+    @property
+    def plain(self) -> bool:
+        """Whether there are no weights, strata or censoring."""
+        return self.effective_rows is None and self.strata == 1 and not self.censored
+
 
 class Ranked(NamedTuple):
     """Data that are ready for any family."""
@@ -41,6 +47,7 @@ class Ranked(NamedTuple):
             sample = Sample.of(table.values[:, None], scheme, ties, design)
         else:
             sample = Sample.from_ranks(ranks or Ranks.of(table.keys[:, None]), scheme, ties, design)
+        sample = sample.with_exog(table.exog, None)
         starts, nobs = sample.ranks.tie_pattern(), table.nobs
         counts = Counts(
             distinct=[nobs] * len(table.names)
@@ -72,6 +79,8 @@ def read_ranked(data: Any, pobs: str, missing: str, ties: str, given: RowValues)
     scheme = scheme_name(pobs)
     ties, table = ties_name(ties, scheme), read_table(data, missing, scheme, given)
     _check_design(table, scheme)
+    if table.exog is not None:
+        check_full_rank(table.exog, table.exog_names or [])
     ranks = Ranks.of(table.keys[:, None])
     _check_ranks(ranks, table.names)
     for message in suspicions(table, ranks):

@@ -1,6 +1,7 @@
-"""Weights, strata and censoring flags: one value for each of the user's rows."""
+"""Weights, strata, censoring flags and regressors: values for each of the user's rows."""
 
 from collections.abc import Mapping
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,12 @@ import pandas as pd
 from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
 from mplcopula.data.frames import as_pandas, unmasked
-from mplcopula.data.labels import column_position
+from mplcopula.data.labels import column_position, distinct_names
+from mplcopula.estimation.design import NO_DESIGN, Design
+
+MOST_REGRESSORS = 500
+# A smaller share of the largest weight changes no digit, but could underflow.
+_LIGHTEST = 1e-100
 
 
 class RowValues(NamedTuple):
@@ -19,6 +25,7 @@ class RowValues(NamedTuple):
     strata: Any = None
     censored: Any = None
     left_censored: Any = None
+    exog: Any = None
 
 
 class Companion(NamedTuple):
@@ -26,6 +33,64 @@ class Companion(NamedTuple):
 
     title: str
     values: Array
+
+
+class Companions:
+    """All the keywords, checked, for the rows as they were given."""
+
+    def __init__(
+        self, given: RowValues, names: list[str], labels: Any, nobs: int, index: Any
+    ) -> None:
+        self.shape = len(names), 1, nobs
+        self.weights = None if given.weights is None else _read_weights(given.weights, nobs, index)
+        self.strata: Companion | None = None
+        if given.strata is not None:
+            self.strata, self.strata_labels = _read_strata(given.strata, nobs, index)
+        self.flags = _read_flags(given, names, labels, nobs, index)
+        self.exog, self.exog_names = (
+            ([], None) if given.exog is None else _read_exog(given.exog, nobs, index)
+        )
+
+    def all(self) -> list[Companion]:
+        """List whatever a row must have to be complete."""
+        return [
+            part
+            for part in (self.weights, self.strata, *self.flags.values(), *self.exog)
+            if part is not None
+        ]
+
+    def wanted(self) -> Array:
+        """Flag the rows whose weight is not zero."""
+        return (
+            np.ones(self.shape[2], dtype=bool) if self.weights is None else self.weights.values != 0
+        )
+
+    def design(self, rows: Array | slice) -> tuple[Design, Any]:
+        """Return what tells `rows` apart, and the strata's labels. Equal weights are none."""
+        design, labels = NO_DESIGN, None
+        if self.weights is not None and np.ptp(own := self.weights.values[rows]):
+            own = np.maximum(own / own.max(), _LIGHTEST)
+            design = design._replace(weights=own[None] / own.mean())
+        if self.strata is not None and np.ptp(own := self.strata.values[rows]):
+            present, codes = np.unique(own.astype(int), return_inverse=True)
+            design, labels = design._replace(strata=codes[None]), self.strata_labels[present]
+        if any(flags.values[rows].any() for flags in self.flags.values()):
+            censoring = np.zeros(self.shape, dtype=np.int8)[..., rows]
+            for column, flags in self.flags.items():
+                censoring[column] = flags.values[rows]
+            design = design._replace(censoring=censoring)
+        return design, labels
+
+    def regressors(self, rows: Array | slice) -> tuple[Array | None, list[str] | None]:
+        """Return the regressors of `rows`, with their names or else statsmodels' usual ones."""
+        if not self.exog:
+            return None, None
+        exog = np.column_stack([column.values[rows] for column in self.exog])
+        numbers = count(1)
+        usual = distinct_names(
+            ["const" if np.ptp(column) == 0 else f"x{next(numbers)}" for column in exog.T]
+        )
+        return exog, self.exog_names or usual
 
 
 def one_a_row(title: str, given: Any, nobs: int, index: Any) -> Any:
@@ -55,7 +120,7 @@ def one_a_row(title: str, given: Any, nobs: int, index: Any) -> Any:
     return pd.Series(given)
 
 
-def read_weights(given: Any, nobs: int, index: Any) -> Companion:
+def _read_weights(given: Any, nobs: int, index: Any) -> Companion:
     """Check weights."""
     weights = read_column("weights", one_a_row("weights", given, nobs, index)).values
     for flags, fault in ((weights < 0, "negative"), (np.isinf(weights), "infinite")):
@@ -67,13 +132,13 @@ def read_weights(given: Any, nobs: int, index: Any) -> Companion:
     return Companion("weights", weights)
 
 
-def read_strata(given: Any, nobs: int, index: Any) -> tuple[Companion, Any]:
+def _read_strata(given: Any, nobs: int, index: Any) -> tuple[Companion, Any]:
     """Return each row's stratum as a code, and the labels of the codes."""
     codes, labels = pd.factorize(one_a_row("strata", given, nobs, index))
     return Companion("strata", np.where(codes < 0, np.nan, codes)), pd.Index(labels)
 
 
-def read_flags(
+def _read_flags(
     given: RowValues, names: list[str], labels: Any, nobs: int, index: Any
 ) -> dict[int, Companion]:
     """Return, by column, 1 where the true value is larger, -1 where it is smaller, and else 0."""
@@ -104,3 +169,29 @@ def read_flags(
                 )
             found[position] = Companion(title, sign * read_column(title, series).values)
     return found
+
+
+def _read_exog(given: Any, nobs: int, index: Any) -> tuple[list[Companion], list[str] | None]:
+    """Return each regressor, and their names if they have any."""
+    labelled = isinstance(given, pd.Series | pd.DataFrame)
+    given = unmasked(as_pandas(given))
+    if np.ndim(given) not in (1, 2):
+        raise ValueError(f"exog must have one row an observation, not shape {np.shape(given)}.")
+    named = isinstance(given, pd.DataFrame) or getattr(given, "name", None) is not None
+    frame = pd.DataFrame(given)
+    if not 0 < frame.shape[1] <= MOST_REGRESSORS:
+        raise ValueError(
+            f"exog has {frame.shape[1]} columns; it needs from 1 to {MOST_REGRESSORS}."
+        )
+    one_a_row("exog", frame.iloc[:, 0] if labelled else np.empty(len(frame)), nobs, index)
+    names = distinct_names(frame.columns) if named else [f"x{j + 1}" for j in range(frame.shape[1])]
+    columns = [
+        Companion(f"Regressor {name!r}", read_column(name, frame.iloc[:, j]).values)
+        for j, name in enumerate(names)
+    ]
+    for name, dtype in zip(names, frame.dtypes, strict=True):
+        if isinstance(dtype, pd.CategoricalDtype):
+            raise ValueError(
+                f"Regressor {name!r} is categorical. Use from_formula, or pd.get_dummies."
+            )
+    return columns, names if named else None

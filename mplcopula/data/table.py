@@ -1,6 +1,5 @@
 """Reading a user's table into a private array of complete rows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,17 +9,15 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
-from mplcopula.data import row_values
 from mplcopula.data.columns import loses_order, read_column
 from mplcopula.data.frames import as_pandas, unmasked
-from mplcopula.data.row_values import Companion, RowValues
+from mplcopula.data.labels import distinct_names
+from mplcopula.data.row_values import Companion, Companions, RowValues
 from mplcopula.estimation.design import NO_DESIGN, Design
 from mplcopula.exceptions import DataWarning, warn
 
 MIN_ROWS = 5
 _NO_ROW_VALUES = RowValues()
-# A smaller share of the largest weight changes no digit, but could underflow.
-_LIGHTEST = 1e-100
 
 
 class MissingValueError(MissingDataError, ValueError):  # type: ignore[misc]
@@ -42,6 +39,8 @@ class Table:
     design: Design = NO_DESIGN  # as a batch of one
     strata: Any = None  # the labels of the design's strata
     weightless: int = 0  # how many of the dropped rows had weight zero
+    exog: Array | None = None  # (rows, regressors)
+    exog_names: list[str] | None = None
 
     @property
     def nobs(self) -> int:
@@ -63,17 +62,13 @@ def read_table(
     data, labelled = _as_table(data)
     if for_model:
         _check_shape(data)
-    names = _names(data.columns) if labelled else [f"y{j + 1}" for j in range(data.shape[1])]
+    names = (
+        distinct_names(data.columns) if labelled else [f"y{j + 1}" for j in range(data.shape[1])]
+    )
     values, keys, categories = _convert(data, names)
     labels, index = (data.columns, data.index) if labelled else (None, None)
-    size, weights, strata, strata_labels = len(data), None, None, None
-    if given.weights is not None:
-        weights = row_values.read_weights(given.weights, size, index)
-    if given.strata is not None:
-        strata, strata_labels = row_values.read_strata(given.strata, size, index)
-    flags = row_values.read_flags(given, names, labels, size, index)
-    companions = [part for part in (weights, strata, *flags.values()) if part is not None]
-    wanted = np.ones(size, dtype=bool) if weights is None else weights.values != 0
+    size, others = len(data), Companions(given, names, labels, len(data), index)
+    companions, wanted = others.all(), others.wanted()
     kept = None
     if companions or not np.isfinite(values).all():
         columns = [
@@ -93,31 +88,16 @@ def read_table(
     table = Table(values, keys, names, labels, index, kept, categories)
     if not companions:
         return table
-    design, strata_labels = _design(table, weights, strata, strata_labels, flags)
-    return replace(table, design=design, strata=strata_labels, weightless=int((~wanted).sum()))
-
-
-def _design(
-    table: Table,
-    weights: Companion | None,
-    strata: Companion | None,
-    labels: Any,
-    flags: dict[int, Companion],
-) -> tuple[Design, Any]:
-    """Keep what tells the remaining rows apart: equal weights or one stratum are none at all."""
-    rows, design = slice(None) if table.kept is None else table.kept, NO_DESIGN
-    if weights is not None and np.ptp(own := weights.values[rows]):
-        own = np.maximum(own / own.max(), _LIGHTEST)
-        design = design._replace(weights=own[None] / own.mean())
-    if strata is not None and np.ptp(strata.values[rows]):
-        present, codes = np.unique(strata.values[rows].astype(int), return_inverse=True)
-        design, labels = design._replace(strata=codes[None]), labels[present]
-    if any(own.values[rows].any() for own in flags.values()):
-        censoring = np.zeros((len(table.names), 1, table.nobs), dtype=np.int8)
-        for column, companion in flags.items():
-            censoring[column] = companion.values[rows]
-        design = design._replace(censoring=censoring)
-    return design, None if design.strata is None else labels
+    rows = slice(None) if kept is None else kept
+    (design, strata), (exog, exog_names) = others.design(rows), others.regressors(rows)
+    return replace(
+        table,
+        design=design,
+        strata=strata,
+        weightless=int((~wanted).sum()),
+        exog=exog,
+        exog_names=exog_names,
+    )
 
 
 def _as_table(data: Any) -> tuple[Any, bool]:
@@ -153,22 +133,6 @@ def _check_shape(data: Any) -> None:
         if rows < MIN_ROWS:
             raise ValueError(message)
         warn(message, DataWarning)
-
-
-def _names(labels: Sequence[Any]) -> list[str]:
-    """Return the labels as distinct one-line strings."""
-    texts = (
-        "_".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels
-    )
-    bases = [" ".join(text.splitlines()).replace("\t", " ") for text in texts]
-    names: list[str] = []
-    for base in bases:
-        name, copies = base, 0
-        while name in names or (copies and name in bases):
-            copies += 1
-            name = f"{base}.{copies}"
-        names.append(name)
-    return names
 
 
 def _convert(data: Any, names: list[str]) -> tuple[Array, Array, dict[int, Any]]:

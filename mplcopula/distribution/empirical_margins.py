@@ -18,7 +18,7 @@ from mplcopula.exceptions import DataWarning, warn
 class EmpiricalMargins:
     """Each column's weighted Kaplan-Meier curve in each stratum, as a step function."""
 
-    def __init__(self, table: Table, sample: Sample) -> None:
+    def __init__(self, table: Table, sample: Sample, stratum: Any = None) -> None:
         weights, strata, censoring = table.design
         self.table, self.uniform = table, sample.scheme == "none"
         self.flags = np.zeros(table.values.shape) if censoring is None else censoring[:, 0]
@@ -31,6 +31,11 @@ class EmpiricalMargins:
             np.split(np.lexsort((flags, keys, codes)), np.bincount(codes).cumsum()[:-1])
             for keys, flags in zip(table.keys, self.flags, strict=True)
         ]
+        if stratum is not None:
+            labels = [] if table.strata is None else table.strata.tolist()
+            if stratum not in labels:
+                raise ValueError(f"Unknown stratum {stratum!r}. The fit's strata are: {labels}.")
+            self.shares, self.rows = np.ones(1), [[own[labels.index(stratum)]] for own in self.rows]
 
     def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> Any:
         """Draw rows of observed values, from the strata in proportion to their weight."""

@@ -17,9 +17,11 @@ def draw(kernel: Kernel, params: Array, count: int, nobs: int, rng: np.random.Ge
     return strictly_inside(draws).reshape(kernel.dim, count, nobs)
 
 
-def batch_sizes(kernel: Kernel, nobs: int, count: int, largest: int = _BATCH_VALUES) -> list[int]:
+def batch_sizes(
+    kernel: Kernel, nobs: int, count: int, largest: int = _BATCH_VALUES, parameters: int = 0
+) -> list[int]:
     """Split `count` samples into batches of bounded memory."""
-    k = kernel.space.size
+    k = parameters or kernel.space.size
     size = _BATCH_VALUES // max(nobs * max(kernel.dim, k), k * k, kernel.dim**2)
     size = min(max(size, 1), largest)
     return [min(size, count - first) for first in range(0, count, size)]

@@ -6,9 +6,8 @@ import numpy as np
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import row_sums
-from mplcopula.estimation.estimator import Estimate
+from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.newton import positive_definite
 from mplcopula.estimation.sample import CellSample, Sample
 
@@ -33,11 +32,15 @@ class Sandwich(NamedTuple):
     bread: Array  # (R, k, k); NaN where the Hessian is unusable
     z: Array | None  # (R, n, k), centred; None when the bread is the whole answer
     undefined: Array  # (R, k): parameters that have no standard error
+    basis: Array | None = None  # (R, k, k): from the coordinates of the others to the user's
+
+    def _reported_bread(self) -> Array:
+        return self.bread if self.basis is None else self.basis @ self.bread
 
     def influence(self) -> Array:
         """Return each row's influence on the estimate, of shape (R, n, k)."""
         assert self.z is not None
-        return np.asarray(self.z @ self.bread.swapaxes(1, 2))
+        return np.asarray(self.z @ self._reported_bread().swapaxes(1, 2))
 
     def effective_parameters(self) -> Array:
         """Return trace(H^-1 var(z)); a parameter without an error counts as the others do."""
@@ -52,6 +55,8 @@ class Sandwich(NamedTuple):
         if self.z is not None:
             meat = _cross_product(self.z) / (nobs - 1) if meat is None else meat
             result = result @ meat @ self.bread.swapaxes(1, 2)
+        if self.basis is not None:
+            result = self.basis @ result @ self.basis.swapaxes(1, 2)
         if result.shape[-1] > 1:
             result = (result + result.swapaxes(1, 2)) / 2
         # Identical influence values, as in a tiny or symmetric sample, do not mean certainty.
@@ -68,7 +73,7 @@ def _cross_product(rows: Array) -> Array:
     return np.asarray(rows.swapaxes(1, 2) @ rows)
 
 
-def _inverse(information: Array, held: Array) -> Array:
+def inverse_information(information: Array, held: Array) -> Array:
     """Invert each matrix without its `held` parameters; NaN unless it is positive definite."""
     k = information.shape[-1]
     if k == 1:
@@ -80,11 +85,12 @@ def _inverse(information: Array, held: Array) -> Array:
     return np.where(usable, inverse * ~dropped, np.nan)
 
 
-def sandwich(kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
+def sandwich(sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
     """Return the parts of a covariance. HAC and cluster share those of "rank"."""
-    params, inverted, nobs = estimate.params, estimate.inverted, sample.ranks.nobs
+    params, inverted, nobs = estimate.found, estimate.inverted, sample.ranks.nobs
     # A df at the Gaussian limit is treated as known; the correlations keep their errors.
-    held = estimate.at_bound & kernel.space.capped
+    likelihood, hints, basis, _ = estimate.objective
+    held = estimate.at_bound & hints.space.capped
     undefined = held | estimate.runaway[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:
         return Sandwich(_identities(params), _centred(inverted.copy()), undefined)
@@ -97,15 +103,15 @@ def sandwich(kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str) 
     # R's shortcut for the correction applies to plain ranks only.
     as_in_r = opg and not isinstance(sample, CellSample)
     with np.errstate(all="ignore"):
-        parts = estimate.likelihood.sensitivity(params, "slope" if as_in_r else "mixed")
+        parts = likelihood.sensitivity(params, "slope" if as_in_r else "mixed")
         information = parts.hessian / -nobs
         if opg:
             information = sample.weighted(parts.score).swapaxes(1, 2) @ parts.score / nobs
         if cov_type == "nonrobust":
-            return Sandwich(_inverse(information, held), None, undefined)
+            return Sandwich(inverse_information(information, held), None, undefined, basis)
         z = sample.corrected_scores(parts, as_in_r)
         if inverted is None:
-            return Sandwich(_inverse(information, held), _centred(z), undefined)
+            return Sandwich(inverse_information(information, held), _centred(z), undefined, basis)
         # Student by itau: df solves its score equation, given the inverted correlations.
         own, bread = information[:, -1, -1:], _identities(params)
         undefined[:, -1] |= ~(own[:, 0] > 0)
@@ -127,10 +133,3 @@ def _centred(z: Array) -> Array:
     if np.count_nonzero(abs(z[:, :1]) < level):
         z *= ~(abs(z).max(axis=1, keepdims=True) < level)
     return z
-
-
-def standard_errors(kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str) -> Array:
-    """Return the standard errors for independent rows, of shape (R, k)."""
-    with np.errstate(all="ignore"):
-        covariance = sandwich(kernel, sample, estimate, cov_type).covariance(sample.ranks.nobs)
-    return np.asarray(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)))

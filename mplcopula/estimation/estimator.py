@@ -1,7 +1,6 @@
 """The one engine: a single fit, a study and a bootstrap are all batches of it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +8,10 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood
-from mplcopula.core.pair_sum import PairSum
-from mplcopula.estimation.inversion import MEASURES, Inversion, invert
+from mplcopula.core.parameters import Space
+from mplcopula.estimation.covariance import Sandwich, sandwich
+from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.inversion import MEASURES, invert
 from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.sample import Sample
 from mplcopula.estimation.search import climb_hills, maximise
@@ -42,49 +43,12 @@ def scheme_and_method(estimator: str) -> tuple[str, str | None]:
     return ("mode", estimator) if estimator in MEASURES else (estimator, None)
 
 
-class Estimate(NamedTuple):
-    """The estimates of R samples."""
-
-    params: Array  # (R, k)
-    llf: Array  # (R,)
-    converged: Array  # (R,)
-    at_bound: Array  # (R, k): at an end of the range
-    runaway: Array  # (R,): at an open end, with the likelihood still rising
-    iterations: Array  # (R,)
-    repaired: Array  # (R,): an indefinite matrix of pairs' correlations was replaced
-    likelihood: Likelihood  # with its prepared features, for the covariance to reuse
-    inverted: Array | None = None  # (R, n, m): the influence values of inverted parameters
-
-
-def conclude(
-    kernel: Kernel, likelihood: Likelihood, ascent: Ascent, inversion: Inversion | None = None
-) -> Estimate:
-    """Turn the end of a search into an estimate, with the bounds exact and flagged."""
-    params, at_bound, runaway = kernel.space.settle(ascent.params)
-    llf, converged = ascent.value, ascent.converged
-    if np.count_nonzero(at_bound):
-        independent = (params == kernel.space.independence).all(axis=1) & kernel.nests_independence
-        llf, converged = np.where(independent, 0.0, llf), converged & ~runaway
-    repaired = np.zeros(len(params), dtype=bool) if inversion is None else inversion.repaired
-    if isinstance(likelihood, PairSum):
-        params, repaired = kernel.repair(params)
-        llf = np.where(repaired, likelihood.value(params), llf) if repaired.any() else llf
-    return Estimate(
-        params,
-        llf,
-        converged,
-        at_bound,
-        runaway,
-        ascent.iterations,
-        repaired,
-        likelihood,
-        None if inversion is None else inversion.influence,
-    )
-
-
 @dataclass(frozen=True)
 class Estimator:
-    """A family with a method: None for maximum pseudo-likelihood, "itau" or "irho"."""
+    """A family with a method: None for maximum pseudo-likelihood, "itau" or "irho".
+
+    Regressors and parametric margins are subclasses that override some of its steps.
+    """
 
     kernel: Kernel
     method: str | None = None
@@ -93,25 +57,41 @@ class Estimator:
         if self.method is not None:
             self.kernel.inversion_pairs(MEASURES[self.method])  # refuses where undefined
 
+    @property
+    def space(self) -> Space:
+        """All parameters, with the links on which their estimates are closest to normal."""
+        return self.kernel.interval_space
+
+    def check_size(self, params: Array) -> None:
+        """Raise unless `params` has one value a parameter."""
+        self.kernel.check_size(params)
+
+    def check(self, params: Array) -> None:
+        """Raise unless `params` is a valid parameter vector."""
+        self.kernel.check(params)
+
+    def likelihood(self, sample: Sample) -> Likelihood:
+        """Return the likelihood in the user's coordinates."""
+        return sample.likelihood(self.kernel)
+
     def fit(
         self, sample: Sample, start: Array | None = None, maxiter: int = MAX_ITERATIONS
     ) -> Estimate:
         """Estimate the parameters of every sample."""
         with np.errstate(all="ignore"):
-            kernel, likelihood, inversion = self._bind(sample)
-            if inversion is None:
-                ascent = maximise(kernel, sample, likelihood, start, maxiter)
-            else:
-                ascent = _complete(kernel, likelihood, inversion.params, maxiter)
-            return conclude(kernel, likelihood, ascent, inversion)
+            objective = self.bind(sample)
+            return self.conclude(sample, objective, self.search(sample, objective, start, maxiter))
 
     def restore(self, sample: Sample, params: Array) -> Estimate:
         """Return the estimate that `fit` gave as `params`, without searching again."""
         with np.errstate(all="ignore"):
-            kernel, likelihood, inversion = self._bind(sample)
-            return conclude(kernel, likelihood, _at_rest(likelihood, params), inversion)
+            objective = self.bind(sample)
+            return self.conclude(
+                sample, objective, _at_rest(objective.likelihood, objective.from_user(params))
+            )
 
-    def _bind(self, sample: Sample) -> tuple[Kernel, Likelihood, Inversion | None]:
+    def bind(self, sample: Sample) -> Objective:
+        """Make a sample ready for `search`."""
         kernel, inversion = self.kernel, None
         if self.method is not None:
             if not sample.design.is_empty:
@@ -122,20 +102,62 @@ class Estimator:
             # Inverting first keeps its work arrays and the likelihood's from adding up.
             sample = sample.averaged
             inversion = invert(kernel, sample.ranks, self.method)
-        return (
-            kernel.for_pairs() if sample.pairwise else kernel,
-            sample.likelihood(kernel),
-            inversion,
+        hints = kernel.for_pairs().hints if sample.pairwise else kernel.hints
+        return Objective(sample.likelihood(kernel), hints, inversion=inversion)
+
+    def search(
+        self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
+    ) -> Ascent:
+        """Maximise over the parameters, or over what inversion leaves open: Student's df."""
+        likelihood, hints, _, inversion = objective
+        if inversion is None:
+            return maximise(hints, sample, likelihood, start, maxiter)
+        held = np.arange(hints.space.size) < inversion.params.shape[1]
+        if held.all():
+            return _at_rest(likelihood, inversion.params)
+        grid = with_df_nodes(inversion.params[None], fine=True)
+        return climb_hills(hints, likelihood, grid, likelihood, maxiter, held)
+
+    def conclude(self, sample: Sample, objective: Objective, ascent: Ascent) -> Estimate:
+        """Turn the end of a search into an estimate, with the bounds exact and flagged."""
+        space, inversion = objective.hints.space, objective.inversion
+        params, at_bound, runaway = space.settle(ascent.params)
+        llf, converged = ascent.value, ascent.converged
+        if np.count_nonzero(at_bound):
+            independent = (params == space.independence).all(
+                axis=1
+            ) & self.kernel.nests_independence
+            llf, converged = np.where(independent, 0.0, llf), converged & ~runaway
+        repaired = np.zeros(len(params), dtype=bool) if inversion is None else inversion.repaired
+        if sample.pairwise and inversion is None:
+            params, repaired = self.kernel.repair(params)
+            llf = (
+                np.where(repaired, objective.likelihood.value(params), llf)
+                if repaired.any()
+                else llf
+            )
+        reported = objective.to_user(params)
+        return Estimate(
+            reported,
+            llf,
+            converged,
+            at_bound,
+            runaway,
+            ascent.iterations,
+            repaired,
+            objective,
+            params,
         )
 
+    def sandwich(self, sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
+        """Return the parts of a covariance."""
+        return sandwich(sample, estimate, cov_type)
 
-def _complete(kernel: Kernel, likelihood: Likelihood, inverted: Array, maxiter: int) -> Ascent:
-    """Maximise over what inversion leaves open, which is at most Student's df."""
-    held = np.arange(kernel.space.size) < inverted.shape[1]
-    if not held.all():
-        grid = with_df_nodes(inverted[None], fine=True)
-        return climb_hills(kernel, likelihood, grid, likelihood, maxiter, held)
-    return _at_rest(likelihood, inverted)
+    def standard_errors(self, sample: Sample, estimate: Estimate, cov_type: str) -> Array:
+        """Return the standard errors for independent rows, of shape (R, k)."""
+        with np.errstate(all="ignore"):
+            covariance = self.sandwich(sample, estimate, cov_type).covariance(sample.ranks.nobs)
+        return np.asarray(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)))
 
 
 def _at_rest(likelihood: Likelihood, params: Array) -> Ascent:

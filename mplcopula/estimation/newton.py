@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, Totals
 from mplcopula.core.search_hints import SearchHints
 
@@ -129,7 +128,7 @@ def _off_saddle(gradient: Array, curvature: Array, metric: Array | None) -> Arra
 
 
 def climb(
-    kernel: Kernel,
+    hints: SearchHints,
     likelihood: Likelihood,
     start: Array,
     maxiter: int = MAX_ITERATIONS,
@@ -143,9 +142,9 @@ def climb(
     )
     live, shrink, idle = np.arange(count), np.ones((count, 1)), np.zeros(count, dtype=int)
     for iteration in range(maxiter + 1):
-        step = newton_step(kernel.hints, params, totals, nobs, held)
+        step = newton_step(hints, params, totals, nobs, held)
         move = step.move * shrink
-        trial = kernel.hints.advance(params, step.eta, move)
+        trial = hints.advance(params, step.eta, move)
         if held is not None:
             trial = np.where(held, params, trial)
         length = np.abs(step.move).max(axis=1)

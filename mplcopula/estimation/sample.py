@@ -12,6 +12,7 @@ from mplcopula.core.cells import Cells
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, Sensitivity
 from mplcopula.core.points import Points
+from mplcopula.core.regression import Predictor, point_likelihood
 from mplcopula.estimation.design import NO_DESIGN, Design
 from mplcopula.estimation.kaplan_meier import KaplanMeier
 from mplcopula.estimation.positions import broken_line, pseudo_points
@@ -31,6 +32,7 @@ class Sample:
     scheme: str
     ties: str = "average"
     design: Design = NO_DESIGN
+    exog: Array | None = None  # regressors, of shape (R, n, p)
 
     @staticmethod
     def of(
@@ -73,7 +75,8 @@ class Sample:
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
         """Bind a family to these samples."""
-        return kernel.likelihood(self.points, self.design.weights)
+        predictor = None if self.exog is None else Predictor(self.exog, kernel.space.axes[0])
+        return point_likelihood(kernel, self.points, self.design.weights, predictor)
 
     def ends(self) -> Array:
         """Return F(x-) and F(x), or a censored value's interval, as (2, columns, samples, rows)."""
@@ -105,7 +108,13 @@ class Sample:
     def take(self, samples: Array | slice) -> "Sample":
         """Select samples."""
         ranks, points = self.ranks.take(samples), self.points.take(samples)
-        return replace(self, ranks=ranks, points=points, design=self.design.take(samples))
+        return replace(
+            self, ranks=ranks, points=points, design=self.design.take(samples)
+        ).with_exog(self.exog, samples)
+
+    def with_exog(self, exog: Array | None, index: Any = ...) -> "Sample":
+        """Return the sample with some of these regressors, if there are any."""
+        return self if exog is None else replace(self, exog=exog[index])
 
     def _order(self) -> tuple[Array, Array | None]:
         """Return whole numbers that order one sample's rows, and which of them are tied."""
@@ -120,12 +129,14 @@ class Sample:
         """
         design = self.design.pick_rows(rows)
         if self.scheme == "none":
-            return Sample.of(self.points.u[:, 0][:, rows], "none", self.ties, design)
+            return Sample.of(self.points.u[:, 0][:, rows], "none", self.ties, design).with_exog(
+                self.exog, (0, rows)
+            )
         order, tied = self._order()
         keys = np.ascontiguousarray(order[:, rows], dtype=float)
         if rng is not None:
             keys += rng.random(keys.shape) * (1 if tied is None else ~tied[:, rows])
-        return Sample.of(keys, self.scheme, self.ties, design)
+        return Sample.of(keys, self.scheme, self.ties, design).with_exog(self.exog, (0, rows))
 
     def lookalike(self, values: Array) -> "Sample":
         """Treat a batch of continuous values as this one sample was: same scheme, same ties."""
@@ -167,7 +178,7 @@ class CellSample(Sample):
         return Sample.from_ranks(self.ranks, self.scheme)
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
-        return cell_likelihood(kernel, self.cells, self.design.weights)
+        return cell_likelihood(kernel, self.cells, self.design.weights, self.exog)
 
     def ends(self) -> Array:
         return np.stack([curve.ends()[:, 0] for curve in self.curves], axis=1)
@@ -186,9 +197,10 @@ class CellSample(Sample):
         return z
 
     def take(self, samples: Array | slice) -> Sample:
-        return self.place(
+        placed = self.place(
             self.ranks.take(samples), self.scheme, self.ties, self.design.take(samples)
         )
+        return placed.with_exog(self.exog, samples)
 
     def _order(self) -> tuple[Array, Array | None]:
         order = [-curve.low[0] if curve.mirrored else curve.low[0] for curve in self.curves]

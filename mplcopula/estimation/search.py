@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from mplcopula._support.types import Array
 from mplcopula.core.grid import origin
-from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Space
+from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation import scalar_search
 from mplcopula.estimation.newton import MAX_ITERATIONS, TIE, Ascent, climb, is_higher
 from mplcopula.estimation.sample import Sample
@@ -26,32 +26,32 @@ _FAR, _LEVEL = 0.7, 1e-9
 
 
 def maximise(
-    kernel: Kernel,
+    hints: SearchHints,
     sample: Sample,
     likelihood: Likelihood,
     start: Array | None = None,
     maxiter: int = MAX_ITERATIONS,
 ) -> Ascent:
     """Maximise each sample's likelihood. A `start` is tried beside the grid's hills."""
-    fine = likelihood.nobs <= _SMALL_SAMPLE or (kernel.space.size == 1 and likelihood.scans_cheaply)
-    if kernel.hints.single_peaked and not fine and sample.is_permutation:
-        best = _climb_from_guess(kernel, sample, likelihood, maxiter)
+    fine = likelihood.nobs <= _SMALL_SAMPLE or (hints.space.size == 1 and likelihood.scans_cheaply)
+    if hints.single_peaked and not fine and sample.is_permutation:
+        best = _climb_from_guess(hints, sample, likelihood, maxiter)
     else:
-        grid = kernel.hints.grid(sample.points, fine)
+        grid = hints.grid(sample.points, fine)
         scanned = likelihood if fine else _thinned(sample, likelihood)
-        best = climb_hills(kernel, likelihood, grid, scanned, maxiter, thorough=fine)
-    doubtful = kernel.hints.doubtful(best.params).nonzero()[0]
+        best = climb_hills(hints, likelihood, grid, scanned, maxiter, thorough=fine)
+    doubtful = hints.doubtful(best.params).nonzero()[0]
     if doubtful.size and not fine:
         grid, some = (
-            kernel.hints.grid(sample.points.take(doubtful), True),
+            hints.grid(sample.points.take(doubtful), True),
             likelihood.select(doubtful),
         )
-        _keep_better(best, doubtful, climb_hills(kernel, some, grid, some, maxiter, thorough=True))
+        keep_better(best, doubtful, climb_hills(hints, some, grid, some, maxiter, thorough=True))
     if start is not None:
-        starts = np.tile(kernel.space.clip(start), (likelihood.count, 1))
-        _keep_better(best, np.arange(likelihood.count), climb(kernel, likelihood, starts, maxiter))
+        starts = np.tile(hints.space.clip(start), (likelihood.count, 1))
+        keep_better(best, np.arange(likelihood.count), climb(hints, likelihood, starts, maxiter))
     if sample.has_intervals:
-        _try_open_ends(kernel.space, likelihood, best)
+        _try_open_ends(hints.space, likelihood, best)
     return best
 
 
@@ -79,10 +79,10 @@ def _try_open_ends(space: Space, likelihood: Likelihood, best: Ascent) -> None:
 
 
 def _climb_from_guess(
-    kernel: Kernel, sample: Sample, likelihood: Likelihood, maxiter: int
+    hints: SearchHints, sample: Sample, likelihood: Likelihood, maxiter: int
 ) -> Ascent:
     n, (first, second) = likelihood.nobs, sample.ranks.low
-    alone, guess = likelihood.count == 1, kernel.hints.guess
+    alone, guess = likelihood.count == 1, hints.guess
     assert guess is not None
     # Not `spearman`, whose influence values would cost more than the whole climb.
     products = np.einsum("rn,rn->r", first, second, dtype=float)
@@ -90,8 +90,8 @@ def _climb_from_guess(
     # The Gaussian relation between rho and tau is close enough for any family.
     start = guess((2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho)))
     if alone:
-        return scalar_search.climb(kernel.space, likelihood, float(start), maxiter)
-    return climb(kernel, likelihood, kernel.space.clip(start[:, None]), maxiter)
+        return scalar_search.climb(hints.space, likelihood, float(start), maxiter)
+    return climb(hints, likelihood, hints.space.clip(start[:, None]), maxiter)
 
 
 def _thinned(sample: Sample, likelihood: Likelihood) -> Likelihood:
@@ -102,7 +102,7 @@ def _thinned(sample: Sample, likelihood: Likelihood) -> Likelihood:
 
 
 def climb_hills(
-    kernel: Kernel,
+    hints: SearchHints,
     likelihood: Likelihood,
     grid: Array,
     scanned: Likelihood,
@@ -113,11 +113,11 @@ def climb_hills(
     """Climb `likelihood` from the peaks that `scanned` has on `grid`, and keep the highest."""
     heights = scanned.scan(grid)
     heights[~np.isfinite(heights)] = -np.inf
-    if likelihood.count == kernel.space.size == 1:
-        return scalar_search.climb_hills(kernel.space, likelihood, grid, heights, maxiter)
+    if likelihood.count == hints.space.size == 1:
+        return scalar_search.climb_hills(hints.space, likelihood, grid, heights, maxiter)
     peaks = _peaks(heights, thorough)
     if thorough and heights.ndim > 2:
-        _add_face_peaks(peaks, heights, kernel.space)
+        _add_face_peaks(peaks, heights, hints.space)
     peaks = peaks.reshape(-1, likelihood.count)
     heights, nodes = heights.reshape(peaks.shape), grid.reshape(len(peaks), *grid.shape[-2:])
     remaining = np.where(peaks, heights, -np.inf)
@@ -127,13 +127,13 @@ def climb_hills(
         candidates = remaining[:, samples]
         top = (candidates >= candidates.max(axis=0) - TIE).argmax(axis=0)
         start = nodes[top, samples if nodes.shape[1] > 1 else 0]
-        if kernel.space.size == 1:
-            start = _interpolated_top(kernel.space, nodes[:, 0], heights[:, samples], top)
+        if hints.space.size == 1:
+            start = _interpolated_top(hints.space, nodes[:, 0], heights[:, samples], top)
         if best is None:
-            best = climb(kernel, likelihood, start, maxiter, held)
+            best = climb(hints, likelihood, start, maxiter, held)
         else:
-            other = climb(kernel, likelihood.select(samples), start, maxiter, held)
-            _keep_better(best, samples, other)
+            other = climb(hints, likelihood.select(samples), start, maxiter, held)
+            keep_better(best, samples, other)
         remaining[top, samples] = -np.inf
         samples = np.flatnonzero(remaining.max(axis=0) > -np.inf)
         if not samples.size:
@@ -204,7 +204,8 @@ def _interpolated_top(space: Space, nodes: Array, heights: Array, top: Array) ->
     return np.where(inner[:, None], space.from_eta(vertex[:, None]), nodes[top])
 
 
-def _keep_better(best: Ascent, samples: Array, other: Ascent) -> None:
+def keep_better(best: Ascent, samples: Array, other: Ascent) -> None:
+    """Overwrite the ascents of those `samples` for which `other` is higher."""
     better = is_higher(other.value, other.converged, best.value[samples], best.converged[samples])
     for kept, found in zip(best, other, strict=True):
         kept[samples[better]] = found[better]

@@ -113,7 +113,7 @@ class CustomKernel(RowKernel):
         return values
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        params = [np.reshape(theta, (-1, 1)) for theta in params]
+        params = [np.reshape(theta, np.shape(theta) or (1, 1)) for theta in params]
         stencils = [self.space.axes[i].stencil(theta) for i, theta in enumerate(params)]
         own = range(len(params))
 

@@ -1,83 +1,102 @@
 """Bootstrap estimates. Every resample is ranked anew."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mplcopula._support.arguments import whole_number
-from mplcopula._support.types import Array, Seed
+from mplcopula._support.types import Array
 from mplcopula.core.parameters import Space
+from mplcopula.estimation.sample import Sample
 from mplcopula.inference.replication import Fitted
 
 SCHEMES = ("row", "block", "cluster", "parametric")
 
 
-def _refit(fitted: Fitted, rows: Array, rng: np.random.Generator) -> Array:
-    sample = fitted.sample.resampled(rows, rng)
-    params = fitted.estimator.fit(sample).params
-    params[sample.ranks.constant_columns().any(axis=0)] = np.nan
-    if sample.design.censoring is not None:
-        params[sample.design.censoring.all(axis=2).any(axis=0)] = np.nan
-    return params
+class Resample(NamedTuple):
+    """Some of a batch's resamples, all of one length."""
+
+    places: Array  # in the batch
+    rows: Array | None  # (resamples, m): the data's rows; None if the values were simulated
+    sample: Sample
 
 
-def _blocks(fitted: Fitted, length: int, count: int, rng: np.random.Generator) -> Array:
+Draw = Callable[[int, np.random.Generator], Iterator[Resample]]
+
+
+def _simulated(fitted: Fitted, count: int, rng: np.random.Generator) -> Iterator[Resample]:
+    yield Resample(np.arange(count), None, fitted.simulate(fitted.params, count, rng))
+
+
+def _blocks(
+    sample: Sample, length: int, count: int, rng: np.random.Generator
+) -> Iterator[Resample]:
     """Resample circular blocks of consecutive rows (Politis and Romano 1992)."""
-    n = fitted.nobs
+    n = sample.ranks.nobs
     starts = rng.integers(n, size=(count, math.ceil(n / length), 1))
-    return _refit(fitted, ((starts + np.arange(length)) % n).reshape(count, -1)[:, :n], rng)
+    rows = ((starts + np.arange(length)) % n).reshape(count, -1)[:, :n]
+    yield Resample(np.arange(count), rows, sample.resampled(rows, rng))
 
 
-def _clusters(fitted: Fitted, members: list[Array], count: int, rng: np.random.Generator) -> Array:
-    """Resample whole groups. Resamples of equal length share a batch."""
+def _clusters(
+    sample: Sample, members: list[Array], count: int, rng: np.random.Generator
+) -> Iterator[Resample]:
+    """Resample whole groups."""
     chosen = rng.integers(len(members), size=(count, len(members)))
-    rows = [np.concatenate([members[group] for group in groups]) for groups in chosen]
-    lengths = np.array([len(resample) for resample in rows])
-    params = np.empty((count, len(fitted.params)))
+    drawn = [np.concatenate([members[group] for group in groups]) for groups in chosen]
+    lengths = np.array([len(resample) for resample in drawn])
     for length in np.unique(lengths):
-        same = np.flatnonzero(lengths == length)
-        params[same] = _refit(fitted, np.array([rows[index] for index in same]), rng)
-    return params
+        places = np.flatnonzero(lengths == length)
+        rows = np.array([drawn[index] for index in places])
+        yield Resample(places, rows, sample.resampled(rows, rng))
 
 
-def replicates(
-    fitted: Fitted,
-    scheme: str,
-    nrep: int,
-    rng: Seed,
-    block_length: int | None,
-    cov_kwds: Mapping[str, Any],
-    n_jobs: int,
-    progress: bool,
-) -> Array:
-    """Return `nrep` bootstrap estimates; NaN for a resample with a column of no order."""
+def resampler(
+    fitted: Fitted, scheme: str, block_length: int | None, cov_kwds: Mapping[str, Any]
+) -> Draw:
+    """Return the function that draws a batch of resamples."""
     if block_length is not None and scheme != "block":
         raise ValueError("block_length applies to scheme='block' only.")
-    batch: Callable[[int, np.random.Generator], Array]
     if scheme == "parametric":
-        batch = fitted.refit_simulated
-    elif scheme == "cluster":
+        return partial(_simulated, fitted)
+    if scheme == "cluster":
         groups = cov_kwds.get("groups")
-        if groups is None:
+        if groups is None or np.ndim(groups) > 1:
             raise ValueError(
-                "scheme='cluster' takes its groups from a fit with cov_type='cluster'."
+                "scheme='cluster' takes its groups from a fit with one-way cov_type='cluster'."
             )
         order = np.argsort(groups, kind="stable")
-        batch = partial(_clusters, fitted, np.split(order, np.bincount(groups).cumsum()[:-1]))
-    elif scheme == "row":
-        batch = partial(_blocks, fitted, 1)
-    else:
-        if block_length is None:
-            block_length = max(round(1.5 * fitted.nobs ** (1 / 3)), cov_kwds.get("maxlags", 0) + 1)
-        length = whole_number("block_length", block_length, 1)
-        if length >= fitted.nobs:
-            raise ValueError(f"block_length must be less than the {fitted.nobs} rows.")
-        batch = partial(_blocks, fitted, length)
-    return fitted.replicate(batch, nrep, rng, n_jobs, progress)
+        return partial(_clusters, fitted.sample, np.split(order, np.bincount(groups).cumsum()[:-1]))
+    if scheme == "row":
+        return partial(_blocks, fitted.sample, 1)
+    if block_length is None:
+        block_length = max(round(1.5 * fitted.nobs ** (1 / 3)), cov_kwds.get("maxlags", 0) + 1)
+    length = whole_number("block_length", block_length, 1)
+    if length >= fitted.nobs:
+        raise ValueError(f"block_length must be less than the {fitted.nobs} rows.")
+    return partial(_blocks, fitted.sample, length)
+
+
+def without_order(sample: Sample) -> Array:
+    """Flag the samples with a column that is constant or wholly censored."""
+    flags, censoring = sample.ranks.constant_columns(), sample.design.censoring
+    return np.asarray((flags if censoring is None else flags | censoring.all(axis=2)).any(axis=0))
+
+
+def refit(fitted: Fitted, draw: Draw, count: int, rng: np.random.Generator) -> Array:
+    """Return a batch's estimates, NaN where there is none, and last whether each ran away."""
+    result = np.empty((count, len(fitted.params) + 1))
+    for places, _, sample in draw(count, rng):
+        estimate = fitted.estimator.fit(sample)
+        found = (estimate.converged | estimate.runaway) & ~without_order(sample)
+        result[places] = np.c_[
+            np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
+        ]
+    return result
 
 
 def interval(space: Space, params: Array, estimates: Array, alpha: float) -> Array:

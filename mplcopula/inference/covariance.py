@@ -9,11 +9,11 @@ from statsmodels.stats import sandwich_covariance
 
 from mplcopula._support.arguments import choose, reject_unknown, whole_number
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich, sandwich
-from mplcopula.estimation.estimator import Estimate
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich
+from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.sample import Sample
 
 _KEYWORDS = {
@@ -62,36 +62,38 @@ class Covariance(NamedTuple):
 
 
 def covariance(
-    kernel: Kernel, sample: Sample, estimate: Estimate, cov_type: str, options: dict[str, Any]
+    estimator: Estimator, sample: Sample, estimate: Estimate, cov_type: str, options: dict[str, Any]
 ) -> Covariance:
     """Return the covariance of one sample's estimate."""
     with np.errstate(all="ignore"):
-        parts, meat, indefinite = sandwich(kernel, sample, estimate, cov_type), None, False
+        parts, meat, indefinite = estimator.sandwich(sample, estimate, cov_type), None, False
         if cov_type in DEPENDENT_ROWS and parts.z is not None:
             if options.get("maxlags", 0) is None:
                 options = options | {"maxlags": _default_maxlags(parts.z[0])}
-            meat = _long_run_variance(parts.z[0], cov_type, options)
+            meat = long_run_variance(parts.z[0], cov_type, options)
             indefinite = options.get("kernel") == "uniform" and _is_indefinite(
                 meat, ~parts.undefined[0]
             )
             meat = meat * np.nan if indefinite else meat
         reusable = None if cov_type in ("rank-opg", "nonrobust") else parts
-        count = _effective_parameters(kernel, sample, estimate, reusable)
+        count = _effective_parameters(estimator, sample, estimate, reusable)
         return Covariance(
             parts.covariance(sample.ranks.nobs, meat)[0], cov_type, options, indefinite, count
         )
 
 
 def _effective_parameters(
-    kernel: Kernel, sample: Sample, estimate: Estimate, parts: Sandwich | None
+    estimator: Estimator, sample: Sample, estimate: Estimate, parts: Sandwich | None
 ) -> float | None:
     weights = sample.design.weights
     if estimate.inverted is not None or (weights is None and not sample.pairwise):
         return None
-    count = (parts or sandwich(kernel, sample, estimate, "rank")).effective_parameters()[0]
+    count = (parts or estimator.sandwich(sample, estimate, "rank")).effective_parameters()[0]
     # Without a usable Hessian, take the value under independence.
     return float(
-        count if count > 0 else kernel.space.size * (1 if weights is None else np.mean(weights**2))
+        count
+        if count > 0
+        else estimator.space.size * (1 if weights is None else np.mean(weights**2))
     )
 
 
@@ -138,7 +140,7 @@ def _group_codes(groups: Any, table: Table) -> Array:
     return np.asarray(codes)
 
 
-def _long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
+def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
     """Return what replaces var(z), for centred z of shape (n, k).
 
     The corrections make no lags, or groups of one row, equal to the "rank" covariance.

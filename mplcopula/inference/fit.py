@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.core.pairwise import pairwise
 from mplcopula.distribution.copula import Copula
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import DependentRowsWarning, warn
 from mplcopula.inference import independence
+from mplcopula.inference.prediction import NOTHING_TO_PREDICT, DependenceCurve
 from mplcopula.inference.problem import Problem
 from mplcopula.inference.replication import Fitted
 
@@ -32,6 +33,7 @@ class FitRecord(NamedTuple):
     report: dict[str, Any]
     # For a weighted or pairwise likelihood, what stands for the number of parameters.
     effective_parameters: float | None = None
+    linear_range: tuple[float, float] | None = None  # over the rows, if there are regressors
 
 
 class Fit(NamedTuple):
@@ -45,23 +47,58 @@ class Fit(NamedTuple):
         """The method, if it is "itau" or "irho"."""
         return self.record.method if self.record.method in MEASURES else None
 
-    def copula(self) -> Copula:
-        """Return the fitted copula."""
-        return self.problem.copula(self.record.params)
+    def copula(self, exog: Any = None) -> Copula:
+        """Return the fitted copula; with regressors, at one row of them."""
+        if self.problem.regressors is None or exog is None:
+            self.needs_no_regressors("There is no one fitted copula")
+            if exog is not None:
+                raise ValueError("This fit has no regressors, so it takes no exog.")
+            return self.problem.copula(self.record.params)
+        rows, _ = self.problem.regressors.read(exog)
+        if len(rows) != 1 or not np.isfinite(rows).all():
+            raise ValueError(
+                f"exog must be one complete row, but has {len(rows)} row(s): {rows[:2]}."
+            )
+        return self.problem.copula(self.curve().family_params(rows)[0])
 
-    def fitted(self) -> Fitted:
-        """Return what resampling needs."""
-        estimator = Estimator(self.problem.kernel, self.inversion)
+    def measure(self, which: str) -> Array:
+        """Return a measure's value, its values over pairs of columns, or its range over rows."""
+        if self.record.linear_range is not None:
+            return self.curve().at(which, np.array(self.record.linear_range))
+        values = pairwise(self.problem.kernel, self.record.params, which)
+        return np.asarray(values[np.triu_indices(len(values), 1)] if np.ndim(values) else [values])
+
+    def curve(self) -> DependenceCurve:
+        """Return the dependence as a function of the regressors."""
+        if self.problem.regressors is None:
+            raise NotImplementedError(NOTHING_TO_PREDICT)
+        return DependenceCurve(self.problem.kernel, self.record.params, self.record.cov)
+
+    def needs_no_regressors(self, fault: str) -> None:
+        """Refuse what holds for constant dependence only."""
+        if self.problem.regressors is not None:
+            raise ValueError(
+                f"{fault}, because the dependence moves with the regressors. Use "
+                "get_prediction(), plot_partial() or get_distribution(exog=row)."
+            )
+
+    def fitted(self, method: str | None = None) -> Fitted:
+        """Return what resampling needs, by default for the fit's own method."""
+        estimator = self.problem.estimator(method or self.record.method)
         sample = self.problem.sample
-        return Fitted(estimator, sample.averaged if self.inversion else sample, self.record.params)
+        return Fitted(
+            estimator,
+            sample.averaged if estimator.method in MEASURES and sample.design.is_empty else sample,
+            self.record.params,
+        )
 
     def simulable(self, what: str, instead: str) -> Fitted:
         """Return `fitted`, if samples like the data can be drawn from the model alone."""
         fitted = self.fitted()
-        if not fitted.sample.design.is_empty:
+        if not fitted.sample.design.is_empty or self.problem.regressors is not None:
             raise ValueError(
-                f"{what} draws samples like the data, and cannot imitate weights, censoring or "
-                f"strata. Use {instead}."
+                f"{what} draws samples like the data, and cannot imitate weights, censoring, "
+                f"strata or regressors. Use {instead}."
             )
         self.needs_independent_rows(what)
         return fitted
@@ -81,7 +118,10 @@ class Fit(NamedTuple):
         if self.inversion is not None:
             return np.nan
         llr = 2 * self.record.llf * (len(self.record.params) / self.parameter_count)
-        return independence.llr_pvalue(self.problem.kernel, llr, self.problem.nobs)
+        kernel, regressors = self.problem.kernel, self.problem.regressors
+        return independence.llr_pvalue(
+            kernel, llr, self.problem.nobs, regressors and len(regressors.names)
+        )
 
     def needs_independent_rows(self, what: str) -> None:
         """Warn if the user has said that the rows are dependent."""

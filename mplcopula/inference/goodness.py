@@ -14,7 +14,6 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.core.points import Points
 from mplcopula.core.rotation import unrotated
-from mplcopula.estimation.covariance import sandwich
 from mplcopula.estimation.dominance import count_below, sum_below
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.ranks import Ranks
@@ -55,7 +54,7 @@ class _Multiplier:
     def __init__(self, fitted: Fitted, cov_type: str, typical: Array) -> None:
         estimate = fitted.estimate()
         kernel, self.ranks = fitted.kernel, fitted.sample.ranks
-        parts = sandwich(kernel, fitted.sample, estimate, cov_type)
+        parts = fitted.estimator.sandwich(fitted.sample, estimate, cov_type)
         self.influence = parts.influence()[0]
         if not np.isfinite(self.influence).all() or estimate.runaway[0]:
             raise ValueError(

@@ -8,6 +8,7 @@ from scipy import special
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
+from mplcopula.core.regression import regression_link
 from mplcopula.estimation.sample import Sample
 from mplcopula.inference.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.replication import Fitted
@@ -42,7 +43,7 @@ def _score_correlation(kernel: Kernel, nobs: int, which: Array) -> float:
     return float(-inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]))
 
 
-def llr_pvalue(kernel: Kernel, llr: float, nobs: int) -> float:
+def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = None) -> float:
     """Return the large-sample p-value, or NaN if the family does not contain independence.
 
     At independence the ranking does not change the estimator's law. Parameters that are then on
@@ -51,13 +52,16 @@ def llr_pvalue(kernel: Kernel, llr: float, nobs: int) -> float:
     bounded = _bounded(kernel)
     if bounded is None or bounded.sum() > 2 or (bounded.sum() == 2 and kernel.dim > 2):
         return np.nan
+    axis = kernel.space.axes[0]
+    if regressors and regression_link(axis).inverse(np.zeros(())) != axis.independence:
+        return np.nan  # independence is not where all coefficients are 0, and mostly at infinity
     if llr <= 0:
         return 1.0
     weights = [[1.0], [0.5, 0.5]][min(bounded.sum(), 1)]
     if bounded.sum() == 2:
         both = np.arccos(_score_correlation(kernel, nobs, bounded)) / (2 * np.pi)
         weights = [0.5 - both, 0.5, both]
-    free = int((~bounded).sum())
+    free = int((~bounded).sum()) + (regressors or 1) - 1
     terms = enumerate(weights, start=free)
     return float(sum(weight * special.chdtrc(df, llr) for df, weight in terms if df))
 

@@ -10,7 +10,8 @@ from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.estimation.batches import batch_sizes, draw
-from mplcopula.estimation.estimator import Estimate, Estimator
+from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.sample import Sample
 
 # So that a few hundred replicates can still be shared among workers.
@@ -57,6 +58,6 @@ class Fitted:
     ) -> Array:
         """Stack ``batch(count, rng)`` over batches that add up to `reps` replicates."""
         reps = whole_number("The number of replicates", reps, 1)
-        sizes = batch_sizes(self.kernel, self.nobs, reps, _LARGEST_TASK)
+        sizes = batch_sizes(self.kernel, self.nobs, reps, _LARGEST_TASK, len(self.params))
         tasks = list(zip(sizes, generators(rng, len(sizes)), strict=True))
         return np.concatenate(run_tasks(batch, tasks, n_jobs, progress))

@@ -8,8 +8,10 @@ from typing import Any, NoReturn
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
+from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
+from mplcopula.inference.prediction import NOTHING_TO_PREDICT, QUANTITIES, DependenceCurve
 from mplcopula.inference.problem import Problem
 
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
@@ -22,22 +24,22 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
 
     def initialize(self) -> None:
         """Count the parameters; statsmodels calls this on construction."""
-        self.nparams = self.df_model = self._problem.kernel.space.size
+        self.nparams = self.df_model = len(self._problem.param_names)
         self.df_resid = self.nobs - self.nparams
 
     def _evaluate(self, params: Any, part: Callable[[Likelihood, Array], Array]) -> Array | None:
         """Return a part of the likelihood, or None outside the parameter range."""
-        kernel, sample = self._problem.kernel, self._problem.sample
+        estimator, sample = self._problem.estimator(), self._problem.sample
         if np.iscomplexobj(params):
             raise TypeError("Complex steps work in loglike, loglikeobs and score only.")
         values = np.array(params, dtype=float, ndmin=1)
-        kernel.check_size(values)
+        estimator.check_size(values)
         try:
-            kernel.check(values)
+            estimator.check(values)
         except ValueError:
             return None
         with np.errstate(all="ignore"):
-            return np.asarray(part(sample.likelihood(kernel), values[None])[0])
+            return np.asarray(part(estimator.likelihood(sample), values[None])[0])
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's weighted log-density; minus infinity outside the parameter range."""
@@ -63,7 +65,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         """Return each row's score, of shape (nobs, k), without the correction for ranking."""
         values = self._evaluate(
             params,
-            lambda rows, at: self._problem.sample.weighted(rows.sensitivity(at, "slope").score),
+            lambda rows, at: self._problem.sample.weighted(rows.sensitivity(at, None).score),
         )
         return np.full((self.nobs, self.nparams), np.nan) if values is None else values
 
@@ -82,7 +84,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
             _LIKELIHOOD
         ):
             return
-        space = self._problem.kernel.space
+        space = self._problem.space
         for at in (params, space.from_eta(0.9 * space.to_eta(space.clip(params)) + 0.01)):
             rows = LikelihoodMethods.loglikeobs(self, at)
             totals = [self.loglike(at), np.sum(self.loglikeobs(at)), -np.sum(self.nloglikeobs(at))]
@@ -92,9 +94,25 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
                     "standard errors come from the family. For another density, pass a Family."
                 )
 
+    def predict(self, params: Any = None, exog: Any = None, which: str = "param") -> Array:
+        """Return the dependence at `params`, for ready regressors; see the results' ``predict``."""
+        problem = self._problem
+        if problem.regressors is None:
+            raise NotImplementedError(NOTHING_TO_PREDICT)
+        values = np.array(params, dtype=float, ndmin=1)
+        problem.estimator().check(values)
+        rows = (
+            problem.table.exog
+            if exog is None
+            else problem.regressors.read(exog, transform=False)[0]
+        )
+        own = values[problem.margin_parameters :]
+        curve = DependenceCurve(problem.kernel, own, np.zeros((len(own), len(own))))
+        return curve.at(choose("which", which, QUANTITIES), rows @ own[: curve.count])
+
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: this applies to models with a linear predictor."""
-        raise NotImplementedError("A copula has no linear predictor. Use hessian().")
+        """Refuse: the Hessian need not factor."""
+        raise NotImplementedError("A copula's Hessian does not factor by row. Use hessian().")
 
     def expandparams(self, params: Any) -> NoReturn:
         """Refuse: parameters cannot be fixed through a mask."""

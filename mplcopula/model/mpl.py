@@ -60,6 +60,10 @@ class CopulaMPL(LikelihoodMethods):
         The correlation structure of the Gaussian and Student families; by default the first.
     df : float, optional
         Holds Student's degrees of freedom fixed.
+    exog : DataFrame or array_like, optional
+        Regressors that move the family's first parameter: it is exp(x'b) for Clayton, 1 + exp(x'b)
+        for Gumbel, x'b for Frank, tanh(x'b) for a correlation, and so on by its range. As in
+        statsmodels, no constant is added.
     ties : {"auto", "interval", "average"}
         "interval" treats a tied value as the whole interval of its ranks, which is right for
         counts, ratings and zeros. "average" gives it the mean of those positions, as R does.
@@ -102,6 +106,7 @@ class CopulaMPL(LikelihoodMethods):
         missing: str = "raise",
         corr: str | None = None,
         df: float | None = None,
+        exog: Any = None,
         ties: str = "auto",
         weights: Any = None,
         strata: Any = None,
@@ -112,7 +117,7 @@ class CopulaMPL(LikelihoodMethods):
         reject_unknown("CopulaMPL", unknown, (*_OPTIONS, *RowValues._fields))
         spec, given = (
             specify(family, rotation, corr, df),
-            RowValues(weights, strata, censored, left_censored),
+            RowValues(weights, strata, censored, left_censored, exog),
         )
         self._assemble(
             Problem.of(spec, read_ranked(endog, pobs, missing, ties, given), missing).checked()
@@ -124,7 +129,7 @@ class CopulaMPL(LikelihoodMethods):
         self.pobs, self.missing, self.nobs = problem.scheme, problem.missing, problem.nobs
         self.ties = problem.ties
         super().__init__(table.labelled(table.values.T, table.index))
-        self.data.xnames = problem.param_names
+        self.exog, self.data.xnames = table.exog, problem.param_names
         self.data.ynames = ", ".join(table.names)
         self.data.missing_row_idx = (
             [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
@@ -142,12 +147,12 @@ class CopulaMPL(LikelihoodMethods):
         eval_env: Any = 0,
         **options: Any,
     ) -> CopulaMPL:
-        """Create a model from a formula such as ``"a + np.log(b) ~ 1"``.
+        """Create a model from a formula such as ``"a + np.log(b) ~ crisis + vix"``.
 
         Parameters
         ----------
         formula : str
-            The variables, joined by ``+``, and then ``~ 1``. Other right sides are reserved.
+            The variables, joined by ``+``, and then the regressors as in statsmodels, or ``~ 1``.
             ``I(a / b)`` computes and ``Q("a name")`` quotes. The terms run as Python code.
         data : DataFrame or mapping
             The columns that the formula names.
@@ -167,12 +172,17 @@ class CopulaMPL(LikelihoodMethods):
             caller = inspect.stack(0)[eval_env + 1].frame
             namespace = {**caller.f_globals, **caller.f_locals}
         frame = formulas.Frame(data, subset)
+        if options.get("exog") is not None:
+            raise TypeError("from_formula takes its regressors from the right side, not from exog.")
+        endog, right_side, options["exog"] = frame.split(formula, namespace)
         options |= {
             name: frame.row_values(name, options[name])
             for name in RowValues._fields
-            if name in options
+            if name in options and name != "exog"
         }
-        model = cls(frame.evaluate(formula, namespace), family, **options)
+        model = cls(endog, family, **options)
+        if model._problem.regressors is not None:
+            model._problem.regressors = model._problem.regressors._replace(right_side=right_side)
         model.formula = formula
         return model
 
@@ -255,24 +265,20 @@ class CopulaMPL(LikelihoodMethods):
                 warn(message, category)
         return CopulaMPLResultsWrapper(CopulaMPLResults(self, fit, use_t))
 
-    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: a copula has no conditional mean."""
-        raise NotImplementedError(
-            "A copula has no regressors to predict from. Use results.simulate(), "
-            "results.joint_exceedance() or results.get_distribution().conditional_ppf()."
-        )
-
     def _get_init_kwds(self) -> dict[str, Any]:
         # These go with `endog`, which holds the remaining rows and no names.
         weights, strata, censoring = self._problem.table.design
         flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
-        rows = RowValues(
-            None if weights is None else weights[0].copy(),
-            None if strata is None else strata[0].copy(),
-            *({j: own != 0 for j, own in flags if (own == sign).any()} or None for sign in (1, -1)),
-        )
-        given = {name: value for name, value in rows._asdict().items() if value is not None}
-        return {name: getattr(self, name) for name in _OPTIONS} | given
+        given = {
+            "exog": self.exog,
+            "weights": None if weights is None else weights[0].copy(),
+            "strata": None if strata is None else strata[0].copy(),
+            "censored": {j: own > 0 for j, own in flags if own.max() > 0} or None,
+            "left_censored": {j: own < 0 for j, own in flags if own.min() < 0} or None,
+        }
+        return {name: getattr(self, name) for name in _OPTIONS} | {
+            name: value for name, value in given.items() if value is not None
+        }
 
     def __getstate__(self) -> storage.State:
         state = pack_problem(self._problem) | {"param_names": list(self.exog_names)}

@@ -9,11 +9,10 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel
-from mplcopula.estimation.estimator import Estimate, conclude
-from mplcopula.estimation.newton import Ascent
+from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.sample import Sample
-from mplcopula.estimation.search import maximise
 
 # statsmodels' defaults stop at three or four digits.
 _TOLERANCES: dict[str, dict[str, Any]] = {
@@ -42,17 +41,17 @@ _REACHED = 1e-5
 
 
 class _FreeModel(LikelihoodModel):  # type: ignore[misc]
-    def __init__(self, kernel: Kernel, sample: Sample) -> None:
-        super().__init__(sample.ranks.order[0, 0])  # statsmodels only reads its length
-        self.kernel, self.likelihood = kernel, sample.likelihood(kernel)
+    def __init__(self, objective: Objective) -> None:
+        self.likelihood, self.hints = objective.likelihood, objective.hints
+        super().__init__(np.zeros(self.likelihood.nobs))  # statsmodels only reads its length
 
     def loglike(self, free: Array) -> float:
-        value = self.likelihood.value(self.kernel.hints.from_free(np.ravel(free))[None])[0]
+        value = self.likelihood.value(self.hints.from_free(np.ravel(free))[None])[0]
         return float(value) if np.isfinite(value) else -1e100
 
     def score(self, free: Array) -> Array:
-        gradient = self.likelihood.totals(self.kernel.hints.from_free(free)[None]).gradient[0]
-        return self.kernel.hints.free_gradient(free, gradient)
+        gradient = self.likelihood.totals(self.hints.from_free(free)[None]).gradient[0]
+        return self.hints.free_gradient(free, gradient)
 
     def hessian(self, free: Array) -> Array:
         hessian = np.reshape(approx_fprime(free, self.score, centered=True), (len(free), -1))
@@ -60,7 +59,7 @@ class _FreeModel(LikelihoodModel):  # type: ignore[misc]
 
 
 def optimise(
-    kernel: Kernel,
+    estimator: Estimator,
     sample: Sample,
     method: str,
     start: Array | None,
@@ -73,13 +72,15 @@ def optimise(
     Their convergence flags can be true at NaN, or on a lesser hill. So we find the maximum
     ourselves as well, and report convergence only if the optimiser got there.
     """
-    kernel = kernel.for_pairs() if sample.pairwise else kernel
-    model, options = _FreeModel(kernel, sample), _TOLERANCES.get(method, {}) | options
+    with np.errstate(all="ignore"):
+        objective = estimator.bind(sample)
+    hints = objective.hints
+    model, options = _FreeModel(objective), _TOLERANCES.get(method, {}) | options
     callback, retall = options.pop("callback", None), options.pop("retall", False)
     path: list[Array] = []
 
     def visit(free: Array, *_: Any) -> None:
-        path.append(kernel.hints.from_free(np.ravel(free)))
+        path.append(objective.to_user(hints.from_free(np.ravel(free))[None])[0])
         if callback is not None:
             callback(path[-1].copy())
 
@@ -96,11 +97,10 @@ def optimise(
     with np.errstate(all="ignore"), warnings.catch_warnings():
         # Older statsmodels hands a Hessian to some methods that take none.
         warnings.filterwarnings("ignore", ".*does not use", RuntimeWarning)
-        best = maximise(kernel, sample, model.likelihood)
-        if start is None:
-            start = best.start[0]
+        best = estimator.search(sample, objective, None, MAX_ITERATIONS)
+        start = (best.start if start is None else objective.from_user(start[None]))[0]
         found = model.fit(
-            kernel.hints.to_free(kernel.space.clip(start)),
+            hints.to_free(hints.space.clip(start)),
             method=method,
             maxiter=1000 * len(start) if maxiter is None else maxiter,
             disp=disp,
@@ -109,15 +109,16 @@ def optimise(
             warn_convergence=False,
             **options,
         )
-        params = kernel.hints.from_free(np.ravel(found.params))[None]
+        params = hints.from_free(np.ravel(found.params))[None]
         reached = model.loglike(found.params) >= best.value - _REACHED
-        params = np.where(kernel.space.settle(best.params)[1] & reached, best.params, params)
+        params = np.where(hints.space.settle(best.params)[1] & reached, best.params, params)
         value = model.likelihood.value(params)
     report = dict(found.mle_retvals)
     counts = {key: report[key] for key in ("fcalls", "gcalls", "hcalls") if key in report}
     if retall:
-        counts["allvecs"] = [start.copy(), *path]
+        counts["allvecs"] = [objective.to_user(start[None])[0], *path]
     # Not every optimiser counts its iterations.
     iterations = np.array([np.nan_to_num(report.get("iterations", np.nan), nan=len(path))], int)
     ascent = Ascent(params, value, reached & best.converged, iterations, start[None])
-    return conclude(kernel, model.likelihood, ascent), counts
+    with np.errstate(all="ignore"):
+        return estimator.conclude(sample, objective, ascent), counts

@@ -7,6 +7,7 @@ import numpy as np
 from mplcopula._support.storage import State
 from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.data.ranked import Counts, Ranked
+from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
 from mplcopula.estimation.design import Design
 from mplcopula.families.registry import FamilySpec, specify
@@ -25,6 +26,7 @@ def pack_problem(problem: Problem) -> State:
         "labels": pack_index(problem.labels),
         "param_names": problem.param_names,
         "nobs": problem.nobs,
+        "regressors": problem.regressors and problem.regressors.pack(),
         "data": None if problem.rows is None else _pack_table(problem.table),
     }
 
@@ -38,6 +40,7 @@ def _pack_table(table: Table) -> State:
         "categories": {j: pack_index(labels) for j, labels in table.categories.items()},
         "design": table.design._asdict(),
         "strata": pack_index(table.strata),
+        "exog": table.exog,
     }
 
 
@@ -56,9 +59,17 @@ def unpack_problem(state: State) -> Problem:
         design=Design(**data.get("design", {})),
         strata=unpack_index(data.get("strata")),
         weightless=counts.weightless,
+        exog=data.get("exog"),
     )
     spec = specify(*(state[name] for name in FamilySpec._fields))
     problem = Problem.of(
         spec, Ranked.of(table, state["pobs"], state.get("ties", "average")), state["missing"]
     )
-    return replace(problem, param_names=state["param_names"], nobs=state["nobs"], counts=counts)
+    regressors = Regressors.unpack(state["regressors"]) if state.get("regressors") else None
+    return replace(
+        problem,
+        param_names=state["param_names"],
+        nobs=state["nobs"],
+        counts=counts,
+        regressors=regressors,
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.newton import climb
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.link import link_interval
@@ -14,6 +15,7 @@ from mplcopula.report.tables import estimator_table
 
 def position(fit: Fit, param: str | int | None) -> int:
     """Return the place of the parameter to show."""
+    fit.needs_no_regressors("This plot needs one value of the family's parameter")
     names = fit.problem.param_names
     if param is None:
         return len(names) - 1 if names[-1] == "df" and len(names) > 2 else 0
@@ -26,18 +28,17 @@ def position(fit: Fit, param: str | int | None) -> int:
 
 def profile(fit: Fit, index: int, values: Array) -> Array:
     """Return the log-likelihood at each value of a parameter, maximised over the others."""
-    sample = fit.fitted().sample
-    kernel = fit.problem.kernel.for_pairs() if sample.pairwise else fit.problem.kernel
+    fitted = fit.fitted()
     held = np.arange(len(fit.record.params)) == index
     heights = np.full(len(values), np.nan)
     with np.errstate(all="ignore"):
-        likelihood = sample.likelihood(kernel)
+        likelihood, hints, _, _ = Estimator(fitted.kernel).bind(fitted.sample)
         nearest = int(np.abs(values - fit.record.params[index]).argmin())
         # Walking outward lets each maximum start the next.
         for walk in (range(nearest, len(values)), range(nearest, -1, -1)):
-            params = kernel.space.clip(fit.record.params)[None]
+            params = hints.space.clip(fit.record.params)[None]
             for node in walk:
-                ascent = climb(kernel, likelihood, np.where(held, values[node], params), held=held)
+                ascent = climb(hints, likelihood, np.where(held, values[node], params), held=held)
                 if ascent.converged[0]:
                     heights[node], params = ascent.value[0], ascent.params
     return heights

@@ -11,13 +11,14 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.data.ranked import averaging_harms
 from mplcopula.data.screening import persistence
 from mplcopula.data.table import Table
-from mplcopula.estimation.estimator import Estimate
+from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.rank_correlation import spearman
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning, TiesWarning
 from mplcopula.inference.covariance import Covariance
 from mplcopula.inference.problem import Problem
+from mplcopula.report.regression import lost_rows, moving_margins
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
@@ -32,10 +33,13 @@ class Finding(NamedTuple):
 def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> Iterator[Finding]:
     """Describe whatever is unusual about the fit of one sample."""
     kernel, ranks, names = problem.kernel, problem.sample.ranks, problem.param_names
-    params, space = estimate.params[0], kernel.space
+    params, space = estimate.params[0], problem.space
     bounded = estimate.at_bound[0].nonzero()[0].tolist()
     unexplained = set(np.isnan(covariance.matrix.diagonal()).nonzero()[0].tolist())
-    if estimate.runaway[0]:
+    if estimate.runaway[0] and (lost := lost_rows(problem, estimate)):
+        yield Finding(lost, ConvergenceWarning)
+        bounded, unexplained = [], set()
+    elif estimate.runaway[0]:
         where = ", ".join(f"{names[i]} = {params[i]:.10g}" for i in bounded)
         yield Finding(
             f"The fit still improves at the limit of the search ({where}), so there is no "
@@ -97,6 +101,8 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             RepairWarning,
         )
     yield from persistent_rows(problem.table, ranks, covariance.cov_type)
+    if moved := moving_margins(problem, covariance):
+        yield Finding(moved, DataWarning)
     groups = covariance.options.get("n_groups")
     if (groups or ranks.nobs) <= len(params):
         yield Finding(
@@ -124,7 +130,7 @@ def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Findi
 
 
 def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:
-    if not np.array_equal(params, kernel.space.independence):
+    if sample.exog is not None or not np.array_equal(params, kernel.space.independence):
         return ""
     if kernel.dim > 2:
         return " This family has positive dependence only; the Gaussian family has both signs."

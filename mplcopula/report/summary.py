@@ -11,6 +11,7 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
+from mplcopula.report.regression import regression_notes
 from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
@@ -110,8 +111,10 @@ def describe(
             f"{1 - alpha / 2:g}]",
         ],
     )
+    df = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else None
     variables = results.model.endog_names if yname is None else str(yname)
     notes = [
+        *(regression_notes(fit, df) if fit.problem.regressors else ()),
         *_test_notes(fit, names, letter),
         *_interval_notes(fit.problem, method, limits),
         *fit.record.notes,
@@ -125,7 +128,7 @@ def describe(
 
 
 def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
-    spec, kernel, copula = fit.problem.spec, fit.problem.kernel, fit.copula()
+    spec, kernel = fit.problem.spec, fit.problem.kernel
     family = kernel.title + (f" (df={spec.df:g})" if spec.df else "")
     structured = spec.corr is not None and kernel.dim > 2
     left = {
@@ -146,25 +149,28 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
         "LLR p-value:": formatted(fit.llr_pvalue(), "%.3g"),
-        "Kendall's tau:": _span(copula.tau),
-        "Lower tail dep.:": _span(copula.tail_dependence.lower),
-        "Upper tail dep.:": _span(copula.tail_dependence.upper),
+        "Kendall's tau:": _span(fit.measure("tau")),
+        "Lower tail dep.:": _span(fit.measure("lower_tail")),
+        "Upper tail dep.:": _span(fit.measure("upper_tail")),
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
 
 
-def _span(measure: Any) -> str:
-    if np.ndim(measure) == 0:
-        return formatted(measure, "%.3f")
-    pairs = measure[np.triu_indices(len(measure), 1)]
-    return f"{pairs.min():.2f} to {pairs.max():.2f}"
+def _span(values: Array) -> str:
+    if not np.ptp(values) > 0:
+        return formatted(values[0], "%.3f")
+    return f"{formatted(values.min(), '%.2f')} to {formatted(values.max(), '%.2f')}"
 
 
 def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
     spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.record
     nulls = kernel.space.independence
-    if spec.corr is not None:
+    if fit.problem.regressors is not None:
+        others = zip(names[len(names) - len(nulls) + 1 :], nulls[1:], strict=True)
+        tested = "".join(f", and {name} = {null:g}" for name, null in others if np.isfinite(null))
+        yield f"{letter} and P>|{letter}| test each coefficient against 0{tested}."
+    elif spec.corr is not None:
         tested = "rho = 0" if len(names) < 3 or np.isnan(nulls[1]) else "each rho = 0"
         yield f"{letter} and P>|{letter}| test {tested}, its value under independence."
     elif np.isfinite(nulls).any():
@@ -172,7 +178,8 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
         tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
         yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
     if np.isnan(fit.llr_pvalue()):
-        yield "LLR has no large-sample p-value for this fit; use test_independence()."
+        plain = fit.problem.regressors is None and fit.problem.counts.plain
+        yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
     elif record.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
     note = _COVARIANCE_NOTES[
@@ -184,7 +191,7 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
             yield note.replace("the ranking and for ", "").format(**record.cov_kwds)
     else:
         yield note.format(**record.cov_kwds)
-    if spec.rotation in (90, 270):
+    if spec.rotation in (90, 270) and fit.problem.regressors is None:
         with np.errstate(all="ignore"):
             corners = kernel.corners(record.params)
         for first, second in ((0, 1), (1, 0)):
@@ -197,7 +204,7 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
 
 
 def _interval_notes(problem: Problem, method: str, limits: Array) -> Iterator[str]:
-    space = problem.kernel.space
+    space = problem.space
     if method == "exact" and min(problem.counts.distinct) < problem.nobs:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":

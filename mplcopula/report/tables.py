@@ -6,7 +6,6 @@ import pandas as pd
 
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import mean_over_pairs, pairwise
-from mplcopula.estimation.covariance import standard_errors
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
 from mplcopula.estimation.sample import Sample
 
@@ -24,7 +23,7 @@ def estimator_table(kernel: Kernel, ranked: Sample, names: list[str], cov_type: 
             continue  # the family has no such inversion
         sample = Sample.from_ranks(ranked.ranks, scheme, ranked.ties, ranked.design)
         estimate = estimator.fit(sample)
-        params, bse = estimate.params[0], standard_errors(kernel, sample, estimate, cov_type)[0]
+        params, bse = estimate.params[0], estimator.standard_errors(sample, estimate, cov_type)[0]
         flags = (bool(estimate.converged[0]), bool(estimate.at_bound.any()))
         rows[name] = [*params, *bse, mean_over_pairs(pairwise(kernel, params, "tau")), *flags]
     columns = [*names, *(f"bse_{name}" for name in names), "tau", "converged", "on_boundary"]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mplcopula.plots import canvas, contours, profile, tails
+from mplcopula.plots import canvas, contours, partial, profile, tails
 from mplcopula.results.statsmodels_contract import StandardResults
 
 
@@ -81,11 +81,28 @@ class PlotMethods(StandardResults):
         """Plot the estimates of `compare_estimators` for one parameter, with link intervals."""
         return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
 
+    def plot_partial(
+        self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Any = None
+    ) -> Any:
+        """Plot the dependence against one regressor, with its interval.
+
+        Parameters
+        ----------
+        name : str
+            A variable of the formula, which then moves in all its terms; or a column of ``exog``.
+            The others stay at their medians, and factors at their commonest level.
+        which, alpha
+            As for `get_prediction`.
+        ax : Axes, optional
+        """
+        return partial.plot_partial(self._fit, name, which, alpha, self._df(), ax)
+
     def plot_diagnostics(self, *, pair: Any = None, fig: Any = None) -> Any:
         """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page.
 
         Under censoring, `plot` on the uniform scale takes the place of `plot_tails`.
         """
+        self._fit.needs_no_regressors("There is no one fitted copula")
         own, fig = fig is None, canvas.figure(fig, (9.5, 8.4))
         (fit, tail), (likelihood, estimators) = fig.subplots(
             2, 2, gridspec_kw={"hspace": 0.08} if own else None

@@ -14,6 +14,7 @@ from mplcopula._support import storage
 from mplcopula._support.types import Array
 from mplcopula.inference.covariance import covariance
 from mplcopula.inference.fit import Fit, FitRecord
+from mplcopula.inference.prediction import wald
 
 
 class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
@@ -24,8 +25,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         # The generic initialiser reads the data, which stored results may no longer have.
         LikelihoodModelResults.__init__(self, model, record.params, record.cov, use_t=use_t)
         self._cache: dict[str, Any] = {}
-        self._data_attr = ["endog"]
-        self.endog, self.exog, self.nobs = model.endog, None, model.nobs
+        self._data_attr = ["endog", "exog"]
+        self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
         self.df_model, self.df_resid = model.df_model, model.df_resid
         self.converged, self.on_boundary = record.converged, record.on_boundary
         self.repaired = record.repaired
@@ -40,9 +41,13 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             **record.report,
         }
 
+    def _df(self) -> float | None:
+        """Return the degrees of freedom of tests and intervals, if they use Student's t."""
+        return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
+
     def _critical_value(self, alpha: float) -> float:
-        df = getattr(self, "df_resid_inference", self.df_resid)
-        return float(stats.t.isf(alpha / 2, df) if self.use_t else stats.norm.isf(alpha / 2))
+        df = self._df()
+        return float(stats.norm.isf(alpha / 2) if df is None else stats.t.isf(alpha / 2, df))
 
     @property
     def llf(self) -> float:
@@ -67,7 +72,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     @property
     def tvalues(self) -> Array:
         """The z of each parameter against its independence value; NaN for Student's df."""
-        return np.asarray((self.params - self._fit.problem.kernel.space.independence) / self.bse)
+        return np.asarray((self.params - self._fit.problem.space.independence) / self.bse)
 
     def cov_params(
         self,
@@ -95,7 +100,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = self._fit.fitted()
-        return covariance(fitted.kernel, fitted.sample, fitted.estimate(), cov_type, {}).matrix
+        return covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
 
     @property
     def covjhj(self) -> Array:
@@ -126,26 +131,53 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         combine_terms: Any = None,
         scalar: bool = True,
     ) -> Any:
-        """Test each parameter against its independence value, as the summary does."""
-        if skip_single or extra_constraints or combine_terms:
-            raise NotImplementedError(
-                "A copula has no formula terms. Use wald_test for joint tests."
-            )
-        columns = {"statistic": self.tvalues**2, "pvalue": self.pvalues, "df_constraint": 1}
-        if self.use_t:
-            columns["df_denom"] = getattr(self, "df_resid_inference", self.df_resid)
-        table = pd.DataFrame(columns, index=self.model.exog_names)
-        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+        """Test each term of the formula, and each other parameter as the summary does.
 
-    def predict(self, *args: Any, **kwargs: Any) -> Any:
-        """Refuse: a copula has no conditional mean."""
-        return self.model.predict()
-
-    get_prediction = predict
+        The arguments are statsmodels'.
+        """
+        names, regressors = self.model.exog_names, self._fit.problem.regressors
+        first = self._fit.problem.margin_parameters
+        terms = {
+            term: [first + j for j in own]
+            for term, own in (regressors.terms if regressors else {}).items()
+        }
+        covered = {j for own in terms.values() for j in own}
+        terms |= {name: [j] for j, name in enumerate(names) if j not in covered}
+        tests = [(term, own) for term, own in terms.items() if len(own) > 1 or not skip_single]
+        for part in combine_terms or ():
+            own = [j for term, columns in terms.items() if part in term for j in columns]
+            if not own:
+                raise ValueError(f"No term contains {part!r}. The terms are: {list(terms)}.")
+            tests.append((part, own))
+        gaps, cov = self.params - self._fit.problem.space.independence, self.normalized_cov_params
+        rows = [
+            (wald(np.eye(len(own)), gaps[own], cov[np.ix_(own, own)]), len(own)) for _, own in tests
+        ]
+        for _, constraint in extra_constraints or ():
+            test = self.wald_test(constraint, use_f=False)
+            rows.append((test.statistic, test.df_denom))
+        table = pd.DataFrame(
+            rows,
+            [name for name, _ in (*tests, *(extra_constraints or ()))],
+            ["statistic", "df_constraint"],
+        )
+        count, df = table["df_constraint"], self._df()
+        if df is not None:
+            table["statistic"], table["df_denom"] = table["statistic"] / count, df
+        table.insert(
+            1,
+            "pvalue",
+            stats.chi2.sf(table["statistic"], count)
+            if df is None
+            else stats.f.sf(table["statistic"], count, df),
+        )
+        return WaldTestResults(None, "chi2" if df is None else "F", None, table=table)
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: a copula has no categorical terms."""
-        raise NotImplementedError("A copula has no categorical terms. Use t_test for contrasts.")
+        """Refuse: write the contrasts out."""
+        raise NotImplementedError(
+            "Pairwise tests of a factor's levels are not available. Use t_test."
+        )
 
     def get_nlfun(self, fun: Any) -> NoReturn:
         """Refuse, as statsmodels does."""
@@ -156,7 +188,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def remove_data(self) -> None:
         """Remove all arrays with one entry a row, from the results and their model.
 
-        Estimates, Wald and link intervals, the summary and `get_distribution` remain.
+        Estimates, Wald and link intervals, the summary and `get_distribution` remain. So do the
+        variables of a formula's right side, which `predict` needs to rebuild its terms.
         """
         super().remove_data()
         self.cov_kwds.pop("groups", None)

@@ -12,15 +12,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, whole_number
 from mplcopula._support.types import Seed
-from mplcopula.core.kernel import Kernel
-from mplcopula.core.pairwise import mean_over_pairs, pairwise
 from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.ranked import Ranked, read_ranked
 from mplcopula.data.row_values import RowValues
-from mplcopula.estimation.estimator import Estimator
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
+from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
 from mplcopula.model import fitting
 from mplcopula.model.mpl import results_of
@@ -40,8 +38,8 @@ class Selection:
     ----------
     table : DataFrame
         ``family``, ``rotation``, ``params``, ``tau``, ``lower_tail``, ``upper_tail`` (means over
-        the pairs, if they differ), ``llf``, ``aic``, ``bic``, ``cv`` if it was the criterion,
-        and ``note``. Candidates that failed come last, with the reason as their note.
+        the pairs or the rows, if they differ), ``llf``, ``aic``, ``bic``, ``cv`` if it was
+        the criterion, and ``note``. Candidates that failed come last, with the reason there.
     best : CopulaMPLResults
         The first row's fit.
     results : list
@@ -81,6 +79,7 @@ def select_copula(
     missing: str = "raise",
     folds: int = 10,
     rng: Seed = 0,
+    exog: Any = None,
     ties: str = "auto",
     weights: Any = None,
     strata: Any = None,
@@ -91,7 +90,7 @@ def select_copula(
 
     Parameters
     ----------
-    endog, pobs, missing, ties, weights, strata, censored, left_censored
+    endog, pobs, missing, exog, ties, weights, strata, censored, left_censored
         As for `CopulaMPL`.
     families : sequence, optional
         Names or `Family` instances, each tried in all its distinct rotations, or pairs such as
@@ -113,7 +112,7 @@ def select_copula(
     criterion = choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
     ranked = read_ranked(
-        endog, pobs, missing, ties, RowValues(weights, strata, censored, left_censored)
+        endog, pobs, missing, ties, RowValues(weights, strata, censored, left_censored, exog)
     )
     table, sample, _ = ranked
     specs = list(_candidates(families, len(table.names)))
@@ -122,6 +121,8 @@ def select_copula(
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
     rows, fits, warnings = [], [], []
     for spec in specs:
+        if table.exog is not None and spec.corr is not None:
+            spec = spec._replace(corr="exchangeable")  # the only structure that regressors move
         name = (
             spec.family
             if isinstance(spec.family, str)
@@ -130,9 +131,9 @@ def select_copula(
         row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
         try:
             problem = Problem.of(spec, ranked, missing).checked()
-            solved, found = fitting.record(problem, Estimator(problem.kernel).fit(sample))
+            solved, found = fitting.record(problem, problem.estimator().fit(sample))
             fit = results_of(solved)
-            row |= _describe(fit, problem.kernel, splits)
+            row |= _describe(fit, solved, splits)
         except (ValueError, ArithmeticError) as error:
             fit, found, row["note"] = None, [], f"failed: {error}"
         rows.append(row)
@@ -215,17 +216,20 @@ def _is_rotated(candidate: Any) -> bool:
     )
 
 
-def _describe(fit: Any, kernel: Kernel, splits: Folds | None) -> dict[str, Any]:
-    params = np.asarray(fit.params)
+def _describe(fit: Any, solved: Fit, splits: Folds | None) -> dict[str, Any]:
+    problem, params = solved.problem, solved.record.params
     row: dict[str, Any] = {"params": tuple(params.tolist())}
     if not fit.converged:
         cause = "no maximum inside the range" if fit.on_boundary else "not converged"
         return row | {"note": f"failed: {cause}"}
-    row |= {name: mean_over_pairs(pairwise(kernel, params, name)) for name in _MEASURES}
+    row |= {
+        name: np.mean(fit.predict(which=name) if problem.regressors else solved.measure(name))
+        for name in _MEASURES
+    }
     row |= {"llf": fit.llf, "aic": fit.aic, "bic": fit.bic}
-    bounded = np.flatnonzero(kernel.space.settle(params)[1])
+    bounded = np.flatnonzero(problem.space.settle(params)[1])
     notes = [f"{fit.model.exog_names[i]} on boundary" for i in bounded]
     if splits is not None:
-        row["cv"] = -2 * splits.log_likelihood(kernel)
+        row["cv"] = -2 * splits.log_likelihood(problem.estimator())
         notes += ["failed: not converged in a fold"] * bool(np.isnan(row["cv"]))
     return row | {"note": "; ".join(notes)}

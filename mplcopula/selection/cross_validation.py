@@ -6,7 +6,6 @@ from mplcopula._support.arguments import generator
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.cell_likelihood import cell_likelihood
 from mplcopula.core.cells import Cells
-from mplcopula.core.kernel import Kernel
 from mplcopula.estimation.batches import batch_sizes
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.sample import CellSample, Sample
@@ -22,29 +21,32 @@ class Folds:
             *u,
             *(own for part in sample.design if part is not None for own in part.reshape(-1, nobs)),
         ]
+        keys += [] if sample.exog is None else list(sample.exog[0].T)
         order = np.lexsort(keys)[generator(rng).permutation(nobs)]
         folds = np.array_split(np.arange(nobs), min(count, nobs))
         self.weights = None if sample.design.weights is None else sample.design.weights[0]
+        self.exog = None if sample.exog is None else sample.exog[0]
         self.batches = []
         for size in {len(fold) for fold in folds}:
             held = np.array([order[fold] for fold in folds if len(fold) == size])
             rest = np.array([np.delete(order, fold) for fold in folds if len(fold) == size])
             self.batches.append((sample.resampled(rest), _held_out(sample, held, rest), held))
 
-    def log_likelihood(self, kernel: Kernel) -> float:
+    def log_likelihood(self, estimator: Estimator) -> float:
         """Sum the held-out rows' log-likelihoods; NaN if a fold has no estimate."""
-        total = 0.0
+        total, kernel = 0.0, estimator.kernel
         for train, test, held in self.batches:
             first = 0
             for size in batch_sizes(kernel, train.ranks.nobs, len(held)):
                 some, first = slice(first, first + size), first + size
-                estimate = Estimator(kernel).fit(train.take(some))
-                if not estimate.converged.all():
+                estimate = estimator.fit(train.take(some))
+                if not (estimate.converged | estimate.runaway).all():
                     return np.nan
                 weights = None if self.weights is None else self.weights[held[some]]
+                exog = None if self.exog is None else self.exog[held[some]]
                 with np.errstate(all="ignore"):
                     total += (
-                        cell_likelihood(kernel, test.take(some), weights)
+                        cell_likelihood(kernel, test.take(some), weights, exog)
                         .value(estimate.params)
                         .sum()
                     )

@@ -16,7 +16,7 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.distribution.copula import Copula
 from mplcopula.estimation.batches import batch_sizes, draw
-from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name, standard_errors
+from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.estimation.positions import ALIASES, RANK_SCHEMES
@@ -55,8 +55,9 @@ class _Cell:
         for result, name in zip(results, self.estimators, strict=True):
             scheme, method = scheme_and_method(name)
             sample = Sample.from_ranks(ranks, scheme)
-            estimate = Estimator(kernel, method).fit(sample)
-            result[:] = estimate.params, standard_errors(kernel, sample, estimate, self.cov_type)
+            estimator = Estimator(kernel, method)
+            estimate = estimator.fit(sample)
+            result[:] = estimate.params, estimator.standard_errors(sample, estimate, self.cov_type)
             result[:, unfit | ~estimate.converged] = np.nan
         return results
 

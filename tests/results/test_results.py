@@ -143,8 +143,8 @@ def test_from_formula(statecrime):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("a + b ~ c", "reserved"),
-        ("a + b", "reserved"),
+        ("a + b ~ c", "Cannot evaluate the right side 'c'"),
+        ("a + b", "needs a right side"),
         ("a * b ~ 1", r"I\(a \* b\)"),
         ("a + z ~ 1", "The columns are"),
         ("a + text ~ 1", "'text' holds text"),

@@ -15,7 +15,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical import probabilities
 from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, Unstructured
-from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
+from mplcopula.families.elliptical.likelihood import EllipticalLikelihood, log_density
 from mplcopula.families.elliptical.rare_events import tilted_orthant
 from mplcopula.families.elliptical.search_hints import SeparateHints, correlation_hints
 
@@ -84,6 +84,19 @@ class Elliptical(Kernel):
         super().check(params)
         if self.structure.size > 1 and np.linalg.eigvalsh(self.matrix(params))[0] <= 0:
             raise ValueError("These correlations do not form a positive definite matrix.")
+
+    def check_regressors(self) -> None:
+        if not self.exchangeable:
+            raise ValueError(
+                "Regressors move one correlation. For more than two columns, pass "
+                "corr='exchangeable'; or fit the pairs one by one."
+            )
+
+    def row_log_density(self, points: Points, params: Array) -> Array:
+        x, rho = self.quantiles(points, params).swapaxes(0, 1), params[:, : self.structure.size]
+        return log_density(
+            self.structure, rho, None if self.fixed_df == np.inf else self.df(params), x
+        )
 
     def check_nobs(self, nobs: int) -> None:
         if self.structure.size > 1 and nobs < 2 * self.dim:

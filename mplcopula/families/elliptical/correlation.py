@@ -73,6 +73,11 @@ class Structure(ABC):
         """Return P x, for x of shape (R, d, n)."""
         return np.asarray(precision @ x)
 
+    def quadratic(self, rho: Array, x: Array) -> tuple[Array, Array]:
+        """Return x' P x, keeping the axis of the columns, and the log-determinant of S."""
+        precision, log_det = self.inverse(rho)
+        return np.einsum("...jn,...jn->...n", x, precision @ x)[..., None, :], log_det
+
 
 class _OneParameter(Structure):
     """Entry (a, b) is rho to the power `_powers`[a, b]."""
@@ -129,6 +134,15 @@ class Exchangeable(_OneParameter):
         along, across = 1 + (self.dim - 1) * rho[..., None], 1 - rho[..., None]
         precision = (np.eye(self.dim) - rho[..., None] / along) / across
         return precision, (np.log(along) + (self.dim - 1) * np.log(across))[..., 0, 0]
+
+    def quadratic(self, rho: Array, x: Array) -> tuple[Array, Array]:
+        along, across = 1 + (self.dim - 1) * rho[..., None], 1 - rho[..., None]
+        mean = x.mean(axis=-2, keepdims=True)
+        form = (
+            self.dim * mean * mean / along
+            + np.square(x - mean).sum(axis=-2, keepdims=True) / across
+        )
+        return form, (np.log(along) + (self.dim - 1) * np.log(across))[..., 0, 0]
 
     def solve(self, rho: Array, precision: Array, x: Array) -> Array:
         if np.abs(precision).max() < 1e4:

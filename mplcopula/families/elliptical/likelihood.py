@@ -79,8 +79,7 @@ def _log_density(x: Array, q: Array, log_det: Array, df: Array | None) -> Array:
 
 def log_density(structure: Structure, rho: Array, df: Array | None, x: Array) -> Array:
     """Return log c at quantiles of shape (R, d, n)."""
-    precision, log_det = structure.inverse(rho)
-    return _log_density(x, _dot(x, structure.solve(rho, precision, x)), log_det, df)
+    return _log_density(x, *structure.quadratic(rho, x), df)
 
 
 class _Rows:
@@ -158,7 +157,7 @@ class _Rows:
         log_pdf1 = self.margin_constant1 - 0.5 / self.df + margin.value1
         return np.asarray((slope1 - slope * log_pdf1) * rate)
 
-    def in_u(self, kind: InU, j: int) -> Array:
+    def in_u(self, kind: InU | None, j: int) -> Array:
         slope, rate = self._in_x(j)
         if kind == "slope":
             return np.asarray(slope * rate)
@@ -259,7 +258,7 @@ class EllipticalLikelihood(Likelihood):
             self._rows(params, table, block).add_to(totals, block, self.weights)
         return totals
 
-    def sensitivity(self, params: Array, in_u: InU) -> Sensitivity:
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
         totals, table = self.zero_totals(k), self._table(params, True)
         if k > _FEW_PARAMETERS:
@@ -271,7 +270,9 @@ class EllipticalLikelihood(Likelihood):
                 totals.hessian, score, lambda j: rows.in_u(in_u, j).swapaxes(1, 2), summed
             )
         score = np.empty((self.count, self.nobs, k))
-        by_column = np.empty((self.dim, self.count, self.nobs, k if in_u == "mixed" else 1))
+        by_column = np.empty(
+            (self.dim if in_u else 0, self.count, self.nobs, k if in_u == "mixed" else 1)
+        )
         for block in self.blocks():
             rows = self._rows(params, table, block)
             rows.add_to(totals, block, self.weights)

@@ -15,7 +15,6 @@ from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.families.elliptical.likelihood import log_density
 from mplcopula.numerics import student_law
 from mplcopula.numerics.quadrature import tanh_sinh
 
@@ -57,10 +56,6 @@ class Student(Elliptical):
         distinct, places = np.unique(pairs.ravel(), return_inverse=True)
         lower = student_law.lower_quantile(distinct.real, distinct.imag)[places]
         return np.asarray(np.copysign(lower.reshape(pairs.shape), points.map(np.subtract)))
-
-    def row_log_density(self, points: Points, params: Array) -> Array:
-        x, rho = self.quantiles(points, params).swapaxes(0, 1), params[:, : self.structure.size]
-        return log_density(self.structure, rho, self.df(params), x)
 
     def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
         df = self.df(params)[0]

@@ -1,0 +1,100 @@
+"""The regressors of a fit: checked, and remembered well enough to take new ones."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.data.columns import read_column
+from mplcopula.data.frames import as_pandas
+from mplcopula.data.labels import distinct_names
+from mplcopula.data.right_side import RightSide
+from mplcopula.estimation.regression import COLLINEAR, standardise
+
+
+def check_full_rank(exog: Array, names: list[str]) -> None:
+    """Refuse regressors of which one is a combination of others."""
+    if len(exog) <= len(names):
+        raise ValueError(f"{len(exog)} rows are too few for {len(names)} regressors.")
+    triangle = np.asarray(np.linalg.qr(exog / (np.linalg.norm(exog, axis=0) + 1e-300), mode="r"))
+    for j in np.flatnonzero(np.abs(triangle.diagonal()) <= COLLINEAR):
+        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        others = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(shares) > 1e-6))
+        fault = f"is collinear with {others}" if others else "is zero in every row"
+        raise ValueError(
+            f"Regressor {names[j]!r} {fault}, so its coefficient is not determined. Leave it out."
+        )
+
+
+class Regressors(NamedTuple):
+    """What outlives the rows."""
+
+    names: list[str]
+    # Restrictions that make the linear predictor the same in all rows, as rows of a matrix.
+    varying: Array
+    right_side: RightSide | None = None
+
+    @classmethod
+    def of(cls, exog: Array, names: list[str]) -> "Regressors":
+        """Describe regressors of full rank."""
+        standard, basis = (part[0] for part in standardise(exog[None]))
+        ones = standard.mean(axis=0)
+        directions = (
+            np.linalg.svd(ones[None])[2][1:] if ones @ ones > 1 - 1e-9 else np.eye(len(names))
+        )
+        return cls(names, directions @ np.linalg.inv(basis))
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The columns of each term of the formula; without one, each column by itself."""
+        return (
+            self.right_side.terms
+            if self.right_side
+            else {name: [j] for j, name in enumerate(self.names)}
+        )
+
+    def read(self, exog: Any, transform: bool = True) -> tuple[Array, Any]:
+        """Return the regressors of new rows, and the rows' labels if they have any."""
+        if transform and self.right_side is not None:
+            return self.right_side(exog)
+        if isinstance(exog, Mapping) and not any(np.ndim(value) for value in exog.values()):
+            exog = pd.DataFrame([dict(exog)])
+        exog, count = as_pandas(exog), len(self.names)
+        if isinstance(exog, pd.Series):
+            exog = (
+                exog.to_frame().T
+                if count > 1 or list(exog.index) == self.names
+                else exog.to_frame(self.names[0])
+            )
+        labelled = isinstance(exog, pd.DataFrame)
+        frame = (
+            exog
+            if labelled
+            else pd.DataFrame(
+                np.reshape(exog, (-1, 1))
+                if count == 1 and np.ndim(exog) < 2
+                else np.atleast_2d(exog)
+            )
+        )
+        given = distinct_names(frame.columns)
+        if labelled and set(self.names) <= set(given):
+            frame = frame.iloc[:, [given.index(name) for name in self.names]]
+        elif frame.shape[1] != count or (labelled and not isinstance(frame.columns, pd.RangeIndex)):
+            raise ValueError(
+                f"exog must have the fit's {count} regressor(s), {self.names}, not {given}."
+            )
+        values = [read_column(name, frame.iloc[:, j]).values for j, name in enumerate(self.names)]
+        return np.column_stack(values), frame.index if labelled else None
+
+    def pack(self) -> State:
+        """Return plain values."""
+        return self._asdict() | {"right_side": self.right_side and self.right_side.pack()}
+
+    @classmethod
+    def unpack(cls, state: State) -> "Regressors":
+        """Undo `pack`."""
+        right_side = RightSide.unpack(state["right_side"]) if state["right_side"] else None
+        return cls(state["names"], state["varying"], right_side)

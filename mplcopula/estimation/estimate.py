@@ -1,0 +1,48 @@
+"""What a search works on, and what it gives."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.search_hints import SearchHints
+from mplcopula.estimation.inversion import Inversion
+
+
+class Objective(NamedTuple):
+    """A batch that is ready to be searched, in coordinates that suit the search."""
+
+    likelihood: Likelihood  # with its prepared features, which the covariance reuses
+    hints: SearchHints
+    basis: Array | None = None  # (R, k, k): from those coordinates to the user's, if they differ
+    inversion: Inversion | None = None
+
+    def to_user(self, params: Array) -> Array:
+        """Map parameters of shape (R, k) out of the search's coordinates."""
+        return params if self.basis is None else (self.basis @ params[..., None])[..., 0]
+
+    def from_user(self, params: Array) -> Array:
+        """Map parameters of shape (R, k) into them."""
+        return (
+            params if self.basis is None else np.linalg.solve(self.basis, params[..., None])[..., 0]
+        )
+
+
+class Estimate(NamedTuple):
+    """The estimates of R samples."""
+
+    params: Array  # (R, k)
+    llf: Array  # (R,)
+    converged: Array  # (R,)
+    at_bound: Array  # (R, k): at an end of the range
+    runaway: Array  # (R,): at an open end, with the likelihood still rising
+    iterations: Array  # (R,)
+    repaired: Array  # (R,): an indefinite matrix of pairs' correlations was replaced
+    objective: Objective
+    found: Array  # (R, k): `params` in the objective's coordinates
+
+    @property
+    def inverted(self) -> Array | None:
+        """The influence values of inverted parameters, of shape (R, n, m)."""
+        return None if self.objective.inversion is None else self.objective.inversion.influence

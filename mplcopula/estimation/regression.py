@@ -1,0 +1,134 @@
+"""The estimator of a family whose first parameter moves with regressors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.grid import origin
+from mplcopula.core.parameters import Space
+from mplcopula.core.regression import Predictor, regression_link, regression_space
+from mplcopula.core.search_hints import SearchHints
+from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.newton import Ascent, climb
+from mplcopula.estimation.sample import Sample
+from mplcopula.estimation.search import keep_better
+
+# A column whose part outside the span of the earlier ones is a smaller share of it is collinear.
+COLLINEAR = 1e-10
+# Less information than this, in some direction of standardised coefficients, determines nothing.
+_LEAST_INFORMATION = 1e-3
+# On the family's working scale: this near to a bound, or this far from independence, is at an end.
+_NEAR, _FAR = 1e-4, 3.0
+
+
+def standardise(exog: Array) -> tuple[Array, Array]:
+    """Return exog T, whose columns are orthogonal with mean square 1, and T. NaN if collinear."""
+    lengths = np.sqrt(np.einsum("rnp,rnp->rp", exog, exog)) + 1e-300
+    triangle = np.asarray(np.linalg.qr(exog / lengths[:, None], mode="r"))
+    full = (np.abs(triangle.diagonal(0, 1, 2)) > COLLINEAR).all(axis=1)[:, None, None]
+    basis = np.linalg.inv(np.where(full, triangle, np.eye(exog.shape[2]))) / lengths[..., None]
+    basis = np.where(full, basis * np.sqrt(exog.shape[1]), np.nan)
+    return exog @ basis, basis
+
+
+def widened(basis: Array, before: int, after: int) -> Array:
+    """Put each matrix on the diagonal of a larger identity."""
+    stop = before + basis.shape[1]
+    whole = np.tile(np.eye(stop + after), (len(basis), 1, 1))
+    whole[:, before:stop, before:stop] = basis
+    return whole
+
+
+@dataclass(frozen=True)
+class RegressionEstimator(Estimator):
+    """The parameters are `count` coefficients, and then the family's others."""
+
+    count: int = 1
+
+    def __post_init__(self) -> None:
+        self.kernel.check_regressors()
+        if self.method is not None:
+            raise ValueError(
+                f"{self.method} gives one value of the parameter, and cannot take regressors. "
+                "Estimate by pseudo-likelihood (method=None)."
+            )
+
+    @property
+    def space(self) -> Space:
+        return regression_space(self.kernel.space, self.count)
+
+    def check_size(self, params: Array) -> None:
+        if params.shape != (self.space.size,):
+            raise ValueError(
+                f"This model has {self.space.size} parameter(s), but {params.size} were given."
+            )
+
+    def check(self, params: Array) -> None:
+        self.check_size(params)
+        for index in np.flatnonzero(~self.space.contains(params)):
+            axis = self.space.axes[index]
+            raise ValueError(
+                f"{axis.name} = {params[index]:g} is outside the range {axis.describe()}."
+            )
+
+    def bind(self, sample: Sample) -> Objective:
+        assert sample.exog is not None
+        exog, basis = standardise(sample.exog)
+        likelihood = replace(sample, exog=exog).likelihood(self.kernel)
+        return Objective(
+            likelihood, SearchHints(self.space), widened(basis, 0, self.kernel.space.size - 1)
+        )
+
+    def search(
+        self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
+    ) -> Ascent:
+        """Climb from the fit without regressors."""
+        likelihood, hints, basis, _ = objective
+        assert sample.exog is not None
+        assert basis is not None
+        family, p = self.kernel.space, self.count
+        constant = Estimator(self.kernel).fit(replace(sample, exog=None)).params
+        # The link has its ends at infinity, where nothing moves.
+        reach = np.clip(
+            origin(family)[0] + np.array([-_FAR, _FAR]),
+            family.eta_lower[0] + 0.1,
+            family.eta_upper[0] - 0.1,
+        )
+        theta = family.axes[0].link.inverse(
+            np.clip(family.to_eta(family.clip(constant))[:, :1], *reach)
+        )
+        ones = (sample.exog.mean(axis=1, keepdims=True) @ basis[:, :p, :p])[:, 0]
+        first = np.c_[regression_link(family.axes[0]).forward(theta) * ones, constant[:, 1:]]
+        best = climb(hints, likelihood, hints.space.clip(first), maxiter)
+        if start is not None:
+            starts = hints.space.clip(objective.from_user(np.tile(start, (len(first), 1))))
+            keep_better(best, np.arange(len(first)), climb(hints, likelihood, starts, maxiter))
+        return best
+
+    def conclude(self, sample: Sample, objective: Objective, ascent: Ascent) -> Estimate:
+        estimate = super().conclude(sample, objective, ascent)
+        suspects = np.flatnonzero(self.rows_at_ends(sample, estimate.params).any(axis=(0, 2)))
+        if suspects.size:
+            own = objective.likelihood.select(suspects).totals(ascent.params[suspects]).hessian
+            information = -np.nan_to_num(own[:, : self.count, : self.count])
+            lost = suspects[np.linalg.eigvalsh(information)[:, 0] < _LEAST_INFORMATION]
+            estimate = estimate._replace(runaway=estimate.runaway.copy())
+            estimate.runaway[lost], estimate.converged[lost] = True, False
+        return estimate
+
+    def rows_at_ends(self, sample: Sample, params: Array) -> Array:
+        """Flag the rows whose parameter is at the lower or upper end of its range, as (2, R, n)."""
+        assert sample.exog is not None
+        family = self.kernel.space
+        linear = (sample.exog @ params[:, : self.count, None])[..., 0]
+        eta = family.axes[0].link.forward(
+            Predictor(sample.exog, family.axes[0]).parameter(linear)[0]
+        )
+        reach = np.clip(
+            origin(family)[0] + np.array([-_FAR, _FAR]) / 2,
+            family.eta_lower[0] + _NEAR,
+            family.eta_upper[0] - _NEAR,
+        )
+        return np.array([eta < reach[0], eta > reach[1]])

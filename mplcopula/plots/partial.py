@@ -1,0 +1,74 @@
+"""The dependence along one regressor."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.arguments import choose
+from mplcopula.inference.fit import Fit
+from mplcopula.inference.prediction import Prediction
+from mplcopula.plots import canvas
+
+_LABELS = {
+    "tau": "Kendall's tau",
+    "rho": "Spearman's rho",
+    "lower_tail": "lower tail dependence",
+    "upper_tail": "upper tail dependence",
+    "linear": "linear predictor",
+}
+
+
+def _is_continuous(column: Any, text: str) -> bool:
+    factor = f"C({column.name})" in text or f"C({column.name}," in text
+    return column.dtype.kind in "iuf" and column.nunique() > 2 and not factor
+
+
+def plot_partial(fit: Fit, name: str, which: str, alpha: float, df: float | None, ax: Any) -> Any:
+    """Draw a quantity against one variable, with the others at their medians or modes."""
+    curve, regressors = fit.curve(), fit.problem.regressors
+    assert regressors is not None
+    right = regressors.right_side
+    frame = (
+        right.variables if right else pd.DataFrame(fit.problem.table.exog, columns=regressors.names)
+    )
+    text = "".join(right.text.split()) if right else ""
+    column = frame[choose("regressor", name, list(frame))]
+    continuous = _is_continuous(column, text)
+    values = (
+        np.linspace(column.min(), column.max(), 101)
+        if continuous
+        else column.drop_duplicates().sort_values().tolist()
+    )
+    typical = {
+        key: own.median() if _is_continuous(own, text) else own.mode()[0]
+        for key, own in frame.items()
+    }
+    exog, _ = regressors.read(pd.DataFrame(typical | {column.name: values}))
+    prediction = Prediction(curve, which, exog, None, df)
+    ax, limits = canvas.axes(ax), prediction.conf_int(alpha).T
+    if continuous:
+        ax.plot(values, prediction.predicted, color=canvas.MODEL)
+        ax.fill_between(values, *limits, color=canvas.MODEL, alpha=0.13, lw=0)
+        rug = column.quantile(np.linspace(0, 1, min(len(column), 300)))
+        ax.plot(
+            rug,
+            np.zeros(len(rug)),
+            "|",
+            color=canvas.DATA,
+            alpha=0.4,
+            transform=ax.get_xaxis_transform(),
+        )
+    else:
+        ax.plot(prediction.predicted, "o", color=canvas.MODEL)
+        ax.vlines(range(len(values)), *limits, color=canvas.MODEL)
+        ax.set_xticks(range(len(values)), list(map(str, values)), **canvas.LITERAL)
+        ax.set_xlim(-0.5, len(values) - 0.5)
+    quantity = _LABELS.get(prediction.which, curve.axis.name)
+    canvas.label(
+        ax,
+        xlabel=str(column.name),
+        ylabel=quantity,
+        title=f"Fitted dependence, {100 * (1 - alpha):g}% interval",
+    )
+    return ax.figure

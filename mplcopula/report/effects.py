@@ -1,0 +1,71 @@
+"""The table of marginal effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mplcopula._support.arguments import probability
+from mplcopula._support.types import Array
+from mplcopula.report.summary import Description
+
+
+class MarginalEffects:
+    """The regressors' effects on a measure of dependence, as `get_margeff` returns them.
+
+    Attributes
+    ----------
+    margeff, margeff_se, tvalues, pvalues : ndarray
+        One value for each regressor but the constant.
+    margeff_cov : ndarray
+    """
+
+    def __init__(
+        self, effects: Array, cov: Array, names: list[str], facts: dict[str, str], df: float | None
+    ) -> None:
+        self.margeff, self.margeff_cov, self._names, self._facts = effects, cov, names, facts
+        self._law, self._letter = (stats.norm(), "z") if df is None else (stats.t(df), "t")
+        self.margeff_se = np.sqrt(cov.diagonal())
+        with np.errstate(all="ignore"):
+            self.tvalues = effects / self.margeff_se
+        self.pvalues = 2 * self._law.sf(np.abs(self.tvalues))
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return Wald intervals, of shape (regressors, 2)."""
+        reach = self._law.isf(probability("alpha", alpha) / 2)
+        return np.asarray(self.margeff[:, None] + np.outer(self.margeff_se, [-reach, reach]))
+
+    def summary_frame(self, alpha: float = 0.05) -> Any:
+        """Return the effects as a frame, with the columns of statsmodels' own."""
+        table = np.c_[
+            self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
+        ]
+        columns = [
+            "dy/dx",
+            "Std. Err.",
+            self._letter,
+            f"Pr(>|{self._letter}|)",
+            "Conf. Int. Low",
+            "Cont. Int. Hi.",
+        ]
+        return pd.DataFrame(table, self._names, columns)
+
+    def summary(self, alpha: float = 0.05) -> Any:
+        """Return the effects as a table of text, HTML, LaTeX or CSV."""
+        heads = [
+            "dy/dx",
+            "std err",
+            self._letter,
+            f"P>|{self._letter}|",
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+        ]
+        facts = [[cell for item in self._facts.items() for cell in item]]
+        notes = ["Each regressor moves by itself. For splines and interactions, see plot_partial."]
+        return Description(
+            "Copula Marginal Effects",
+            facts,
+            self.summary_frame(alpha).set_axis(heads, axis=1),
+            notes,
+        ).as_summary()

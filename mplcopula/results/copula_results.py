@@ -1,0 +1,143 @@
+"""What the results of every model offer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.arguments import (
+    choose,
+)
+from mplcopula.core import pairwise
+from mplcopula.distribution.copula import Copula
+from mplcopula.inference import measures
+from mplcopula.report import summary
+from mplcopula.results.interval_methods import INTERVAL_OPTIONS, IntervalMethods
+from mplcopula.results.plot_methods import PlotMethods
+from mplcopula.results.regression_methods import RegressionMethods
+
+
+class CopulaResults(IntervalMethods, RegressionMethods, PlotMethods):
+    """The fitted copula, its measures, its test against independence, and its summary."""
+
+    def get_distribution(self, exog: Any = None) -> Copula:
+        """Return the fitted copula; with regressors, at the one row `exog` of them."""
+        return self._fit.copula(exog)
+
+    @property
+    def correlation(self) -> Any:
+        """The correlation matrix of a Gaussian or Student fit, as a frame."""
+        problem = self._fit.problem
+        labels = problem.columns if problem.labels is None else problem.labels
+        return pd.DataFrame(self.get_distribution().correlation, index=labels, columns=labels)
+
+    def dependence(self, alpha: float = 0.05, method: str = "link", **options: Any) -> Any:
+        """Return Kendall's tau, Spearman's rho and the tail coefficients that the fit implies.
+
+        Parameters
+        ----------
+        alpha, method, **options
+            The parameter interval to carry over, as for `conf_int`. With more than one
+            parameter, only "link" is available.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``tau``, ``rho``, ``lower_tail`` and ``upper_tail``, under each pair of columns
+            where the pairs differ. Columns ``estimate``, ``std_err``, ``lower`` and ``upper``.
+        """
+        self._fit.needs_no_regressors("There is no one value of tau")
+        kernel, columns = self._fit.problem.kernel, self._fit.problem.columns
+        method = choose("method", method, INTERVAL_OPTIONS)
+        if method != "link" and len(self.params) > 1:
+            raise ValueError("With more than one parameter, dependence() has method='link' only.")
+        limits = self.conf_int(alpha, method, **options)
+        tables = measures.pair_tables(
+            kernel,
+            self.params,
+            self.normalized_cov_params,
+            self._critical_value(alpha),
+            limits if len(limits) == 1 else None,
+        )
+        pairs, rows = zip(*tables, strict=True)
+        index: Any = list(pairwise.MEASURES)
+        if not kernel.exchangeable:
+            codes = np.transpose([(*pair, i) for pair in pairs for i in range(len(index))])
+            index = pd.MultiIndex(
+                [columns, columns, index], codes, names=["first", "second", "measure"]
+            )
+        return pd.DataFrame(np.concatenate(rows), index, ["estimate", "std_err", "lower", "upper"])
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of independence, which is zero."""
+        return 0.0
+
+    @property
+    def llr(self) -> float:
+        """The pseudo-likelihood ratio statistic against independence, 2 `llf`."""
+        return 2 * self.llf
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The large-sample p-value of `llr`, allowing for independence lying on a bound.
+
+        A weighted or pairwise `llr` is first divided by the effective parameters over their
+        number. It is NaN for inversion estimates, and where the family does not contain
+        independence. `test_independence` covers those, and is exact.
+        """
+        self._fit.needs_independent_rows("llr_pvalue")
+        return self._fit.llr_pvalue()
+
+    def _describe(
+        self,
+        yname: str | None,
+        xname: Sequence[str] | None,
+        title: str | None,
+        alpha: float,
+        method: str,
+        options: dict[str, Any],
+    ) -> summary.Description:
+        limits = self.conf_int(alpha, method, **options)
+        return summary.describe(self, self._fit, limits, alpha, method.lower(), yname, xname, title)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        method: str = "wald",
+        **options: Any,
+    ) -> Any:
+        """Summarise the fit, in text of 80 columns, HTML, LaTeX or CSV.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Replace the variables' names, the parameters' names and the title.
+        alpha, method, **options
+            The interval to show, as for `conf_int`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        return self._describe(yname, xname, title, alpha, method, options).as_summary()
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+        method: str = "wald",
+        **options: Any,
+    ) -> Any:
+        """Return `summary` in statsmodels' second style, whose tables are DataFrames."""
+        description = self._describe(yname, xname, title, alpha, method, options)
+        return description.as_summary2(float_format)

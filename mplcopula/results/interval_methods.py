@@ -1,0 +1,155 @@
+"""Confidence intervals and the bootstrap, as methods of the results."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mplcopula._support.arguments import (
+    choose,
+    probability,
+    reject_unknown,
+    whole_number,
+)
+from mplcopula._support.types import Array, Seed
+from mplcopula.estimation.estimator import method_name
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.inference import bootstrap
+from mplcopula.inference.link import link_interval
+from mplcopula.results.statsmodels_contract import StandardResults
+
+INTERVAL_OPTIONS = {
+    "wald": (),
+    "link": (),
+    "exact": ("reps", "rng"),
+    "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
+}
+
+
+class IntervalMethods(StandardResults):
+    """What any fit offers; the exact interval is for those that have one."""
+
+    def conf_int(
+        self, alpha: float = 0.05, method: Any = "wald", *, cols: Any = None, **options: Any
+    ) -> Array:
+        """Return confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"wald", "link", "exact", "bootstrap"}
+            "wald" is estimate +- z se, and can leave the range. "link" is the same on a scale
+            natural to the family, mapped back. "exact", for pairs with one parameter, inverts
+            the estimator's simulated law and holds at any sample size; with ties it is
+            approximate. "bootstrap" is the bias-corrected percentile interval.
+        cols : sequence of int or str, optional
+            Only these parameters. As in statsmodels, they may come second instead of `method`.
+        **options
+            For "exact", ``reps`` (samples a node; 4,000, or more for a small `alpha`) and ``rng``
+            (fixed by default). For "bootstrap", ``reps`` (1,999) and ``rng``, ``scheme``,
+            ``block_length``, ``n_jobs`` and ``progress`` as in `bootstrap`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            One row a parameter, with the limits in columns 0 and 1.
+        """
+        if not isinstance(method, str):
+            method, cols = "wald", cols if method is None else method
+        if cols is not None:
+            return np.asarray(self.conf_int(alpha, method, **options)[self._positions(cols)])
+        alpha, method = probability("alpha", alpha), choose("method", method, INTERVAL_OPTIONS)
+        reject_unknown(f"conf_int(method={method!r})", options, INTERVAL_OPTIONS[method])
+        space = self._fit.problem.space
+        if method == "wald":
+            return np.asarray(super().conf_int(alpha))
+        if method == "link":
+            return link_interval(space, self.params, self.bse, self._critical_value(alpha))
+        if method == "exact":
+            return self._exact_interval(alpha, **options)
+        reps = whole_number("reps", options.pop("reps", 1999), int(np.ceil(2 / alpha)) - 1)
+        estimates = self.bootstrap(reps, store=False, **options)[2]
+        return bootstrap.interval(space, self.params, estimates, alpha)
+
+    def _positions(self, params: Any) -> list[int]:
+        names = self.model.exog_names
+        wanted = np.array(params, dtype=object, ndmin=1)
+        for name in wanted:
+            if isinstance(name, str):
+                choose("parameter", name, names)
+        return [names.index(name) if isinstance(name, str) else name for name in wanted]
+
+    def _exact_interval(self, alpha: float, **options: Any) -> Array:
+        raise ValueError("The exact method needs a fit to ranks. Use method='link' or 'bootstrap'.")
+
+    def bootstrap(
+        self,
+        nrep: int = 100,
+        method: str | None = None,
+        disp: bool = False,
+        store: bool = True,
+        rng: Seed = None,
+        *,
+        scheme: str | None = None,
+        block_length: int | None = None,
+        n_jobs: int = 1,
+        progress: bool = False,
+    ) -> tuple[Array, Array, Array]:
+        """Refit the model to resamples, ranking each anew.
+
+        Parameters
+        ----------
+        nrep : int, default 100
+            The number of resamples.
+        method : str, optional
+            By default the fit's own estimator. "itau" and "irho" choose inversion. An optimiser's
+            name means pseudo-likelihood, which the package's solver then maximises.
+        disp : bool, default False
+            The same as `progress`.
+        store : bool, default True
+            Keep the estimates as ``bootstrap_results``.
+        rng : int or Generator, optional
+            The source of randomness.
+        scheme : {"row", "block", "cluster", "parametric"}, optional
+            Draw rows, circular blocks of rows, the fit's groups, or samples of the fitted copula.
+            The default is "block" for a HAC fit, "cluster" for a clustered one, and else "row".
+        block_length : int, optional
+            By default 1.5 times the cube root of the number of rows, or a HAC fit's
+            ``maxlags`` + 1 if that is more.
+        n_jobs : int, default 1
+            Workers, through joblib. The results do not depend on it.
+        progress : bool, default False
+            Show a tqdm bar.
+
+        Returns
+        -------
+        mean, std : ndarray
+            Of the estimates.
+        estimates : ndarray of shape (nrep, k)
+        """
+        fitted = self._fit.fitted(method_name(method))
+        default = {"HAC": "block", "cluster": "cluster"}.get(self.cov_type, "row")
+        scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
+        if scheme == "row":
+            self._fit.needs_independent_rows("The row bootstrap")
+        elif scheme == "parametric":
+            self._fit.simulable("The parametric bootstrap", "scheme='row'")
+        draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
+        found = fitted.replicate(
+            partial(bootstrap.refit, fitted, draw), nrep, rng, n_jobs, progress or bool(disp)
+        )
+        estimates, runaway = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
+        usable = np.isfinite(estimates).all(axis=1)
+        if not usable.all() or runaway:
+            warn(
+                f"Of {nrep} resamples, {(~usable).sum()} had a constant column or no maximum and "
+                f"are NaN, and {runaway} ran to the limit of the search. The latter dominate the "
+                "mean and standard deviation, but not percentile intervals.",
+                DataWarning,
+            )
+        if store:
+            self.bootstrap_results = estimates
+        return estimates[usable].mean(axis=0), estimates[usable].std(axis=0), estimates

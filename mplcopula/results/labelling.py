@@ -1,0 +1,41 @@
+"""The wrapper that gives results the data's pandas labels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+from statsmodels.base import wrapper
+from statsmodels.base.model import LikelihoodResultsWrapper
+
+from mplcopula.results.interval_methods import IntervalMethods
+
+
+class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
+    """Attaches pandas labels to results, as statsmodels does."""
+
+    _wrap_methods = wrapper.union_dicts(LikelihoodResultsWrapper._wrap_methods, {})
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the covariance of the estimates, or of linear combinations of them."""
+        result = self._results.cov_params(*args, **kwargs)
+        arguments = dict(zip(("r_matrix", "column"), args, strict=False)) | kwargs
+        if arguments.get("r_matrix") is None and arguments.get("column") is None:
+            return self.model.data.wrap_output(result, "cov")
+        return result
+
+    def conf_int(self, alpha: float = 0.05, method: Any = "wald", **options: Any) -> Any:
+        """Return confidence intervals; see `IntervalMethods.conf_int`."""
+        limits = self._results.conf_int(alpha, method, **options)
+        cols = options.get("cols") if isinstance(method, str | None) else method
+        if not isinstance(self.params, pd.Series):
+            return limits
+        names = self.params.index
+        return pd.DataFrame(limits, names if cols is None else names[self._positions(cols)])
+
+    conf_int.__doc__ = IntervalMethods.conf_int.__doc__
+    # statsmodels would label a part as if it were the whole.
+    del _wrap_methods["cov_params"], _wrap_methods["conf_int"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "__doc__"}
