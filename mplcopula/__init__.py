@@ -9,6 +9,7 @@ from mplcopula import _stored_names
 from mplcopula.batch import BatchResults, fit_many
 from mplcopula.data.pseudo_obs import pseudo_obs
 from mplcopula.distribution.copula import Copula, TailDependence
+from mplcopula.distribution.joint import JointDistribution
 from mplcopula.exceptions import (
     BoundaryWarning,
     DataWarning,
@@ -18,7 +19,9 @@ from mplcopula.exceptions import (
 )
 from mplcopula.families import Family, Parameter
 from mplcopula.inference.monte_carlo import MonteCarloTest
+from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
+from mplcopula.results.ml import CopulaMLResults
 from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.selection.candidates import Selection, select_copula
 from mplcopula.selection.comparison import compare_estimators
@@ -33,11 +36,14 @@ __all__ = [
     "BatchResults",
     "BoundaryWarning",
     "Copula",
+    "CopulaML",
+    "CopulaMLResults",
     "CopulaMPL",
     "CopulaMPLResults",
     "DataWarning",
     "DependentRowsWarning",
     "Family",
+    "JointDistribution",
     "MonteCarloTest",
     "Parameter",
     "RepairWarning",

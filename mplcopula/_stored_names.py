@@ -5,18 +5,21 @@ import sys
 from mplcopula import distribution, model, results, selection
 from mplcopula.data import table
 from mplcopula.distribution.copula import Copula, TailDependence
+from mplcopula.distribution.joint import JointDistribution
 from mplcopula.families import custom
 from mplcopula.inference import monte_carlo
+from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.report import rendering
+from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
 from mplcopula.selection.candidates import Selection
 
 # These classes are stored under their folder's name, so their files are free to move.
 _STORED_BY_FOLDER = {
-    distribution: (Copula, TailDependence),
-    model: (CopulaMPL,),
-    results: (CopulaMPLResults, CopulaMPLResultsWrapper),
+    distribution: (Copula, JointDistribution, TailDependence),
+    model: (CopulaML, CopulaMPL),
+    results: (CopulaMLResults, CopulaMLResultsWrapper, CopulaMPLResults, CopulaMPLResultsWrapper),
     selection: (Selection,),
 }
 # Modules that format 1 names, and where their classes are.

@@ -118,6 +118,22 @@ class Space:
         below = np.where(self.closed_upper, params <= self.upper, params < self.upper)
         return np.asarray(above & below & np.isfinite(params))
 
+    def check_size(self, params: Array) -> None:
+        """Raise unless `params` has one value a parameter."""
+        if params.shape != (self.size,):
+            raise ValueError(
+                f"This model has {self.size} parameter(s), but {params.size} were given."
+            )
+
+    def check(self, params: Array) -> None:
+        """Raise unless each parameter lies in its range."""
+        self.check_size(params)
+        for index in np.flatnonzero(~self.contains(params)):
+            axis = self.axes[index]
+            raise ValueError(
+                f"{axis.name} = {params[index]:g} is outside the range {axis.describe()}."
+            )
+
     def settle(self, params: Array) -> tuple[Array, Array, Array]:
         """Return the estimates to report, which sit at an end, and the rows at an open one."""
         low, high = params <= self.search_lower, params >= self.search_upper

@@ -103,6 +103,14 @@ class Rotated(Kernel):
         return params, self.sign * slope
 
 
+def survival_kernel(kernel: Kernel) -> Kernel:
+    """Return the family of 1 - U."""
+    if kernel.radially_symmetric:
+        return kernel
+    rotation = (kernel.rotation + 180) % 360
+    return Rotated(unrotated(kernel), rotation) if rotation else unrotated(kernel)
+
+
 def unrotated(kernel: Kernel) -> Kernel:
     """Return the family beneath a rotation."""
     return kernel.base if isinstance(kernel, Rotated) else kernel

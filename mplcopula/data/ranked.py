@@ -47,7 +47,12 @@ class Ranked(NamedTuple):
             sample = Sample.of(table.values[:, None], scheme, ties, design)
         else:
             sample = Sample.from_ranks(ranks or Ranks.of(table.keys[:, None]), scheme, ties, design)
-        sample = sample.with_exog(table.exog, None)
+        return cls.counted(table, sample.with_exog(table.exog, None))
+
+    @classmethod
+    def counted(cls, table: Table, sample: Sample) -> "Ranked":
+        """Count what a table and its sample hold."""
+        design = table.design
         starts, nobs = sample.ranks.tie_pattern(), table.nobs
         counts = Counts(
             distinct=[nobs] * len(table.names)
@@ -74,10 +79,9 @@ class Ranked(NamedTuple):
         return self.counts.strata * int(most_parameters(self.sample.ranks)[0])
 
 
-def read_ranked(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -> Ranked:
-    """Read, check and rank a user's data."""
-    scheme = scheme_name(pobs)
-    ties, table = ties_name(ties, scheme), read_table(data, missing, scheme, given)
+def read_checked(data: Any, scheme: str, missing: str, given: RowValues) -> tuple[Table, Ranks]:
+    """Read a user's data, refuse what cannot be fitted, and warn of what is doubtful."""
+    table = read_table(data, missing, scheme, given)
     _check_design(table, scheme)
     if table.exog is not None:
         check_full_rank(table.exog, table.exog_names or [])
@@ -85,6 +89,13 @@ def read_ranked(data: Any, pobs: str, missing: str, ties: str, given: RowValues)
     _check_ranks(ranks, table.names)
     for message in suspicions(table, ranks):
         warn(message, DataWarning)
+    return table, ranks
+
+
+def read_ranked(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -> Ranked:
+    """Read, check and rank a user's data."""
+    scheme = scheme_name(pobs)
+    ties, (table, ranks) = ties_name(ties, scheme), read_checked(data, scheme, missing, given)
     if ties == "auto":
         ties = (
             "interval" if ranks.has_ties and ties_matter(ranks, table.design).any() else "average"

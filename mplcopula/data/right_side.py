@@ -139,6 +139,9 @@ class RightSide:
                 raise ValueError(f"Cannot evaluate {self.text!r} on exog: {error}") from error
         return exog, frame.index
 
+    def __getstate__(self) -> State:
+        return vars(self) | {"_model": None}  # which cannot go to a worker
+
     def pack(self) -> State:
         """Return plain values."""
         variables = {name: pack_index(pd.Index(column)) for name, column in self.variables.items()}

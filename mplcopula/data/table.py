@@ -47,6 +47,19 @@ class Table:
         """The number of rows."""
         return int(self.values.shape[1])
 
+    def take(self, rows: Array) -> "Table":
+        """Return the table of a resample."""
+        return replace(
+            self,
+            values=self.values[:, rows],
+            keys=self.keys[:, rows],
+            index=None if self.index is None else self.index[rows],
+            kept=None,
+            design=self.design.pick_rows(rows[None]),
+            weightless=0,
+            exog=None if self.exog is None else self.exog[rows],
+        )
+
     def labelled(self, rows: Array, index: Any = None) -> Any:
         """Label rows with the table's columns, if the user gave labels."""
         if self.labels is None:

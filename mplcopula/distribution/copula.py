@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import generator, whole_number
+from mplcopula._support.arguments import choose, generator, whole_number
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import pairwise
 from mplcopula.core.points import Points, strictly_inside
-from mplcopula.core.rotation import unrotated
+from mplcopula.core.rotation import survival_kernel, unrotated
+from mplcopula.data.labels import column_position
+from mplcopula.distribution import conditionals
 from mplcopula.distribution.export import to_statsmodels
+from mplcopula.distribution.levels import kendall_survival
 from mplcopula.distribution.probability import probability
 from mplcopula.estimation.batches import draw
 from mplcopula.families import Family
@@ -219,15 +222,40 @@ class Copula:
         Like `cdf`, it keeps its relative accuracy for rare events, or warns.
         """
         rows, shape = self._rows(u, closed=True)
-        kernel = self._kernel
-        if not kernel.radially_symmetric:
-            kernel = self._spec._replace(rotation=(self.rotation + 180) % 360).kernel(self.dim)
-        return probability(kernel, self._params, 1 - rows, rows).reshape(shape)[()]
+        return probability(survival_kernel(self._kernel), self._params, 1 - rows, rows).reshape(
+            shape
+        )[()]
 
-    def rvs(self, n: int, rng: Seed = None) -> Array:
-        """Draw `n` rows, strictly inside the unit cube; `rng` is a seed or a Generator."""
+    def kendall_function(self, t: Any) -> Any:
+        """Return K(t) = P(C(U) <= t), for any pair and for unrotated Archimedean families."""
+        levels = np.array(t, dtype=float)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise ValueError("t must lie in [0, 1].")
+        return (
+            1
+            - kendall_survival(self._kernel, self._params, levels.ravel()).reshape(levels.shape)[()]
+        )
+
+    def rvs(self, n: int, rng: Seed = None, given: Mapping[int, Any] | None = None) -> Array:
+        """Draw `n` rows, strictly inside the unit cube.
+
+        Parameters
+        ----------
+        n : int
+        rng : int or Generator, optional
+        given : mapping, optional
+            From the positions of known columns to their value, or to one value a row.
+        """
         size = whole_number("n", n, 0)
-        return draw(self._kernel, self._params, 1, size, generator(rng))[:, 0].T.copy()
+        if not given:
+            return draw(self._kernel, self._params, 1, size, generator(rng))[:, 0].T.copy()
+        known = {}
+        for column, value in given.items():
+            position = column_position(column, [], range(self.dim))
+            u = _inside(one_or_each(value, size), closed=False)
+            known[position] = np.array([u, 1 - u])
+        with np.errstate(all="ignore"):
+            return conditionals.sample(self._kernel, self._params, known, generator(rng)).T.copy()
 
     def conditional_cdf(self, u: Any, given: int = 0) -> Any:
         """Return, for a pair, the cdf of one column given the other.
@@ -245,18 +273,25 @@ class Copula:
             values = self._kernel.conditional(Points.from_rows(rows), self._params[None], given)
         return np.clip(self._checked(values[0], rows), 0, 1).reshape(shape)[()]
 
-    def conditional_ppf(self, q: Any, value: Any, given: int = 0) -> Any:
-        """Return the `q`-quantile of one column of a pair when column `given` equals `value`.
+    def conditional_ppf(self, q: Any, value: Any, given: int = 0, event: str = "equal") -> Any:
+        """Return the `q`-quantile of one column of a pair, given the other.
 
-        `q` and `value` lie strictly inside (0, 1) and broadcast against each other.
+        Parameters
+        ----------
+        q, value : array_like
+            They lie strictly inside (0, 1), and broadcast against each other.
+        given : {0, 1}
+            The column that is known.
+        event : {"equal", "below", "above"}
+            How that column relates to `value`.
         """
         self._check_given(given)
-        pair = np.stack(np.broadcast_arrays(value, q)[:: 1 - 2 * given], axis=-1)
-        rows, shape = self._rows(pair, closed=False)
+        event = choose("event", event, conditionals.EVENTS)
+        rows, shape = self._rows(np.stack(np.broadcast_arrays(value, q), axis=-1), closed=False)
+        ends = conditionals.event_ends(np.array([rows[:, 0], 1 - rows[:, 0]]), event)
         with np.errstate(all="ignore"):
-            points = Points.from_rows(rows)
-            values = self._kernel.conditional_quantile(points, self._params[None], given)
-        return strictly_inside(self._checked(values[0], rows)).reshape(shape)[()]
+            values = conditionals.quantile(self._kernel, self._params, given, rows[:, 1], *ends)
+        return strictly_inside(self._checked(values, rows)).reshape(shape)[()]
 
     def conditional_rvs(
         self, value: Any, n: int | None = None, given: int = 0, rng: Seed = None
@@ -300,13 +335,7 @@ class Copula:
         rows = np.asarray(u, dtype=float)
         if rows.shape[-1:] != (self.dim,):
             raise ValueError(f"u must have shape (m, {self.dim}), not {rows.shape}.")
-        valid = (rows >= 0) & (rows <= 1) if closed else (rows > 0) & (rows < 1)
-        if not valid.all():
-            raise ValueError(
-                f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but one "
-                f"is {rows[~valid][0]:g}. pseudo_obs brings data to this scale."
-            )
-        return rows.reshape(-1, self.dim), rows.shape[:-1]
+        return _inside(rows, closed).reshape(-1, self.dim), rows.shape[:-1]
 
     def _check_given(self, given: int) -> None:
         if self.dim != 2:
@@ -332,6 +361,23 @@ class Copula:
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
         Copula.__init__(self, **{key: state[key] for key in ("params", "dim", *FamilySpec._fields)})
+
+
+def _inside(rows: Array, closed: bool) -> Array:
+    valid = (rows >= 0) & (rows <= 1) if closed else (rows > 0) & (rows < 1)
+    if not valid.all():
+        raise ValueError(
+            f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but one "
+            f"is {rows[~valid][0]:g}. pseudo_obs brings data to this scale."
+        )
+    return rows
+
+
+def one_or_each(value: Any, size: int) -> Array:
+    """Return a given value for each of `size` rows."""
+    if np.shape(value) not in ((), (size,)):
+        raise ValueError(f"A given column takes one value or {size}, not shape {np.shape(value)}.")
+    return np.broadcast_to(np.asarray(value, dtype=float), size)
 
 
 def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:

@@ -28,8 +28,8 @@ class EmpiricalMargins:
         self.heights = np.where(self.flags > 0, lower, upper)
         # By column and stratum, the rows in order of their true values.
         self.rows = [
-            np.split(np.lexsort((flags, keys, codes)), np.bincount(codes).cumsum()[:-1])
-            for keys, flags in zip(table.keys, self.flags, strict=True)
+            np.split(np.lexsort((heights, flags, keys, codes)), np.bincount(codes).cumsum()[:-1])
+            for keys, flags, heights in zip(table.keys, self.flags, self.heights, strict=True)
         ]
         if stratum is not None:
             labels = [] if table.strata is None else table.strata.tolist()
@@ -57,7 +57,8 @@ class EmpiricalMargins:
             if count := np.count_nonzero(self.flags[j, rows[:, j]]):
                 warn(
                     f"{count} of the {size} values of {name!r} lie beyond its outermost censored "
-                    "value, where ranks say nothing. They are set to that value.",
+                    "value, where ranks say nothing. They are set to that value; to go further, "
+                    "use joint_distribution(margins).",
                     DataWarning,
                 )
         return _labelled(table, rows)
@@ -80,8 +81,7 @@ class EmpiricalMargins:
             raise ValueError(
                 f"No value of column {table.names[column]!r} is known to lie beyond its "
                 f"level{span * (column not in table.categories)}, so ranks cannot tell how rare "
-                "that is. Fit a margin, and pass its probabilities to the sf or cdf of "
-                "get_distribution()."
+                "that is. Give margins to joint_distribution(), or fit them with CopulaML."
             )
         return np.array(shares)
 

@@ -33,6 +33,7 @@ class Sandwich(NamedTuple):
     z: Array | None  # (R, n, k), centred; None when the bread is the whole answer
     undefined: Array  # (R, k): parameters that have no standard error
     basis: Array | None = None  # (R, k, k): from the coordinates of the others to the user's
+    ddof: int = 1  # var(z) divides by n less this
 
     def _reported_bread(self) -> Array:
         return self.bread if self.basis is None else self.basis @ self.bread
@@ -53,7 +54,7 @@ class Sandwich(NamedTuple):
         """Return the covariance; `meat` stands in for var(z) when rows are dependent."""
         result = self.bread / nobs
         if self.z is not None:
-            meat = _cross_product(self.z) / (nobs - 1) if meat is None else meat
+            meat = _cross_product(self.z) / (nobs - self.ddof) if meat is None else meat
             result = result @ meat @ self.bread.swapaxes(1, 2)
         if self.basis is not None:
             result = self.basis @ result @ self.basis.swapaxes(1, 2)
@@ -93,7 +94,7 @@ def sandwich(sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
     held = estimate.at_bound & hints.space.capped
     undefined = held | estimate.runaway[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:
-        return Sandwich(_identities(params), _centred(inverted.copy()), undefined)
+        return Sandwich(_identities(params), centred(inverted.copy()), undefined)
     sample, opg = sample if inverted is None else sample.averaged, cov_type == "rank-opg"
     if opg and sample.pairwise:
         raise ValueError(
@@ -111,21 +112,22 @@ def sandwich(sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
             return Sandwich(inverse_information(information, held), None, undefined, basis)
         z = sample.corrected_scores(parts, as_in_r)
         if inverted is None:
-            return Sandwich(inverse_information(information, held), _centred(z), undefined, basis)
+            return Sandwich(inverse_information(information, held), centred(z), undefined, basis)
         # Student by itau: df solves its score equation, given the inverted correlations.
         own, bread = information[:, -1, -1:], _identities(params)
         undefined[:, -1] |= ~(own[:, 0] > 0)
         row = np.c_[-information[:, -1, :-1], np.ones_like(own)] / own
         bread[:, -1] = np.where(own > 0, row, 0)
         z[..., :-1] = inverted
-        return Sandwich(bread, _centred(z), undefined)
+        return Sandwich(bread, centred(z), undefined)
 
 
 def _identities(params: Array) -> Array:
     return np.tile(np.eye(params.shape[1]), (len(params), 1, 1))
 
 
-def _centred(z: Array) -> Array:
+def centred(z: Array) -> Array:
+    """Subtract each sample's mean, in place."""
     mean = row_sums(z.swapaxes(1, 2))[:, None] / z.shape[1]
     z -= mean
     # What is left of equal values is rounding error, and must not pass for a variance.

@@ -60,18 +60,10 @@ class RegressionEstimator(Estimator):
         return regression_space(self.kernel.space, self.count)
 
     def check_size(self, params: Array) -> None:
-        if params.shape != (self.space.size,):
-            raise ValueError(
-                f"This model has {self.space.size} parameter(s), but {params.size} were given."
-            )
+        self.space.check_size(params)
 
     def check(self, params: Array) -> None:
-        self.check_size(params)
-        for index in np.flatnonzero(~self.space.contains(params)):
-            axis = self.space.axes[index]
-            raise ValueError(
-                f"{axis.name} = {params[index]:g} is outside the range {axis.describe()}."
-            )
+        self.space.check(params)
 
     def bind(self, sample: Sample) -> Objective:
         assert sample.exog is not None

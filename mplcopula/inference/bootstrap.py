@@ -11,6 +11,7 @@ from scipy import special
 from mplcopula._support.arguments import whole_number
 from mplcopula._support.types import Array
 from mplcopula.core.parameters import Space
+from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.sample import Sample
 from mplcopula.inference.replication import Fitted
 
@@ -96,6 +97,29 @@ def refit(fitted: Fitted, draw: Draw, count: int, rng: np.random.Generator) -> A
         result[places] = np.c_[
             np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
         ]
+    return result
+
+
+def measure(
+    fitted: Fitted,
+    draw: Draw,
+    function: Callable[[Sample, Array | None, Estimate, np.random.Generator], Any],
+    size: int,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Like `refit`, but return the `size` values of a function of each resample's fit."""
+    result = np.full((count, size + 1), np.nan)
+    for places, rows, batch in draw(count, rng):
+        for i, place in enumerate(places):
+            sample = batch.take(slice(i, i + 1))
+            estimate = fitted.estimator.fit(sample)
+            found = (estimate.converged | estimate.runaway) & ~without_order(sample)
+            result[place, -1] = estimate.runaway[0] & found[0]
+            if found[0]:
+                result[place, :-1] = np.ravel(
+                    function(sample, None if rows is None else rows[i], estimate, rng)
+                )
     return result
 
 

@@ -152,3 +152,10 @@ def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Ar
         units = options["n_groups"]
         total = sandwich_covariance.S_crosssection(z, options["groups"])
     return np.asarray(total / len(z) * (units / (units - 1) if options["use_correction"] else 1))
+
+
+def describe_dependence(cov_type: str, options: Mapping[str, Any]) -> str:
+    """Say what dependence between rows a covariance allows for."""
+    if cov_type == "HAC":
+        return "autocorrelation ({kernel} kernel, {maxlags} lags)".format(**options)
+    return "dependence within {n_groups} groups".format(**options)

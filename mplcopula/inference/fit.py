@@ -9,6 +9,7 @@ from mplcopula.core.pairwise import pairwise
 from mplcopula.distribution.copula import Copula
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.inversion import MEASURES
+from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import DependentRowsWarning, warn
 from mplcopula.inference import independence
 from mplcopula.inference.prediction import NOTHING_TO_PREDICT, DependenceCurve
@@ -34,6 +35,7 @@ class FitRecord(NamedTuple):
     # For a weighted or pairwise likelihood, what stands for the number of parameters.
     effective_parameters: float | None = None
     linear_range: tuple[float, float] | None = None  # over the rows, if there are regressors
+    llnull: float = 0.0  # under independence
 
 
 class Fit(NamedTuple):
@@ -47,13 +49,28 @@ class Fit(NamedTuple):
         """The method, if it is "itau" or "irho"."""
         return self.record.method if self.record.method in MEASURES else None
 
+    @property
+    def copula_params(self) -> Array:
+        """The parameters that are not the margins'."""
+        return self.record.params[self.problem.margin_parameters :]
+
+    @property
+    def copula_cov(self) -> Array:
+        """Their covariance."""
+        own = slice(self.problem.margin_parameters, None)
+        return self.record.cov[own, own]
+
+    def placed(self) -> Sample:
+        """Return the rows on the copula's scale."""
+        return self.problem.placed(self.record.params)
+
     def copula(self, exog: Any = None) -> Copula:
         """Return the fitted copula; with regressors, at one row of them."""
         if self.problem.regressors is None or exog is None:
             self.needs_no_regressors("There is no one fitted copula")
             if exog is not None:
                 raise ValueError("This fit has no regressors, so it takes no exog.")
-            return self.problem.copula(self.record.params)
+            return self.problem.copula(self.copula_params)
         rows, _ = self.problem.regressors.read(exog)
         if len(rows) != 1 or not np.isfinite(rows).all():
             raise ValueError(
@@ -65,14 +82,14 @@ class Fit(NamedTuple):
         """Return a measure's value, its values over pairs of columns, or its range over rows."""
         if self.record.linear_range is not None:
             return self.curve().at(which, np.array(self.record.linear_range))
-        values = pairwise(self.problem.kernel, self.record.params, which)
+        values = pairwise(self.problem.kernel, self.copula_params, which)
         return np.asarray(values[np.triu_indices(len(values), 1)] if np.ndim(values) else [values])
 
     def curve(self) -> DependenceCurve:
         """Return the dependence as a function of the regressors."""
         if self.problem.regressors is None:
             raise NotImplementedError(NOTHING_TO_PREDICT)
-        return DependenceCurve(self.problem.kernel, self.record.params, self.record.cov)
+        return DependenceCurve(self.problem.kernel, self.copula_params, self.copula_cov)
 
     def needs_no_regressors(self, fault: str) -> None:
         """Refuse what holds for constant dependence only."""
@@ -117,7 +134,11 @@ class Fit(NamedTuple):
         """Return the large-sample p-value against independence, or NaN if there is none."""
         if self.inversion is not None:
             return np.nan
-        llr = 2 * self.record.llf * (len(self.record.params) / self.parameter_count)
+        llr = (
+            2
+            * (self.record.llf - self.record.llnull)
+            * (len(self.record.params) / self.parameter_count)
+        )
         kernel, regressors = self.problem.kernel, self.problem.regressors
         return independence.llr_pvalue(
             kernel, llr, self.problem.nobs, regressors and len(regressors.names)

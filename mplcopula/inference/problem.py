@@ -1,8 +1,11 @@
 """The one value that a model hands to results, inference, reports and plots."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
@@ -14,6 +17,9 @@ from mplcopula.data.table import Table
 from mplcopula.distribution.copula import Copula, member
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
+from mplcopula.estimation.parametric.estimator import JointEstimator
+from mplcopula.estimation.parametric.margin import Margin, Observations
+from mplcopula.estimation.parametric.samples import JointSample
 from mplcopula.estimation.regression import RegressionEstimator
 from mplcopula.estimation.sample import Sample
 from mplcopula.families.registry import FamilySpec
@@ -35,7 +41,7 @@ class Problem:
     counts: Counts
     rows: tuple[Table, Sample] | None
     regressors: Regressors | None = None
-    margin_parameters: int = 0  # how many parameters come before the copula's
+    margins: tuple[Margin, ...] = ()  # parametric ones, in place of ranks
 
     @classmethod
     def of(cls, spec: FamilySpec, ranked: Ranked, missing: str) -> "Problem":
@@ -77,10 +83,68 @@ class Problem:
 
     def estimator(self, method: str | None = None) -> Estimator:
         """Return the estimator of a method. An optimiser's is the default one."""
-        method = method if method in MEASURES else None
-        if self.regressors is None:
-            return Estimator(self.kernel, method)
-        return RegressionEstimator(self.kernel, method, len(self.regressors.names))
+        inversion = method if method in MEASURES else None
+        copula = (
+            Estimator(self.kernel, inversion)
+            if self.regressors is None
+            else RegressionEstimator(self.kernel, inversion, len(self.regressors.names))
+        )
+        if not self.margins:
+            return copula
+        return JointEstimator(
+            self.kernel, "ifm" if method == "ifm" else "ml", self.margins, copula=copula
+        )
+
+    def with_margins(self, margins: Sequence[Margin], columns: list[Observations]) -> "Problem":
+        """Return the problem with parametric margins, which see these columns."""
+        table, sample = self._present_rows()
+        own = [
+            f"{column}:{axis.name}"
+            for column, margin in zip(self.columns, margins, strict=True)
+            for axis in margin.axes
+        ]
+        rows = table, JointSample.of_columns([columns], sample)
+        return replace(
+            self,
+            scheme="parametric",
+            param_names=distinct_names(own + self.param_names),
+            rows=rows,
+            margins=tuple(margins),
+        )
+
+    @property
+    def margin_parameters(self) -> int:
+        """How many parameters come before the copula's."""
+        return sum(len(margin.axes) for margin in self.margins)
+
+    def placed(self, params: Array) -> Sample:
+        """Return the rows on the copula's scale, which for parametric margins depends on them."""
+        estimator = self.estimator()
+        return (
+            estimator.placed(self.sample, params)
+            if isinstance(estimator, JointEstimator)
+            else self.sample
+        )
+
+    def resampled(self, sample: Sample, rows: Array | None, rng: np.random.Generator) -> "Problem":
+        """Return the problem of one resample: of these `rows`, or else a simulated one."""
+        table = self.table if rows is None else self.table.take(rows)
+        if rows is None:
+            if isinstance(sample, JointSample):
+                values = keys = np.array([column.values for column in sample.columns[0]])
+            elif sample.scheme == "none":
+                values = keys = sample.points.u[:, 0]
+            else:  # draws from each column's own values, in the simulated order
+                drawn = np.sort(rng.integers(table.nobs, size=table.keys.shape), axis=1)
+                places = np.take_along_axis(drawn, sample.ranks.low[:, 0], 1)
+                order = np.take_along_axis(table.keys.argsort(axis=1), places, 1)
+                values, keys = (
+                    np.take_along_axis(own, order, 1) for own in (table.values, table.keys)
+                )
+            table = replace(table, values=values, keys=keys)
+        return replace(
+            self, nobs=table.nobs, counts=Ranked.counted(table, sample).counts, rows=(table, sample)
+        )
 
     @cached_property
     def space(self) -> Space:
@@ -92,7 +156,7 @@ class Problem:
         exog = self.table.exog
         if exog is None:
             return None
-        linear = exog @ params[: exog.shape[1]]
+        linear = exog @ params[self.margin_parameters :][: exog.shape[1]]
         return float(linear.min()), float(linear.max())
 
     def _present_rows(self) -> tuple[Table, Sample]:

@@ -9,7 +9,7 @@ from mplcopula._support.arguments import whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
-from mplcopula.estimation.batches import batch_sizes, draw
+from mplcopula.estimation.batches import batch_sizes
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.sample import Sample
@@ -42,7 +42,7 @@ class Fitted:
 
     def simulate(self, params: Array, count: int, rng: np.random.Generator) -> Sample:
         """Draw samples from the model, with this sample's size, scheme and ties."""
-        return self.sample.lookalike(draw(self.kernel, params, count, self.nobs, rng))
+        return self.estimator.simulate(self.sample, params, count, rng)
 
     def refit_simulated(self, count: int, rng: np.random.Generator) -> Array:
         """Return the estimates of samples drawn from the fitted copula."""

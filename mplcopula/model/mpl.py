@@ -1,42 +1,29 @@
-"""The statsmodels model."""
+"""The model of ranks."""
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
-
-from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown
-from mplcopula.data import formulas
 from mplcopula.data.ranked import read_ranked
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
-from mplcopula.estimation.estimator import OPTIMIZERS, method_name
+from mplcopula.estimation.estimator import method_name
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.inference.covariance import read_options
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
-from mplcopula.model import fitting
-from mplcopula.model.likelihood_methods import LikelihoodMethods
-from mplcopula.model.state import pack_problem, unpack_problem
+from mplcopula.model.base import CopulaModel
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
 
 __all__ = ["CopulaMPL"]
 
 _OPTIONS = ("family", "pobs", "rotation", "missing", "corr", "df", "ties")
-_FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
-# Generic code passes these. The report and the covariance are always kept.
-_WITHOUT_EFFECT = ("full_output", "skip_hessian")
 
 
-class CopulaMPL(LikelihoodMethods):
+class CopulaMPL(CopulaModel):
     """A copula estimated from ranks, by maximum pseudo-likelihood.
 
     The estimate maximises the sum over rows of log c(u; theta), where u replaces each value by
@@ -96,6 +83,8 @@ class CopulaMPL(LikelihoodMethods):
     True
     """
 
+    _options, _results_class, _wrapper = _OPTIONS, CopulaMPLResults, CopulaMPLResultsWrapper
+
     def __init__(
         self,
         endog: Any,
@@ -124,67 +113,8 @@ class CopulaMPL(LikelihoodMethods):
         )
 
     def _assemble(self, problem: Problem) -> None:
-        self._problem, table = problem, problem.table
-        self.family, self.rotation, self.corr, self.df = problem.spec
-        self.pobs, self.missing, self.nobs = problem.scheme, problem.missing, problem.nobs
-        self.ties = problem.ties
-        super().__init__(table.labelled(table.values.T, table.index))
-        self.exog, self.data.xnames = table.exog, problem.param_names
-        self.data.ynames = ", ".join(table.names)
-        self.data.missing_row_idx = (
-            [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
-        )
-        self._data_attr.extend(["_problem.rows", "data.missing_row_idx"])
-
-    @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        *,
-        family: str | Family,
-        eval_env: Any = 0,
-        **options: Any,
-    ) -> CopulaMPL:
-        """Create a model from a formula such as ``"a + np.log(b) ~ crisis + vix"``.
-
-        Parameters
-        ----------
-        formula : str
-            The variables, joined by ``+``, and then the regressors as in statsmodels, or ``~ 1``.
-            ``I(a / b)`` computes and ``Q("a name")`` quotes. The terms run as Python code.
-        data : DataFrame or mapping
-            The columns that the formula names.
-        subset : array_like, optional
-            Row labels or a mask, as for ``data.loc``.
-        family : str or Family
-            As for `CopulaMPL`.
-        eval_env : int, mapping or patsy's EvalEnvironment, default 0
-            Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
-        **options
-            The other keywords of `CopulaMPL`. `weights`, `strata` and each flag may also name a
-            column of `data`.
-        """
-        eval_env = 0 if eval_env is None else eval_env
-        namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
-        if isinstance(eval_env, int) and eval_env >= 0:
-            caller = inspect.stack(0)[eval_env + 1].frame
-            namespace = {**caller.f_globals, **caller.f_locals}
-        frame = formulas.Frame(data, subset)
-        if options.get("exog") is not None:
-            raise TypeError("from_formula takes its regressors from the right side, not from exog.")
-        endog, right_side, options["exog"] = frame.split(formula, namespace)
-        options |= {
-            name: frame.row_values(name, options[name])
-            for name in RowValues._fields
-            if name in options and name != "exog"
-        }
-        model = cls(endog, family, **options)
-        if model._problem.regressors is not None:
-            model._problem.regressors = model._problem.regressors._replace(right_side=right_side)
-        model.formula = formula
-        return model
+        super()._assemble(problem)
+        self.pobs, self.ties = problem.scheme, problem.ties
 
     @property
     def pseudo_obs(self) -> Any:
@@ -204,7 +134,7 @@ class CopulaMPL(LikelihoodMethods):
         use_t: bool | None = False,
         warn_convergence: bool = True,
         **options: Any,
-    ) -> CopulaMPLResultsWrapper:
+    ) -> Any:
         """Estimate the parameters.
 
         Parameters
@@ -246,55 +176,21 @@ class CopulaMPL(LikelihoodMethods):
         BoundaryWarning, ConvergenceWarning, HessianInversionWarning, RepairWarning
             Each also becomes a note in the summary.
         """
-        problem, method = self._problem, method_name(method)
-        own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
-        options = {
-            key: value
-            for key, value in options.items()
-            if key not in _WITHOUT_EFFECT and (key not in ("callback", "retall") or value)
-        }
-        reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
+        method = method_name(method)
         cov_type = cov_type_name(cov_type, method in MEASURES, (*INDEPENDENT_ROWS, *DEPENDENT_ROWS))
-        cov_options = read_options(cov_type, cov_kwds, problem.table)
-        estimate, report = fitting.estimate(problem, method, start_params, maxiter, disp, options)
-        self._check_likelihood_is_ours(estimate.params[0])
-        use_t = bool(cov_options.pop("use_t", None) or use_t)
-        fit, found = fitting.record(problem, estimate, method, cov_type, cov_options, report)
-        for message, category in found:
-            if warn_convergence or category is not ConvergenceWarning:
-                warn(message, category)
-        return CopulaMPLResultsWrapper(CopulaMPLResults(self, fit, use_t))
-
-    def _get_init_kwds(self) -> dict[str, Any]:
-        # These go with `endog`, which holds the remaining rows and no names.
-        weights, strata, censoring = self._problem.table.design
-        flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
-        given = {
-            "exog": self.exog,
-            "weights": None if weights is None else weights[0].copy(),
-            "strata": None if strata is None else strata[0].copy(),
-            "censored": {j: own > 0 for j, own in flags if own.max() > 0} or None,
-            "left_censored": {j: own < 0 for j, own in flags if own.min() < 0} or None,
-        }
-        return {name: getattr(self, name) for name in _OPTIONS} | {
-            name: value for name, value in given.items() if value is not None
-        }
-
-    def __getstate__(self) -> storage.State:
-        state = pack_problem(self._problem) | {"param_names": list(self.exog_names)}
-        return storage.pack(**state, formula=getattr(self, "formula", None))
-
-    def __setstate__(self, state: storage.State) -> None:
-        state = storage.unpack(state)
-        self._assemble(unpack_problem(state))
-        if state["formula"] is not None:
-            self.formula = state["formula"]
-        if state["data"] is None:
-            self._problem.rows = self.endog = self.data.endog = self.data.orig_endog = None
+        return self._fit(
+            start_params,
+            method,
+            cov_type,
+            cov_kwds,
+            disp,
+            maxiter,
+            use_t,
+            warn_convergence,
+            options,
+        )
 
 
-def results_of(fit: Fit) -> CopulaMPLResultsWrapper:
-    """Return the results, with a model, of a problem that was solved without one."""
-    model = CopulaMPL.__new__(CopulaMPL)
-    model._assemble(fit.problem)
-    return CopulaMPLResultsWrapper(CopulaMPLResults(model, fit))
+def results_of(fit: Fit) -> Any:
+    """Return the results of a problem that was solved without a model."""
+    return CopulaMPL._results(fit)

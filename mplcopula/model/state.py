@@ -6,10 +6,13 @@ import numpy as np
 
 from mplcopula._support.storage import State
 from mplcopula.data.labels import pack_index, unpack_index
+from mplcopula.data.margins import observations, unpack_margin
 from mplcopula.data.ranked import Counts, Ranked
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
 from mplcopula.estimation.design import Design
+from mplcopula.estimation.parametric.samples import JointSample
+from mplcopula.estimation.sample import Sample
 from mplcopula.families.registry import FamilySpec, specify
 from mplcopula.inference.problem import Problem
 
@@ -26,8 +29,11 @@ def pack_problem(problem: Problem) -> State:
         "labels": pack_index(problem.labels),
         "param_names": problem.param_names,
         "nobs": problem.nobs,
+        "margins": [margin.pack() for margin in problem.margins],
         "regressors": problem.regressors and problem.regressors.pack(),
-        "data": None if problem.rows is None else _pack_table(problem.table),
+        "data": None
+        if problem.rows is None
+        else _pack_table(problem.table) | _pack_columns(problem.sample),
     }
 
 
@@ -41,6 +47,17 @@ def _pack_table(table: Table) -> State:
         "design": table.design._asdict(),
         "strata": pack_index(table.strata),
         "exog": table.exog,
+    }
+
+
+def _pack_columns(sample: Sample) -> State:
+    if not isinstance(sample, JointSample):
+        return {}
+    return {
+        "columns": [
+            {"designs": own.designs, "offset": own.offset, "trials": own.trials}
+            for own in sample.columns[0]
+        ]
     }
 
 
@@ -62,9 +79,14 @@ def unpack_problem(state: State) -> Problem:
         exog=data.get("exog"),
     )
     spec = specify(*(state[name] for name in FamilySpec._fields))
-    problem = Problem.of(
-        spec, Ranked.of(table, state["pobs"], state.get("ties", "average")), state["missing"]
-    )
+    margins = [unpack_margin(own) for own in state.get("margins", ())]
+    ranked = Ranked.of(table, "mean" if margins else state["pobs"], state.get("ties", "average"))
+    problem = Problem.of(spec, ranked, state["missing"])
+    if margins:
+        extras = data.get("columns") or [{}] * len(margins)
+        problem = problem.with_margins(
+            margins, [observations(table, j)._replace(**own) for j, own in enumerate(extras)]
+        )
     regressors = Regressors.unpack(state["regressors"]) if state.get("regressors") else None
     return replace(
         problem,

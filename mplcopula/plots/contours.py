@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
 from mplcopula.data.labels import column_position
 from mplcopula.estimation.sample import Sample
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
-from mplcopula.plots import canvas
 
 # The contours enclose these shares of the fitted probability.
 _SHARES = (0.95, 0.8, 0.5, 0.25)
@@ -38,6 +39,12 @@ def one_pair(problem: Problem, pair: Any) -> list[int]:
     if len(positions) != 2:
         raise ValueError("pair must name exactly two columns.")
     return positions
+
+
+def _family_label(kernel: Kernel) -> str:
+    """Name the fitted family, with its rotation."""
+    rotation = f", rotated {kernel.rotation}\N{DEGREE SIGN}" if kernel.rotation else ""
+    return f"{kernel.title} copula{rotation}"
 
 
 def _marks(sample: Sample, pair: list[int]) -> tuple[Array, Array, Array]:
@@ -83,7 +90,7 @@ def _scatter(ax: Any, points: Array, weights: Array, flags: Array, small: bool) 
 
 
 def _draw(fit: Fit, ax: Any, pair: list[int], normal: bool, small: bool) -> None:
-    u, weights, flags = _marks(fit.problem.sample, pair)
+    u, weights, flags = _marks(fit.placed(), pair)
     reach = max(np.abs(special.ndtri(u)).max() + 0.3, 3.0)
     z = np.linspace(-min(reach, 8), min(reach, 8), 71 if small else 161)
     nodes = special.ndtr(z) if normal else np.linspace(0.002, 0.998, len(z))
@@ -124,7 +131,7 @@ def plot_fit(fit: Fit, scale: str, pair: Any, ax: Any) -> Any:
     _draw(fit, ax, positions, normal, small=False)
     unit = "normal score" if normal else "pseudo-observation"
     x, y = (f"{problem.columns[j]} ({unit})" for j in positions)
-    canvas.label(ax, xlabel=x, ylabel=y, title=f"Fitted {canvas.family_label(problem.kernel)}")
+    canvas.label(ax, xlabel=x, ylabel=y, title=f"Fitted {_family_label(problem.kernel)}")
     return ax.figure
 
 
@@ -153,5 +160,5 @@ def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Any) -> Any:
         if a == 0:
             canvas.label(ax, ylabel=problem.columns[chosen[b]])
     unit = "normal scores" if normal else "pseudo-observations"
-    fig.suptitle(f"Fitted {canvas.family_label(problem.kernel)} ({unit})", **canvas.LITERAL)
+    fig.suptitle(f"Fitted {_family_label(problem.kernel)} ({unit})", **canvas.LITERAL)
     return fig

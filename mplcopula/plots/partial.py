@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.prediction import Prediction
-from mplcopula.plots import canvas
 
 _LABELS = {
     "tau": "Kendall's tau",

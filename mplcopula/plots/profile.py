@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from mplcopula._support import canvas
 from mplcopula._support.types import Array
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.newton import climb
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.link import link_interval
-from mplcopula.plots import canvas
 from mplcopula.report.tables import estimator_table
 
 

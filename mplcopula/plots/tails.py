@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from mplcopula._support import canvas
 from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
 from mplcopula.inference.fit import Fit
-from mplcopula.plots import canvas
 from mplcopula.plots.contours import one_pair
 
 
@@ -44,13 +44,15 @@ def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
 
 def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     """Draw the chance that one column is in a tail, given that the other is."""
-    problem = fit.problem
-    positions, (weights, strata, censoring) = one_pair(problem, pair), problem.sample.design
+    problem, sample = fit.problem, fit.placed()
+    positions, (weights, strata, censoring) = one_pair(problem, pair), sample.design
     if censoring is not None and censoring[positions].any():
         raise ValueError("Censoring hides which rows lie in a tail. Use plot(), which marks them.")
+    if problem.margins and sample.has_intervals:
+        raise ValueError("Discrete margins hide which rows lie in a tail. Use plot().")
     copula, nobs = fit.copula().marginal(positions), problem.nobs
     ends, weights = (
-        problem.sample.ends()[:, positions, 0],
+        sample.ends()[:, positions, 0],
         np.ones(nobs) if weights is None else weights[0],
     )
     # Under negative dependence the tails of interest are the two other corners.
@@ -59,7 +61,7 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     sizes = counts / nobs
 
     def fitted_cdf(points: Array) -> Any:
-        if not problem.sample.ranks.has_ties or problem.scheme == "none":
+        if not sample.ranks.has_ties or sample.scheme == "none":
             return copula.cdf(points)
         codes = np.zeros(nobs, dtype=int) if strata is None else strata[0]
         by_stratum = [

@@ -1,6 +1,7 @@
 """What a user must know about a fit. Each finding is a warning now and a summary note later."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,16 @@ from mplcopula.data.ranked import averaging_harms
 from mplcopula.data.screening import persistence
 from mplcopula.data.table import Table
 from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.parametric.estimator import JointEstimator
+from mplcopula.estimation.parametric.regression_margin import RegressionMargin
+from mplcopula.estimation.parametric.samples import JointSample
 from mplcopula.estimation.rank_correlation import spearman
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning, TiesWarning
 from mplcopula.inference.covariance import Covariance
 from mplcopula.inference.problem import Problem
+from mplcopula.report.margins import margin_faults
 from mplcopula.report.regression import lost_rows, moving_margins
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
@@ -36,6 +41,10 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     params, space = estimate.params[0], problem.space
     bounded = estimate.at_bound[0].nonzero()[0].tolist()
     unexplained = set(np.isnan(covariance.matrix.diagonal()).nonzero()[0].tolist())
+    faults = list(_margin_findings(problem))
+    yield from faults
+    if not estimate.converged[0] and any(fault.category is ConvergenceWarning for fault in faults):
+        return
     if estimate.runaway[0] and (lost := lost_rows(problem, estimate)):
         yield Finding(lost, ConvergenceWarning)
         bounded, unexplained = [], set()
@@ -55,6 +64,7 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             "Use method=None, raise maxiter, or try another family.",
             ConvergenceWarning,
         )
+        unexplained = set() if problem.margins else unexplained
     for i in bounded:
         if space.capped[i]:
             unexplained.discard(i)
@@ -80,8 +90,8 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     elif unexplained:
         yield Finding(
             "Standard errors are NaN: the Hessian is not negative definite at the estimate, or "
-            "the rows' influence values do not vary. conf_int(method='exact') and "
-            "conf_int(method='bootstrap') need neither.",
+            "the rows' influence values do not vary. The bootstrap needs neither, nor does "
+            "an exact interval.",
             HessianInversionWarning,
         )
     if estimate.inverted is not None and problem.ties == "interval":
@@ -100,8 +110,9 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             "repair. Pseudo-likelihood (method=None) needs no repair.",
             RepairWarning,
         )
-    yield from persistent_rows(problem.table, ranks, covariance.cov_type)
-    if moved := moving_margins(problem, covariance):
+    if not any(isinstance(margin, RegressionMargin) for margin in problem.margins):
+        yield from persistent_rows(problem.table, ranks, covariance.cov_type)
+    if moved := moving_margins(problem, params, covariance):
         yield Finding(moved, DataWarning)
     groups = covariance.options.get("n_groups")
     if (groups or ranks.nobs) <= len(params):
@@ -111,6 +122,22 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             "joint tests of many parameters are not valid. Consider corr='exchangeable'.",
             DataWarning,
         )
+
+
+def _margin_findings(problem: Problem) -> Iterator[Finding]:
+    estimator, sample = problem.estimator(), problem.sample
+    if isinstance(estimator, JointEstimator) and isinstance(sample, JointSample):
+        columns = zip(
+            problem.columns,
+            problem.margins,
+            sample.columns[0],
+            estimator.margins_alone(sample),
+            strict=True,
+        )
+        for name, margin, rows, alone in columns:
+            yield from starmap(
+                Finding, margin_faults(name, margin, rows, sample.design.weights, alone)
+            )
 
 
 def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:

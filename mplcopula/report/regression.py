@@ -1,10 +1,12 @@
 """What findings and summaries say about regressors."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
+from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink, TanhLink
 from mplcopula.core.regression import regression_link
 from mplcopula.estimation.estimate import Estimate
@@ -19,11 +21,11 @@ from mplcopula.report.rendering import formatted
 
 def lost_rows(problem: Problem, estimate: Estimate) -> str:
     """Say which rows have left the range of the first parameter, if that is the trouble."""
-    estimator = problem.estimator()
+    estimator, first = replace(problem, margins=()).estimator(), problem.margin_parameters
     if not isinstance(estimator, RegressionEstimator):
         return ""
     with np.errstate(all="ignore"):
-        low, high = estimator.rows_at_ends(problem.sample, estimate.params)[:, 0]
+        low, high = estimator.rows_at_ends(problem.sample, estimate.params[:, first:])[:, 0]
     axis, exog = problem.kernel.space.axes[0], problem.table.exog
     assert exog is not None
     # The coefficients that the other rows leave undetermined are those that run.
@@ -31,7 +33,7 @@ def lost_rows(problem: Problem, estimate: Estimate) -> str:
     sizes, axes = np.linalg.eigh(scaled[~(low | high)].T @ scaled[~(low | high)])
     free = np.abs(axes[:, sizes < 1e-12]).max(axis=1, initial=0) > 1e-3
     names = ", ".join(
-        repr(name) for name, runs in zip(problem.param_names, free, strict=False) if runs
+        repr(name) for name, runs in zip(problem.param_names[first:], free, strict=False) if runs
     )
     start = f"The coefficients{names and ' of '}{names} run to infinity, and are no estimates"
     if low.any() and axis.closed[0]:
@@ -46,11 +48,12 @@ def lost_rows(problem: Problem, estimate: Estimate) -> str:
     return ""
 
 
-def moving_margins(problem: Problem, covariance: Covariance) -> str:
+def moving_margins(problem: Problem, params: Array, covariance: Covariance) -> str:
     """Say which margins the regressors move too, if any."""
-    exog, sample = problem.table.exog, problem.sample
+    exog = problem.table.exog
     if exog is None:
         return ""
+    sample = problem.placed(params)
     moved = moved_margins(
         sample.ends()[:, :, 0], exog, sample.design, covariance.cov_type, covariance.options
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.inference.covariance import describe_dependence
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
 from mplcopula.report.regression import regression_notes
@@ -19,15 +20,6 @@ _VARIABLES_WIDTH = 24
 _TIES_NOTES = {
     "average": " Ties share their average position (ties='average').",
     "interval": " Each tie is the interval of its ranks (ties='interval').",
-}
-_COVARIANCE_NOTES = {
-    "rank": "Standard errors allow for the ranking, and assume independent rows.",
-    "rank-opg": "Standard errors allow for the ranking, and assume independent rows and that the "
-    "family is right.",
-    "nonrobust": "Standard errors ignore the ranking, and are usually too small.",
-    "HAC": "Standard errors allow for the ranking and for autocorrelation ({kernel} kernel, "
-    "{maxlags} lags).",
-    "cluster": "Standard errors allow for the ranking and for dependence within {n_groups} groups.",
 }
 
 
@@ -79,6 +71,8 @@ class Description:
 
 
 def _number(value: float, decimals: int) -> str:
+    if 1e4 <= abs(value) < 1e8:
+        return f"{value:.0f}"
     if value != 0 and not 10.0 ** (1 - decimals) <= abs(value) < 1e4:
         return formatted(value, f"%.{decimals - 1}g")
     return f"{value:.{decimals}f}"
@@ -115,7 +109,9 @@ def describe(
     variables = results.model.endog_names if yname is None else str(yname)
     notes = [
         *(regression_notes(fit, df) if fit.problem.regressors else ()),
-        *_test_notes(fit, names, letter),
+        *_test_notes(fit, names[fit.problem.margin_parameters :], letter),
+        *_covariance_notes(fit),
+        *_corner_notes(fit),
         *_interval_notes(fit.problem, method, limits),
         *fit.record.notes,
         *_data_notes(fit),
@@ -135,8 +131,7 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "Variables:": variables,
         "Family:": family,
         "Correlation:" if structured else "Rotation:": spec.corr if structured else spec.rotation,
-        "Estimator:": _ESTIMATORS[fit.inversion],
-        "Pseudo-obs.:": fit.problem.scheme,
+        **_estimator_facts(fit),
         "Covariance Type:": results.cov_type,
         "Converged:": results.converged,
         "On Boundary:": results.on_boundary,
@@ -155,6 +150,15 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
+
+
+def _estimator_facts(fit: Fit) -> dict[str, str]:
+    if fit.problem.margins:
+        return {
+            "Estimator:": "IFM" if fit.record.method == "ifm" else "ML",
+            "Margins:": "parametric",
+        }
+    return {"Estimator:": _ESTIMATORS[fit.inversion], "Pseudo-obs.:": fit.problem.scheme}
 
 
 def _span(values: Array) -> str:
@@ -177,23 +181,37 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
         pairs = zip(names, nulls, strict=True)
         tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
         yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
+    if fit.problem.margin_parameters:
+        yield "The margins' parameters are tested against 0, where that is inside their range."
     if np.isnan(fit.llr_pvalue()):
-        plain = fit.problem.regressors is None and fit.problem.counts.plain
+        plain = fit.problem.counts.plain and not (fit.problem.regressors or fit.problem.margins)
         yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
     elif record.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
-    note = _COVARIANCE_NOTES[
-        "rank" if record.cov_type == "rank-opg" and fit.inversion else record.cov_type
-    ]
-    if fit.problem.scheme == "none" and fit.inversion is None:
+
+
+def _covariance_notes(fit: Fit) -> Iterator[str]:
+    cov_type, options = fit.record.cov_type, fit.record.cov_kwds
+    known = fit.problem.scheme == "none" and fit.inversion is None
+    if known:
         yield "The margins are taken as known (pobs='none'), so there is no ranking to allow for."
-        if record.cov_type in DEPENDENT_ROWS:
-            yield note.replace("the ranking and for ", "").format(**record.cov_kwds)
-    else:
-        yield note.format(**record.cov_kwds)
-    if spec.rotation in (90, 270) and fit.problem.regressors is None:
+    margins = "" if known else "the margins' estimation" if fit.problem.margins else "the ranking"
+    if cov_type in DEPENDENT_ROWS:
+        allowed = " and for ".join(filter(None, [margins, describe_dependence(cov_type, options)]))
+        yield f"Standard errors allow for {allowed}."
+    elif cov_type == "nonrobust" and fit.problem.margins:
+        yield "Standard errors assume independent rows, and that the whole model is right."
+    elif cov_type == "nonrobust" and not known:
+        yield "Standard errors ignore the ranking, and are usually too small."
+    elif not known:
+        family = " and that the family is right" * (cov_type == "rank-opg" and not fit.inversion)
+        yield f"Standard errors allow for {margins}, and assume independent rows{family}."
+
+
+def _corner_notes(fit: Fit) -> Iterator[str]:
+    if fit.problem.spec.rotation in (90, 270) and fit.problem.regressors is None:
         with np.errstate(all="ignore"):
-            corners = kernel.corners(record.params)
+            corners = fit.problem.kernel.corners(fit.copula_params)
         for first, second in ((0, 1), (1, 0)):
             if corners[first, second] > 0:
                 a, b = (
@@ -217,7 +235,10 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     problem, counts = fit.problem, fit.problem.counts
     distinct = zip(problem.columns, counts.distinct, strict=True)
     tied = [f"{name} has {count}" for name, count in distinct if count < problem.nobs]
-    if tied:
+    if problem.margins:
+        margins = zip(problem.columns, problem.margins, strict=True)
+        yield f"Margins: {'; '.join(f'{name}, {margin.title}' for name, margin in margins)}."
+    elif tied:
         handling = "" if problem.scheme == "none" else _TIES_NOTES[fit.ties]
         yield f"There are ties: {', '.join(tied)} distinct values in {problem.nobs} rows.{handling}"
     censored = [
@@ -226,7 +247,8 @@ def _data_notes(fit: Fit) -> Iterator[str]:
         if count
     ]
     if censored:
-        yield f"Censored values: {', '.join(censored)}. Margins are Kaplan-Meier curves."
+        curves = "" if problem.margins else " Margins are Kaplan-Meier curves."
+        yield f"Censored values: {', '.join(censored)}.{curves}"
     if counts.strata > 1:
         yield f"Values are ranked within {counts.strata} strata."
     if counts.effective_rows is not None:

@@ -52,13 +52,13 @@ class CopulaResults(IntervalMethods, RegressionMethods, PlotMethods):
         self._fit.needs_no_regressors("There is no one value of tau")
         kernel, columns = self._fit.problem.kernel, self._fit.problem.columns
         method = choose("method", method, INTERVAL_OPTIONS)
-        if method != "link" and len(self.params) > 1:
+        if method != "link" and len(self._fit.copula_params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
-        limits = self.conf_int(alpha, method, **options)
+        limits = self.conf_int(alpha, method, **options)[self._fit.problem.margin_parameters :]
         tables = measures.pair_tables(
             kernel,
-            self.params,
-            self.normalized_cov_params,
+            self._fit.copula_params,
+            self._fit.copula_cov,
             self._critical_value(alpha),
             limits if len(limits) == 1 else None,
         )
@@ -73,13 +73,13 @@ class CopulaResults(IntervalMethods, RegressionMethods, PlotMethods):
 
     @property
     def llnull(self) -> float:
-        """The log-likelihood of independence, which is zero."""
-        return 0.0
+        """The log-likelihood of independence, which for ranks is zero."""
+        return self._fit.record.llnull
 
     @property
     def llr(self) -> float:
-        """The pseudo-likelihood ratio statistic against independence, 2 `llf`."""
-        return 2 * self.llf
+        """The likelihood ratio statistic against independence, 2 (`llf` - `llnull`)."""
+        return 2 * (self.llf - self.llnull)
 
     @property
     def llr_pvalue(self) -> float:

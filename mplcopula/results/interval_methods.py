@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support.arguments import (
     choose,
@@ -14,10 +17,15 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
+from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.estimator import method_name
+from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference import bootstrap
+from mplcopula.inference.fit import Fit
 from mplcopula.inference.link import link_interval
+from mplcopula.inference.problem import Problem
+from mplcopula.results.recording import record
 from mplcopula.results.statsmodels_contract import StandardResults
 
 INTERVAL_OPTIONS = {
@@ -82,6 +90,9 @@ class IntervalMethods(StandardResults):
                 choose("parameter", name, names)
         return [names.index(name) if isinstance(name, str) else name for name in wanted]
 
+    def _method_name(self, method: Any) -> str | None:
+        return method_name(method)
+
     def _exact_interval(self, alpha: float, **options: Any) -> Array:
         raise ValueError("The exact method needs a fit to ranks. Use method='link' or 'bootstrap'.")
 
@@ -97,8 +108,9 @@ class IntervalMethods(StandardResults):
         block_length: int | None = None,
         n_jobs: int = 1,
         progress: bool = False,
+        statistic: Callable[[Any], Any] | None = None,
     ) -> tuple[Array, Array, Array]:
-        """Refit the model to resamples, ranking each anew.
+        """Refit the model to resamples, with their own ranks or margins.
 
         Parameters
         ----------
@@ -123,14 +135,17 @@ class IntervalMethods(StandardResults):
             Workers, through joblib. The results do not depend on it.
         progress : bool, default False
             Show a tqdm bar.
+        statistic : callable, optional
+            Takes each resample's results, with its margins refitted, and returns a number or an
+            array. Its values then take the place of the estimates, and are not stored.
 
         Returns
         -------
         mean, std : ndarray
             Of the estimates.
-        estimates : ndarray of shape (nrep, k)
+        estimates : ndarray of shape (nrep, k), or nrep times the statistic's
         """
-        fitted = self._fit.fitted(method_name(method))
+        fitted = self._fit.fitted(self._method_name(method))
         default = {"HAC": "block", "cluster": "cluster"}.get(self.cov_type, "row")
         scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
         if scheme == "row":
@@ -138,11 +153,21 @@ class IntervalMethods(StandardResults):
         elif scheme == "parametric":
             self._fit.simulable("The parametric bootstrap", "scheme='row'")
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
-        found = fitted.replicate(
-            partial(bootstrap.refit, fitted, draw), nrep, rng, n_jobs, progress or bool(disp)
-        )
+        batch = partial(bootstrap.refit, fitted, draw)
+        if statistic is not None:
+            shape = np.shape(statistic(self.model._results(self._fit)))
+            measure = partial(
+                _statistic_of,
+                statistic,
+                self.model._results,
+                self._fit.problem,
+                fitted.estimator.method,
+            )
+            batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
+        found = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
         estimates, runaway = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
-        usable = np.isfinite(estimates).all(axis=1)
+        usable = ~np.isnan(estimates).all(axis=1)
+        estimates = estimates if statistic is None else estimates.reshape(nrep, *shape)
         if not usable.all() or runaway:
             warn(
                 f"Of {nrep} resamples, {(~usable).sum()} had a constant column or no maximum and "
@@ -150,6 +175,23 @@ class IntervalMethods(StandardResults):
                 "mean and standard deviation, but not percentile intervals.",
                 DataWarning,
             )
-        if store:
+        if store and statistic is None:
             self.bootstrap_results = estimates
         return estimates[usable].mean(axis=0), estimates[usable].std(axis=0), estimates
+
+
+def _statistic_of(
+    statistic: Callable[[Any], Any],
+    results_of: Callable[[Fit], Any],
+    problem: Problem,
+    method: str | None,
+    sample: Sample,
+    rows: Array | None,
+    estimate: Estimate,
+    rng: np.random.Generator,
+) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data themselves
+        return statistic(
+            results_of(record(problem.resampled(sample, rows, rng), estimate, method)[0])
+        )

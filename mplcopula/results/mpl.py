@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from scipy import stats
 from statsmodels.base import wrapper
 
 from mplcopula._support.arguments import (
@@ -12,18 +14,24 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
+from mplcopula.data.margins import by_column, observations, read_margin
 from mplcopula.distribution.empirical_margins import EmpiricalMargins
+from mplcopula.distribution.joint import JointDistribution, joint
+from mplcopula.estimation.parametric.scipy_margin import is_frozen
+from mplcopula.estimation.parametric.search import fit_margin
 from mplcopula.exceptions import TiesWarning, warn
 from mplcopula.inference import goodness, independence
 from mplcopula.inference.belt import Belt
 from mplcopula.inference.monte_carlo import MonteCarloTest
+from mplcopula.report.margins import margin_faults
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import ResultsWrapper
+from mplcopula.results.plot_methods import RankPlotMethods
 
 __all__ = ["CopulaMPLResults"]
 
 
-class CopulaMPLResults(CopulaResults):
+class CopulaMPLResults(CopulaResults, RankPlotMethods):
     """A fitted copula, as `CopulaMPL.fit` returns it.
 
     It has statsmodels' usual members: ``params``, ``bse``, ``cov_params()``, ``llf``, ``aic``,
@@ -118,6 +126,7 @@ class CopulaMPLResults(CopulaResults):
         Each column goes through its empirical quantiles, so only observed values occur; ordered
         categories come as their labels. With ``pobs="none"`` the margins are uniform. The margins
         follow any weights and censoring, and strata are drawn in proportion to their weight.
+        For values beyond the data, use `joint_distribution`.
 
         Parameters
         ----------
@@ -152,6 +161,49 @@ class CopulaMPLResults(CopulaResults):
         """
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
         return self._margins(stratum).probability(self.get_distribution(exog), levels, upper)
+
+    def joint_distribution(self, margins: Any = None, *, exog: Any = None) -> JointDistribution:
+        """Join the fitted copula with parametric margins, which reach beyond the data.
+
+        Parameters
+        ----------
+        margins : list or mapping
+            One for each column, as for `CopulaML`. A family is fitted to its column alone, with
+            any weights and censoring; a frozen distribution is used as it is. With
+            ``pobs="none"`` the default is uniform.
+        exog : optional
+            One row of the regressors, if the fit has any.
+        """
+        problem, copula = self._fit.problem, self.get_distribution(exog)
+        if margins is None and problem.scheme != "none":
+            raise ValueError(
+                "Ranks say nothing about the margins. Pass margins=, such as [stats.genextreme, "
+                "stats.gamma(2)], or fit the whole model with CopulaML."
+            )
+        items = (
+            [stats.uniform()] * copula.dim
+            if margins is None
+            else by_column(margins, problem.columns, problem.labels)
+        )
+        frozen = [
+            item if is_frozen(item) else self._fitted_margin(item, j)
+            for j, item in enumerate(items)
+        ]
+        return joint(copula, frozen, problem.labels, problem.rows and problem.table.values)
+
+    def _fitted_margin(self, item: Any, column: int) -> Any:
+        table = self._fit.problem.table
+        if table.design.strata is not None:
+            raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
+        margin, rows = read_margin(item, table, column), observations(table, column)
+        with np.errstate(all="ignore"):
+            alone = fit_margin(margin, rows, table.design.weights)
+        for message, category in margin_faults(
+            table.names[column], margin, rows, table.design.weights, alone
+        ):
+            warn(message, category)
+        family, keywords = margin.law(alone.params[0].tolist())
+        return family(**keywords)
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         return EmpiricalMargins(self._fit.problem.table, self._fit.problem.sample, stratum)

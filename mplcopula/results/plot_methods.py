@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from mplcopula.plots import canvas, contours, partial, profile, tails
+from mplcopula._support import canvas
+from mplcopula.plots import contours, partial, profile, tails
 from mplcopula.results.statsmodels_contract import StandardResults
 
 
@@ -35,6 +36,36 @@ class PlotMethods(StandardResults):
         """Draw `plot` for every pair of `columns`, by default all, in a grid on `fig`."""
         return contours.plot_pairs(self._fit, scale, columns, fig)
 
+    def plot_tails(self, *, pair: Any = None, ax: Any = None) -> Any:
+        """Plot empirical against fitted tail concentration for a `pair` of columns.
+
+        Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
+        ends are the tail coefficients. The band shows where a sample of the fitted copula would
+        lie, point by point and for large n; it is not a test. With ties, both curves spread each
+        tied row evenly over its ranks.
+        """
+        return tails.plot_tails(self._fit, pair, ax)
+
+    def plot_partial(
+        self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Any = None
+    ) -> Any:
+        """Plot the dependence against one regressor, with its interval.
+
+        Parameters
+        ----------
+        name : str
+            A variable of the formula, which then moves in all its terms; or a column of ``exog``.
+            The others stay at their medians, and factors at their commonest level.
+        which, alpha
+            As for `get_prediction`.
+        ax : Axes, optional
+        """
+        return partial.plot_partial(self._fit, name, which, alpha, self._df(), ax)
+
+
+class RankPlotMethods(PlotMethods):
+    """The plots that only a fit to ranks has."""
+
     def plot_profile(
         self,
         param: str | int | None = None,
@@ -65,37 +96,11 @@ class PlotMethods(StandardResults):
             self._fit, index, limits, f"{100 * (1 - alpha):g}% {method} interval", ax
         )
 
-    def plot_tails(self, *, pair: Any = None, ax: Any = None) -> Any:
-        """Plot empirical against fitted tail concentration for a `pair` of columns.
-
-        Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
-        ends are the tail coefficients. The band shows where a sample of the fitted copula would
-        lie, point by point and for large n; it is not a test. With ties, both curves spread each
-        tied row evenly over its ranks.
-        """
-        return tails.plot_tails(self._fit, pair, ax)
-
     def plot_estimators(
         self, param: str | int | None = None, alpha: float = 0.05, *, ax: Any = None
     ) -> Any:
         """Plot the estimates of `compare_estimators` for one parameter, with link intervals."""
         return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
-
-    def plot_partial(
-        self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Any = None
-    ) -> Any:
-        """Plot the dependence against one regressor, with its interval.
-
-        Parameters
-        ----------
-        name : str
-            A variable of the formula, which then moves in all its terms; or a column of ``exog``.
-            The others stay at their medians, and factors at their commonest level.
-        which, alpha
-            As for `get_prediction`.
-        ax : Axes, optional
-        """
-        return partial.plot_partial(self._fit, name, which, alpha, self._df(), ax)
 
     def plot_diagnostics(self, *, pair: Any = None, fig: Any = None) -> Any:
         """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page.

@@ -20,9 +20,9 @@ from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
-from mplcopula.model import fitting
 from mplcopula.model.mpl import results_of
 from mplcopula.report.rendering import NOT_AVAILABLE
+from mplcopula.results.recording import record
 from mplcopula.selection.cross_validation import Folds
 
 __all__ = ["Selection", "select_copula"]
@@ -131,7 +131,7 @@ def select_copula(
         row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
         try:
             problem = Problem.of(spec, ranked, missing).checked()
-            solved, found = fitting.record(problem, problem.estimator().fit(sample))
+            solved, found = record(problem, problem.estimator().fit(sample))
             fit = results_of(solved)
             row |= _describe(fit, solved, splits)
         except (ValueError, ArithmeticError) as error:

@@ -6,7 +6,8 @@ function, P(V > m), against another, and sums over a grid bound it from both sid
 """
 
 from abc import abstractmethod
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -19,7 +20,7 @@ from mplcopula.families.archimedean.generators import MAX_DIM
 from mplcopula.numerics.quadrature import tanh_sinh
 
 # Inclusion-exclusion is used while it is quick, and keeps this many digits.
-_FEW_COLUMNS, _KEPT = 12, 1e-7
+FEW_COLUMNS, _KEPT = 12, 1e-7
 # The gap between the two bounds. Their mean is far closer.
 _GAP = 2e-3
 
@@ -44,20 +45,39 @@ class FrailtyKernel(FormulaKernel):
         if theta == self.space.independence[0]:
             return Probability(ubar.prod(axis=0), np.zeros(u.shape[1]))
         result = Probability(np.zeros(u.shape[1]), np.ones(u.shape[1]))
-        if self.dim <= _FEW_COLUMNS:
+        if self.dim <= FEW_COLUMNS:
             result = super().survival(points, params)
         for row in np.flatnonzero(result.error > _KEPT * result.value):
             log_t = self.log_inverse_generator(u[:, row], ubar[:, row], theta)
-            result.value[row], result.error[row] = self._integrate(log_t, theta)
+            result.value[row], result.error[row] = self._integrate(
+                partial(_largest_ratio_cdf, log_t), -log_t.min(), theta
+            )
         return result
 
-    def _integrate(self, log_t: Array, theta: float) -> tuple[float, float]:
+    def kendall_survival(self, t: Array, params: Array) -> Array:
+        """Return P(C(U) > t), which is P(V s > G) for s = psi^-1(t) and a Gamma(dim) variable G."""
+        if params[0] == self.space.independence[0]:
+            return np.asarray(special.gammainc(self.dim, -np.log(t)))
+
+        def above(log_s: float) -> float:
+            return self._integrate(
+                lambda log_m: special.gammainc(self.dim, np.exp(log_m + log_s)),
+                2 - log_s,
+                params[0],
+            )[0]
+
+        return np.array([above(log_s) for log_s in self.log_inverse_generator(t, 1 - t, params[0])])
+
+    def _integrate(
+        self, cdf: Callable[[Array], Array], centre: float, theta: float
+    ) -> tuple[float, float]:
+        """Return P(V > M) with an error bound, from the cdf of log(M), which rises at `centre`."""
+
         def both(log_m: Array) -> Array:
-            below = np.prod(-np.expm1(-np.exp(log_m + log_t[:, None])), axis=0)
-            return np.array([below, self.frailty_sf(log_m, theta)])
+            return np.array([cdf(log_m), self.frailty_sf(log_m, theta)])
 
         # Over this range the cdf of M rises from 0 to 1, in floats.
-        nodes = np.r_[-750, np.linspace(-60, 4, 65)] - log_t.min()
+        nodes = np.r_[-750, np.linspace(-60, 4, 65)] + centre
         values = both(nodes)
         for _ in range(80):
             rise = np.diff(values[0])
@@ -71,6 +91,10 @@ class FrailtyKernel(FormulaKernel):
                 np.insert(values, wide + 1, both(new), 1),
             )
         return float(value), float(gaps.sum() / 2)
+
+
+def _largest_ratio_cdf(log_t: Array, log_m: Array) -> Array:
+    return np.asarray(np.prod(-np.expm1(-np.exp(log_m + log_t[:, None])), axis=0))
 
 
 def gamma_sf(log_v: Array, shape: float) -> Array:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from mplcopula._support.arguments import optional_import
-from mplcopula.core.kernel import Kernel
 
 # Three of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
 MODEL, DATA, CENSORED = "#D55E00", "#0072B2", "#009E73"
@@ -33,9 +32,3 @@ def label(ax: Any, **texts: str) -> None:
     """Set the ``xlabel``, ``ylabel`` or ``title``."""
     for part, text in texts.items():
         getattr(ax, f"set_{part}")(text, **LITERAL)
-
-
-def family_label(kernel: Kernel) -> str:
-    """Name the fitted family, with its rotation."""
-    rotation = f", rotated {kernel.rotation}\N{DEGREE SIGN}" if kernel.rotation else ""
-    return f"{kernel.title} copula{rotation}"

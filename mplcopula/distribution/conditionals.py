@@ -1,0 +1,140 @@
+"""The law of some columns when others are known, or lie in an interval.
+
+A place is a pair (u, 1 - u) on the first axis.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.mean_density import over_rectangle, over_strip
+from mplcopula.core.points import Points, strictly_inside
+from mplcopula.core.rotation import unrotated
+from mplcopula.families.archimedean.frailty import FrailtyKernel
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.numerics.roots import invert_cdfs
+
+EVENTS = ("equal", "below", "above")
+BOTTOM = np.array([[0.0], [1.0]])
+
+
+def event_ends(place: Array, event: str) -> tuple[Array, Array]:
+    """Return the interval in which the event puts a column."""
+    bottom = np.broadcast_to(BOTTOM, place.shape)
+    return bottom if event == "below" else place, 1 - bottom if event == "above" else place
+
+
+def quantile(
+    kernel: Kernel, params: Array, given: int, q: Array, lower: Array, upper: Array
+) -> Array:
+    """Return quantiles of a pair's other column when column `given` lies between two places."""
+    turn = slice(None, None, 1 - 2 * given)
+    if np.array_equal(lower, upper):
+        points = Points(*np.stack([lower, np.array([q, 1 - q])][turn], axis=1)[:, :, None])
+        return np.asarray(kernel.conditional_quantile(points, params[None], given)[0])
+
+    def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+        place, own = np.array([v, vbar]), np.tile(params, (len(rows), 1))
+        ends = lower[:, rows], upper[:, rows]
+        low, high = (
+            np.array(pair[turn]) for pair in zip(ends, event_ends(place, "below"), strict=True)
+        )
+        cdf = v * np.exp(over_rectangle(kernel, own, low, high))
+        return np.minimum(cdf, 1), np.exp(over_strip(kernel, own, 1 - given, place, *ends))
+
+    return invert_cdfs(law, special.logit(q), special.logit(q))
+
+
+def sample(
+    kernel: Kernel, params: Array, known: Mapping[int, Array], rng: np.random.Generator
+) -> Array:
+    """Draw the other columns, given places of shape (2, size); return all, as (columns, size)."""
+    size, rest = (
+        len(next(iter(known.values()))[0]),
+        [j for j in range(kernel.dim) if j not in known],
+    )
+    draws, places = np.empty((kernel.dim, size)), np.stack(list(known.values()), axis=1)
+    draws[list(known)], base = places[0], unrotated(kernel)
+    if not rest or not size:
+        return draws
+    if kernel.dim == 2:
+        draws[rest[0]] = quantile(
+            kernel,
+            params,
+            1 - rest[0],
+            strictly_inside(rng.random(size)),
+            places[:, 0],
+            places[:, 0],
+        )
+    elif isinstance(kernel, Elliptical):
+        draws[rest] = _elliptical(kernel, params, list(known), rest, places, rng)
+    elif isinstance(base, FrailtyKernel):
+        turn = slice(None, None, -1 if kernel.rotation else 1)
+        draws[rest] = _archimedean(base, params, places[turn], rng)[turn][0]
+    else:
+        raise NotImplementedError(f"In more than two columns, {kernel.title} has no sampler.")
+    return strictly_inside(draws)
+
+
+def _elliptical(
+    kernel: Elliptical,
+    params: Array,
+    known: list[int],
+    rest: list[int],
+    places: Array,
+    rng: np.random.Generator,
+) -> Array:
+    matrix, df = kernel.matrix(params), kernel.df(params)
+    x = kernel.quantiles(Points(*places[:, :, None]), params[None])[:, 0]
+    pull, across = np.linalg.solve(matrix[np.ix_(known, known)], x), matrix[np.ix_(rest, known)]
+    left = matrix[np.ix_(rest, rest)] - across @ np.linalg.solve(
+        matrix[np.ix_(known, known)], across.T
+    )
+    noise = np.linalg.cholesky(left) @ rng.standard_normal((len(rest), x.shape[1]))
+    if np.isinf(df[0]):
+        return np.asarray(special.ndtr(across @ pull + noise))
+    spread = np.sqrt((df + (x * pull).sum(axis=0)) / rng.chisquare(df + len(known), x.shape[1]))
+    return np.asarray(special.stdtr(df, across @ pull + spread * noise))
+
+
+def _archimedean(
+    kernel: FrailtyKernel, params: Array, places: Array, rng: np.random.Generator
+) -> Array:
+    """Add one column at a time, and return the places of the new ones."""
+    count = places.shape[1]
+    while places.shape[1] < kernel.dim:
+        q = strictly_inside(rng.random(places.shape[2:]))
+        v = strictly_inside(_next_column(kernel, params[None], places, q))
+        places = np.concatenate([places, np.array([v, 1 - v])[:, None]], axis=1)
+    return places[:, count:]
+
+
+def _next_column(kernel: FrailtyKernel, params: Array, places: Array, q: Array) -> Array:
+    """Invert the cdf of v given k columns, a ratio of the generator's k-th derivatives.
+
+    In densities, that ratio is h(v | u_1) c(C(u_1, v), u_2, ...) / c(u_1, u_2, ...).
+    """
+
+    def log_density(own: Array) -> Array:
+        if own.shape[1] == 1:
+            return np.zeros(own.shape[2])
+        return np.asarray(
+            type(kernel)(own.shape[1]).row_log_density(Points(*own[:, :, None]), params)[0]
+        )
+
+    pair, base = kernel.bivariate(), log_density(places)
+
+    def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+        own, new = places[..., rows], np.array([v, vbar])[:, None]
+        first = Points(*np.concatenate([own[:, :1], new], axis=1)[:, :, None])
+        joint = strictly_inside(pair.cdf(first, params))
+        merged = np.concatenate([np.array([joint, 1 - joint]), own[:, 1:]], axis=1)
+        cdf = pair.conditional(first, params, 0)[0] * np.exp(log_density(merged) - base[rows])
+        return np.clip(cdf, 0, 1), np.exp(
+            log_density(np.concatenate([own, new], axis=1)) - base[rows]
+        )
+
+    return invert_cdfs(law, special.logit(q), np.log(places[0] / places[1]).mean(axis=0))

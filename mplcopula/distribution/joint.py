@@ -1,0 +1,396 @@
+"""A copula with known margins: a distribution on the data's own scale."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mplcopula._support import storage
+from mplcopula._support.arguments import choose, generator, whole_number
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.cell_likelihood import cell_likelihood
+from mplcopula.core.cells import Cells
+from mplcopula.core.points import strictly_inside
+from mplcopula.core.rotation import survival_kernel
+from mplcopula.data.frames import as_pandas
+from mplcopula.data.labels import column_position, distinct_names, pack_index, unpack_index
+from mplcopula.distribution import conditionals, levels
+from mplcopula.distribution.copula import Copula, one_or_each
+from mplcopula.distribution.isoline_plot import plot_isolines
+from mplcopula.distribution.probability import any_above, probability
+from mplcopula.estimation.parametric.scipy_margin import (
+    frozen_parameters,
+    is_frozen,
+    pack_family,
+    unpack_family,
+)
+
+__all__ = ["JointDistribution"]
+
+_KINDS = {"and": "both exceeded", "or": "either exceeded", "kendall": "Kendall"}
+
+
+class JointDistribution:
+    """A copula joined with its margins.
+
+    A point `x` is an array whose last axis has one value a column, or a mapping, Series or frame
+    by name. In `cdf`, `sf` and the "and" and "or" periods, a column that is not named is left out.
+
+    Parameters
+    ----------
+    copula : Copula
+    margins : list or mapping
+        A frozen SciPy distribution for each column. A mapping gives the columns their names.
+
+    Examples
+    --------
+    >>> margins = {"peak": stats.gumbel_r(300, 80), "volume": stats.gamma(4, scale=20)}
+    >>> floods = JointDistribution(Copula("gumbel", 2.0), margins)
+    >>> float(floods.return_period({"peak": 600, "volume": 200}, "and").round(1))
+    122.0
+    """
+
+    def __init__(self, copula: Copula, margins: Sequence[Any] | Mapping[Any, Any]) -> None:
+        if not isinstance(copula, Copula):
+            raise TypeError(f"copula must be a Copula, not {type(copula).__name__}.")
+        labels = pd.Index(list(margins)) if isinstance(margins, Mapping) else None
+        self._assemble(
+            copula,
+            list(margins.values() if isinstance(margins, Mapping) else margins),
+            labels,
+            None,
+        )
+
+    def _assemble(
+        self, copula: Copula, margins: list[Any], labels: Any, data: Array | None
+    ) -> None:
+        if len(margins) != copula.dim:
+            raise ValueError(
+                f"The copula has {copula.dim} columns, but there are {len(margins)} margins."
+            )
+        self._names = (
+            [f"y{j + 1}" for j in range(copula.dim)] if labels is None else distinct_names(labels)
+        )
+        for name, margin in zip(self._names, margins, strict=True):
+            if not is_frozen(margin):
+                raise TypeError(f"The margin of {name!r} must be frozen, such as stats.norm(0, 1).")
+            if np.ndim(margin.support()[0]) or np.isnan(margin.support()[0]):
+                raise ValueError(
+                    f"The margin of {name!r} must have one valid value for each parameter."
+                )
+        self._copula, self._margins, self._labels, self._data = copula, margins, labels, data
+        self._kernel, self._params = copula._kernel, copula.params
+        self._discrete = [isinstance(margin.dist, stats.rv_discrete) for margin in margins]
+
+    @property
+    def copula(self) -> Copula:
+        """The copula."""
+        return self._copula
+
+    @property
+    def margins(self) -> Any:
+        """The frozen margins: a dict by name if the columns have distinct names, else a list."""
+        if self._labels is None or not self._labels.is_unique:
+            return list(self._margins)
+        return dict(zip(self._labels, self._margins, strict=True))
+
+    def marginal(self, columns: Sequence[Any]) -> JointDistribution:
+        """Return the distribution of two or more columns, which keep their order."""
+        chosen = sorted(map(self._position, columns))
+        labels, data = (
+            None if part is None else part[chosen] for part in (self._labels, self._data)
+        )
+        return joint(
+            self._copula.marginal(chosen), [self._margins[j] for j in chosen], labels, data
+        )
+
+    def _position(self, column: Any) -> int:
+        return column_position(column, self._names, self._labels, by_place=True)
+
+    def _read(self, x: Any, absent: float | None = None) -> tuple[Array, Any]:
+        """Return points as (columns, m), and a function that shapes m results like them."""
+        x = x if isinstance(x, Mapping) else as_pandas(x)
+        index = x.index if isinstance(x, pd.DataFrame) else None
+        named = isinstance(x, Mapping | pd.Series | pd.DataFrame)
+        if (
+            named
+            and (self._labels is None or list(x.keys()) != list(self._labels))
+            and (self._labels is not None or isinstance(x, Mapping))
+        ):
+            given = {self._position(name): value for name, value in x.items()}
+            if (
+                len(given) < len(x.keys())
+                or not given
+                or (absent is None and len(given) < len(self._names))
+            ):
+                raise ValueError(f"x must name each of the columns {self._names} once.")
+            columns: list[Any] = [given.get(j, absent) for j in range(len(self._names))]
+            x = np.stack(np.broadcast_arrays(*columns), -1)
+        elif isinstance(x, Mapping):
+            x = np.stack(np.broadcast_arrays(*x.values()), -1)
+        values = np.asarray(x, dtype=float)
+        if values.shape[-1:] != (len(self._names),) or np.isnan(values).any():
+            raise ValueError(f"x must have shape (m, {len(self._names)}) and no missing values.")
+
+        def shaped(result: Array) -> Any:
+            return (
+                result.reshape(values.shape[:-1])[()] if index is None else pd.Series(result, index)
+            )
+
+        return values.reshape(-1, len(self._names)).T, shaped
+
+    def _place(self, column: int, x: Array) -> Array:
+        return np.array([self._margins[column].cdf(x), self._margins[column].sf(x)])
+
+    def _places(self, x: Array) -> Array:
+        """Return u and 1 - u, each of shape (m, columns)."""
+        return np.stack([self._place(j, own) for j, own in enumerate(x)], axis=-1)
+
+    def _cell(self, column: int, x: Array) -> tuple[Array, Array]:
+        upper = self._place(column, x)
+        return self._place(column, x - 1) if self._discrete[column] else upper, upper
+
+    def _quantile(self, column: int, u: Array, ubar: Array) -> Array:
+        margin, result = self._margins[column], np.empty(u.shape)
+        result[u <= 0.5], result[u > 0.5] = margin.ppf(u[u <= 0.5]), margin.isf(ubar[u > 0.5])
+        return result
+
+    def _labelled(self, columns: Sequence[Array]) -> Any:
+        rows = np.column_stack(columns)
+        return rows if self._labels is None else pd.DataFrame(rows, columns=self._labels)
+
+    def logpdf(self, x: Any) -> Any:
+        """Return the log-density, which in a pair's discrete columns is a mass."""
+        values, shaped = self._read(x)
+        if any(self._discrete) and len(values) > 2:
+            raise NotImplementedError("With discrete margins, the density is available for pairs.")
+        parts = zip(self._margins, self._discrete, values, strict=True)
+        logs = np.sum(
+            [
+                (margin.logpmf if discrete else margin.logpdf)(own)
+                for margin, discrete, own in parts
+            ],
+            axis=0,
+        )
+        inside = values[:, logs > -np.inf]
+        if inside.size:
+            ends = np.stack([self._cell(j, own) for j, own in enumerate(inside)], axis=2)[
+                :, :, :, None
+            ]
+            wide = np.broadcast_to(np.reshape(self._discrete, (-1, 1, 1)), ends.shape[2:])
+            codes = np.broadcast_to(np.arange(inside.shape[1]), wide.shape)
+            cells = Cells(
+                np.where(wide, ends, np.maximum(ends, 1e-300)), wide, codes, any(self._discrete)
+            )
+            with np.errstate(all="ignore"):
+                logs[logs > -np.inf] += cell_likelihood(self._kernel, cells, None).log_density(
+                    self._params[None]
+                )[0]
+        return shaped(logs)
+
+    def pdf(self, x: Any) -> Any:
+        """Return the density."""
+        return np.exp(self.logpdf(x))
+
+    def cdf(self, x: Any) -> Any:
+        """Return the chance that all columns lie at or below `x`."""
+        values, shaped = self._read(x, np.inf)
+        return shaped(probability(self._kernel, self._params, *self._places(values)))
+
+    def sf(self, x: Any) -> Any:
+        """Return the chance that all columns lie above `x`."""
+        values, shaped = self._read(x, -np.inf)
+        return shaped(
+            probability(survival_kernel(self._kernel), self._params, *self._places(values)[::-1])
+        )
+
+    def rvs(self, n: int, rng: Seed = None, given: Mapping[Any, Any] | None = None) -> Any:
+        """Draw `n` rows, as a frame if the columns have names.
+
+        `given` maps known columns to their value, or to one value a row.
+        """
+        size, rng = whole_number("n", n, 0), generator(rng)
+        values = {
+            self._position(column): one_or_each(value, size)
+            for column, value in (given or {}).items()
+        }
+        if len(values) > 1 and any(self._discrete[j] for j in values):
+            raise NotImplementedError("A discrete column can be given only by itself.")
+        known = {}
+        for j, value in values.items():
+            lower, upper = self._event(j, value, "equal")
+            known[j] = lower + (upper - lower) * rng.random(size) if self._discrete[j] else lower
+        with np.errstate(all="ignore"):
+            u = (
+                conditionals.sample(self._kernel, self._params, known, rng)
+                if known
+                else self._copula.rvs(size, rng).T
+            )
+        return self._labelled(
+            [
+                values[j] if j in values else self._quantile(j, own, 1 - own)
+                for j, own in enumerate(u)
+            ]
+        )
+
+    def _event(self, column: int, value: Array, event: str) -> tuple[Array, Array]:
+        """Return the interval of (0, 1) in which the event puts a column, if it can happen."""
+        lower, upper = (
+            self._cell(column, value)
+            if event == "equal"
+            else conditionals.event_ends(self._place(column, value), event)
+        )
+        possible = (upper[0] > 0) & (lower[1] > 0)
+        if event == "equal" and self._discrete[column]:
+            possible = self._margins[column].pmf(value) > 0
+        if not possible.all():
+            relation = "equal to" if event == "equal" else event
+            raise ValueError(
+                f"Column {self._names[column]!r} cannot be {relation} {value[~possible][0]:g}."
+            )
+        return lower, upper
+
+    def _needs_pair(self, what: str) -> None:
+        if len(self._names) != 2:
+            raise ValueError(f"{what} are available for pairs. Select one with marginal().")
+
+    def conditional_ppf(self, q: Any, value: Any, given: Any = 0, event: str = "equal") -> Any:
+        """Return the `q`-quantile of one column of a pair, given the other.
+
+        Parameters
+        ----------
+        q : array_like
+            Strictly inside (0, 1).
+        value : array_like
+            On the scale of column `given`. It broadcasts against `q`.
+        given : name or position
+        event : {"equal", "below", "above"}
+            Whether that column equals `value`, lies at or below it (as for CoVaR), or above it.
+        """
+        self._needs_pair("Conditional quantiles")
+        given, event = self._position(given), choose("event", event, conditionals.EVENTS)
+        q, value = np.broadcast_arrays(np.asarray(q, dtype=float), np.asarray(value, dtype=float))
+        if not ((q > 0) & (q < 1)).all():
+            raise ValueError("q must lie strictly inside (0, 1).")
+        ends = self._event(given, value.ravel(), event)
+        with np.errstate(all="ignore"):
+            u = strictly_inside(
+                conditionals.quantile(self._kernel, self._params, given, q.ravel(), *ends)
+            )
+        return self._quantile(1 - given, u, 1 - u).reshape(q.shape)[()]
+
+    def _needs_continuous(self, what: str) -> None:
+        if any(self._discrete):
+            raise ValueError(f"{what} needs continuous margins.")
+
+    def kendall_function(self, t: Any) -> Any:
+        """Return K(t), the chance that the cdf at a random row is at most `t`."""
+        self._needs_continuous("Kendall's function")
+        return self._copula.kendall_function(t)
+
+    def return_period(self, x: Any, kind: str, interval: float = 1) -> Any:
+        """Return the mean time between events as severe as `x`.
+
+        Parameters
+        ----------
+        x : array_like or mapping
+        kind : {"and", "or", "kendall"}
+            All columns exceed `x`; any does; or the cdf at the event exceeds that at `x`.
+        interval : float, default 1
+            The mean time between rows: 1 year for annual maxima.
+        """
+        kind, interval = choose("kind", kind, _KINDS), _positive("interval", interval)
+        if kind == "and":
+            chance = self.sf(x)
+        elif kind == "or":
+            values, shaped = self._read(x, np.inf)
+            chance = shaped(any_above(self._kernel, self._params, *self._places(values)))
+        else:
+            self._needs_continuous("Kendall's return period")
+            values, shaped = self._read(x)
+            chance = shaped(levels.kendall_survival(self._kernel, self._params, self.cdf(values.T)))
+        with np.errstate(divide="ignore"):
+            return interval / chance
+
+    def isoline(self, period: float, kind: str, interval: float = 1, points: int = 200) -> Any:
+        """Return `points` rows along the curve of a pair's events that have a return period.
+
+        `kind` and `interval` are those of `return_period`. The first column rises or falls along
+        the curve. Rows in the same place correspond between fits, so that a bootstrap of them
+        gives a band.
+        """
+        self._needs_pair("Isolines")
+        self._needs_continuous("An isoline")
+        kind, count = choose("kind", kind, _KINDS), whole_number("points", points, 2)
+        chance = _positive("interval", interval) / _positive("period", period)
+        if not 1e-9 <= chance < 1:
+            raise ValueError("period must be longer than interval, and at most 1e9 times as long.")
+        if kind == "and":
+            places = levels.level_curve(
+                survival_kernel(self._kernel), self._params, np.log(chance), count
+            )[::-1]
+        else:
+            level = (
+                np.log1p(-chance)
+                if kind == "or"
+                else np.log(levels.kendall_level(self._kernel, self._params, chance))
+            )
+            places = levels.level_curve(self._kernel, self._params, level, count)
+        return self._labelled([self._quantile(j, *places[:, j]) for j in (0, 1)])
+
+    def plot_isolines(
+        self, periods: Any, kind: str, interval: float = 1, *, data: Any = None, ax: Any = None
+    ) -> Any:
+        """Plot isolines over `data`, by default those of the fit that this distribution is from.
+
+        Returns
+        -------
+        Figure
+        """
+        curves = {
+            period: np.asarray(self.isoline(period, kind, interval)).T
+            for period in np.ravel(periods).tolist()
+        }
+        rows = self._data if data is None else self._read(data)[0]
+        return plot_isolines(
+            curves, rows, self._names, f"Return periods, {_KINDS[kind.lower()]}", ax
+        )
+
+    def __repr__(self) -> str:
+        margins = ", ".join(
+            f"{name}: {margin.dist.name}"
+            for name, margin in zip(self._names, self._margins, strict=True)
+        )
+        return f"JointDistribution({self._copula!r}, {{{margins}}})"
+
+    def __getstate__(self) -> storage.State:
+        margins = [
+            (pack_family(margin.dist), storage.plain(frozen_parameters(margin)))
+            for margin in self._margins
+        ]
+        return storage.pack(
+            copula=self._copula, margins=margins, labels=pack_index(self._labels), data=self._data
+        )
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.unpack(state)
+        margins = [unpack_family(family)(**parameters) for family, parameters in state["margins"]]
+        self._assemble(state["copula"], margins, unpack_index(state["labels"]), state["data"])
+
+
+def joint(copula: Copula, margins: list[Any], labels: Any, data: Array | None) -> JointDistribution:
+    """Return a distribution that remembers the data, of shape (columns, rows), for its plots."""
+    result = JointDistribution.__new__(JointDistribution)
+    result._assemble(copula, margins, labels, data)
+    return result
+
+
+def _positive(argument: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{argument} must be a positive number, not {value!r}.")
+    return float(value)

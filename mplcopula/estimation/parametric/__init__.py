@@ -1,0 +1,1 @@
+"""Parametric margins, and their joint likelihood with a copula."""

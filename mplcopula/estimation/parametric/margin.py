@@ -1,0 +1,104 @@
+"""What a parametric margin must offer, and the cells that it gives its values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.core.parameters import Axis
+
+_TINY = 1e-300
+
+
+class Observations(NamedTuple):
+    """One column's rows. The last axis of each part runs over them."""
+
+    values: Array
+    flags: Array | None = None  # 1 where the true value is larger, -1 where it is smaller
+    # The regressors, of shape (p, n), of each argument that has some; they come first.
+    designs: tuple[Array, ...] = ()
+    offset: Array | None = None  # of the first argument
+    trials: Array | None = None  # of a binomial
+
+    def take(self, rows: Array | slice) -> "Observations":
+        """Select rows."""
+        values, flags, offset, trials = (
+            None if part is None else part[rows]
+            for part in (self.values, self.flags, self.offset, self.trials)
+        )
+        return Observations(
+            np.asarray(values),
+            flags,
+            tuple(design[:, rows] for design in self.designs),
+            offset,
+            trials,
+        )
+
+
+class Margin(ABC):
+    """A law with a few arguments. Each is a parameter, or a linear predictor of several."""
+
+    title: str
+    discrete: bool
+    has_corner = False  # in its log-density, at a place that a parameter moves
+    axes: list[Axis]  # one a parameter
+    sizes: list[int]  # how many of those make each argument
+
+    @abstractmethod
+    def law(self, arguments: Sequence[Array], rows: Observations) -> tuple[Any, dict[str, Any]]:
+        """Return a SciPy distribution and its keywords, which broadcast against the rows."""
+
+    @abstractmethod
+    def starts(self, rows: Observations, thorough: bool) -> list[Array]:
+        """Return parameters to climb from; `thorough` asks for others, after those have failed."""
+
+    @abstractmethod
+    def pack(self) -> State:
+        """Return plain values."""
+
+    def arguments(self, params: Array, rows: Observations) -> list[Array]:
+        """Return each argument: an array over the rows, or a number."""
+        parts = np.split(params, np.cumsum(self.sizes)[:-1]) if self.sizes else []
+        return [
+            own @ rows.designs[i] if i < len(rows.designs) else own[0]
+            for i, own in enumerate(parts)
+        ]
+
+    def tails(self, x: Array, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return the cdf at x, and one minus it."""
+        law, keywords = self.law(arguments, rows)
+        return np.array(np.broadcast_arrays(law.cdf(x, **keywords), law.sf(x, **keywords)))
+
+    def wide(self, rows: Observations) -> Array:
+        """Flag the rows whose cell is an interval."""
+        wide = np.full(rows.values.shape, self.discrete)
+        return wide if rows.flags is None else np.logical_or(wide, rows.flags)
+
+    def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return the log of the density or mass, as if nothing were censored."""
+        law, keywords = self.law(arguments, rows)
+        return np.asarray((law.logpmf if self.discrete else law.logpdf)(rows.values, **keywords))
+
+    def log_likelihood(self, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return each row's log-likelihood."""
+        if rows.flags is None:
+            return self.log_density(arguments, rows)
+        return self.evaluate(arguments, rows)[0]
+
+    def evaluate(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        """Return `log_likelihood`, and the cells' ends as (lower or upper, u or 1 - u, ...)."""
+        logs, upper = self.log_density(arguments, rows), self.tails(rows.values, arguments, rows)
+        lower = self.tails(rows.values - 1, arguments, rows) if self.discrete else upper
+        if rows.flags is not None:
+            larger, smaller = rows.flags > 0, rows.flags < 0
+            logs = np.where(larger, np.log(upper[1]), np.where(smaller, np.log(lower[0]), logs))
+            bottom = np.reshape([0.0, 1.0], (2, *[1] * (upper.ndim - 1)))
+            lower, upper = (
+                np.where(larger, upper, np.where(smaller, bottom, lower)),
+                np.where(smaller, lower, np.where(larger, 1 - bottom, upper)),
+            )
+        ends = np.array([lower, upper])
+        return logs, np.where(self.wide(rows), ends, np.maximum(ends, _TINY))

@@ -1,0 +1,123 @@
+"""Where to start a SciPy family's search, in any units. The data x are sorted."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+
+Parameters = dict[str, Any]
+
+_QUARTILES = np.array([0.2, 0.5, 0.8])
+
+
+def _l_moments(x: Array) -> tuple[float, float, float]:
+    """Return the first two L-moments and the L-skewness."""
+    n, below = len(x), np.arange(len(x))
+    centred = x - x.mean()
+    first = (centred * below).mean() / (n - 1)
+    second = (centred * below * (below - 1)).mean() / ((n - 1) * (n - 2))
+    return float(x.mean()), float(2 * first), float(3 * (second / first - 1))
+
+
+def from_moments(name: str, x: Array, held: Mapping[str, float]) -> list[Parameters]:
+    """Return the start of a family that has a good one: by L-moments (Hosking 1990), or moments."""
+    if name == "genextreme" and not held:
+        mean, spread, skewness = _l_moments(x)
+        z = 2 / (3 + skewness) - np.log(2) / np.log(3)
+        c = float(np.clip(7.859 * z + 2.9554 * z * z, -0.9, 0.7)) or 1e-6
+        scale = spread * c / (-np.expm1(-c * np.log(2)) * special.gamma(1 + c))
+        return [{"c": c, "loc": mean - scale * (1 - special.gamma(1 + c)) / c, "scale": scale}]
+    if name == "genpareto" and set(held) == {"loc"}:
+        mean, spread, _ = _l_moments(x - held["loc"])
+        c = float(np.clip(2 - mean / spread, -0.7, 0.9))
+        return [{"c": c, "scale": mean * (1 - c)}]
+    mean = max(x.mean() - held.get("loc", 0), 1e-3)
+    if name == "poisson":
+        return [{"mu": mean}]
+    if name == "nbinom":
+        p = held.get("p", min(mean / x.var(), 0.95))
+        n = held.get("n", mean * p / (1 - p))
+        return [{"n": n, "p": n / (n + mean)}]
+    return []
+
+
+def from_quantiles(
+    family: Any, x: Array, held: Mapping[str, float], shapes: Mapping[str, Array], count: int
+) -> list[Parameters]:
+    """Match three quantiles for each of some shapes, and return the `count` likeliest."""
+    given = {name: value for name, value in held.items() if name not in ("loc", "scale")}
+    grid = given | {name: values[:, None] for name, values in shapes.items()}
+    standard, target = np.atleast_2d(family.ppf(_QUARTILES, **grid)), np.quantile(x, _QUARTILES)
+    scale = (target[2] - target[0] or np.ptp(x)) / (standard[:, 2:] - standard[:, :1])
+    if "loc" in held:
+        scale = (
+            np.abs((target - held["loc"]).sum() / standard.sum(axis=1, keepdims=True))
+            if (standard > 0).all()
+            else scale
+        )
+    scale = held.get("scale", scale) + np.zeros((len(standard), 1))
+    found = covering(
+        family,
+        x,
+        held,
+        grid | {"loc": held.get("loc", target[1] - scale * standard[:, 1:2]), "scale": scale},
+    )
+    some = x[np.linspace(0, len(x) - 1, min(len(x), 200)).astype(int)]
+    heights = np.nan_to_num(family.logpdf(some, **found).sum(axis=1), nan=-np.inf)
+    return [
+        {name: np.broadcast_to(value, scale.shape)[best, 0] for name, value in found.items()}
+        for best in np.argsort(-heights, kind="stable")[:count]
+    ]
+
+
+def covering(family: Any, x: Array, held: Mapping[str, float], found: Parameters) -> Parameters:
+    """Move or stretch a law until its support holds all the data."""
+    loc, scale = found["loc"], found["scale"]
+    lower, upper = family.support(**found)
+    # Inside by a typical gap between the outermost values.
+    inner = max(min(len(x) // 4, 5), 1)
+    least, most = (
+        x[0] - max(x[inner] - x[0], 1e-3 * np.ptp(x)),
+        x[-1] + max(x[-1] - x[-1 - inner], 1e-3 * np.ptp(x)),
+    )
+    if "loc" in held and "scale" not in held:
+        stretches = [
+            np.where(outside, (end - loc) / (edge - loc), 1)
+            for outside, end, edge in ((lower >= x[0], least, lower), (upper <= x[-1], most, upper))
+        ]
+        return found | {
+            "scale": scale
+            * np.where(np.isfinite(stretches[0] * stretches[1]), stretches[0] * stretches[1], 1)
+        }
+    if "loc" not in held:
+        stretch = 1 if "scale" in held else np.maximum((most - least) / (upper - lower), 1)
+        scale, lower, upper = (
+            scale * stretch,
+            loc + (lower - loc) * stretch,
+            loc + (upper - loc) * stretch,
+        )
+        loc = loc + np.where(
+            lower >= x[0], least - lower, np.where(upper <= x[-1], most - upper, 0)
+        )
+    return found | {"loc": loc, "scale": scale}
+
+
+def from_scipy(
+    family: Any, x: Array, held: Mapping[str, float], names: list[str], unit: float
+) -> list[Parameters]:
+    """Return SciPy's own fit, made on standardised data; it is slow, and can fail."""
+    if not hasattr(family, "fit"):
+        return []
+    centre, unit = held.get("loc", np.median(x)), held.get("scale", unit)
+    fixed = {f"f{name}": {"loc": 0, "scale": 1}.get(name, value) for name, value in held.items()}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = dict(zip(names, family.fit((x - centre) / unit, **fixed), strict=True))
+    except (ValueError, RuntimeError):
+        return []
+    return [found | {"loc": centre + unit * found["loc"], "scale": unit * found["scale"]}]

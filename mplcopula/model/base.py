@@ -1,0 +1,191 @@
+"""What the models share: formulas, the course of a fit, cloning and storing."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from mplcopula._support import storage
+from mplcopula._support.arguments import reject_unknown, whole_number
+from mplcopula.data import formulas
+from mplcopula.data.row_values import RowValues
+from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimator import OPTIMIZERS
+from mplcopula.estimation.newton import MAX_ITERATIONS
+from mplcopula.exceptions import warn
+from mplcopula.families import Family
+from mplcopula.inference.covariance import read_options
+from mplcopula.inference.fit import Fit
+from mplcopula.inference.problem import Problem
+from mplcopula.model.likelihood_methods import LikelihoodMethods
+from mplcopula.model.optimizers import optimise
+from mplcopula.model.state import pack_problem, unpack_problem
+from mplcopula.results.recording import record
+
+_FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
+# Generic code passes these. The report and the covariance are always kept.
+_WITHOUT_EFFECT = ("full_output", "skip_hessian")
+
+
+class CopulaModel(LikelihoodMethods):
+    """A subclass reads its arguments into a `Problem`, and names its results."""
+
+    _options: tuple[str, ...]
+    _results_class: Any
+    _wrapper: Any
+
+    def _assemble(self, problem: Problem) -> None:
+        self._problem, table = problem, problem.table
+        self.family, self.rotation, self.corr, self.df = problem.spec
+        self.missing, self.nobs = problem.missing, problem.nobs
+        super().__init__(table.labelled(table.values.T, table.index))
+        self.exog, self.data.xnames = table.exog, problem.param_names
+        self.data.ynames = ", ".join(table.names)
+        self.data.missing_row_idx = (
+            [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
+        )
+        self._data_attr.extend(["_problem.rows", "data.missing_row_idx"])
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        family: str | Family,
+        eval_env: Any = 0,
+        **options: Any,
+    ) -> Any:
+        """Create a model from a formula such as ``"a + np.log(b) ~ crisis + vix"``.
+
+        Parameters
+        ----------
+        formula : str
+            The variables, joined by ``+``, and then the regressors as in statsmodels, or ``~ 1``.
+            ``I(a / b)`` computes and ``Q("a name")`` quotes. The terms run as Python code.
+        data : DataFrame or mapping
+            The columns that the formula names.
+        subset : array_like, optional
+            Row labels or a mask, as for ``data.loc``.
+        family : str or Family
+            As for the model.
+        eval_env : int, mapping or patsy's EvalEnvironment, default 0
+            Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
+        **options
+            The other keywords of the model. `weights`, `strata` and each flag may also name a
+            column of `data`.
+        """
+        eval_env = 0 if eval_env is None else eval_env
+        namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
+        if isinstance(eval_env, int) and eval_env >= 0:
+            caller = inspect.stack(0)[eval_env + 1].frame
+            namespace = {**caller.f_globals, **caller.f_locals}
+        frame = formulas.Frame(data, subset)
+        if options.get("exog") is not None:
+            raise TypeError("from_formula takes its regressors from the right side, not from exog.")
+        endog, right_side, options["exog"] = frame.split(formula, namespace)
+        options |= {
+            name: frame.row_values(name, options[name])
+            for name in RowValues._fields
+            if name in options and name != "exog"
+        }
+        model = cls(endog, family, **options)
+        if model._problem.regressors is not None:
+            model._problem.regressors = model._problem.regressors._replace(right_side=right_side)
+        model.formula = formula
+        return model
+
+    @classmethod
+    def _results(cls, fit: Fit) -> Any:
+        """Return the results, with a model, of a problem that was solved without one."""
+        model = cls.__new__(cls)
+        model._assemble(fit.problem)
+        return cls._wrapper(cls._results_class(model, fit))
+
+    def _fit(
+        self,
+        start_params: Any,
+        method: str | None,
+        cov_type: str,
+        cov_kwds: Mapping[str, Any] | None,
+        disp: bool,
+        maxiter: int | None,
+        use_t: bool | None,
+        warn_convergence: bool,
+        options: dict[str, Any],
+    ) -> Any:
+        own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
+        options = {
+            key: value
+            for key, value in options.items()
+            if key not in _WITHOUT_EFFECT and (key not in ("callback", "retall") or value)
+        }
+        reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
+        problem = self._problem
+        cov_options = read_options(cov_type, cov_kwds, problem.table)
+        estimate, report = _estimate(problem, method, start_params, maxiter, disp, options)
+        self._check_likelihood_is_ours(estimate.params[0])
+        use_t = bool(cov_options.pop("use_t", None) or use_t)
+        fit, found = record(problem, estimate, method, cov_type, cov_options, report)
+        for message, category in found:
+            if warn_convergence or category is not ConvergenceWarning:
+                warn(message, category)
+        return self._wrapper(self._results_class(self, fit, use_t))
+
+    def _get_init_kwds(self) -> dict[str, Any]:
+        # These go with `endog`, which holds the remaining rows and no names.
+        weights, strata, censoring = self._problem.table.design
+        flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
+        given = {
+            "exog": self.exog,
+            "weights": None if weights is None else weights[0].copy(),
+            "strata": None if strata is None else strata[0].copy(),
+            "censored": {j: own > 0 for j, own in flags if own.max() > 0} or None,
+            "left_censored": {j: own < 0 for j, own in flags if own.min() < 0} or None,
+        }
+        return {name: getattr(self, name) for name in self._options} | {
+            name: value for name, value in given.items() if value is not None
+        }
+
+    def __getstate__(self) -> storage.State:
+        state = pack_problem(self._problem) | {"param_names": list(self.exog_names)}
+        return storage.pack(**state, formula=getattr(self, "formula", None))
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.unpack(state)
+        self._assemble(unpack_problem(state))
+        if state["formula"] is not None:
+            self.formula = state["formula"]
+        if state["data"] is None:
+            self._problem.rows = self.endog = self.data.endog = self.data.orig_endog = None
+
+
+def _estimate(
+    problem: Problem,
+    method: str | None,
+    start: Any,
+    maxiter: int | None,
+    disp: bool,
+    options: dict[str, Any],
+) -> tuple[Estimate, dict[str, Any]]:
+    """Return the estimate, and an optimiser's own report."""
+    estimator, sample = problem.estimator(method), problem.sample
+    if start is not None:
+        start = np.array(start, dtype=float, ndmin=1)
+        estimator.check(start)
+    if maxiter is not None:
+        maxiter = whole_number("maxiter", maxiter, 0)
+    if method is not None and method in OPTIMIZERS:
+        return optimise(estimator, sample, method, start, maxiter, disp, options)
+    found = estimator.fit(sample, start, MAX_ITERATIONS if maxiter is None else maxiter)
+    if disp:
+        print(
+            f"{'Converged' if found.converged[0] else 'Did not converge'} after "
+            f"{found.iterations[0]} iterations; log-likelihood {found.llf[0]:.6f}."
+        )
+    return found, {}

@@ -1,0 +1,208 @@
+"""The model with parametric margins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mplcopula._support.arguments import choose, reject_unknown
+from mplcopula.data.fitted_models import read_results
+from mplcopula.data.margins import by_column, observations, read_margin
+from mplcopula.data.ranked import Ranked, read_checked
+from mplcopula.data.row_values import RowValues
+from mplcopula.data.table import Table
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.parametric.estimator import joint_method_name
+from mplcopula.estimation.parametric.margin import Margin, Observations
+from mplcopula.estimation.parametric.scipy_margin import ScipyMargin
+from mplcopula.estimation.sample import Sample
+from mplcopula.families import Family
+from mplcopula.families.registry import specify
+from mplcopula.inference.problem import Problem
+from mplcopula.model.base import CopulaModel
+from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
+
+__all__ = ["CopulaML"]
+
+_OPTIONS = ("family", "margins", "rotation", "missing", "corr", "df")
+
+
+class _Coupled(list[tuple[Margin, Observations]]):
+    """Margins that come with their own regressors, for all the rows as they were given."""
+
+
+class CopulaML(CopulaModel):
+    """A copula with parametric margins, by maximum likelihood or inference for margins.
+
+    Parameters
+    ----------
+    endog : DataFrame or array_like
+        One row an observation and one column a variable, in any units. It is copied.
+    family : str or Family
+        As for `CopulaMPL`.
+    margins : list or mapping
+        One for each column, in order or by name: a SciPy family such as ``stats.genextreme``; a
+        pair such as ``(stats.gamma, {"loc": 0})``, which holds some parameters; or a frozen
+        distribution, which is known. Any continuous family can be fitted, and ``stats.poisson``
+        and ``stats.nbinom``. Discrete and censored columns are for pairs only.
+    rotation, missing, corr, df, exog, weights, censored, left_censored
+        As for `CopulaMPL`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from mplcopula import Copula, JointDistribution
+    >>> truth = JointDistribution(Copula("gumbel", 2.0), {"a": stats.norm(), "b": stats.gamma(3)})
+    >>> model = CopulaML(truth.rvs(500, rng=0), "gumbel", [stats.norm, (stats.gamma, {"loc": 0})])
+    >>> list(model.fit().params.index)
+    ['a:loc', 'a:scale', 'b:a', 'b:scale', 'theta']
+    """
+
+    _options, _results_class, _wrapper = _OPTIONS, CopulaMLResults, CopulaMLResultsWrapper
+
+    def __init__(
+        self,
+        endog: Any,
+        family: str | Family,
+        margins: Any,
+        *,
+        rotation: int = 0,
+        missing: str = "raise",
+        corr: str | None = None,
+        df: float | None = None,
+        exog: Any = None,
+        weights: Any = None,
+        censored: Any = None,
+        left_censored: Any = None,
+        **unknown: NoReturn,
+    ) -> None:
+        reject_unknown(
+            "CopulaML", unknown, (*_OPTIONS, "exog", "weights", "censored", "left_censored")
+        )
+        spec, given = (
+            specify(family, rotation, corr, df),
+            RowValues(weights, None, censored, left_censored, exog),
+        )
+        table, ranks = read_checked(endog, "parametric", missing, given)
+        laws, columns = zip(*_read_margins(margins, table), strict=True)
+        if len(laws) > 2 and any(
+            law.wide(rows).any() for law, rows in zip(laws, columns, strict=True)
+        ):
+            raise ValueError(
+                "With discrete or censored columns, the joint likelihood is available for pairs "
+                "only. Fit two columns at a time, or use CopulaMPL."
+            )
+        plain = Sample.from_ranks(ranks, "mean")
+        sample = Sample(ranks, plain.points, "parametric", design=table.design).with_exog(
+            table.exog, None
+        )
+        problem = Problem.of(spec, Ranked.counted(table, sample), missing).with_margins(
+            laws, list(columns)
+        )
+        if len(problem.param_names) >= table.nobs:
+            raise ValueError(
+                f"{table.nobs} rows are too few for {len(problem.param_names)} parameters."
+            )
+        self._assemble(problem.checked())
+
+    @classmethod
+    def from_results(cls, results: Sequence[Any], family: str | Family, **options: Any) -> CopulaML:
+        """Couple statsmodels models that were fitted to the same rows.
+
+        Parameters
+        ----------
+        results : list
+            Results of OLS, GLM, Logit, Probit, Poisson, NegativeBinomial(P) or BetaModel. Their
+            parameters are estimated anew, with ``sigma`` or ``scale`` last where the law has one.
+            Two probits and the Gaussian family are the bivariate probit.
+        family : str or Family
+        **options
+            The other keywords of `CopulaML`, for the rows that those models used.
+        """
+        endog, margins, columns = read_results(results)
+        return cls(endog, family, _Coupled(zip(margins, columns, strict=True)), **options)
+
+    @property
+    def margins(self) -> Any:
+        """The margins, as the constructor takes them for `endog`."""
+        problem = self._problem
+        scipy = [
+            (margin.family, dict(margin.held))
+            for margin in problem.margins
+            if isinstance(margin, ScipyMargin)
+        ]
+        return scipy or _Coupled(
+            zip(problem.margins, getattr(problem.sample, "columns", [[]])[0], strict=True)
+        )
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str | None = "ml",
+        *,
+        cov_type: str = "HC0",
+        cov_kwds: Mapping[str, Any] | None = None,
+        disp: bool = False,
+        maxiter: int | None = None,
+        use_t: bool | None = False,
+        warn_convergence: bool = True,
+        **options: Any,
+    ) -> Any:
+        """Estimate the margins and the copula.
+
+        Parameters
+        ----------
+        method : str, default "ml"
+            "ml" maximises the joint likelihood. "ifm", inference for margins, fits each margin
+            alone and then the copula, so that a wrong copula cannot bias the margins. A
+            statsmodels optimiser's name means "ml" by that optimiser.
+        cov_type : {"HC0", "nonrobust", "HAC", "cluster"}
+            "HC0" is the sandwich of the scores, for "ifm" of the stacked ones. "nonrobust", for
+            "ml" only, is the inverse Hessian. All allow for the margins' estimation.
+        start_params, cov_kwds, disp, maxiter, use_t, warn_convergence, **options
+            As for `CopulaMPL.fit`. "ifm" has its own starts.
+
+        Returns
+        -------
+        CopulaMLResults
+
+        Warns
+        -----
+        ConvergenceWarning, DataWarning
+            If a margin's likelihood has no maximum, or a margin plainly does not fit.
+        """
+        method, cov_type = (
+            joint_method_name(method),
+            choose("cov_type", cov_type, ("HC0", "nonrobust", *DEPENDENT_ROWS)),
+        )
+        if (method, cov_type) == ("ifm", "nonrobust"):
+            raise ValueError(
+                "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is "
+                "not. Use 'HC0'."
+            )
+        return self._fit(
+            start_params,
+            method,
+            cov_type,
+            cov_kwds,
+            disp,
+            maxiter,
+            use_t,
+            warn_convergence,
+            options,
+        )
+
+
+def _read_margins(margins: Any, table: Table) -> list[tuple[Margin, Observations]]:
+    if not isinstance(margins, _Coupled):
+        items = by_column(margins, table.names, table.labels)
+        return [
+            (read_margin(item, table, j), observations(table, j)) for j, item in enumerate(items)
+        ]
+    kept = slice(None) if table.kept is None else np.flatnonzero(table.kept)
+    return [
+        (margin, rows.take(kept)._replace(flags=observations(table, j).flags))
+        for j, (margin, rows) in enumerate(margins)
+    ]

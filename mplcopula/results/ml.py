@@ -1,0 +1,120 @@
+"""The results of a fit with parametric margins."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+import numpy as np
+from statsmodels.base import wrapper
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array, Seed
+from mplcopula.distribution.joint import JointDistribution, joint
+from mplcopula.estimation.parametric.estimator import joint_method_name
+from mplcopula.estimation.parametric.margin import Observations
+from mplcopula.estimation.parametric.regression_margin import RegressionMargin
+from mplcopula.estimation.parametric.samples import JointSample
+from mplcopula.results.copula_results import CopulaResults
+from mplcopula.results.labelling import ResultsWrapper
+
+__all__ = ["CopulaMLResults"]
+
+
+class CopulaMLResults(CopulaResults):
+    """A fitted copula with its margins, as `CopulaML.fit` returns it.
+
+    ``params`` lists each margin's free parameters, as ``column:name``, and then the copula's.
+    ``llf`` is the joint log-likelihood, and ``llnull`` that of the margins fitted alone. The other
+    members are those of `CopulaMPLResults`, but for what needs ranks.
+    """
+
+    def _method_name(self, method: Any) -> str | None:
+        return None if method is None else joint_method_name(method)
+
+    @property
+    def covjhj(self) -> Array:
+        """The "HC0" covariance."""
+        return self._other_covariance("HC0")
+
+    @property
+    def covjac(self) -> Array:
+        """The inverse of the outer product of the joint scores."""
+        scores = self.model.score_obs(self.params)
+        weights = self._fit.problem.table.design.weights
+        return np.linalg.inv(scores.T @ (scores if weights is None else scores / weights.T))
+
+    def joint_distribution(self, *, exog: Any = None, row: Any = None) -> JointDistribution:
+        """Return the fitted distribution, on the data's own scale.
+
+        Parameters
+        ----------
+        exog : optional
+            One row of the copula's regressors, if it has any.
+        row : optional
+            The label of one of the fit's rows, whose regressors to use. Margins from
+            `CopulaML.from_results` need it, because each row has its own.
+        """
+        problem, first, frozen = self._fit.problem, 0, []
+        coupled, place = isinstance(problem.margins[0], RegressionMargin), self._place(row)
+        if coupled and place is None:
+            raise ValueError(
+                "These margins are regressions, and differ by row. Pass row=, a row's label."
+            )
+        for j, margin in enumerate(problem.margins):
+            rows = Observations(np.zeros(1))
+            if coupled and isinstance(problem.sample, JointSample):
+                rows = problem.sample.columns[0][j].take(np.array([place]))
+            family, keywords = margin.law(
+                margin.arguments(self.params[first : first + len(margin.axes)], rows), rows
+            )
+            frozen.append(
+                family(**{name: np.asarray(value).item() for name, value in keywords.items()})
+            )
+            first += len(margin.axes)
+        if exog is None and place is not None and problem.table.exog is not None:
+            copula = problem.copula(self._fit.curve().family_params(problem.table.exog[[place]])[0])
+        else:
+            copula = self.get_distribution(exog)
+        return joint(
+            copula,
+            frozen,
+            problem.labels,
+            None if coupled or problem.rows is None else problem.table.values,
+        )
+
+    def _place(self, row: Any) -> int | None:
+        if row is None:
+            return None
+        table = self._fit.problem.table
+        given = np.arange(table.nobs) if table.kept is None else np.flatnonzero(table.kept)
+        labels = list(given if table.index is None else table.index)
+        if labels.count(row) != 1:
+            raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
+        return labels.index(row)
+
+    def simulate(self, n: int, rng: Seed = None, *, exog: Any = None, row: Any = None) -> Any:
+        """Draw `n` rows of `joint_distribution`."""
+        return self.joint_distribution(exog=exog, row=row).rvs(n, rng)
+
+    def joint_exceedance(
+        self, levels: Any, tail: str = "upper", *, exog: Any = None, row: Any = None
+    ) -> Any:
+        """Return the ``sf`` of `joint_distribution` at `levels`, or for "lower" its ``cdf``."""
+        distribution = self.joint_distribution(exog=exog, row=row)
+        upper = choose("tail", tail, ("upper", "lower")) == "upper"
+        return (distribution.sf if upper else distribution.cdf)(levels)
+
+    def gof(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: the tests by simulation rest on ranks."""
+        raise NotImplementedError(
+            "This test rests on ranks. Fit the same family with CopulaMPL for it."
+        )
+
+    test_independence = gof
+
+
+class CopulaMLResultsWrapper(ResultsWrapper):
+    """Attaches pandas labels to results, as statsmodels does."""
+
+
+wrapper.populate_wrapper(CopulaMLResultsWrapper, CopulaMLResults)
