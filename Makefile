@@ -36,6 +36,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/regressors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/joint_models.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/referee.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

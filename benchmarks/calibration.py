@@ -80,25 +80,29 @@ def dependent():
 
         if design == "AR(1)":
             data = signal.lfilter([1], [1, -strength], pairs(nobs + 200), axis=0)[200:]
-            robust = {"cov_type": "HAC"}
+            robust, best = {"cov_type": "HAC"}, {"kernel": "ewc"}
         else:
             groups = np.arange(nobs) // 10
             data = np.sqrt(strength) * pairs(nobs // 10)[groups] + np.sqrt(1 - strength) * pairs(
                 nobs
             )
             robust = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+            best = {"groups": groups, "jackknife": True}
         model = CopulaMPL(data, "gaussian")
         results = model.fit(**robust)
         return {
             "rank": covers(model.fit(), 0.5),
             "robust": covers(results, 0.5),
             "robust, link": covers(results, 0.5, method="link"),
+            "ewc or jackknife, link": covers(
+                results.get_robustcov_results(robust["cov_type"], **best), 0.5, method="link"
+            ),
             "robust, itau": covers(model.fit(method="itau", **robust), 0.5),
             "bootstrap": covers(results, 0.5, method="bootstrap", reps=199, rng=rng),
         }
 
     cells = [("AR(1)", *cell) for cell in product([0.0, 0.5, 0.8], [200, 1000])]
-    cells += [("groups of 10", 0.5, nobs) for nobs in (200, 1000)]
+    cells += [("groups of 10", 0.5, nobs) for nobs in (200, 1000, 100)]
     return rates(one, cells, ["design", "strength", "n"], reps=1000, seed=3)
 
 

@@ -23,8 +23,10 @@ from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.results.ml import CopulaMLResults
 from mplcopula.results.mpl import CopulaMPLResults
+from mplcopula.results.outcomes import ConstancyTest, VuongTest
 from mplcopula.selection.candidates import Selection, select_copula
 from mplcopula.selection.comparison import compare_estimators
+from mplcopula.selection.side_by_side import CopulaTable, copula_table
 from mplcopula.study.figures import study_table
 from mplcopula.study.simulation import asymptotic_efficiency, simulation_study
 
@@ -35,11 +37,13 @@ __version__ = "0.1.0"
 __all__ = [
     "BatchResults",
     "BoundaryWarning",
+    "ConstancyTest",
     "Copula",
     "CopulaML",
     "CopulaMLResults",
     "CopulaMPL",
     "CopulaMPLResults",
+    "CopulaTable",
     "DataWarning",
     "DependentRowsWarning",
     "Family",
@@ -50,8 +54,10 @@ __all__ = [
     "Selection",
     "TailDependence",
     "TiesWarning",
+    "VuongTest",
     "asymptotic_efficiency",
     "compare_estimators",
+    "copula_table",
     "fit_many",
     "pseudo_obs",
     "select_copula",

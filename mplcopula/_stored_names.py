@@ -13,14 +13,23 @@ from mplcopula.model.mpl import CopulaMPL
 from mplcopula.report import rendering
 from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
+from mplcopula.results.outcomes import ConstancyTest, VuongTest
 from mplcopula.selection.candidates import Selection
+from mplcopula.selection.side_by_side import CopulaTable
 
 # These classes are stored under their folder's name, so their files are free to move.
 _STORED_BY_FOLDER = {
     distribution: (Copula, JointDistribution, TailDependence),
     model: (CopulaML, CopulaMPL),
-    results: (CopulaMLResults, CopulaMLResultsWrapper, CopulaMPLResults, CopulaMPLResultsWrapper),
-    selection: (Selection,),
+    results: (
+        ConstancyTest,
+        VuongTest,
+        CopulaMLResults,
+        CopulaMLResultsWrapper,
+        CopulaMPLResults,
+        CopulaMPLResultsWrapper,
+    ),
+    selection: (CopulaTable, Selection),
 }
 # Modules that format 1 names, and where their classes are.
 _FORMER_MODULES = {

@@ -32,3 +32,36 @@ def label(ax: Any, **texts: str) -> None:
     """Set the ``xlabel``, ``ylabel`` or ``title``."""
     for part, text in texts.items():
         getattr(ax, f"set_{part}")(text, **LITERAL)
+
+
+def legend_above(ax: Any) -> None:
+    """Put the legend in a strip of its own above the curves."""
+    (low, high), ticks = ax.get_ylim(), ax.get_yticks()
+    legend = ax.legend(
+        loc="upper center",
+        ncol=2,
+        fontsize=8,
+        frameon=False,
+        columnspacing=1,
+        handlelength=1.4,
+        borderaxespad=0,
+    )
+    inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
+    share = 1 - min(0.19 * -(-len(legend.get_texts()) // 2) / inches + 0.05, 0.5)
+    ax.set(yticks=ticks[(ticks >= low) & (ticks <= high)], ylim=(low, low + (high - low) / share))
+    ax.spines["left"].set_bounds(low, high)
+
+
+def concise_dates(ax: Any) -> None:
+    """Label an axis of dates so that it fits a narrow figure."""
+    dates = optional_import("matplotlib.dates", "Plotting", "plot")
+    locator = dates.AutoDateLocator(minticks=3, maxticks=6)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+
+
+def outlined(texts: Any) -> None:
+    """Keep texts readable over points, by a white ground."""
+    for text in texts:
+        text.set(
+            zorder=5, bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.9}
+        )

@@ -29,15 +29,13 @@ def plot_isolines(
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
     for period, curve in curves.items():
         ax.plot(*curve, color=canvas.MODEL, lw=1.1)
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        ax.text(
-            *curve[:, curve.shape[1] // 2],
-            f"{period:g}",
-            color=canvas.MODEL,
-            fontsize=8,
-            ha="center",
-            va="center",
-            bbox=box,
+        middle = curve[:, curve.shape[1] // 2]
+        canvas.outlined(
+            [
+                ax.text(
+                    *middle, f"{period:g}", color=canvas.MODEL, fontsize=8, ha="center", va="center"
+                )
+            ]
         )
     canvas.label(ax, xlabel=names[0], ylabel=names[1], title=title)
     return ax.figure

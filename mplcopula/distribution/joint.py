@@ -32,7 +32,7 @@ from mplcopula.estimation.parametric.scipy_margin import (
 
 __all__ = ["JointDistribution"]
 
-_KINDS = {"and": "both exceeded", "or": "either exceeded", "kendall": "Kendall"}
+_KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
 
 
 class JointDistribution:
@@ -49,6 +49,8 @@ class JointDistribution:
 
     Examples
     --------
+    >>> from scipy import stats
+    >>> from mplcopula import Copula
     >>> margins = {"peak": stats.gumbel_r(300, 80), "volume": stats.gamma(4, scale=20)}
     >>> floods = JointDistribution(Copula("gumbel", 2.0), margins)
     >>> float(floods.return_period({"peak": 600, "volume": 200}, "and").round(1))
@@ -358,7 +360,7 @@ class JointDistribution:
         }
         rows = self._data if data is None else self._read(data)[0]
         return plot_isolines(
-            curves, rows, self._names, f"Return periods, {_KINDS[kind.lower()]}", ax
+            curves, rows, self._names, f"{_KINDS[kind.lower()]} return periods", ax
         )
 
     def __repr__(self) -> str:

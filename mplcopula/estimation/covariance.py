@@ -12,7 +12,7 @@ from mplcopula.estimation.newton import positive_definite
 from mplcopula.estimation.sample import CellSample, Sample
 
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
-DEPENDENT_ROWS = ("HAC", "cluster")
+DEPENDENT_ROWS = ("HAC", "cluster", "hac-panel", "hac-groupsum")
 
 
 def cov_type_name(cov_type: object, inversion: bool, valid: tuple[str, ...]) -> str:

@@ -9,7 +9,7 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.design import Design
 from mplcopula.estimation.regression import standardise
-from mplcopula.inference.covariance import long_run_variance
+from mplcopula.inference.long_run import long_run_variance
 
 # The chance of a false alarm in a fit, over all its columns.
 _LEVEL = 0.005

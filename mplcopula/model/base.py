@@ -18,7 +18,7 @@ from mplcopula.estimation.estimator import OPTIMIZERS
 from mplcopula.estimation.newton import MAX_ITERATIONS
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
-from mplcopula.inference.covariance import read_options
+from mplcopula.inference.covariance_options import read_cov_type, read_options
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.problem import Problem
 from mplcopula.model.likelihood_methods import LikelihoodMethods
@@ -105,7 +105,10 @@ class CopulaModel(LikelihoodMethods):
         """Return the results, with a model, of a problem that was solved without one."""
         model = cls.__new__(cls)
         model._assemble(fit.problem)
-        return cls._wrapper(cls._results_class(model, fit))
+        return model._wrap(fit, False)
+
+    def _wrap(self, fit: Fit, use_t: bool) -> Any:
+        return self._wrapper(self._results_class(self, fit, use_t))
 
     def _fit(
         self,
@@ -127,15 +130,15 @@ class CopulaModel(LikelihoodMethods):
         }
         reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
         problem = self._problem
-        cov_options = read_options(cov_type, cov_kwds, problem.table)
+        cov_type = read_cov_type(problem, method, cov_type)
+        cov_options, use_t = read_options(cov_type, cov_kwds, problem.table, use_t)
         estimate, report = _estimate(problem, method, start_params, maxiter, disp, options)
         self._check_likelihood_is_ours(estimate.params[0])
-        use_t = bool(cov_options.pop("use_t", None) or use_t)
         fit, found = record(problem, estimate, method, cov_type, cov_options, report)
         for message, category in found:
             if warn_convergence or category is not ConvergenceWarning:
                 warn(message, category)
-        return self._wrapper(self._results_class(self, fit, use_t))
+        return self._wrap(fit, use_t)
 
     def _get_init_kwds(self) -> dict[str, Any]:
         # These go with `endog`, which holds the remaining rows and no names.

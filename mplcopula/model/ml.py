@@ -7,13 +7,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mplcopula._support.arguments import choose, reject_unknown
+from mplcopula._support.arguments import reject_unknown
 from mplcopula.data.fitted_models import read_results
 from mplcopula.data.margins import by_column, observations, read_margin
 from mplcopula.data.ranked import Ranked, read_checked
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.parametric.estimator import joint_method_name
 from mplcopula.estimation.parametric.margin import Margin, Observations
 from mplcopula.estimation.parametric.scipy_margin import ScipyMargin
@@ -146,7 +145,7 @@ class CopulaML(CopulaModel):
         cov_kwds: Mapping[str, Any] | None = None,
         disp: bool = False,
         maxiter: int | None = None,
-        use_t: bool | None = False,
+        use_t: bool | None = None,
         warn_convergence: bool = True,
         **options: Any,
     ) -> Any:
@@ -158,7 +157,7 @@ class CopulaML(CopulaModel):
             "ml" maximises the joint likelihood. "ifm", inference for margins, fits each margin
             alone and then the copula, so that a wrong copula cannot bias the margins. A
             statsmodels optimiser's name means "ml" by that optimiser.
-        cov_type : {"HC0", "nonrobust", "HAC", "cluster"}
+        cov_type : {"HC0", "nonrobust", "HAC", "cluster", "hac-panel", "hac-groupsum"}
             "HC0" is the sandwich of the scores, for "ifm" of the stacked ones. "nonrobust", for
             "ml" only, is the inverse Hessian. All allow for the margins' estimation.
         start_params, cov_kwds, disp, maxiter, use_t, warn_convergence, **options
@@ -173,15 +172,7 @@ class CopulaML(CopulaModel):
         ConvergenceWarning, DataWarning
             If a margin's likelihood has no maximum, or a margin plainly does not fit.
         """
-        method, cov_type = (
-            joint_method_name(method),
-            choose("cov_type", cov_type, ("HC0", "nonrobust", *DEPENDENT_ROWS)),
-        )
-        if (method, cov_type) == ("ifm", "nonrobust"):
-            raise ValueError(
-                "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is "
-                "not. Use 'HC0'."
-            )
+        method = joint_method_name(method)
         return self._fit(
             start_params,
             method,

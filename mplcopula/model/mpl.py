@@ -8,9 +8,7 @@ from typing import Any, NoReturn
 from mplcopula._support.arguments import reject_unknown
 from mplcopula.data.ranked import read_ranked
 from mplcopula.data.row_values import RowValues
-from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import method_name
-from mplcopula.estimation.inversion import MEASURES
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
 from mplcopula.inference.fit import Fit
@@ -131,7 +129,7 @@ class CopulaMPL(CopulaModel):
         cov_kwds: Mapping[str, Any] | None = None,
         disp: bool = False,
         maxiter: int | None = None,
-        use_t: bool | None = False,
+        use_t: bool | None = None,
         warn_convergence: bool = True,
         **options: Any,
     ) -> Any:
@@ -146,21 +144,23 @@ class CopulaMPL(CopulaModel):
             invert Kendall's tau and Spearman's rho. A statsmodels optimiser ("newton", "nm",
             "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize") runs inside
             the range.
-        cov_type : {"rank", "rank-opg", "nonrobust", "HAC", "cluster"}
+        cov_type : {"rank", "rank-opg", "nonrobust", "HAC", "cluster", "hac-panel", "hac-groupsum"}
             "rank" (alias "HC0") is the Hessian sandwich, corrected for ranking. "rank-opg" is the
             variant of R's copula package. "nonrobust" ignores the ranking and is too small.
-            "HAC" and "cluster" are "rank" for time series and for grouped rows.
+            The others are "rank" for time series, grouped rows and panels, as in statsmodels.
         cov_kwds : dict, optional
-            For "HAC", ``maxlags`` (by default chosen from the data) and ``kernel`` ("bartlett" or
-            "uniform"). For "cluster", ``groups``, one label a row. For both, ``use_correction``
-            (default True). As in statsmodels, ``use_t``, and ``df_correction=False`` to take the
-            degrees of freedom from the rows and not the groups.
+            For "HAC", ``kernel``: "bartlett" or "uniform" with ``maxlags``, by default chosen from
+            the data; or "ewc", which holds its level best, with ``cosines``. For "cluster",
+            ``groups``, one or two labels a row, and ``jackknife=True`` for few groups.
+            "hac-panel" takes ``groups``, ``time`` or both, and "hac-groupsum" ``time``; both take
+            the options of "HAC". As in statsmodels, ``use_correction`` (default True), ``use_t``,
+            and ``df_correction=False`` to take the degrees of freedom from the rows.
         disp : bool, default False
             Print how the search ended.
         maxiter : int, optional
             The most iterations from any one start.
-        use_t : bool, default False
-            Take p-values and Wald intervals from Student's t.
+        use_t : bool, optional
+            Take p-values and intervals from Student's t. By default, for "ewc" and the jackknife.
         warn_convergence : bool, default True
             False leaves a failure to converge to ``converged`` and the summary.
         **options
@@ -177,7 +177,6 @@ class CopulaMPL(CopulaModel):
             Each also becomes a note in the summary.
         """
         method = method_name(method)
-        cov_type = cov_type_name(cov_type, method in MEASURES, (*INDEPENDENT_ROWS, *DEPENDENT_ROWS))
         return self._fit(
             start_params,
             method,

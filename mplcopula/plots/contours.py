@@ -83,7 +83,7 @@ def _scatter(ax: Any, points: Array, weights: Array, flags: Array, small: bool) 
                 s=sizes[own],
                 marker=marker,
                 color=colour,
-                alpha=0.5,
+                alpha=np.clip(15 / np.sqrt(len(weights)), 0.15, 0.5),
                 lw=0,
                 rasterized=own.sum() > 1000,
             )
@@ -114,7 +114,7 @@ def _draw(fit: Fit, ax: Any, pair: list[int], normal: bool, small: bool) -> None
             grid, grid, density, sorted(labels), colors=canvas.MODEL, linewidths=width
         )
         if not small:
-            ax.clabel(lines, fmt=labels, fontsize=8)
+            canvas.outlined(ax.clabel(lines, fmt=labels, fontsize=8))
     limits = (-reach, reach) if normal else (0, 1)
     ax.set(xlim=limits, ylim=limits, aspect="equal")
 

@@ -61,16 +61,20 @@ def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Any) -> An
     values = (np.geomspace if logarithmic else np.linspace)(span[0], span[1], 41)
     ax = canvas.axes(ax)
     ax.plot(values, profile(fit, index, values), color=canvas.DATA)
+    heights = ax.get_ylim()
     if not np.isnan(limits).any():
-        ax.axvspan(*np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label)
-    ax.axvline(estimate, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
+        ax.fill_betweenx(
+            heights, *np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label
+        )
+    ax.plot([estimate] * 2, heights, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
     canvas.label(ax, xlabel=fit.problem.param_names[index])
     ax.set(
         ylabel="pseudo-log-likelihood",
         xscale="log" if logarithmic else "linear",
         title="Profile likelihood",
+        ylim=heights,
     )
-    ax.legend(loc="lower center", fontsize=8, framealpha=1, edgecolor="none")
+    canvas.legend_above(ax)
     return ax.figure
 
 
@@ -97,7 +101,7 @@ def plot_estimators(
     canvas.label(ax, xlabel=problem.param_names[index])
     ax.set(
         ylim=(len(rows) - 0.5, -0.5),
-        title=f"Estimators, with {100 * (1 - alpha):g}% intervals",
+        title=f"Estimates, {100 * (1 - alpha):g}% intervals",
     )
     if (
         np.nanmin(np.c_[limits, params[:, index]]) > 0

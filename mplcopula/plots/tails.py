@@ -90,9 +90,9 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / rows) / size
 
     ax = canvas.axes(ax)
-    ax.plot(q, fitted, color=canvas.MODEL, label="fitted")
+    ax.plot(q, fitted, color=canvas.MODEL, label="fitted", zorder=3)
     band = np.clip([fitted - width, fitted + width], 0, 1)
-    ax.fill_between(q, *band, color=canvas.MODEL, alpha=0.13, lw=0, label="pointwise 95% range")
+    ax.fill_between(q, *band, color=canvas.MODEL, alpha=0.13, lw=0, label="95% range")
     ax.plot(
         np.r_[sizes, 1 - sizes],
         empirical,
@@ -106,9 +106,9 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
     canvas.label(
         ax,
-        xlabel=f"quantile of {a} (lower tail left, upper right)",
-        ylabel=f"P({b} in the {'opposite' if opposite else 'same'} tail)",
+        xlabel=f"quantile of {a}",
+        ylabel=f"P({b} in {'opposite' if opposite else 'same'} tail)",
         title="Tail concentration",
     )
-    ax.legend(loc="lower center" if fitted[60] > 0.6 else "upper center", fontsize=8, frameon=False)
+    canvas.legend_above(ax)
     return ax.figure

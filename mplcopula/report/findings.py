@@ -12,6 +12,7 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.data.ranked import averaging_harms
 from mplcopula.data.screening import persistence
 from mplcopula.data.table import Table
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.parametric.estimator import JointEstimator
 from mplcopula.estimation.parametric.regression_margin import RegressionMargin
@@ -26,6 +27,12 @@ from mplcopula.report.margins import margin_faults
 from mplcopula.report.regression import lost_rows, moving_margins
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
+
+
+_INDEFINITE = (
+    ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
+    ("two-way clustering", "the coarser grouping alone"),
+)
 
 
 class Finding(NamedTuple):
@@ -83,8 +90,14 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             )
     if covariance.indefinite:
         yield Finding(
-            "Standard errors are NaN: the uniform kernel gave some combination of the parameters "
-            "a negative variance. Use kernel='bartlett', which cannot, or fewer lags.",
+            "Standard errors are NaN: {} gave some combination of the parameters a negative "
+            "variance. Use {}.".format(*_INDEFINITE["two_way" in covariance.options]),
+            HessianInversionWarning,
+        )
+    elif unexplained and "jackknife" in covariance.options:
+        yield Finding(
+            "Standard errors are NaN: without one of the groups there is no estimate, or all "
+            "those estimates lie on the boundary. Leave out the jackknife.",
             HessianInversionWarning,
         )
     elif unexplained:
@@ -114,11 +127,18 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
         yield from persistent_rows(problem.table, ranks, covariance.cov_type)
     if moved := moving_margins(problem, params, covariance):
         yield Finding(moved, DataWarning)
-    groups = covariance.options.get("n_groups")
-    if (groups or ranks.nobs) <= len(params):
+    counts = {"cosines": "cosines", "n_groups": "groups", "n_periods": "periods"}
+    units, unit = next(
+        (
+            (covariance.options[key], unit)
+            for key, unit in counts.items()
+            if key in covariance.options
+        ),
+        (ranks.nobs, "rows"),
+    )
+    if units < len(params) + (unit != "cosines"):
         yield Finding(
-            f"With {groups or ranks.nobs} {'groups' if groups else 'rows'} for {len(params)} "
-            "parameters the covariance is singular, so "
+            f"With {units} {unit} for {len(params)} parameters the covariance is singular, so "
             "joint tests of many parameters are not valid. Consider corr='exchangeable'.",
             DataWarning,
         )
@@ -143,7 +163,7 @@ def _margin_findings(problem: Problem) -> Iterator[Finding]:
 def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:
     """Say if two columns are so persistent that this kind of standard error means little."""
     found, columns = persistence(table, ranks), table.names
-    if len(found) < 2 or cov_type == "cluster":
+    if len(found) < 2 or cov_type in set(DEPENDENT_ROWS) - {"HAC"}:
         return
     (first, a), (second, b) = found[:2]
     if cov_type != "HAC" or first * second > 0.9:

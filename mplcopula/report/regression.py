@@ -13,6 +13,7 @@ from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.regression import RegressionEstimator
 from mplcopula.inference.covariance import Covariance
 from mplcopula.inference.fit import Fit
+from mplcopula.inference.long_run import f_law
 from mplcopula.inference.moving_margins import moved_margins
 from mplcopula.inference.prediction import wald
 from mplcopula.inference.problem import Problem
@@ -86,12 +87,10 @@ def regression_notes(fit: Fit, df: float | None) -> Iterator[str]:
     if count := len(regressors.varying):
         own = slice(curve.count)
         statistic = wald(regressors.varying, curve.params[own], curve.cov[own, own])
-        law, name = (
-            (stats.chi2(count), f"chi2({count})")
-            if df is None
-            else (stats.f(count, df), f"F({count}, {df:g})")
-        )
-        statistic /= 1 if df is None else count
+        law, name = stats.chi2(count), f"chi2({count})"
+        if df is not None:
+            scale, df = f_law(count, df, fit.record.cov_kwds)
+            statistic, law, name = statistic * scale, stats.f(count, df), f"F({count}, {df:g})"
         yield (
             f"Wald test that the dependence is constant: {name} = {formatted(statistic, '%.3f')}, "
             f"p = {formatted(law.sf(statistic), '%.3g')}."

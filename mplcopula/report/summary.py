@@ -9,14 +9,14 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.inference.covariance import describe_dependence
 from mplcopula.inference.fit import Fit
-from mplcopula.inference.problem import Problem
+from mplcopula.inference.long_run import describe_dependence
 from mplcopula.report.regression import regression_notes
 from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
 _VARIABLES_WIDTH = 24
+_FEW_ROWS = 100
 _TIES_NOTES = {
     "average": " Ties share their average position (ties='average').",
     "interval": " Each tie is the interval of its ranks (ties='interval').",
@@ -39,12 +39,12 @@ class Description:
         """Return the first style."""
         rows = [["", *self.estimates.columns]]
         for name, (coef, error, z, pvalue, lower, upper) in self.estimates.iterrows():
-            limits = (_number(lower, 3), _number(upper, 3))
+            limits = (number_text(lower, 3), number_text(upper, 3))
             rows.append(
                 [
                     name,
-                    _number(coef, 4),
-                    _number(error, 3),
+                    number_text(coef, 4),
+                    number_text(error, 3),
                     formatted(z, "%.3f"),
                     formatted(pvalue, "%.3f"),
                     *limits,
@@ -70,7 +70,8 @@ class Description:
         return result
 
 
-def _number(value: float, decimals: int) -> str:
+def number_text(value: float, decimals: int) -> str:
+    """Format a number with so many decimals, or by its leading digits if it is large or small."""
     if 1e4 <= abs(value) < 1e8:
         return f"{value:.0f}"
     if value != 0 and not 10.0 ** (1 - decimals) <= abs(value) < 1e4:
@@ -112,7 +113,7 @@ def describe(
         *_test_notes(fit, names[fit.problem.margin_parameters :], letter),
         *_covariance_notes(fit),
         *_corner_notes(fit),
-        *_interval_notes(fit.problem, method, limits),
+        *_interval_notes(fit, method, limits),
         *fit.record.notes,
         *_data_notes(fit),
     ]
@@ -131,7 +132,7 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "Variables:": variables,
         "Family:": family,
         "Correlation:" if structured else "Rotation:": spec.corr if structured else spec.rotation,
-        **_estimator_facts(fit),
+        **estimator_facts(fit),
         "Covariance Type:": results.cov_type,
         "Converged:": results.converged,
         "On Boundary:": results.on_boundary,
@@ -144,15 +145,16 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
         "LLR p-value:": formatted(fit.llr_pvalue(), "%.3g"),
-        "Kendall's tau:": _span(fit.measure("tau")),
-        "Lower tail dep.:": _span(fit.measure("lower_tail")),
-        "Upper tail dep.:": _span(fit.measure("upper_tail")),
+        "Kendall's tau:": span_text(fit.measure("tau")),
+        "Lower tail dep.:": span_text(fit.measure("lower_tail")),
+        "Upper tail dep.:": span_text(fit.measure("upper_tail")),
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
 
 
-def _estimator_facts(fit: Fit) -> dict[str, str]:
+def estimator_facts(fit: Fit) -> dict[str, str]:
+    """Name the estimator and the margins."""
     if fit.problem.margins:
         return {
             "Estimator:": "IFM" if fit.record.method == "ifm" else "ML",
@@ -161,7 +163,8 @@ def _estimator_facts(fit: Fit) -> dict[str, str]:
     return {"Estimator:": _ESTIMATORS[fit.inversion], "Pseudo-obs.:": fit.problem.scheme}
 
 
-def _span(values: Array) -> str:
+def span_text(values: Array) -> str:
+    """Format one value, or the range of several."""
     if not np.ptp(values) > 0:
         return formatted(values[0], "%.3f")
     return f"{formatted(values.min(), '%.2f')} to {formatted(values.max(), '%.2f')}"
@@ -221,8 +224,17 @@ def _corner_notes(fit: Fit) -> Iterator[str]:
                 yield f"Tail dependence between {a} and {b}: {corners[first, second]:.3f}."
 
 
-def _interval_notes(problem: Problem, method: str, limits: Array) -> Iterator[str]:
-    space = problem.space
+def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
+    problem, space = fit.problem, fit.problem.space
+    if method == "wald" and problem.nobs < _FEW_ROWS:
+        simple = problem.counts.plain and not (problem.regressors or problem.margins)
+        simple &= (len(problem.columns), space.size) == (2, 1)
+        better = (
+            "summary(method='exact') holds its level"
+            if simple and fit.record.cov_type not in DEPENDENT_ROWS
+            else "summary(method='link') comes closer to its level"
+        )
+        yield f"With under {_FEW_ROWS} rows the Wald interval often runs short; {better}."
     if method == "exact" and min(problem.counts.distinct) < problem.nobs:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":

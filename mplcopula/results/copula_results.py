@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mplcopula._support.arguments import (
-    choose,
-)
+from mplcopula._support.arguments import choose
 from mplcopula.core import pairwise
 from mplcopula.distribution.copula import Copula
 from mplcopula.inference import measures
 from mplcopula.report import summary
+from mplcopula.results.hypothesis_methods import HypothesisMethods
 from mplcopula.results.interval_methods import INTERVAL_OPTIONS, IntervalMethods
 from mplcopula.results.plot_methods import PlotMethods
 from mplcopula.results.regression_methods import RegressionMethods
 
 
-class CopulaResults(IntervalMethods, RegressionMethods, PlotMethods):
+class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotMethods):
     """The fitted copula, its measures, its test against independence, and its summary."""
 
     def get_distribution(self, exog: Any = None) -> Copula:

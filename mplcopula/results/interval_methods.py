@@ -127,7 +127,7 @@ class IntervalMethods(StandardResults):
             The source of randomness.
         scheme : {"row", "block", "cluster", "parametric"}, optional
             Draw rows, circular blocks of rows, the fit's groups, or samples of the fitted copula.
-            The default is "block" for a HAC fit, "cluster" for a clustered one, and else "row".
+            The default is "block" for a HAC fit, "cluster" for groups or a panel, and else "row".
         block_length : int, optional
             By default 1.5 times the cube root of the number of rows, or a HAC fit's
             ``maxlags`` + 1 if that is more.
@@ -146,7 +146,11 @@ class IntervalMethods(StandardResults):
         estimates : ndarray of shape (nrep, k), or nrep times the statistic's
         """
         fitted = self._fit.fitted(self._method_name(method))
-        default = {"HAC": "block", "cluster": "cluster"}.get(self.cov_type, "row")
+        if scheme is None and self.cov_type == "hac-groupsum":
+            raise ValueError("No scheme resamples whole periods. Use conf_int(method='link').")
+        default = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}.get(
+            self.cov_type, "row"
+        )
         scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
         if scheme == "row":
             self._fit.needs_independent_rows("The row bootstrap")

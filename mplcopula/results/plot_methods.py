@@ -3,7 +3,7 @@
 from typing import Any
 
 from mplcopula._support import canvas
-from mplcopula.plots import contours, partial, profile, tails
+from mplcopula.plots import contours, partial, profile, rank_plots, tails
 from mplcopula.results.statsmodels_contract import StandardResults
 
 
@@ -45,6 +45,18 @@ class PlotMethods(StandardResults):
         tied row evenly over its ranks.
         """
         return tails.plot_tails(self._fit, pair, ax)
+
+    def plot_chi(self, *, pair: Any = None, ax: Any = None) -> Any:
+        """Draw the chi-plot of a `pair` of columns, with the fitted copula's values.
+
+        Each row cuts the plane in four. Chi is the correlation of that table, and lambda the
+        row's distance from the medians, positive in the two concordant quadrants.
+        """
+        return rank_plots.plot_chi(self._fit, pair, ax)
+
+    def plot_kendall(self, *, pair: Any = None, ax: Any = None) -> Any:
+        """Plot the empirical against the fitted K(t) = P(C(U, V) <= t) of a `pair` of columns."""
+        return rank_plots.plot_kendall(self._fit, pair, ax)
 
     def plot_partial(
         self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Any = None
@@ -93,7 +105,7 @@ class RankPlotMethods(PlotMethods):
         index = profile.position(self._fit, param)
         limits = self.conf_int(alpha, method, **options)[index]
         return profile.plot_profile(
-            self._fit, index, limits, f"{100 * (1 - alpha):g}% {method} interval", ax
+            self._fit, index, limits, f"{100 * (1 - alpha):g}% {method}", ax
         )
 
     def plot_estimators(

@@ -9,6 +9,7 @@ from mplcopula._support import storage
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.parametric.estimator import JointEstimator
 from mplcopula.inference.covariance import covariance
+from mplcopula.inference.covariance_options import read_cov_type
 from mplcopula.inference.fit import Fit, FitRecord
 from mplcopula.inference.problem import Problem
 from mplcopula.report.findings import Finding, findings
@@ -25,7 +26,7 @@ def record(
     """Return the fit, and the warnings that it calls for."""
     estimator, cov_type = (
         problem.estimator(method),
-        cov_type or ("HC0" if problem.margins else "rank"),
+        read_cov_type(problem, method, cov_type),
     )
     alone = estimator.margins_alone(problem.sample) if isinstance(estimator, JointEstimator) else []
     cov = covariance(estimator, problem.sample, estimate, cov_type, cov_options or {})

@@ -8,37 +8,41 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
-from statsmodels.stats.contrast import WaldTestResults
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from mplcopula._support import storage
 from mplcopula._support.types import Array
+from mplcopula.exceptions import warn
 from mplcopula.inference.covariance import covariance
+from mplcopula.inference.covariance_options import read_cov_type, read_options
 from mplcopula.inference.fit import Fit, FitRecord
+from mplcopula.inference.long_run import degrees_of_freedom, f_law
 from mplcopula.inference.prediction import wald
+from mplcopula.results.recording import record
 
 
 class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     """What results of any statsmodels likelihood model offer."""
 
     def __init__(self, model: Any, fit: Fit, use_t: bool = False) -> None:
-        self._fit, record = fit, fit.record
+        self._fit, found = fit, fit.record
         # The generic initialiser reads the data, which stored results may no longer have.
-        LikelihoodModelResults.__init__(self, model, record.params, record.cov, use_t=use_t)
+        LikelihoodModelResults.__init__(self, model, found.params, found.cov, use_t=use_t)
         self._cache: dict[str, Any] = {}
         self._data_attr = ["endog", "exog"]
         self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
         self.df_model, self.df_resid = model.df_model, model.df_resid
-        self.converged, self.on_boundary = record.converged, record.on_boundary
-        self.repaired = record.repaired
-        self.cov_type, self.cov_kwds = record.cov_type, record.cov_kwds
-        if "n_groups" in self.cov_kwds and self.cov_kwds.get("df_correction") is not False:
-            self.df_resid_inference = self.cov_kwds["n_groups"] - 1
-        self.mle_settings = {"optimizer": record.method or "safeguarded Newton"}
+        self.converged, self.on_boundary = found.converged, found.on_boundary
+        self.repaired = found.repaired
+        self.cov_type, self.cov_kwds = found.cov_type, found.cov_kwds
+        if (df := degrees_of_freedom(self.cov_kwds)) is not None:
+            self.df_resid_inference = df
+        self.mle_settings = {"optimizer": found.method or "safeguarded Newton"}
         self.mle_retvals = {
-            "fopt": -record.llf / self.nobs,
-            "converged": record.converged,
-            "iterations": record.iterations,
-            **record.report,
+            "fopt": -found.llf / self.nobs,
+            "converged": found.converged,
+            "iterations": found.iterations,
+            **found.report,
         }
 
     def _df(self) -> float | None:
@@ -98,6 +102,27 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         )
         return np.where(np.logical_or.outer(left, right), np.nan, result)
 
+    def get_robustcov_results(
+        self, cov_type: str | None = None, use_t: bool | None = None, **cov_kwds: Any
+    ) -> Any:
+        """Return new results with the same estimates and another covariance.
+
+        The arguments are those of the model's `fit`, with its ``cov_kwds`` as keywords.
+        """
+        problem, old = self._fit
+        cov_type = read_cov_type(problem, old.method, cov_type)
+        options, use_t = read_options(cov_type, cov_kwds, problem.table, use_t)
+        outcome: dict[str, Any] = {
+            name: np.array([getattr(old, name)])
+            for name in ("llf", "converged", "iterations", "repaired")
+        }
+        estimate = self._fit.fitted().estimate()._replace(params=old.params[None].copy(), **outcome)
+        fit, found = record(problem, estimate, old.method, cov_type, options, old.report)
+        for message, category in found:
+            if message not in old.notes:
+                warn(message, category)
+        return self.model._wrap(fit, use_t)
+
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = self._fit.fitted()
         return covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
@@ -122,7 +147,11 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         scalar: bool = True,
     ) -> Any:
         """Test linear restrictions, such as ``"theta = 1"``; the arguments are statsmodels'."""
-        return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
+        test = super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
+        if test.distribution != "F" or "cosines" not in self.cov_kwds:
+            return test
+        scale, df = f_law(test.df_num, test.df_denom, self.cov_kwds)
+        return ContrastResults(F=test.fvalue * test.df_num * scale, df_denom=df, df_num=test.df_num)
 
     def wald_test_terms(
         self,
@@ -163,7 +192,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         )
         count, df = table["df_constraint"], self._df()
         if df is not None:
-            table["statistic"], table["df_denom"] = table["statistic"] / count, df
+            scale, df = f_law(count, df, self.cov_kwds)
+            table["statistic"], table["df_denom"] = table["statistic"] * scale, df
         table.insert(
             1,
             "pvalue",
@@ -193,6 +223,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         """
         super().remove_data()
         self.cov_kwds.pop("groups", None)
+        self.cov_kwds.pop("time", None)
         self._cache.pop("score_obsv", None)
 
     def __getstate__(self) -> storage.State:

@@ -39,7 +39,8 @@ class Selection:
     table : DataFrame
         ``family``, ``rotation``, ``params``, ``tau``, ``lower_tail``, ``upper_tail`` (means over
         the pairs or the rows, if they differ), ``llf``, ``aic``, ``bic``, ``cv`` if it was
-        the criterion, and ``note``. Candidates that failed come last, with the reason there.
+        the criterion, ``gof_pvalue`` if asked for, and ``note``.
+        Candidates that failed come last, with the reason there.
     best : CopulaMPLResults
         The first row's fit.
     results : list
@@ -85,6 +86,7 @@ def select_copula(
     strata: Any = None,
     censored: Any = None,
     left_censored: Any = None,
+    gof: int | None = None,
 ) -> Selection:
     """Fit candidate families to the same ranks, and sort them by a criterion.
 
@@ -101,7 +103,9 @@ def select_copula(
     folds : int, default 10
         The number of folds for "cv"; with fewer rows, one row is left out at a time.
     rng : int or Generator, default 0
-        Assigns the rows to folds.
+        Assigns the rows to folds, and drives `gof`.
+    gof : int, optional
+        Test each candidate's fit with so many replicates, such as 199.
 
     Returns
     -------
@@ -115,6 +119,11 @@ def select_copula(
         endog, pobs, missing, ties, RowValues(weights, strata, censored, left_censored, exog)
     )
     table, sample, _ = ranked
+    reps = None if gof is None else whole_number("gof", gof, 1)
+    if reps and not (sample.design.is_empty and table.exog is None):
+        raise ValueError(
+            "gof cannot imitate weights, censoring, strata or regressors. Leave it out."
+        )
     specs = list(_candidates(families, len(table.names)))
     if not specs:
         raise ValueError("families is empty. Pass None to try them all.")
@@ -134,12 +143,14 @@ def select_copula(
             solved, found = record(problem, problem.estimator().fit(sample))
             fit = results_of(solved)
             row |= _describe(fit, solved, splits)
+            if reps and fit.converged:
+                row["gof_pvalue"] = fit.gof(reps, rng).pvalue
         except (ValueError, ArithmeticError) as error:
             fit, found, row["note"] = None, [], f"failed: {error}"
         rows.append(row)
         fits.append(fit)
         warnings.append(found)
-    scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv")]
+    scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv"), *["gof_pvalue"] * bool(reps)]
     frame = pd.DataFrame(
         rows, columns=["family", "rotation", "params", *_MEASURES, *scores, "note"]
     )

@@ -91,3 +91,29 @@ def test_dollars_stay_dollars(growth, parse_math):
         label = results.plot().axes[0].xaxis.label
     assert label.get_text() == "US$ in $bn (normal score)"
     assert not label.get_parse_math()
+
+
+def test_chi_and_kendall_by_counting():
+    x = Copula("clayton", 2).rvs(40, rng=0)
+    results, below = CopulaMPL(x, "clayton").fit(), x[None] < x[:, None]
+    (f, g), h = below.sum(axis=1).T / 39, below.all(axis=2).sum(axis=1) / 39
+    inner = (f * (1 - f) * g * (1 - g)) > 0
+    f, g, joint = f[inner], g[inner], h[inner]
+    chi = (joint - f * g) / np.sqrt(f * (1 - f) * g * (1 - g))
+    assert_allclose(results.plot_chi().axes[0].collections[1].get_offsets()[:, 1], chi, atol=1e-12)
+    empirical, fitted = results.plot_kendall().axes[0].lines[:2]
+    t, theta = fitted.get_xdata(), results.params[0]
+    assert_allclose(fitted.get_ydata(), t + t * (1 - t**theta) / theta, atol=1e-6)
+    assert_allclose(empirical.get_ydata(), (h <= empirical.get_xdata()[:, None]).mean(axis=1))
+    with pytest.raises(ValueError, match="heavy ties"):
+        CopulaMPL(np.floor(3 * x), "clayton").fit().plot_chi()
+
+
+@pytest.mark.parametrize("name", ["plot_tails", "plot_profile", "plot_chi"])
+def test_legends_stay_off_the_curves_at_8_cm(growth, name):
+    figure, ax = plt.subplots(figsize=(3.15, 2.6), layout="constrained")
+    getattr(CopulaMPL(growth, "gumbel").fit(), name)(ax=ax)
+    figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert box.y0 > ax.transData.transform([0, ax.dataLim.y1])[1]
+    assert 0 < box.x0 < box.x1 < figure.bbox.width

@@ -110,3 +110,12 @@ def test_the_table_of_estimates_can_be_extended(growth):
     for text in (str(summary), summary.as_html(), summary.as_latex(), summary.as_csv()):
         assert text.count("std err") == 2
         assert "1.7172" in text
+
+
+def test_few_rows_name_the_interval_that_holds(growth):
+    def notes(rows, family, **options):
+        return CopulaMPL(growth.head(rows), family).fit().summary(**options).extra_txt
+
+    assert "runs short; summary(method='exact')" in notes(99, "frank")
+    assert "runs short; summary(method='link')" in notes(99, "bb1")
+    assert "runs short" not in notes(100, "frank") + notes(99, "frank", method="link")

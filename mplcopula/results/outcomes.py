@@ -1,0 +1,81 @@
+"""What the large-sample tests return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from mplcopula._support import storage
+from mplcopula._support.arguments import probability
+from mplcopula.data.labels import pack_index, unpack_index
+from mplcopula.inference import constancy
+from mplcopula.plots.cusum import plot_cusum
+
+__all__ = ["ConstancyTest", "VuongTest"]
+
+
+@dataclass(frozen=True)
+class VuongTest:
+    """The outcome of `compare`.
+
+    Attributes
+    ----------
+    statistic : float
+        Positive where the fit whose method was called is the closer to the data.
+    pvalue : float
+        Two-sided, for the hypothesis that both are equally close.
+    df : float or None
+        The degrees of freedom, if the fit uses Student's t.
+    """
+
+    statistic: float
+    pvalue: float
+    df: float | None
+
+
+@dataclass(frozen=True)
+class ConstancyTest:
+    """The outcome of `test_constancy`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The greatest value of `path`, and its p-value.
+    break_label
+        The label of the first row after the likeliest break; for an array, its position.
+    n_params : int
+        How many parameters were tested.
+    path : Series
+        The length of the standardised sum of the influence values up to each row.
+    """
+
+    statistic: float
+    pvalue: float
+    break_label: Any
+    n_params: int
+    path: Any = field(repr=False, compare=False)
+
+    @classmethod
+    def _of(cls, path: Any, n_params: int) -> "ConstancyTest":
+        peak = int(path.to_numpy()[:-1].argmax())
+        statistic, label = float(path.iloc[peak]), path.index[peak + 1 : peak + 2].tolist()[0]
+        return cls(
+            statistic, constancy.pvalue(statistic, n_params, len(path)), label, n_params, path
+        )
+
+    def plot(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+        """Plot `path` against its critical value at level `alpha`, and return the figure."""
+        alpha = probability("alpha", alpha)
+        critical = constancy.critical_value(alpha, self.n_params, len(self.path))
+        return plot_cusum(self.path, critical, alpha, ax)
+
+    def __getstate__(self) -> storage.State:
+        index = pack_index(self.path.index)
+        return storage.pack(
+            path=self.path.to_numpy(), index=index, n_params=self.n_params, pvalue=self.pvalue
+        )
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.unpack(state)
+        path = pd.Series(state["path"], unpack_index(state["index"]))
+        vars(self).update(vars(self._of(path, state["n_params"])), pvalue=state["pvalue"])

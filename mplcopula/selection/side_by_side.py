@@ -1,0 +1,146 @@
+"""Several fits in one table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support import storage
+from mplcopula.data.labels import distinct_names
+from mplcopula.inference.fit import Fit
+from mplcopula.report.rendering import Summary, TextTable
+from mplcopula.report.summary import estimator_facts, number_text, span_text
+from mplcopula.results.hypothesis_methods import fit_of
+
+__all__ = ["CopulaTable", "copula_table"]
+
+_MEASURES = {
+    "tau": "Kendall's tau",
+    "lower_tail": "Lower tail dep.",
+    "upper_tail": "Upper tail dep.",
+}
+
+
+class CopulaTable(Summary):
+    """Fits side by side, with ``as_text``, ``as_html``, ``as_latex``, ``as_csv`` and a frame."""
+
+    def __init__(
+        self, rows: list[list[str]], notes: list[str], names: list[str], values: Any
+    ) -> None:
+        super().__init__()
+        self.tables = [TextTable(rows, "l" + "r" * (len(rows[0]) - 1), header=True)]
+        self.add_extra_txt(notes)
+        self._content = {"rows": rows, "notes": notes, "names": names, "values": values}
+
+    def to_frame(self) -> Any:
+        """Return the numbers, unrounded. A measure that differs between pairs or rows is NaN."""
+        content = self._content
+        return pd.DataFrame(np.array(content["values"]), content["names"], content["rows"][0][1:])
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack(**self._content)
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.unpack(state)
+        CopulaTable.__init__(self, *(state[key] for key in ("rows", "notes", "names", "values")))
+
+
+def copula_table(fits: Sequence[Any] | Mapping[Any, Any]) -> CopulaTable:
+    """Set fits side by side, each headed by its family.
+
+    Parameters
+    ----------
+    fits : sequence or mapping
+        Results of `CopulaMPL` or `CopulaML`. A mapping's keys are added to the headings.
+
+    Returns
+    -------
+    CopulaTable
+        Estimates with standard errors, tau, tail coefficients, log-likelihood, AIC and rows.
+    """
+    if not isinstance(fits, Mapping | list | tuple) or not fits:
+        raise ValueError("fits must be a list or a mapping of one or more results.")
+    results = list(fits.values() if isinstance(fits, Mapping) else fits)
+    solved = [fit_of(own, "copula_table") for own in results]
+    headings = list(map(_heading, solved))
+    if isinstance(fits, Mapping):
+        headings = [f"{key}: {heading}" for key, heading in zip(fits, headings, strict=True)]
+    if len(set(headings)) < len(headings):
+        headings = [f"({i}) {heading}" for i, heading in enumerate(headings, start=1)]
+    rows, names, values = [["", *headings]], [], []
+    for label, name, cells in (*_parameter_rows(solved), *_fit_rows(results, solved)):
+        rows.append([label, *(text for text, _ in cells)])
+        if name is not None:
+            names.append(name)
+            values.append([value for _, value in cells])
+    return CopulaTable(
+        rows, list(_notes(solved, headings)), distinct_names(names), np.array(values, dtype=float)
+    )
+
+
+# A label, the frame's name for it, and each fit's text and number.
+Row = tuple[str, str | None, list[tuple[str, float]]]
+
+
+def _heading(fit: Fit) -> str:
+    spec, kernel = fit.problem.spec, fit.problem.kernel
+    details = [
+        spec.rotation and str(spec.rotation),
+        kernel.dim > 2 and spec.corr != "unstructured" and spec.corr,
+        spec.df and f"df={spec.df:g}",
+    ]
+    return " ".join([kernel.title, *(str(detail) for detail in details if detail)])
+
+
+def _parameter_rows(fits: list[Fit]) -> Iterator[Row]:
+    found = [
+        dict(
+            zip(
+                problem.param_names, np.c_[record.params, record.cov.diagonal() ** 0.5], strict=True
+            )
+        )
+        for problem, record in fits
+    ]
+    for name in dict.fromkeys(name for own in found for name in own):
+        for i, (label, key, style) in enumerate([(name, name, "{}"), ("", f"bse_{name}", "({})")]):
+            cells = [
+                (style.format(number_text(own[name][i], 4)), own[name][i])
+                if name in own
+                else ("", np.nan)
+                for own in found
+            ]
+            yield label, key, cells
+
+
+def _fit_rows(results: list[Any], fits: list[Fit]) -> Iterator[Row]:
+    for name, label in _MEASURES.items():
+        found = [fit.measure(name) for fit in fits]
+        yield label, name, [(span_text(own), np.nan if np.ptp(own) else own[0]) for own in found]
+    for name, label, style in (
+        ("llf", "Log-likelihood", ".2f"),
+        ("aic", "AIC", ".2f"),
+        ("nobs", "Observations", "d"),
+    ):
+        yield (
+            label,
+            name,
+            [(format(getattr(own, name), style), getattr(own, name)) for own in results],
+        )
+
+
+def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
+    ways: dict[str, list[str]] = {}
+    for fit, heading in zip(fits, headings, strict=True):
+        facts = estimator_facts(fit) | {"Covariance:": fit.record.cov_type}
+        ways.setdefault("; ".join(map(" ".join, facts.items())), []).append(heading)
+    yield "Standard errors are in parentheses."
+    for way, own in ways.items():
+        yield f"{way}{' (' + ', '.join(own) + ')' if len(ways) > 1 else ''}."
+    if len({(own.nobs, tuple(own.columns), own.scheme, own.ties) for own, _ in fits}) > 1:
+        yield "The fits differ in their data or margins, so their AICs are not comparable."
+    for (_, record), heading in zip(fits, headings, strict=True):
+        if not record.converged:
+            yield f"{heading} did not converge, so its numbers are not estimates."
+        elif record.on_boundary:
+            yield f"{heading} is on a boundary, where standard errors lose their usual meaning."

@@ -1,0 +1,137 @@
+"""Cosines, the jackknife, two-way clusters and panels.
+
+The location of a normal margin is a mean, so statsmodels' OLS on a constant is the reference.
+"""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from cases import quiet
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.tools.sm_exceptions import HessianInversionWarning
+
+from mplcopula import Copula, CopulaML, CopulaMPL
+
+UNIT, TIME = np.divmod(np.arange(200), 20)
+KINDS = [
+    ("cluster", {"groups": np.c_[UNIT, TIME]}),
+    ("hac-panel", {"groups": UNIT, "maxlags": 3}),
+    ("hac-panel", {"time": TIME, "maxlags": 2, "kernel": "uniform", "use_correction": "cluster"}),
+    ("hac-groupsum", {"time": TIME, "maxlags": 3}),
+]
+
+
+@pytest.fixture
+def data(growth):
+    return growth.head(200)
+
+
+@pytest.mark.parametrize(("cov_type", "kwds"), KINDS)
+def test_the_mean_has_statsmodels_error(data, cov_type, kwds):
+    model = CopulaML(data, "frank", [(stats.norm, {"scale": 0.009}), stats.norm(0.008, 0.007)])
+    ours = model.fit(method="ifm", cov_type=cov_type, cov_kwds=kwds)
+    theirs = sm.OLS(data["realgdp"], np.ones(200)).fit(cov_type=cov_type, cov_kwds=dict(kwds))
+    assert_allclose(ours.bse.iloc[0], theirs.bse.iloc[0], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "kwds"),
+    [
+        *KINDS,
+        ("HAC", {"kernel": "ewc"}),
+        ("hac-panel", {"groups": UNIT}),
+        ("hac-groupsum", {"time": TIME, "kernel": "ewc"}),
+        ("cluster", {"groups": UNIT, "jackknife": True}),
+    ],
+)
+def test_every_way_to_the_same_covariance(data, cov_type, kwds):
+    model = CopulaMPL(data, "gumbel")
+    results = model.fit(cov_type=cov_type, cov_kwds=kwds)
+    text, light = str(results.summary()), pickle.loads(pickle.dumps(results))
+    assert str(model.fit().get_robustcov_results(cov_type, **kwds).summary()) == text
+    assert str(model.fit(cov_type=cov_type, cov_kwds=results.cov_kwds).summary()) == text
+    assert_allclose(results.get_robustcov_results().bse, model.fit().bse)
+    light.remove_data()
+    assert str(light.summary()) == text
+
+
+@pytest.mark.parametrize("cov_type", ["hac-panel", "hac-groupsum"])
+def test_a_panel_may_come_in_any_order(data, cov_type):
+    def error(rows):
+        kwds = {"time": pd.date_range("2000", periods=20)[TIME[rows]]}
+        kwds |= {"groups": UNIT[rows]} if cov_type == "hac-panel" else {}
+        return CopulaMPL(data.iloc[rows], "frank").fit(cov_type=cov_type, cov_kwds=kwds).bse
+
+    assert_allclose(error(np.random.default_rng(0).permutation(200)), error(np.arange(200)))
+
+
+def test_cosines(data):
+    model = CopulaML(data, "frank", [stats.norm] * 2)
+    results = model.fit(method="ifm", cov_type="HAC", cov_kwds={"kernel": "ewc"})
+    waves = 0.1 * np.cos(np.pi * np.outer(np.arange(1, 14), np.arange(200) + 0.5) / 200)
+    cov = (waves @ data).T @ (waves @ data) / 13 / 200
+    assert_allclose(results.cov_params().iloc[[0, 2], [0, 2]], cov, rtol=1e-5)
+    assert_allclose(results.pvalues.iloc[0], 2 * stats.t.sf(results.tvalues.iloc[0], 13))
+    hotelling = data.mean() @ np.linalg.solve(cov, data.mean())
+    test = results.wald_test(np.eye(5)[[0, 2]])
+    assert_allclose(test.pvalue, stats.f.sf(hotelling * 12 / 26, 2, 12), rtol=1e-3)
+    assert_allclose(
+        results.wald_test_terms(combine_terms=["loc"]).table["pvalue"].iloc[-1], test.pvalue
+    )
+    assert not model.fit(cov_type="HAC", cov_kwds={"kernel": "ewc"}, use_t=False).use_t
+
+
+@quiet
+@pytest.mark.parametrize("case", ["plain", "itau", "weights", "exog", "ratings"])
+def test_the_jackknife_refits_without_each_group(data, case):
+    groups, x = np.arange(200) ** 2 // 5000, data.to_numpy()
+    x = np.round(x, 2) if case == "ratings" else x
+    given = {"weights": 1.0 + TIME % 3, "exog": np.c_[np.ones(200), TIME]}
+
+    def fit(rows, **options):
+        own = {case: given[case][rows]} if case in given else {}
+        return CopulaMPL(x[rows], "frank", **own).fit(
+            method="itau" if case == "itau" else None, **options
+        )
+
+    results = fit(slice(None), cov_type="cluster", cov_kwds={"groups": groups, "jackknife": True})
+    shifts = np.array([fit(groups != group).params for group in range(8)]) - results.params
+    assert_allclose(results.cov_params(), shifts.T @ shifts * 7 / 8, rtol=1e-4)
+    assert (results.use_t, results.df_resid_inference) == (True, 7)
+
+
+def test_a_jackknife_that_loses_a_regressor_says_so():
+    model = CopulaMPL(Copula("frank", 4).rvs(200, 0), "frank", exog=np.c_[np.ones(200), UNIT == 0])
+    with pytest.warns(HessianInversionWarning, match="without one of the groups"):
+        assert np.isnan(
+            model.fit(cov_type="cluster", cov_kwds={"groups": UNIT, "jackknife": 1}).bse
+        ).all()
+
+
+@quiet
+def test_a_new_covariance_does_not_hide_a_failure(data):
+    failed = CopulaMPL(data, "bb1").fit(method="nm", maxiter=2)
+    assert not failed.get_robustcov_results("HAC").converged
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "kwds", "message"),
+    [
+        ("HAC", {"kernel": "ewc", "maxlags": 3}, "takes cosines"),
+        ("HAC", {"cosines": 3}, "takes maxlags"),
+        ("HAC", {"kernel": "ewc", "cosines": 200}, "less than 199"),
+        ("cluster", {"groups": (UNIT, TIME), "jackknife": True}, "one-way"),
+        ("cluster", {"groups": np.c_[UNIT, TIME, TIME]}, "or two"),
+        ("hac-panel", {}, "needs 'groups' or 'time'"),
+        ("hac-panel", {"time": UNIT}, "repeats"),
+        ("hac-panel", {"time": TIME // 2, "groups": UNIT}, "same time"),
+        ("hac-groupsum", {"time": TIME.astype(str)}, "is text"),
+    ],
+)
+def test_refusals(data, cov_type, kwds, message):
+    with pytest.raises(ValueError, match=message):
+        CopulaMPL(data, "frank").fit(cov_type=cov_type, cov_kwds=kwds)
