@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Workers and timings both want BLAS on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test test-oldest lint bench calibration
+.PHONY: demo test test-oldest lint docs bench calibration
 
 demo: $(VENV)/.core
 	$(BIN)/python -m mplcopula
@@ -25,8 +25,12 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
+
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/workloads.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 
 calibration: $(VENV)/.bench

@@ -34,8 +34,14 @@ def rejects(true, tested, nobs, levels, method, rng):
     return {"rejected": CopulaMPL(data, tested).fit().gof(199, rng, method=method).pvalue <= 0.05}
 
 
+def rejects_in_six_columns(true, rng):
+    data = Copula.from_tau(true, 0.4, 6).rvs(100, rng)
+    return {"rejected": CopulaMPL(data, "gaussian").fit().gof(39, rng).pvalue <= 0.05}
+
+
 if __name__ == "__main__":
     results = CopulaMPL(Copula.from_tau("gumbel", 0.4).rvs(100, rng=0), "gumbel").fit()
     seconds = np.median(timeit.repeat(lambda: results.gof(200), number=1, repeat=21))
     print(f"Gumbel, n = 100, 200 replicates: {1e3 * seconds:.0f} ms")
     print(rates(rejects, CELLS, ["true", "tested", "n", "levels", "method"], 1000, 5).to_string())
+    print(rates(rejects_in_six_columns, [("gaussian",), ("gumbel",)], ["true"], 1000, 6))

@@ -13,9 +13,11 @@ SIZES, REPS = [100, 200, 1000], 2000
 
 def rows(copula, nobs, design, rng):
     """Return data with this copula, which under "AR(1)" must be Gaussian, and how to fit them."""
-    if design == "AR(1)":
+    if design.startswith("AR(1)"):
         noise = special.ndtri(copula.rvs(nobs + 100, rng))
-        return signal.lfilter([1], [1, -0.5], noise, axis=0)[100:], {"cov_type": "HAC"}
+        kernel = "ewc" if design.endswith("ewc") else "bartlett"
+        options = {"cov_type": "HAC", "cov_kwds": {"kernel": kernel}}
+        return signal.lfilter([1], [1, -0.5], noise, axis=0)[100:], options
     u = copula.rvs(nobs, rng)
     return np.floor(5 * u) if design == "ratings" else u, {}
 
@@ -69,6 +71,7 @@ if __name__ == "__main__":
         ("gaussian", "gumbel", "gumbel", "AR(1)"),
         ("gumbel", "gumbel", "frank", "independent"),
         ("clayton", "clayton", "gumbel", "independent"),
+        ("gaussian", "gumbel", "gumbel", "AR(1), ewc"),
     ]
     cells, keys = (
         [(*case, n) for case in cases for n in SIZES],

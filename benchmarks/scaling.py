@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import workloads
 from timing import seconds
 
 from mplcopula import Copula, CopulaMPL
@@ -28,7 +29,7 @@ def draw(family, nobs, dim=2):
     return Copula.from_tau(family, 0.3, dim, df=5 if family == "student" else None).rvs(nobs, nobs)
 
 
-def peak_over_input(data, *arguments):
+def peak_over_input(data, *arguments, fit=fit):
     tracemalloc.start()
     fit(data, *arguments)
     peak = tracemalloc.get_traced_memory()[1]
@@ -52,6 +53,25 @@ def rows():
             "peak / input": peak_over_input(draw(family, 2_000_000), family, method),
             "10,000,000 (s)": seconds(fit, draw(family, 10_000_000), family, method),
         }
+    return pd.DataFrame(table).T.round(2)
+
+
+def likelihoods():
+    table = {}
+    for name in ("tied", "censored", "weighted", "regressors", "parametric"):
+        own, samples = getattr(workloads, name), [draw("gumbel", n) for n in (200_000, 2_000_000)]
+        small, large = min(seconds(own, samples[0]) for _ in range(3)), seconds(own, samples[1])
+        peaks = [peak_over_input(data, fit=own) for data in samples]
+        table[name] = [small, large, large / small, *peaks]
+    columns = ["200,000 (s)", "2,000,000 (s)", "growth", "peak / input", "and at 2,000,000"]
+    return pd.DataFrame(table, columns).T.round(2)
+
+
+def wide():
+    data, table = draw("student", 2000, 500), {}
+    for family in ("gaussian", "student"):
+        table[family] = {"s": seconds(fit, data, family, "itau")}
+    table["student"]["peak, GB"] = peak_over_input(data, "student", "itau") * data.nbytes / 1e9
     return pd.DataFrame(table).T.round(2)
 
 
@@ -87,6 +107,8 @@ def imports():
 if __name__ == "__main__":
     for title, part in (
         ("Rows", rows),
+        ("Other likelihoods", likelihoods),
+        ("500 columns, n = 2,000", wide),
         ("Columns (s), n = 2,000", columns),
         ("Exact intervals (s)", exact_intervals),
         ("Import (s)", imports),

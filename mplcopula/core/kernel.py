@@ -168,6 +168,10 @@ class Kernel(ABC):
         """Return the cdf, trading accuracy for speed where it has to be simulated."""
         return self.cdf(points, params)
 
+    def replicate_cdf(self, points: Points, params: Array) -> Array:
+        """Return the cdf for a statistic's replicates, where it need not even be smooth."""
+        return self.rough_cdf(points, params)
+
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         """Invert `conditional`; the column that is not given holds the probabilities."""
         u, ubar = points.u[:, 0], points.ubar[:, 0]

@@ -12,6 +12,8 @@ from mplcopula.core.points import ALL, Points
 
 # Rows evaluated at once, so that a kernel's temporaries stay in the processor's cache.
 BLOCK_SIZE = 8192
+# The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
+MAX_PARAMETERS = 5000
 
 Block = tuple[slice, slice]
 # The derivative in u_j of the log-density ("slope") or of the score ("mixed").
@@ -112,7 +114,19 @@ class Likelihood(ABC):
     def zero_totals(self, k: int) -> Totals:
         """Return totals that blocks can be added to."""
         count = self.count
+        check_parameter_count(k)
         return Totals(np.zeros(count), np.zeros((count, k)), np.zeros((count, k, k)))
+
+
+def check_parameter_count(count: int) -> None:
+    """Refuse what needs a matrix with a row for each of so many parameters."""
+    if count > MAX_PARAMETERS:
+        raise ValueError(
+            f"This needs a Hessian or a covariance matrix, for which the limit is "
+            f"{MAX_PARAMETERS:,} parameters (100 unstructured columns), not {count:,}. Use fewer "
+            "columns, or corr='exchangeable' or 'ar1'. CopulaMPL's fit(method='itau') gives "
+            "estimates and standard errors for up to 500 columns."
+        )
 
 
 def row_sums(values: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.likelihood import Likelihood
+from mplcopula.core.likelihood import Likelihood, check_parameter_count
 from mplcopula.core.parameters import Space
 from mplcopula.estimation.batches import draw
 from mplcopula.estimation.covariance import Sandwich, sandwich
@@ -94,17 +94,22 @@ class Estimator:
     def bind(self, sample: Sample) -> Objective:
         """Make a sample ready for `search`."""
         kernel, inversion = self.kernel, None
+        check_parameter_count(kernel.space.size)
         if self.method is not None:
-            if not sample.design.is_empty:
-                raise ValueError(
-                    f"{self.method} matches a plain rank correlation, which knows nothing of "
-                    "weights, censoring or strata. Estimate by pseudo-likelihood (method=None)."
-                )
+            self.check_invertible(sample)
             # Inverting first keeps its work arrays and the likelihood's from adding up.
             sample = sample.averaged
             inversion = invert(kernel, sample.ranks, self.method)
         hints = kernel.for_pairs().hints if sample.pairwise else kernel.hints
         return Objective(sample.likelihood(kernel), hints, inversion=inversion)
+
+    def check_invertible(self, sample: Sample) -> None:
+        """Raise unless a rank correlation describes the sample."""
+        if not sample.design.is_empty:
+            raise ValueError(
+                f"{self.method} matches a plain rank correlation, which knows nothing of "
+                "weights, censoring or strata. Estimate by pseudo-likelihood (method=None)."
+            )
 
     def search(
         self, sample: Sample, objective: Objective, start: Array | None, maxiter: int

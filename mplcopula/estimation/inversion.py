@@ -18,6 +18,8 @@ class Inversion(NamedTuple):
     params: Array  # (R, m)
     influence: Array  # (R, n, m), by the delta method
     repaired: Array  # (R,)
+    # (R, k), where there are too many influence values to keep.
+    variances: Array | None = None
 
 
 def invert(kernel: Kernel, ranks: Ranks, method: str) -> Inversion:

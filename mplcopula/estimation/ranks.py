@@ -102,6 +102,11 @@ class Ranks:
         low = self.low[:, samples]
         return Ranks(self.order[:, samples], low, self.high[:, samples] if self.has_ties else low)
 
+    def as_pairs(self, pairs: Array) -> "Ranks":
+        """From one sample, make a batch of its pairs of columns, which have shape (2, count)."""
+        low = self.low[pairs, 0]
+        return Ranks(self.order[pairs, 0], low, self.high[pairs, 0] if self.has_ties else low)
+
     def sum_above(self, column: int, values: Array, tie_weight: float) -> Array:
         """Sum `values` over the rows that lie above each row in a column.
 

@@ -19,8 +19,6 @@ from mplcopula.inference.replication import Fitted
 
 REPS = 4000
 SMALLEST_ALPHA = 1e-4
-# Up to this many rows, all nodes below very strong dependence are simulated at first use.
-_EAGER_ROWS, _EAGER_DISTANCE = 100, 3.5
 _GROWTH, _WIDEST_GAP = 0.18, 0.7
 # Estimates closer than this are the same value of a discrete law.
 _SAME = 1e-7
@@ -72,11 +70,6 @@ class Belt:
         )
         self.laws = _NODES.get((*key, self.reps, self.seed), dict)
         self.observed = float(self._to_eta(fitted.params)[0])
-        if fitted.nobs <= _EAGER_ROWS and self.reps <= REPS and ties is None and not self.laws:
-            for node in np.flatnonzero(
-                np.abs(self.nodes - grid.origin(self.space)) < _EAGER_DISTANCE
-            ):
-                self._law(int(node))
 
     def _to_eta(self, params: Array) -> Array:
         return self.space.to_eta(self.space.clip(params))

@@ -10,6 +10,7 @@ from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.sample import Sample
+from mplcopula.estimation.wide import WideEstimator
 from mplcopula.inference.bootstrap import without_order
 from mplcopula.inference.long_run import can_be_indefinite, long_run_variance, with_lags
 
@@ -17,7 +18,7 @@ from mplcopula.inference.long_run import can_be_indefinite, long_run_variance, w
 class Covariance(NamedTuple):
     """A covariance matrix, with how it came about."""
 
-    matrix: Array
+    matrix: Array  # beyond MAX_PARAMETERS, its diagonal alone
     cov_type: str
     options: dict[str, Any]  # with a number of lags chosen from the data
     indefinite: bool  # and therefore NaN
@@ -29,6 +30,8 @@ def covariance(
 ) -> Covariance:
     """Return the covariance of one sample's estimate."""
     with np.errstate(all="ignore"):
+        if isinstance(estimator, WideEstimator):
+            return Covariance(estimator.variances(sample, estimate), cov_type, options, False, None)
         parts, meat, indefinite = estimator.sandwich(sample, estimate, cov_type), None, False
         if cov_type in DEPENDENT_ROWS and parts.z is not None:
             options = with_lags(parts.z[0], cov_type, options)
@@ -43,6 +46,11 @@ def covariance(
             defined = (matrix.diagonal() > 0) & ~parts.undefined[0]
             matrix = np.where(np.outer(defined, defined), matrix, np.nan)
         return Covariance(matrix, cov_type, options, indefinite, count)
+
+
+def variances(matrix: Array) -> Array:
+    """Return the diagonal of a covariance, which may be all that there is of it."""
+    return matrix if matrix.ndim == 1 else matrix.diagonal()
 
 
 def _effective_parameters(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.core.pairwise import pairwise
 from mplcopula.distribution.copula import Copula
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
@@ -21,7 +22,7 @@ class FitRecord(NamedTuple):
     """All that a fit found, in plain values. With the model, this is what gets stored."""
 
     params: Array
-    cov: Array
+    cov: Array  # beyond MAX_PARAMETERS, its diagonal alone
     llf: float
     method: str | None
     converged: bool
@@ -57,6 +58,7 @@ class Fit(NamedTuple):
     @property
     def copula_cov(self) -> Array:
         """Their covariance."""
+        check_parameter_count(self.problem.kernel.space.size)
         own = slice(self.problem.margin_parameters, None)
         return self.record.cov[own, own]
 

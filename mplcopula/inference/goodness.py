@@ -32,7 +32,7 @@ def _rank_points(ranks: Ranks) -> Points:
 
 
 def _statistic(kernel: Kernel, ranks: Ranks, params: Array, rough: bool) -> Array:
-    points, cdf = _rank_points(ranks), kernel.rough_cdf if rough else kernel.cdf
+    points, cdf = _rank_points(ranks), kernel.replicate_cdf if rough else kernel.cdf
     gaps = count_below(ranks) / ranks.nobs
     step = max(BLOCK_SIZE // ranks.nobs, 1)
     with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
@@ -12,6 +13,9 @@ from mplcopula.core.regression import regression_link
 from mplcopula.estimation.sample import Sample
 from mplcopula.inference.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.replication import Fitted
+
+_NODES = 120
+_CORRELATIONS: BoundedCache[float] = BoundedCache(64)
 
 
 def _bounded(kernel: Kernel) -> Array | None:
@@ -29,14 +33,14 @@ def _score_correlation(kernel: Kernel, nobs: int, which: Array) -> float:
 
     The grid depends on n because the scores of upper-tail parameters have infinite variance.
     """
-    count = min(nobs, 400)
-    ranks = np.round(1 + (nobs - 1) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2)
-    ranks = np.arange(1.0, nobs + 1) if count == nobs else np.unique(ranks)
+    # Even in the logit, which leaves out none of the outermost ranks.
+    ranks = np.round((nobs + 1) * special.expit(np.log(nobs) * np.linspace(-1, 1, _NODES)))
+    ranks = np.arange(1.0, nobs + 1) if nobs <= _NODES else np.unique(ranks)
     u, weights = ranks / (nobs + 1), np.gradient(ranks)
     points = Points.from_columns(np.stack(np.meshgrid(u, u)).reshape(2, 1, -1))
     null = kernel.space.independence
     with np.errstate(all="ignore"):
-        score = kernel.likelihood(points).sensitivity(null[None], "slope").score[0]
+        score = kernel.likelihood(points).sensitivity(null[None], None).score[0]
     inward = np.where(null == kernel.space.lower, 1, -1)
     covariance = np.cov((score * inward).T, aweights=np.outer(weights, weights).ravel())
     inverse = np.linalg.inv(covariance)[np.ix_(which, which)]
@@ -59,7 +63,10 @@ def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = N
         return 1.0
     weights = [[1.0], [0.5, 0.5]][min(bounded.sum(), 1)]
     if bounded.sum() == 2:
-        both = np.arccos(_score_correlation(kernel, nobs, bounded)) / (2 * np.pi)
+        correlation = _CORRELATIONS.get(
+            (kernel.key, nobs), lambda: _score_correlation(kernel, nobs, bounded)
+        )
+        both = np.arccos(correlation) / (2 * np.pi)
         weights = [0.5 - both, 0.5, both]
     free = int((~bounded).sum()) + (regressors or 1) - 1
     terms = enumerate(weights, start=free)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import MAX_PARAMETERS
 from mplcopula.core.parameters import Space
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.ranked import Counts, Ranked
@@ -22,6 +23,7 @@ from mplcopula.estimation.parametric.margin import Margin, Observations
 from mplcopula.estimation.parametric.samples import JointSample
 from mplcopula.estimation.regression import RegressionEstimator
 from mplcopula.estimation.sample import Sample
+from mplcopula.estimation.wide import WideEstimator
 from mplcopula.families.registry import FamilySpec
 
 
@@ -84,6 +86,8 @@ class Problem:
     def estimator(self, method: str | None = None) -> Estimator:
         """Return the estimator of a method. An optimiser's is the default one."""
         inversion = method if method in MEASURES else None
+        if inversion and self.kernel.space.size > MAX_PARAMETERS:
+            return WideEstimator(self.kernel, inversion)
         copula = (
             Estimator(self.kernel, inversion)
             if self.regressors is None

@@ -16,6 +16,7 @@ from mplcopula.estimation.sample import Sample
 
 # So that a few hundred replicates can still be shared among workers.
 _LARGEST_TASK = 250
+_MOST_VALUES = 10**8
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Fitted:
     ) -> Array:
         """Stack ``batch(count, rng)`` over batches that add up to `reps` replicates."""
         reps = whole_number("The number of replicates", reps, 1)
+        if reps * len(self.params) > _MOST_VALUES:
+            raise ValueError(
+                f"Replicates times parameters are limited to {_MOST_VALUES:,}, but there are "
+                f"{reps:,} and {len(self.params):,}."
+            )
         sizes = batch_sizes(self.kernel, self.nobs, reps, _LARGEST_TASK, len(self.params))
         tasks = list(zip(sizes, generators(rng, len(sizes)), strict=True))
         return np.concatenate(run_tasks(batch, tasks, n_jobs, progress))

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mplcopula._support.arguments import reject_unknown
+from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.fitted_models import read_results
 from mplcopula.data.margins import by_column, observations, read_margin
 from mplcopula.data.ranked import Ranked, read_checked
@@ -85,6 +86,7 @@ class CopulaML(CopulaModel):
             RowValues(weights, None, censored, left_censored, exog),
         )
         table, ranks = read_checked(endog, "parametric", missing, given)
+        check_parameter_count(spec.kernel(len(table.names)).space.size)
         laws, columns = zip(*_read_margins(margins, table), strict=True)
         if len(laws) > 2 and any(
             law.wide(rows).any() for law, rows in zip(laws, columns, strict=True)

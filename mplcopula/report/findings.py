@@ -21,7 +21,7 @@ from mplcopula.estimation.rank_correlation import spearman
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning, TiesWarning
-from mplcopula.inference.covariance import Covariance
+from mplcopula.inference.covariance import Covariance, variances
 from mplcopula.inference.problem import Problem
 from mplcopula.report.margins import margin_faults
 from mplcopula.report.regression import lost_rows, moving_margins
@@ -47,7 +47,7 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     kernel, ranks, names = problem.kernel, problem.sample.ranks, problem.param_names
     params, space = estimate.params[0], problem.space
     bounded = estimate.at_bound[0].nonzero()[0].tolist()
-    unexplained = set(np.isnan(covariance.matrix.diagonal()).nonzero()[0].tolist())
+    unexplained = set(np.isnan(variances(covariance.matrix)).nonzero()[0].tolist())
     faults = list(_margin_findings(problem))
     yield from faults
     if not estimate.converged[0] and any(fault.category is ConvergenceWarning for fault in faults):
@@ -110,6 +110,8 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     if estimate.inverted is not None and problem.ties == "interval":
         for message in averaging_harms(problem.table, ranks, INVERSION_CURE):
             yield Finding(message, TiesWarning)
+    if estimate.inverted is not None and space.capped[-1] and covariance.matrix.ndim == 2:
+        yield from _noisy_matrix(len(params) - 1, ranks.nobs)
     if estimate.repaired[0] and estimate.inverted is None:
         yield Finding(
             "The pairs' correlations did not form a positive definite matrix, and were repaired "
@@ -136,10 +138,20 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
         ),
         (ranks.nobs, "rows"),
     )
-    if units < len(params) + (unit != "cosines"):
+    if units < len(params) + (unit != "cosines") and covariance.matrix.ndim == 2:
         yield Finding(
             f"With {units} {unit} for {len(params)} parameters the covariance is singular, so "
             "joint tests of many parameters are not valid. Consider corr='exchangeable'.",
+            DataWarning,
+        )
+
+
+def _noisy_matrix(correlations: int, nobs: int) -> Iterator[Finding]:
+    if correlations >= max(45, nobs / 2):
+        yield Finding(
+            f"With {correlations} inverted correlations from {nobs} rows, their noise makes df too "
+            "large, often by more than its standard error. Estimate df on a few columns at a "
+            "time, and hold it with df=.",
             DataWarning,
         )
 

@@ -1,5 +1,6 @@
 """What a summary says."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
 _VARIABLES_WIDTH = 24
 _FEW_ROWS = 100
+_MOST_ROWS, _SHOWN, _LONGEST_LIST = 200, 20, 400
 _TIES_NOTES = {
     "average": " Ties share their average position (ties='average').",
     "interval": " Each tie is the interval of its ranks (ties='interval').",
@@ -106,6 +108,11 @@ def describe(
             f"{1 - alpha / 2:g}]",
         ],
     )
+    cut = len(names) > _MOST_ROWS and fit.problem.spec.corr and not fit.problem.regressors
+    if cut:
+        rows, first = np.arange(len(names)), fit.problem.margin_parameters
+        last = len(names) - (fit.problem.param_names[-1] == "df")
+        estimates = estimates[(rows < first + _SHOWN) | (rows >= last)]
     df = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else None
     variables = results.model.endog_names if yname is None else str(yname)
     notes = [
@@ -117,8 +124,20 @@ def describe(
         *fit.record.notes,
         *_data_notes(fit),
     ]
+    if fit.record.cov.ndim == 1 and fit.problem.space.capped[-1]:
+        notes.append("df maximises the sum of the likelihoods of each column with the next.")
+    if len(estimates) < len(names):
+        notes.append(
+            f"Only the first {_SHOWN} correlations are shown. See correlation for "
+            "the matrix, and params, bse and conf_int() for all."
+        )
     if len(variables) > _VARIABLES_WIDTH:
-        notes.insert(0, f"Variables: {variables}.")
+        shown = (
+            textwrap.shorten(variables, _LONGEST_LIST, placeholder=" and others")
+            if cut
+            else variables
+        )
+        notes.insert(0, f"Variables: {shown}.")
         variables = f"{len(fit.problem.columns)}, see note 1"
     facts = _facts(results, fit, variables)
     return Description("Copula Model Results" if title is None else title, facts, estimates, notes)
@@ -251,8 +270,9 @@ def _data_notes(fit: Fit) -> Iterator[str]:
         margins = zip(problem.columns, problem.margins, strict=True)
         yield f"Margins: {'; '.join(f'{name}, {margin.title}' for name, margin in margins)}."
     elif tied:
+        listed = ", ".join(tied[:_SHOWN]) + ", ..." * (len(tied) > _SHOWN)
         handling = "" if problem.scheme == "none" else _TIES_NOTES[fit.ties]
-        yield f"There are ties: {', '.join(tied)} distinct values in {problem.nobs} rows.{handling}"
+        yield f"There are ties: {listed} distinct values in {problem.nobs} rows.{handling}"
     censored = [
         f"{abs(count)} of {name} from the {'right' if count > 0 else 'left'}"
         for name, count in zip(problem.columns, counts.censored, strict=False)

@@ -12,8 +12,9 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from mplcopula._support import storage
 from mplcopula._support.types import Array
+from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
-from mplcopula.inference.covariance import covariance
+from mplcopula.inference.covariance import covariance, variances
 from mplcopula.inference.covariance_options import read_cov_type, read_options
 from mplcopula.inference.fit import Fit, FitRecord
 from mplcopula.inference.long_run import degrees_of_freedom, f_law
@@ -27,7 +28,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def __init__(self, model: Any, fit: Fit, use_t: bool = False) -> None:
         self._fit, found = fit, fit.record
         # The generic initialiser reads the data, which stored results may no longer have.
-        LikelihoodModelResults.__init__(self, model, found.params, found.cov, use_t=use_t)
+        matrix = found.cov if found.cov.ndim == 2 else None
+        LikelihoodModelResults.__init__(self, model, found.params, matrix, use_t=use_t)
         self._cache: dict[str, Any] = {}
         self._data_attr = ["endog", "exog"]
         self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
@@ -48,6 +50,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def _df(self) -> float | None:
         """Return the degrees of freedom of tests and intervals, if they use Student's t."""
         return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
+
+    def _needs_matrix(self) -> None:
+        check_parameter_count(self._fit.problem.kernel.space.size)
 
     def _critical_value(self, alpha: float) -> float:
         df = self._df()
@@ -71,7 +76,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     @property
     def bse(self) -> Array:
         """The standard errors."""
-        return np.asarray(np.sqrt(self.normalized_cov_params.diagonal()))
+        return np.asarray(np.sqrt(variances(self._fit.record.cov)))
 
     @property
     def tvalues(self) -> Array:
@@ -91,6 +96,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         The arguments are statsmodels'. A parameter without a standard error makes only the
         combinations that involve it NaN.
         """
+        self._needs_matrix()
         missing = np.isnan(self.normalized_cov_params.diagonal())
         if r_matrix is None or cov_p is not None or not missing.any():
             return super().cov_params(r_matrix, column, scale, cov_p, other)
@@ -137,6 +143,11 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         """The "rank-opg" covariance: statsmodels' own would ignore the ranking."""
         return self._other_covariance("rank-opg")
 
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test each linear restriction by itself; the arguments are statsmodels'."""
+        self._needs_matrix()
+        return super().t_test(r_matrix, cov_p, use_t)
+
     def wald_test(
         self,
         r_matrix: Any,
@@ -147,6 +158,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         scalar: bool = True,
     ) -> Any:
         """Test linear restrictions, such as ``"theta = 1"``; the arguments are statsmodels'."""
+        self._needs_matrix()
         test = super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
         if test.distribution != "F" or "cosines" not in self.cov_kwds:
             return test
@@ -164,6 +176,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
         The arguments are statsmodels'.
         """
+        self._needs_matrix()
         names, regressors = self.model.exog_names, self._fit.problem.regressors
         first = self._fit.problem.margin_parameters
         terms = {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mplcopula._support import storage
 from mplcopula.data.labels import distinct_names
+from mplcopula.inference.covariance import variances
 from mplcopula.inference.fit import Fit
 from mplcopula.report.rendering import Summary, TextTable
 from mplcopula.report.summary import estimator_facts, number_text, span_text
@@ -97,7 +98,7 @@ def _parameter_rows(fits: list[Fit]) -> Iterator[Row]:
     found = [
         dict(
             zip(
-                problem.param_names, np.c_[record.params, record.cov.diagonal() ** 0.5], strict=True
+                problem.param_names, np.c_[record.params, variances(record.cov) ** 0.5], strict=True
             )
         )
         for problem, record in fits

@@ -6,8 +6,9 @@ from cases import assert_rate, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from mplcopula import CopulaMPL, fit_many
+from mplcopula import Copula, CopulaMPL, fit_many
 from mplcopula.families.registry import specify
+from mplcopula.inference import independence
 from mplcopula.inference.independence import llr_pvalue
 
 
@@ -70,3 +71,14 @@ def test_dependence_is_detected(macro):
         .pvalue
         == 0.01
     )
+
+
+def test_the_score_correlation_keeps_falling_slowly_with_n():
+    """A grid that skipped the outermost ranks would send it to 0; all ranks are the reference."""
+    kernel, both = Copula("bb1", [1, 2])._kernel, np.ones(2, dtype=bool)
+    thinned = [independence._score_correlation(kernel, n, both) for n in (600, 10**5, 10**7)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(independence, "_NODES", 600)
+        finer = [independence._score_correlation(kernel, n, both) for n in (600, 10**5, 10**7)]
+    assert_allclose(thinned, finer, atol=3e-3)
+    assert thinned[0] > thinned[1] > thinned[2] > 0.2

@@ -19,8 +19,8 @@ from mplcopula.families.elliptical.likelihood import EllipticalLikelihood, log_d
 from mplcopula.families.elliptical.rare_events import tilted_orthant
 from mplcopula.families.elliptical.search_hints import SeparateHints, correlation_hints
 
-# The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
-MAX_PARAMETERS = 5000
+# From so many columns, and up to so many rows, counting simulated rows beats an integral a row.
+_COUNTED_COLUMNS, _COUNTED_ROWS = 5, 5000
 
 
 class Elliptical(Kernel):
@@ -30,12 +30,6 @@ class Elliptical(Kernel):
     odd = True
 
     def __init__(self, dim: int, corr: str, df: float | None) -> None:
-        if corr == "unstructured" and dim * (dim - 1) // 2 >= MAX_PARAMETERS:
-            raise ValueError(
-                f"{dim} columns have {dim * (dim - 1) // 2:,} correlations; the limit is "
-                f"{MAX_PARAMETERS:,} parameters (100 columns). Use fewer columns, or "
-                "corr='exchangeable' or corr='ar1'."
-            )
         self.structure = Exchangeable(2) if dim == 2 else STRUCTURES[corr](dim)
         self.exchangeable = isinstance(self.structure, Exchangeable)
         self.fixed_df = df
@@ -116,6 +110,13 @@ class Elliptical(Kernel):
         # The error should stay small beside the empirical cdf's, which falls like n^(-1/2).
         log2_count = max(int(np.log2(points.shape[2]) / 2) + 1, 6)
         return self._cdf(points, params, probabilities.rough_pair_excess, log2_count)
+
+    def replicate_cdf(self, points: Points, params: Array) -> Array:
+        if self.dim < _COUNTED_COLUMNS or points.shape[2] > _COUNTED_ROWS:
+            return super().replicate_cdf(points, params)
+        x = self.quantiles(points, params).swapaxes(0, 1)
+        samples = zip(x, self.matrix(params), self.df(params)[:, 0], strict=True)
+        return np.array([probabilities.counted_orthant(*sample) for sample in samples])
 
     def _cdf(
         self, points: Points, params: Array, pair: Callable[..., Array], log2_count: int

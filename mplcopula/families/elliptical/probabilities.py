@@ -10,6 +10,10 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.numerics.quadrature import tanh_sinh
 
+_BIT_COUNTS = (
+    np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1)
+)
+
 
 def _slope_in_rho(q: Array, df: Array) -> Array:
     return np.asarray(np.exp(-0.5 * (q if np.isinf(df).all() else df * np.log1p(q / df))))
@@ -89,3 +93,35 @@ def orthant(limits: Array, matrix: Array, df: float, log2_count: int) -> Array:
                 normal[:, j] = special.ndtri(np.maximum(share * nodes[j + 1], 1e-300))
         result[first : first + step] = mass.mean(axis=1)
     return result
+
+
+@lru_cache(maxsize=4)
+def _normal_nodes(dim: int, log2_count: int) -> Array:
+    return np.asarray(special.ndtri(_sobol(dim, log2_count).clip(1e-12)))
+
+
+def counted_orthant(limits: Array, matrix: Array, df: float) -> Array:
+    """Return the share of fixed quasi-random rows at or below each column of `limits`.
+
+    There are at least six for each limit, so their noise is small beside the empirical cdf's.
+    Each limit's set of rows is kept as bits, and the sets are intersected over the columns.
+    """
+    dim, count = limits.shape
+    if not np.isfinite(matrix).all():
+        return np.full(count, np.nan)
+    nodes = _normal_nodes(dim + 1, max((6 * count).bit_length(), 10))
+    size, rows = nodes.shape[1], np.linalg.cholesky(matrix) @ nodes[1:]
+    if np.isfinite(df):
+        knots = np.linspace(-5, 5, 201)
+        logs = np.log(2 / df * special.gammaincinv(df / 2, special.ndtr(knots)))
+        rows *= np.exp(-0.5 * np.interp(nodes[0], knots, logs))
+    inside = np.full((count, size // 64), ~np.uint64(0))
+    for limit, values in zip(limits, rows, strict=True):
+        order, ranking = values.argsort(), limit.argsort()
+        # Each row enters at the lowest limit that it does not pass, and stays for all higher.
+        steps = np.diff(values[order].searchsorted(limit[ranking], side="right"), prepend=0)
+        own, bits = order[: steps.sum()], np.zeros_like(inside)
+        places = np.arange(0, bits.size, bits.shape[1]).repeat(steps) + (own >> 6)
+        np.add.at(bits.reshape(-1), places, np.uint64(1) << (own & 63).astype(np.uint64))
+        inside &= np.bitwise_or.accumulate(bits, out=bits)[ranking.argsort()]
+    return np.asarray(_BIT_COUNTS.take(inside.view(np.uint16)).sum(axis=1) / size)

@@ -23,6 +23,8 @@ from mplcopula.numerics.jet_functions import exp, log_sum_exp
 
 # A tail coefficient below this is reported as independence.
 _WEAKEST_TAIL = 1e-9
+# Below this both families equal independence to the last bit, but divide by theta.
+_NO_DEPENDENCE = 1e-4
 
 
 class _WeakTailHints(SearchHints):
@@ -51,6 +53,26 @@ class ExtremeValueKernel(FormulaKernel):
     @abstractmethod
     def log_conditional_terms(self, x: Jet, y: Jet, theta: Jet) -> Jets:
         """Return the logs of y - excess and of -log(1 - d excess / dx), whose sum is -log h."""
+
+    @abstractmethod
+    def draw_log_ratios(self, theta: float, size: int, rng: np.random.Generator) -> Array:
+        """Draw how far an event that is largest in one column reaches into the other, as logs."""
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        """Draw exactly, by extremal functions (Dombry, Engelke and Oesting 2016)."""
+        theta = max(params[0], _NO_DEPENDENCE)
+        x, arrival = rng.standard_exponential((2, size))  # -log u, and the other column's events
+        log_x, rows = np.log(x), np.arange(size)
+        y = np.exp(np.minimum(log_x - self.draw_log_ratios(theta, size, rng), 700))
+        while rows.size:
+            early = arrival < y[rows]
+            rows, arrival = rows[early], arrival[early]
+            # An event counts only if it would not have been the first column's largest.
+            counts = np.log(arrival) - self.draw_log_ratios(theta, rows.size, rng) > log_x[rows]
+            y[rows[counts]] = arrival[counts]
+            rows, arrival = rows[~counts], arrival[~counts]
+            arrival += rng.standard_exponential(rows.size)
+        return np.asarray(np.exp(-np.array([x, y])))
 
     def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
         return log_sum_exp(self.log_conditional_terms(x, y, _off_zero(params[0])))
@@ -82,5 +104,4 @@ class ExtremeValueKernel(FormulaKernel):
 
 
 def _off_zero(theta: Jet) -> Jet:
-    """Below 1e-4 both families equal independence to the last bit, but divide by theta."""
-    return where(theta.value < 1e-4, Jet(np.float64(1e-4)), theta)
+    return where(theta.value < _NO_DEPENDENCE, Jet(np.float64(_NO_DEPENDENCE)), theta)

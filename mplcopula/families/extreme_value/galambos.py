@@ -43,6 +43,11 @@ class Galambos(ExtremeValueKernel):
     title = "Galambos"
     link = _TailLink()
 
+    def draw_log_ratios(self, theta: float, size: int, rng: np.random.Generator) -> Array:
+        return (
+            np.log(rng.standard_exponential(size) / rng.standard_gamma(1 + 1 / theta, size)) / theta
+        )
+
     def excess(self, x: Jets, theta: Jet) -> Jet:
         return x[0] * exp(-softplus(theta * log(x[0] / x[1])) / theta)
 

@@ -40,6 +40,9 @@ class HuslerReiss(ExtremeValueKernel):
     title = "Husler-Reiss"
     link = _TailLink()
 
+    def draw_log_ratios(self, theta: float, size: int, rng: np.random.Generator) -> Array:
+        return (rng.standard_normal(size) - 1 / theta) * (2 / theta)
+
     def excess(self, x: Jets, theta: Jet) -> Jet:
         a, b = _arguments(x, theta)
         return x[0] * exp(log_ndtr(-a)) + x[1] * exp(log_ndtr(-b))

@@ -1,0 +1,96 @@
+"""Time the slower calls, as ratios to pyvinecopulib or to a plain fit on as many rows."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pyvinecopulib as pv
+from scipy import stats
+from timing import seconds
+
+from mplcopula import Copula, CopulaML, CopulaMPL, select_copula
+
+EIGHT = ["gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb7"]
+GUMBEL = Copula.from_tau("gumbel", 0.4)
+
+
+def plain(x):
+    return CopulaMPL(x, "gumbel").fit().bse
+
+
+def ratio(first, second, samples):
+    """Return the ratio of the median times, taking turns."""
+    times = np.median([(seconds(first, x), seconds(second, x)) for x in samples], axis=0)
+    return times[0] / times[1]
+
+
+def plain_seconds(nobs):
+    return np.median([seconds(plain, GUMBEL.rvs(nobs, seed)) for seed in range(31)])
+
+
+def their_selection(x):
+    families = [getattr(pv.BicopFamily, name) for name in EIGHT]
+    controls = pv.FitControlsBicop(family_set=families, preselect_families=False)
+    return pv.Bicop.from_data(pv.to_pseudo_obs(x), controls=controls)
+
+
+def their_table(x):
+    levels = x.astype(int)
+    cdfs = np.array([np.r_[0, np.bincount(column).cumsum()] / len(x) for column in levels.T])
+    ends = np.c_[cdfs[[0, 1], levels + 1], cdfs[[0, 1], levels]]
+    return pv.Bicop(family=pv.BicopFamily.gumbel, var_types=["d", "d"]).fit(ends)
+
+
+def weighted(x):
+    return CopulaMPL(x, "gumbel", weights=1.0 + np.arange(len(x)) % 7).fit().bse
+
+
+def censored(x):
+    limits = np.random.default_rng(0).random(len(x)) / 0.6  # 30% of the first column
+    seen = np.c_[np.minimum(x[:, 0], limits), x[:, 1]]
+    return CopulaMPL(seen, "gumbel", censored={0: x[:, 0] > limits}).fit().bse
+
+
+def regressors(x):
+    exog = np.c_[np.ones(len(x)), np.random.default_rng(0).random((len(x), 4))]
+    return CopulaMPL(x, "gumbel", exog=exog).fit().bse
+
+
+def tied(x):
+    return plain(np.c_[np.floor(5 * x[:, 0]), x[:, 1]])
+
+
+def parametric(x):
+    return CopulaML(np.sqrt(x / (1 - x)), "gumbel", [(stats.fisk, {"loc": 0})] * 2).fit().bse
+
+
+def against_pyvinecopulib():
+    student = Copula("student", [0.5, 6])
+    samples = [student.rvs(1300 + run, run) for run in range(9)]
+    yield "select_copula, 1,300", ratio(their_selection, lambda x: select_copula(x, EIGHT), samples)
+    for nobs, runs in ((1000, 21), (100_000, 5)):
+        tables = [np.floor(5 * GUMBEL.rvs(nobs + run, run)) for run in range(runs)]
+        yield f"5 by 5 table, {nobs:,}", ratio(their_table, plain, tables)
+
+
+def in_plain_fits():
+    samples = [GUMBEL.rvs(100_000 + run, run) for run in range(7)]
+    for fit in (weighted, censored, regressors):
+        yield f"{fit.__name__}, 100,000", ratio(fit, plain, samples)
+    yield "parametric, 1,500", ratio(parametric, plain, [GUMBEL.rvs(1500, run) for run in range(9)])
+    results = CopulaMPL(GUMBEL.rvs(50, 0), "galambos").fit()
+    yield "first exact interval", seconds(results.conf_int, 0.05, "exact") / plain_seconds(50)
+    results = CopulaMPL(GUMBEL.rvs(1000, 0), "bb1").fit()
+    yield "first BB1 summary", seconds(results.summary) / plain_seconds(1000)
+    wide = Copula("student", [0.4, 8], 15, corr="exchangeable").rvs(1158, 0)
+    results = CopulaMPL(wide, "student").fit()
+    yield "wide gof, a replicate", seconds(results.gof, 199, 0) / 199 / plain_seconds(1158)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for title, rows in (
+        ("Times as fast as pyvinecopulib", against_pyvinecopulib),
+        ("In plain fits", in_plain_fits),
+    ):
+        print(f"\n{title}\n{pd.Series(dict(rows())).round(1).to_string()}", flush=True)
