@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
+from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from mplcopula._support.types import Array
@@ -42,12 +42,17 @@ def _log_derivatives(argument: Array) -> tuple[Array, Array]:
     return slope, -slope * slope
 
 
+def _differentiated(series: Array) -> Array:
+    # NumPy's polyder costs more than evaluating the result.
+    return series[1:] * np.arange(1, len(series)) if len(series) > 1 else np.zeros(1)
+
+
 def polynomial(x: Jet, coefficients: Array) -> Jet:
     """Evaluate a polynomial whose coefficients rise in degree."""
-    first = polyder(coefficients)
+    first = _differentiated(coefficients)
     return x.chain(
         polyval(x.value, coefficients),
-        lambda: (polyval(x.value, first), polyval(x.value, polyder(first))),
+        lambda: (polyval(x.value, first), polyval(x.value, _differentiated(first))),
     )
 
 
@@ -58,8 +63,8 @@ def _series_near_zero(
     near = np.abs(x) < radius
     if near.any():
         x, slope, bend = np.asarray(x), np.asarray(slope), np.asarray(bend)
-        slope[near] = polyval(x[near], polyder(series))
-        bend[near] = polyval(x[near], polyder(series, 2))
+        first = _differentiated(series)
+        slope[near], bend[near] = polyval(x[near], first), polyval(x[near], _differentiated(first))
     return slope, bend
 
 

@@ -177,3 +177,11 @@ def test_a_likelihood_without_a_maximum_warns():
 def test_a_margin_that_does_not_fit_warns():
     with pytest.warns(DataWarning, match="norm does not fit 'y2'"):
         CopulaML(draw([stats.norm(), stats.lognorm(1)]), "gumbel", [stats.norm] * 2).fit()
+
+
+@quiet
+def test_the_margins_keep_their_errors_when_the_copula_is_on_its_bound():
+    x = draw([stats.norm(), stats.norm()], 120) * [1, -1]
+    results = CopulaML(x, "gumbel", [stats.norm] * 2).fit()
+    assert results.params[-1] == 1
+    assert_allclose(results.bse[[0, 2]], x.std(axis=0) / np.sqrt(120), rtol=1e-4)

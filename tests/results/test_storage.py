@@ -120,6 +120,42 @@ def test_format_1_of_every_other_class(format_1):
     assert str(format_1["summary"]) == format_1["summary_text"]
 
 
+@pytest.fixture(scope="module")
+def format_2():
+    """Written under the oldest dependencies, with the figures it reported. Never regenerate it."""
+    return pickle.loads((ROOT / "tests" / "stored" / "format_2.pickle").read_bytes())
+
+
+@quiet
+def test_format_2_fits_keep_their_figures(format_2):
+    for name, fit in format_2["fits"].items():
+        then = format_2["figures"][name]
+        for member in ("params", "bse", "pvalues", "llf", "llnull", "aic", "nobs"):
+            assert_allclose(getattr(fit, member), then[member], rtol=1e-9)
+        assert (fit.cov_type, fit.model.exog_names) == (then["cov_type"], then["names"])
+        assert fit.cov_type in str(fit.summary())
+        if not name.endswith("without_data"):
+            again = fit.model.fit(
+                method=then["method"], cov_type=fit.cov_type, cov_kwds=fit.cov_kwds
+            )
+            assert_allclose([again.params, again.bse], [fit.params, fit.bse], rtol=1e-3)
+    for name in ("formula", "formula_without_data"):
+        assert_allclose(
+            format_2["fits"][name].predict({"g": ["b"], "t": [0.3]}), format_2["predicted"]
+        )
+
+
+def test_format_2_of_every_new_class(format_2):
+    joint = format_2["fits"]["ml_without_data"].joint_distribution()
+    for own in (format_2["joint"], joint):
+        assert_allclose(own.return_period([0.02, 0.02], "and"), format_2["period"])
+    assert str(format_2["table"]) == format_2["table_text"]
+    assert_allclose(format_2["table"].to_frame().loc["nobs"], 120)
+    assert_allclose([format_2[name].pvalue for name in ("vuong", "constancy")], format_2["pvalues"])
+    assert str(format_2["constancy"].break_label) == format_2["break"]
+    assert format_2["selection"].table["gof_pvalue"].between(0, 1).all()
+
+
 def test_a_newer_format_is_refused(growth, monkeypatch):
     monkeypatch.setattr(storage, "FORMAT_VERSION", 99)
     stored = pickle.dumps(CopulaMPL(growth, "gumbel").fit())

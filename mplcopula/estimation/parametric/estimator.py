@@ -184,13 +184,17 @@ class JointEstimator(Estimator):
         (likelihood, hints, basis, _), own = estimate.objective, slice(self.first, None)
         assert isinstance(likelihood, JointLikelihood)
         held = estimate.at_bound & hints.space.capped
-        undefined = held | estimate.runaway[:, None] | ~estimate.converged[:, None]
         scores, hessians = likelihood.separately(estimate.found[0])
         if likelihood.has_corners:
             hessians = likelihood.smoothed().separately(estimate.found[0])[1]
         # On the working scale, so that the data's units do not spoil the inverse.
         slope = hints.space.derivatives(hints.space.clip(estimate.found[0]))[0]
         information = hessians * np.outer(slope, slope) / -likelihood.nobs
+        # A parameter that presses against a bound stays there when the others move.
+        pressed = estimate.at_bound[0]
+        information *= pressed[:, None] == pressed
+        held = held | (pressed & (information.sum(axis=0).diagonal() <= 0))
+        undefined = held | estimate.runaway[:, None] | ~estimate.converged[:, None]
         if self.method != "ifm":
             z, bread = scores.sum(axis=0), inverse_information(information.sum(axis=0)[None], held)
         else:

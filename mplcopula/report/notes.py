@@ -1,0 +1,142 @@
+"""The notes under a summary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.inference.fit import Fit
+from mplcopula.inference.long_run import describe_dependence
+from mplcopula.report.regression import regression_notes
+
+_FEW_ROWS, _SHOWN = 100, 20
+_TIES_NOTES = {
+    "average": " Ties share their average position (ties='average').",
+    "interval": " Each tie is the interval of its ranks (ties='interval').",
+}
+
+
+def fit_notes(
+    fit: Fit, names: list[str], limits: Array, method: str, df: float | None
+) -> Iterator[str]:
+    """Say what is tested and assumed; `df` is that of Student's t, if the summary uses it."""
+    if fit.problem.regressors:
+        yield from regression_notes(fit, df)
+    yield from _test_notes(fit, names[fit.problem.margin_parameters :], "z" if df is None else "t")
+    yield from _covariance_notes(fit)
+    yield from _corner_notes(fit)
+    yield from _interval_notes(fit, method, limits)
+    yield from fit.record.notes
+    yield from _data_notes(fit)
+    if fit.record.cov.ndim == 1 and fit.problem.space.capped[-1]:
+        yield "df maximises the sum of the likelihoods of each column with the next."
+
+
+def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
+    spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.record
+    nulls = kernel.space.independence
+    if fit.problem.regressors is not None:
+        others = zip(names[len(names) - len(nulls) + 1 :], nulls[1:], strict=True)
+        tested = "".join(f", and {name} = {null:g}" for name, null in others if np.isfinite(null))
+        yield f"{letter} and P>|{letter}| test each coefficient against 0{tested}."
+    elif spec.corr is not None:
+        tested = "rho = 0" if len(names) < 3 or np.isnan(nulls[1]) else "each rho = 0"
+        yield f"{letter} and P>|{letter}| test {tested}, its value under independence."
+    elif np.isfinite(nulls).any():
+        pairs = zip(names, nulls, strict=True)
+        tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
+        yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
+    if fit.problem.margin_parameters:
+        yield "The margins' parameters are tested against 0, where that is inside their range."
+    if np.isnan(fit.llr_pvalue()):
+        plain = fit.problem.counts.plain and not (fit.problem.regressors or fit.problem.margins)
+        yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
+    elif record.cov_type in DEPENDENT_ROWS:
+        yield "The LLR p-value, against independence, assumes independent rows."
+
+
+def _covariance_notes(fit: Fit) -> Iterator[str]:
+    cov_type, options = fit.record.cov_type, fit.record.cov_kwds
+    known = fit.problem.scheme == "none" and fit.inversion is None
+    if known:
+        yield "The margins are taken as known (pobs='none'), so there is no ranking to allow for."
+    margins = "" if known else "the margins' estimation" if fit.problem.margins else "the ranking"
+    if cov_type in DEPENDENT_ROWS:
+        allowed = " and for ".join(filter(None, [margins, describe_dependence(cov_type, options)]))
+        yield f"Standard errors allow for {allowed}."
+    elif cov_type == "nonrobust" and fit.problem.margins:
+        yield "Standard errors assume independent rows, and that the whole model is right."
+    elif cov_type == "nonrobust" and not known:
+        yield "Standard errors ignore the ranking, and are usually too small."
+    elif not known:
+        family = " and that the family is right" * (cov_type == "rank-opg" and not fit.inversion)
+        yield f"Standard errors allow for {margins}, and assume independent rows{family}."
+
+
+def _corner_notes(fit: Fit) -> Iterator[str]:
+    if fit.problem.spec.rotation in (90, 270) and fit.problem.regressors is None:
+        with np.errstate(all="ignore"):
+            corners = fit.problem.kernel.corners(fit.copula_params)
+        for first, second in ((0, 1), (1, 0)):
+            if corners[first, second] > 0:
+                a, b = (
+                    f"{('low', 'high')[end]} {name}"
+                    for end, name in zip((first, second), fit.problem.columns, strict=True)
+                )
+                yield f"Tail dependence between {a} and {b}: {corners[first, second]:.3f}."
+
+
+def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
+    problem, space = fit.problem, fit.problem.space
+    if method == "wald" and problem.nobs < _FEW_ROWS:
+        simple = problem.counts.plain and not (problem.regressors or problem.margins)
+        simple &= (len(problem.columns), space.size) == (2, 1)
+        better = (
+            "summary(method='exact') holds its level"
+            if simple and fit.record.cov_type not in DEPENDENT_ROWS
+            else "summary(method='link') comes closer to its level"
+        )
+        yield f"With under {_FEW_ROWS} rows the Wald interval often runs short; {better}."
+    if method == "exact" and min(problem.counts.distinct) < problem.nobs:
+        yield "The interval is from method='exact', which ties make approximate."
+    elif method != "wald":
+        yield f"Intervals are from method={method!r}."
+    elif ((limits[:, 0] < space.lower) | (limits[:, 1] > space.upper)).any():
+        yield "An interval leaves the parameter range; summary(method='link') stays inside it."
+
+
+def _data_notes(fit: Fit) -> Iterator[str]:
+    problem, counts = fit.problem, fit.problem.counts
+    distinct = zip(problem.columns, counts.distinct, strict=True)
+    tied = [f"{name} has {count}" for name, count in distinct if count < problem.nobs]
+    if problem.margins:
+        margins = zip(problem.columns, problem.margins, strict=True)
+        yield f"Margins: {'; '.join(f'{name}, {margin.title}' for name, margin in margins)}."
+    elif tied:
+        listed = ", ".join(tied[:_SHOWN]) + ", ..." * (len(tied) > _SHOWN)
+        handling = "" if problem.scheme == "none" else _TIES_NOTES[fit.ties]
+        yield f"There are ties: {listed} distinct values in {problem.nobs} rows.{handling}"
+    censored = [
+        f"{abs(count)} of {name} from the {'right' if count > 0 else 'left'}"
+        for name, count in zip(problem.columns, counts.censored, strict=False)
+        if count
+    ]
+    if censored:
+        curves = "" if problem.margins else " Margins are Kaplan-Meier curves."
+        yield f"Censored values: {', '.join(censored)}.{curves}"
+    if counts.strata > 1:
+        yield f"Values are ranked within {counts.strata} strata."
+    if counts.effective_rows is not None:
+        yield f"Rows are weighted, and count as about {counts.effective_rows:.0f} equal ones."
+    if counts.pairwise and not fit.inversion:
+        yield "The log-likelihood is a sum over all pairs of columns."
+    if fit.record.effective_parameters is not None:
+        yield (
+            f"AIC and BIC count {fit.parameter_count:.2f} effective parameters, and the LLR "
+            "p-value is scaled to match."
+        )
+    if counts.dropped:
+        yield f"{counts.dropped} row(s) with missing values were dropped before ranking."
+    if counts.weightless:
+        yield f"{counts.weightless} row(s) of weight zero were dropped before ranking."
