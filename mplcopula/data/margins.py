@@ -92,21 +92,16 @@ def _check_support(margin: ScipyMargin, name: str, rows: Observations) -> None:
             grid |= {"scale": scales} if "scale" in margin.free else {}
             lower, upper = margin.family.support(**margin.held, **grid)
             impossible = (rows.values < np.min(lower)) | (rows.values > np.max(upper))
-            if margin.shapes and not margin.discrete:
-                # On the edge, the density is 0 or infinite for some shapes.
-                edge = np.isin(rows.values, (np.min(lower), np.max(upper)))
-                heights = margin.family.logpdf(
-                    rows.values[edge][:1, None, None], **margin.held, **grid
-                )
-                if not np.isfinite(heights).all():
-                    impossible |= edge
+            if not margin.discrete:  # on an end, the cdf is 0 or 1 and no copula has a density
+                impossible |= np.isin(rows.values, (np.min(lower), np.max(upper)))
         if margin.discrete:
             impossible |= (rows.values - margin.held["loc"]) % 1 != 0
     if impossible.any():
         raise ValueError(
             f"Column {name!r} has {impossible.sum()} value(s) that {margin.title} rules out, "
-            f"such as {rows.values[impossible][0]:g}. Choose another family; or, for zeros below a "
-            "detection limit, give the limit with left_censored=."
+            f"such as {rows.values[impossible][0]:g}. The ends of the support count as outside. "
+            "Choose another family; or, for zeros below a detection limit, give the limit with "
+            "left_censored=."
         )
 
 

@@ -27,7 +27,7 @@ _REPEATED = 0.025
 def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
     """Describe what looks like a label, a code, a total or a repeated row, with the remedy."""
     values = table.values
-    least, most = np.take_along_axis(values, ranks.order[:, 0, :: table.nobs - 1], 1).T.tolist()
+    least, most = np.minimum.reduce(values, 1).tolist(), np.maximum.reduce(values, 1).tolist()
     for j, name in enumerate(table.names):
         if name.startswith("Unnamed: "):
             yield (
@@ -66,11 +66,13 @@ def _is_identifier(table: Table, j: int, least: list[float], most: list[float]) 
     whole = least[j].is_integer() and most[j].is_integer()
     if whole and _IDENTIFIER.search(table.names[j]):
         return True
-    if all(high - low == n - 1 for low, high in zip(least, most, strict=True)):
+    if most[j] - least[j] == n - 1 and all(
+        high - low == n - 1 for low, high in zip(least, most, strict=True)
+    ):
         return False  # a table of ranks
     if whole and 1800 <= least[j] < most[j] <= 2100 and n >= 8:  # years, as in a panel too
         return bool(np.isin(np.abs(np.diff(column)), (0, 1)).mean() >= 0.7)
-    if n < 8 or {column[0], column[-1]} != {least[j], most[j]}:
+    if n < 8 or {column.item(0), column.item(-1)} != {least[j], most[j]}:
         return False
     steps = np.diff(column[:_SCREENED_ROWS]) * np.sign(column[-1] - column[0])
     return bool(steps.min() > 0 and np.isclose(steps, np.median(steps), 1e-6, 0).mean() >= 0.7)
@@ -96,7 +98,7 @@ def _ends_in_totals(table: Table) -> bool:
     lasts, sums = values[:, -1].tolist(), np.add.reduce(values[:, :-1], 1).tolist()
     close = [abs(last - total) < 2e-3 * abs(total) for last, total in zip(lasts, sums, strict=True)]
     # Among small counts a value can equal the others' sum by chance, but hardly dwarf them too.
-    return any(
+    return any(close) and any(
         np.count_nonzero(column) > 5
         and (abs(column[-1]) > 3 * np.abs(column[:-1]).max() or (all(close) and column[-1] % 1))
         for column, near in zip(values, close, strict=True)

@@ -81,13 +81,12 @@ def read_table(
     values, keys, categories = _convert(data, names)
     labels, index = (data.columns, data.index) if labelled else (None, None)
     size, others = len(data), Companions(given, names, labels, len(data), index)
-    companions, wanted = others.all(), others.wanted()
-    kept = None
+    companions, kept = others.all(), None
     if companions or not np.isfinite(values).all():
         columns = [
             Companion(f"Column {name!r}", own) for name, own in zip(names, values, strict=True)
         ]
-        kept = _complete_rows([*columns, *companions], wanted, index, missing)
+        kept = _complete_rows([*columns, *companions], others.wanted(), index, missing)
         kept = None if kept.all() else kept
     if kept is not None:
         same = keys is values
@@ -107,7 +106,7 @@ def read_table(
         table,
         design=design,
         strata=strata,
-        weightless=int((~wanted).sum()),
+        weightless=int((~others.wanted()).sum()),
         exog=exog,
         exog_names=exog_names,
     )

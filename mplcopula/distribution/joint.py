@@ -32,6 +32,7 @@ from mplcopula.estimation.parametric.scipy_margin import (
 
 __all__ = ["JointDistribution"]
 
+_RAREST = 1e-12
 _KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
 
 
@@ -255,6 +256,8 @@ class JointDistribution:
             raise ValueError(
                 f"Column {self._names[column]!r} cannot be {relation} {value[~possible][0]:g}."
             )
+        if event != "below":
+            _check_not_too_rare(lower[1])
         return lower, upper
 
     def _needs_pair(self, what: str) -> None:
@@ -315,6 +318,7 @@ class JointDistribution:
         else:
             self._needs_continuous("Kendall's return period")
             values, shaped = self._read(x)
+            _check_not_too_rare(self._places(values)[1].max(axis=1))
             chance = shaped(levels.kendall_survival(self._kernel, self._params, self.cdf(values.T)))
         with np.errstate(divide="ignore"):
             return interval / chance
@@ -390,6 +394,14 @@ def joint(copula: Copula, margins: list[Any], labels: Any, data: Array | None) -
     result = JointDistribution.__new__(JointDistribution)
     result._assemble(copula, margins, labels, data)
     return result
+
+
+def _check_not_too_rare(chances: Array) -> None:
+    """Refuse where a computation on u, rather than on 1 - u, would have no digits left."""
+    if ((chances > 0) & (chances < _RAREST)).any():
+        raise ValueError(
+            f"This is available for values that are exceeded with a chance of {_RAREST:g} or more."
+        )
 
 
 def _positive(argument: str, value: object) -> float:

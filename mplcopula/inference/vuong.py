@@ -15,8 +15,11 @@ _CONTAINS = {"bb1": ("clayton", "gumbel"), "bb7": ("clayton", "joe")}
 
 def _same_rows(first: Problem, second: Problem) -> bool:
     a, b = first.table, second.table
-    parts = zip((a.values, *a.design), (b.values, *b.design), strict=True)
-    return all(np.array_equal(mine, theirs) for mine, theirs in parts)  # type: ignore[arg-type]
+    # Weights on another scale differ in their last bit.
+    return np.array_equal(a.values, b.values) and all(
+        mine is theirs if mine is None or theirs is None else np.allclose(mine, theirs, 1e-12, 0)
+        for mine, theirs in zip(a.design, b.design, strict=True)
+    )
 
 
 def _likelihood_kind(fit: Fit) -> object:

@@ -29,6 +29,11 @@ from mplcopula.report.regression import lost_rows, moving_margins
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
 
+_NOT_CONVERGED = (
+    "Use method=None, raise maxiter, or try another family.",
+    "A margin may run to a limiting law or to the end of its support. Hold that parameter, or "
+    "try method='ifm'.",
+)
 _INDEFINITE = (
     ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
     ("two-way clustering", "the coarser grouping alone"),
@@ -48,7 +53,7 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     params, space = estimate.params[0], problem.space
     bounded = estimate.at_bound[0].nonzero()[0].tolist()
     unexplained = set(np.isnan(variances(covariance.matrix)).nonzero()[0].tolist())
-    faults = list(_margin_findings(problem))
+    faults = list(_margin_findings(problem)) if problem.margins else []
     yield from faults
     if not estimate.converged[0] and any(fault.category is ConvergenceWarning for fault in faults):
         return
@@ -68,7 +73,7 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     elif not estimate.converged[0]:
         yield Finding(
             "The search did not converge to the maximum, so these numbers are not estimates. "
-            "Use method=None, raise maxiter, or try another family.",
+            + _NOT_CONVERGED[bool(problem.margins)],
             ConvergenceWarning,
         )
         unexplained = set() if problem.margins else unexplained
@@ -129,15 +134,9 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
         yield from persistent_rows(problem.table, ranks, covariance.cov_type)
     if moved := moving_margins(problem, params, covariance):
         yield Finding(moved, DataWarning)
-    counts = {"cosines": "cosines", "n_groups": "groups", "n_periods": "periods"}
-    units, unit = next(
-        (
-            (covariance.options[key], unit)
-            for key, unit in counts.items()
-            if key in covariance.options
-        ),
-        (ranks.nobs, "rows"),
-    )
+    units, unit = ranks.nobs, "rows"
+    for key in {"n_groups", "n_periods", "cosines"}.intersection(covariance.options):
+        units, unit = min((units, unit), (covariance.options[key], key.removeprefix("n_")))
     if units < len(params) + (unit != "cosines") and covariance.matrix.ndim == 2:
         yield Finding(
             f"With {units} {unit} for {len(params)} parameters the covariance is singular, so "

@@ -11,6 +11,8 @@ from mplcopula.estimation.parametric.margin import Margin, Observations
 from mplcopula.exceptions import DataWarning
 from mplcopula.inference.margin_fit import plain_gap
 
+_UNDERFLOW = 1e-299
+
 
 def margin_faults(
     name: str, margin: Margin, rows: Observations, weights: Array | None, alone: Ascent
@@ -25,8 +27,15 @@ def margin_faults(
         )
         return
     with np.errstate(all="ignore"):
-        ends = margin.evaluate(margin.arguments(alone.params[0], rows), rows)[1][:, 0]
-        gap = plain_gap(ends, None if weights is None else weights[0], len(margin.sizes))
+        ends = margin.evaluate(margin.arguments(alone.params[0], rows), rows)[1]
+        gap = plain_gap(ends[:, 0], None if weights is None else weights[0], len(margin.sizes))
+    if (lost := np.minimum(ends[1, 0], ends[0, 1]) < _UNDERFLOW).any():
+        yield (
+            f"Under {margin.title}, {lost.sum()} value(s) of {name!r}, such as "
+            f"{rows.values[lost][0]:g}, lie so far out that their probability underflows. The "
+            "copula's estimate is then wrong. Check them, or choose a heavier tail.",
+            DataWarning,
+        )
     if gap:
         yield (
             f"The margin {margin.title} does not fit {name!r}: its cdf is off by up to {gap:.2f}. "

@@ -160,7 +160,7 @@ def test_bad_fit_arguments(keywords, message):
 def test_too_many_parameters_or_too_few_rows():
     data = np.random.default_rng(0).random((250, 101))
     with pytest.raises(ValueError, match="limit is 5,000 parameters"):
-        CopulaMPL(data, "student")
+        CopulaMPL(data, "student").fit()
     with pytest.raises(ValueError, match="at least 30 are needed"):
         CopulaMPL(data[:20, :15], "gaussian")
     with pytest.warns(DataWarning, match="singular"):

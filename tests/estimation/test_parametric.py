@@ -185,3 +185,21 @@ def test_the_margins_keep_their_errors_when_the_copula_is_on_its_bound():
     results = CopulaML(x, "gumbel", [stats.norm] * 2).fit()
     assert results.params[-1] == 1
     assert_allclose(results.bse[[0, 2]], x.std(axis=0) / np.sqrt(120), rtol=1e-4)
+
+
+def test_a_limiting_law_is_no_maximum():
+    x = stats.norm.ppf(Copula("gumbel", 1.6).rvs(300, rng=0))
+    model = CopulaML(x, "gumbel", [stats.t] * 2)
+    with pytest.warns(ConvergenceWarning, match="limiting law"):
+        results = model.fit()
+    assert np.isnan(results.bse).all()
+    assert CopulaML(x, "gumbel", [stats.norm, stats.t]).fit().llf > results.llf - 1e-4
+
+
+def test_values_whose_cdf_is_0_or_1():
+    x = draw([stats.expon(), stats.norm()])
+    with pytest.raises(ValueError, match=r"such as 0\. The ends"):
+        CopulaML(x.round(1), "gumbel", [(stats.expon, {"loc": 0}), stats.norm])
+    x[0, 1] = 60
+    with pytest.warns(DataWarning, match=r"such as 60, .* underflows"):
+        CopulaML(x, "frank", [stats.expon(), stats.norm()]).fit()

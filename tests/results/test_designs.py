@@ -22,7 +22,7 @@ DESIGNS = {
 }
 # How to try each row of the manual's table.
 CALLS = {
-    "`rank`, `HAC` and `cluster` errors": lambda r: r.model.fit(cov_type="HAC").bse,
+    "`rank` errors, and those for dependent rows": lambda r: r.model.fit(cov_type="HAC").bse,
     "`rank-opg` and `nonrobust` errors": lambda r: np.r_[
         r.bsejac, r.model.fit(cov_type="nonrobust").bse
     ],
@@ -36,6 +36,13 @@ CALLS = {
         r.plot_diagnostics().axes
     ),
     "`plot_tails`": lambda r: r.plot_tails().axes[0].lines[1].get_ydata(),
+    "`plot_chi`, `plot_kendall`": lambda r: len(r.plot_chi().axes + r.plot_kendall().axes),
+    "`compare`": lambda r: (
+        r.compare(
+            CopulaMPL(r.endog, **r.model._get_init_kwds() | {"family": "frank"}).fit()
+        ).statistic
+    ),
+    "`test_constancy`": lambda r: r.test_constancy().statistic,
     "Parametric bootstrap": lambda r: r.bootstrap(5, rng=0, scheme="parametric")[2],
     "Exact interval, `median_unbiased`": lambda r: r.conf_int(method="exact", reps=50),
     "`test_independence`": lambda r: r.test_independence(9, 0).replicates,
@@ -59,7 +66,7 @@ def test_the_manuals_table_of_what_works(design):
     results = fit(design)
     for row in rows:
         if row[head.index(design)] == "no":
-            with pytest.raises(ValueError, match=r"Use |Estimate by"):
+            with pytest.raises(ValueError, match=r"Use |Estimate by|Add a"):
                 CALLS[row[0]](results)
         else:
             assert np.isfinite(CALLS[row[0]](results)).all()

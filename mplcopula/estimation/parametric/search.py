@@ -5,6 +5,7 @@ from scipy import optimize
 from scipy.linalg import block_diag
 
 from mplcopula._support.types import Array
+from mplcopula.core.links import LogLink
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent, climb
@@ -13,6 +14,7 @@ from mplcopula.estimation.parametric.margin import Margin, Observations
 from mplcopula.estimation.regression import standardise
 from mplcopula.estimation.search import keep_better
 
+_LEVEL = 0.01  # of the log-likelihood
 _LEG = 20  # iterations between looks at the support
 _NEAR_END = 5e-4  # on the working scale: a few steps of the differences
 
@@ -26,7 +28,21 @@ def ascend(hints: SearchHints, likelihood: JointLikelihood, start: Array, maxite
         used += _LEG
         found = climb(hints, likelihood, found.params, min(maxiter - used, _LEG))
     found.iterations[:] += used
-    return _by_simplex(hints.space, likelihood, found, maxiter) if likelihood.has_corners else found
+    if likelihood.has_corners:
+        found = _by_simplex(hints.space, likelihood, found, maxiter)
+    found.converged[0] = found.converged[0] and not _levels_off(hints.space, likelihood, found)
+    return found
+
+
+def _levels_off(space: Space, likelihood: JointLikelihood, found: Ascent) -> bool:
+    """Tell whether a margin is at its limiting law, where rounding error makes false summits."""
+    for i, value in enumerate(found.params[0, : likelihood.bounds[-1]]):
+        if isinstance(space.axes[i].link, LogLink) and not 0.01 < value < 100:
+            further = found.params.copy()
+            further[0, i] *= 20 if value > 1 else 0.05
+            if likelihood.value(further)[0] > found.value[0] - _LEVEL:
+                return True
+    return False
 
 
 def _at_end_of_support(space: Space, likelihood: JointLikelihood, params: Array) -> bool:
