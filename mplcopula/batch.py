@@ -190,19 +190,15 @@ def _fit_block(
     rows, usable = first + np.arange(len(block)), ~np.any(list(faults.values()), axis=0)
     _flag(results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
     for rule, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):
+        if not chosen.any():
+            continue
         some = slice(None) if chosen.all() else np.flatnonzero(chosen)
-        if chosen.any() and scheme == "none":
-            _fit_samples(
-                results, rows[some], Sample.of(values[:, some], scheme), estimator, cov_type
-            )
-        elif chosen.any():
-            _fit_samples(
-                results,
-                rows[some],
-                Sample.from_ranks(ranks.take(some), scheme, rule),
-                estimator,
-                cov_type,
-            )
+        sample = (
+            Sample.of(values[:, some], scheme)
+            if scheme == "none"
+            else Sample.from_ranks(ranks.take(some), scheme, rule)
+        )
+        _fit_samples(results, rows[some], sample, estimator, cov_type)
 
 
 def _fit_samples(

@@ -15,6 +15,8 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
 from mplcopula.numerics.interval_means import LogFunction, length, log_mean, rough_log_mean
+from mplcopula.numerics.jet import Jet
+from mplcopula.numerics.jet_functions import softplus
 
 
 class Care(NamedTuple):
@@ -55,10 +57,6 @@ def _where_interior(
     return edges
 
 
-def _softplus(x: Array) -> Array:
-    return np.asarray(np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))))
-
-
 def over_strip(
     kernel: Kernel,
     params: Array,
@@ -83,7 +81,9 @@ def over_strip(
         )
         # expit(b) - expit(a) = expit(b) expit(-a) (1 - e^(a - b)), in whichever tail they lie.
         share = -np.expm1(a - b)
-        result = np.log(share / length(lower, upper)) - _softplus(-b) - _softplus(a)
+        result = (
+            np.log(share / length(lower, upper)) - softplus(Jet(-b)).value - softplus(Jet(a)).value
+        )
         rest = np.flatnonzero(~(share > care.kept * np.clip(np.minimum(abs(a), abs(b)), 1, 1e4)))
     if rest.size:
         point, params = point[:, rest], params[rest]

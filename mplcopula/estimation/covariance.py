@@ -12,7 +12,8 @@ from mplcopula.estimation.newton import positive_definite
 from mplcopula.estimation.sample import CellSample, Sample
 
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
-DEPENDENT_ROWS = ("HAC", "cluster", "hac-panel", "hac-groupsum")
+GROUPED_ROWS = ("cluster", "hac-panel", "hac-groupsum")
+DEPENDENT_ROWS = ("HAC", *GROUPED_ROWS)
 
 
 def cov_type_name(cov_type: object, inversion: bool, valid: tuple[str, ...]) -> str:

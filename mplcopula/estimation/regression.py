@@ -33,11 +33,10 @@ def standardise(exog: Array) -> tuple[Array, Array]:
     return exog @ basis, basis
 
 
-def widened(basis: Array, before: int, after: int) -> Array:
-    """Put each matrix on the diagonal of a larger identity."""
-    stop = before + basis.shape[1]
-    whole = np.tile(np.eye(stop + after), (len(basis), 1, 1))
-    whole[:, before:stop, before:stop] = basis
+def widened(basis: Array, size: int) -> Array:
+    """Put each matrix at the top left of an identity of this size."""
+    whole = np.tile(np.eye(size), (len(basis), 1, 1))
+    whole[:, : basis.shape[1], : basis.shape[1]] = basis
     return whole
 
 
@@ -69,9 +68,7 @@ class RegressionEstimator(Estimator):
         assert sample.exog is not None
         exog, basis = standardise(sample.exog)
         likelihood = replace(sample, exog=exog).likelihood(self.kernel)
-        return Objective(
-            likelihood, SearchHints(self.space), widened(basis, 0, self.kernel.space.size - 1)
-        )
+        return Objective(likelihood, SearchHints(self.space), widened(basis, self.space.size))
 
     def search(
         self, sample: Sample, objective: Objective, start: Array | None, maxiter: int

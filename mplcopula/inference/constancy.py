@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, special
 
 from mplcopula._support.types import Array
-from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.newton import positive_definite
 from mplcopula.inference.fit import Fit
 from mplcopula.inference.long_run import long_run_variance, with_lags
@@ -22,7 +22,7 @@ def cusum(fit: Fit) -> tuple[Array, int]:
             "With regressors or weights the CUSUM has no standard law. Add a trend or a dummy "
             "to the regressors, and test its coefficient."
         )
-    if record.cov_type in set(DEPENDENT_ROWS) - {"HAC"}:
+    if record.cov_type in GROUPED_ROWS:
         raise ValueError(
             "The CUSUM test needs one series in time order, not groups or a panel. Make time a "
             "regressor, and test its coefficient."

@@ -12,7 +12,7 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.data.ranked import averaging_harms
 from mplcopula.data.screening import persistence
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.parametric.estimator import JointEstimator
 from mplcopula.estimation.parametric.regression_margin import RegressionMargin
@@ -174,7 +174,7 @@ def _margin_findings(problem: Problem) -> Iterator[Finding]:
 def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:
     """Say if two columns are so persistent that this kind of standard error means little."""
     found, columns = persistence(table, ranks), table.names
-    if len(found) < 2 or cov_type in set(DEPENDENT_ROWS) - {"HAC"}:
+    if len(found) < 2 or cov_type in GROUPED_ROWS:
         return
     (first, a), (second, b) = found[:2]
     if cov_type != "HAC" or first * second > 0.9:

@@ -11,7 +11,7 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Seed
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.estimation.parametric.estimator import joint_method_name
-from mplcopula.estimation.parametric.margin import Observations
+from mplcopula.estimation.parametric.margin import Observations, each_at
 from mplcopula.estimation.parametric.regression_margin import RegressionMargin
 from mplcopula.estimation.parametric.samples import JointSample
 from mplcopula.results.copula_results import CopulaResults
@@ -54,23 +54,20 @@ class CopulaMLResults(CopulaResults):
             The label of one of the fit's rows, whose regressors to use. Margins from
             `CopulaML.from_results` need it, because each row has its own.
         """
-        problem, first, frozen = self._fit.problem, 0, []
+        problem, frozen = self._fit.problem, []
         coupled, place = isinstance(problem.margins[0], RegressionMargin), self._place(row)
         if coupled and place is None:
             raise ValueError(
                 "These margins are regressions, and differ by row. Pass row=, a row's label."
             )
-        for j, margin in enumerate(problem.margins):
-            rows = Observations(np.zeros(1))
-            if coupled and isinstance(problem.sample, JointSample):
-                rows = problem.sample.columns[0][j].take(np.array([place]))
-            family, keywords = margin.law(
-                margin.arguments(self.params[first : first + len(margin.axes)], rows), rows
-            )
+        columns = [Observations(np.zeros(1))] * len(problem.margins)
+        if coupled and isinstance(problem.sample, JointSample):
+            columns = [own.take(np.array([place])) for own in problem.sample.columns[0]]
+        for margin, arguments, rows in each_at(problem.margins, self.params, columns):
+            family, keywords = margin.law(arguments, rows)
             frozen.append(
                 family(**{name: np.asarray(value).item() for name, value in keywords.items()})
             )
-            first += len(margin.axes)
         if exog is None and place is not None and problem.table.exog is not None:
             copula = problem.copula(self._fit.curve().family_params(problem.table.exog[[place]])[0])
         else:

@@ -23,11 +23,9 @@ def record(
     cov_options: dict[str, Any] | None = None,
     report: Mapping[str, Any] | None = None,
 ) -> tuple[Fit, list[Finding]]:
-    """Return the fit, and the warnings that it calls for."""
-    estimator, cov_type = (
-        problem.estimator(method),
-        read_cov_type(problem, method, cov_type),
-    )
+    """Return the fit, and the warnings that it calls for. A given `cov_type` is already checked."""
+    estimator = problem.estimator(method)
+    cov_type = cov_type or read_cov_type(problem, method, None)
     alone = estimator.margins_alone(problem.sample) if isinstance(estimator, JointEstimator) else []
     cov = covariance(estimator, problem.sample, estimate, cov_type, cov_options or {})
     found = list(findings(problem, estimate, cov))

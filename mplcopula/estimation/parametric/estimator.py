@@ -17,10 +17,10 @@ from mplcopula.estimation.estimate import Estimate, Objective
 from mplcopula.estimation.estimator import OPTIMIZERS, Estimator
 from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.parametric.likelihood import JointLikelihood
-from mplcopula.estimation.parametric.margin import Margin
+from mplcopula.estimation.parametric.margin import Margin, each_at
 from mplcopula.estimation.parametric.samples import JointSample, PlacedSample
 from mplcopula.estimation.parametric.search import ascend, fit_margin, standardised
-from mplcopula.estimation.regression import standardise
+from mplcopula.estimation.regression import standardise, widened
 from mplcopula.estimation.sample import Sample
 from mplcopula.estimation.search import keep_better
 
@@ -105,7 +105,7 @@ class JointEstimator(Estimator):
         hints, exog, basis = self.kernel.hints, None, np.eye(self.copula.space.size)
         if sample.exog is not None:
             hints, (exog, own) = SearchHints(self.copula.space), standardise(sample.exog)
-            basis = block_diag(own[0], basis[own.shape[1] :, own.shape[1] :])
+            basis = widened(own, len(basis))[0]
         likelihood = JointLikelihood(self.margins, rows, sample.design.weights, self.kernel, exog)
         return Objective(
             likelihood,
@@ -214,12 +214,9 @@ class JointEstimator(Estimator):
         self, sample: Sample, params: Array, count: int, rng: np.random.Generator
     ) -> Sample:
         assert isinstance(sample, JointSample)
-        columns, first = [], 0
+        columns, parts = [], each_at(self.margins, params, sample.columns[0])
         u = draw(self.kernel, params[self.first :], count, sample.ranks.nobs, rng)
-        for margin, rows, own in zip(self.margins, sample.columns[0], u, strict=True):
-            law, keywords = margin.law(
-                margin.arguments(params[first : first + len(margin.axes)], rows), rows
-            )
+        for (margin, arguments, rows), own in zip(parts, u, strict=True):
+            law, keywords = margin.law(arguments, rows)
             columns.append([rows._replace(values=values) for values in law.ppf(own, **keywords)])
-            first += len(margin.axes)
         return JointSample.of_columns([list(own) for own in zip(*columns, strict=True)], sample)

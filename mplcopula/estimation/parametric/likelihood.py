@@ -16,7 +16,7 @@ from mplcopula.core.cell_likelihood import cell_likelihood
 from mplcopula.core.cells import Cells
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
-from mplcopula.estimation.parametric.margin import Margin, Observations
+from mplcopula.estimation.parametric.margin import Margin, Observations, each_at
 
 _STEP = 1.5e-4
 _SMOOTHING = 0.4
@@ -61,7 +61,7 @@ class JointLikelihood(Likelihood):
             1,
             len(rows[0].values),
         )
-        self.bounds = np.cumsum([0, *(len(margin.axes) for margin in margins)])
+        self.margin_parameters = sum(len(margin.axes) for margin in margins)
         self.has_corners = any(margin.has_corner for margin in margins)
         self.corner_step = _STEP
 
@@ -78,10 +78,6 @@ class JointLikelihood(Likelihood):
             margin.wide(own).any() for margin, own in zip(self.margins, self.rows, strict=True)
         )
 
-    def _arguments(self, params: Array, rows: Sequence[Observations]) -> list[list[Array]]:
-        parts = zip(self.margins, rows, self.bounds, self.bounds[1:], strict=False)
-        return [margin.arguments(params[start:stop], own) for margin, own, start, stop in parts]
-
     def _cells(self, ends: Sequence[Array], rows: Sequence[Observations]) -> Cells:
         """Join each margin's ends, of shape (2, 2, nodes, rows)."""
         joined = np.stack(ends, axis=2)
@@ -94,18 +90,18 @@ class JointLikelihood(Likelihood):
 
     def cells(self, params: Array) -> Cells:
         """Return the rows' cells under the margins' parameters."""
-        parts = zip(self.margins, self._arguments(params, self.rows), self.rows, strict=True)
+        parts = each_at(self.margins, params, self.rows)
         return self._cells(
             [margin.evaluate(at, own)[1][:, :, None] for margin, at, own in parts], self.rows
         )
 
     def log_density(self, params: Array) -> Array:
-        parts = zip(self.margins, self._arguments(params[0], self.rows), self.rows, strict=True)
+        parts = each_at(self.margins, params[0], self.rows)
         logs = np.sum([margin.log_likelihood(at, own) for margin, at, own in parts], axis=0)[None]
         if self.kernel is None or not np.isfinite(logs).all():
             return np.asarray(logs)
         copula = cell_likelihood(self.kernel, self.cells(params[0]), None, self.exog)
-        return np.asarray(logs + copula.log_density(params[:, self.bounds[-1] :]))
+        return np.asarray(logs + copula.log_density(params[:, self.margin_parameters :]))
 
     def _steps(self, params: Array) -> Array:
         axes = [axis for margin in self.margins for axis in margin.axes]
@@ -135,9 +131,7 @@ class JointLikelihood(Likelihood):
         rows, first = [own.take(block) for own in self.rows], 0
         count = len(rows[0].values)
         logs, ends, designs = np.zeros((len(moves), count)), [], []
-        for margin, own, arguments in zip(
-            self.margins, rows, self._arguments(params, rows), strict=True
-        ):
+        for margin, arguments, own in each_at(self.margins, params, rows):
             mine, first = slice(first, first + len(arguments)), first + len(arguments)
             # A margin sees only a few distinct nodes.
             codes = (moves[:, mine] + 1) @ 3 ** np.arange(len(arguments))
@@ -176,7 +170,7 @@ class JointLikelihood(Likelihood):
             )
             return likelihood, np.tile(params[own], (count, 1))
 
-        own = slice(self.bounds[-1], None)
+        own = slice(self.margin_parameters, None)
         every, at = at_nodes(cells.wide.shape[1])
         result = _carried(every.log_density(at), steps, designs, weights, len(params))
         along_axes, at = at_nodes(1 + 2 * len(steps))

@@ -1,7 +1,7 @@
 """What a parametric margin must offer, and the cells that it gives its values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,3 +102,13 @@ class Margin(ABC):
             )
         ends = np.array([lower, upper])
         return logs, np.where(self.wide(rows), ends, np.maximum(ends, _TINY))
+
+
+def each_at(
+    margins: Sequence[Margin], params: Array, columns: Sequence[Observations]
+) -> Iterator[tuple[Margin, list[Array], Observations]]:
+    """Yield each margin with its arguments and rows; `params` starts with the margins' own."""
+    stop = 0
+    for margin, rows in zip(margins, columns, strict=True):
+        start, stop = stop, stop + len(margin.axes)
+        yield margin, margin.arguments(params[start:stop], rows), rows

@@ -36,7 +36,7 @@ def ascend(hints: SearchHints, likelihood: JointLikelihood, start: Array, maxite
 
 def _levels_off(space: Space, likelihood: JointLikelihood, found: Ascent) -> bool:
     """Tell whether a margin is at its limiting law, where rounding error makes false summits."""
-    for i, value in enumerate(found.params[0, : likelihood.bounds[-1]]):
+    for i, value in enumerate(found.params[0, : likelihood.margin_parameters]):
         if isinstance(space.axes[i].link, LogLink) and not 0.01 < value < 100:
             further = found.params.copy()
             further[0, i] *= 20 if value > 1 else 0.05
@@ -46,7 +46,7 @@ def _levels_off(space: Space, likelihood: JointLikelihood, found: Ascent) -> boo
 
 
 def _at_end_of_support(space: Space, likelihood: JointLikelihood, params: Array) -> bool:
-    moves = _NEAR_END * np.eye(space.size)[: likelihood.bounds[-1]]
+    moves = _NEAR_END * np.eye(space.size)[: likelihood.margin_parameters]
     around = space.from_eta(space.to_eta(params) + np.r_[moves, -moves])
     return not all(np.isfinite(likelihood.value(own[None])[0]) for own in around)
 

@@ -1,6 +1,6 @@
 """Gaussian and Student probabilities. An infinite df means Gaussian; df may be fractional."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -9,10 +9,6 @@ from scipy.stats import qmc
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.numerics.quadrature import tanh_sinh
-
-_BIT_COUNTS = (
-    np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1)
-)
 
 
 def _slope_in_rho(q: Array, df: Array) -> Array:
@@ -100,6 +96,12 @@ def _normal_nodes(dim: int, log2_count: int) -> Array:
     return np.asarray(special.ndtri(_sobol(dim, log2_count).clip(1e-12)))
 
 
+@cache
+def _bit_counts() -> Array:
+    bits = np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8))
+    return np.asarray(bits.reshape(-1, 16).sum(axis=1))
+
+
 def counted_orthant(limits: Array, matrix: Array, df: float) -> Array:
     """Return the share of fixed quasi-random rows at or below each column of `limits`.
 
@@ -124,4 +126,4 @@ def counted_orthant(limits: Array, matrix: Array, df: float) -> Array:
         places = np.arange(0, bits.size, bits.shape[1]).repeat(steps) + (own >> 6)
         np.add.at(bits.reshape(-1), places, np.uint64(1) << (own & 63).astype(np.uint64))
         inside &= np.bitwise_or.accumulate(bits, out=bits)[ranking.argsort()]
-    return np.asarray(_BIT_COUNTS.take(inside.view(np.uint16)).sum(axis=1) / size)
+    return np.asarray(_bit_counts().take(inside.view(np.uint16)).sum(axis=1) / size)
