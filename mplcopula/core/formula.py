@@ -59,7 +59,7 @@ class FormulaKernel(RowKernel):
         if in_u:
             slopes = points.map(self.margin_slope)
             data = [Jet(x[j], {column: slopes[j]}) for j, column in enumerate(columns)]
-        jet = self.density_formula(data, [Jet(theta, {i: 1.0}) for i, theta in enumerate(params)])
+        jet = self.density_formula(data, [Jet.variable(theta, i) for i, theta in enumerate(params)])
         own = range(len(params))
         return Terms(
             jet.value,

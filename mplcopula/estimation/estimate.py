@@ -43,6 +43,11 @@ class Estimate(NamedTuple):
     found: Array  # (R, k): `params` in the objective's coordinates
 
     @property
+    def on_boundary(self) -> Array:
+        """Which samples have a parameter at an end of its range, or running to one."""
+        return np.asarray(np.logical_or.reduce(self.at_bound, 1) | self.runaway)
+
+    @property
     def inverted(self) -> Array | None:
         """The influence values of inverted parameters, of shape (R, n, m)."""
         return None if self.objective.inversion is None else self.objective.inversion.influence

@@ -39,7 +39,7 @@ def covariance(
             indefinite = can_be_indefinite(options) and _is_indefinite(meat, ~parts.undefined[0])
             meat = meat * np.nan if indefinite else meat
         reusable = None if cov_type in ("rank-opg", "nonrobust") else parts
-        count = _effective_parameters(estimator, sample, estimate, reusable)
+        count = effective_parameters(estimator, sample, estimate, reusable)
         matrix = parts.covariance(sample.ranks.nobs, meat)[0]
         if "jackknife" in options and estimate.converged[0]:
             matrix = _jackknife(estimator, sample, estimate, options["groups"])
@@ -53,9 +53,10 @@ def variances(matrix: Array) -> Array:
     return matrix if matrix.ndim == 1 else matrix.diagonal()
 
 
-def _effective_parameters(
-    estimator: Estimator, sample: Sample, estimate: Estimate, parts: Sandwich | None
+def effective_parameters(
+    estimator: Estimator, sample: Sample, estimate: Estimate, parts: Sandwich | None = None
 ) -> float | None:
+    """Return trace(H^-1 var(z)), if twice the log-likelihood is not chi-square."""
     weights = sample.design.weights
     if estimate.inverted is not None or (weights is None and not sample.pairwise):
         return None

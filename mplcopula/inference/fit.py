@@ -18,6 +18,11 @@ from mplcopula.inference.problem import Problem
 from mplcopula.inference.replication import Fitted
 
 
+def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float]:
+    """Return "aic" and "bic" for `count` parameters."""
+    return {"aic": 2 * (count - llf), "bic": float(np.log(nobs) * count - 2 * llf)}
+
+
 class FitRecord(NamedTuple):
     """All that a fit found, in plain values. With the model, this is what gets stored."""
 

@@ -16,6 +16,9 @@ from mplcopula._support.types import Array
 
 Key = TypeVar("Key")
 
+# A variable's derivative in itself. It is known by identity, and spares a pass over the rows.
+_ONE = 1.0
+
 
 class Jet:
     """An array with its derivatives.
@@ -44,28 +47,53 @@ class Jet:
         second = _scaled(self.second, slope)
         for i, along_i in self.first.items():
             if i >= 0:
-                bent = bend * along_i
+                bent = _product(bend, along_i)
                 for j, along_j in self.first.items():
                     if j <= i:
-                        _accumulate(second, (i, j), bent * along_j)
+                        _accumulate(second, (i, j), _product(bent, along_j))
         return Jet(value, _scaled(self.first, slope), second)
+
+    @classmethod
+    def variable(cls, value: Any, number: int) -> Jet:
+        """Return a variable itself, whose only derivative is 1."""
+        return cls(value, {number: _ONE})
 
     def __add__(self, other: Jet | float) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.first, self.second)
+        if not other.first:
+            return Jet(self.value + other.value, self.first, self.second)
         first, second = _summed(self.first, other.first), _summed(self.second, other.second)
         return Jet(self.value + other.value, first, second)
 
+    def __sub__(self, other: Jet | float) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.first, self.second)
+        if not other.first:
+            return Jet(self.value - other.value, self.first, self.second)
+        first, second = _less(self.first, other.first), _less(self.second, other.second)
+        return Jet(self.value - other.value, first, second)
+
+    def _times(self, factor: Any) -> Jet:
+        if not self.first:
+            return Jet(self.value * factor)
+        return Jet(self.value * factor, _scaled(self.first, factor), _scaled(self.second, factor))
+
     def __mul__(self, other: Jet | float) -> Jet:
         if not isinstance(other, Jet):
-            return Jet(self.value * other, _scaled(self.first, other), _scaled(self.second, other))
+            return self._times(other)
+        if not other.first:
+            return self._times(other.value)
+        if not self.first:
+            return other._times(self.value)
         first = _summed(_scaled(self.first, other.value), _scaled(other.first, self.value))
         second = _summed(_scaled(self.second, other.value), _scaled(other.second, self.value))
         for i, mine in self.first.items():
             for j, theirs in other.first.items():
-                if max(i, j) >= 0:
-                    product = mine * theirs
-                    _accumulate(second, (max(i, j), min(i, j)), 2 * product if i == j else product)
+                if i == j >= 0:
+                    _accumulate(second, (i, i), _product(2 * mine, theirs))
+                elif i >= 0 or j >= 0:
+                    _accumulate(second, (i, j) if i > j else (j, i), _product(mine, theirs))
         return Jet(self.value * other.value, first, second)
 
     __radd__ = __add__
@@ -73,9 +101,6 @@ class Jet:
 
     def __neg__(self) -> Jet:
         return self * -1.0
-
-    def __sub__(self, other: Jet | float) -> Jet:
-        return self + -other
 
     def __rsub__(self, other: float) -> Jet:
         return -self + other
@@ -114,14 +139,25 @@ def total(terms: Iterable[Jet]) -> Jet:
     return reduce(Jet.__add__, terms)
 
 
+def _product(left: Any, right: Any) -> Any:
+    return right if left is _ONE else left if right is _ONE else left * right
+
+
 def _scaled(terms: dict[Key, Any], factor: Any) -> dict[Key, Any]:
-    return {key: term * factor for key, term in terms.items()}
+    return {key: factor if term is _ONE else term * factor for key, term in terms.items()}
 
 
 def _summed(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
     result = dict(left)
     for key, term in right.items():
-        _accumulate(result, key, term)
+        result[key] = left[key] + term if key in left else term
+    return result
+
+
+def _less(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
+    result = dict(left)
+    for key, term in right.items():
+        result[key] = left[key] - term if key in left else -term
     return result
 
 

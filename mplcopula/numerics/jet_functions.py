@@ -12,8 +12,6 @@ from mplcopula.numerics.jet import Jet, total
 
 # Beyond this, exp(-x) is lost against 1, and several functions below are straight lines.
 _ASYMPTOTIC = 40.0
-_LOG_DECAY_SERIES = np.array([0, -1 / 2, 1 / 24, 0, -1 / 2880, 0, 1 / 181440, 0, -1 / 9676800])
-_LOG1P_RATIO_SERIES = (-1.0) ** np.arange(10) / np.arange(1, 11)
 
 
 def exp(x: Jet) -> Jet:
@@ -56,15 +54,29 @@ def polynomial(x: Jet, coefficients: Array) -> Jet:
     )
 
 
+def _slope_and_bend(series: Array) -> Array:
+    """Return the series of both derivatives, of shape (degrees, 2, 1), the highest degree first."""
+    first = _differentiated(series)
+    return np.array([first, np.append(_differentiated(first), 0)]).T[::-1, :, None]
+
+
+_LOG_DECAY_SERIES = _slope_and_bend(
+    np.array([0, -1 / 2, 1 / 24, 0, -1 / 2880, 0, 1 / 181440, 0, -1 / 9676800])
+)
+_LOG1P_RATIO_SERIES = _slope_and_bend((-1.0) ** np.arange(10) / np.arange(1, 11))
+
+
 def _series_near_zero(
     x: Array, radius: float, series: Array, slope: Array, bend: Array
 ) -> tuple[Array, Array]:
     """Replace derivatives that cancel near zero by those of a power series."""
     near = np.abs(x) < radius
-    if near.any():
-        x, slope, bend = np.asarray(x), np.asarray(slope), np.asarray(bend)
-        first = _differentiated(series)
-        slope[near], bend[near] = polyval(x[near], first), polyval(x[near], _differentiated(first))
+    if np.count_nonzero(near):
+        x, slope, bend = np.asarray(x)[near], np.asarray(slope), np.asarray(bend)
+        both = series[0]
+        for coefficients in series[1:] if np.count_nonzero(x) else series[-1:]:
+            both = both * x + coefficients
+        slope[near], bend[near] = both
     return slope, bend
 
 

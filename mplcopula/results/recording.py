@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from mplcopula._support import storage
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.parametric.estimator import JointEstimator
@@ -36,7 +34,7 @@ def record(
         method=method,
         converged=bool(estimate.converged[0]),
         iterations=int(estimate.iterations[0]),
-        on_boundary=bool(np.count_nonzero(estimate.at_bound) or estimate.runaway[0]),
+        on_boundary=bool(estimate.on_boundary[0]),
         repaired=bool(estimate.repaired[0]),
         cov_type=cov_type,
         cov_kwds=storage.plain(cov.options),

@@ -16,7 +16,7 @@ from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
 from mplcopula.inference.covariance import covariance, variances
 from mplcopula.inference.covariance_options import read_cov_type, read_options
-from mplcopula.inference.fit import Fit, FitRecord
+from mplcopula.inference.fit import Fit, FitRecord, information_criteria
 from mplcopula.inference.long_run import degrees_of_freedom, f_law
 from mplcopula.inference.prediction import wald
 from mplcopula.results.recording import record
@@ -66,12 +66,12 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     @property
     def aic(self) -> float:
         """Akaike's criterion. A weighted or pairwise fit counts trace(H^-1 var(z)) parameters."""
-        return 2 * (self._fit.parameter_count - self.llf)
+        return information_criteria(self.llf, self._fit.parameter_count, self.nobs)["aic"]
 
     @property
     def bic(self) -> float:
         """The Bayesian criterion, with the count of `aic`."""
-        return float(np.log(self.nobs) * self._fit.parameter_count - 2 * self.llf)
+        return information_criteria(self.llf, self._fit.parameter_count, self.nobs)["bic"]
 
     @property
     def bse(self) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -18,16 +19,11 @@ from mplcopula.data.row_values import RowValues
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.problem import Problem
-from mplcopula.model.mpl import results_of
 from mplcopula.report.rendering import NOT_AVAILABLE
-from mplcopula.results.recording import record
 from mplcopula.selection.cross_validation import Folds
+from mplcopula.selection.scoring import MEASURES, Candidate
 
 __all__ = ["Selection", "select_copula"]
-
-_MEASURES = ("tau", "lower_tail", "upper_tail")
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +40,8 @@ class Selection:
     best : CopulaMPLResults
         The first row's fit.
     results : list
-        Each row's fit, or None where there is none.
+        Each row's fit, or None where there is none. The others' standard errors are computed
+        when this is first read.
     criterion : str
     """
 
@@ -65,6 +62,19 @@ class Selection:
         state = storage.unpack(state)
         table, results = pd.DataFrame(state["table"]), state["results"]
         Selection.__init__(self, table, results[0], results, state["criterion"])
+
+
+def _read_results(selection: Selection) -> list[Any]:
+    items: list[Any] = vars(selection)["results"]
+    if any(isinstance(item, Candidate) for item in items):
+        items = vars(selection)["results"] = [candidate.results for candidate in items]
+    return items
+
+
+# The field may be given candidates, which become results when it is first read.
+Selection.results = property(  # type: ignore[assignment]
+    _read_results, lambda selection, items: vars(selection).update(results=items)
+)
 
 
 def _short(params: tuple[float, ...]) -> str:
@@ -128,52 +138,39 @@ def select_copula(
     if not specs:
         raise ValueError("families is empty. Pass None to try them all.")
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
-    rows, fits, warnings = [], [], []
-    for spec in specs:
-        if table.exog is not None and spec.corr is not None:
-            spec = spec._replace(corr="exchangeable")  # the only structure that regressors move
-        name = (
-            spec.family
-            if isinstance(spec.family, str)
-            else spec.family.name or type(spec.family).__name__
-        )
-        row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
-        try:
-            problem = Problem.of(spec, ranked, missing).checked()
-            solved, found = record(problem, problem.estimator().fit(sample))
-            fit = results_of(solved)
-            row |= _describe(fit, solved, splits)
-            if reps and fit.converged:
-                row["gof_pvalue"] = fit.gof(reps, rng).pvalue
-        except (ValueError, ArithmeticError) as error:
-            fit, found, row["note"] = None, [], f"failed: {error}"
-        rows.append(row)
-        fits.append(fit)
-        warnings.append(found)
+    if table.exog is not None:  # the only structure that regressors move
+        specs = [spec._replace(corr=spec.corr and "exchangeable") for spec in specs]
+    candidates = [Candidate(spec, ranked, missing) for spec in specs]
+    for candidate in candidates:
+        candidate.score(splits, reps, rng)
+    candidates.sort(key=lambda own: (np.isnan(value := own.row.get(criterion, np.nan)), value))
     scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv"), *["gof_pvalue"] * bool(reps)]
     frame = pd.DataFrame(
-        rows, columns=["family", "rotation", "params", *_MEASURES, *scores, "note"]
+        [candidate.row for candidate in candidates],
+        columns=["family", "rotation", "params", *MEASURES, *scores, "note"],
     )
-    frame = frame.sort_values(criterion, kind="stable")
-    order = frame.index.tolist()
-    if np.isnan(frame[criterion].iloc[0]):
+    failed = list(compress(candidates, np.isnan(frame[criterion].to_numpy())))
+    if len(failed) == len(candidates):
         reasons = "; ".join(dict.fromkeys(frame["family"] + " " + frame["note"]))
         raise ValueError(f"No candidate could be fitted: {reasons}")
-    for message, category in warnings[order[0]]:
+    _warn_of(candidates[0], failed, ranked)
+    return Selection(frame, candidates[0].results, candidates, criterion)
+
+
+def _warn_of(winner: Candidate, failed: list[Candidate], ranked: Ranked) -> None:
+    for message, category in winner.findings:
         warn(f"In the selected model: {message}", category)
-    best = fits[order[0]]
     rivals = [
-        f"{rows[i]['family']} (rotation {specs[i].rotation}) {rows[i]['note']}"
-        for i in order
-        if np.isnan(frame[criterion][i]) and _might_win(specs[i], fits[i], best, ranked)
+        "{family} (rotation {rotation}) {note}".format(**own.row)
+        for own in failed
+        if _might_win(own.spec, own.results, winner.results, ranked)
     ]
     if rivals:
         warn(
-            f"The selected {rows[order[0]]['family']} copula may not be the best, because a "
+            f"The selected {winner.row['family']} copula may not be the best, because a "
             f"candidate that failed might have won: {'; '.join(rivals)}",
             ConvergenceWarning,
         )
-    return Selection(frame.reset_index(drop=True), best, [fits[i] for i in order], criterion)
 
 
 def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
@@ -225,22 +222,3 @@ def _is_rotated(candidate: Any) -> bool:
     return (
         isinstance(candidate, tuple) and len(candidate) == 2 and isinstance(candidate[1], Integral)
     )
-
-
-def _describe(fit: Any, solved: Fit, splits: Folds | None) -> dict[str, Any]:
-    problem, params = solved.problem, solved.record.params
-    row: dict[str, Any] = {"params": tuple(params.tolist())}
-    if not fit.converged:
-        cause = "no maximum inside the range" if fit.on_boundary else "not converged"
-        return row | {"note": f"failed: {cause}"}
-    row |= {
-        name: np.mean(fit.predict(which=name) if problem.regressors else solved.measure(name))
-        for name in _MEASURES
-    }
-    row |= {"llf": fit.llf, "aic": fit.aic, "bic": fit.bic}
-    bounded = np.flatnonzero(problem.space.settle(params)[1])
-    notes = [f"{fit.model.exog_names[i]} on boundary" for i in bounded]
-    if splits is not None:
-        row["cv"] = -2 * splits.log_likelihood(problem.estimator())
-        notes += ["failed: not converged in a fold"] * bool(np.isnan(row["cv"]))
-    return row | {"note": "; ".join(notes)}

@@ -76,6 +76,29 @@ def test_many_columns(family, tau, dim):
         assert_allclose(copula.cdf(u), float(generator(total, theta)), rtol=1e-10)
 
 
+@pytest.mark.parametrize("theta", [1, 1.001, 2, 10, 300, 1e6])
+@pytest.mark.parametrize("delta", [0, 1, 30, 1000])
+def test_tau_of_bb7_and_joe(theta, delta):
+    def integrand(z):  # -phi/phi' dt, with z = -theta log(1 - t)
+        y = -mp.log1p(-mp.exp(-z)) if z > 1 else -mp.log(-mp.expm1(-z))
+        return (-mp.expm1(-delta * y) / delta if delta else y) * mp.exp(z - y - 2 * z / theta)
+
+    cuts = [0, 0.001, 0.1, 1, 3, 6, 10, 20, *np.logspace(2, 7, 6), mp.inf]
+    exact = float(1 - 4 * mp.quad(integrand, cuts) / theta**2)
+    copula = Copula("bb7", [theta, delta]) if delta else Copula("joe", theta)
+    assert_allclose(copula.tau, exact, atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize("theta", [1e-6, 0.2, 3, 40, 1e5])
+def test_franks_tau_is_debyes_integral(theta):
+    with mp.workdps(40):
+        t = mp.mpf(theta)
+        debye = mp.quad(lambda s: s / mp.expm1(s), [0, min(t, 1), min(t, 50), t]) / t
+        exact = float(1 - 4 / t * (1 - debye))
+    taus = [Copula("frank", theta).tau, -Copula("frank", -theta).tau]
+    assert_allclose(taus, exact, atol=1e-13, rtol=0)
+
+
 @pytest.mark.parametrize("df", [0.2, 0.9, 2.7, 30.0, 1000.0])
 def test_interpolated_student_quantiles(df):
     tails = np.r_[np.geomspace(1e-9, 0.4, 25), 0.499]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, select_copula
@@ -82,3 +82,25 @@ def test_a_failed_candidate_that_might_have_won_warns():
     y[[3, 4]] = 4, 3
     with pytest.warns(ConvergenceWarning, match=r"might have won: plackett.*no maximum"):
         select_copula(np.c_[np.arange(20), y], ["plackett", "frank"])
+
+
+@pytest.mark.parametrize("keyword", [None, "weights", "exog"])
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_results_that_are_read_later_are_the_direct_fits(growth, keyword):
+    trend = np.linspace(1, 2, len(growth))
+    options = {"weights": {"weights": trend}, "exog": {"exog": np.c_[trend**0, trend]}}
+    data, options = growth.copy(), options.get(keyword, {})
+    selection = select_copula(data, ["student", "frank", ("bb1", 180), ("gumbel", 0)], **options)
+    data[:] = 0
+    selection.best.remove_data()
+    assert selection.results is selection.results
+    assert selection.results[0] is selection.best
+    for row, results in zip(selection.table.itertuples(), selection.results, strict=True):
+        direct = CopulaMPL(growth, row.family, rotation=row.rotation, **options).fit()
+        tau = (
+            direct.predict(which="tau").mean()
+            if keyword == "exog"
+            else direct.dependence().iloc[0, 0]
+        )
+        assert_array_equal(results.cov_params(), direct.cov_params())
+        assert_allclose([row.aic, row.bic, row.tau], [direct.aic, direct.bic, tau], rtol=1e-12)

@@ -7,7 +7,7 @@ from mplcopula.core.formula import Jets, SurvivalFormulaKernel
 from mplcopula.core.kernel import diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.families.archimedean.generators import clayton_log_gap
+from mplcopula.families.archimedean.generators import clayton_log_gap, joe_clayton_tau
 from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import (
     exp,
@@ -66,6 +66,9 @@ class BB7(SurvivalFormulaKernel):
     def search_hints(self) -> SearchHints:
         # Under strong dependence either parameter can do the other's work.
         return SearchHints(self.space, doubtful=lambda params: params.max(axis=1) > 2.5)
+
+    def tau(self, params: Array) -> float:
+        return joe_clayton_tau(*params)
 
     def corners(self, params: Array) -> Array:
         theta, delta = params

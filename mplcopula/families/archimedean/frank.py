@@ -30,6 +30,7 @@ from mplcopula.numerics.jet_functions import (
     one_minus_exp,
     softplus,
 )
+from mplcopula.numerics.quadrature import tanh_sinh
 
 # The variance of the estimate is near (36 + 0.7 theta^2) / n, which this link evens out.
 _LINK = SinhLink(7.0)
@@ -112,6 +113,12 @@ class Frank(FrailtyKernel):
 
     def bivariate(self) -> Kernel:
         return FrankPair()
+
+    def tau(self, params: Array) -> float:
+        # Debye's integral, written so that its leading terms cancel before they are summed.
+        rule = tanh_sinh(32)
+        slope = log_decay(Jet.variable(params[0] * rule.nodes, 0)).first[0]
+        return float(4 * rule.weights @ (rule.nodes * (slope + 0.5)))
 
     def corners(self, params: Array) -> Array:
         return diagonal_corners(0.0, 0.0)

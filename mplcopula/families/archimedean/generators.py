@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.core.points import neg_log
 from mplcopula.numerics.jet import Jet
 from mplcopula.numerics.jet_functions import (
     exp,
@@ -18,6 +19,7 @@ from mplcopula.numerics.jet_functions import (
     log_hazard,
     log_softplus,
 )
+from mplcopula.numerics.quadrature import tanh_sinh
 
 # The polynomials in the densities have coefficients near d!, and powers up to d.
 MAX_DIM = 50
@@ -33,6 +35,21 @@ def clayton_log_gap(x: Jet, log_y: Jet, theta: Jet) -> Jet:
     theta, y = off_zero(theta), exp(log_y)
     log_theta = log(theta)
     return log_softplus(log_theta + log_y + theta * (y - x) + log_decay(theta * y)) - log_theta
+
+
+def joe_clayton_tau(theta: float, delta: float) -> float:
+    """Return BB7's tau, which is Joe's at delta = 0.
+
+    For the inverse generator phi, tau is 4 times the integral of phi/phi' - t log(t).
+    """
+    if theta == 1:
+        return float(delta / (delta + 2))
+    rule = tanh_sinh(32)
+    x = neg_log(rule.complement, rule.nodes)
+    log_y = log_hazard(Jet(theta * x))
+    y = exp(log_y)
+    ratio = exp(log_y + Jet(theta * x) - Jet(x) - y + log_decay(delta * y)).value / theta
+    return float(4 * rule.weights @ (rule.nodes * neg_log(rule.nodes, rule.complement) - ratio))
 
 
 def log_ratios(log_frailty: Array, dim: int, rng: np.random.Generator) -> Array:

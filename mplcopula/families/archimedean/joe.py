@@ -76,5 +76,8 @@ class Joe(SurvivalFormulaKernel, FrailtyKernel):
         log_t = Jet(generators.log_ratios(log_v, self.dim, rng))
         return one_minus_exp(alpha * log_failure(log_t)).value
 
+    def tau(self, params: Array) -> float:
+        return generators.joe_clayton_tau(params[0], 0.0)
+
     def corners(self, params: Array) -> Array:
         return diagonal_corners(0.0, 2 - 2 ** (1 / params[0]))

@@ -1,0 +1,94 @@
+"""One candidate's row of the table. Its standard errors wait until its results are wanted."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.pairwise import mean_over_pairs, pairwise
+from mplcopula.data.ranked import Ranked
+from mplcopula.estimation.estimate import Estimate
+from mplcopula.families import Family
+from mplcopula.families.registry import FamilySpec
+from mplcopula.inference.covariance import effective_parameters
+from mplcopula.inference.fit import information_criteria
+from mplcopula.inference.prediction import DependenceCurve
+from mplcopula.inference.problem import Problem
+from mplcopula.model.mpl import results_of
+from mplcopula.report.findings import Finding
+from mplcopula.results.recording import record
+from mplcopula.selection.cross_validation import Folds
+
+MEASURES = ("tau", "lower_tail", "upper_tail")
+
+
+class Candidate:
+    """A family fitted to ranked data. A failure becomes the `row`'s note."""
+
+    def __init__(self, spec: FamilySpec, ranked: Ranked, missing: str) -> None:
+        family = spec.family
+        name = family if isinstance(family, str) else family.name or type(family).__name__
+        self.spec, self._ranked, self._missing = spec, ranked, missing
+        self.row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
+        # The estimate without its objective, whose arrays are as large as the data.
+        self._outcome: dict[str, Any] = {}
+
+    def score(self, folds: Folds | None, reps: int | None, rng: Seed) -> None:
+        """Fit the family and fill the row; with `reps`, test the fit too."""
+        try:
+            self._problem = Problem.of(self.spec, self._ranked, self._missing).checked()
+            estimate = self._problem.estimator().fit(self._problem.sample)
+            self._outcome = estimate._asdict()
+            del self._outcome["objective"]
+            # A user's own code runs now, while its errors can still become a note.
+            results = self.results if reps or isinstance(self.spec.family, Family) else None
+            self.row |= _describe(self._problem, estimate, folds)
+            if reps and results is not None and results.converged:
+                self.row["gof_pvalue"] = results.gof(reps, rng).pvalue
+        except (ValueError, ArithmeticError) as error:
+            self._outcome, self.row["note"] = {}, f"failed: {error}"
+
+    @cached_property
+    def _recorded(self) -> tuple[Any, list[Finding]]:
+        with np.errstate(all="ignore"):
+            objective = self._problem.estimator().bind(self._problem.sample)
+        fit, found = record(self._problem, Estimate(**self._outcome, objective=objective))
+        return results_of(fit), found
+
+    @property
+    def results(self) -> Any:
+        """The fit's results, or None if there is no fit."""
+        return self._recorded[0] if self._outcome else None
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What a single fit would have warned of."""
+        return self._recorded[1]
+
+
+def _describe(problem: Problem, estimate: Estimate, folds: Folds | None) -> dict[str, Any]:
+    params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator()
+    row: dict[str, Any] = {"params": tuple(params.tolist())}
+    if not estimate.converged[0]:
+        cause = "no maximum inside the range" if estimate.on_boundary[0] else "not converged"
+        return row | {"note": f"failed: {cause}"}
+    with np.errstate(all="ignore"):
+        count = effective_parameters(estimator, problem.sample, estimate) or len(params)
+    row |= {name: _mean_measure(problem, params, name) for name in MEASURES}
+    row |= {"llf": llf, **information_criteria(llf, count, problem.nobs)}
+    bounded = np.flatnonzero(problem.space.settle(params)[1])
+    notes = [f"{problem.param_names[i]} on boundary" for i in bounded]
+    if folds is not None:
+        row["cv"] = -2 * folds.log_likelihood(estimator)
+        notes += ["failed: not converged in a fold"] * bool(np.isnan(row["cv"]))
+    return row | {"note": "; ".join(notes)}
+
+
+def _mean_measure(problem: Problem, params: Array, name: str) -> float:
+    """Average a measure over the pairs of columns, or with regressors over the rows."""
+    exog = problem.table.exog
+    if exog is None:
+        return mean_over_pairs(pairwise(problem.kernel, params, name))
+    curve = DependenceCurve(problem.kernel, params, np.zeros((len(params), len(params))))
+    return float(curve.at(name, exog @ params[: curve.count]).mean())
