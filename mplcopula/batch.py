@@ -172,7 +172,7 @@ def _fit_block(
     cov_type: str,
 ) -> None:
     values = np.ascontiguousarray(block.transpose(2, 0, 1))
-    faults = {"missing or infinite": ~np.isfinite(values).all(axis=(0, 2))}
+    faults: dict[str, Any] = {"missing or infinite": ~np.isfinite(block).all(axis=(1, 2))}
     if scheme == "none":
         values = values.astype(float)
         faults["outside (0, 1)"] = ((values <= 0) | (values >= 1)).any(axis=(0, 2))

@@ -76,8 +76,8 @@ class FormulaKernel(RowKernel):
         close = abs(theta) < _NEAR_INDEPENDENCE
         if np.count_nonzero(close):
             # Each row goes as a sample of its own, since theta may differ by row.
-            near = np.nonzero(np.broadcast_to(close, terms.value.shape))
-            theta = np.broadcast_to(theta, terms.value.shape)[near][:, None]
+            near = np.nonzero(np.broadcast_to(close, terms.score[0].shape))
+            theta = np.broadcast_to(theta, terms.score[0].shape)[near][:, None]
             some = Points(*(part[:, near[0], near[1], None] for part in (points.u, points.ubar)))
             exact = self._jet_terms(list(some.map(self.margin)), [theta], some, in_u)
             ours, theirs = ((t.score, *t.hessian, *t.in_u) for t in (terms, exact))
@@ -103,6 +103,12 @@ class SurvivalFormulaKernel(FormulaKernel):
 
     def margin_slope(self, u: Array, ubar: Array) -> Array:
         return 1 / ubar
+
+
+def by_column(of_larger: Array, of_smaller: Array, first_is_larger: Array) -> tuple[Array, Array]:
+    """Hand what belongs to a pair's larger and smaller value to its first and second column."""
+    excess = (of_larger - of_smaller) * first_is_larger  # several times as quick as `where`
+    return of_smaller + excess, of_larger - excess
 
 
 def _constants(arrays: Arrays) -> list[Jet]:

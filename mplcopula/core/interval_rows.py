@@ -64,30 +64,35 @@ class IntervalRows(RowFormula):
         by_end: dict[tuple[int, int], Arrays] = {}
         for j, wide in enumerate(self.wide):
             if wide:
-                for side in (0, 1):
-                    by_end[side, j] = self._at_end(ends, side, j, differences, terms, in_u)
+                by_end[0, j], by_end[1, j] = self._at_ends(ends, j, differences, terms, in_u)
             else:
                 by_end[0, j] = by_end[1, j] = self._half_at_point(ends, j, differences, in_u)
         return terms._replace(in_u=[by_end[key] for key in sorted(by_end)])
 
-    def _at_end(
-        self, ends: Array, side: int, j: int, differences: Differences, terms: Terms, in_u: InU
-    ) -> Arrays:
-        """Differentiate in an end, which adds or takes away the density along that edge."""
-        place = ends[side, j]
-        movable = (place[0] > 0) & (place[1] > 0)
-        if not movable.any():
-            return [np.zeros(movable.shape)] * (1 if in_u == "slope" else len(terms.score))
-        edge = ends.copy()
-        edge[:, j] = np.where(movable, place, 0.5)
-        mean = partial(self._mean, (self.wide[0] and j == 1, self.wide[1] and j == 0), edge)
-        value, gradient = differences.value_and_gradient(mean)
+    def _at_ends(
+        self, ends: Array, j: int, differences: Differences, terms: Terms, in_u: InU
+    ) -> Array:
+        """Differentiate in each end, which adds or takes away the density along that edge."""
+        movable = (ends[:, j, 0] > 0) & (ends[:, j, 1] > 0)
+        result = np.zeros((2, 1 if in_u == "slope" else len(terms.score), *movable.shape[1:]))
+        sides = np.flatnonzero(movable.any(axis=(1, 2)))
+        if not sides.size:
+            return result
+        # Both edges go in one call, on an axis before that of the parameters' nodes.
+        edges, movable = ends[:, :, :, None].repeat(len(sides), axis=3), movable[sides]
+        edges[:, j] = np.where(movable, ends[sides, j].swapaxes(0, 1), 0.5)
+        wide = self.wide[0] and j == 1, self.wide[1] and j == 0
+        value, gradient = differences.value_and_gradient(
+            lambda params: self._mean(wide, edges[:, :, :, :, None], params).swapaxes(0, 1)
+        )
         ratio = np.exp(value - terms.value)
         rises = [ratio - 1]
         if in_u == "mixed":
             scores = zip(gradient, terms.score, strict=True)
             rises = [np.where(ratio > 0, ratio * (along - score), 0) for along, score in scores]
-        return [np.where(movable, (2 * side - 1) * rise / length(*ends[:, j]), 0) for rise in rises]
+        outward = (2 * sides - 1)[:, None, None] / length(*ends[:, j])
+        result[sides] = np.where(movable, outward * rises, 0).swapaxes(0, 1)
+        return result
 
     def _half_at_point(self, ends: Array, j: int, differences: Differences, in_u: InU) -> Arrays:
         def mean_at(moved: Array) -> RowFunction:

@@ -85,6 +85,10 @@ class Likelihood(ABC):
         """Whether more nodes in a scan cost less than the Newton steps that they save."""
         return False
 
+    def top(self) -> Array | None:
+        """Return each sample's maximum, if untied ranks give it in closed form."""
+        return None
+
     def value(self, params: Array) -> Array:
         """Return the log-likelihood, of shape (R,)."""
         return np.asarray(self.weighted(self.log_density(params)).sum(axis=1))
@@ -130,7 +134,7 @@ def check_parameter_count(count: int) -> None:
 
 
 def row_sums(values: Array) -> Array:
-    """Sum over the last axis; on short rows einsum is several times as fast as `sum`."""
-    if values.shape[-1] > 99:
+    """Sum over the last axis; on many short rows einsum is several times as fast as `sum`."""
+    if values.shape[-1] > 99 or values.size < 1000:
         return np.asarray(np.add.reduce(values, -1))
     return np.asarray(np.einsum("...i->...", values))

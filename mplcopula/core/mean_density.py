@@ -6,7 +6,6 @@ parameters, of shape (cells, k). A place is a pair (u, 1 - u) on the first axis.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -70,15 +69,15 @@ def over_strip(
     turn = slice(None, None, 1 - 2 * given)
     result, rest = np.empty(len(params)), np.arange(len(params))
 
-    def logit(end: Array, cells: Array | slice) -> Array:
-        points = _pair(*(point[:, cells, None], end[:, cells, None])[turn])
-        return kernel.conditional_logit(points, params[cells], given)[:, 0]
-
     if kernel.closed_form:
-        a, b = (
-            _where_interior(_interior(end), np.full(len(params), edge), partial(logit, end))
-            for end, edge in ((lower, -np.inf), (upper, np.inf))
-        )
+        ends, points = np.concatenate([lower, upper], 1), np.concatenate([point, point], 1)
+
+        def logit(cells: Array | slice) -> Array:
+            pairs = _pair(*(points[:, cells, None], ends[:, cells, None])[turn])
+            return kernel.conditional_logit(pairs, np.concatenate([params] * 2)[cells], given)[:, 0]
+
+        edges = np.repeat([-np.inf, np.inf], len(params))
+        a, b = _where_interior(_interior(ends), edges, logit).reshape(2, -1)
         # expit(b) - expit(a) = expit(b) expit(-a) (1 - e^(a - b)), in whichever tail they lie.
         share = -np.expm1(a - b)
         result = (

@@ -119,7 +119,8 @@ class RegressionLikelihood(Likelihood):
             partial(self.weighted, block=block),
         )
         value, gradient, hessian = (part[block[0]] for part in totals)
-        value += row_sums(weighted(terms.value))
+        if in_u is None:
+            value += row_sums(weighted(terms.value))
         gradient[:, :p] += (weighted(terms.score[0] * slope)[:, None] @ exog)[:, 0]
         curvature = weighted(terms.hessian[0][0] * slope * slope + terms.score[0] * bend)
         hessian[:, :p, :p] += (exog.swapaxes(1, 2) * curvature[:, None]) @ exog

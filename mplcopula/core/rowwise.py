@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +31,7 @@ _SCAN_TABLES: BoundedCache[Array] = BoundedCache(4)
 class Terms(NamedTuple):
     """Each row's log-density and derivatives, as arrays of shape (samples, rows)."""
 
-    value: Array
+    value: Any  # beside `in_u`, where nothing reads it, it may be None
     score: Arrays  # [parameter]
     hessian: Sequence[Arrays]  # [parameter][parameter]
     in_u: Sequence[Arrays] = ()  # [column][one slope, or a mixed derivative a parameter]
@@ -120,8 +120,14 @@ class RowLikelihood(Likelihood):
             return False
         if self.weights is not None:
             return False
-        pairs = (np.ptp(self.points.index, axis=(1, 2)) + 1).prod()
-        return bool(3 * pairs <= self.count * self.nobs)
+        first, second = self._places
+        return 3 * len(first) * len(second) <= self.count * self.nobs
+
+    @cached_property
+    def _places(self) -> list[Array]:
+        """The stretch of the points' table that each column uses."""
+        assert self.points.index is not None
+        return [np.arange(column.min(), column.max() + 1) for column in self.points.index]
 
     def scan(self, grid: Array) -> Array:
         nodes = grid.reshape(-1, 1, grid.shape[-1])
@@ -143,7 +149,7 @@ class RowLikelihood(Likelihood):
         """Evaluate each pair of positions once, and add up the pairs that each sample holds."""
         points, index = self.points, self.points.index
         assert index is not None
-        first, second = (np.arange(column.min(), column.max() + 1) for column in index)
+        first, second = self._places
 
         def tabulate() -> Array:
             pairs = np.array(np.meshgrid(first, second, indexing="ij"))
@@ -162,11 +168,16 @@ class RowLikelihood(Likelihood):
         if not self._one_block:
             return super().at(theta)
         terms = self.kernel.terms(self.features, [np.float64(theta)], self.points, None)  # type: ignore[list-item]
-        value, gradient, hessian = (
-            float(np.add.reduce(self.weighted(rows), None))
-            for rows in (terms.value, *terms.score, *terms.hessian[0])
+        total = self._row_weights.dot
+        return (
+            float(total(terms.value[0])),
+            float(total(terms.score[0][0])),
+            float(total(terms.hessian[0][0][0])),
         )
-        return value, gradient, hessian
+
+    @cached_property
+    def _row_weights(self) -> Array:
+        return np.ones(self.nobs) if self.weights is None else self.weights[0]
 
     def totals(self, params: Array) -> Totals:
         totals = self.zero_totals(params.shape[1])

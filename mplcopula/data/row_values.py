@@ -27,6 +27,12 @@ class RowValues(NamedTuple):
     left_censored: Any = None
     exog: Any = None
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether none was given."""
+        weights, strata, censored, left_censored, exog = self
+        return weights is strata is censored is left_censored is exog is None
+
 
 class Companion(NamedTuple):
     """A checked keyword, as floats with NaN for what is missing."""

@@ -135,11 +135,10 @@ def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:
     if n < 20:
         return []
     # Mid-ranks of ties would cost more, and heavily tied columns are left out below.
-    steps = low[:, 1:] - low[:, :-1]
-    mean_squares = (np.einsum("ij,ij->i", steps, steps, dtype=float) / steps.shape[1]).tolist()
-    found = []
-    for j, mean_square in enumerate(mean_squares):
-        if mean_square > n * n / 24 or np.count_nonzero(steps[j]) < steps.shape[1] / 2:
+    steps, found = (low[:, 1:] - low[:, :-1]).astype(float), []
+    for j, own in enumerate(steps):
+        mean_square = float(own.dot(own)) / len(own)
+        if mean_square > n * n / 24 or np.count_nonzero(own) < len(own) / 2:
             continue
         # Sorting by one column gives the others a trend too, but their noise does not add up.
         values, in_order = (

@@ -80,13 +80,14 @@ def read_table(
     )
     values, keys, categories = _convert(data, names)
     labels, index = (data.columns, data.index) if labelled else (None, None)
-    size, others = len(data), Companions(given, names, labels, len(data), index)
-    companions, kept = others.all(), None
-    if companions or not np.isfinite(values).all():
+    size, kept = len(data), None
+    others = None if given.is_empty else Companions(given, names, labels, size, index)
+    if others or np.count_nonzero(np.isfinite(values)) < values.size:
         columns = [
             Companion(f"Column {name!r}", own) for name, own in zip(names, values, strict=True)
         ]
-        kept = _complete_rows([*columns, *companions], others.wanted(), index, missing)
+        wanted = others.wanted() if others else np.ones(size, dtype=bool)
+        kept = _complete_rows(columns + (others.all() if others else []), wanted, index, missing)
         kept = None if kept.all() else kept
     if kept is not None:
         same = keys is values
@@ -98,7 +99,7 @@ def read_table(
     if scheme == "none":
         _check_unit_interval(values, names)
     table = Table(values, keys, names, labels, index, kept, categories)
-    if not companions:
+    if others is None:
         return table
     rows = slice(None) if kept is None else kept
     (design, strata), (exog, exog_names) = others.design(rows), others.regressors(rows)

@@ -43,9 +43,9 @@ class Estimate(NamedTuple):
     found: Array  # (R, k): `params` in the objective's coordinates
 
     @property
-    def on_boundary(self) -> Array:
-        """Which samples have a parameter at an end of its range, or running to one."""
-        return np.asarray(np.logical_or.reduce(self.at_bound, 1) | self.runaway)
+    def on_boundary(self) -> bool:
+        """Whether one sample's estimate is at an end of the range, or running to one."""
+        return bool(np.count_nonzero(self.at_bound) or self.runaway.item())
 
     @property
     def inverted(self) -> Array | None:

@@ -8,8 +8,12 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.design import Design
+from mplcopula.estimation.positions import broken_line
 from mplcopula.estimation.ranks import Ranks, blocks_of, gather, scatter
 from mplcopula.numerics.segments import Segments
+
+# Only rows of negligible weight lie nearer to 0 or 1.
+_NEAREST = 1e-20
 
 
 class KaplanMeier:
@@ -67,6 +71,17 @@ class KaplanMeier:
         """Return F(x-) and F(x), or a censored value's interval, each as F and 1 - F."""
         ends = np.stack([0.0 - np.expm1(self.log_survival), np.exp(self.log_survival)], axis=1)
         return ends[::-1, ::-1] if self.mirrored else ends
+
+    def centres(self, ends: Array, scheme: str) -> Array:
+        """Return each value's point, given `ends`. Tied rows share their block, and average."""
+        sizes = self.high - self.low + 1
+        share = (self.place_in_block() + 0.5) / sizes
+        centres = broken_line((1 - share) * ends[0] + share * ends[1], self.stratum_sizes, scheme)
+        if sizes.max() > 1:
+            blocks = self.low + np.arange(0, sizes.size, sizes.shape[1])[:, None]
+            sums = [np.bincount(blocks.ravel(), part.ravel())[blocks] for part in centres]
+            centres = np.array(sums) / sizes
+        return np.clip(np.where(self.censored, ends.mean(axis=0), centres), _NEAREST, None)
 
     def place_in_block(self) -> Array:
         """Count the rows of each block of ties from 0, in any order."""

@@ -137,8 +137,11 @@ class Ranks:
         if np.count_nonzero(possible) == low.size:  # only each column with itself
             return found
         for a, b in np.argwhere(np.triu(possible.any(axis=-1), 1)).tolist():
-            same = (self.low[a] == self.low[b]).all(axis=-1)
-            flags = same | (self.low[a] + self.high[b] == last).all(axis=-1)
+            flags = possible[a, b].copy()
+            first, same, opposite = self.low[a, flags], self.low[b, flags], self.high[b, flags]
+            flags[possible[a, b]] = (first == same).all(axis=-1) | (first + opposite == last).all(
+                axis=-1
+            )
             if flags.any():
                 found.append((a, b, flags))
         return found

@@ -14,13 +14,14 @@ from mplcopula.core.likelihood import Likelihood, Sensitivity
 from mplcopula.core.points import Points
 from mplcopula.core.regression import Predictor, point_likelihood
 from mplcopula.estimation.design import NO_DESIGN, Design
+from mplcopula.estimation.empirical_cdf import EmpiricalCdf
 from mplcopula.estimation.kaplan_meier import KaplanMeier
-from mplcopula.estimation.positions import broken_line, pseudo_points
+from mplcopula.estimation.positions import pseudo_points
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.numerics.interval_means import length
 
-# Only rows of negligible weight lie nearer to 0 or 1, or in a narrower cell, than these.
-_NEAREST, _NARROWEST = 1e-20, 1e-9
+# Only rows of negligible weight lie in a narrower cell.
+_NARROWEST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -148,20 +149,23 @@ class Sample:
 
 @dataclass(frozen=True, kw_only=True)
 class CellSample(Sample):
-    """Cells, from each column's Kaplan-Meier curve. `points` stand for them in starts and plots."""
+    """Cells, from each column's curve. `points` stand for them in starts and plots."""
 
-    curves: list[KaplanMeier]
+    curves: list[EmpiricalCdf | KaplanMeier]
     cells: Cells
 
     @classmethod
     def place(cls, ranks: Ranks, scheme: str, ties: str, design: Design) -> "CellSample":
         """Turn ranks into cells."""
-        curves = [KaplanMeier(ranks, j, design) for j in range(len(ranks.order))]
+        curves = [
+            EmpiricalCdf(ranks, j) if design.is_empty else KaplanMeier(ranks, j, design)
+            for j in range(len(ranks.order))
+        ]
         ends, centres = np.empty((2, 2, *ranks.order.shape)), np.empty((2, *ranks.order.shape))
         wide = np.empty(ranks.order.shape, dtype=bool)
         for j, curve in enumerate(curves):
             own = curve.ends()
-            centres[:, j] = _centres(curve, own, scheme)
+            centres[:, j] = curve.centres(own, scheme)
             wide[j] = curve.censored
             if ties == "interval":
                 wide[j] |= curve.tied & (length(*own) > _NARROWEST * centres[:, j].min(axis=0))
@@ -205,17 +209,3 @@ class CellSample(Sample):
     def _order(self) -> tuple[Array, Array | None]:
         order = [-curve.low[0] if curve.mirrored else curve.low[0] for curve in self.curves]
         return np.array(order), np.array([curve.tied[0] for curve in self.curves])
-
-
-def _centres(curve: KaplanMeier, ends: Array, scheme: str) -> Array:
-    """Return each value's point. Tied rows share their block equally, and average their points."""
-    sizes = curve.high - curve.low + 1
-    share = (curve.place_in_block() + 0.5) / sizes
-    centres = broken_line((1 - share) * ends[0] + share * ends[1], curve.stratum_sizes, scheme)
-    if sizes.max() > 1:
-        blocks = curve.low + np.arange(0, sizes.size, sizes.shape[1])[:, None]
-        centres = (
-            np.array([np.bincount(blocks.ravel(), part.ravel())[blocks] for part in centres])
-            / sizes
-        )
-    return np.clip(np.where(curve.censored, ends.mean(axis=0), centres), _NEAREST, None)

@@ -14,7 +14,7 @@ from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Space
 from mplcopula.estimation import newton
 
-_HALLEY_ERROR = 1e-9
+_FINAL_ERROR = 1e-9
 
 
 class _Summit(NamedTuple):
@@ -25,17 +25,55 @@ class _Summit(NamedTuple):
     start: float
 
     def as_batch(self) -> newton.Ascent:
-        theta, value, converged, iterations, start = (np.array([part]) for part in self)
-        return newton.Ascent(theta[None].astype(float), value, converged, iterations, start[None])
+        floats = np.array([[self.theta], [self.start], [self.value]], dtype=float)
+        converged, iterations = np.array([self.converged]), np.array([self.iterations])
+        return newton.Ascent(floats[:1], floats[2], converged, iterations, floats[1:2])
 
 
-class _Line:
+class _Point(NamedTuple):
+    """The likelihood on the working scale."""
+
+    eta: float
+    value: float
+    rise: float
+    curvature: float
+
+
+def _are_close(here: _Point, last: _Point, step: float) -> bool:
+    alike = abs(last.curvature - here.curvature) < 0.3 * here.curvature
+    return alike and step < abs(here.eta - last.eta)
+
+
+def _quintic_step(here: _Point, last: _Point) -> tuple[float, float, float]:
+    """Return the step to the top of the quintic through two points, its gain and its error.
+
+    That mostly saves an evaluation. At the share t of the way back, the slope exceeds its tangent
+    by t^2 (a + b t + c (1 - t)^2). Only c needs the values, and the error is less than its term.
+    """
+    back, rise, curvature = last.eta - here.eta, here.rise, here.curvature
+    excess, turn = last.rise - rise + curvature * back, (curvature - last.curvature) * back
+    a, b = 3 * excess - turn, turn - 2 * excess
+    c = 30 * ((last.value - here.value) / back - rise + curvature * back / 2 - a / 3 - b / 4)
+    step = rise / curvature
+    for _ in range(4):
+        t = min(max(step / back, -2), 2)
+        before, step = step, (rise + t * t * (a + b * t + c * (1 - t) ** 2)) / curvature
+    if not abs(step - rise / curvature) < 0.5 * abs(rise / curvature):
+        return rise / curvature, 0.5 * rise * rise / curvature, math.inf
+    beyond = t * t * ((a + c) / 3 + t * (b - 2 * c) / 4 + t * t * c / 5)
+    # The next term of the series, in case that c is small by chance.
+    following = step * step * abs(back) ** 3 * max(abs(2 * a / (curvature * back * back)), 1) ** 2
+    error = abs(step - before) + abs(c * back) * t * t / curvature + following / 10
+    return step, step * (rise - curvature * step / 2 + beyond), error
+
+
+class Line:
     """One parameter's working scale."""
 
-    def __init__(self, space: Space) -> None:
-        self.link: Any = space.axes[0].link  # links take floats too
-        self.search = space.axes[0].search
-        self.lower, self.upper = space.eta_lower.item(), space.eta_upper.item()
+    def __init__(self, space: Space, axis: int = 0) -> None:
+        self.link: Any = space.axes[axis].link  # links take floats too
+        self.search = space.axes[axis].search
+        self.lower, self.upper = space.eta_lower.item(axis), space.eta_upper.item(axis)
 
     def from_eta(self, eta: float) -> float:
         if self.lower < eta < self.upper:
@@ -45,7 +83,7 @@ class _Line:
     def climb(self, likelihood: Likelihood, theta: float, maxiter: int) -> _Summit:
         nobs, shrink, start = likelihood.nobs, 1.0, theta
         value, gradient, hessian = likelihood.at(theta)
-        last_eta = last_curvature = math.nan
+        last: _Point | None = None
         idle = 0
         for iteration in range(maxiter + 1):
             if not math.isfinite(value + gradient + hessian) or shrink <= newton.SMALLEST_SHRINK:
@@ -59,11 +97,10 @@ class _Line:
             step = math.copysign(length if curvature > 0 else max(length, newton.ESCAPE_STEP), rise)
             gain = 0.5 * rise * step
             arrived = abs(step) < newton.FINAL_STEP and gain < newton.FINAL_GAIN_PER_ROW * nobs
-            if abs(last_curvature - curvature) < 0.3 * curvature and length < abs(eta - last_eta):
-                # Two curvatures give the third derivative, and Halley's step saves an evaluation.
-                skew = (1 - last_curvature / curvature) / (eta - last_eta)
-                step /= 1 + 0.5 * skew * step
-                arrived |= step**2 * abs(eta - last_eta) * max(skew**2, 1) < _HALLEY_ERROR
+            here = _Point(eta, value, rise, curvature)
+            if last and not arrived and _are_close(here, last, length):
+                step, gain, error = _quintic_step(here, last)
+                arrived = error < _FINAL_ERROR
             trial = self.from_eta(eta + step * shrink)
             if arrived:
                 return _Summit(trial, value + gain, True, iteration, start)
@@ -74,7 +111,7 @@ class _Line:
                 rounding = newton.ROUNDING * (nobs + abs(value))
                 if math.isfinite(sum(ahead)) and ahead[0] >= value - rounding:
                     idle = 0 if ahead[0] > value + rounding else idle + 1
-                    last_eta, last_curvature = eta, curvature
+                    last = here
                     theta, (value, gradient, hessian), shrink = trial, ahead, 1.0
         return _Summit(theta, value, False, iteration, start)
 
@@ -87,7 +124,7 @@ class _Line:
 
 def climb(space: Space, likelihood: Likelihood, start: float, maxiter: int) -> newton.Ascent:
     """Climb to a local maximum."""
-    line = _Line(space)
+    line = Line(space)
     return line.climb(
         likelihood, min(max(start, line.search[0]), line.search[1]), maxiter
     ).as_batch()
@@ -97,7 +134,7 @@ def climb_hills(
     space: Space, likelihood: Likelihood, grid: Array, scan: Array, maxiter: int
 ) -> newton.Ascent:
     """Climb from each peak of the heights `scan`, and keep the highest."""
-    line, nodes, heights = _Line(space), grid.ravel().tolist(), scan.ravel().tolist()
+    line, nodes, heights = Line(space), grid.ravel().tolist(), scan.ravel().tolist()
     padded = [-math.inf, *heights, -math.inf]
     peaks = [i for i, height in enumerate(heights) if padded[i] < height >= padded[i + 2]]
     best = None

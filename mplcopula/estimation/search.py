@@ -12,9 +12,10 @@ from mplcopula.core.grid import origin
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.estimation import scalar_search
+from mplcopula.estimation import plane_search, scalar_search
 from mplcopula.estimation.newton import MAX_ITERATIONS, TIE, Ascent, climb, is_higher
 from mplcopula.estimation.sample import Sample
+from mplcopula.estimation.series_search import series_tops
 
 # Up to this many rows, likelihoods are often bumpy, and a fine grid is cheap.
 _SMALL_SAMPLE = 30
@@ -33,10 +34,11 @@ def maximise(
     maxiter: int = MAX_ITERATIONS,
 ) -> Ascent:
     """Maximise each sample's likelihood. A `start` is tried beside the grid's hills."""
-    fine = likelihood.nobs <= _SMALL_SAMPLE or (hints.space.size == 1 and likelihood.scans_cheaply)
+    fine = likelihood.nobs <= _SMALL_SAMPLE
     if hints.single_peaked and not fine and sample.is_permutation:
         best = _climb_from_guess(hints, sample, likelihood, maxiter)
     else:
+        fine |= hints.space.size == 1 and likelihood.scans_cheaply
         grid = hints.grid(sample.points, fine)
         scanned = likelihood if fine else _thinned(sample, likelihood)
         best = climb_hills(hints, likelihood, grid, scanned, maxiter, thorough=fine)
@@ -81,17 +83,34 @@ def _try_open_ends(space: Space, likelihood: Likelihood, best: Ascent) -> None:
 def _climb_from_guess(
     hints: SearchHints, sample: Sample, likelihood: Likelihood, maxiter: int
 ) -> Ascent:
-    n, (first, second) = likelihood.nobs, sample.ranks.low
-    alone, guess = likelihood.count == 1, hints.guess
-    assert guess is not None
-    # Not `spearman`, whose influence values would cost more than the whole climb.
-    products = np.einsum("rn,rn->r", first, second, dtype=float)
-    rho = ((products[0] if alone else products) - n * (n - 1) ** 2 / 4) * (12 / (n**3 - n))
-    # The Gaussian relation between rho and tau is close enough for any family.
-    start = guess((2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho)))
-    if alone:
+    start = likelihood.top()
+    if start is None:
+        assert hints.guess is not None
+        start = hints.guess(_rough_tau(sample.ranks.low))
+    if likelihood.count == 1:
         return scalar_search.climb(hints.space, likelihood, float(start), maxiter)
-    return climb(hints, likelihood, hints.space.clip(start[:, None]), maxiter)
+    start = hints.space.clip(start[:, None])
+    if not likelihood.scans_cheaply:
+        return climb(hints, likelihood, start, maxiter)
+    best = series_tops(hints.space, likelihood, start)
+    rest = np.flatnonzero(~best.converged)
+    if rest.size:
+        best.value[rest] = np.nan
+        keep_better(best, rest, climb(hints, likelihood.select(rest), best.params[rest], maxiter))
+    return best
+
+
+def _rough_tau(ranks: Array) -> Any:
+    """Return it for each untied pair of columns; for a single sample, as a number."""
+    n, (first, second) = ranks.shape[-1], ranks
+    # Not `spearman`, whose influence values would cost more than the whole climb.
+    if len(first) == 1:
+        products = float(first[0].astype(float).dot(second[0]))
+    else:
+        products = np.einsum("rn,rn->r", first, second, dtype=float)
+    rho = (products - n * (n - 1) ** 2 / 4) * (12 / (n**3 - n))
+    # The Gaussian relation between rho and tau is close enough for any family.
+    return (2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho))
 
 
 def _thinned(sample: Sample, likelihood: Likelihood) -> Likelihood:
@@ -129,11 +148,15 @@ def climb_hills(
         start = nodes[top, samples if nodes.shape[1] > 1 else 0]
         if hints.space.size == 1:
             start = _interpolated_top(hints.space, nodes[:, 0], heights[:, samples], top)
-        if best is None:
-            best = climb(hints, likelihood, start, maxiter, held)
+        some = likelihood if len(samples) == likelihood.count else likelihood.select(samples)
+        if start.shape == (1, 2) and held is None:
+            found = plane_search.climb(hints, some, start, maxiter)
         else:
-            other = climb(hints, likelihood.select(samples), start, maxiter, held)
-            keep_better(best, samples, other)
+            found = climb(hints, some, start, maxiter, held)
+        if best is None:
+            best = found
+        else:
+            keep_better(best, samples, found)
         remaining[top, samples] = -np.inf
         samples = np.flatnonzero(remaining.max(axis=0) > -np.inf)
         if not samples.size:

@@ -74,7 +74,8 @@ class Problem:
     def checked(self) -> "Problem":
         """Return the problem, if the data can determine its parameters."""
         kernel, most = self.kernel, Ranked(*self._present_rows(), self.counts).most_parameters
-        self.estimator()  # refuses a family that cannot take the regressors
+        if self.regressors is not None:
+            self.estimator()  # refuses a family that cannot take them
         kernel.check_nobs(self.nobs)
         if kernel.space.size > most:
             raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversionWarning
@@ -49,14 +49,34 @@ class Finding(NamedTuple):
 
 def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> Iterator[Finding]:
     """Describe whatever is unusual about the fit of one sample."""
-    kernel, ranks, names = problem.kernel, problem.sample.ranks, problem.param_names
-    params, space = estimate.params[0], problem.space
-    bounded = estimate.at_bound[0].nonzero()[0].tolist()
-    unexplained = set(np.isnan(variances(covariance.matrix)).nonzero()[0].tolist())
-    faults = list(_margin_findings(problem)) if problem.margins else []
-    yield from faults
-    if not estimate.converged[0] and any(fault.category is ConvergenceWarning for fault in faults):
-        return
+    if problem.margins:
+        yield from (faults := list(_margin_findings(problem)))
+        if not estimate.converged[0] and any(own.category is ConvergenceWarning for own in faults):
+            return
+    table, ranks, errors = problem.table, problem.sample.ranks, variances(covariance.matrix)
+    if estimate.on_boundary or not estimate.converged.item() or np.count_nonzero(np.isnan(errors)):
+        yield from _unusual_end(problem, estimate, covariance)
+    if estimate.inverted is not None:
+        yield from _inversion_findings(problem, estimate, covariance)
+    elif estimate.repaired.item():
+        yield Finding(
+            "The pairs' correlations did not form a positive definite matrix, and were repaired "
+            "by reflecting its negative eigenvalues. They are no longer the pairs' own estimates.",
+            RepairWarning,
+        )
+    if not any(isinstance(margin, RegressionMargin) for margin in problem.margins):
+        yield from persistent_rows(table, ranks, covariance.cov_type)
+    if moved := moving_margins(problem, estimate.params[0], covariance):
+        yield Finding(moved, DataWarning)
+    if covariance.matrix.ndim == 2:
+        yield from _few_units(problem.nobs, len(errors), covariance.options)
+
+
+def _unusual_end(problem: Problem, estimate: Estimate, covariance: Covariance) -> Iterator[Finding]:
+    """Explain a search that failed or ended on a bound, and errors that are missing."""
+    kernel, names, space = problem.kernel, problem.param_names, problem.space
+    params, bounded = estimate.params[0], np.flatnonzero(estimate.at_bound[0]).tolist()
+    unexplained = set(np.flatnonzero(np.isnan(variances(covariance.matrix))).tolist())
     if estimate.runaway[0] and (lost := lost_rows(problem, estimate)):
         yield Finding(lost, ConvergenceWarning)
         bounded, unexplained = [], set()
@@ -112,34 +132,33 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
             "an exact interval.",
             HessianInversionWarning,
         )
-    if estimate.inverted is not None and problem.ties == "interval":
-        for message in averaging_harms(problem.table, ranks, INVERSION_CURE):
+
+
+def _inversion_findings(
+    problem: Problem, estimate: Estimate, covariance: Covariance
+) -> Iterator[Finding]:
+    correlations, nobs = estimate.params.shape[1] - 1, problem.nobs
+    if problem.ties == "interval":
+        for message in averaging_harms(problem.table, problem.sample.ranks, INVERSION_CURE):
             yield Finding(message, TiesWarning)
-    if estimate.inverted is not None and space.capped[-1] and covariance.matrix.ndim == 2:
-        yield from _noisy_matrix(len(params) - 1, ranks.nobs)
-    if estimate.repaired[0] and estimate.inverted is None:
-        yield Finding(
-            "The pairs' correlations did not form a positive definite matrix, and were repaired "
-            "by reflecting its negative eigenvalues. They are no longer the pairs' own estimates.",
-            RepairWarning,
-        )
-    elif estimate.repaired[0]:
+    if problem.space.capped[-1] and covariance.matrix.ndim == 2:
+        yield from _noisy_matrix(correlations, nobs)
+    if estimate.repaired[0]:
         yield Finding(
             "The inverted correlations did not form a positive definite matrix, and were repaired "
             "by reflecting its negative eigenvalues. Their standard errors are those before the "
             "repair. Pseudo-likelihood (method=None) needs no repair.",
             RepairWarning,
         )
-    if not any(isinstance(margin, RegressionMargin) for margin in problem.margins):
-        yield from persistent_rows(problem.table, ranks, covariance.cov_type)
-    if moved := moving_margins(problem, params, covariance):
-        yield Finding(moved, DataWarning)
-    units, unit = ranks.nobs, "rows"
-    for key in {"n_groups", "n_periods", "cosines"}.intersection(covariance.options):
-        units, unit = min((units, unit), (covariance.options[key], key.removeprefix("n_")))
-    if units < len(params) + (unit != "cosines") and covariance.matrix.ndim == 2:
+
+
+def _few_units(nobs: int, parameters: int, options: dict[str, Any]) -> Iterator[Finding]:
+    units, unit = nobs, "rows"
+    for key in options.keys() & ("n_groups", "n_periods", "cosines"):
+        units, unit = min((units, unit), (options[key], key.removeprefix("n_")))
+    if units < parameters + (unit != "cosines"):
         yield Finding(
-            f"With {units} {unit} for {len(params)} parameters the covariance is singular, so "
+            f"With {units} {unit} for {parameters} parameters the covariance is singular, so "
             "joint tests of many parameters are not valid. Consider corr='exchangeable'.",
             DataWarning,
         )

@@ -34,7 +34,7 @@ def record(
         method=method,
         converged=bool(estimate.converged[0]),
         iterations=int(estimate.iterations[0]),
-        on_boundary=bool(estimate.on_boundary[0]),
+        on_boundary=estimate.on_boundary,
         repaired=bool(estimate.repaired[0]),
         cov_type=cov_type,
         cov_kwds=storage.plain(cov.options),

@@ -71,7 +71,7 @@ def _describe(problem: Problem, estimate: Estimate, folds: Folds | None) -> dict
     params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator()
     row: dict[str, Any] = {"params": tuple(params.tolist())}
     if not estimate.converged[0]:
-        cause = "no maximum inside the range" if estimate.on_boundary[0] else "not converged"
+        cause = "no maximum inside the range" if estimate.on_boundary else "not converged"
         return row | {"note": f"failed: {cause}"}
     with np.errstate(all="ignore"):
         count = effective_parameters(estimator, problem.sample, estimate) or len(params)

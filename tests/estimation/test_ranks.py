@@ -8,6 +8,10 @@ from scipy import stats
 
 from mplcopula import pseudo_obs
 from mplcopula.estimation import dominance, rank_correlation
+from mplcopula.estimation.covariance import centred
+from mplcopula.estimation.design import NO_DESIGN
+from mplcopula.estimation.empirical_cdf import EmpiricalCdf
+from mplcopula.estimation.kaplan_meier import KaplanMeier
 from mplcopula.estimation.positions import RANK_SCHEMES
 from mplcopula.estimation.ranks import Ranks
 
@@ -81,3 +85,15 @@ def test_coefficients_against_scipy(nobs, levels):
     ):
         expected = [theirs(x, y)[0] for x, y in zip(*values, strict=True)]
         assert_allclose(ours(ranks, 0, 1).value, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("scheme", RANK_SCHEMES)
+def test_the_empirical_cdf_is_the_kaplan_meier_curve_of_equal_rows(scheme):
+    rng = np.random.default_rng(0)
+    values = rng.random((2, 4, 30))
+    ranks = Ranks.of(np.where(abs(values - 0.5) > 0.1, values.round(1), values))
+    pulls = rng.standard_normal((2, 4, 30, 3))
+    ours, general = EmpiricalCdf(ranks, 1), KaplanMeier(ranks, 1, NO_DESIGN)
+    assert_allclose(ours.ends(), general.ends(), atol=1e-15)
+    assert_allclose(*(own.centres(own.ends(), scheme) for own in (ours, general)), rtol=1e-13)
+    assert_allclose(*(centred(own.pull_back(*pulls)) for own in (ours, general)), atol=1e-14)

@@ -9,9 +9,12 @@ from mplcopula import BoundaryWarning, Copula, CopulaMPL, fit_many
 from mplcopula.core import grid
 from mplcopula.core.points import Points
 from mplcopula.estimation.estimator import OPTIMIZERS
+from mplcopula.estimation.newton import newton_step
 from mplcopula.estimation.positions import positions
 from mplcopula.estimation.sample import Sample
 from mplcopula.families.registry import FAMILIES, specify
+
+SINGLE_PEAKED = [name for name in FAMILIES if specify(name).kernel(2).hints.single_peaked]
 
 
 def awkward(count, nobs, rng):
@@ -90,9 +93,50 @@ def test_the_scalar_solver_equals_the_batch_solver(family, nobs):
         assert single.converged == batch.converged[i]
 
 
-@pytest.mark.parametrize(
-    "family", [f for f in FAMILIES if specify(f).kernel(2).hints.single_peaked]
-)
+@quiet
+@pytest.mark.parametrize("family", ["student", "bb1", "bb7"])
+@pytest.mark.parametrize("nobs", [12, 40, 300])
+def test_the_solver_of_two_parameters_equals_the_batch_solver(family, nobs):
+    samples = awkward(20, nobs, np.random.default_rng(2))
+    batch = fit_many(samples, family)
+    for i in np.flatnonzero(np.isfinite(batch.llf)):
+        single = CopulaMPL(samples[i], family).fit()
+        assert_allclose(single.params, batch.params[i], rtol=1e-6, atol=1e-8)
+        assert_allclose(single.llf, batch.llf[i], atol=1e-8)
+        assert single.converged == batch.converged[i]
+
+
+def distance_to_top(kernel, samples, params):
+    """Return the Newton step that is left, on the working scale, and the log-likelihood."""
+    with np.errstate(all="ignore"):
+        likelihood = Sample.of(samples.transpose(2, 0, 1).copy(), "mode").likelihood(kernel)
+        totals = likelihood.totals(params)
+        return newton_step(kernel.hints, params, totals, likelihood.nobs, None).move, totals.value
+
+
+@pytest.mark.parametrize("family", SINGLE_PEAKED)
+@pytest.mark.parametrize("tau", [0.03, 0.3, 0.85, None])
+def test_tops_found_without_a_last_evaluation_are_exact(family, tau):
+    """The series of a large batch and the quintic of a single fit both stop on an error bound."""
+    rng, kernel = np.random.default_rng(3), specify(family).kernel(2)
+    samples = (
+        Copula.from_tau(family, tau).rvs(400 * 40, rng).reshape(400, 40, 2)
+        if tau
+        else awkward(400, 40, rng)
+    )
+    batch = fit_many(samples, family)
+    samples, params, llf = (own[batch.converged] for own in (samples, batch.params, batch.llf))
+    assert len(samples) > 380
+    left, values = distance_to_top(kernel, samples, params)
+    assert_allclose(left, 0, atol=1e-9)
+    assert_allclose(llf, values, atol=1e-9, rtol=0)
+    singles = [fit_many(sample[None], family) for sample in samples[:60]]
+    left, values = distance_to_top(kernel, samples[:60], np.vstack([s.params for s in singles]))
+    assert_allclose(left, 0, atol=3e-9)
+    assert_allclose(np.hstack([s.llf for s in singles]), values, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("family", SINGLE_PEAKED)
 @pytest.mark.parametrize(("nobs", "scheme"), [(31, "mode"), (31, "midpoint"), (90, "mean")])
 def test_single_peaked_families_have_no_valley(family, nobs, scheme):
     """If Hessian + a score < 0 for all pairings of the ranks, a zero score is a maximum."""

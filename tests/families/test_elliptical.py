@@ -4,11 +4,42 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, RepairWarning, select_copula
+from mplcopula.estimation.sample import Sample
+from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
+from mplcopula.families.elliptical.search_hints import with_df_nodes
 
 
 def test_df_can_be_below_two():
     results = CopulaMPL(Copula("student", [0.3, 0.8]).rvs(2000, rng=0), "t").fit()
     assert abs(results.params[1] - 0.8) < 3 * results.bse[1] < 0.2
+
+
+@pytest.mark.parametrize("params", [[0.5, 4], [-0.999999, 0.2], [0.999999, 30], [0, 1000]])
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_student_pair_equals_the_matrix_formulas(params, count, weighted):
+    copula, rng = Copula("student", params), np.random.default_rng(0)
+    points = Sample.of(copula.rvs(count * 60, rng).T.reshape(2, count, 60), "mode").points
+    weights, at = (
+        rng.uniform(0.2, 2, (count, 60)) if weighted else None,
+        np.tile(params, (count, 1)),
+    )
+    at = at * (1 - 0.1 * np.arange(count))[:, None] ** [1, 0 if params[1] < 1 else 1]
+
+    def everything(likelihood):
+        yield from (*likelihood.totals(at), likelihood.log_density(at))
+        yield likelihood.scan(with_df_nodes(at[None, :, :1], fine=False))
+        for kind in ("slope", "mixed"):
+            parts = likelihood.sensitivity(at, kind)
+            yield from (parts.hessian, *parts.score.T, *parts.in_u(0).T, *parts.in_u(1).T)
+
+    kernel = copula._kernel
+    general = EllipticalLikelihood(points, kernel.structure, None, weights)
+    pair = kernel.likelihood(points, weights)
+    assert type(pair) is not type(general)
+    with np.errstate(all="ignore"):
+        for ours, theirs in zip(everything(pair), everything(general), strict=True):
+            assert_allclose(ours, theirs, rtol=1e-6, atol=1e-8 * np.abs(theirs).max())
 
 
 def test_light_tails_go_to_the_flagged_limit():

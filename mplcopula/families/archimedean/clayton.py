@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.formula import Jets
+from mplcopula.core.formula import Jets, by_column
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU
 from mplcopula.core.parameters import Axis
@@ -98,23 +98,26 @@ class ClaytonPair(Clayton):
 
     def prepare(self, points: Points) -> Arrays:
         x, y = points.map(neg_log)
-        return np.minimum(x, y), np.abs(x - y), x, y
+        return np.minimum(x, y), np.abs(x - y), x > y
 
-    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array]:
+    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array]:
         low, gap = features[:2]
-        exponent = -theta * gap
-        near = np.exp(exponent)
+        near = np.exp(-theta * gap)
         excess = near * -np.expm1(-theta * low)
-        m = np.log1p(excess)
-        return np.log1p(theta) + low + exponent - (2 + 1 / theta) * m, near, excess, m
+        return near, excess, np.log1p(excess)
+
+    def _value(self, features: Arrays, theta: Array, m: Array) -> Array:
+        low, gap = features[:2]
+        return np.asarray(np.log1p(theta) + low - theta * gap - (2 + 1 / theta) * m)
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        return self._parts(features, np.maximum(params[0], _TINY))[0]
+        theta = np.maximum(params[0], _TINY)
+        return self._value(features, theta, self._parts(features, theta)[2])
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        low, gap = features[:2]
+        low, gap, first_is_top = features
         theta = np.maximum(params[0], _TINY)
-        value, near, excess, m = self._parts(features, theta)
+        near, excess, m = self._parts(features, theta)
         inverse, share = 1 / theta, 1 / (1 + excess)
         far, pull = low * (near - excess), gap * excess
         m1 = (far - pull) * share
@@ -122,19 +125,19 @@ class ClaytonPair(Clayton):
         ratio1 = (m1 - m * inverse) * inverse  # the derivative of m / theta
         score = 1 / (1 + theta) - gap - 2 * m1 - ratio1
         hessian = 2 * inverse * ratio1 - (2 + inverse) * m2 - 1 / (1 + theta) ** 2
-        columns = []
-        if in_u:
-            top, rise = low + gap, 2 * theta + 1
-            for x in features[2:]:
-                below = x - top
-                weight = np.exp(theta * np.minimum(below, 0)) * share
-                if in_u == "slope":
-                    columns.append([(rise * weight - (1 + theta)) * np.exp(x)])
-                else:
-                    columns.append([(weight * (2 + rise * (below - m1)) - 1) * np.exp(x)])
-        return self.mend_near_zero(
-            Terms(value, [score], [[hessian]], columns), params[0], points, in_u
-        )
+        if in_u is None:
+            terms = Terms(self._value(features, theta, m), [score], [[hessian]])
+        else:
+            # u times the derivative in u, for the column with the larger x and for the other.
+            rise = 2 * theta + 1
+            if in_u == "slope":
+                larger, smaller = rise * share - (1 + theta), near * rise * share - (1 + theta)
+            else:
+                factor = 2 - rise * m1
+                larger, smaller = share * factor - 1, near * share * (factor - rise * gap) - 1
+            both = zip(by_column(larger, smaller, first_is_top), points.u, strict=True)
+            terms = Terms(None, [score], [[hessian]], [[own / u] for own, u in both])
+        return self.mend_near_zero(terms, params[0], points, in_u)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         theta = np.maximum(params, _TINY)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.core.formula import Jets
+from mplcopula.core.formula import Jets, by_column
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU
 from mplcopula.core.links import SinhLink
@@ -146,23 +146,26 @@ class FrankPair(Frank):
         u, v = points.map(lambda u, ubar: u - 0.5)
         return u, v
 
-    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Arrays, Arrays]:
+    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Arrays, Arrays]:
         u, v = features[0], np.copysign(1, theta) * features[1]
         t = np.maximum(abs(theta), _TINY)
         high, low = np.maximum(u, v), np.minimum(u, v)
         spans = (high - low, 0.5 + high, 0.5 - low)
-        exponent = -t * spans[0]
-        falls = (np.expm1(exponent), np.expm1(-t * spans[1]), np.expm1(-t * spans[2]))
-        inverse = 1 / (falls[0] - falls[1] - falls[2])
-        return np.log(-t * np.expm1(-t) * (inverse * inverse)) + exponent, inverse, spans, falls
+        falls = [np.expm1(-t * span) for span in spans]
+        return 1 / (falls[0] - falls[1] - falls[2]), spans, falls
+
+    def _value(self, theta: Array, inverse: Array, gap: Array) -> Array:
+        t = np.maximum(abs(theta), _TINY)
+        return np.asarray(np.log(-t * np.expm1(-t) * (inverse * inverse)) - t * gap)
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        return self._parts(features, params[0])[0]
+        inverse, spans, _ = self._parts(features, params[0])
+        return self._value(params[0], inverse, spans[0])
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
         theta = params[0]
         sign, t = np.copysign(1, theta), abs(theta)
-        value, inverse, (gap, high, rest), falls = self._parts(features, theta)
+        inverse, (gap, high, rest), falls = self._parts(features, theta)
         of_gap, of_high, of_rest = ((1 + fall) * inverse for fall in falls)
         by_gap, by_high, by_rest = gap * of_gap, high * of_high, rest * of_rest
         g1 = by_high + by_rest - by_gap
@@ -170,19 +173,21 @@ class FrankPair(Frank):
         odds = 1 / np.expm1(t)
         score = sign * ((1 / t + odds) - gap - 2 * g1)
         hessian = 2 * (g1 * g1 - g2) - (1 / t**2 + odds * (1 + odds))
-        columns = []
-        if in_u:
-            # The derivatives in the larger and the smaller value, and from them those in u and v.
+        if in_u is None:
+            terms = Terms(self._value(theta, inverse, gap), [score], [[hessian]])
+        else:
+            # Half the derivatives in the larger and the smaller value.
             larger, smaller = of_gap - of_high, of_rest - of_gap
             if in_u == "slope":
-                mean, half = t * (larger + smaller), t * (larger - smaller - 1)
+                larger, smaller, scales = larger - 0.5, smaller + 0.5, (2 * t, 2 * t * sign)
             else:
-                larger += t * (by_high - by_gap - larger * g1)
-                smaller += t * (by_gap - by_rest - smaller * g1)
-                mean, half = sign * (larger + smaller), sign * (larger - smaller - 1)
-            half *= np.copysign(1, features[0] - sign * features[1])
-            columns = [[mean + half], [sign * (mean - half)]]
-        return self.mend_near_zero(Terms(value, [score], [[hessian]], columns), theta, points, in_u)
+                larger += t * (by_high - by_gap - larger * g1) - 0.5
+                smaller += t * (by_gap - by_rest - smaller * g1) + 0.5
+                scales = 2 * sign, np.asarray(2.0)
+            both = by_column(larger, smaller, features[0] > sign * features[1])
+            columns = [[own * scale] for own, scale in zip(both, scales, strict=True)]
+            terms = Terms(None, [score], [[hessian]], columns)
+        return self.mend_near_zero(terms, theta, points, in_u)
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         u, v, vbar = points.u[given], points.u[1 - given], points.ubar[1 - given]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.formula import Jets
+from mplcopula.core.formula import Jets, by_column
 from mplcopula.core.kernel import Kernel, diagonal_corners
 from mplcopula.core.likelihood import InU
 from mplcopula.core.parameters import Axis
@@ -117,47 +117,43 @@ class GumbelPair(Gumbel):
         gap = np.log(top / np.minimum(x, y))
         return top, gap, x + y - np.log(top) + gap, x, y
 
-    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array, Array]:
-        top, gap, offset = features[:3]
-        exponent = -theta * gap
-        near = np.exp(exponent)
-        m = np.log1p(near)
-        ratio = m * (1 / theta)
+    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array]:
+        top, gap = features[:2]
+        near = np.exp(-theta * gap)
+        ratio = np.log1p(near) * (1 / theta)
         a = top * np.exp(ratio)
-        shifted = a + (theta - 1)
-        return (
-            offset + exponent - a + (1 / theta - 2) * m + np.log(shifted),
-            near,
-            ratio,
-            a,
-            shifted,
-        )
+        return near, ratio, a, a + (theta - 1)
+
+    def _value(self, features: Arrays, theta: Array, parts: Arrays) -> Array:
+        (gap, offset), (ratio, a, shifted) = features[1:3], parts[1:]
+        return np.asarray(offset - theta * gap - a + (1 - 2 * theta) * ratio + np.log(shifted))
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        return self._parts(features, params[0])[0]
+        return self._value(features, params[0], self._parts(features, params[0]))
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        top, gap = features[:2]
-        theta = params[0]
-        value, near, ratio, a, shifted = self._parts(features, theta)
+        gap, theta = features[1], params[0]
+        near, ratio, a, shifted = parts = self._parts(features, theta)
         share, inverse = 1 / (1 + near), 1 / shifted
-        pull = gap * near * share  # -dm/dtheta
-        m2 = pull * gap * share
+        spread = gap * share
+        pull = near * spread  # -dm/dtheta
+        m2 = pull * spread
         log_a1 = (pull + ratio) * (-1 / theta)
         log_a2 = (m2 - 2 * log_a1) * (1 / theta)
-        a1 = a * log_a1
-        last1 = (a1 + 1) * inverse
-        score = log_a1 - a1 - gap + 2 * pull + last1
-        hessian = (a * log_a2 + a1 * log_a1) * (inverse - 1) + log_a2 - 2 * m2 - last1 * last1
-        columns = []
-        if in_u:
-            factor = (1 - 2 * theta) + a * (inverse - 1)
-            drift = pull * factor + (a1 - a * last1) * inverse - a1 - 2
-            for x, u in zip(features[3:], points.u, strict=True):
-                below = np.log(x / top)
-                weight = np.exp(theta * below) * share
-                if in_u == "slope":
-                    columns.append([((1 - theta) - x - weight * factor) / (u * x)])
-                else:
-                    columns.append([(-1 - weight * (below * factor + drift)) / (u * x)])
-        return Terms(value, [score], [[hessian]], columns)
+        in_log_a = a * inverse - a  # how log(A + theta - 1) - A moves with log(A)
+        last1 = (a * log_a1 + 1) * inverse  # the derivative of log(A + theta - 1)
+        moved = in_log_a * log_a1
+        score = log_a1 + moved + inverse - gap + 2 * pull
+        hessian = in_log_a * log_a2 + moved * log_a1 + log_a2 - 2 * m2 - last1 * last1
+        if in_u is None:
+            return Terms(self._value(features, theta, parts), [score], [[hessian]])
+        # -u x times the derivative in u, for the column with the larger x and for the other.
+        (x, y), factor, lesser = features[3:], in_log_a + (1 - 2 * theta), near * share
+        if in_u == "slope":
+            first, second = by_column(share * factor, lesser * factor, x > y)
+            both = first + x + (theta - 1), second + y + (theta - 1)
+        else:
+            drift = pull * factor + moved - a * last1 * inverse - 2
+            both = by_column(share * drift + 1, lesser * (drift - gap * factor) + 1, x > y)
+        u, v = points.u
+        return Terms(None, [score], [[hessian]], [[both[0] / (u * -x)], [both[1] / (v * -y)]])

@@ -99,7 +99,8 @@ class GaussianPair(RowKernel, Gaussian):
             own, other = _ROOT_HALF_PI * (along - across), _ROOT_HALF_PI * (along + across)
             for x, y in (features[2:], features[:1:-1]):
                 columns.append([(own * x + other * y) * np.exp(0.5 * x * x)])
-        return Terms(self.log_density(features, params), [score], [[hessian]], columns)
+        value = None if in_u else self.log_density(features, params)
+        return Terms(value, [score], [[hessian]], columns)
 
 
 class _SufficientLikelihood(RowLikelihood):
@@ -130,6 +131,15 @@ class _SufficientLikelihood(RowLikelihood):
 
     def pick_rows(self, rows: Array) -> Likelihood:
         return self  # a scan of all rows costs no more
+
+    def top(self) -> Array:
+        # The score is zero where rho^3 - m rho^2 + (2 s - 1) rho = m, for the mean product m and
+        # the mean square s. Untied ranks give one real root.
+        a, b = self.moments[1:, 0, 0].tolist() if self.count == 1 else self.moments[1:, :, 0]
+        third, linear = (a - b) / 3, 2 * (a + b) - 1
+        root = (linear / 3 - third * third) ** 0.5
+        ratio = third * (third * third + (3 - linear) / 2) / (root * root * root)
+        return np.asarray(third + 2 * root * np.sinh(np.arcsinh(ratio) / 3))
 
     def scan(self, grid: Array) -> Array:
         n, *means = self.moments

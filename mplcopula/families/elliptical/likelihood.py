@@ -282,11 +282,11 @@ class EllipticalLikelihood(Likelihood):
         return Sensitivity(totals.hessian, score, by_column.__getitem__)
 
     def select(self, samples: Array) -> Likelihood:
-        return EllipticalLikelihood(
+        return type(self)(
             self.points.take(samples), self.structure, self.fixed_df, self.weights_of(samples)
         )
 
     def pick_rows(self, rows: Array) -> Likelihood:
-        return EllipticalLikelihood(
+        return type(self)(
             self.points.pick_rows(rows), self.structure, self.fixed_df, self.weights_of(rows=rows)
         )

@@ -10,11 +10,13 @@ from scipy import special
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.links import ReciprocalLink
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.families.elliptical.student_pair import StudentPairLikelihood
 from mplcopula.numerics import student_law
 from mplcopula.numerics.quadrature import tanh_sinh
 
@@ -49,6 +51,11 @@ class Student(Elliptical):
     @property
     def nests_independence(self) -> bool:
         return False  # uncorrelated columns still share their volatility
+
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
+        if self.dim == 2 and self.fixed_df is None:
+            return StudentPairLikelihood(points, self.structure, None, weights)
+        return super().likelihood(points, weights)
 
     def quantiles(self, points: Points, params: Array) -> Array:
         # Sorting is far cheaper than a quantile, and ranks and cells repeat their values.

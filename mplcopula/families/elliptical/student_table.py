@@ -15,33 +15,13 @@ from scipy import special
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.core.points import Points
+from mplcopula.numerics.chebyshev import chebyshev_basis, to_coefficients
 from mplcopula.numerics.student_law import lower_quantile
 
 _TAIL_TERMS, _DF_TERMS = 64, 18
 _WARP = 0.5
 # The basis takes 512 bytes a tail, so a larger one is rebuilt in pieces each time.
 _KEPT_BASIS = 2**16
-
-
-def _basis(places: Array, terms: int) -> Array:
-    """Return the Chebyshev polynomials at places of shape (S, m), as (S, terms, m)."""
-    basis = np.empty((terms, *places.shape))
-    basis[0], basis[1], known = 1, places, 1
-    while known < terms - 1:
-        # T(known + j) = 2 T(known) T(j) - T(known - j) doubles the degree in one step.
-        new = min(known, terms - 1 - known)
-        block = basis[known + 1 : known + new + 1]
-        np.multiply(2 * basis[known], basis[1 : new + 1], out=block)
-        block -= basis[known - new : known][::-1]
-        known += new
-    return basis.swapaxes(0, 1)
-
-
-def _to_coefficients(terms: int) -> Array:
-    """Return the matrix that turns values at the Chebyshev nodes into coefficients."""
-    matrix = chebyshev.chebvander(chebyshev.chebpts1(terms), terms - 1).T * (2 / terms)
-    matrix[0] /= 2
-    return np.asarray(matrix)
 
 
 @lru_cache(maxsize=256)
@@ -53,9 +33,35 @@ def _panel(start: int, reach: float) -> Array:
     df = np.exp(start + (1 + chebyshev.chebpts1(_DF_TERMS)) / 2)
     tails = special.ndtr(-_WARP * np.sinh(reach * (1 + chebyshev.chebpts1(_TAIL_TERMS)) / 2))
     values = np.arcsinh(lower_quantile(tails, df[:, None]))
-    series = _to_coefficients(_DF_TERMS) @ values @ _to_coefficients(_TAIL_TERMS).T
+    series = to_coefficients(_DF_TERMS) @ values @ to_coefficients(_TAIL_TERMS).T
     orders = [np.pad(chebyshev.chebder(series, m, scl=2), ((0, m), (0, 0))) for m in range(3)]
     return np.stack(orders, axis=1)
+
+
+def _series(df: Array, reach: float, orders: int) -> Array:
+    """Return the series in the tail for `df` of shape (R, 1), as (R, orders, terms)."""
+    log_df = np.log(df)
+    starts = np.floor(log_df)
+    weights = _weights(log_df - starts)
+    series = np.full((len(df), orders, _TAIL_TERMS), np.nan)
+    for start in set(starts[np.isfinite(starts)].tolist()):
+        inside = starts[:, 0] == start
+        panel = _panel(int(start), reach)[:, :orders].reshape(_DF_TERMS, -1)
+        series[inside] = (weights[inside] @ panel).reshape(-1, orders, _TAIL_TERMS)
+    return series
+
+
+@lru_cache(maxsize=32)  # every scan has the same nodes
+def _one_series(df: float, reach: float) -> Array:
+    if not 0 < df < math.inf:
+        return np.full((1, 3, _TAIL_TERMS), np.nan)
+    start, share = divmod(math.log(df), 1)
+    panel = _panel(int(start), reach).reshape(_DF_TERMS, -1)
+    return np.asarray(_weights(share) @ panel).reshape(1, 3, _TAIL_TERMS)
+
+
+def _weights(share: Array | float) -> Array:
+    return np.asarray(np.cos(np.arccos(2 * share - 1) * np.arange(_DF_TERMS)))
 
 
 class QuantileTable:
@@ -75,7 +81,9 @@ class QuantileTable:
         warped = np.arcsinh(special.ndtri(self.tails) / -_WARP)
         self.reach = math.ceil(4 * warped.max(initial=3.0)) / 4
         self.places = warped * (2 / self.reach) - 1
-        self.basis = _basis(self.places, _TAIL_TERMS) if warped.size <= _KEPT_BASIS else None
+        self.basis = (
+            chebyshev_basis(self.places, _TAIL_TERMS) if warped.size <= _KEPT_BASIS else None
+        )
 
     def exact(self, df: Array) -> Array:
         """Return the lower-tail quantiles for `df` of shape (R or 1, 1), as (1, R or 1, tails)."""
@@ -83,14 +91,12 @@ class QuantileTable:
 
     def interpolated(self, df: Array, derivatives: bool) -> Array:
         """Return the same table and, on request, its two derivatives in df, on the first axis."""
-        orders, log_df = 3 if derivatives else 1, np.log(df)
-        starts = np.floor(log_df)
-        weights = np.cos(np.arccos(2 * (log_df - starts) - 1) * np.arange(_DF_TERMS))
-        series = np.full((len(df), orders, _TAIL_TERMS), np.nan)
-        for start in set(starts[np.isfinite(starts)].tolist()):
-            inside = starts[:, 0] == start
-            panel = _panel(int(start), self.reach)[:, :orders].reshape(_DF_TERMS, -1)
-            series[inside] = (weights[inside] @ panel).reshape(-1, orders, _TAIL_TERMS)
+        orders = 3 if derivatives else 1
+        if len(df) == 1:
+            df = df[0, 0]  # on a scalar NumPy is quicker
+            series = _one_series(df, self.reach)[:, :orders]
+        else:
+            series = _series(df, self.reach, orders)
         table = np.ascontiguousarray(self._evaluate(series).swapaxes(0, 1))
         x = np.sinh(table[0])
         if derivatives:
@@ -105,14 +111,20 @@ class QuantileTable:
             return np.asarray(series @ self.basis)
         step = max(BLOCK_SIZE // 4 // len(self.places), 1)
         pieces = (self.places[:, i : i + step] for i in range(0, self.places.shape[1], step))
-        return np.concatenate([series @ _basis(piece, _TAIL_TERMS) for piece in pieces], axis=-1)
+        return np.concatenate(
+            [series @ chebyshev_basis(piece, _TAIL_TERMS) for piece in pieces], axis=-1
+        )
 
     def gather(self, table: Array, samples: slice, rows: slice) -> Array:
         """Return a block's quantiles, of shape (1 or 3, samples, columns, rows)."""
+        quantiles = self.gather_even(table, samples, rows)
+        quantiles *= self.sign[samples, :, rows].astype(float)
+        return quantiles
+
+    def gather_even(self, table: Array, samples: slice, rows: slice) -> Array:
+        """Do the same for a table of what is equal in both tails."""
         index = self.index[samples, :, rows]
         if table.shape[1] > 1:
             table = table[:, samples]
             index = index + table.shape[2] * np.arange(len(index))[:, None, None]
-        quantiles = table.reshape(len(table), -1).take(index, axis=1)
-        quantiles *= self.sign[samples, :, rows].astype(float)
-        return quantiles
+        return table.reshape(len(table), -1).take(index, axis=1)
