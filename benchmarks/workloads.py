@@ -24,8 +24,12 @@ def ratio(first, second, samples):
     return times[0] / times[1]
 
 
-def plain_seconds(nobs):
-    return np.median([seconds(plain, GUMBEL.rvs(nobs, seed)) for seed in range(31)])
+def once_in_plain_fits(nobs, call, *arguments):
+    """Time a call that cannot be repeated, between two long runs of plain fits."""
+    samples = [GUMBEL.rvs(nobs, seed) for seed in range(500)]
+    before = [seconds(plain, x) for x in samples]
+    own = seconds(call, *arguments)
+    return own / np.median(before + [seconds(plain, x) for x in samples])
 
 
 def their_selection(x):
@@ -79,12 +83,12 @@ def in_plain_fits():
         yield f"{fit.__name__}, 100,000", ratio(fit, plain, samples)
     yield "parametric, 1,500", ratio(parametric, plain, [GUMBEL.rvs(1500, run) for run in range(9)])
     results = CopulaMPL(GUMBEL.rvs(50, 0), "galambos").fit()
-    yield "first exact interval", seconds(results.conf_int, 0.05, "exact") / plain_seconds(50)
+    yield "first exact interval", once_in_plain_fits(50, results.conf_int, 0.05, "exact")
     results = CopulaMPL(GUMBEL.rvs(1000, 0), "bb1").fit()
-    yield "first BB1 summary", seconds(results.summary) / plain_seconds(1000)
+    yield "first BB1 summary", once_in_plain_fits(1000, results.summary)
     wide = Copula("student", [0.4, 8], 15, corr="exchangeable").rvs(1158, 0)
     results = CopulaMPL(wide, "student").fit()
-    yield "wide gof, a replicate", seconds(results.gof, 199, 0) / 199 / plain_seconds(1158)
+    yield "wide gof, a replicate", once_in_plain_fits(1158, results.gof, 199, 0) / 199
 
 
 if __name__ == "__main__":

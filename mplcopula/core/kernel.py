@@ -13,7 +13,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.measures import MeasureCurve, integrate
 from mplcopula.core.parameters import Axis, Space
-from mplcopula.core.points import Points
+from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.core.survival import inclusion_exclusion
 from mplcopula.numerics.roots import invert_cdfs
@@ -191,6 +191,10 @@ class Kernel(ABC):
         draws = rng.random((2, 1, size)) + 2.0**-55  # never exactly 0
         draws[1] = self.conditional_quantile(Points.from_columns(draws), params[None], 0)
         return draws[:, 0]
+
+    def sample_order(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        """Draw values that rank as `sample`'s do, on whichever scale is quickest."""
+        return strictly_inside(self.sample(params, size, rng))
 
     def bivariate(self) -> "Kernel":
         """Return the family of a pair of columns."""

@@ -17,6 +17,14 @@ def draw(kernel: Kernel, params: Array, count: int, nobs: int, rng: np.random.Ge
     return strictly_inside(draws).reshape(kernel.dim, count, nobs)
 
 
+def draw_order(
+    kernel: Kernel, params: Array, count: int, nobs: int, rng: np.random.Generator
+) -> Array:
+    """Simulate like `draw`, for a caller that needs the ranks only."""
+    with np.errstate(all="ignore"):
+        return kernel.sample_order(params, count * nobs, rng).reshape(kernel.dim, count, nobs)
+
+
 def batch_sizes(
     kernel: Kernel, nobs: int, count: int, largest: int = _BATCH_VALUES, parameters: int = 0
 ) -> list[int]:

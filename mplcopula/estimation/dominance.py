@@ -11,10 +11,11 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.ranks import Ranks, blocks_of, gather, scatter
+from mplcopula.numerics.bitsets import count_at_or_below
 
 # Once groups have 2^this entries, each is finished by itself, inside the cache.
 _CACHED_BITS = 14
-_COMPARISONS = 2**21
+_COMPARISONS, _ROWS_FOR_BITS = 2**21, 1000
 
 
 class _Sequence(NamedTuple):
@@ -116,8 +117,11 @@ def count_below(ranks: Ranks) -> Array:
         counts = gather(_smaller_before(sequence.permutation) + 1, sequence.last)
         return scatter(counts, sequence.order)
     counts = np.empty(ranks.order.shape[1:], dtype=int)
-    for sample, own in enumerate(counts):
-        for rows, below in _indicator_blocks(ranks.low[:, sample]):
+    for own, low in zip(counts, ranks.low.swapaxes(0, 1), strict=True):
+        if ranks.nobs >= _ROWS_FOR_BITS:
+            own[:] = count_at_or_below(low, low)
+            continue
+        for rows, below in _indicator_blocks(low):
             own[rows] = np.count_nonzero(below, axis=1)
     return counts
 

@@ -9,7 +9,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, check_parameter_count
 from mplcopula.core.parameters import Space
-from mplcopula.estimation.batches import draw
+from mplcopula.estimation.batches import draw, draw_order
 from mplcopula.estimation.covariance import Sandwich, sandwich
 from mplcopula.estimation.estimate import Estimate, Objective
 from mplcopula.estimation.inversion import MEASURES, invert
@@ -163,7 +163,8 @@ class Estimator:
         self, sample: Sample, params: Array, count: int, rng: np.random.Generator
     ) -> Sample:
         """Draw samples from the model, with one sample's size, scheme and ties."""
-        return sample.lookalike(draw(self.kernel, params, count, sample.ranks.nobs, rng))
+        source = draw if sample.scheme == "none" else draw_order
+        return sample.lookalike(source(self.kernel, params, count, sample.ranks.nobs, rng))
 
     def standard_errors(self, sample: Sample, estimate: Estimate, cov_type: str) -> Array:
         """Return the standard errors for independent rows, of shape (R, k)."""

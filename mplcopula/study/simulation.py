@@ -15,7 +15,7 @@ from mplcopula.batch import degenerate
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.distribution.copula import Copula
-from mplcopula.estimation.batches import batch_sizes, draw
+from mplcopula.estimation.batches import batch_sizes, draw_order
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
 from mplcopula.estimation.inversion import MEASURES
@@ -49,7 +49,7 @@ class _Cell:
     def run(self, count: int, rng: np.random.Generator) -> Array:
         """Return estimates and errors, of shape (estimators, 2, count, k); NaN if failed."""
         kernel = self.kernel
-        ranks = Ranks.of(draw(kernel, self.copula.params, count, self.nobs, rng))
+        ranks = Ranks.of(draw_order(kernel, self.copula.params, count, self.nobs, rng))
         unfit = np.any(list(degenerate(ranks).values()), axis=0)
         results = np.empty((len(self.estimators), 2, count, kernel.space.size))
         for result, name in zip(results, self.estimators, strict=True):

@@ -60,7 +60,7 @@ def batch(dim, nobs, levels):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("nobs", [5, 64, 77])
+@pytest.mark.parametrize("nobs", [5, 64, 77, 1001])
 @pytest.mark.parametrize("levels", [0, 4])
 def test_dominance_against_all_pairs(dim, nobs, levels):
     values = batch(dim, nobs, levels)

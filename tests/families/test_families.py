@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from mplcopula import Copula, CopulaMPL, fit_many
 from mplcopula.core.points import Points
+from mplcopula.estimation import batches
 from mplcopula.families.registry import FAMILIES, specify
 
 POINTS = np.array([[0.3, 0.6], [0.9, 0.85], [0.05, 0.1], [0.02, 0.7], [0.5, 0.5]])
@@ -183,3 +184,12 @@ def test_rotation_keeps_the_digits_of_a_tiny_argument():
     # Far into a dependent tail the density is homogeneous of degree -1.
     far, near = Copula("gumbel", 2, rotation=180).logpdf([u, np.multiply(u, 1e18)])
     assert_allclose(far - near, np.log(1e18), atol=1e-9)
+
+
+@each(PAIRS + WIDE)
+def test_draws_for_ranking_have_the_samplers_order(copula):
+    order, draws = (
+        source(copula._kernel, copula.params, 2, 200, np.random.default_rng(0)).argsort()
+        for source in (batches.draw_order, batches.draw)
+    )
+    assert (order == draws).all()

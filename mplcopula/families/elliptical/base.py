@@ -40,8 +40,8 @@ class Elliptical(Kernel):
         """Return the marginal quantiles, of shape (columns, R, n)."""
 
     @abstractmethod
-    def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
-        """Turn correlated normal draws into draws of the copula."""
+    def margin_cdf(self, x: Array, params: Array) -> Array:
+        """Invert `quantiles`, for one parameter vector."""
 
     def df(self, params: Array) -> Array:
         """Return the degrees of freedom, keeping the last axis."""
@@ -135,8 +135,14 @@ class Elliptical(Kernel):
         return Probability(*tilted_orthant(limits, self.matrix(params), float(self.df(params)[0])))
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        return self.margin_cdf(self.sample_order(params, size, rng), params)
+
+    def sample_order(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         normal = np.linalg.cholesky(self.matrix(params)) @ rng.standard_normal((self.dim, size))
-        return self.sample_radially(normal, params, rng)
+        df = self.df(params)[0]
+        return np.asarray(
+            normal if np.isinf(df) else normal * np.sqrt(df / rng.chisquare(df, size))
+        )
 
     def pair_powers(self, pair: Pair) -> tuple[Array, Array]:
         position, power = self.structure.entry(pair)

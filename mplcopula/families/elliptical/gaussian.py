@@ -27,8 +27,8 @@ class Gaussian(Elliptical):
     def quantiles(self, points: Points, params: Array) -> Array:
         return points.map(normal_quantile)
 
-    def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
-        return np.asarray(special.ndtr(normal))
+    def margin_cdf(self, x: Array, params: Array) -> Array:
+        return np.asarray(special.ndtr(x))
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))

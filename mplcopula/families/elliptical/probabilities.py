@@ -1,6 +1,6 @@
 """Gaussian and Student probabilities. An infinite df means Gaussian; df may be fractional."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -8,6 +8,8 @@ from scipy.stats import qmc
 
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import BLOCK_SIZE
+from mplcopula.numerics import normal_table
+from mplcopula.numerics.bitsets import count_at_or_below
 from mplcopula.numerics.quadrature import tanh_sinh
 
 
@@ -72,21 +74,24 @@ def orthant(limits: Array, matrix: Array, df: float, log2_count: int) -> Array:
     nodes = _sobol(dim, log2_count)
     radius = 1.0 if np.isinf(df) else np.sqrt(2 * special.gammaincinv(df / 2, nodes[0]) / df)
     result = np.empty(count)
-    step = max(4 * BLOCK_SIZE >> log2_count, 1)
+    step = max(BLOCK_SIZE >> log2_count, 1)
     for first in range(0, count, step):
         block = limits[first : first + step]
         # The tightest limit goes first, which leaves the least to integrate.
         order = np.argsort(block, axis=1)
         block = np.take_along_axis(block, order, axis=1)
         factor = np.linalg.cholesky(matrix[order[:, :, None], order[:, None, :]])
-        normal = np.zeros((len(block), dim, nodes.shape[1]))
-        mass = np.ones((len(block), 1))
+        # Each standardised limit is linear in the radius and in the normal draws before it.
+        slopes = (
+            np.concatenate([block[..., None], -factor], 2) / factor.diagonal(0, 1, 2)[..., None]
+        )
+        draws, mass = np.empty((len(block), dim, nodes.shape[1])), np.ones((len(block), 1))
+        draws[:, 0] = radius
         for j in range(dim):
-            mean = (factor[:, j : j + 1, :j] @ normal[:, :j])[:, 0]
-            share = special.ndtr((block[:, j, None] * radius - mean) / factor[:, j, j, None])
+            share = normal_table.cdf((slopes[:, j : j + 1, : j + 1] @ draws[:, : j + 1])[:, 0])
             mass = mass * share
             if j + 1 < dim:
-                normal[:, j] = special.ndtri(np.maximum(share * nodes[j + 1], 1e-300))
+                draws[:, j + 1] = normal_table.quantile(share * nodes[j + 1])
         result[first : first + step] = mass.mean(axis=1)
     return result
 
@@ -96,17 +101,10 @@ def _normal_nodes(dim: int, log2_count: int) -> Array:
     return np.asarray(special.ndtri(_sobol(dim, log2_count).clip(1e-12)))
 
 
-@cache
-def _bit_counts() -> Array:
-    bits = np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8))
-    return np.asarray(bits.reshape(-1, 16).sum(axis=1))
-
-
 def counted_orthant(limits: Array, matrix: Array, df: float) -> Array:
     """Return the share of fixed quasi-random rows at or below each column of `limits`.
 
     There are at least six for each limit, so their noise is small beside the empirical cdf's.
-    Each limit's set of rows is kept as bits, and the sets are intersected over the columns.
     """
     dim, count = limits.shape
     if not np.isfinite(matrix).all():
@@ -117,13 +115,4 @@ def counted_orthant(limits: Array, matrix: Array, df: float) -> Array:
         knots = np.linspace(-5, 5, 201)
         logs = np.log(2 / df * special.gammaincinv(df / 2, special.ndtr(knots)))
         rows *= np.exp(-0.5 * np.interp(nodes[0], knots, logs))
-    inside = np.full((count, size // 64), ~np.uint64(0))
-    for limit, values in zip(limits, rows, strict=True):
-        order, ranking = values.argsort(), limit.argsort()
-        # Each row enters at the lowest limit that it does not pass, and stays for all higher.
-        steps = np.diff(values[order].searchsorted(limit[ranking], side="right"), prepend=0)
-        own, bits = order[: steps.sum()], np.zeros_like(inside)
-        places = np.arange(0, bits.size, bits.shape[1]).repeat(steps) + (own >> 6)
-        np.add.at(bits.reshape(-1), places, np.uint64(1) << (own & 63).astype(np.uint64))
-        inside &= np.bitwise_or.accumulate(bits, out=bits)[ranking.argsort()]
-    return np.asarray(_bit_counts().take(inside.view(np.uint16)).sum(axis=1) / size)
+    return np.asarray(count_at_or_below(rows, limits) / size)

@@ -64,11 +64,8 @@ class Student(Elliptical):
         lower = student_law.lower_quantile(distinct.real, distinct.imag)[places]
         return np.asarray(np.copysign(lower.reshape(pairs.shape), points.map(np.subtract)))
 
-    def sample_radially(self, normal: Array, params: Array, rng: np.random.Generator) -> Array:
-        df = self.df(params)[0]
-        return np.asarray(
-            special.stdtr(df, normal * np.sqrt(df / rng.chisquare(df, normal.shape[1])))
-        )
+    def margin_cdf(self, x: Array, params: Array) -> Array:
+        return np.asarray(special.stdtr(self.df(params)[0], x))
 
     def _conditional_law(self, x: Array, params: Array) -> tuple[Array, Array, Array]:
         """Return the location, scale and df of one quantile, given that the other is x."""
