@@ -12,6 +12,7 @@ from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import DependentRowsWarning, warn
+from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.inference import independence
 from mplcopula.inference.prediction import NOTHING_TO_PREDICT, DependenceCurve
 from mplcopula.inference.problem import Problem
@@ -86,11 +87,16 @@ class Fit(NamedTuple):
         return self.problem.copula(self.curve().family_params(rows)[0])
 
     def measure(self, which: str) -> Array:
-        """Return a measure's value, its values over pairs of columns, or its range over rows."""
+        """Return a measure's value, or its extremes over the pairs of columns or the rows."""
         if self.record.linear_range is not None:
             return self.curve().at(which, np.array(self.record.linear_range))
-        values = pairwise(self.problem.kernel, self.copula_params, which)
-        return np.asarray(values[np.triu_indices(len(values), 1)] if np.ndim(values) else [values])
+        kernel, params = self.problem.kernel, self.copula_params
+        if isinstance(kernel, Elliptical) and not kernel.exchangeable:  # all others are
+            # Every measure rises with the correlation, and wide data have 100,000 pairs.
+            rho = kernel.matrix(params)[np.triu_indices(kernel.dim, 1)]
+            ends = (np.r_[end, params[kernel.structure.size :]] for end in (rho.min(), rho.max()))
+            return np.array([pairwise(kernel.bivariate(), end, which) for end in ends])
+        return np.array([pairwise(kernel, params, which)])
 
     def curve(self) -> DependenceCurve:
         """Return the dependence as a function of the regressors."""

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, stats
 from statsmodels.stats import sandwich_covariance
 
 from mplcopula._support.types import Array
 
+_NORMAL = stats.norm()
 _KERNELS = {
     "bartlett": sandwich_covariance.weights_bartlett,
     "uniform": sandwich_covariance.weights_uniform,
@@ -84,6 +85,11 @@ def degrees_of_freedom(options: Mapping[str, Any]) -> int | None:
         return int(options["cosines"])
     units = options.get("n_groups") or options.get("n_periods")
     return units - 1 if units and options.get("df_correction") is not False else None
+
+
+def z_law(df: float | None) -> Any:
+    """Return the law of an estimate over its error: Student's t if there is `df`, else normal."""
+    return _NORMAL if df is None else stats.t(df)
 
 
 def f_law(count: Any, df: float, options: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from mplcopula._support.arguments import choose, probability
@@ -12,6 +12,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.pairwise import MEASURES
 from mplcopula.core.regression import regression_link, regression_space
+from mplcopula.inference.long_run import z_law
 
 NOTHING_TO_PREDICT = (
     "This model has no regressors to predict from. Use the results' dependence(), simulate(), "
@@ -107,7 +108,7 @@ class Prediction:
     ) -> None:
         self.which = which = choose("which", which, QUANTITIES)
         self.row_labels, self._curve = index, curve
-        self._law = stats.norm() if df is None else stats.t(df)
+        self._law = z_law(df)
         p = curve.count
         self._linear = exog @ curve.params[:p]
         self._linear_se = np.sqrt(((exog @ curve.cov[:p, :p]) * exog).sum(axis=1))

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mplcopula._support.arguments import probability
 from mplcopula._support.types import Array
+from mplcopula.inference.long_run import z_law
 from mplcopula.report.summary import Description
 
 
@@ -25,7 +25,7 @@ class MarginalEffects:
         self, effects: Array, cov: Array, names: list[str], facts: dict[str, str], df: float | None
     ) -> None:
         self.margeff, self.margeff_cov, self._names, self._facts = effects, cov, names, facts
-        self._law, self._letter = (stats.norm(), "z") if df is None else (stats.t(df), "t")
+        self._law, self._letter = z_law(df), "z" if df is None else "t"
         self.margeff_se = np.sqrt(cov.diagonal())
         with np.errstate(all="ignore"):
             self.tvalues = effects / self.margeff_se

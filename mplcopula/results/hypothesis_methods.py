@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mplcopula._support.arguments import choose
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.inference import constancy, vuong
 from mplcopula.inference.fit import Fit
+from mplcopula.inference.long_run import z_law
 from mplcopula.results.outcomes import ConstancyTest, VuongTest
 from mplcopula.results.statsmodels_contract import StandardResults
 
@@ -51,7 +51,7 @@ class HypothesisMethods(StandardResults):
         if self.cov_type not in DEPENDENT_ROWS:
             theirs.needs_independent_rows("compare, which follows the first fit,")
         statistic, df = vuong.statistic(self._fit, theirs, penalty), self._df()
-        tail = stats.norm.sf(abs(statistic)) if df is None else stats.t.sf(abs(statistic), df)
+        tail = z_law(df).sf(abs(statistic))
         return VuongTest(statistic, float(2 * tail), df)
 
     def test_constancy(self) -> ConstancyTest:

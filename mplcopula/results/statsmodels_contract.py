@@ -17,7 +17,7 @@ from mplcopula.exceptions import warn
 from mplcopula.inference.covariance import covariance, variances
 from mplcopula.inference.covariance_options import read_cov_type, read_options
 from mplcopula.inference.fit import Fit, FitRecord, information_criteria
-from mplcopula.inference.long_run import degrees_of_freedom, f_law
+from mplcopula.inference.long_run import degrees_of_freedom, f_law, z_law
 from mplcopula.inference.prediction import wald
 from mplcopula.results.recording import record
 
@@ -55,8 +55,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         check_parameter_count(self._fit.problem.kernel.space.size)
 
     def _critical_value(self, alpha: float) -> float:
-        df = self._df()
-        return float(stats.norm.isf(alpha / 2) if df is None else stats.t.isf(alpha / 2, df))
+        return float(z_law(self._df()).isf(alpha / 2))
 
     @property
     def llf(self) -> float:

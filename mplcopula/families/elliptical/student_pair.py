@@ -130,14 +130,20 @@ class StudentPairLikelihood(EllipticalLikelihood):
 
     def _blocks(self, params: Array) -> Iterator[tuple[Block, _Rows]]:
         df = split(params)[1]
-        x, x1, x2 = self.quantiles.interpolated(params[:, 1:], True)
-        drift = x * (0.5 / df)
-        table = np.array([x, x1 - drift, x2 + (1.5 * drift - x1) / df]) / np.sqrt(df)
-        margins = _margins(table, df)
+        x, x1, x2 = table = self.quantiles.interpolated(params[:, 1:], True)
+        x2 += (
+            0.75 / df * x - x1
+        ) / df  # from x to t in place: the table may be as long as the data
+        x1 -= 0.5 / df * x
+        table /= np.sqrt(df)
+        shared = _margins(table, df) if len(x[0]) <= self.nobs else None
         for block in self.blocks():
-            t = self.quantiles.gather(table, *block)
-            own = self.quantiles.gather_even(margins, *block)
-            yield block, _Rows(t, own, *split(params[block[0]]))
+            t, (rho, df) = self.quantiles.gather(table, *block), split(params[block[0]])
+            if shared is None:
+                margins = _margins(t.swapaxes(1, 2), df).swapaxes(1, 2)
+            else:
+                margins = self.quantiles.gather_even(shared, *block)
+            yield block, _Rows(t, margins, rho, df)
 
     def totals(self, params: Array) -> Totals:
         totals = self.zero_totals(2)
