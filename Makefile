@@ -41,6 +41,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/regressors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/joint_models.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/referee.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/wide.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

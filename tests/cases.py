@@ -1,5 +1,6 @@
 """The registry of cases that every family is held to, and helpers that tests share."""
 
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,18 @@ def assert_rate(hits, expected, slack=0.0):
     """Hold a simulated rate to 3.5 binomial standard errors, plus a stated bias."""
     error = np.sqrt(expected * (1 - expected) / len(hits))
     assert abs(np.mean(hits) - expected) <= 3.5 * error + slack
+
+
+def flat(summary):
+    """Return a summary's text on one line, whichever way it was wrapped."""
+    return " ".join(str(summary).split())
+
+
+def peak_memory(call):
+    """Return the most bytes that a call holds at once."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

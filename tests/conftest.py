@@ -1,10 +1,18 @@
 import math
+import sys
 
 import matplotlib
 import pytest
 from statsmodels import datasets
 
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,6 @@
-import tracemalloc
-
 import numpy as np
 import pytest
-from cases import quiet
+from cases import peak_memory, quiet
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
@@ -55,11 +53,7 @@ def test_boundary_and_unit_interval_flags():
 
 def test_memory_is_bounded_by_blocks():
     windows = sliding_window_view(Copula("frank", 3).rvs(10_000, rng=0), 400, axis=0).swapaxes(1, 2)
-    tracemalloc.start()
-    fit_many(windows, "frank")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < windows.nbytes / 3
+    assert peak_memory(lambda: fit_many(windows, "frank")) < windows.nbytes / 3
 
 
 @pytest.mark.parametrize(

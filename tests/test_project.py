@@ -4,7 +4,6 @@ import re
 import subprocess
 import sys
 
-import matplotlib.pyplot as plt
 import pytest
 from cases import ROOT, quiet
 
@@ -48,7 +47,6 @@ def test_examples_run_and_print_what_they_show(page, capsys, tmp_path, monkeypat
         exec(code, namespace)
         printed = capsys.readouterr().out
         assert not shown or printed.split() == shown.split()
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -44,8 +44,10 @@ STRONG = {
     "galambos": [[0.05], [25.0]],
     "husler_reiss": [[0.2], [3.0]],
     "frank": [[-300.0], [1e-9], [700.0]],
+    "clayton": [[1e-9], [40.0]],
+    "gumbel": [[1 + 1e-9], [25.0]],
+    "joe": [[1 + 1e-9], [40.0]],
 }
-STRONG |= {"clayton": [[1e-9], [40.0]], "gumbel": [[1 + 1e-9], [25.0]], "joe": [[1 + 1e-9], [40.0]]}
 
 
 @pytest.mark.parametrize(

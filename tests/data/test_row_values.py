@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from cases import flat
 from numpy.testing import assert_allclose
 
 from mplcopula import Copula, CopulaMPL
@@ -64,7 +65,7 @@ def test_rows_are_dropped_together_and_inputs_are_left_alone():
     results = model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(40) // 2})
     assert_allclose(results.params, same.fit().params)
     pd.testing.assert_series_equal(weights, before)
-    text = " ".join(str(results.summary()).split())
+    text = flat(results.summary())
     for part in (
         "2 row(s) with missing",
         "1 row(s) of weight zero",
@@ -79,7 +80,7 @@ def test_rows_are_dropped_together_and_inputs_are_left_alone():
     ):
         assert_allclose(again.fit().params, results.params)
     results.remove_data()
-    assert " ".join(str(pickle.loads(pickle.dumps(results)).summary()).split()) == text
+    assert flat(pickle.loads(pickle.dumps(results)).summary()) == text
 
 
 def test_a_formula_takes_names_or_values_and_subsets_them():

@@ -1,24 +1,15 @@
 """Ties, censoring, weights and strata, against the definition and against what must not matter."""
 
-import tracemalloc
-from itertools import product
-
 import direct
 import numpy as np
 import pytest
-from cases import FGM, PAIRS, WIDE, assert_rate, derivative, each, options, quiet
+from cases import PAIRS, WIDE, derivative, each, options, peak_memory, quiet
 from numpy.testing import assert_allclose
-from scipy import special, stats
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula import (
     Copula,
     CopulaMPL,
-    Parameter,
-    RepairWarning,
-    TiesWarning,
     fit_many,
-    select_copula,
 )
 from mplcopula.estimation.positions import RANK_SCHEMES
 
@@ -186,121 +177,7 @@ def test_weights_with_known_margins():
     assert_allclose(results.cov_params(), 100 * np.var(score, ddof=1) / hessian**2)
 
 
-def table(*counts):
-    return np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], counts, axis=0)
-
-
-def test_a_two_by_two_table_gives_its_odds_ratio_and_woolfs_error():
-    results = CopulaMPL(table(70, 10, 10, 10), "plackett").fit()
-    assert results.model.ties == "interval"
-    assert_allclose(results.params, 7, rtol=1e-7)
-    assert_allclose(results.bse, 7 * np.sqrt((1 / 70 + 3 / 10) * 100 / 99), rtol=1e-5)
-    assert_allclose(results.llr, stats.chi2_contingency([[70, 10], [10, 10]], False, 0)[0])
-    with pytest.raises(ValueError, match="determine only 1 parameter"):
-        CopulaMPL(table(70, 10, 10, 10), "student")
-
-
-@pytest.mark.parametrize(
-    "family", ["plackett", "gaussian", "clayton", "gumbel", "frank", "galambos"]
-)
-def test_a_table_with_an_empty_cell_has_no_estimate(family):
-    with pytest.warns(ConvergenceWarning, match="empty corner"):
-        assert not CopulaMPL(table(70, 0, 10, 20), family).fit().converged
-    assert not fit_many([table(70, 0, 10, 20), table(50, 30, 0, 20)], family).converged.any()
-
-
-@quiet
-def test_ties_invent_no_dependence():
-    rng = np.random.default_rng(0)
-    counts = rng.poisson(0.25, (400, 1000, 2))
-    assert_rate(2 * fit_many(counts, "clayton").llf > stats.chi2.isf(0.1, 1), 0.05)
-    assert select_copula(np.maximum(rng.random((1000, 2)) - 0.6, 0)).best.llr_pvalue > 0.01
-
-
-def test_zeros_leave_no_bias():
-    u = Copula("clayton", 2).rvs(500 * 500, rng=0).reshape(500, 500, 2)
-    fits = fit_many(np.maximum(u, 0.6), "clayton")
-    assert abs(fits.params.mean() - 2) < 0.05
-    assert_rate(abs(fits.params - 2)[:, 0] < 1.96 * fits.bse[:, 0], 0.95)
-
-
-def test_a_floor_makes_no_lower_tail():
-    data = np.maximum(Copula("gaussian", 0.6).rvs(1000, rng=0), 0.2)
-    assert select_copula(data).best.model.family == "gaussian"
-
-
-def test_binary_columns_give_tetrachoric_correlations():
-    data = Copula("gaussian", [0.6, 0.2, -0.3], 3).rvs(5000, rng=0) > 0.75
-    results = CopulaMPL(data, "gaussian").fit()
-    pairs = [CopulaMPL(data[:, pair], "gaussian").fit() for pair in ([0, 1], [0, 2], [1, 2])]
-    assert_allclose(
-        np.c_[results.params, results.bse], [np.r_[p.params, p.bse] for p in pairs], rtol=1e-6
-    )
-    assert (abs(results.params - [0.6, 0.2, -0.3]) < 3 * results.bse).all()
-    assert_allclose(results.model.fit(method="bfgs").params, results.params, atol=1e-5)
-    assert "sum over all pairs" in " ".join(str(results.summary()).split())
-
-
-def test_pairs_that_fit_no_joint_matrix_are_repaired():
-    rows = np.array(list(product([0, 1], repeat=3)))
-    with pytest.warns(RepairWarning, match="pairs' correlations"):
-        results = CopulaMPL(rows.repeat([2, 30, 30, 1, 30, 1, 1, 1], axis=0), "gaussian").fit()
-    assert np.linalg.eigvalsh(results.correlation)[0] > 0
-    assert_allclose(results.llf, results.model.loglike(results.params))
-
-
-@pytest.mark.parametrize(("block", "ties"), [(15, "average"), (40, "interval")])
-def test_auto_turns_at_an_end_block_of_about_root_n(block, ties):
-    u = Copula("frank", 3).rvs(900, rng=0)
-    data = np.c_[np.maximum(u[:, 0], np.sort(u[:, 0])[block - 1]), u[:, 1]]
-    lost = block / 900 * stats.truncnorm(-np.inf, special.ndtri(block / 900)).var()
-    assert (30 * lost > 0.1) == (ties == "interval")
-    assert CopulaMPL(data, "frank").ties == ties
-
-
-@pytest.mark.parametrize("ties", ["auto", "interval", "average"])
-@pytest.mark.parametrize("family", ["gumbel", "gaussian"])
-@pytest.mark.parametrize("dim", [2, 3])
-@quiet
-def test_a_batch_of_mixed_ties_equals_single_fits(ties, family, dim):
-    u = Copula("gumbel", 2, dim).rvs(5 * 60, rng=0).reshape(5, 60, dim)
-    samples = np.array(
-        [np.ceil(own * levels) for own, levels in zip(u, (2, 6, 40, 300, 1e9), strict=True)]
-    )
-    batch = fit_many(samples, family, ties=ties)
-    for i, sample in enumerate(samples):
-        single = CopulaMPL(sample, family, ties=ties).fit()
-        assert_allclose([batch.params[i], batch.bse[i]], [single.params, single.bse], rtol=1e-5)
-    assert (batch.status[1] == "ties averaged") == (ties == "average")
-
-
-def test_inversion_averages_and_says_so():
-    data = np.floor(4 * Copula("frank", 4).rvs(200, rng=0))
-    with pytest.warns(TiesWarning, match="always average"):
-        results = CopulaMPL(data, "frank").fit(method="itau")
-    assert_allclose(results.get_distribution().tau, stats.kendalltau(*data.T)[0])
-    assert "ties='average'" in str(results.summary())
-
-
-@quiet
-def test_a_users_family_equals_the_built_in_one():
-    class Gaussian(FGM):
-        parameters = (Parameter("rho", -1, 1, independence=0, closed=False),)
-
-        def logpdf(self, u, params):
-            (rho,), x, y = params, special.ndtri(u[..., 0]), special.ndtri(u[..., 1])
-            return -0.5 * (np.log(1 - rho**2) + (y - rho * x) ** 2 / (1 - rho**2) - y**2)
-
-    x = np.maximum(Copula("gaussian", 0.5).rvs(60, rng=0), 0.4)
-    own, built_in = (CopulaMPL(x, family).fit() for family in (Gaussian(), "gaussian"))
-    assert_allclose([own.params, own.bse], [built_in.params, built_in.bse], rtol=1e-4)
-
-
 def test_memory_grows_with_the_rows_alone():
     copula = Copula("frank", 4)
     data = messy(copula, 30_000)
-    tracemalloc.start()
-    model_of(copula, *data).fit()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2000 * 30_000
+    assert peak_memory(lambda: model_of(copula, *data).fit()) < 2000 * 30_000

@@ -1,14 +1,10 @@
-import tracemalloc
-
 import numpy as np
-import pandas as pd
 import pytest
-from cases import assert_rate, derivative, each, options, quiet
+from cases import derivative, each, options, peak_memory, quiet
 from numpy.testing import assert_allclose
-from scipy import signal, special
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
-from mplcopula import Copula, CopulaMPL, DependentRowsWarning, fit_many
+from mplcopula import Copula, CopulaMPL, fit_many
 
 
 def by_definition(model, params):
@@ -117,86 +113,4 @@ def test_an_unusable_hessian_gives_nan(growth):
 def test_memory_is_linear(method):
     data = Copula("gumbel", 2).rvs(300_000, rng=0)
     CopulaMPL(data[:50], "gumbel").fit(method=method)
-    tracemalloc.start()
-    CopulaMPL(data, "gumbel").fit(method=method)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 12 * data.nbytes
-
-
-@pytest.mark.parametrize("method", [None, "itau", "irho"])
-def test_no_lags_and_single_rows_give_the_rank_covariance(growth, method):
-    model = CopulaMPL(growth, "frank")
-    for cov_type, kwds in (("HAC", {"maxlags": 0}), ("cluster", {"groups": np.arange(202)})):
-        robust = model.fit(method=method, cov_type=cov_type, cov_kwds=kwds)
-        assert_allclose(robust.bse, model.fit(method=method).bse)
-
-
-@pytest.mark.parametrize("design", ["HAC", "cluster"])
-def test_robust_intervals_cover_dependent_rows(design):
-    rng, copula, groups = np.random.default_rng(2), Copula("gaussian", 0.5), np.arange(1000) // 10
-    robust, default = [], []
-    for _ in range(400):
-        data = special.ndtri(copula.rvs(1100, rng))
-        if design == "HAC":
-            data, kwds = signal.lfilter([1], [1, -0.6], data, axis=0)[100:], None
-        else:
-            data, kwds = data[:1000] + data[1000:][groups], {"groups": groups}
-        model = CopulaMPL(data, "gaussian")
-        for hits, results in (
-            (default, model.fit()),
-            (robust, model.fit(cov_type=design, cov_kwds=kwds)),
-        ):
-            hits.append(abs(results.params[0] - 0.5) < 1.96 * results.bse[0])
-    assert np.mean(default) < 0.87
-    assert_rate(robust, 0.95, slack=0.02)  # sandwiches run a little small
-
-
-def test_groups_stay_aligned_when_rows_are_dropped(growth):
-    groups = pd.Series([f"g{i // 7}" for i in range(202)], index=growth.index)
-    growth.iloc[[3, 50, 51], 0] = np.nan
-    kept = growth.dropna()
-    expected = CopulaMPL(kept, "gumbel").fit(
-        cov_type="cluster", cov_kwds={"groups": groups[kept.index]}
-    )
-    model = CopulaMPL(growth, "gumbel", missing="drop")
-    for given in (groups, groups.tolist(), groups[kept.index]):
-        kwds = {"groups": given}
-        assert_allclose(model.fit(cov_type="cluster", cov_kwds=kwds).bse, expected.bse)
-        assert list(kwds) == ["groups"]
-
-
-@pytest.mark.parametrize(
-    ("cov_type", "kwds", "message"),
-    [
-        ("cluster", None, "needs cov_kwds"),
-        ("cluster", {"groups": [1, 2]}, "2 labels"),
-        ("cluster", {"groups": [1] * 202}, "at least 2 groups"),
-        ("cluster", {"groups": [None] + [1, 2, 3] * 67}, "missing labels"),
-        ("cluster", {"groups": pd.Series(range(202))}, "different row labels"),
-        ("HAC", {"maxlags": -1}, "maxlags"),
-        ("HAC", {"maxlags": 500}, "less than"),
-        ("HAC", {"maxlag": 2}, "maxlags"),
-        ("rank", {"maxlags": 2}, "unknown keyword"),
-        ("HC3", None, "rank, rank-opg, nonrobust, HAC, cluster"),
-    ],
-)
-def test_bad_covariance_options(growth, cov_type, kwds, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        CopulaMPL(growth, "gumbel").fit(cov_type=cov_type, cov_kwds=kwds)
-
-
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda results: results.conf_int(method="exact", reps=100),
-        lambda results: results.bootstrap(5, scheme="row"),
-        lambda results: results.bootstrap(5, scheme="parametric"),
-        lambda results: results.gof(5),
-        lambda results: results.test_independence(5),
-        lambda results: results.llr_pvalue,
-    ],
-)
-def test_methods_for_independent_rows_warn_on_a_hac_fit(growth, call):
-    with pytest.warns(DependentRowsWarning):
-        call(CopulaMPL(growth, "gumbel").fit(cov_type="HAC"))
+    assert peak_memory(lambda: CopulaMPL(data, "gumbel").fit(method=method)) < 12 * data.nbytes

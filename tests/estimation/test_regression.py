@@ -4,32 +4,23 @@ import direct
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ORDINARY, PAIRS, WIDE, assert_rate, derivative, each, options, quiet
+from cases import ONE_PARAMETER, PAIRS, WIDE, assert_rate, derivative, each, options, quiet
 from numpy.testing import assert_allclose
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula import Copula, CopulaMPL, DataWarning, select_copula
 
-LINKS = {
-    "clayton": "exp",
-    "plackett": "exp",
-    "galambos": "exp",
-    "husler_reiss": "exp",
-    "bb1": "exp",
-}
-LINKS |= {"gumbel": "1+exp", "joe": "1+exp", "bb7": "1+exp", "frank": "identity"}
-INVERSES = {
-    "exp": np.exp,
-    "1+exp": lambda x: 1 + np.exp(x),
-    "identity": lambda x: x,
-    "tanh": np.tanh,
+INVERSE_LINKS = {
+    **dict.fromkeys(["clayton", "plackett", "galambos", "husler_reiss", "bb1"], np.exp),
+    **dict.fromkeys(["gumbel", "joe", "bb7"], lambda x: 1 + np.exp(x)),
+    "frank": lambda x: x,
 }
 
 
 def inverse_link(copula):
     wide_frank = copula.family == "frank" and copula.dim > 2
-    return INVERSES["exp" if wide_frank else LINKS.get(copula.family, "tanh")]
+    return np.exp if wide_frank else INVERSE_LINKS.get(copula.family, np.tanh)
 
 
 def groups(*copulas, n=150):
@@ -90,7 +81,7 @@ def test_a_constant_alone_is_the_plain_model_on_another_scale(copula, tied):
 
 
 @quiet
-@pytest.mark.parametrize("family", [name for name, params in ORDINARY.items() if len(params) == 1])
+@pytest.mark.parametrize("family", ONE_PARAMETER)
 @pytest.mark.parametrize("tied", [False, True])
 def test_a_dummy_with_the_same_strata_equals_separate_fits(family, tied):
     data = groups(Copula.from_tau(family, 0.3), Copula.from_tau(family, 0.6))

@@ -5,10 +5,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from mplcopula import BoundaryWarning, Copula, CopulaMPL, fit_many
+from mplcopula import Copula, CopulaMPL, fit_many
 from mplcopula.core import grid
 from mplcopula.core.points import Points
-from mplcopula.estimation.estimator import OPTIMIZERS
 from mplcopula.estimation.newton import newton_step
 from mplcopula.estimation.positions import positions
 from mplcopula.estimation.sample import Sample
@@ -197,32 +196,6 @@ def test_running_out_of_iterations_is_not_converged(growth, family, method):
         results = CopulaMPL(growth, family).fit(method=method, maxiter=0 if method is None else 1)
     assert not results.converged
     assert "did not converge" in str(results.summary())
-
-
-@pytest.mark.parametrize("method", OPTIMIZERS)
-@pytest.mark.parametrize(
-    ("family", "dim"), [("gumbel", 2), ("plackett", 2), ("bb7", 2), ("student", 3)]
-)
-def test_statsmodels_optimisers_reach_the_same_estimate(macro, method, family, dim, capsys):
-    model = CopulaMPL(macro.iloc[:, :dim], family)
-    results = model.fit(method=method, **({"niter": 2} if method == "basinhopping" else {}))
-    assert results.converged
-    assert results.mle_settings["optimizer"] == method
-    assert_allclose(results.params, model.fit().params, rtol=1e-4)
-    assert capsys.readouterr().out == ""
-
-
-@pytest.mark.parametrize("method", OPTIMIZERS)
-def test_statsmodels_optimisers_respect_the_range(growth, method):
-    with pytest.warns(BoundaryWarning):
-        results = CopulaMPL(growth * [1, -1], "gumbel").fit([1.2], method=method)
-    assert (results.params["theta"], results.llf, results.converged) == (1, 0, True)
-
-
-def test_callback_and_retall_are_on_the_natural_scale(growth):
-    seen = []
-    results = CopulaMPL(growth, "gumbel").fit(method="bfgs", callback=seen.append, retall=True)
-    assert_allclose([seen[-1], results.mle_retvals["allvecs"][-1]], [results.params] * 2)
 
 
 @pytest.mark.parametrize("start", [[-0.9, 0.5], [0.0, 900.0], [0.99, 5.0]])

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from mplcopula import Copula, CopulaML, CopulaMPL, DataWarning, copula_table, fit_many
-from mplcopula.core.points import Points
 from mplcopula.estimation.wide import WideEstimator
 
 pytestmark = quiet
@@ -90,15 +89,3 @@ def test_what_needs_the_matrix_refuses(results, call):
 def test_too_many_replicates(results):
     with pytest.raises(ValueError, match="Replicates times parameters"):
         results.bootstrap(20_000)
-
-
-@pytest.mark.parametrize(("family", "params"), [("gaussian", [0.6]), ("student", [0.6, 3])])
-def test_counted_rows_agree_with_the_integral(family, params):
-    copula = Copula(family, params, 6, corr="ar1")
-    u = copula.rvs(200, rng=0) ** 0.3
-    kernel, points = copula._kernel, Points.from_columns(u.T[:, None])
-    counted, exact = (
-        kernel.replicate_cdf(points, copula.params[None])[0],
-        kernel.cdf(points, copula.params[None])[0],
-    )
-    assert (np.abs(counted - exact) < 3 * np.sqrt(exact * (1 - exact) / 2048)).all()

@@ -16,10 +16,10 @@ def test_df_can_be_below_two():
 
 @pytest.mark.parametrize("params", [[0.5, 4], [-0.999999, 0.2], [0.999999, 30], [0, 1000]])
 @pytest.mark.parametrize("count", [1, 3])
-@pytest.mark.parametrize("weighted", [False, True])
-def test_the_student_pair_equals_the_matrix_formulas(params, count, weighted):
+@pytest.mark.parametrize(("weighted", "pobs"), [(False, "mode"), (True, "mode"), (True, "none")])
+def test_the_student_pair_equals_the_matrix_formulas(params, count, weighted, pobs):
     copula, rng = Copula("student", params), np.random.default_rng(0)
-    points = Sample.of(copula.rvs(count * 60, rng).T.reshape(2, count, 60), "mode").points
+    points = Sample.of(copula.rvs(count * 60, rng).T.reshape(2, count, 60), pobs).points
     weights, at = (
         rng.uniform(0.2, 2, (count, 60)) if weighted else None,
         np.tile(params, (count, 1)),

@@ -1,4 +1,4 @@
-"""Cosines, the jackknife, two-way clusters and panels.
+"""HAC, cosines, clusters, the jackknife, two-way clusters and panels.
 
 The location of a normal margin is a mean, so statsmodels' OLS on a constant is the reference.
 """
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import quiet
+from cases import assert_rate, quiet
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, special, stats
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
-from mplcopula import Copula, CopulaML, CopulaMPL
+from mplcopula import Copula, CopulaML, CopulaMPL, DependentRowsWarning
 
 UNIT, TIME = np.divmod(np.arange(200), 20)
 KINDS = [
@@ -135,3 +135,81 @@ def test_a_new_covariance_does_not_hide_a_failure(data):
 def test_refusals(data, cov_type, kwds, message):
     with pytest.raises(ValueError, match=message):
         CopulaMPL(data, "frank").fit(cov_type=cov_type, cov_kwds=kwds)
+
+
+@pytest.mark.parametrize("method", [None, "itau", "irho"])
+def test_no_lags_and_single_rows_give_the_rank_covariance(growth, method):
+    model = CopulaMPL(growth, "frank")
+    for cov_type, kwds in (("HAC", {"maxlags": 0}), ("cluster", {"groups": np.arange(202)})):
+        robust = model.fit(method=method, cov_type=cov_type, cov_kwds=kwds)
+        assert_allclose(robust.bse, model.fit(method=method).bse)
+
+
+@pytest.mark.parametrize("design", ["HAC", "cluster"])
+def test_robust_intervals_cover_dependent_rows(design):
+    rng, copula, groups = np.random.default_rng(2), Copula("gaussian", 0.5), np.arange(1000) // 10
+    robust, default = [], []
+    for _ in range(400):
+        data = special.ndtri(copula.rvs(1100, rng))
+        if design == "HAC":
+            data, kwds = signal.lfilter([1], [1, -0.6], data, axis=0)[100:], None
+        else:
+            data, kwds = data[:1000] + data[1000:][groups], {"groups": groups}
+        model = CopulaMPL(data, "gaussian")
+        for hits, results in (
+            (default, model.fit()),
+            (robust, model.fit(cov_type=design, cov_kwds=kwds)),
+        ):
+            hits.append(abs(results.params[0] - 0.5) < 1.96 * results.bse[0])
+    assert np.mean(default) < 0.87
+    assert_rate(robust, 0.95, slack=0.02)  # sandwiches run a little small
+
+
+def test_groups_stay_aligned_when_rows_are_dropped(growth):
+    groups = pd.Series([f"g{i // 7}" for i in range(202)], index=growth.index)
+    growth.iloc[[3, 50, 51], 0] = np.nan
+    kept = growth.dropna()
+    expected = CopulaMPL(kept, "gumbel").fit(
+        cov_type="cluster", cov_kwds={"groups": groups[kept.index]}
+    )
+    model = CopulaMPL(growth, "gumbel", missing="drop")
+    for given in (groups, groups.tolist(), groups[kept.index]):
+        kwds = {"groups": given}
+        assert_allclose(model.fit(cov_type="cluster", cov_kwds=kwds).bse, expected.bse)
+        assert list(kwds) == ["groups"]
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "kwds", "message"),
+    [
+        ("cluster", None, "needs cov_kwds"),
+        ("cluster", {"groups": [1, 2]}, "2 labels"),
+        ("cluster", {"groups": [1] * 202}, "at least 2 groups"),
+        ("cluster", {"groups": [None] + [1, 2, 3] * 67}, "missing labels"),
+        ("cluster", {"groups": pd.Series(range(202))}, "different row labels"),
+        ("HAC", {"maxlags": -1}, "maxlags"),
+        ("HAC", {"maxlags": 500}, "less than"),
+        ("HAC", {"maxlag": 2}, "maxlags"),
+        ("rank", {"maxlags": 2}, "unknown keyword"),
+        ("HC3", None, "rank, rank-opg, nonrobust, HAC, cluster"),
+    ],
+)
+def test_bad_covariance_options(growth, cov_type, kwds, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        CopulaMPL(growth, "gumbel").fit(cov_type=cov_type, cov_kwds=kwds)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda results: results.conf_int(method="exact", reps=100),
+        lambda results: results.bootstrap(5, rng=0, scheme="row"),
+        lambda results: results.bootstrap(5, rng=0, scheme="parametric"),
+        lambda results: results.gof(5, 0),
+        lambda results: results.test_independence(5, 0),
+        lambda results: results.llr_pvalue,
+    ],
+)
+def test_methods_for_independent_rows_warn_on_a_hac_fit(growth, call):
+    with pytest.warns(DependentRowsWarning):
+        call(CopulaMPL(growth, "gumbel").fit(cov_type="HAC"))

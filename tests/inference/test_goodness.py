@@ -1,12 +1,11 @@
-import tracemalloc
-
 import numpy as np
 import pytest
-from cases import PAIRS, WIDE, assert_rate, each, options, quiet
+from cases import PAIRS, WIDE, assert_rate, each, options, peak_memory, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from mplcopula import Copula, CopulaMPL
+from mplcopula.core.points import Points
 from mplcopula.inference.goodness import METHODS
 
 
@@ -69,11 +68,7 @@ def test_multiplier_and_bootstrap_agree_on_the_null_law(copula):
 @pytest.mark.parametrize("method", ["bootstrap", "multiplier"])
 def test_no_n_by_n_array(method):
     results = CopulaMPL(Copula("frank", 3).rvs(30_000, rng=0), "frank").fit()
-    tracemalloc.start()
-    results.gof(3, rng=0, method=method)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 30_000**2 / 20
+    assert peak_memory(lambda: results.gof(3, rng=0, method=method)) < 30_000**2 / 20
 
 
 @quiet
@@ -93,3 +88,15 @@ def test_the_multiplier_allows_for_the_schemes_bias():
     bootstrap, multiplier = sums[0] / sums[1]
     assert bootstrap > 1.15
     assert_allclose(multiplier, bootstrap, rtol=0.05)
+
+
+@pytest.mark.parametrize(("family", "params"), [("gaussian", [0.6]), ("student", [0.6, 3])])
+def test_counted_rows_agree_with_the_integral(family, params):
+    copula = Copula(family, params, 6, corr="ar1")
+    u = copula.rvs(200, rng=0) ** 0.3
+    kernel, points = copula._kernel, Points.from_columns(u.T[:, None])
+    counted, exact = (
+        kernel.replicate_cdf(points, copula.params[None])[0],
+        kernel.cdf(points, copula.params[None])[0],
+    )
+    assert (np.abs(counted - exact) < 3 * np.sqrt(exact * (1 - exact) / 2048)).all()

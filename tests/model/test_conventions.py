@@ -77,26 +77,6 @@ def test_a_correlation_matrix_as_parameters(macro):
             Copula(family, given)
 
 
-@pytest.mark.parametrize(
-    "keywords",
-    [
-        {"method": "newton"},
-        {"method": "lbfgs", "epsilon": 1e-6},
-        *(
-            {"method": "minimize", "min_method": name}
-            for name in ("BFGS", "COBYLA", "nelder-mead", "SLSQP", "trust-constr", "dogleg", "TNC")
-        ),
-    ],
-    ids=str,
-)
-def test_optimisers_report_their_path(growth, keywords):
-    model = CopulaMPL(growth, "gumbel")
-    results = model.fit([1.3], retall=True, **keywords)
-    path = results.mle_retvals["allvecs"]
-    assert results.converged
-    assert_allclose([path[0], path[-1]], [[1.3], model.fit().params], rtol=1e-3)
-
-
 def test_a_subclass_may_watch_the_likelihood_but_not_change_it(growth):
     class Penalised(CopulaMPL):
         penalty = 0

@@ -11,12 +11,6 @@ from scipy import optimize, special
 from mplcopula import Copula, CopulaMPL, compare_estimators
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 @quiet
 @each(PAIRS[::9] + WIDE[::5] + [Copula("frank", 0.01)])
 def test_diagnostics_render(copula):

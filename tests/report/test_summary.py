@@ -5,15 +5,11 @@ import re
 
 import numpy as np
 import pytest
-from cases import PAIRS, WIDE, each, options, quiet
+from cases import PAIRS, WIDE, each, flat, options, quiet
 
 from mplcopula import CopulaMPL
 
 HOSTILE = ["<script>alert(1)</script>", r"50% \input{x} & $y_1$ #~^", 'a,"b"']
-
-
-def flat(summary):
-    return " ".join(str(summary).split())
 
 
 def test_content(growth):
@@ -37,6 +33,17 @@ def test_content(growth):
         results.summary(yname="growth", xname=["t"], title="Title", alpha=0.1, method="link")
     )
     assert all(part in renamed for part in ("Title", "growth", "t 1.7172", "[0.05", "'link'"))
+
+
+@pytest.mark.parametrize(("family", "corr"), [("student", None), ("gaussian", "ar1")])
+def test_measures_show_their_range_over_the_pairs(macro, family, corr):
+    results = CopulaMPL(macro * [1, -1, 1, -1, 1], family, corr=corr).fit()
+    copula, text = results.get_distribution(), flat(results.summary())
+    tau, tail = (own[np.triu_indices(5, 1)] for own in (copula.tau, copula.tail_dependence.upper))
+    assert f"tau: {tau.min():.2f} to {tau.max():.2f}" in text
+    assert (f"Upper tail dep.: {tail.min():.2f} to {tail.max():.2f}" in text) == (
+        family == "student"
+    )
 
 
 @quiet

@@ -2,7 +2,6 @@
 
 import re
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from cases import ROOT, assert_rate, quiet
@@ -70,7 +69,6 @@ def test_the_manuals_table_of_what_works(design):
                 CALLS[row[0]](results)
         else:
             assert np.isfinite(CALLS[row[0]](results)).all()
-    plt.close("all")
 
 
 @quiet
@@ -152,4 +150,3 @@ def test_plots_show_counts_and_censoring_and_no_saw_teeth():
         np.interp(empirical.get_xdata(), *fitted.get_data()), empirical.get_ydata(), atol=0.03
     )
     assert len(fit("Censoring").plot().axes[0].collections[0].get_offsets()) == (~OVER).sum()
-    plt.close("all")

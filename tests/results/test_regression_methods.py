@@ -2,11 +2,10 @@
 
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from cases import derivative, quiet
+from cases import derivative, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
@@ -39,7 +38,7 @@ def test_names_tests_and_summary(results):
     ).table
     assert list(terms.index) == ["Intercept", "C(g)", "x", "g", "all"]
     assert_allclose(terms.loc["C(g)", "pvalue"], results.wald_test(np.eye(4)[1:3]).pvalue)
-    text, tau = " ".join(str(results.summary()).split()), results.predict(which="tau")
+    text, tau = flat(results.summary()), results.predict(which="tau")
     for part in (
         "theta = 1 + exp(x'b)",
         f"{tau.min():.2f} to {tau.max():.2f}",
@@ -187,7 +186,6 @@ def test_plot_partial(data, results):
     assert_allclose(tau, results.predict({"x": x, "g": data["g"].mode()[0]}, "tau"))
     ax = results.plot_partial("g", "param").axes[0]
     assert [label.get_text() for label in ax.get_xticklabels()] == list("pqr")
-    plt.close("all")
 
 
 def test_what_needs_constant_dependence_refuses(results, macro):
@@ -205,4 +203,3 @@ def test_what_needs_constant_dependence_refuses(results, macro):
             call()
     with pytest.raises(ValueError, match="exchangeable"):
         CopulaMPL(macro.iloc[:, :3], "gaussian", exog=np.ones(202))
-    plt.close("all")

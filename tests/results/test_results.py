@@ -3,7 +3,6 @@
 import inspect
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -11,7 +10,7 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 from statsmodels.iolib.summary2 import summary_col
 
-from mplcopula import BoundaryWarning, Copula, CopulaMPL
+from mplcopula import Copula, CopulaMPL
 
 
 @pytest.fixture
@@ -126,89 +125,6 @@ def test_summary_col_beside_ols(growth, results):
     ols = sm.OLS(growth["realgdp"], sm.add_constant(growth["realcons"])).fit()
     text = str(summary_col([ols, results], stars=True))
     assert all(part in text for part in ("theta", "1.7172***", "(0.1177)", "const"))
-
-
-def test_from_formula(statecrime):
-    def double(x):
-        return 2 * x
-
-    data = statecrime.rename(columns={"poverty": "in poverty"})
-    formula = "np.log(violent) + double(Q('in poverty')) ~ 1"
-    model = CopulaMPL.from_formula(formula, data, data["urban"] > 30, family="frank", pobs="mean")
-    direct = CopulaMPL(statecrime.loc[data["urban"] > 30, ["violent", "poverty"]], "frank", "mean")
-    assert_allclose(model.fit().params, direct.fit().params)
-    assert model.endog_names == "np.log(violent), double(Q('in poverty'))"
-
-
-@pytest.mark.parametrize(
-    ("formula", "message"),
-    [
-        ("a + b ~ c", "Cannot evaluate the right side 'c'"),
-        ("a + b", "needs a right side"),
-        ("a * b ~ 1", r"I\(a \* b\)"),
-        ("a + z ~ 1", "The columns are"),
-        ("a + text ~ 1", "'text' holds text"),
-        ("a + gap ~ 1", "'gap' has 1 missing"),
-        ("a + b c ~ 1", "Cannot read"),
-    ],
-)
-def test_formula_refusals(formula, message):
-    data = pd.DataFrame({"a": range(6), "b": [1, 0, 3, 2, 5, 4], "text": list("uvwxyz")})
-    with pytest.raises(ValueError, match=message):
-        CopulaMPL.from_formula(formula, data.assign(gap=data["b"].shift()), family="frank")
-
-
-@pytest.mark.parametrize("method", [None, "itau", "irho"])
-@pytest.mark.parametrize(("family", "bound"), [("gumbel", 1), ("clayton", 0), ("joe", 1)])
-def test_negative_dependence_ends_exactly_on_the_bound(growth, family, bound, method):
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
-        results = CopulaMPL(growth * [1, -1], family).fit(method=method)
-    assert caught[0].category is BoundaryWarning
-    assert "rotation=90 or 270" in str(caught[0].message)
-    assert (results.params["theta"], results.llf) == (bound, 0)
-    assert results.on_boundary
-    assert results.converged
-
-
-def test_no_rotation_is_suggested_for_weak_dependence():
-    data = np.c_[np.arange(10), [5, 9, 0, 3, 7, 1, 8, 4, 6, 2]]
-    with pytest.warns(BoundaryWarning, match="common under weak dependence"):
-        CopulaMPL(data, "gumbel").fit()
-
-
-def test_simulation_on_the_scale_of_the_data(growth, results):
-    rows = results.simulate(40_000, rng=0)
-    assert list(rows.columns) == list(growth.columns)
-    assert set(rows["realgdp"]) == set(growth["realgdp"])
-    assert (
-        abs(stats.kendalltau(rows["realgdp"], rows["realcons"])[0] - results.get_distribution().tau)
-        < 0.015
-    )
-    levels = growth.quantile(0.8)
-    for tail, passed in (("upper", rows > levels), ("lower", rows <= levels)):
-        assert_allclose(
-            results.joint_exceedance(levels, tail), passed.all(axis=1).mean(), atol=0.008
-        )
-    assert results.joint_exceedance([[0, 0], [0.01, 0.01]]).shape == (2,)
-    assert results.joint_exceedance({"realcons": 0}) == pytest.approx(
-        (growth["realcons"] > 0).mean()
-    )
-
-
-def test_exceedance_of_some_columns(macro):
-    results = CopulaMPL(macro.iloc[:, :4], "student").fit()
-    rows = results.simulate(40_000, rng=1)
-    expected = ((rows["realinv"] <= -0.03) & (rows["realgdp"] <= 0)).mean()
-    assert_allclose(
-        results.joint_exceedance({"realinv": -0.03, "realgdp": 0}, "lower"), expected, atol=0.006
-    )
-    for levels, message in (
-        ({"realgdp": 1, "realinv": 0}, "beyond"),
-        ({"gdp": 0}, "Unknown column"),
-        ([0], "each of the 4"),
-    ):
-        with pytest.raises(ValueError, match=message):
-            results.joint_exceedance(levels)
 
 
 def test_get_distribution(growth):

@@ -7,18 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import FGM, ROOT, quiet
+from cases import FGM
 from numpy.testing import assert_allclose
 
-import mplcopula
-from mplcopula import Copula, CopulaMPL, Parameter, pseudo_obs
-from mplcopula._support import storage
-
-
-@pytest.fixture(scope="module")
-def format_1():
-    """Written by commit 6ac806d, with the figures that it reported. Never regenerate it."""
-    return pickle.loads((ROOT / "tests" / "stored" / "format_1_every_class.pickle").read_bytes())
+from mplcopula import Copula, CopulaMPL, pseudo_obs
 
 
 def test_round_trip(growth, tmp_path):
@@ -70,100 +62,6 @@ def test_the_state_is_plain(growth):
     }
 
 
-def test_format_1_still_opens():
-    """The file must never be regenerated: it stands for what users have stored."""
-    stored = pickle.loads((ROOT / "tests" / "stored" / "format_1.pickle").read_bytes())
-    gumbel, student = stored["gumbel"], stored["student_without_data"]
-    assert_allclose([gumbel.params["theta"], gumbel.llf], [1.717169, 51.7608128], rtol=1e-6)
-    assert_allclose(gumbel.bse["theta"], 0.1177, rtol=1e-3)
-    assert_allclose(gumbel.model.fit().params, gumbel.params)
-    assert "realgdp, realcons" in str(gumbel.summary())
-    assert_allclose(student.params[["rho", "df"]], [0.50258165, 3.8096005], rtol=1e-4)
-    assert "HAC" in str(student.summary())
-    assert stored["copula"].tau == -0.5
-    assert stored["selection"].best.model.family == stored["selection"].table["family"][0]
-    assert stored["batch"].to_frame().shape == (2, 6)
-    assert stored["test"].pvalue == 0.1
-
-
-@quiet
-def test_format_1_fits_keep_their_figures(format_1):
-    for name, fit in format_1["fits"].items():
-        then = format_1["figures"][name]
-        for member in ("params", "bse", "llf", "aic", "nobs"):
-            assert_allclose(getattr(fit, member), then[member], rtol=1e-12)
-        assert_allclose(fit.conf_int(method="link"), then["link"], rtol=1e-9)
-        assert (fit.cov_type, fit.model.exog_names) == (then["cov_type"], then["names"])
-        assert then["names"][0] in str(fit.summary())
-        if name != "without_data":
-            assert_allclose(fit.model.loglike(fit.params), then["llf"], rtol=1e-9)
-    assert format_1["fits"]["heavy_ties"].model.ties == "average"
-    assert format_1["fits"]["with_data"].bootstrap_results.shape == (5, 1)
-    assert format_1["fits"]["formula"].model.formula == "realgdp + np.exp(realinv) ~ 1"
-    assert_allclose(format_1["tied_model"].fit().params, format_1["fits"]["heavy_ties"].params)
-
-
-def test_format_1_of_every_other_class(format_1):
-    assert (format_1["model"].corr, format_1["model"].fit().nobs) == ("ar1", 60)
-    assert repr(format_1["copula"]) == repr(Copula("t", 0.5, 3, corr="exchangeable", df=4))
-    assert_allclose(format_1["own_copula"].tau, 0.2)
-    assert_allclose([format_1["tails"].lower, format_1["tails"].upper], [2**-0.5, 2 - 2**0.5])
-    selection = format_1["selection"]
-    assert selection.table["llf"].tolist() == [fit.llf for fit in selection.results]
-    assert format_1["batch"].to_frame()["status"].tolist() == ["ok"] * 3
-    assert isinstance(format_1["test"], mplcopula.MonteCarloTest)
-    assert format_1["test"].replicates.shape == (19,)
-    assert format_1["parameter"] == Parameter("p", 0, 1, independence=0, closed=False)
-    assert format_1["family"].parameters == [Parameter("theta", -2, 2, independence=0)]
-    assert all(type(w) is getattr(mplcopula, type(w).__name__) for w in format_1["warnings"])
-    assert isinstance(format_1["error"], ValueError)
-    assert str(format_1["summary"]) == format_1["summary_text"]
-
-
-@pytest.fixture(scope="module")
-def format_2():
-    """Written under the oldest dependencies, with the figures it reported. Never regenerate it."""
-    return pickle.loads((ROOT / "tests" / "stored" / "format_2.pickle").read_bytes())
-
-
-@quiet
-def test_format_2_fits_keep_their_figures(format_2):
-    for name, fit in format_2["fits"].items():
-        then = format_2["figures"][name]
-        for member in ("params", "bse", "pvalues", "llf", "llnull", "aic", "nobs"):
-            assert_allclose(getattr(fit, member), then[member], rtol=1e-9)
-        assert (fit.cov_type, fit.model.exog_names) == (then["cov_type"], then["names"])
-        assert fit.cov_type in str(fit.summary())
-        if not name.endswith("without_data"):
-            again = fit.model.fit(
-                method=then["method"], cov_type=fit.cov_type, cov_kwds=fit.cov_kwds
-            )
-            assert_allclose([again.params, again.bse], [fit.params, fit.bse], rtol=1e-3)
-    for name in ("formula", "formula_without_data"):
-        assert_allclose(
-            format_2["fits"][name].predict({"g": ["b"], "t": [0.3]}), format_2["predicted"]
-        )
-
-
-def test_format_2_of_every_new_class(format_2):
-    joint = format_2["fits"]["ml_without_data"].joint_distribution()
-    for own in (format_2["joint"], joint):
-        assert_allclose(own.return_period([0.02, 0.02], "and"), format_2["period"])
-    assert str(format_2["table"]) == format_2["table_text"]
-    assert_allclose(format_2["table"].to_frame().loc["nobs"], 120)
-    assert_allclose([format_2[name].pvalue for name in ("vuong", "constancy")], format_2["pvalues"])
-    assert str(format_2["constancy"].break_label) == format_2["break"]
-    assert format_2["selection"].table["gof_pvalue"].between(0, 1).all()
-
-
-def test_a_newer_format_is_refused(growth, monkeypatch):
-    monkeypatch.setattr(storage, "FORMAT_VERSION", 99)
-    stored = pickle.dumps(CopulaMPL(growth, "gumbel").fit())
-    monkeypatch.undo()
-    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
-        pickle.loads(stored)
-
-
 DAYS = pd.date_range("2020-03-01", periods=30)
 INDEXES = [
     DAYS,
@@ -197,11 +95,3 @@ def test_every_kind_of_label_is_stored_plainly(growth, index):
     loaded = pickle.loads(stored).model.pseudo_obs
     pd.testing.assert_frame_equal(loaded, model.pseudo_obs)
     assert getattr(loaded.index, "freq", None) == getattr(index, "freq", None)
-
-
-@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
-def test_pandas_opens_the_labels_that_format_1_left_to_it():
-    """Written by commit 6ac806d under pandas 1.5, whose own index classes are gone."""
-    results = pd.read_pickle(ROOT / "tests" / "stored" / "format_1_pandas_labels.pickle")
-    assert results.model.pseudo_obs.index[5] == (2001, "b")
-    assert_allclose(results.model.fit().params, results.params)
