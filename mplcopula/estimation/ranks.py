@@ -137,11 +137,9 @@ class Ranks:
         if np.count_nonzero(possible) == low.size:  # only each column with itself
             return found
         for a, b in np.argwhere(np.triu(possible.any(axis=-1), 1)).tolist():
-            flags = possible[a, b].copy()
-            first, same, opposite = self.low[a, flags], self.low[b, flags], self.high[b, flags]
-            flags[possible[a, b]] = (first == same).all(axis=-1) | (first + opposite == last).all(
-                axis=-1
-            )
+            flags, some = possible[a, b].copy(), possible[a, b]
+            first, same, opposite = self.low[a, some], self.low[b, some], self.high[b, some]
+            flags[some] = (first == same).all(axis=-1) | (first + opposite == last).all(axis=-1)
             if flags.any():
                 found.append((a, b, flags))
         return found

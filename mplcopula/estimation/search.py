@@ -101,7 +101,7 @@ def _climb_from_guess(
 
 
 def _rough_tau(ranks: Array) -> Any:
-    """Return it for each untied pair of columns; for a single sample, as a number."""
+    """Approximate the tau of each sample of untied ranks; for a single sample, as a number."""
     n, (first, second) = ranks.shape[-1], ranks
     # Not `spearman`, whose influence values would cost more than the whole climb.
     if len(first) == 1:
