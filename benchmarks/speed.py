@@ -56,7 +56,7 @@ def many_fits(count, nobs, rng):
     rows = {}
     for family in FAMILIES[:-1]:
         times = []
-        for n in (nobs - 1, nobs, nobs + 1):
+        for n in range(nobs - 3, nobs + 4):
             samples = truth(family).rvs(count * n, rng).reshape(count, n, 2)
             pair = seconds(fit_many, samples, family), seconds(loop, samples, family)
             times.append(dict(zip(["ours", "pyvinecopulib"], pair, strict=True)))
