@@ -134,6 +134,15 @@ class Space:
                 f"{axis.name} = {params[index]:g} is outside the range {axis.describe()}."
             )
 
+    def at_cap(self, params: Array) -> Array:
+        """Flag the parameters at a search limit that stands for infinity."""
+        return np.asarray((params >= self.search_upper) & self.capped)
+
+    def with_caps_known(self, params: Array, cov: Array) -> Array:
+        """Return a covariance that takes those as known, since they have no variance."""
+        held = self.at_cap(params)
+        return np.where(held[:, None] | held, 0.0, cov)
+
     def settle(self, params: Array) -> tuple[Array, Array, Array]:
         """Return the estimates to report, which sit at an end, and the rows at an open one."""
         low, high = params <= self.search_lower, params >= self.search_upper

@@ -48,17 +48,11 @@ def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
                 )
     if _ends_in_totals(table):
         yield (
-            f"The last row ({_row_label(table, -1)}) looks like a row of totals, not an "
+            f"The last row ({table.row_labels[-1]!s}) looks like a row of totals, not an "
             "observation. Drop it, or read the file with skipfooter=1."
         )
     if ranks.has_ties:
         yield from _repeated_rows(table, ranks)
-
-
-def _row_label(table: Table, row: int) -> str:
-    if table.index is not None:
-        return str(table.index[row])
-    return str((np.arange(table.nobs) if table.kept is None else np.flatnonzero(table.kept))[row])
 
 
 def _is_identifier(table: Table, j: int, least: list[float], most: list[float]) -> bool:
@@ -123,7 +117,7 @@ def _repeated_rows(table: Table, ranks: Ranks) -> Iterator[str]:
     ) and distinct > 0.8 * (n - len(copies)):
         yield (
             f"{len(copies)} of {n} rows repeat another row exactly, such as row "
-            f"{_row_label(table, copies.min())}, though the columns are otherwise continuous. "
+            f"{table.row_labels[copies.min()]!s}, though the columns are otherwise continuous. "
             "Holidays with zero returns, filled gaps and double entries do this, and pass for "
             "dependence. Drop such rows."
         )

@@ -47,6 +47,13 @@ class Table:
         """The number of rows."""
         return int(self.values.shape[1])
 
+    @property
+    def row_labels(self) -> Any:
+        """The rows' own labels; for an array, their places in it before any were dropped."""
+        if self.index is not None:
+            return self.index
+        return pd.RangeIndex(self.nobs) if self.kept is None else np.flatnonzero(self.kept)
+
     def take(self, rows: Array) -> "Table":
         """Return the table of a resample."""
         return replace(

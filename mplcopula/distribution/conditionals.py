@@ -94,10 +94,9 @@ def _elliptical(
         matrix[np.ix_(known, known)], across.T
     )
     noise = np.linalg.cholesky(left) @ rng.standard_normal((len(rest), x.shape[1]))
-    if np.isinf(df[0]):
-        return np.asarray(special.ndtr(across @ pull + noise))
-    spread = np.sqrt((df + (x * pull).sum(axis=0)) / rng.chisquare(df + len(known), x.shape[1]))
-    return np.asarray(special.stdtr(df, across @ pull + spread * noise))
+    if np.isfinite(df[0]):
+        noise *= np.sqrt((df + (x * pull).sum(axis=0)) / rng.chisquare(df + len(known), x.shape[1]))
+    return kernel.margin_cdf(across @ pull + noise, params)
 
 
 def _archimedean(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.estimation.positions import positions
+from mplcopula.estimation.positions import pseudo_points
 from mplcopula.estimation.ranks import Ranks
 
 
@@ -26,15 +26,9 @@ class EmpiricalCdf:
 
     def centres(self, ends: Array, scheme: str) -> Array:
         """Return each value's point as u and 1 - u: the mean of the positions that it occupies."""
-        table = positions(self._ranks.nobs, scheme)
-        blocks = self.low + np.arange(0, self.low.size, len(table))[:, None]
-        sizes = (self.high - self.low + 1).ravel()
-        # A block is named by its first place, and its positions lie side by side.
-        firsts = np.flatnonzero(np.bincount(blocks.ravel()))
-        sums = np.empty((2, self.low.size))
-        for own, places in zip(sums, (table, table[::-1]), strict=True):
-            own[firsts] = np.add.reduceat(np.tile(places, len(blocks)), firsts)
-        return np.asarray((sums.take(blocks.ravel(), axis=1) / sizes).reshape(2, *blocks.shape))
+        order = self._ranks.order[self._column]
+        points = pseudo_points(Ranks(order[None], self.low[None], self.high[None]), scheme)
+        return np.concatenate([points.u, points.ubar])
 
     def pull_back(self, at_lower: Array, at_upper: Array) -> Array:
         """Turn a sum's derivatives in each row's ends into those in each row's log weight.

@@ -21,11 +21,8 @@ def _step(
     gradient, hessian = totals.gradient[0].tolist(), totals.hessian[0].tolist()
     axes = []
     for i, (line, theta) in enumerate(zip(lines, point, strict=True)):
-        eta = float(line.link.forward(theta))
-        slope, bend = map(float, line.link.derivatives(theta))
-        rise, curvature = gradient[i] * slope, -(hessian[i][i] * slope * slope + gradient[i] * bend)
-        frozen = (line.upper - eta if rise > 0 else eta - line.lower) <= newton.AT_END
-        axes.append((eta, 0.0, 0.0, 1.0) if frozen else (eta, slope, rise, curvature))
+        eta, slope, rise, curvature, blocked = line.local(theta, gradient[i], hessian[i][i])
+        axes.append((eta, 0.0, 0.0, 1.0) if blocked else (eta, slope, rise, curvature))
     etas, slopes, (first, second), (a, c) = zip(*axes, strict=True)
     b = -hessian[0][1] * slopes[0] * slopes[1]
     if not (a > 0 and b * b < a * c * (1 - 2e-12) < math.inf):

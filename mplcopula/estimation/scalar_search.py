@@ -80,6 +80,16 @@ class Line:
             return float(self.link.inverse(eta))
         return float(self.search[eta >= self.upper])
 
+    def local(
+        self, theta: float, gradient: float, hessian: float
+    ) -> tuple[float, float, float, float, bool]:
+        """Return eta, dtheta/deta, the rise and curvature in eta, and whether an end blocks it."""
+        eta = float(self.link.forward(theta))
+        slope, bend = map(float, self.link.derivatives(theta))
+        rise, curvature = gradient * slope, -(hessian * slope * slope + gradient * bend)
+        blocked = (self.upper - eta if rise > 0 else eta - self.lower) <= newton.AT_END
+        return eta, slope, rise, curvature, blocked
+
     def climb(self, likelihood: Likelihood, theta: float, maxiter: int) -> _Summit:
         nobs, shrink, start = likelihood.nobs, 1.0, theta
         value, gradient, hessian = likelihood.at(theta)
@@ -88,10 +98,8 @@ class Line:
         for iteration in range(maxiter + 1):
             if not math.isfinite(value + gradient + hessian) or shrink <= newton.SMALLEST_SHRINK:
                 break
-            eta = float(self.link.forward(theta))
-            slope, bend = map(float, self.link.derivatives(theta))
-            rise, curvature = gradient * slope, -(hessian * slope * slope + gradient * bend)
-            if (self.upper - eta if rise > 0 else eta - self.lower) <= newton.AT_END:
+            eta, _, rise, curvature, blocked = self.local(theta, gradient, hessian)
+            if blocked:
                 return _Summit(self.search[rise > 0], value, True, iteration, start)
             length = min(abs(rise) / (abs(curvature) + 1e-300), newton.LONGEST_STEP)
             step = math.copysign(length if curvature > 0 else max(length, newton.ESCAPE_STEP), rise)

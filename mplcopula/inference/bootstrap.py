@@ -88,12 +88,16 @@ def without_order(sample: Sample) -> Array:
     return np.asarray((flags if censoring is None else flags | censoring.all(axis=2)).any(axis=0))
 
 
+def _has_estimate(sample: Sample, estimate: Estimate) -> Array:
+    return np.asarray((estimate.converged | estimate.runaway) & ~without_order(sample))
+
+
 def refit(fitted: Fitted, draw: Draw, count: int, rng: np.random.Generator) -> Array:
     """Return a batch's estimates, NaN where there is none, and last whether each ran away."""
     result = np.empty((count, len(fitted.params) + 1))
     for places, _, sample in draw(count, rng):
         estimate = fitted.estimator.fit(sample)
-        found = (estimate.converged | estimate.runaway) & ~without_order(sample)
+        found = _has_estimate(sample, estimate)
         result[places] = np.c_[
             np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
         ]
@@ -114,7 +118,7 @@ def measure(
         for i, place in enumerate(places):
             sample = batch.take(slice(i, i + 1))
             estimate = fitted.estimator.fit(sample)
-            found = (estimate.converged | estimate.runaway) & ~without_order(sample)
+            found = _has_estimate(sample, estimate)
             result[place, -1] = estimate.runaway[0] & found[0]
             if found[0]:
                 result[place, :-1] = np.ravel(

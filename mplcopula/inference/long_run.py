@@ -9,7 +9,6 @@ from statsmodels.stats import sandwich_covariance
 
 from mplcopula._support.types import Array
 
-_NORMAL = stats.norm()
 _KERNELS = {
     "bartlett": sandwich_covariance.weights_bartlett,
     "uniform": sandwich_covariance.weights_uniform,
@@ -89,7 +88,7 @@ def degrees_of_freedom(options: Mapping[str, Any]) -> int | None:
 
 def z_law(df: float | None) -> Any:
     """Return the law of an estimate over its error: Student's t if there is `df`, else normal."""
-    return _NORMAL if df is None else stats.t(df)
+    return stats.norm if df is None else stats.t(df)
 
 
 def f_law(count: Any, df: float, options: Mapping[str, Any]) -> tuple[Any, Any]:

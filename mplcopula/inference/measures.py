@@ -50,9 +50,7 @@ def _table(
     limits: Array | None,
 ) -> Array:
     estimate = measures(params)
-    # Student's df at its limit has no variance; tau and rho then take it as known.
-    held = (params >= space.search_upper) & space.capped
-    covariance = np.where(held[:, None] | held, 0.0, covariance)
+    covariance = space.with_caps_known(params, covariance)
     gradient = np.zeros((len(MEASURES), len(params)))
     for i, theta in enumerate(params):
         nodes, weights, _ = space.axes[i].stencil(np.asarray(theta))
@@ -67,7 +65,7 @@ def _table(
     if len(extremes) and np.isfinite(extremes).all():
         reached = np.array([measures(point) for point in extremes])
     table = np.c_[estimate, errors, reached.min(axis=0), reached.max(axis=0)]
-    if held.any():
+    if space.at_cap(params).any():
         table[2:, 1:] = np.nan
     return np.asarray(table)
 

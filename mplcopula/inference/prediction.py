@@ -26,14 +26,13 @@ _SPACING, _MOST_NODES = 0.08, 300
 class DependenceCurve:
     """A family's parameter and measures as functions of the linear predictor."""
 
-    def __init__(self, kernel: Kernel, params: Array, cov: Array) -> None:
+    def __init__(self, kernel: Kernel, params: Array, cov: Array | None = None) -> None:
         self.kernel, self.params, self.axis = kernel, params, kernel.space.axes[0]
         self.count = len(params) - kernel.space.size + 1
         space = regression_space(kernel.space, self.count)
         self.unit = float(space.derivatives(space.clip(params))[0, 0])
-        # Student's df at its limit has no variance, and is taken as known.
-        held = (params >= space.search_upper) & space.capped
-        self.cov = np.where(held[:, None] | held, 0.0, cov)
+        cov = np.zeros((len(params), len(params))) if cov is None else cov
+        self.cov = space.with_caps_known(params, cov)
 
     def family_params(self, exog: Array) -> Array:
         """Return the family's parameters at each row."""
@@ -75,6 +74,10 @@ class DependenceCurve:
                 return result
         result[known] = exact(distinct)[places]
         return result
+
+    def at_rows(self, which: object, exog: Array) -> Array:
+        """Return the quantity that `which` names at each row of regressors."""
+        return self.at(choose("which", which, QUANTITIES), exog @ self.params[: self.count])
 
     def slope(self, which: str, linear: Array, others: Array | None = None) -> Array:
         """Return a quantity's derivative in the linear predictor."""

@@ -8,10 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
-from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
-from mplcopula.inference.prediction import NOTHING_TO_PREDICT, QUANTITIES, DependenceCurve
+from mplcopula.inference.prediction import NOTHING_TO_PREDICT, DependenceCurve
 from mplcopula.inference.problem import Problem
 
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
@@ -106,9 +105,9 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
             if exog is None
             else problem.regressors.read(exog, transform=False)[0]
         )
-        own = values[problem.margin_parameters :]
-        curve = DependenceCurve(problem.kernel, own, np.zeros((len(own), len(own))))
-        return curve.at(choose("which", which, QUANTITIES), rows @ own[: curve.count])
+        assert rows is not None
+        curve = DependenceCurve(problem.kernel, values[problem.margin_parameters :])
+        return curve.at_rows(which, rows)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: the Hessian need not factor."""

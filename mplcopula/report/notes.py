@@ -33,6 +33,11 @@ def fit_notes(
         yield "df maximises the sum of the likelihoods of each column with the next."
 
 
+def _has_plain_ranks(fit: Fit) -> bool:
+    """Tell whether the methods that simulate ranks apply, also after `remove_data`."""
+    return fit.problem.counts.plain and not (fit.problem.regressors or fit.problem.margins)
+
+
 def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
     spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.record
     nulls = kernel.space.independence
@@ -50,7 +55,7 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
     if np.isnan(fit.llr_pvalue()):
-        plain = fit.problem.counts.plain and not (fit.problem.regressors or fit.problem.margins)
+        plain = _has_plain_ranks(fit)
         yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
     elif record.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
@@ -90,8 +95,7 @@ def _corner_notes(fit: Fit) -> Iterator[str]:
 def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
     problem, space = fit.problem, fit.problem.space
     if method == "wald" and problem.nobs < _FEW_ROWS:
-        simple = problem.counts.plain and not (problem.regressors or problem.margins)
-        simple &= (len(problem.columns), space.size) == (2, 1)
+        simple = _has_plain_ranks(fit) and (len(problem.columns), space.size) == (2, 1)
         better = (
             "summary(method='exact') holds its level"
             if simple and fit.record.cov_type not in DEPENDENT_ROWS

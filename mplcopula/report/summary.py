@@ -14,6 +14,11 @@ from mplcopula.report.notes import fit_notes
 from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
 _ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
+SHOWN_MEASURES = {
+    "tau": "Kendall's tau",
+    "lower_tail": "Lower tail dep.",
+    "upper_tail": "Upper tail dep.",
+}
 _VARIABLES_WIDTH = 24
 _MOST_ROWS, _SHOWN, _LONGEST_LIST = 200, 20, 400
 
@@ -78,6 +83,7 @@ def describe(
     results: Any,
     fit: Fit,
     limits: Array,
+    df: float | None,
     alpha: float,
     method: str,
     yname: str | None,
@@ -106,7 +112,6 @@ def describe(
         rows, first = np.arange(len(names)), fit.problem.margin_parameters
         last = len(names) - (fit.problem.param_names[-1] == "df")
         estimates = estimates[(rows < first + _SHOWN) | (rows >= last)]
-    df = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else None
     variables = results.model.endog_names if yname is None else str(yname)
     notes = list(fit_notes(fit, names, limits, method, df))
     if len(estimates) < len(names):
@@ -147,9 +152,7 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
         "LLR p-value:": formatted(fit.llr_pvalue(), "%.3g"),
-        "Kendall's tau:": span_text(fit.measure("tau")),
-        "Lower tail dep.:": span_text(fit.measure("lower_tail")),
-        "Upper tail dep.:": span_text(fit.measure("upper_tail")),
+        **{f"{label}:": span_text(fit.measure(name)) for name, label in SHOWN_MEASURES.items()},
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]

@@ -24,7 +24,7 @@ def estimator_table(kernel: Kernel, ranked: Sample, names: list[str], cov_type: 
         sample = Sample.from_ranks(ranked.ranks, scheme, ranked.ties, ranked.design)
         estimate = estimator.fit(sample)
         params, bse = estimate.params[0], estimator.standard_errors(sample, estimate, cov_type)[0]
-        flags = (bool(estimate.converged[0]), bool(estimate.at_bound.any()))
+        flags = (bool(estimate.converged[0]), estimate.on_boundary)
         rows[name] = [*params, *bse, mean_over_pairs(pairwise(kernel, params, "tau")), *flags]
     columns = [*names, *(f"bse_{name}" for name in names), "tau", "converged", "on_boundary"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("estimator")

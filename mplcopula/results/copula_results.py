@@ -101,7 +101,9 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         options: dict[str, Any],
     ) -> summary.Description:
         limits = self.conf_int(alpha, method, **options)
-        return summary.describe(self, self._fit, limits, alpha, method.lower(), yname, xname, title)
+        return summary.describe(
+            self, self._fit, limits, self._df(), alpha, method.lower(), yname, xname, title
+        )
 
     def summary(
         self,

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import choose
@@ -65,8 +64,5 @@ class HypothesisMethods(StandardResults):
         ConstancyTest
             With the ``break_label`` of the likeliest break, and a ``plot()``.
         """
-        (path, count), table = constancy.cusum(self._fit), self._fit.problem.table
-        places = None if table.kept is None else np.flatnonzero(table.kept)
-        return ConstancyTest._of(
-            pd.Series(path, places if table.index is None else table.index), count
-        )
+        path, count = constancy.cusum(self._fit)
+        return ConstancyTest._of(pd.Series(path, self._fit.problem.table.row_labels), count)

@@ -82,9 +82,7 @@ class CopulaMLResults(CopulaResults):
     def _place(self, row: Any) -> int | None:
         if row is None:
             return None
-        table = self._fit.problem.table
-        given = np.arange(table.nobs) if table.kept is None else np.flatnonzero(table.kept)
-        labels = list(given if table.index is None else table.index)
+        labels = list(self._fit.problem.table.row_labels)
         if labels.count(row) != 1:
             raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
         return labels.index(row)

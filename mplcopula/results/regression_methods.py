@@ -42,7 +42,7 @@ class RegressionMethods(StandardResults):
             NaN for a row that lacks a regressor.
         """
         curve, (rows, index) = self._fit.curve(), self._rows(exog, transform)
-        values = curve.at(choose("which", which, QUANTITIES), rows @ curve.params[: curve.count])
+        values = curve.at_rows(which, rows)
         return values if index is None else pd.Series(values, index)
 
     def get_prediction(

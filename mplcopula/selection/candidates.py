@@ -20,8 +20,9 @@ from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
 from mplcopula.report.rendering import NOT_AVAILABLE
+from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.selection.cross_validation import Folds
-from mplcopula.selection.scoring import MEASURES, Candidate
+from mplcopula.selection.scoring import Candidate
 
 __all__ = ["Selection", "select_copula"]
 
@@ -147,7 +148,7 @@ def select_copula(
     scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv"), *["gof_pvalue"] * bool(reps)]
     frame = pd.DataFrame(
         [candidate.row for candidate in candidates],
-        columns=["family", "rotation", "params", *MEASURES, *scores, "note"],
+        columns=["family", "rotation", "params", *SHOWN_MEASURES, *scores, "note"],
     )
     failed = list(compress(candidates, np.isnan(frame[criterion].to_numpy())))
     if len(failed) == len(candidates):

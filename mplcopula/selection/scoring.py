@@ -17,10 +17,9 @@ from mplcopula.inference.prediction import DependenceCurve
 from mplcopula.inference.problem import Problem
 from mplcopula.model.mpl import results_of
 from mplcopula.report.findings import Finding
+from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.recording import record
 from mplcopula.selection.cross_validation import Folds
-
-MEASURES = ("tau", "lower_tail", "upper_tail")
 
 
 class Candidate:
@@ -75,7 +74,7 @@ def _describe(problem: Problem, estimate: Estimate, folds: Folds | None) -> dict
         return row | {"note": f"failed: {cause}"}
     with np.errstate(all="ignore"):
         count = effective_parameters(estimator, problem.sample, estimate) or len(params)
-    row |= {name: _mean_measure(problem, params, name) for name in MEASURES}
+    row |= {name: _mean_measure(problem, params, name) for name in SHOWN_MEASURES}
     row |= {"llf": llf, **information_criteria(llf, count, problem.nobs)}
     bounded = np.flatnonzero(problem.space.settle(params)[1])
     notes = [f"{problem.param_names[i]} on boundary" for i in bounded]
@@ -90,5 +89,4 @@ def _mean_measure(problem: Problem, params: Array, name: str) -> float:
     exog = problem.table.exog
     if exog is None:
         return mean_over_pairs(pairwise(problem.kernel, params, name))
-    curve = DependenceCurve(problem.kernel, params, np.zeros((len(params), len(params))))
-    return float(curve.at(name, exog @ params[: curve.count]).mean())
+    return float(DependenceCurve(problem.kernel, params).at_rows(name, exog).mean())

@@ -11,16 +11,10 @@ from mplcopula.data.labels import distinct_names
 from mplcopula.inference.covariance import variances
 from mplcopula.inference.fit import Fit
 from mplcopula.report.rendering import Summary, TextTable
-from mplcopula.report.summary import estimator_facts, number_text, span_text
+from mplcopula.report.summary import SHOWN_MEASURES, estimator_facts, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of
 
 __all__ = ["CopulaTable", "copula_table"]
-
-_MEASURES = {
-    "tau": "Kendall's tau",
-    "lower_tail": "Lower tail dep.",
-    "upper_tail": "Upper tail dep.",
-}
 
 
 class CopulaTable(Summary):
@@ -115,7 +109,7 @@ def _parameter_rows(fits: list[Fit]) -> Iterator[Row]:
 
 
 def _fit_rows(results: list[Any], fits: list[Fit]) -> Iterator[Row]:
-    for name, label in _MEASURES.items():
+    for name, label in SHOWN_MEASURES.items():
         found = [fit.measure(name) for fit in fits]
         yield label, name, [(span_text(own), np.nan if np.ptp(own) else own[0]) for own in found]
     for name, label, style in (

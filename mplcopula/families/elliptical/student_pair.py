@@ -131,9 +131,8 @@ class StudentPairLikelihood(EllipticalLikelihood):
     def _blocks(self, params: Array) -> Iterator[tuple[Block, _Rows]]:
         df = split(params)[1]
         x, x1, x2 = table = self.quantiles.interpolated(params[:, 1:], True)
-        x2 += (
-            0.75 / df * x - x1
-        ) / df  # from x to t in place: the table may be as long as the data
+        # From x to t in place, because the table may be as long as the data.
+        x2 += (0.75 / df * x - x1) / df
         x1 -= 0.5 / df * x
         table /= np.sqrt(df)
         shared = _margins(table, df) if len(x[0]) <= self.nobs else None
