@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from calibration import rates
 from joblib import Parallel, delayed
 from scipy import stats
 
@@ -35,6 +36,14 @@ def one(nobs, seed):
     return rows
 
 
+def bent(family, nobs, rng):
+    """Fit Gumbel's copula with the right margins, to data of this family."""
+    margins = [stats.genextreme(0, 5, 8), stats.genextreme(-0.1, 12, 7)]
+    data = JointDistribution(Copula.from_tau(family, 0.5), margins).rvs(nobs, rng)
+    results = CopulaML(data, "gumbel", [stats.genextreme] * 2).fit()
+    return {"warned of a bent margin": "bent a margin" in " ".join(str(results.summary()).split())}
+
+
 if __name__ == "__main__":
     found = Parallel(-1)(delayed(one)(*cell) for cell in product([50, 500], range(SAMPLES)))
     columns = ["fit", "n", "bias", "rmse", "covers", "warned"]
@@ -42,3 +51,5 @@ if __name__ == "__main__":
     table = table.groupby(["fit", "n"]).mean()
     table["rmse"] **= 0.5
     print((100 * table).round(1).unstack("n").to_string())
+    cells = list(product(["gumbel", "clayton"], [50, 500]))
+    print(rates(bent, cells, ["truth", "n"], SAMPLES, seed=15).unstack("n").to_string())

@@ -54,6 +54,20 @@ def one(design, family, nobs, rng):
     }
 
 
+def rounded(family, tau, nobs, rng):
+    """Normal columns, rounded to a tenth: light ties, which strong dependence makes matter."""
+    truth = Copula.from_tau(family, tau)
+    data = stats.norm.ppf(truth.rvs(nobs, rng)).round(1)
+    auto, averaged = (CopulaMPL(data, family, ties=ties).fit() for ties in ("auto", "average"))
+    return {
+        "intervals used": auto.model.ties == "interval",
+        "auto": covers(auto, truth.params[0], method="link"),
+        "average": covers(averaged, truth.params[0], method="link"),
+    }
+
+
 if __name__ == "__main__":
     cells = list(product(DESIGNS, FAMILIES, SIZES))
     print(rates(one, cells, ["design", "family", "n"], 1000, seed=6).unstack("n").to_string())
+    cells = list(product(FAMILIES, [0.7, 0.9], SIZES))
+    print(rates(rounded, cells, ["family", "tau", "n"], 1000, seed=7).unstack("n").to_string())

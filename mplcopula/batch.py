@@ -40,8 +40,8 @@ class BatchResults:
     status : ndarray of str, shape (R,)
         "ok", or what a single fit would have raised or warned of: "missing or infinite",
         "outside (0, 1)", "constant column", "perfect dependence", "too few values",
-        "not converged", "repaired", "boundary", "no standard error" or "ties averaged". The first
-        that applies is given.
+        "not converged", "repaired", "empty corner", "boundary", "no standard error" or
+        "ties averaged". The first that applies is given.
     param_names : list of str
     """
 
@@ -214,6 +214,7 @@ def _fit_samples(
     remarks: dict[str, Any] = {
         "not converged": ~estimate.converged,
         "repaired": estimate.repaired,
+        "empty corner": sum(estimate.objective.likelihood.filled_corners.values(), bse[:, 0] < 0),
         "boundary": results.on_boundary[rows],
         "no standard error": np.isnan(bse).any(axis=1),
     }

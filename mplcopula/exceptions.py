@@ -25,7 +25,7 @@ class DependentRowsWarning(ModelWarning):  # type: ignore[misc]
 
 
 class RepairWarning(ModelWarning):  # type: ignore[misc]
-    """Correlations estimated pair by pair were changed to form a positive definite matrix."""
+    """A matrix was made positive definite, or half a row was added to an empty cell."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.cells import Cells
+from mplcopula.core.empty_corners import ADDED_ROWS, AddedRow, empty_corners
 from mplcopula.core.interval_rows import IntervalRows
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
@@ -21,9 +22,16 @@ _KINDS = ((False, False), (True, False), (False, True), (True, True))
 
 
 def cell_likelihood(
-    kernel: Kernel, cells: Cells, weights: Array | None, exog: Array | None = None
+    kernel: Kernel,
+    cells: Cells,
+    weights: Array | None,
+    exog: Array | None = None,
+    fill_corners: bool = False,
 ) -> Likelihood:
-    """Return the likelihood of cells; with intervals and more than two columns, the pairs' sum."""
+    """Return the likelihood of cells; with intervals and more than two columns, the pairs' sum.
+
+    `fill_corners` adds half a row to an empty corner of a pair that has a parameter of its own.
+    """
     predictor = None if exog is None else Predictor(exog, kernel.space.axes[0])
     if not cells.has_intervals:
         return point_likelihood(kernel, cells.lower, weights, predictor)
@@ -35,14 +43,13 @@ def cell_likelihood(
         if exog is not None:  # then all pairs share all parameters
             positions = np.arange(exog.shape[2] + len(positions) - 1)
             powers = np.ones_like(positions)
-        pairs.append(
-            PairTerm(
-                pair,
-                positions,
-                powers,
-                _pair_likelihood(family, cells.columns(pair), weights, predictor),
-            )
-        )
+        own = cells.columns(pair)
+        likelihood = _pair_likelihood(family, own, weights, predictor)
+        pairs.append(PairTerm(pair, positions, powers, likelihood))
+        if fill_corners and kernel.pairs_are_free and (empty := empty_corners(own)):
+            flags, corners = empty
+            row = _pair_likelihood(family, corners, ADDED_ROWS * flags[:, None])
+            pairs.append(pairs[-1]._replace(likelihood=AddedRow(row, flags, own.lower, weights)))
     return PairSum(cells.lower, weights, pairs)
 
 

@@ -45,6 +45,8 @@ class Kernel(ABC):
     odd = False
     # Whether all pairs of columns have the same copula.
     exchangeable = True
+    # Whether each pair of more than two columns has a parameter to itself.
+    pairs_are_free = False
     # Whether a pair's cdf and conditionals are good to rounding error, and so can be subtracted.
     closed_form = True
 

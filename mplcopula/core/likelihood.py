@@ -40,6 +40,8 @@ class Sensitivity(NamedTuple):
     summed: Callable[[RowOperator], Array] | None = None
     # For a cell, `in_u` moves both ends. This is the upper end's part; None means half of it.
     at_upper: Callable[[int], Array] | None = None
+    # (R, k, k): the weighted squares of the scores of rows that were added to the data.
+    added_spread: Array | None = None
 
 
 class Likelihood(ABC):
@@ -84,6 +86,11 @@ class Likelihood(ABC):
     def scans_cheaply(self) -> bool:
         """Whether more nodes in a scan cost less than the Newton steps that they save."""
         return False
+
+    @property
+    def filled_corners(self) -> dict[tuple[int, int], Array]:
+        """By pair of columns, flags of the samples whose empty corner got half a row."""
+        return {}
 
     def top(self) -> Array | None:
         """Return each sample's maximum, if untied ranks give it in closed form."""

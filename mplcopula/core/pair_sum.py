@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.core.empty_corners import AddedRow
 from mplcopula.core.kernel import Pair
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.points import Points
@@ -40,6 +41,14 @@ class PairSum(Likelihood):
         super().__init__(points, weights)
         self.pairs = pairs
 
+    @property
+    def filled_corners(self) -> dict[Pair, Array]:
+        return {
+            pair.columns: pair.likelihood.flags
+            for pair in self.pairs
+            if isinstance(pair.likelihood, AddedRow)
+        }
+
     def _summed(self, terms: Iterator[Array]) -> Array:
         return np.asarray(sum(terms))
 
@@ -66,12 +75,14 @@ class PairSum(Likelihood):
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
         hessian, score = np.zeros((self.count, k, k)), np.zeros((self.count, self.nobs, k))
-        found = []
+        found, spread = [], np.zeros_like(hessian) if self.filled_corners else None
         for pair in self.pairs:
             own = pair.likelihood.sensitivity(pair.own(params), in_u)
             gradient = pair.likelihood.weighted(np.moveaxis(own.score, -1, 0)).sum(axis=-1).T
             pair.add_hessian(hessian, params, gradient, own.hessian)
             score[..., pair.positions] += own.score * pair.slope(params)[:, None]
+            if spread is not None and own.added_spread is not None:
+                spread[:, pair.positions[:, None], pair.positions] += own.added_spread
             found.append((own.in_u, own.at_upper))
 
         def in_column(which: int, j: int) -> Array:
@@ -86,7 +97,9 @@ class PairSum(Likelihood):
                         total += rows
             return total
 
-        return Sensitivity(hessian, score, partial(in_column, 0), at_upper=partial(in_column, 1))
+        return Sensitivity(
+            hessian, score, partial(in_column, 0), None, partial(in_column, 1), spread
+        )
 
     def select(self, samples: Array) -> Likelihood:
         pairs = [pair._replace(likelihood=pair.likelihood.select(samples)) for pair in self.pairs]

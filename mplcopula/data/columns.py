@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
+from mplcopula.data.frames import with_categories
 
 _EXACT_INTEGERS = 2**53
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d. ']*\d?,\d+([eE][-+]?\d+)?")
@@ -34,6 +35,7 @@ class Column(NamedTuple):
 
 def read_column(name: str, series: Any) -> Column:
     """Convert a pandas Series."""
+    series = with_categories(series)
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         if dtype.ordered:

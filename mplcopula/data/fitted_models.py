@@ -1,14 +1,19 @@
 """Fitted statsmodels models as margins."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from statsmodels.base.model import Model
 
+from mplcopula.data.common_rows import common_rows
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.regressors import check_full_rank
-from mplcopula.estimation.parametric.margin import Observations
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.parametric.margin import POISSON_LIMIT, Observations
 from mplcopula.estimation.parametric.regression_margin import LINKS, Link, RegressionMargin
 
 # By class, exactly: a subclass such as GEE or a penalised model means something else.
@@ -28,6 +33,13 @@ _GLM_FAMILIES = {
     "Poisson": "poisson",
     "NegativeBinomial": "negbin",
 }
+_COV_TYPES = {name.lower(): name for name in DEPENDENT_ROWS} | {
+    "nw-panel": "hac-panel",
+    "nw-groupsum": "hac-groupsum",
+    "cluster-crv3": "cluster",
+    "cluster-jk": "cluster",
+}
+_RARE, _SAME_LOG = 15.0, 0.02
 
 
 def read_results(fits: Sequence[Any]) -> tuple[Any, list[RegressionMargin], list[Observations]]:
@@ -35,35 +47,31 @@ def read_results(fits: Sequence[Any]) -> tuple[Any, list[RegressionMargin], list
     if not isinstance(fits, list | tuple) or len(fits) < 2:
         raise ValueError("from_results takes a list of two or more fitted statsmodels models.")
     for fit in fits:
-        if not hasattr(getattr(fit, "model", None), "endog_names") or not hasattr(fit, "params"):
-            raise TypeError(
-                f"from_results takes fitted results, not {type(fit).__name__}. Call fit() first."
-            )
+        _check_is_fit(fit)
     outcomes = (fit.model.endog_names for fit in fits)
     names = distinct_names([name[0] if isinstance(name, list) else name for name in outcomes])
     margins, rows = zip(*map(_read, fits, names), strict=True)
-    index = _common_rows(fits, names)
+    index = common_rows([fit.model for fit in fits], names)
     frame = pd.DataFrame({name: own.values for name, own in zip(names, rows, strict=True)}, index)
     return frame, list(margins), list(rows)
 
 
-def _common_rows(fits: Sequence[Any], names: list[str]) -> Any:
-    def rows(fit: Any) -> Any:
-        data = fit.model.data
-        if data.row_labels is not None:
-            return data.row_labels
-        dropped = list(getattr(data, "missing_row_idx", None) or ())
-        return pd.RangeIndex(len(fit.model.endog) + len(dropped)).delete(dropped)
-
-    index = rows(fits[0])
-    for fit, name in zip(fits[1:], names[1:], strict=True):
-        if not rows(fit).equals(index):
-            raise ValueError(
-                f"The models of {names[0]!r} and {name!r} were fitted to different rows "
-                f"({len(index)} and {len(rows(fit))}, compared by their labels). Drop incomplete "
-                "rows first, and fit both to the same frame."
-            )
-    return index
+def _check_is_fit(fit: Any) -> None:
+    if isinstance(fit, Model):
+        raise TypeError(
+            f"from_results takes fitted results, not {type(fit).__name__}. Call fit() first."
+        )
+    if not isinstance(getattr(fit, "model", None), Model) or not hasattr(fit, "params"):
+        library = type(fit).__module__.partition(".")[0]
+        raise TypeError(
+            f"from_results takes results of statsmodels' models, not {library}'s "
+            f"{type(fit).__name__}. Fit the margin with {', '.join(_MODELS)}, BetaModel or GLM."
+        )
+    if fit.model.endog is None:
+        raise ValueError(
+            f"This {type(fit.model).__name__} fit has lost its data to remove_data(), and "
+            "from_results estimates it anew. Fit it again, and save it without remove_data."
+        )
 
 
 def _link(link: Any, refusal: str) -> Link:
@@ -75,13 +83,20 @@ def _link(link: Any, refusal: str) -> Link:
     return name
 
 
+def _is_restricted(fit: Any) -> bool:
+    if hasattr(fit, "constraints") or re.search("Regularized|L1", type(fit).__name__):
+        return True
+    # A refitted lasso has the usual class, and zeros without a variance.
+    cov, zeros = getattr(fit, "normalized_cov_params", None), np.asarray(fit.params) == 0
+    return cov is not None and bool((zeros & (np.diagonal(cov) == 0)).any())
+
+
 def _law(fit: Any, refusal: str) -> tuple[str, list[Link]]:
     model, title = fit.model, type(fit.model).__name__
-    if any(word in type(fit).__name__ for word in ("Regularized", "L1")) or hasattr(
-        fit, "constraints"
-    ):
+    if _is_restricted(fit):
         raise ValueError(
-            f"{refusal}: a penalised or constrained fit is not a maximum of its likelihood."
+            f"{refusal}: a penalised or constrained fit is not a maximum of its likelihood. Fit "
+            "the regressors that it kept with fit()."
         )
     if title in _MODELS:
         return _MODELS[title][0], [_MODELS[title][1]]
@@ -95,16 +110,25 @@ def _law(fit: Any, refusal: str) -> tuple[str, list[Link]]:
     kind = _GLM_FAMILIES.get(type(model.family).__name__)
     if kind is None or (kind in ("binomial", "poisson", "negbin") and fit.scale != 1):
         raise ValueError(f"{refusal}: a Tweedie or quasi-likelihood GLM defines no cdf to couple.")
-    if (model.freq_weights != 1).any() or (model.var_weights != 1).any():
-        raise ValueError(f"{refusal}: it has weights. Refit it without, and pass weights= here.")
+    survey = "Only for survey weights, refit without them and pass weights= here."
+    if (model.freq_weights != 1).any():
+        raise ValueError(
+            f"{refusal}: it has weights that are frequencies. Repeat each row by its count, as in "
+            f"df.loc[df.index.repeat(counts)], and refit without weights. {survey}"
+        )
+    if (model.var_weights != 1).any():
+        cure = (
+            "For shares of several trials, give successes and failures as two columns."
+            if kind == "binomial"
+            else "A margin cannot have a precision for each row."
+        )
+        raise ValueError(f"{refusal}: it has weights that are precisions. {cure} {survey}")
     return kind, [_link(model.family.link, refusal)]
 
 
 def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
     model, refusal = fit.model, f"The model of {name!r} cannot be a margin"
     kind, links = _law(fit, refusal)
-    if model.endog is None:
-        raise ValueError(f"{refusal}: its data have been removed.")
     designs = [np.array(model.exog, dtype=float)] + (
         [np.array(model.exog_precision, dtype=float)] if kind == "beta" else []
     )
@@ -131,6 +155,8 @@ def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
     if kind in ("normal", "gamma", "inverse_gaussian"):
         names.append("sigma" if kind == "normal" else "scale")
         start.append(float(np.sqrt(fit.scale) if kind == "normal" else fit.scale))
+    if kind == "negbin" and len(start) > sizes[0] and not start[-1] > 0:
+        raise ValueError(f"{refusal}: its alpha is {start[-1]:g}, not positive. {POISSON_LIMIT}")
     method = getattr(model, "loglike_method", "nb2")
     margin = RegressionMargin(
         title=type(model).__name__
@@ -145,6 +171,7 @@ def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
         alpha=float(getattr(getattr(model, "family", None), "alpha", 1))
         if kind == "negbin" and len(start) == sizes[0]
         else None,
+        cov_type=_COV_TYPES.get(str(getattr(fit, "cov_type", "")).lower(), "nonrobust"),
     )
     if margin.discrete:
         if np.abs(values - np.round(values)).max() > 1e-8:
@@ -152,6 +179,36 @@ def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
                 f"{refusal}: its outcome is not a count, so it defines no distribution."
             )
         values = np.round(values)
-    return margin, Observations(
-        values, None, tuple(design.T.copy() for design in designs), offset, trials
+    rows = Observations(values, None, tuple(design.T.copy() for design in designs), offset, trials)
+    with np.errstate(all="ignore"):
+        _check_same_model(fit, margin, rows, refusal)
+    return margin, rows
+
+
+def _check_same_model(fit: Any, margin: RegressionMargin, rows: Observations, refusal: str) -> None:
+    """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
+    model, params, arguments = (
+        fit.model,
+        np.asarray(fit.params),
+        margin.arguments(np.array(margin.start), rows),
     )
+    mean, theirs = margin.mean(arguments, rows)[0], np.asarray(fit.predict(), dtype=float)
+    if not np.allclose(mean, theirs, 1e-6, 1e-9 * np.abs(theirs).mean(), equal_nan=True):
+        raise ValueError(
+            f"{refusal}: its predictions are not those of its regressors, offset and link. OLS "
+            "ignores an offset, so subtract that from the outcome; and a link must be the standard "
+            "one of its name, without dbn=."
+        )
+    if hasattr(model, "iweights"):
+        logs = model.family.loglike_obs(model.endog, theirs, model.iweights, fit.scale)
+    elif margin.kind == "normal":
+        logs = stats.norm.logpdf(fit.resid, scale=fit.scale**0.5)
+    else:
+        logs = model.loglikeobs(params)
+    # statsmodels clips the rarest values' probabilities, and loses digits next to Poisson's law.
+    ours, logs = np.maximum([margin.log_density(arguments, rows), logs], np.median(logs) - _RARE)
+    if (np.abs(ours - logs) > _SAME_LOG).any():
+        raise ValueError(
+            f"{refusal}: its likelihood is not that of the standard {margin.title} model. Refit it "
+            "without changes to the model or its family."
+        )

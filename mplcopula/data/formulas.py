@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mplcopula.data.formula_variables import named_values
 from mplcopula.data.frames import as_pandas
+from mplcopula.data.groups import label_columns
 from mplcopula.data.labels import column_position
 from mplcopula.data.right_side import RightSide
 from mplcopula.data.row_values import one_a_row
@@ -22,7 +24,8 @@ class Frame:
     """The rows of a user's data that a formula is evaluated on."""
 
     def __init__(self, data: Any, subset: Any) -> None:
-        self.whole = self.rows = pd.DataFrame(as_pandas(data))
+        # A frame of its own, so that sorting the user's in place moves no labels of groups later.
+        self.whole = self.rows = pd.DataFrame(as_pandas(data)).copy(deep=False)
         self.places = None
         if subset is not None:
             subset = subset(self.whole) if callable(subset) else subset
@@ -45,6 +48,25 @@ class Frame:
             .set_axis(self.rows.index)
         )
 
+    def cov_kwds(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a covariance's keywords, with `groups` and `time` for these rows."""
+        return {
+            key: self._labels(key, value) if key in ("groups", "time") else value
+            for key, value in given.items()
+        }
+
+    def _labels(self, keyword: str, given: Any) -> Any:
+        names = isinstance(given, list | tuple) and len(given) <= 2
+        if names and all(isinstance(own, str) for own in given):
+            columns = [self.row_values(keyword, own) for own in given]
+        elif isinstance(given, str):
+            columns = [self.row_values(keyword, given)]
+        elif given is None or len(self.rows) == len(self.whole):
+            return given
+        else:
+            columns = [self.row_values(keyword, own) for own in label_columns(given)]
+        return columns[0] if len(columns) == 1 else columns
+
     def split(
         self, formula: str, namespace: Mapping[str, Any]
     ) -> tuple[Any, RightSide | None, Any]:
@@ -65,7 +87,8 @@ class Frame:
             raise ValueError(
                 f"Cannot read the formula {formula!r}. Quote unusual column names: Q('my name')."
             ) from None
-        scope = {"np": np, **namespace, "I": lambda value: value, "Q": frame.__getitem__}
+        scope = {"np": np, **named_values(left, namespace)}
+        scope |= {"I": lambda value: value, "Q": frame.__getitem__}
         scope.update({name: frame[name] for name in frame.columns if isinstance(name, str)})
         columns = {}
         for term in terms:

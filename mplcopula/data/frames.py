@@ -20,14 +20,34 @@ def as_pandas(data: Any) -> Any:
     if library == "polars":
         return _from_polars(data)
     if library == "pyarrow":
-        return data.to_pandas(integer_object_nulls=True)
+        return _from_arrow(data)
     if library == "xarray":
         return _from_xarray(data)
     if isinstance(data, Mapping):
-        return _from_columns({name: as_pandas(column) for name, column in data.items()})
+        return _from_columns({name: as_column(column) for name, column in data.items()})
     if getattr(getattr(data, "dtype", None), "names", None):
         return _from_columns({name: data[name] for name in data.dtype.names})
     return data.to_pandas() if hasattr(data, "to_pandas") else data
+
+
+def has_row_labels(data: Any) -> bool:
+    """Tell whether the row labels of `as_pandas` are the user's own, and not just a count."""
+    if _library(data) == "xarray":
+        return bool(data.indexes)
+    return isinstance(data, pd.Series | pd.DataFrame)
+
+
+def as_column(data: Any) -> Any:
+    """Return a Series if `data` has row labels, and else values that are matched by position."""
+    column = as_pandas(data)
+    return column.array if isinstance(column, pd.Series) and not has_row_labels(data) else column
+
+
+def with_categories(column: Any) -> Any:
+    """Return a Series that holds an Arrow dictionary as a categorical one, in its order."""
+    if not hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
+        return column
+    return column.array.__arrow_array__().to_pandas().set_axis(column.index)
 
 
 def unmasked(values: Any) -> Any:
@@ -56,7 +76,24 @@ def _from_polars(data: Any) -> Any:
         values = data.to_numpy()
     else:
         values = pd.Series(data.to_list(), dtype=object)
-    return pd.Series(values, name=data.name)
+    return _typed(pd.Series(values, name=data.name))
+
+
+def _from_arrow(data: Any) -> Any:
+    converted = data.to_pandas(integer_object_nulls=True)
+    if converted.ndim == 1:
+        return _typed(converted)
+    for j in np.flatnonzero(converted.dtypes == np.dtype(object)):
+        converted.isetitem(j, _typed(converted.iloc[:, j]))
+    return converted
+
+
+def _typed(column: Any) -> Any:
+    """Give whole numbers and flags with nulls their dtype. As objects they would be factors."""
+    kind = column.dtype == object and pd.api.types.infer_dtype(column)
+    if kind == "integer" and max(map(abs, column.dropna())) < 2**63:
+        return pd.Series(pd.array(column.tolist(), "Int64"), column.index, name=column.name)
+    return column.astype("boolean") if kind == "boolean" else column
 
 
 def _from_xarray(data: Any) -> Any:

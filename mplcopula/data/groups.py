@@ -1,53 +1,58 @@
 """The labels that put rows into groups and periods."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
-from mplcopula.data.frames import as_pandas
-from mplcopula.data.table import Table
+from mplcopula.data.frames import as_pandas, has_row_labels, with_categories
+from mplcopula.data.row_values import check_same_labels
+from mplcopula.data.table import MIN_ROWS, Table
 
 
 def label_columns(labels: Any) -> list[Any]:
-    """Split an array, frame or tuple of labels into its columns."""
-    labels = as_pandas(labels)
-    if isinstance(labels, pd.DataFrame):
-        return [column for _, column in labels.items()]
-    if isinstance(labels, tuple | list) and len(labels) == 2 and np.ndim(labels[0]) == 1:
-        return list(map(as_pandas, labels))
-    return list(np.asarray(labels).T) if np.ndim(labels) == 2 else [labels]
+    """Split an array, frame or tuple of labels into its columns, each of its own kind."""
+    if isinstance(labels, tuple | list) and 2 <= len(labels) < MIN_ROWS and np.ndim(labels[0]):
+        return list(labels)
+    converted = as_pandas(labels)
+    if isinstance(converted, pd.DataFrame):
+        if isinstance(labels, Mapping):
+            return [labels[name] for name in labels]
+        return [own if has_row_labels(labels) else own.array for _, own in converted.items()]
+    return list(np.asarray(converted).T) if np.ndim(converted) == 2 else [labels]
 
 
 def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) -> Array:
     """Return whole numbers for the remaining rows' labels; if `ordered`, in the labels' order."""
+    if isinstance(given, str):
+        raise TypeError(
+            f"{argument} must be one label a row, such as df[{given!r}]. Only a model from "
+            "from_formula takes a column's name, until it is saved."
+        )
     columns = label_columns(given)
-    if len(columns) != 1 or np.ndim(columns[0]) != 1:
+    if len(columns) != 1 or np.ndim(as_pandas(columns[0])) != 1:
         raise ValueError(f"{argument} must be one label a row.")
     given, count = columns[0], table.nobs if table.kept is None else len(table.kept)
-    labels = given if isinstance(given, pd.Series) else pd.Series(given)
+    labels = with_categories(pd.Series(as_pandas(given)))
     if len(labels) == count and table.kept is not None:
         labels = labels[table.kept]
     if len(labels) != table.nobs:
         raise ValueError(f"{argument} has {len(labels)} labels, but the data have {count} rows.")
-    both_labelled = isinstance(given, pd.Series) and table.index is not None
-    if both_labelled and not labels.index.equals(table.index):
-        raise ValueError(
-            f"{argument} and the data have different row labels. Align them with .loc, or pass "
-            f"{argument}.to_numpy() to match by position."
-        )
+    check_same_labels(argument, given, labels.index, table.index)
+    is_categorical = isinstance(labels.dtype, pd.CategoricalDtype)
+    in_order = is_categorical and labels.cat.ordered
+    if ordered and is_categorical and not in_order:  # the order of its categories means nothing
+        labels = pd.Series(np.asarray(labels))
     codes, distinct = pd.factorize(labels, sort=ordered)
     if codes.min() < 0:
         raise ValueError(f"{argument} has missing labels. Give every row one.")
     if len(distinct) < 2:
         raise ValueError(f"{argument} has one label only, but needs at least 2 groups.")
-    if (
-        ordered
-        and isinstance(distinct[0], str)
-        and not isinstance(labels.dtype, pd.CategoricalDtype)
-    ):
+    if ordered and isinstance(distinct[0], str) and not in_order:
         raise ValueError(
-            f"{argument} is text, whose order may not be time's. Give numbers or dates."
+            f"{argument} is text, whose order may not be time's. Give numbers, dates or an "
+            "ordered categorical."
         )
     return np.asarray(codes)

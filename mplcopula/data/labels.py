@@ -153,13 +153,16 @@ def _unpack_label(stored: Any) -> Any:
 
 
 def _pack_zone(zone: Any) -> Any:
-    """Return a time zone's name, or failing that its offset."""
+    """Return a time zone's name or its fixed offset; failing both, the zone itself."""
     if zone is None:
         return None
     # zoneinfo's and pytz's zones know their name; dateutil's know their file.
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     name = name or repr(zone).partition("zoneinfo/")[2].rstrip("')") or None
-    return name or datetime.timezone(zone.utcoffset(None) or datetime.timedelta())
+    if name or repr(zone) == "tzlocal()":
+        return name or repr(zone)
+    offset = zone.utcoffset(None)
+    return zone if offset is None else datetime.timezone(offset)
 
 
 def _pack_offset(offset: Any) -> Any:

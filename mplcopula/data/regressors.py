@@ -94,7 +94,7 @@ class Regressors(NamedTuple):
         return self._asdict() | {"right_side": self.right_side and self.right_side.pack()}
 
     @classmethod
-    def unpack(cls, state: State) -> "Regressors":
-        """Undo `pack`."""
-        right_side = RightSide.unpack(state["right_side"]) if state["right_side"] else None
+    def unpack(cls, state: State, exog: Array | None) -> "Regressors":
+        """Undo `pack`, given the fit's regressors if they were stored."""
+        right_side = RightSide.unpack(state["right_side"], exog) if state["right_side"] else None
         return cls(state["names"], state["varying"], right_side)

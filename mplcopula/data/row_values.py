@@ -9,7 +9,7 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
-from mplcopula.data.frames import as_pandas, unmasked
+from mplcopula.data.frames import as_pandas, has_row_labels, unmasked, with_categories
 from mplcopula.data.labels import column_position, distinct_names
 from mplcopula.estimation.design import NO_DESIGN, Design
 
@@ -106,8 +106,7 @@ def one_a_row(title: str, given: Any, nobs: int, index: Any) -> Any:
             f"{title} must be one value a row, such as df[{given!r}]. Only from_formula takes a "
             "column's name."
         )
-    labelled = isinstance(given, pd.Series | pd.DataFrame)
-    given = unmasked(as_pandas(given))
+    original, given = given, unmasked(as_pandas(given))
     if isinstance(given, pd.DataFrame | np.ndarray) and given.shape[1:] == (1,):
         given = pd.DataFrame(given).iloc[:, 0]
     if (
@@ -118,12 +117,24 @@ def one_a_row(title: str, given: Any, nobs: int, index: Any) -> Any:
         raise ValueError(f"{title} must be one value a row, not of shape {np.shape(given)}.")
     if len(given) != nobs:
         raise ValueError(f"{title} has {len(given)} values, but the data have {nobs} rows.")
-    if labelled and index is not None and not given.index.equals(index):
-        raise ValueError(
-            f"{title} and the data have different row labels. Align them with .loc, or pass "
-            ".to_numpy() to match by position."
-        )
-    return pd.Series(given)
+    given = pd.Series(given)
+    check_same_labels(title, original, given.index, index)
+    return given
+
+
+def check_same_labels(title: str, given: Any, labels: Any, index: Any) -> None:
+    """Refuse values whose own row `labels`, if they have any, are not the data's `index`."""
+    if index is None or not has_row_labels(given) or labels.equals(index):
+        return
+    # Beside rows that are only counted, xarray's coordinates say nothing unless they count too.
+    if not isinstance(given, pd.Series | pd.DataFrame) and (
+        index.equals(pd.RangeIndex(len(index))) and not labels.isin(index).all()
+    ):
+        return
+    raise ValueError(
+        f"{title} and the data have different row labels. Align them with .loc, or pass "
+        ".to_numpy() to match by position."
+    )
 
 
 def _read_weights(given: Any, nobs: int, index: Any) -> Companion:
@@ -179,8 +190,7 @@ def _read_flags(
 
 def _read_exog(given: Any, nobs: int, index: Any) -> tuple[list[Companion], list[str] | None]:
     """Return each regressor, and their names if they have any."""
-    labelled = isinstance(given, pd.Series | pd.DataFrame)
-    given = unmasked(as_pandas(given))
+    original, given = given, unmasked(as_pandas(given))
     if np.ndim(given) not in (1, 2):
         raise ValueError(f"exog must have one row an observation, not shape {np.shape(given)}.")
     named = isinstance(given, pd.DataFrame) or getattr(given, "name", None) is not None
@@ -189,14 +199,15 @@ def _read_exog(given: Any, nobs: int, index: Any) -> tuple[list[Companion], list
         raise ValueError(
             f"exog has {frame.shape[1]} columns; it needs from 1 to {MOST_REGRESSORS}."
         )
-    one_a_row("exog", frame.iloc[:, 0] if labelled else np.empty(len(frame)), nobs, index)
+    one_a_row("exog", np.empty(len(frame)), nobs, index)
+    check_same_labels("exog", original, frame.index, index)
     names = distinct_names(frame.columns) if named else [f"x{j + 1}" for j in range(frame.shape[1])]
     columns = [
         Companion(f"Regressor {name!r}", read_column(name, frame.iloc[:, j]).values)
         for j, name in enumerate(names)
     ]
-    for name, dtype in zip(names, frame.dtypes, strict=True):
-        if isinstance(dtype, pd.CategoricalDtype):
+    for name, (_, column) in zip(names, frame.items(), strict=True):
+        if isinstance(with_categories(column).dtype, pd.CategoricalDtype):
             raise ValueError(
                 f"Regressor {name!r} is categorical. Use from_formula, or pd.get_dummies."
             )

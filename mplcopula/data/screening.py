@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.data.non_answers import non_answers
 from mplcopula.data.table import Table
 from mplcopula.estimation.ranks import Ranks
 
@@ -39,7 +40,9 @@ def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
                 f"Column {name!r} looks like a year, an identifier or a counter, not a "
                 "measurement. Move it to the index with set_index, or select the columns to fit."
             )
-        for end in (least[j], most[j]):
+        if unanswered := list(non_answers(table, j, least[j], most[j])):
+            yield from unanswered
+        for end in () if unanswered else (least[j], most[j]):
             if (end in _CODES or abs(end) > _HUGE) and _is_code(values[j], end):
                 yield (
                     f"Column {name!r} holds {end:g} in {np.count_nonzero(values[j] == end)} "
@@ -112,15 +115,31 @@ def _repeated_rows(table: Table, ranks: Ranks) -> Iterator[str]:
     copies = tied[1:][(low[:, tied[1:]] == low[:, tied[:-1]]).all(axis=0)]
     distinct = min(np.count_nonzero(np.bincount(column)) for column in low)
     # Rounding repeats rows too, but then repeats single values far more often.
-    if len(copies) >= max(
-        _REPEATED * n, 4, 0.3 * (n - len(copies) - distinct)
-    ) and distinct > 0.8 * (n - len(copies)):
+    if (
+        len(copies) >= max(_REPEATED * n, 4, 0.3 * (n - len(copies) - distinct))
+        and distinct > 0.8 * (n - len(copies))
+        and not any(_rounding_explains(column, len(copies)) for column in table.values)
+    ):
         yield (
             f"{len(copies)} of {n} rows repeat another row exactly, such as row "
             f"{table.row_labels[copies.min()]!s}, though the columns are otherwise continuous. "
             "Holidays with zero returns, filled gaps and double entries do this, and pass for "
-            "dependence. Drop such rows."
+            "dependence. Drop such rows, unless they are separate events."
         )
+
+
+def _rounding_explains(column: Array, copies: int) -> bool:
+    """Tell whether a column has the ties that its rounding leads to, and the others follow it.
+
+    Then they are read off it, as a river's flow is off its stage, and equal rows are no fault.
+    """
+    values, counts = np.unique(column, return_counts=True)
+    if len(column) - len(values) > 2 * copies:
+        return False
+    # By chance, half as many pairs of values are equal as are one step of the rounding apart.
+    gaps = np.diff(values)
+    expected = (counts[1:] * counts[:-1])[gaps < 1.5 * gaps.min()].sum() / 2
+    return bool(expected > 1 and (counts * (counts - 1)).sum() / 2 < expected + 4 * expected**0.5)
 
 
 def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -247,13 +247,10 @@ class Copula:
             From the positions of known columns to their value, or to one value a row.
         """
         size = whole_number("n", n, 0)
-        if not given:
+        values = given_columns(given, size, lambda own: column_position(own, [], range(self.dim)))
+        if not values:
             return draw(self._kernel, self._params, 1, size, generator(rng))[:, 0].T.copy()
-        known = {}
-        for column, value in given.items():
-            position = column_position(column, [], range(self.dim))
-            u = _inside(one_or_each(value, size), closed=False)
-            known[position] = np.array([u, 1 - u])
+        known = {j: np.array([_inside(u, closed=False), 1 - u]) for j, u in values.items()}
         with np.errstate(all="ignore"):
             return conditionals.sample(self._kernel, self._params, known, generator(rng)).T.copy()
 
@@ -373,11 +370,20 @@ def _inside(rows: Array, closed: bool) -> Array:
     return rows
 
 
-def one_or_each(value: Any, size: int) -> Array:
-    """Return a given value for each of `size` rows."""
-    if np.shape(value) not in ((), (size,)):
-        raise ValueError(f"A given column takes one value or {size}, not shape {np.shape(value)}.")
-    return np.broadcast_to(np.asarray(value, dtype=float), size)
+def given_columns(given: Any, size: int, position: Callable[[Any], int]) -> dict[int, Array]:
+    """Return, by position, each known column's value in each of `size` rows."""
+    if given is None or not len(given):
+        return {}
+    if not hasattr(given, "items"):
+        raise TypeError(f"given must map columns to their values, not be {type(given).__name__}.")
+    found = {}
+    for column, value in given.items():
+        if np.shape(value) not in ((), (1,), (size,)):
+            raise ValueError(
+                f"A given column takes one value or {size}, not shape {np.shape(value)}."
+            )
+        found[position(column)] = np.broadcast_to(np.asarray(value, dtype=float), size)
+    return found
 
 
 def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, generator, whole_number
@@ -19,16 +18,12 @@ from mplcopula.core.points import strictly_inside
 from mplcopula.core.rotation import survival_kernel
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position, distinct_names, pack_index, unpack_index
+from mplcopula.data.margins import known_law
 from mplcopula.distribution import conditionals, levels
-from mplcopula.distribution.copula import Copula, one_or_each
+from mplcopula.distribution.copula import Copula, given_columns
 from mplcopula.distribution.isoline_plot import plot_isolines
 from mplcopula.distribution.probability import any_above, probability
-from mplcopula.estimation.parametric.scipy_margin import (
-    frozen_parameters,
-    is_frozen,
-    pack_family,
-    unpack_family,
-)
+from mplcopula.estimation.parametric.laws import Law
 
 __all__ = ["JointDistribution"]
 
@@ -46,7 +41,8 @@ class JointDistribution:
     ----------
     copula : Copula
     margins : list or mapping
-        A frozen SciPy distribution for each column. A mapping gives the columns their names.
+        For each column, a frozen SciPy distribution or a random variable such as
+        ``stats.Normal()``. A mapping gives the columns their names.
 
     Examples
     --------
@@ -68,6 +64,8 @@ class JointDistribution:
             labels,
             None,
         )
+        for name, margin in zip(self._names, self._margins, strict=True):
+            known_law(margin, name)
 
     def _assemble(
         self, copula: Copula, margins: list[Any], labels: Any, data: Array | None
@@ -79,16 +77,10 @@ class JointDistribution:
         self._names = (
             [f"y{j + 1}" for j in range(copula.dim)] if labels is None else distinct_names(labels)
         )
-        for name, margin in zip(self._names, margins, strict=True):
-            if not is_frozen(margin):
-                raise TypeError(f"The margin of {name!r} must be frozen, such as stats.norm(0, 1).")
-            if np.ndim(margin.support()[0]) or np.isnan(margin.support()[0]):
-                raise ValueError(
-                    f"The margin of {name!r} must have one valid value for each parameter."
-                )
+        self._laws = list(map(_law, self._names, margins))
         self._copula, self._margins, self._labels, self._data = copula, margins, labels, data
         self._kernel, self._params = copula._kernel, copula.params
-        self._discrete = [isinstance(margin.dist, stats.rv_discrete) for margin in margins]
+        self._discrete = [law.discrete for law in self._laws]
 
     @property
     def copula(self) -> Copula:
@@ -147,21 +139,9 @@ class JointDistribution:
 
         return values.reshape(-1, len(self._names)).T, shaped
 
-    def _place(self, column: int, x: Array) -> Array:
-        return np.array([self._margins[column].cdf(x), self._margins[column].sf(x)])
-
     def _places(self, x: Array) -> Array:
         """Return u and 1 - u, each of shape (m, columns)."""
-        return np.stack([self._place(j, own) for j, own in enumerate(x)], axis=-1)
-
-    def _cell(self, column: int, x: Array) -> tuple[Array, Array]:
-        upper = self._place(column, x)
-        return self._place(column, x - 1) if self._discrete[column] else upper, upper
-
-    def _quantile(self, column: int, u: Array, ubar: Array) -> Array:
-        margin, result = self._margins[column], np.empty(u.shape)
-        result[u <= 0.5], result[u > 0.5] = margin.ppf(u[u <= 0.5]), margin.isf(ubar[u > 0.5])
-        return result
+        return np.stack([law.place(own) for law, own in zip(self._laws, x, strict=True)], axis=-1)
 
     def _labelled(self, columns: Sequence[Array]) -> Any:
         rows = np.column_stack(columns)
@@ -172,17 +152,10 @@ class JointDistribution:
         values, shaped = self._read(x)
         if any(self._discrete) and len(values) > 2:
             raise NotImplementedError("With discrete margins, the density is available for pairs.")
-        parts = zip(self._margins, self._discrete, values, strict=True)
-        logs = np.sum(
-            [
-                (margin.logpmf if discrete else margin.logpdf)(own)
-                for margin, discrete, own in parts
-            ],
-            axis=0,
-        )
+        logs = np.sum([self._laws[j].log_density(own) for j, own in enumerate(values)], axis=0)
         inside = values[:, logs > -np.inf]
         if inside.size:
-            ends = np.stack([self._cell(j, own) for j, own in enumerate(inside)], axis=2)[
+            ends = np.stack([self._laws[j].cell(own) for j, own in enumerate(inside)], axis=2)[
                 :, :, :, None
             ]
             wide = np.broadcast_to(np.reshape(self._discrete, (-1, 1, 1)), ends.shape[2:])
@@ -215,13 +188,11 @@ class JointDistribution:
     def rvs(self, n: int, rng: Seed = None, given: Mapping[Any, Any] | None = None) -> Any:
         """Draw `n` rows, as a frame if the columns have names.
 
-        `given` maps known columns to their value, or to one value a row.
+        `given` maps known columns to their value, or to one value a row. A Series is one row
+        by name, and a frame `n` rows.
         """
         size, rng = whole_number("n", n, 0), generator(rng)
-        values = {
-            self._position(column): one_or_each(value, size)
-            for column, value in (given or {}).items()
-        }
+        values = given_columns(given, size, self._position)
         if len(values) > 1 and any(self._discrete[j] for j in values):
             raise NotImplementedError("A discrete column can be given only by itself.")
         known = {}
@@ -236,7 +207,7 @@ class JointDistribution:
             )
         return self._labelled(
             [
-                values[j] if j in values else self._quantile(j, own, 1 - own)
+                values[j] if j in values else self._laws[j].quantile(own, 1 - own)
                 for j, own in enumerate(u)
             ]
         )
@@ -244,13 +215,13 @@ class JointDistribution:
     def _event(self, column: int, value: Array, event: str) -> tuple[Array, Array]:
         """Return the interval of (0, 1) in which the event puts a column, if it can happen."""
         lower, upper = (
-            self._cell(column, value)
+            self._laws[column].cell(value)
             if event == "equal"
-            else conditionals.event_ends(self._place(column, value), event)
+            else conditionals.event_ends(self._laws[column].place(value), event)
         )
         possible = (upper[0] > 0) & (lower[1] > 0)
         if event == "equal" and self._discrete[column]:
-            possible = self._margins[column].pmf(value) > 0
+            possible = self._laws[column].log_density(value) > -np.inf
         if not possible.all():
             relation = "equal to" if event == "equal" else event
             raise ValueError(
@@ -287,7 +258,7 @@ class JointDistribution:
             u = strictly_inside(
                 conditionals.quantile(self._kernel, self._params, given, q.ravel(), *ends)
             )
-        return self._quantile(1 - given, u, 1 - u).reshape(q.shape)[()]
+        return self._laws[1 - given].quantile(u, 1 - u).reshape(q.shape)[()]
 
     def _needs_continuous(self, what: str) -> None:
         if any(self._discrete):
@@ -347,7 +318,7 @@ class JointDistribution:
                 else np.log(levels.kendall_level(self._kernel, self._params, chance))
             )
             places = levels.level_curve(self._kernel, self._params, level, count)
-        return self._labelled([self._quantile(j, *places[:, j]) for j in (0, 1)])
+        return self._labelled([self._laws[j].quantile(*places[:, j]) for j in (0, 1)])
 
     def plot_isolines(
         self, periods: Any, kind: str, interval: float = 1, *, data: Any = None, ax: Any = None
@@ -369,23 +340,19 @@ class JointDistribution:
 
     def __repr__(self) -> str:
         margins = ", ".join(
-            f"{name}: {margin.dist.name}"
-            for name, margin in zip(self._names, self._margins, strict=True)
+            f"{name}: {law.family.name}" for name, law in zip(self._names, self._laws, strict=True)
         )
         return f"JointDistribution({self._copula!r}, {{{margins}}})"
 
     def __getstate__(self) -> storage.State:
-        margins = [
-            (pack_family(margin.dist), storage.plain(frozen_parameters(margin)))
-            for margin in self._margins
-        ]
+        margins = [law.pack() for law in self._laws]
         return storage.pack(
             copula=self._copula, margins=margins, labels=pack_index(self._labels), data=self._data
         )
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        margins = [unpack_family(family)(**parameters) for family, parameters in state["margins"]]
+        margins = [Law.unpack(own).frozen() for own in state["margins"]]
         self._assemble(state["copula"], margins, unpack_index(state["labels"]), state["data"])
 
 
@@ -394,6 +361,16 @@ def joint(copula: Copula, margins: list[Any], labels: Any, data: Array | None) -
     result = JointDistribution.__new__(JointDistribution)
     result._assemble(copula, margins, labels, data)
     return result
+
+
+def _law(name: str, margin: Any) -> Law:
+    law = Law.of(margin)
+    if law is None:
+        raise TypeError(
+            f"The margin of {name!r} must be frozen, such as stats.norm(0, 1), or a random "
+            "variable, such as stats.Normal()."
+        )
+    return law
 
 
 def _check_not_too_rare(chances: Array) -> None:

@@ -35,20 +35,30 @@ class Sandwich(NamedTuple):
     undefined: Array  # (R, k): parameters that have no standard error
     basis: Array | None = None  # (R, k, k): from the coordinates of the others to the user's
     ddof: int = 1  # var(z) divides by n less this
+    added_spread: Array | None = None  # of made-up rows, which joins the sum of the squares of z
 
-    def _reported_bread(self) -> Array:
+    def reported_bread(self) -> Array:
+        """Return the map from z to the user's parameters."""
         return self.bread if self.basis is None else self.basis @ self.bread
 
     def influence(self) -> Array:
         """Return each row's influence on the estimate, of shape (R, n, k)."""
         assert self.z is not None
-        return np.asarray(self.z @ self._reported_bread().swapaxes(1, 2))
+        return np.asarray(self.z @ self.reported_bread().swapaxes(1, 2))
 
-    def effective_parameters(self) -> Array:
-        """Return trace(H^-1 var(z)); a parameter without an error counts as the others do."""
+    def effective_parameters(self, first: int = 0) -> Array:
+        """Return trace(H^-1 var(z)); a parameter without an error counts as the others do.
+
+        Parameters before `first` are nuisance ones, and are profiled out of both matrices.
+        """
         assert self.z is not None
-        terms = (self.bread @ _cross_product(self.z)).diagonal(0, 1, 2) / (self.z.shape[1] - 1)
-        known = ~self.undefined
+        own, known = np.s_[:, first:, first:], ~self.undefined[:, first:]
+        spread = _cross_product(self.z) + (0 if self.added_spread is None else self.added_spread)
+        ratio = self.bread @ spread
+        if first:
+            curvature = inverse_information(self.bread[own], self.undefined[:, first:])
+            ratio = curvature @ (ratio @ self.bread.swapaxes(1, 2))[own]
+        terms = ratio.diagonal(0, 1, 2) / (self.z.shape[1] - 1)
         return np.asarray((terms * known).sum(axis=1) / known.mean(axis=1))
 
     def covariance(self, nobs: int, meat: Array | None = None) -> Array:
@@ -56,6 +66,7 @@ class Sandwich(NamedTuple):
         result = self.bread / nobs
         if self.z is not None:
             meat = _cross_product(self.z) / (nobs - self.ddof) if meat is None else meat
+            meat = meat if self.added_spread is None else meat + self.added_spread / nobs
             result = result @ meat @ self.bread.swapaxes(1, 2)
         if self.basis is not None:
             result = self.basis @ result @ self.basis.swapaxes(1, 2)
@@ -113,7 +124,8 @@ def sandwich(sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
             return Sandwich(inverse_information(information, held), None, undefined, basis)
         z = sample.corrected_scores(parts, as_in_r)
         if inverted is None:
-            return Sandwich(inverse_information(information, held), centred(z), undefined, basis)
+            bread = inverse_information(information, held)
+            return Sandwich(bread, centred(z), undefined, basis, added_spread=parts.added_spread)
         # Student by itau: df solves its score equation, given the inverted correlations.
         own, bread = information[:, -1, -1:], _identities(params)
         undefined[:, -1] |= ~(own[:, 0] > 0)

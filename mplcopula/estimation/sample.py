@@ -182,7 +182,9 @@ class CellSample(Sample):
         return Sample.from_ranks(self.ranks, self.scheme)
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
-        return cell_likelihood(kernel, self.cells, self.design.weights, self.exog)
+        return cell_likelihood(
+            kernel, self.cells, self.design.weights, self.exog, fill_corners=True
+        )
 
     def ends(self) -> Array:
         return np.stack([curve.ends()[:, 0] for curve in self.curves], axis=1)

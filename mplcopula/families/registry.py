@@ -1,5 +1,6 @@
 """From a user's choice of family to its kernel."""
 
+import re
 from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
@@ -38,6 +39,12 @@ _CLASSES: tuple[type[Kernel], ...] = (
 )
 FAMILIES = {family.name: family for family in _CLASSES}
 _ALIASES = {"normal": "gaussian", "t": "student"}
+# How other libraries and papers name a rotated family.
+_MARK = r"(?:survival|surv|rotated|rot|reflected|flipped|90|180|270)"
+_ROTATED = re.compile(
+    rf"(?P<before>(?:{_MARK}[\W_]*)*|[sr]_?)(?P<name>{'|'.join([*FAMILIES, *_ALIASES])})"
+    rf"(?P<after>(?:[\W_]*{_MARK})*)\W*"
+)
 
 
 class FamilySpec(NamedTuple):
@@ -66,10 +73,7 @@ def specify(
             f"family must be a name or a Family instance, not {type(family).__name__}. All "
             f"variables go in one table, a column each. Valid names: {', '.join(FAMILIES)}."
         )
-    if isinstance(family, str):
-        family = choose("family", family, FAMILIES, _ALIASES)
-    else:
-        family = snapshot(family)
+    family = _family_name(family) if isinstance(family, str) else snapshot(family)
     if rotation not in ROTATIONS:
         raise ValueError(f"Unknown rotation {rotation!r}. Valid values: 0, 90, 180, 270.")
     if family in ("gaussian", "student"):
@@ -88,6 +92,17 @@ def specify(
             )
         df = float(df)
     return FamilySpec(family, int(rotation), corr, df)
+
+
+def _family_name(text: str) -> str:
+    turned = None if text in FAMILIES else _ROTATED.fullmatch(text.lower())
+    if turned and (marks := turned["before"] + turned["after"]):
+        name, angle = turned["name"], [*re.findall("90|270", marks), 180][0]
+        raise ValueError(
+            f"Unknown family {text!r}. Write family={name!r}, rotation={angle}; in select_copula, "
+            f"({name!r}, {angle}). 180 is the survival copula; 90 and 270 give negative dependence."
+        )
+    return choose("family", text, FAMILIES, _ALIASES)
 
 
 def _build(spec: FamilySpec, dim: int) -> Kernel:

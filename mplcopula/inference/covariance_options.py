@@ -11,6 +11,7 @@ from mplcopula.data.groups import label_columns, row_codes
 from mplcopula.data.table import Table
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.inversion import MEASURES
+from mplcopula.inference.long_run import effective_length
 from mplcopula.inference.problem import Problem
 
 Options = dict[str, Any]
@@ -23,9 +24,11 @@ _KEYWORDS = {
     "hac-groupsum": ("time", *_SERIES, "cosines"),
 }
 # A fit's own cov_kwds, and statsmodels', report these too. They are not options.
-_REPORTED = ("n_groups", "n_periods", "two_way", "description")
+_REPORTED = ("n_groups", "n_periods", "two_way", "clock", "description")
 # Groups times rows. More would take hours, and so many groups need no jackknife.
 _MOST_JACKKNIFE_ROWS = 10**8
+# A series is uneven if its share of the weight so far is this far from its share of the time.
+_UNEVEN = 0.1
 
 
 def read_cov_type(problem: Problem, method: str | None, cov_type: object) -> str:
@@ -69,7 +72,7 @@ def read_options(
         options["time"] = row_codes("time", options["time"], table, ordered=True)
         length = options["n_periods"] = int(options["time"].max()) + 1
     if cov_type != "cluster":
-        _read_kernel(options, length, cov_type == "hac-panel")
+        _read_kernel(options, length, cov_type == "hac-panel", table)
     correction = options.get("use_correction", True)
     by_groups = cov_type == "hac-panel" and correction == "cluster"
     options["use_correction"] = correction if by_groups else bool(correction)
@@ -115,17 +118,31 @@ def _read_panel(options: Options, table: Table) -> int:
     return int(np.bincount(groups).max()) + 1
 
 
-def _read_kernel(options: Options, length: int, panel: bool) -> None:
+def _read_kernel(options: Options, length: int, panel: bool, table: Table) -> None:
     kernels = ("bartlett", "uniform") if panel else ("bartlett", "uniform", "ewc")
     options["kernel"] = choose("kernel", options.get("kernel", "bartlett"), kernels)
     own, other = ("cosines", "maxlags")[:: 1 if options["kernel"] == "ewc" else -1]
     if options.pop(other, None) is not None:
         raise ValueError(f"kernel={options['kernel']!r} takes {own}, not {other}.")
     count = options.get(own)
+    if not panel:
+        _read_clock(options, table)
+    length = effective_length(options, length) if own == "cosines" else length
     if count is not None:
         count = whole_number(own, count, int(own == "cosines"))
         if count >= length - 1:
-            raise ValueError(f"{own} must be less than {length - 1}, for a series of this length.")
+            raise ValueError(
+                f"{own} must be less than {length - 1}, for a series that counts as {length} steps."
+            )
     elif own == "cosines":  # Lazarus, Lewis, Stock and Watson (2018)
         count = max(int(0.4 * length ** (2 / 3) + 1e-9), 1)
     options[own] = count
+
+
+def _read_clock(options: Options, table: Table) -> None:
+    """Keep time by weight, where that is spread unevenly."""
+    weights = np.ones(table.nobs) if table.design.weights is None else table.design.weights[0]
+    shares = (np.bincount(options["time"], weights) if "time" in options else weights) / table.nobs
+    clock = shares.cumsum()
+    if np.abs(clock - np.linspace(0, 1, len(clock) + 1)[1:]).max() > _UNEVEN:
+        options["clock"] = clock

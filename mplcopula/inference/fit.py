@@ -43,6 +43,8 @@ class FitRecord(NamedTuple):
     effective_parameters: float | None = None
     linear_range: tuple[float, float] | None = None  # over the rows, if there are regressors
     llnull: float = 0.0  # under independence
+    # The copula's share of the effective parameters, if margins have parameters too.
+    effective_tested: float | None = None
 
 
 class Fit(NamedTuple):
@@ -147,11 +149,9 @@ class Fit(NamedTuple):
         """Return the large-sample p-value against independence, or NaN if there is none."""
         if self.inversion is not None:
             return np.nan
-        llr = (
-            2
-            * (self.record.llf - self.record.llnull)
-            * (len(self.record.params) / self.parameter_count)
-        )
+        record, count = self.record, len(self.copula_params)
+        effective = record.effective_tested or record.effective_parameters or count
+        llr = 2 * (record.llf - record.llnull) * (count / effective)
         kernel, regressors = self.problem.kernel, self.problem.regressors
         return independence.llr_pvalue(
             kernel, llr, self.problem.nobs, regressors and len(regressors.names)

@@ -30,13 +30,20 @@ def _series(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
     return series
 
 
+def effective_length(options: Mapping[str, Any], length: int) -> int:
+    """Return how many steps of equal weight a series is worth."""
+    if "clock" not in options:
+        return length
+    return int(1 / (np.diff(options["clock"], prepend=0) ** 2).sum())
+
+
 def with_lags(z: Array, cov_type: str, options: dict[str, Any]) -> dict[str, Any]:
     """Fill in `maxlags` by Andrews' (1991) AR(1) rule, but no less than statsmodels' default."""
     if options.get("maxlags", 0) is not None:
         return options
     series = _series(z, cov_type, options)
     rho = np.nan_to_num((series[1:] * series[:-1]).sum(axis=0) / (series * series).sum(axis=0))
-    rho, length = np.clip(rho, -0.97, 0.97), len(series)
+    rho, length = np.clip(rho, -0.97, 0.97), effective_length(options, len(series))
     adaptive = 1.1447 * (np.mean((2 * rho / (1 - rho**2)) ** 2) * length) ** (1 / 3)
     most = length / 4 if cov_type != "hac-panel" else np.inf
     longest = length if cov_type != "hac-panel" else np.bincount(options["groups"]).max()
@@ -64,6 +71,8 @@ def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Ar
         return np.asarray(within(first) + within(second) - within(both))
     series = _series(z, cov_type, options)
     if options["kernel"] == "ewc":
+        if "clock" in options:
+            series = _on_clock(series, options["clock"])
         waves = fft.dct(series, axis=0, norm="ortho")[1 : options["cosines"] + 1]
         return np.asarray(waves.T @ waves / len(waves) * len(series) / len(z))
     total = sandwich_covariance.S_hac_simple(
@@ -71,6 +80,16 @@ def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Ar
     )
     by_groups = options["use_correction"] == "cluster"
     return corrected(total, options["n_groups"] if by_groups else options.get("n_periods", len(z)))
+
+
+def _on_clock(series: Array, clock: Array) -> Array:
+    """Share the values out among steps that hold equal weight; `clock` is the weight so far.
+
+    Under decay weights, the slow cosines of calendar time are level over the rows that count.
+    The values sum to zero there, so such cosines would miss most of their variance.
+    """
+    even, sums = np.linspace(0, 1, len(series) + 1), np.pad(series.cumsum(axis=0), ((1, 0), (0, 0)))
+    return np.column_stack([np.diff(np.interp(even, np.r_[0, clock], own)) for own in sums.T])
 
 
 def can_be_indefinite(options: Mapping[str, Any]) -> bool:

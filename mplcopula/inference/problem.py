@@ -44,6 +44,7 @@ class Problem:
     rows: tuple[Table, Sample] | None
     regressors: Regressors | None = None
     margins: tuple[Margin, ...] = ()  # parametric ones, in place of ranks
+    source: "Problem | None" = None  # of a resample: the problem of the data
 
     @classmethod
     def of(cls, spec: FamilySpec, ranked: Ranked, missing: str) -> "Problem":
@@ -147,9 +148,15 @@ class Problem:
                     np.take_along_axis(own, order, 1) for own in (table.values, table.keys)
                 )
             table = replace(table, values=values, keys=keys)
+        counts = Ranked.counted(table, sample).counts
         return replace(
-            self, nobs=table.nobs, counts=Ranked.counted(table, sample).counts, rows=(table, sample)
+            self, nobs=table.nobs, counts=counts, rows=(table, sample), source=self.original
         )
+
+    @property
+    def original(self) -> "Problem":
+        """The problem whose rows a user means by their labels: in a resample, that of the data."""
+        return self.source or self
 
     @cached_property
     def space(self) -> Space:

@@ -37,6 +37,7 @@ class CopulaModel(LikelihoodMethods):
     _options: tuple[str, ...]
     _results_class: Any
     _wrapper: Any
+    _frame: formulas.Frame | None = None
 
     def _assemble(self, problem: Problem) -> None:
         self._problem, table = problem, problem.table
@@ -48,7 +49,7 @@ class CopulaModel(LikelihoodMethods):
         self.data.missing_row_idx = (
             [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
         )
-        self._data_attr.extend(["_problem.rows", "data.missing_row_idx"])
+        self._data_attr.extend(["_problem.rows", "_frame", "data.missing_row_idx"])
 
     @classmethod
     def from_formula(
@@ -78,7 +79,7 @@ class CopulaModel(LikelihoodMethods):
             Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
         **options
             The other keywords of the model. `weights`, `strata` and each flag may also name a
-            column of `data`.
+            column of `data`, and so may `groups` and `time` in the ``cov_kwds`` of `fit`.
         """
         eval_env = 0 if eval_env is None else eval_env
         namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
@@ -97,7 +98,7 @@ class CopulaModel(LikelihoodMethods):
         model = cls(endog, family, **options)
         if model._problem.regressors is not None:
             model._problem.regressors = model._problem.regressors._replace(right_side=right_side)
-        model.formula = formula
+        model.formula, model._frame = formula, frame
         return model
 
     @classmethod
@@ -131,7 +132,7 @@ class CopulaModel(LikelihoodMethods):
         reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
         problem = self._problem
         cov_type = read_cov_type(problem, method, cov_type)
-        cov_options, use_t = read_options(cov_type, cov_kwds, problem.table, use_t)
+        cov_options, use_t = self._read_cov_options(cov_type, cov_kwds, use_t)
         estimate, report = _estimate(problem, method, start_params, maxiter, disp, options)
         self._check_likelihood_is_ours(estimate.params[0])
         fit, found = record(problem, estimate, method, cov_type, cov_options, report)
@@ -139,6 +140,13 @@ class CopulaModel(LikelihoodMethods):
             if warn_convergence or category is not ConvergenceWarning:
                 warn(message, category)
         return self._wrap(fit, use_t)
+
+    def _read_cov_options(
+        self, cov_type: str, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
+    ) -> tuple[dict[str, Any], bool]:
+        if cov_kwds and self._frame is not None:
+            cov_kwds = self._frame.cov_kwds(cov_kwds)
+        return read_options(cov_type, cov_kwds, self._problem.table, use_t)
 
     def _get_init_kwds(self) -> dict[str, Any]:
         # These go with `endog`, which holds the remaining rows and no names.

@@ -15,6 +15,7 @@ from mplcopula.data.ranked import Ranked, read_checked
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.table import Table
 from mplcopula.estimation.parametric.estimator import joint_method_name
+from mplcopula.estimation.parametric.laws import is_family
 from mplcopula.estimation.parametric.margin import Margin, Observations
 from mplcopula.estimation.parametric.scipy_margin import ScipyMargin
 from mplcopula.estimation.sample import Sample
@@ -44,9 +45,9 @@ class CopulaML(CopulaModel):
         As for `CopulaMPL`.
     margins : list or mapping
         One for each column, in order or by name: a SciPy family such as ``stats.genextreme``; a
-        pair such as ``(stats.gamma, {"loc": 0})``, which holds some parameters; or a frozen
-        distribution, which is known. Any continuous family can be fitted, and ``stats.poisson``
-        and ``stats.nbinom``. Discrete and censored columns are for pairs only.
+        pair such as ``(stats.gamma, {"loc": 0})``, which holds some parameters; or a known law,
+        such as ``stats.gamma(2)`` or ``stats.Normal()``. Any continuous family can be fitted, and
+        ``stats.poisson`` and ``stats.nbinom``. Discrete and censored columns are for pairs only.
     rotation, missing, corr, df, exog, weights, censored, left_censored
         As for `CopulaMPL`.
 
@@ -92,8 +93,9 @@ class CopulaML(CopulaModel):
             law.wide(rows).any() for law, rows in zip(laws, columns, strict=True)
         ):
             raise ValueError(
-                "With discrete or censored columns, the joint likelihood is available for pairs "
-                "only. Fit two columns at a time, or use CopulaMPL."
+                "With discrete or censored columns, or many values on a threshold, the joint "
+                "likelihood is available for pairs only. Fit two columns at a time, or use "
+                "CopulaMPL."
             )
         plain = Sample.from_ranks(ranks, "mean")
         sample = Sample(ranks, plain.points, "parametric", design=table.design).with_exog(
@@ -117,7 +119,8 @@ class CopulaML(CopulaModel):
         results : list
             Results of OLS, GLM, Logit, Probit, Poisson, NegativeBinomial(P) or BetaModel. Their
             parameters are estimated anew, with ``sigma`` or ``scale`` last where the law has one.
-            Two probits and the Gaussian family are the bivariate probit.
+            Two probits and the Gaussian family are the bivariate probit. Their ``cov_type`` does
+            not carry over: give it to `fit`.
         family : str or Family
         **options
             The other keywords of `CopulaML`, for the rows that those models used.
@@ -130,7 +133,7 @@ class CopulaML(CopulaModel):
         """The margins, as the constructor takes them for `endog`."""
         problem = self._problem
         scipy = [
-            (margin.family, dict(margin.held))
+            (margin.family, dict(margin.held)) if is_family(margin.family) else margin.family()
             for margin in problem.margins
             if isinstance(margin, ScipyMargin)
         ]

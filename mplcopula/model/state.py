@@ -87,7 +87,8 @@ def unpack_problem(state: State) -> Problem:
         problem = problem.with_margins(
             margins, [observations(table, j)._replace(**own) for j, own in enumerate(extras)]
         )
-    regressors = Regressors.unpack(state["regressors"]) if state.get("regressors") else None
+    stored = state.get("regressors")
+    regressors = Regressors.unpack(stored, table.exog) if stored else None
     return replace(
         problem,
         param_names=state["param_names"],

@@ -12,15 +12,23 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.data.ranked import averaging_harms
 from mplcopula.data.screening import persistence
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import GROUPED_ROWS
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, GROUPED_ROWS
 from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.parametric.estimator import JointEstimator
 from mplcopula.estimation.parametric.regression_margin import RegressionMargin
 from mplcopula.estimation.parametric.samples import JointSample
 from mplcopula.estimation.rank_correlation import spearman
 from mplcopula.estimation.ranks import Ranks
 from mplcopula.estimation.sample import Sample
-from mplcopula.exceptions import BoundaryWarning, DataWarning, RepairWarning, TiesWarning
+from mplcopula.exceptions import (
+    BoundaryWarning,
+    DataWarning,
+    DependentRowsWarning,
+    RepairWarning,
+    TiesWarning,
+)
+from mplcopula.inference.bent_margins import bent_parameters
 from mplcopula.inference.covariance import Covariance, variances
 from mplcopula.inference.problem import Problem
 from mplcopula.report.margins import margin_faults
@@ -34,6 +42,7 @@ _NOT_CONVERGED = (
     "A margin may run to a limiting law or to the end of its support. Hold that parameter, or "
     "try method='ifm'.",
 )
+_SHOWN_PAIRS = 20
 _INDEFINITE = (
     ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
     ("two-way clustering", "the coarser grouping alone"),
@@ -47,7 +56,9 @@ class Finding(NamedTuple):
     category: type[Warning]
 
 
-def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> Iterator[Finding]:
+def findings(
+    problem: Problem, estimator: Estimator, estimate: Estimate, covariance: Covariance
+) -> Iterator[Finding]:
     """Describe whatever is unusual about the fit of one sample."""
     if problem.margins:
         yield from (faults := list(_margin_findings(problem)))
@@ -56,6 +67,15 @@ def findings(problem: Problem, estimate: Estimate, covariance: Covariance) -> It
     table, ranks, errors = problem.table, problem.sample.ranks, variances(covariance.matrix)
     if estimate.on_boundary or not estimate.converged.item() or np.count_nonzero(np.isnan(errors)):
         yield from _unusual_end(problem, estimate, covariance)
+    if covariance.indefinite and "two_way" in covariance.options and not np.isnan(errors).all():
+        yield Finding(
+            "Two-way clustering gave some combination of the parameters a negative variance, which "
+            "was set to zero. The errors are then rough, and joint tests of many parameters are "
+            "not valid. Compare with the errors under each grouping alone.",
+            RepairWarning,
+        )
+    yield from _filled_corners(problem, estimate)
+    yield from _joint_findings(problem, estimator, estimate, covariance)
     if estimate.inverted is not None:
         yield from _inversion_findings(problem, estimate, covariance)
     elif estimate.repaired.item():
@@ -113,7 +133,7 @@ def _unusual_end(problem: Problem, estimate: Estimate, covariance: Covariance) -
                 + _advice(kernel, problem.sample, params),
                 BoundaryWarning,
             )
-    if covariance.indefinite:
+    if covariance.indefinite and np.isnan(variances(covariance.matrix)).all():
         yield Finding(
             "Standard errors are NaN: {} gave some combination of the parameters a negative "
             "variance. Use {}.".format(*_INDEFINITE["two_way" in covariance.options]),
@@ -132,6 +152,53 @@ def _unusual_end(problem: Problem, estimate: Estimate, covariance: Covariance) -
             "an exact interval.",
             HessianInversionWarning,
         )
+
+
+def _filled_corners(problem: Problem, estimate: Estimate) -> Iterator[Finding]:
+    names = problem.columns
+    pairs = [
+        f"{names[a]!r} and {names[b]!r}" for a, b in estimate.objective.likelihood.filled_corners
+    ]
+    if pairs:
+        listed = "; ".join(pairs[:_SHOWN_PAIRS]) + "; ..." * (len(pairs) > _SHOWN_PAIRS)
+        yield Finding(
+            f"The table of {listed} has an empty cell or corner, which would put the correlation "
+            f"at 1 or -1. Half a row was added there, in {len(pairs)} pair(s), and those "
+            "correlations depend on that choice.",
+            RepairWarning,
+        )
+
+
+def _joint_findings(
+    problem: Problem, estimator: Estimator, estimate: Estimate, covariance: Covariance
+) -> Iterator[Finding]:
+    sample = problem.sample
+    if not (isinstance(estimator, JointEstimator) and isinstance(sample, JointSample)):
+        return
+    theirs = [own.cov_type for own in problem.margins if own.cov_type in DEPENDENT_ROWS]
+    if theirs and covariance.cov_type not in DEPENDENT_ROWS:
+        keywords = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
+        yield Finding(
+            f"The coupled fits had cov_type={theirs[0]!r}, which does not carry over: these errors "
+            f"take the rows as independent. Call fit(cov_type={theirs[0]!r}, cov_kwds="
+            f"{{{keywords.get(theirs[0], repr('time') + ': time')}}}), as for those fits.",
+            DependentRowsWarning,
+        )
+    if estimator.method == "ml" and estimate.converged[0]:
+        with np.errstate(all="ignore"):
+            bent = list(bent_parameters(estimator, sample, estimate, covariance))
+        if bent:
+            moves = "; ".join(
+                f"{problem.param_names[i]} from {own:.4g} (error {error:.2g}) to "
+                f"{estimate.params[0, i]:.4g}"
+                for i, own, error in bent
+            )
+            yield Finding(
+                f"The copula has bent a margin far from its own fit: {moves}. If the family is "
+                "wrong, so are this margin and its quantiles. Compare with fit(method='ifm'), "
+                "which fits each margin alone.",
+                DataWarning,
+            )
 
 
 def _inversion_findings(

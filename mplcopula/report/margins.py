@@ -22,7 +22,8 @@ def margin_faults(
         yield (
             f"The likelihood of {name!r} under {margin.title} has no maximum inside its range. An "
             "end of the support may run into the data, or a shape or dispersion to its limit. Hold "
-            "that parameter, as in (family, {'loc': 0}), or choose another family.",
+            "that parameter, as in (family, {'loc': 0}), or choose another family. "
+            f"{margin.limit_advice}".rstrip(),
             ConvergenceWarning,
         )
         return

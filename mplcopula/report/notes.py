@@ -136,9 +136,10 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     if counts.pairwise and not fit.inversion:
         yield "The log-likelihood is a sum over all pairs of columns."
     if fit.record.effective_parameters is not None:
+        scaled = "by those of the copula" if problem.margin_parameters else "to match"
         yield (
             f"AIC and BIC count {fit.parameter_count:.2f} effective parameters, and the LLR "
-            "p-value is scaled to match."
+            f"p-value is scaled {scaled}."
         )
     if counts.dropped:
         yield f"{counts.dropped} row(s) with missing values were dropped before ranking."

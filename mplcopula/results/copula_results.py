@@ -84,8 +84,8 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
     def llr_pvalue(self) -> float:
         """The large-sample p-value of `llr`, allowing for independence lying on a bound.
 
-        A weighted or pairwise `llr` is first divided by the effective parameters over their
-        number. It is NaN for inversion estimates, and where the family does not contain
+        A weighted or pairwise `llr` is first divided by the copula's effective parameters over
+        their number. It is NaN for inversion estimates, and where the family does not contain
         independence. `test_independence` covers those, and is exact.
         """
         self._fit.needs_independent_rows("llr_pvalue")

@@ -137,7 +137,8 @@ class IntervalMethods(StandardResults):
             Show a tqdm bar.
         statistic : callable, optional
             Takes each resample's results, with its margins refitted, and returns a number or an
-            array. Its values then take the place of the estimates, and are not stored.
+            array. Its values then take the place of the estimates, and are not stored. In it,
+            ``row=`` and a ``predict()`` without ``exog`` mean the data's rows, not the resample's.
 
         Returns
         -------

@@ -10,6 +10,7 @@ from statsmodels.base import wrapper
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Seed
 from mplcopula.distribution.joint import JointDistribution, joint
+from mplcopula.estimation.covariance import inverse_information
 from mplcopula.estimation.parametric.estimator import joint_method_name
 from mplcopula.estimation.parametric.margin import Observations, each_at
 from mplcopula.estimation.parametric.regression_margin import RegressionMargin
@@ -38,10 +39,13 @@ class CopulaMLResults(CopulaResults):
 
     @property
     def covjac(self) -> Array:
-        """The inverse of the outer product of the joint scores."""
+        """The inverse of the outer product of the joint scores; NaN if there is no estimate."""
         scores = self.model.score_obs(self.params)
         weights = self._fit.problem.table.design.weights
-        return np.linalg.inv(scores.T @ (scores if weights is None else scores / weights.T))
+        with np.errstate(all="ignore"):
+            information = scores.T @ (scores if weights is None else scores / weights.T)
+            inverse = inverse_information(information[None], np.zeros((1, len(information)), bool))
+        return np.where(self.converged, inverse[0], np.nan)
 
     def joint_distribution(self, *, exog: Any = None, row: Any = None) -> JointDistribution:
         """Return the fitted distribution, on the data's own scale.
@@ -54,7 +58,7 @@ class CopulaMLResults(CopulaResults):
             The label of one of the fit's rows, whose regressors to use. Margins from
             `CopulaML.from_results` need it, because each row has its own.
         """
-        problem, frozen = self._fit.problem, []
+        problem, frozen = self._fit.problem.original, []
         coupled, place = isinstance(problem.margins[0], RegressionMargin), self._place(row)
         if coupled and place is None:
             raise ValueError(
@@ -64,10 +68,7 @@ class CopulaMLResults(CopulaResults):
         if coupled and isinstance(problem.sample, JointSample):
             columns = [own.take(np.array([place])) for own in problem.sample.columns[0]]
         for margin, arguments, rows in each_at(problem.margins, self.params, columns):
-            family, keywords = margin.law(arguments, rows)
-            frozen.append(
-                family(**{name: np.asarray(value).item() for name, value in keywords.items()})
-            )
+            frozen.append(margin.law(arguments, rows).frozen())
         if exog is None and place is not None and problem.table.exog is not None:
             copula = problem.copula(self._fit.curve().family_params(problem.table.exog[[place]])[0])
         else:
@@ -76,13 +77,13 @@ class CopulaMLResults(CopulaResults):
             copula,
             frozen,
             problem.labels,
-            None if coupled or problem.rows is None else problem.table.values,
+            None if coupled or problem.rows is None else self._fit.problem.table.values,
         )
 
     def _place(self, row: Any) -> int | None:
         if row is None:
             return None
-        labels = list(self._fit.problem.table.row_labels)
+        labels = list(self._fit.problem.original.table.row_labels)
         if labels.count(row) != 1:
             raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
         return labels.index(row)

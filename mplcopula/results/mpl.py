@@ -14,10 +14,9 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
-from mplcopula.data.margins import by_column, observations, read_margin
+from mplcopula.data.margins import by_column, known_law, observations, read_margin
 from mplcopula.distribution.empirical_margins import EmpiricalMargins
 from mplcopula.distribution.joint import JointDistribution, joint
-from mplcopula.estimation.parametric.scipy_margin import is_frozen
 from mplcopula.estimation.parametric.search import fit_margin
 from mplcopula.exceptions import TiesWarning, warn
 from mplcopula.inference import goodness, independence
@@ -186,7 +185,7 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
             else by_column(margins, problem.columns, problem.labels)
         )
         frozen = [
-            item if is_frozen(item) else self._fitted_margin(item, j)
+            item if known_law(item, problem.columns[j]) else self._fitted_margin(item, j)
             for j, item in enumerate(items)
         ]
         return joint(copula, frozen, problem.labels, problem.rows and problem.table.values)
@@ -202,8 +201,7 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
             table.names[column], margin, rows, table.design.weights, alone
         ):
             warn(message, category)
-        family, keywords = margin.law(alone.params[0].tolist())
-        return family(**keywords)
+        return margin.law(alone.params[0].tolist()).frozen()
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         return EmpiricalMargins(self._fit.problem.table, self._fit.problem.sample, stratum)

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mplcopula._support import storage
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.parametric.estimator import JointEstimator
-from mplcopula.inference.covariance import covariance
+from mplcopula.inference.covariance import covariance, effective_parameters
 from mplcopula.inference.covariance_options import read_cov_type
 from mplcopula.inference.fit import Fit, FitRecord
 from mplcopula.inference.problem import Problem
@@ -26,7 +28,7 @@ def record(
     cov_type = cov_type or read_cov_type(problem, method, None)
     alone = estimator.margins_alone(problem.sample) if isinstance(estimator, JointEstimator) else []
     cov = covariance(estimator, problem.sample, estimate, cov_type, cov_options or {})
-    found = list(findings(problem, estimate, cov))
+    found = list(findings(problem, estimator, estimate, cov))
     solution = FitRecord(
         params=estimate.params[0],
         cov=cov.matrix,
@@ -40,8 +42,24 @@ def record(
         cov_kwds=storage.plain(cov.options),
         notes=[finding.message for finding in found],
         effective_parameters=cov.effective_parameters,
+        effective_tested=cov.effective_tested,
         linear_range=problem.linear_range(estimate.params[0]),
         llnull=float(sum(own.value[0] for own in alone)),
         report=storage.plain(dict(report or {})),
     )
     return Fit(problem, solution), found
+
+
+def with_effective_tested(fit: Fit) -> Fit:
+    """Complete a weighted fit with margins' parameters from format 2. Without data, it is NaN."""
+    problem, old = fit
+    if old.effective_parameters is None or not problem.margin_parameters:
+        return fit
+    count: float | None = np.nan
+    if problem.rows is not None:
+        fitted = fit.fitted()
+        with np.errstate(all="ignore"):
+            count = effective_parameters(
+                fitted.estimator, fitted.sample, fitted.estimate(), copula_only=True
+            )
+    return Fit(problem, old._replace(effective_tested=count))

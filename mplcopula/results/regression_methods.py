@@ -16,7 +16,7 @@ class RegressionMethods(StandardResults):
     """Without regressors, each raises ``NotImplementedError``."""
 
     def _rows(self, exog: Any, transform: bool) -> tuple[Array, Any]:
-        problem = self._fit.problem
+        problem = self._fit.problem.original
         assert problem.regressors is not None
         if exog is not None:
             return problem.regressors.read(exog, transform)
@@ -72,7 +72,8 @@ class RegressionMethods(StandardResults):
         MarginalEffects
             With ``margeff``, ``margeff_se``, ``summary()`` and ``summary_frame()``.
         """
-        curve, (exog, _) = self._fit.curve(), self._rows(None, False)
+        curve, exog = self._fit.curve(), self._fit.problem.table.exog
+        assert exog is not None
         which, at = choose("which", which, QUANTITIES), choose("at", at, ("overall", "mean"))
         regressors, weights = self._fit.problem.regressors, self._fit.problem.table.design.weights
         assert regressors is not None

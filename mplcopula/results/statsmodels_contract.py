@@ -15,11 +15,11 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
 from mplcopula.inference.covariance import covariance, variances
-from mplcopula.inference.covariance_options import read_cov_type, read_options
+from mplcopula.inference.covariance_options import read_cov_type
 from mplcopula.inference.fit import Fit, FitRecord, information_criteria
 from mplcopula.inference.long_run import degrees_of_freedom, f_law, z_law
 from mplcopula.inference.prediction import wald
-from mplcopula.results.recording import record
+from mplcopula.results.recording import record, with_effective_tested
 
 
 class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
@@ -116,7 +116,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         """
         problem, old = self._fit
         cov_type = read_cov_type(problem, old.method, cov_type)
-        options, use_t = read_options(cov_type, cov_kwds, problem.table, use_t)
+        options, use_t = self.model._read_cov_options(cov_type, cov_kwds, use_t)
         outcome: dict[str, Any] = {
             name: np.array([getattr(old, name)])
             for name in ("llf", "converged", "iterations", "repaired")
@@ -234,8 +234,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         variables of a formula's right side, which `predict` needs to rebuild its terms.
         """
         super().remove_data()
-        self.cov_kwds.pop("groups", None)
-        self.cov_kwds.pop("time", None)
+        for by_row in ("groups", "time", "clock"):
+            self.cov_kwds.pop(by_row, None)
         self._cache.pop("score_obsv", None)
 
     def __getstate__(self) -> storage.State:
@@ -250,6 +250,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         state = storage.unpack(state)
         # The problem is stored once, by the model that it belongs to.
         fit = Fit(state["model"]._problem, FitRecord(**state["record"]))
+        if "effective_tested" not in state["record"]:
+            fit = with_effective_tested(fit)
         StandardResults.__init__(self, state["model"], fit, state["use_t"])
         if state["bootstrap_results"] is not None:
             self.bootstrap_results = state["bootstrap_results"]

@@ -1,6 +1,7 @@
 """Other libraries' tables, ordered categories, and columns whose names clash."""
 
 import datetime
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -115,3 +116,74 @@ def test_fewer_rows_than_columns_suit_few_parameters():
             fit_many(data[None], "gaussian", corr="exchangeable").params, [results.params]
         )
     assert abs(results.params[0] - 0.5) < 3 * results.bse[0]
+
+
+@pytest.mark.parametrize("table", [polars, arrow])
+def test_numbers_with_nulls_and_decimals_are_no_factors(table, growth):
+    k = [None, *(np.arange(201) % 4).tolist()]
+    price = [Decimal(int(cents)) / 100 for cents in np.arange(202) * 37 % 11]
+    columns = growth.to_dict("list") | {"k": k, "price": price}
+    frame = pd.DataFrame(columns).astype({"k": "Int64", "price": float})
+    for side in ("k + price", "C(k)", "I(k * price)"):
+        ours, expected = (
+            CopulaMPL.from_formula(
+                f"realgdp + realcons ~ {side}", data, family="frank", missing="drop"
+            ).fit()
+            for data in (table(columns), frame)
+        )
+        pd.testing.assert_series_equal(ours.params, expected.params)
+        assert_allclose(ours.predict(table(columns)), expected.predict(frame))
+
+
+def test_labels_of_groups_from_other_libraries(growth):
+    pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
+    model, groups, time = CopulaMPL(growth, "frank"), np.arange(202) // 4, np.arange(202) % 40
+
+    def errors(labels):
+        return model.fit(cov_type="cluster", cov_kwds={"groups": labels}).bse
+
+    for one in (pl.Series(groups), pa.array(groups), pa.array(groups).dictionary_encode()):
+        assert_allclose(errors(one), errors(groups))
+    both = {"g": groups, "t": time}
+    for two in (pl.DataFrame(both), pa.table(both), [pl.Series(groups), pa.array(time)]):
+        assert_allclose(errors(two), errors(np.c_[groups, time]))
+
+
+def test_an_ordered_arrow_dictionary_is_an_ordered_categorical(growth):
+    pa = pytest.importorskip("pyarrow")
+    levels = pd.qcut(growth["realgdp"], 3, ["low", "mid", "high"]).mask(growth.index == 9)
+    frame = growth.assign(realgdp=levels)
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    expected = CopulaMPL(frame, "frank", missing="drop").fit().params
+    for data in (table, table.to_pandas(types_mapper=pd.ArrowDtype)):
+        assert_allclose(CopulaMPL(data, "frank", missing="drop").fit().params, expected)
+
+
+def test_xarray_values_are_matched_by_label(growth):
+    xr = pytest.importorskip("xarray")
+    data, numbers = xr.Dataset(growth), xr.DataArray(pd.Series(np.arange(202.0), growth.index))
+    turned = numbers[::-1]
+    for keywords in (
+        {"weights": turned},
+        {"strata": turned // 101},
+        {"exog": turned},
+        {"censored": {"realgdp": turned > 190}},
+        {"censored": xr.Dataset({"realgdp": turned > 190})},
+    ):
+        with pytest.raises(ValueError, match="different row labels"):
+            CopulaMPL(data, "frank", **keywords)
+    with pytest.raises(ValueError, match="different row labels"):
+        CopulaMPL(data, "frank").fit(cov_type="cluster", cov_kwds={"groups": turned // 4})
+    expected = CopulaMPL(growth, "frank", weights=np.arange(202)).fit().params
+    for table, weights in (
+        (data, turned.loc[growth.index]),
+        (data, xr.DataArray(np.arange(202))),
+        (growth.to_dict("list"), numbers.assign_coords(dim_0=1900 + np.arange(202))),
+    ):
+        assert_allclose(CopulaMPL(table, "frank", weights=weights).fit().params, expected)
+
+
+def test_a_column_without_labels_keeps_its_place_beside_a_series(growth):
+    shuffled = growth.reset_index(drop=True).sample(frac=1, random_state=0)
+    mixed = {"a": shuffled["realgdp"], "b": polars({"b": shuffled["realcons"].tolist()})["b"]}
+    assert_allclose(CopulaMPL(mixed, "frank").fit().params, CopulaMPL(growth, "frank").fit().params)

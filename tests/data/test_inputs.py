@@ -188,3 +188,19 @@ def test_the_model_keeps_its_own_copy(pobs):
     exposed.iloc[:] = 0.5
     assert_allclose(model.fit().params, expected)
     assert_allclose(model.endog, before)
+
+
+@pytest.mark.parametrize(
+    ("name", "family", "rotation"),
+    [
+        ("survival_clayton", "clayton", 180),
+        ("Survival Gumbel", "gumbel", 180),
+        ("sjoe", "joe", 180),
+        ("rotated_bb1_270", "bb1", 270),
+        ("clayton90", "clayton", 90),
+    ],
+)
+def test_a_rotated_familys_name_leads_to_its_rotation(growth, name, family, rotation):
+    with pytest.raises(ValueError, match=f"family='{family}', rotation={rotation};"):
+        CopulaMPL(growth, name)
+    assert CopulaMPL(growth, family, rotation=rotation).rotation == rotation

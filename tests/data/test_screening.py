@@ -1,10 +1,13 @@
 """Files as people have them: each fault warns with its remedy, and clean data do not."""
 
 import io
+import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels import datasets
 
@@ -94,3 +97,43 @@ ROWS = "".join(f"{i},{i * i % 11}\n" for i in range(9))
 def test_text_gets_the_right_cure(text, message):
     with pytest.raises(ValueError, match=message):
         CopulaMPL(pd.read_csv(io.StringIO(text)), "frank")
+
+
+ANSWERS = ["Agree strongly", "Agree", "Neither", "Disagree", "Disagree strongly"]
+LIKERT = np.digitize(Copula("gaussian", -0.6).rvs(400, rng=0), [0.1, 0.35, 0.65, 0.9]) + 1
+UNSURE = np.arange(400) % 20 == 0
+
+
+@pytest.mark.parametrize("code", [7, 8, 9, 88, 98, 99, -1, -8, "Don't know", "9. Refused", "N/A"])
+def test_no_answer_is_not_ranked_in_silence(code):
+    first = pd.Series(np.where(UNSURE, 6 if isinstance(code, str) else code, LIKERT[:, 0]))
+    if isinstance(code, str):
+        first = pd.Series(pd.Categorical.from_codes(first - 1, [*ANSWERS, code], ordered=True))
+    with pytest.warns(DataWarning, match=re.escape(f"'a' holds {code!r} in 20 row(s)")) as caught:
+        CopulaMPL({"a": first, "b": LIKERT[:, 1]}, "gaussian")
+    assert len(caught) == 1
+    advice = re.search(r"with (column.*\)\)),", str(caught[0].message))[1]
+    cured = {"a": eval(advice, {"column": first}), "b": LIKERT[:, 1]}
+    expected = CopulaMPL(LIKERT[~UNSURE], "gaussian").fit().params
+    assert_allclose(CopulaMPL(cured, "gaussian", missing="drop").fit().params, expected)
+
+
+def test_scales_and_counts_raise_no_alarm():
+    middle = pd.Categorical.from_codes(LIKERT[:, 0] // 2, ["Yes", "Not sure", "No"], ordered=True)
+    signed = np.array([0, -2, -1, 1, 1, 2])[LIKERT[:, 0]]
+    for first in (middle, signed, LIKERT[:, 0] - 2, LIKERT[:, 0] + 3, np.sign(signed)):
+        assert CopulaMPL({"a": first, "b": LIKERT[:, 1]}, "gaussian").fit().converged
+    rng = np.random.default_rng(0)
+    for n, mean, size in product((30, 100, 1000), (0.7, 1.5, 3), (1, 3, 1000)):
+        for counts in rng.negative_binomial(size, size / (size + mean), (40, n, 2)):
+            assert CopulaMPL(counts, "gaussian").nobs == n  # a warning would be an error
+
+
+def test_floods_read_off_one_stage_are_no_repeats():
+    for seed in range(30):
+        stage = np.random.default_rng(seed).gumbel(12, 3, 80).round(1)
+        flow = (40 * stage**2 * np.where(np.arange(80) < 70, 1, 1.1)).round(-1)
+        floods = pd.DataFrame({"stage": stage, "flow": flow})
+        assert CopulaMPL(floods, "gumbel").nobs == 80
+    with pytest.warns(DataWarning, match="rows repeat"):
+        CopulaMPL(pd.concat([CLAIMS, CLAIMS.head(12)]), "gumbel")

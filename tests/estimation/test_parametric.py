@@ -199,7 +199,59 @@ def test_a_limiting_law_is_no_maximum():
 def test_values_whose_cdf_is_0_or_1():
     x = draw([stats.expon(), stats.norm()])
     with pytest.raises(ValueError, match=r"such as 0\. The ends"):
-        CopulaML(x.round(1), "gumbel", [(stats.expon, {"loc": 0}), stats.norm])
+        CopulaML(x.round(1), "gumbel", [GAMMA, stats.norm])
     x[0, 1] = 60
     with pytest.warns(DataWarning, match=r"such as 60, .* underflows"):
         CopulaML(x, "frank", [stats.expon(), stats.norm()]).fit()
+
+
+@quiet
+@pytest.mark.parametrize("shape", [-1.4, -2])
+def test_heavy_tails_reach_their_maximum(shape):
+    truth = [stats.genextreme(shape, 5000, 8000), stats.genextreme(-0.15, 12, 7)]
+    for seed in range(6):
+        x = JointDistribution(Copula("gumbel", 8), truth).rvs(68, seed)
+        model = CopulaML(x, "gumbel", [stats.genextreme] * 2)
+        results = model.fit(cov_type="nonrobust")
+        assert results.converged
+        # In units that make the information an identity, differences need no care.
+        root = np.linalg.cholesky(results.cov_params())
+
+        def whitened(z, model=model, centre=results.params, root=root):
+            return model.loglike(centre + root @ z)
+
+        assert_allclose(derivative(whitened, np.zeros(7), 1e-4), 0, atol=1e-3)
+        assert_allclose(numdiff.approx_hess3(np.zeros(7), whitened, 1e-3), -np.eye(7), atol=0.05)
+
+
+def test_counts_without_overdispersion_fail_soon():
+    counts = np.random.default_rng(0).binomial(6, 0.5, (300, 2))
+    with pytest.warns(ConvergenceWarning, match="use a Poisson margin"):
+        results = CopulaML(counts, "frank", [stats.nbinom] * 2).fit()
+    assert results.mle_retvals["iterations"] <= 20
+    assert np.isnan(results.bsejac).all()
+    with pytest.warns(DataWarning, match="does not fit"):
+        assert CopulaML(counts, "frank", [stats.poisson] * 2).fit().converged
+
+
+@quiet
+def test_no_outer_product_without_an_estimate():
+    results = CopulaML(GUMBEL.rvs(100, 0), "gumbel", [stats.uniform] * 2).fit()
+    assert not results.converged
+    assert np.isnan(results.bsejac).all()
+
+
+def test_a_wrong_copula_that_bends_a_margin_warns():
+    margins = [stats.genextreme(0, 5, 8), stats.genextreme(-0.1, 12, 7)]
+    model = CopulaML(draw(margins, 200, Copula("clayton", 2)), "gumbel", [stats.genextreme] * 2)
+    with pytest.warns(DataWarning, match=r"bent a margin.*y\d:c from.*method='ifm'"):
+        model.fit()
+    own = model.fit(method="ifm")
+    assert (abs(own.params[:6] - [0, 5, 8, -0.1, 12, 7]) < 3 * own.bse[:6]).all()
+
+
+@quiet
+def test_a_right_copula_seldom_does():
+    truth = JointDistribution(Copula("gumbel", 3), [stats.gumbel_r(), stats.norm()])
+    fits = (CopulaML(truth.rvs(60, i), "gumbel", [stats.gumbel_r, stats.norm]) for i in range(60))
+    assert sum("bent" in str(model.fit().summary()) for model in fits) <= 3

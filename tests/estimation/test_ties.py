@@ -128,3 +128,33 @@ def test_a_users_family_equals_the_built_in_one():
     x = np.maximum(Copula("gaussian", 0.5).rvs(60, rng=0), 0.4)
     own, built_in = (CopulaMPL(x, family).fit() for family in (Gaussian(), "gaussian"))
     assert_allclose([own.params, own.bse], [built_in.params, built_in.bse], rtol=1e-4)
+
+
+def rounded(rho, n, rng):
+    return special.ndtri(Copula("gaussian", rho).rvs(n, rng)).round(1)
+
+
+def test_light_ties_matter_under_strong_dependence():
+    strong, weak = rounded(0.99, 2000, 0), rounded(0.5, 2000, 0)
+    assert [CopulaMPL(own, "gaussian").ties for own in (strong, weak)] == ["interval", "average"]
+    with pytest.warns(TiesWarning):
+        CopulaMPL(strong, "gaussian", ties="average")
+    assert fit_many([strong, weak], "gaussian", ties="average").status.tolist() == [
+        "ties averaged",
+        "ok",
+    ]
+    fits = fit_many(rounded(0.99, 150 * 1000, 1).reshape(150, 1000, 2), "gaussian")
+    assert_rate(abs(fits.params - 0.99)[:, 0] < 1.96 * fits.bse[:, 0], 0.95)
+
+
+def test_a_block_of_ties_counts_by_its_weight():
+    """The 25 zeros stand for half of the population."""
+    weights, found = np.r_[[39] * 25, [1] * 975], []
+    for seed in range(60):
+        u = Copula("clayton", 2).rvs(3000, seed)
+        data = np.r_[u[u[:, 0] < 0.5][:25] * [0, 1], u[u[:, 0] >= 0.5][:975]]
+        found.append(CopulaMPL(data, "clayton", weights=weights).fit().params[0])
+    assert abs(np.mean(found) - 2) < 3 * stats.sem(found)
+    assert CopulaMPL(data, "clayton").ties == "average"
+    with pytest.warns(TiesWarning):
+        CopulaMPL(data, "clayton", weights=weights, ties="average")

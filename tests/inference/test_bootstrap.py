@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.api as sm
 from cases import assert_rate, quiet
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, special
 
-from mplcopula import Copula, CopulaMPL, DataWarning, fit_many
+from mplcopula import Copula, CopulaML, CopulaMPL, DataWarning, fit_many
 
 
 def test_statsmodels_signature_and_return_value(growth):
@@ -96,3 +98,26 @@ def test_failed_resamples_are_reported():
 def test_refusals(growth, keywords, message):
     with pytest.raises(ValueError, match=message):
         CopulaMPL(growth, "frank").fit().bootstrap(**keywords)
+
+
+@quiet
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_statistic_means_the_datas_own_rows(labelled):
+    x, e, f = np.random.default_rng(0).normal(size=(3, 150))
+    data = pd.DataFrame({"a": x + e, "b": np.tanh(x) * e + f, "x": x})
+    exog = np.c_[np.ones(150), x]
+    fits = [
+        sm.OLS(data[name] if labelled else data[name].to_numpy(), exog).fit() for name in ("a", "b")
+    ]
+    results = CopulaML.from_results(fits, "gaussian", exog=exog).fit()
+
+    def gaps(fit):
+        params, joint = np.asarray(fit.params), fit.joint_distribution(row=7)
+        rho, first = np.tanh(exog @ params[-2:]), next(iter(joint.margins.values()))
+        return [
+            joint.copula.params[0] - rho[7],
+            first.mean() - exog[7] @ params[:2],
+            np.abs(np.asarray(fit.predict()) - rho).max(),
+        ]
+
+    assert_allclose(results.bootstrap(4, rng=0, statistic=gaps)[2], 0, atol=1e-12)

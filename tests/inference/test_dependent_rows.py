@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import assert_rate, quiet
+from cases import assert_rate, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import signal, special, stats
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
-from mplcopula import Copula, CopulaML, CopulaMPL, DependentRowsWarning
+from mplcopula import Copula, CopulaML, CopulaMPL, DependentRowsWarning, RepairWarning
 
 UNIT, TIME = np.divmod(np.arange(200), 20)
 KINDS = [
@@ -213,3 +213,69 @@ def test_bad_covariance_options(growth, cov_type, kwds, message):
 def test_methods_for_independent_rows_warn_on_a_hac_fit(growth, call):
     with pytest.warns(DependentRowsWarning):
         call(CopulaMPL(growth, "gumbel").fit(cov_type="HAC"))
+
+
+@quiet
+def test_two_way_clusters_clip_negative_eigenvalues():
+    first, second = np.divmod(np.arange(600), 20)
+    model = CopulaMPL(np.random.default_rng(0).normal(size=(600, 6)), "gaussian")
+
+    def cov(groups):
+        return model.fit(cov_type="cluster", cov_kwds={"groups": groups}).cov_params()
+
+    with pytest.warns(RepairWarning, match="set to zero"):
+        results = model.fit(cov_type="cluster", cov_kwds={"groups": np.c_[first, second]})
+    units = np.outer(model.fit().bse, model.fit().bse)
+    values, axes = np.linalg.eigh((cov(first) + cov(second) - cov(np.arange(600))) / units)
+    assert values[0] < 0
+    assert_allclose(results.cov_params() / units, axes * values.clip(0) @ axes.T, atol=1e-9)
+    assert "set to zero" in flat(results.summary())
+
+
+def test_cosines_keep_time_by_weight():
+    rng, weights = np.random.default_rng(0), 0.99 ** np.arange(3000)[::-1]
+    hits, ratios = [], []
+    for _ in range(200):
+        noise = special.ndtri(Copula("gaussian", 0.5).rvs(3000, rng))
+        model = CopulaMPL(signal.lfilter([1], [1, -0.3], noise, 0), "gaussian", weights=weights)
+        results = model.fit(cov_type="HAC", cov_kwds={"kernel": "ewc"})
+        lower, upper = results.conf_int(method="link")[0]
+        hits.append(lower < 0.5 < upper)
+        ratios.append((results.bse / model.fit().bse) ** 2)
+    assert_rate(hits, 0.95)
+    assert_allclose(np.mean(ratios), 1.09 / 0.91, rtol=0.1)  # of a correlation under AR(1)
+    assert results.cov_kwds["cosines"] == int(0.4 * 199 ** (2 / 3))  # the rows count as 199
+    assert model.fit(cov_type="HAC").cov_kwds["maxlags"] < 4 * 30 ** (2 / 9)
+    assert_allclose(model.fit(cov_type="HAC", cov_kwds=results.cov_kwds).bse, results.bse)
+
+
+def test_time_must_have_an_order(data):
+    def errors(time):
+        keywords = {"time": pd.Series(time, data.index), "maxlags": 2}
+        return CopulaMPL(data, "frank").fit(cov_type="hac-groupsum", cov_kwds=keywords).bse
+
+    names = [f"week {i}" for i in range(20)]
+    with pytest.raises(ValueError, match=r"time is text.*ordered categorical"):
+        errors(pd.Categorical(np.take(names, TIME)))
+    assert_allclose(errors(pd.Categorical.from_codes(TIME, names, ordered=True)), errors(TIME))
+    assert_allclose(errors(pd.Categorical(TIME, np.arange(20) * 7 % 20)), errors(TIME))
+
+
+@quiet
+def test_a_formula_takes_groups_and_time_by_name_and_by_subset(data):
+    frame, subset = data.assign(unit=UNIT, time=TIME), UNIT > 2
+    model = CopulaMPL.from_formula("realgdp + realcons ~ 1", frame, subset, family="frank")
+    direct = CopulaMPL(data[subset], "frank")
+    for cov_type, named, whole in (
+        ("cluster", {"groups": "unit"}, {"groups": UNIT}),
+        ("cluster", {"groups": ["unit", "time"]}, {"groups": np.c_[UNIT, TIME]}),
+        ("cluster", {"groups": frame["unit"]}, {"groups": UNIT}),
+        ("hac-panel", {"groups": "unit", "time": "time"}, {"groups": UNIT, "time": TIME}),
+    ):
+        own = {key: labels[subset] for key, labels in whole.items()}
+        expected = direct.fit(cov_type=cov_type, cov_kwds=own).bse
+        for keywords in (named, whole, own):
+            assert_allclose(model.fit(cov_type=cov_type, cov_kwds=keywords).bse, expected)
+        assert_allclose(model.fit().get_robustcov_results(cov_type, **named).bse, expected)
+    with pytest.raises(TypeError, match="Only a model from from_formula"):
+        direct.fit(cov_type="cluster", cov_kwds={"groups": "unit"})

@@ -2,6 +2,7 @@ import copy
 import datetime
 import pickle
 import pickletools
+import time
 
 import numpy as np
 import pandas as pd
@@ -95,3 +96,18 @@ def test_every_kind_of_label_is_stored_plainly(growth, index):
     loaded = pickle.loads(stored).model.pseudo_obs
     pd.testing.assert_frame_equal(loaded, model.pseudo_obs)
     assert getattr(loaded.index, "freq", None) == getattr(index, "freq", None)
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="needs the TZ variable")
+def test_labels_in_the_local_time_zone(growth, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        try:
+            growth.index = pd.date_range("2020-01-01 12:00", periods=202, tz="tzlocal()")
+            loaded = pickle.loads(pickle.dumps(CopulaMPL(growth, "frank"))).pseudo_obs.index
+            assert list(map(str, loaded)) == list(map(str, growth.index))
+            assert set(loaded.hour) == {12}
+        finally:
+            patch.undo()
+            time.tzset()

@@ -1,14 +1,16 @@
 """The files in stored/ stand for what users have saved, and must keep opening."""
 
 import pickle
+import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from cases import ROOT, quiet
 from numpy.testing import assert_allclose
 
 import mplcopula
-from mplcopula import Copula, CopulaMPL, Parameter
+from mplcopula import Copula, CopulaML, CopulaMPL, Parameter
 from mplcopula._support import storage
 
 
@@ -102,6 +104,52 @@ def test_format_2_of_every_new_class(format_2):
     assert_allclose([format_2[name].pvalue for name in ("vuong", "constancy")], format_2["pvalues"])
     assert str(format_2["constancy"].break_label) == format_2["break"]
     assert format_2["selection"].table["gof_pvalue"].between(0, 1).all()
+
+
+@pytest.fixture
+def others():
+    """Written by commit 721cd06 under the oldest dependencies. Never regenerate it."""
+    return pickle.loads((ROOT / "tests" / "stored" / "format_2_other_classes.pickle").read_bytes())
+
+
+def test_format_2_predictions_of_every_family(others):
+    assert len(others["predictions"]) == 20
+    for name, prediction in others["predictions"].items():
+        assert_allclose(prediction.summary_frame(0.1), others["figures"][name], rtol=1e-7)
+
+
+@quiet
+def test_format_2_of_the_other_classes(others):
+    assert_allclose(others["effects"].summary_frame(), others["effects_frame"])
+    assert str(others["effects"].summary()) == others["effects_text"]
+    assert str(others["summary"]) == others["summary_text"]
+    assert others["batch"].to_frame().shape == (2, 6)
+    assert others["test"].replicates.shape == (9,)
+    assert isinstance(others["error"], ValueError)
+    assert_allclose(others["ml_model"].fit().llf, others["ml_llf"])
+    weighted = others["weighted"]
+    keywords = weighted.model._get_init_kwds() | {"margins": others["coupled_margins"]}
+    assert_allclose(CopulaML(weighted.model.endog, **keywords).fit().llf, weighted.llf)
+    second = pd.read_pickle(ROOT / "tests" / "stored" / "format_2_summary2.pickle")
+    assert str(second["summary2"]) == second["text"]
+
+
+@quiet
+def test_format_2_gets_a_weighted_likelihood_ratio_from_its_data(others):
+    weighted = others["weighted"]
+    assert_allclose(weighted.llr_pvalue, weighted.model.fit().llr_pvalue, rtol=1e-4)
+    assert not np.isclose(weighted.llr_pvalue, others["weighted_llr_pvalue"], 0.01, 0)
+    assert np.isnan(others["weighted_without_data"].llr_pvalue)
+
+
+@pytest.mark.parametrize("factor", [2, -2])
+def test_format_2_notices_a_function_of_the_other_sign(others, monkeypatch, factor):
+    monkeypatch.setattr(sys.modules["__main__"], "own", lambda x: factor * x, raising=False)
+    if factor > 0:
+        assert_allclose(others["function"].predict({"x": [-0.5, 1]}), others["function_predicted"])
+    else:
+        with pytest.raises(ValueError, match="has changed"):
+            others["function"].predict({"x": [-0.5, 1]})
 
 
 def test_a_newer_format_is_refused(growth, monkeypatch):

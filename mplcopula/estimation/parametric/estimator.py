@@ -19,7 +19,7 @@ from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
 from mplcopula.estimation.parametric.likelihood import JointLikelihood
 from mplcopula.estimation.parametric.margin import Margin, each_at
 from mplcopula.estimation.parametric.samples import JointSample, PlacedSample
-from mplcopula.estimation.parametric.search import ascend, fit_margin, standardised
+from mplcopula.estimation.parametric.search import LEG, ascend, fit_margin, standardised
 from mplcopula.estimation.regression import standardise, widened
 from mplcopula.estimation.sample import Sample
 from mplcopula.estimation.search import keep_better
@@ -143,7 +143,12 @@ class JointEstimator(Estimator):
                 copula.iterations + sum(own.iterations for own in alone),
                 first,
             )
-        best = ascend(hints, likelihood, first, maxiter)
+        # Counts at their limiting law lie on a plateau, which a copula tilts at once or never.
+        level = any(
+            margin.discrete and not own.converged[0]
+            for margin, own in zip(self.margins, alone, strict=True)
+        )
+        best = ascend(hints, likelihood, first, min(maxiter, LEG) if level else maxiter)
         if start is not None:
             keep_better(
                 best,
@@ -217,6 +222,6 @@ class JointEstimator(Estimator):
         columns, parts = [], each_at(self.margins, params, sample.columns[0])
         u = draw(self.kernel, params[self.first :], count, sample.ranks.nobs, rng)
         for (margin, arguments, rows), own in zip(parts, u, strict=True):
-            law, keywords = margin.law(arguments, rows)
-            columns.append([rows._replace(values=values) for values in law.ppf(own, **keywords)])
+            drawn = margin.law(arguments, rows).ppf(own)
+            columns.append([rows._replace(values=values) for values in drawn])
         return JointSample.of_columns([list(own) for own in zip(*columns, strict=True)], sample)

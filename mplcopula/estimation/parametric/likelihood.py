@@ -104,19 +104,17 @@ class JointLikelihood(Likelihood):
         return np.asarray(logs + copula.log_density(params[:, self.margin_parameters :]))
 
     def _steps(self, params: Array) -> Array:
-        axes = [axis for margin in self.margins for axis in margin.axes]
-        firsts = np.cumsum([0, *(size for margin in self.margins for size in margin.sizes)])[:-1]
-        steps = [
-            self.corner_step if margin.has_corner else _STEP
-            for margin in self.margins
-            for _ in margin.sizes
-        ]
-        return np.array(
-            [
-                step * axes[i].link.derivatives(params[i])[0]
-                for i, step in zip(firsts, steps, strict=True)
-            ]
-        )
+        steps, first = [np.zeros(0)], 0
+        for margin, arguments, rows in each_at(self.margins, params, self.rows):
+            places = np.cumsum([0, *margin.sizes])[:-1]
+            own = np.array([margin.axes[i].link.derivatives(params[first + i])[0] for i in places])
+            first += len(margin.axes)
+            steps.append(
+                self.corner_step * own
+                if margin.has_corner
+                else margin.short_of_ends(_STEP * own, arguments, rows)
+            )
+        return np.concatenate(steps)
 
     def parts(self, params: Array) -> Iterator[tuple[slice, list[Derivatives]]]:
         """Yield blocks of rows, with the derivatives of the margins' terms and of the copula's."""

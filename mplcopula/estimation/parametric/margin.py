@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.parameters import Axis
+from mplcopula.estimation.parametric.laws import Law
 
 _TINY = 1e-300
+POISSON_LIMIT = "Counts that vary no more than Poisson's do this: use a Poisson margin."
 
 
 class Observations(NamedTuple):
@@ -44,12 +46,14 @@ class Margin(ABC):
     title: str
     discrete: bool
     has_corner = False  # in its log-density, at a place that a parameter moves
+    limit_advice = ""  # what to do if it runs to a limiting law, where that is known
+    cov_type = "nonrobust"  # of the fit that it came from
     axes: list[Axis]  # one a parameter
     sizes: list[int]  # how many of those make each argument
 
     @abstractmethod
-    def law(self, arguments: Sequence[Array], rows: Observations) -> tuple[Any, dict[str, Any]]:
-        """Return a SciPy distribution and its keywords, which broadcast against the rows."""
+    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+        """Return the distribution, whose parameters broadcast against the rows."""
 
     @abstractmethod
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
@@ -67,10 +71,13 @@ class Margin(ABC):
             for i, own in enumerate(parts)
         ]
 
-    def tails(self, x: Array, arguments: Sequence[Array], rows: Observations) -> Array:
-        """Return the cdf at x, and one minus it."""
-        law, keywords = self.law(arguments, rows)
-        return np.array(np.broadcast_arrays(law.cdf(x, **keywords), law.sf(x, **keywords)))
+    def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Shorten the steps of differences that move an end of the support towards the data."""
+        return steps
+
+    def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        """Return the cdf just below each value and at it, each with one minus it."""
+        return self.law(arguments, rows).cell(rows.values)
 
     def wide(self, rows: Observations) -> Array:
         """Flag the rows whose cell is an interval."""
@@ -79,8 +86,7 @@ class Margin(ABC):
 
     def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return the log of the density or mass, as if nothing were censored."""
-        law, keywords = self.law(arguments, rows)
-        return np.asarray((law.logpmf if self.discrete else law.logpdf)(rows.values, **keywords))
+        return self.law(arguments, rows).log_density(rows.values)
 
     def log_likelihood(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return each row's log-likelihood."""
@@ -90,8 +96,7 @@ class Margin(ABC):
 
     def evaluate(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         """Return `log_likelihood`, and the cells' ends as (lower or upper, u or 1 - u, ...)."""
-        logs, upper = self.log_density(arguments, rows), self.tails(rows.values, arguments, rows)
-        lower = self.tails(rows.values - 1, arguments, rows) if self.discrete else upper
+        logs, (lower, upper) = self.log_density(arguments, rows), self.cell(arguments, rows)
         if rows.flags is not None:
             larger, smaller = rows.flags > 0, rows.flags < 0
             logs = np.where(larger, np.log(upper[1]), np.where(smaller, np.log(lower[0]), logs))

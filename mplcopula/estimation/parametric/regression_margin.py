@@ -12,7 +12,8 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink
 from mplcopula.core.parameters import Axis
-from mplcopula.estimation.parametric.margin import Margin, Observations
+from mplcopula.estimation.parametric.laws import Law
+from mplcopula.estimation.parametric.margin import POISSON_LIMIT, Margin, Observations
 
 # Each link's inverse. Those for a probability come with one minus it, in full precision.
 _PROBABILITIES: dict[str, Callable[[Array], tuple[Array, Array]]] = {
@@ -47,9 +48,11 @@ class RegressionMargin(Margin):
     start: list[float]
     power: float = 2  # a negative binomial's variance is mean + alpha mean^power
     alpha: float | None = None  # where that is held
+    cov_type: str = "nonrobust"
 
     def __post_init__(self) -> None:
         self.discrete = self.kind in ("binomial", "poisson", "negbin")
+        self.limit_advice = POISSON_LIMIT * (self.kind == "negbin")
         units = np.repeat(self.units, self.sizes[: len(self.units)])
         self.axes = [
             Axis.unbounded(name, unit, 0.0) for name, unit in zip(self.names, units, strict=False)
@@ -58,11 +61,15 @@ class RegressionMargin(Margin):
             search = (1e-9 * self.start[-1], 1e9 * self.start[-1])
             self.axes.append(Axis(self.names[-1], (0, math.inf), search, (False, False), LogLink()))
 
-    def _mean(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+    def mean(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        """Return each row's mean, for a binomial of one trial, and one minus it."""
         return _inverse(self.links[0], arguments[0] + (0 if rows.offset is None else rows.offset))
 
-    def law(self, arguments: Sequence[Array], rows: Observations) -> tuple[Any, dict[str, Any]]:
-        (mean, rest), last = self._mean(arguments, rows), arguments[-1]
+    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+        return Law(*self._family(arguments, rows))
+
+    def _family(self, arguments: Sequence[Array], rows: Observations) -> tuple[Any, dict[str, Any]]:
+        (mean, rest), last = self.mean(arguments, rows), arguments[-1]
         if self.kind == "normal":
             return stats.norm, {"loc": mean, "scale": last}
         if self.kind == "gamma":
@@ -79,16 +86,19 @@ class RegressionMargin(Margin):
         size = mean ** (2 - self.power) / (self.alpha or last)
         return stats.nbinom, {"n": size, "p": size / (size + mean)}
 
-    def tails(self, x: Array, arguments: Sequence[Array], rows: Observations) -> Array:
+    def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         if self.kind != "binomial" or rows.trials is not None:
-            return super().tails(x, arguments, rows)
-        one, zero = self._mean(arguments, rows)
-        return np.array([np.where(x == 0, zero, x > 0), np.where(x == 0, one, x < 0)])
+            return super().cell(arguments, rows)
+        (one, zero), is_one = self.mean(arguments, rows), rows.values > 0
+        return (
+            np.array([np.where(is_one, zero, 0), np.where(is_one, one, 1)]),
+            np.array([np.where(is_one, 1, zero), np.where(is_one, 0, one)]),
+        )
 
     def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
         if self.kind != "binomial" or rows.trials is not None:
             return super().log_density(arguments, rows)
-        return np.asarray(np.log(np.where(rows.values > 0, *self._mean(arguments, rows))))
+        return np.asarray(np.log(np.where(rows.values > 0, *self.mean(arguments, rows))))
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
         return [] if thorough else [np.array(self.start)]

@@ -3,61 +3,54 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from mplcopula._support.storage import State, plain
 from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink, SinhLink, TanhLink
 from mplcopula.core.parameters import SEARCH_LIMIT, Axis
 from mplcopula.estimation.parametric import starts
-from mplcopula.estimation.parametric.margin import Margin, Observations
+from mplcopula.estimation.parametric.laws import Law, is_discrete, pack_family, parameter_names
+from mplcopula.estimation.parametric.margin import POISSON_LIMIT, Margin, Observations
 
 _WITH_CORNER = ("laplace", "laplace_asymmetric", "loglaplace", "gennorm", "triang", "trapezoid")
 _SHAPES = (1.0, 0.5, 2.0, 0.1, 4.0, 0.25, 10.0, 40.0, -0.1, -0.4, -2.0)
+# A step may move an end by this share of its distance from the data, until rounding takes over.
+_SHARE_OF_ROOM, _MOST_SHORTENING = 3e-4, 3e3
 
 
-def parameter_names(family: Any) -> list[str]:
-    """Return a family's parameters in SciPy's order."""
-    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    return [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
+class Heap(NamedTuple):
+    """The rows on a fixed end of the support. The cdf is 0 or 1 there, where no copula is finite.
 
+    Such values are rounded, so for the copula they take the end of (0, 1) that their ranks do.
+    """
 
-def is_frozen(margin: Any) -> bool:
-    """Tell whether this is a SciPy distribution with all its parameters given."""
-    return isinstance(getattr(margin, "dist", None), stats.rv_continuous | stats.rv_discrete)
+    value: float
+    at_top: bool
+    share: float
+    wide: bool  # an interval; a few rows are as well served by its middle
 
+    def rows(self, rows: Observations) -> Array:
+        """Flag its rows."""
+        return np.asarray((rows.values == self.value) & (rows.flags is None or rows.flags == 0))
 
-def frozen_parameters(frozen: Any) -> dict[str, Any]:
-    """Return all of a frozen distribution's parameters, by name."""
-    names = parameter_names(frozen.dist)
-    given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    return {name: given[name] for name in names}
-
-
-def pack_family(family: Any) -> Any:
-    """Return the name of one of SciPy's own families. Any other is stored as it is."""
-    own: Any = getattr(stats, str(family.name), None)
-    return (
-        family.name
-        if type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
-        else family
-    )
-
-
-def unpack_family(stored: Any) -> Any:
-    """Undo `pack_family`."""
-    return getattr(stats, stored) if isinstance(stored, str) else stored
+    def cell(self) -> Array:
+        """Return its lower and upper end, each as u and 1 - u."""
+        near = np.array([0, self.share] if self.wide else [self.share / 2] * 2)
+        return np.array([1 - near, near]).T[::-1] if self.at_top else np.array([near, 1 - near]).T
 
 
 class ScipyMargin(Margin):
     """`unit` is the spread of the data, by which the search measures a location."""
 
-    def __init__(self, family: Any, held: Mapping[str, float], unit: float) -> None:
-        self.family, self.held, self.unit = family, dict(held), unit
-        self.discrete = isinstance(family, stats.rv_discrete)
+    def __init__(
+        self, family: Any, held: Mapping[str, float], unit: float, heaps: Sequence[Heap] = ()
+    ) -> None:
+        self.family, self.held, self.unit, self.heaps = family, dict(held), unit, heaps
+        self.discrete = is_discrete(family)
+        self.limit_advice = POISSON_LIMIT * (family.name == "nbinom")
         self.free = [name for name in parameter_names(family) if name not in held]
         self.shapes = [name for name in self.free if name not in ("loc", "scale")]
         self.sizes = [1] * len(self.free)
@@ -101,10 +94,30 @@ class ScipyMargin(Margin):
         unit = self.unit if name == "scale" else 1.0
         return Axis(name, (0, math.inf), (1e-12 * unit, 1e12 * unit), (False, False), LogLink())
 
-    def law(
-        self, arguments: Sequence[Array], rows: Observations | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        return self.family, self.held | dict(zip(self.free, arguments, strict=True))
+    def law(self, arguments: Sequence[Array], rows: Observations | None = None) -> Law:
+        return Law(self.family, self.held | dict(zip(self.free, arguments, strict=True)))
+
+    def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        lower, upper = super().cell(arguments, rows)
+        for heap in self.heaps:
+            ends = heap.cell().reshape(2, 2, *[1] * (lower.ndim - 1))
+            lower, upper = np.where(heap.rows(rows), ends, [lower, upper])
+        return lower, upper
+
+    def wide(self, rows: Observations) -> Array:
+        heaped = [heap.rows(rows) for heap in self.heaps if heap.wide]
+        return np.asarray(np.any([super().wide(rows), *heaped], axis=0))
+
+    def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
+        # A heavy tail's other end lies very close to the data, where the density changes fast.
+        if self.discrete or not self.free:
+            return steps
+        nodes = np.array(arguments)[:, None] + np.c_[np.zeros(len(steps)), np.diag(steps)]
+        ends = self.law(list(nodes)).support().reshape(2, -1) + np.zeros(len(steps) + 1)
+        room = np.abs(ends[:, :1] - [[rows.values.min()], [rows.values.max()]])
+        shares = np.abs(ends[:, 1:] - ends[:, :1]) / room
+        most = np.nan_to_num(shares, nan=0, posinf=0).max(axis=0)
+        return np.asarray(steps / np.clip(most / _SHARE_OF_ROOM, 1, _MOST_SHORTENING))
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
         if not self.free:
@@ -126,4 +139,5 @@ class ScipyMargin(Margin):
         return [np.array([own[name] for name in self.free], dtype=float) for own in covering]
 
     def pack(self) -> State:
-        return {"family": pack_family(self.family), "held": plain(self.held), "unit": self.unit}
+        state = {"family": pack_family(self.family), "held": plain(self.held), "unit": self.unit}
+        return state | {"heaps": list(map(tuple, self.heaps))}

@@ -15,18 +15,22 @@ from mplcopula.estimation.regression import standardise
 from mplcopula.estimation.search import keep_better
 
 _LEVEL = 0.01  # of the log-likelihood
-_LEG = 20  # iterations between looks at the support
+LEG = 20  # iterations between looks at the support
 _NEAR_END = 5e-4  # on the working scale: a few steps of the differences
 
 
 def ascend(hints: SearchHints, likelihood: JointLikelihood, start: Array, maxiter: int) -> Ascent:
-    """Climb, but give up once an end of the support has run into the data."""
-    used, found = 0, climb(hints, likelihood, start, min(maxiter, _LEG))
-    while not found.converged[0] and found.iterations[0] == _LEG < maxiter - used:
-        if likelihood.has_corners or _at_end_of_support(hints.space, likelihood, found.params):
+    """Climb, but give up once an end of the support has run into the data, or nothing is gained."""
+    used, found = 0, climb(hints, likelihood, start, min(maxiter, LEG))
+    while not found.converged[0] and found.iterations[0] == LEG < maxiter - used:
+        if (
+            likelihood.has_corners
+            or found.value[0] - likelihood.value(found.start)[0] < _LEVEL
+            or _at_end_of_support(hints.space, likelihood, found.params)
+        ):
             break
-        used += _LEG
-        found = climb(hints, likelihood, found.params, min(maxiter - used, _LEG))
+        used += LEG
+        found = climb(hints, likelihood, found.params, min(maxiter - used, LEG))
     found.iterations[:] += used
     if likelihood.has_corners:
         found = _by_simplex(hints.space, likelihood, found, maxiter)

@@ -89,10 +89,8 @@ def covering(family: Any, x: Array, held: Mapping[str, float], found: Parameters
             np.where(outside, (end - loc) / (edge - loc), 1)
             for outside, end, edge in ((lower >= x[0], least, lower), (upper <= x[-1], most, upper))
         ]
-        return found | {
-            "scale": scale
-            * np.where(np.isfinite(stretches[0] * stretches[1]), stretches[0] * stretches[1], 1)
-        }
+        first, second = (np.where(np.isfinite(own), own, 1) for own in stretches)
+        return found | {"scale": scale * first * second}
     if "loc" not in held:
         stretch = 1 if "scale" in held else np.maximum((most - least) / (upper - lower), 1)
         scale, lower, upper = (

@@ -32,6 +32,7 @@ class Elliptical(Kernel):
     def __init__(self, dim: int, corr: str, df: float | None) -> None:
         self.structure = Exchangeable(2) if dim == 2 else STRUCTURES[corr](dim)
         self.exchangeable = isinstance(self.structure, Exchangeable)
+        self.pairs_are_free = self.structure.size > 1
         self.fixed_df = df
         super().__init__(dim)
 

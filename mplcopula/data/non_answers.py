@@ -1,0 +1,77 @@
+"""Answers such as "don't know", which stand beside a scale and not on it."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.data.table import Table
+
+_LABEL = re.compile(
+    r"\b(do(n\W?t| not|esn\W?t| ?es not) (know|apply)|dk|dkna|not sure|unsure|unknown|refus(ed|al)"
+    r"|no (answer|opinion|response)|not (applicable|answered|asked|stated)|inapplicable|n/?a"
+    r"|missing|skipped|prefer not|rather not|declined? to|can(\W?t| ?not) (say|choose)"
+    r"|wei(ß|ss) nicht|keine angabe|ne sait pas|nsp|no sabe|ns/nc)\b",
+    re.IGNORECASE,
+)
+_HIGH_CODES = frozenset([7, 8, 9, 66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 997, 998, 999, 8888])
+_LOW_CODES = frozenset([*range(-9, 0), -66, -77, -88, -97, -98, -99])
+_LONGEST_SCALE = 11
+# Minus the log of the chance that counts leave such a gap before such a value.
+_SURPRISE = 9.0
+
+
+def non_answers(table: Table, column: int, least: float, most: float) -> Iterator[str]:
+    """Describe the labels or codes of a column that look like no answer, with the remedy."""
+    name, categories = table.names[column], table.categories.get(column)
+    found: list[object] = []
+    if categories is not None and isinstance(categories[0], str):
+        # In the very middle of a scale, "not sure" is its neutral point.
+        used = np.unique(table.keys[column]).astype(int)
+        found = [
+            categories[i]
+            for i in used[2 * used != len(categories) - 1]
+            if _LABEL.search(str(categories[i]))
+        ]
+        rows = np.isin(table.keys[column], categories.get_indexer(found))
+    elif most in _HIGH_CODES or least in _LOW_CODES:
+        found = [int(code) for code in _codes(table.values[column])]
+        rows = np.isin(table.values[column], np.array(found))
+    if found:
+        yield (
+            f"Column {name!r} holds {', '.join(map(repr, found))} in {rows.sum()} row(s), which "
+            "looks like no answer, but is ranked as an end or a step of the scale. If so, make it "
+            f"missing with column.mask(column.isin({found})), and pass missing='drop'."
+        )
+
+
+def _codes(column: Array) -> Array:
+    """Return the usual codes that lie beyond a gap at either end of a short scale."""
+    values, counts = np.unique(column, return_counts=True)
+    if (values % 1).any() or np.array_equal(values, -values[::-1]):
+        return values[:0]
+    first = int(values.searchsorted(0))
+    gaps = np.flatnonzero(np.diff(values) > 1) + 1
+    stop = next((i for i in gaps if i > first and set(values[i:]) <= _HIGH_CODES), len(values))
+    scale, rows = values[first:stop], counts[first:stop]
+    if len(scale) < 2 or scale[0] > 1 or scale[-1] > _LONGEST_SCALE:
+        return values[:0]
+    low = first > 0 and set(values[:first]) <= _LOW_CODES
+    low = low and _stands_apart(scale[0] - values[first - 1], counts[:first].sum(), rows[::-1])
+    # Counts from 0 that heap on 7 are days of a week.
+    high = stop < len(values) and (values[-1], scale[0]) != (7, 0)
+    high = high and (
+        values[stop] > 9 or _stands_apart(values[stop] - scale[-1], counts[stop:].sum(), rows)
+    )
+    return np.asarray(np.r_[values[: first * low], values[stop:][: len(values) * high]])
+
+
+def _stands_apart(distance: float, count: int, rows: Array) -> bool:
+    """Tell whether the tail of a count would not skip from a scale, with `rows`, to so many codes.
+
+    In a falling tail, each value is at least as likely to land on any of those that were skipped.
+    Nor does a tail break off: the first skipped value would have about half its share of rows.
+    """
+    skipped = rows[-1] * min(rows[-1] / rows[-2], 1) / 2
+    return bool(distance > 1 and count * np.log(distance) + skipped > _SURPRISE)

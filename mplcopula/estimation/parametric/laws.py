@@ -1,0 +1,169 @@
+"""SciPy's distributions behind one face: its families, frozen laws and random variables."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from mplcopula._support.storage import plain
+from mplcopula._support.types import Array
+
+
+class Variable:
+    """One of SciPy's random variables, such as ``stats.Normal()``, as a family of one member."""
+
+    shapes = None
+
+    def __init__(self, variable: Any) -> None:
+        self.variable, self.name = variable, " ".join(str(variable).split())
+        self.cdf, self.sf, self.support = variable.cdf, variable.ccdf, variable.support
+        self.ppf, self.isf, self.logpdf = variable.icdf, variable.iccdf, variable.logpdf
+        self.logpmf = getattr(variable, "logpmf", None)
+        try:
+            self.discrete = bool(np.all(variable.pmf(variable.median()) > 0))
+        except (AttributeError, NotImplementedError):
+            self.discrete = False
+
+    def __call__(self) -> Any:
+        return self.variable
+
+
+def is_family(family: Any) -> bool:
+    """Tell whether this is one of SciPy's families, such as ``stats.gamma``."""
+    return isinstance(family, stats.rv_continuous | stats.rv_discrete)
+
+
+def is_discrete(family: Any) -> bool:
+    """Tell whether a family has masses and no density."""
+    return (
+        family.discrete if isinstance(family, Variable) else isinstance(family, stats.rv_discrete)
+    )
+
+
+def parameter_names(family: Any) -> list[str]:
+    """Return a family's parameters in SciPy's order."""
+    if isinstance(family, Variable):
+        return []
+    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
+    return [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
+
+
+def pack_family(family: Any) -> Any:
+    """Return the name of one of SciPy's own families. Any other is stored as it is."""
+    if isinstance(family, Variable):
+        return {"variable": family.variable}
+    own: Any = getattr(stats, str(family.name), None)
+    return (
+        family.name
+        if type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
+        else family
+    )
+
+
+def unpack_family(stored: Any) -> Any:
+    """Undo `pack_family`."""
+    if isinstance(stored, dict):
+        return Variable(stored["variable"])
+    return getattr(stats, stored) if isinstance(stored, str) else stored
+
+
+class Law(NamedTuple):
+    """A family with all its parameters, which may be arrays. A place is (u, 1 - u), stacked."""
+
+    family: Any
+    parameters: dict[str, Any]
+
+    @classmethod
+    def of(cls, known: Any) -> "Law | None":
+        """Return the law of a frozen distribution or a random variable; of anything else, None."""
+        if is_family(getattr(known, "dist", None)):
+            names = parameter_names(known.dist)
+            given = {"loc": 0, "scale": 1} | dict(zip(names, known.args, strict=False)) | known.kwds
+            return cls(known.dist, {name: given[name] for name in names})
+        if not isinstance(known, type) and all(hasattr(known, own) for own in ("ccdf", "iccdf")):
+            return cls(Variable(known), {})
+        return None
+
+    @property
+    def discrete(self) -> bool:
+        """Whether it has masses and no density."""
+        return is_discrete(self.family)
+
+    def frozen(self) -> Any:
+        """Return SciPy's own object, for parameters of one value each."""
+        return self.family(**{key: np.asarray(own).item() for key, own in self.parameters.items()})
+
+    def support(self) -> Array:
+        """Return the lower and the upper end."""
+        return np.array(np.broadcast_arrays(*self.family.support(**self.parameters)), dtype=float)
+
+    def _steps(self, x: Array) -> tuple[Array, Array, dict[str, Any]]:
+        """Return the last point of mass below x, the last at or below it, and their parameters.
+
+        Between those points, some of SciPy's discrete cdfs are wrong.
+        """
+        shapes = dict(self.parameters)
+        loc, points = shapes.pop("loc", 0), getattr(self.family, "xk", None)
+        if points is None:
+            k = np.round(x - loc, 9) if loc % 1 else x - loc
+            return np.ceil(k) - 1, np.floor(k), shapes
+        padded = np.r_[points[0] - 1, points]
+        below, at = (padded[(points + loc).searchsorted(x, side)] for side in ("left", "right"))
+        return below, at, shapes
+
+    def _place(self, x: Array, parameters: dict[str, Any]) -> Array:
+        tails = self.family.cdf(x, **parameters), self.family.sf(x, **parameters)
+        return np.array(np.broadcast_arrays(*tails))
+
+    def place(self, x: Array) -> Array:
+        """Return the chances of lying at or below x, and above it."""
+        if self.discrete:
+            return self._place(*self._steps(x)[1:])
+        return self._place(x, self.parameters)
+
+    def cell(self, x: Array) -> tuple[Array, Array]:
+        """Return the places just below x and at it."""
+        if self.discrete:
+            below, at, shapes = self._steps(x)
+            return self._place(below, shapes), self._place(at, shapes)
+        return (place := self.place(x)), place
+
+    def log_density(self, x: Array) -> Array:
+        """Return the log of the density or the mass."""
+        if self.discrete:
+            below, at, shapes = self._steps(x)
+            return np.where(at > below, self.family.logpmf(at, **shapes), -np.inf)
+        return np.asarray(self.family.logpdf(x, **self.parameters))
+
+    def ppf(self, u: Array) -> Array:
+        """Return the quantiles."""
+        return np.asarray(self.family.ppf(u, **self.parameters), dtype=float)
+
+    def quantile(self, u: Array, ubar: Array) -> Array:
+        """Return the value at a place, from its nearer tail. The parameters are numbers."""
+        result, low = np.empty(u.shape), u <= 0.5
+        result[low], result[~low] = self.ppf(u[low]), self.family.isf(ubar[~low], **self.parameters)
+        return result
+
+    def check_cdf(self, name: str) -> None:
+        """Refuse a law whose cdf is none, as that of a circular law on the whole line."""
+        loc, scale = self.parameters.get("loc", 0), self.parameters.get("scale", 1)
+        with np.errstate(all="ignore"):
+            u = self.place(loc + scale * np.array([-10.0, 10.0]))[0]
+        if (np.abs(u - 0.5) > 0.501).any():
+            line = " For one turn of the circle, use vonmises_line." * (
+                self.family.name == "vonmises"
+            )
+            raise ValueError(
+                f"The cdf of {self.family.name} leaves [0, 1], so it cannot be the margin of "
+                f"{name!r}.{line}"
+            )
+
+    def pack(self) -> tuple[Any, dict[str, Any]]:
+        """Return plain values."""
+        return pack_family(self.family), plain(self.parameters)
+
+    @classmethod
+    def unpack(cls, state: tuple[Any, dict[str, Any]]) -> "Law":
+        """Undo `pack`."""
+        return cls(unpack_family(state[0]), state[1])
