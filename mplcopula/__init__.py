@@ -18,7 +18,7 @@ from mplcopula.exceptions import (
     TiesWarning,
 )
 from mplcopula.families import Family, Parameter
-from mplcopula.inference.monte_carlo import MonteCarloTest
+from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.results.ml import CopulaMLResults

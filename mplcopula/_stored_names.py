@@ -7,7 +7,10 @@ from mplcopula.data import table
 from mplcopula.distribution.copula import Copula, TailDependence
 from mplcopula.distribution.joint import JointDistribution
 from mplcopula.families import custom
-from mplcopula.inference import monte_carlo
+from mplcopula.inference.hypotheses import monte_carlo
+from mplcopula.inference.intervals import prediction
+from mplcopula.margins import parametric
+from mplcopula.margins.parametric import margin, regression_margin
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.report import rendering
@@ -31,8 +34,13 @@ _STORED_BY_FOLDER = {
     ),
     selection: (CopulaTable, Selection),
 }
-# Modules that format 1 names, and where their classes are.
+# Modules that formats 1 and 2 name, and where their classes are.
 _FORMER_MODULES = {
+    "mplcopula.estimation.parametric": parametric,
+    "mplcopula.estimation.parametric.margin": margin,
+    "mplcopula.estimation.parametric.regression_margin": regression_margin,
+    "mplcopula.inference.monte_carlo": monte_carlo,
+    "mplcopula.inference.prediction": prediction,
     "mplcopula.families.parameter": custom,
     "mplcopula.inference.outcome": monte_carlo,
     "mplcopula.inputs": table,

@@ -9,18 +9,18 @@ import pandas as pd
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.table import MIN_ROWS
-from mplcopula.estimation.batches import batch_sizes
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
-from mplcopula.estimation.design import NO_DESIGN
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.estimation.positions import scheme_name
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.estimation.sample import Sample
-from mplcopula.estimation.ties import most_parameters, ties_matter, ties_name
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
+from mplcopula.margins.ranked.positions import scheme_name
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.ranked.ties import most_parameters, ties_matter, ties_name
+from mplcopula.samples.batches import batch_sizes
+from mplcopula.samples.design import NO_DESIGN
+from mplcopula.samples.ranks import Ranks
 
 __all__ = ["BatchResults", "fit_many"]
 

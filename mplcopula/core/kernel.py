@@ -11,7 +11,7 @@ from scipy import special
 from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
-from mplcopula.core.measures import MeasureCurve, integrate
+from mplcopula.core.measure_integrals import MeasureCurve, integrate
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.search_hints import SearchHints

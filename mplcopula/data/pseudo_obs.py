@@ -8,8 +8,8 @@ import pandas as pd
 from mplcopula._support.arguments import choose
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import read_table
-from mplcopula.estimation.positions import ALIASES, SCHEMES
-from mplcopula.estimation.sample import Sample
+from mplcopula.margins.ranked.positions import ALIASES, SCHEMES
+from mplcopula.margins.ranked.sample import Sample
 
 __all__ = ["pseudo_obs"]
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.data.row_values import RowValues
-from mplcopula.data.screening import suspicions
+from mplcopula.data.screening.suspicions import suspicions
 from mplcopula.data.table import MIN_ROWS, Table, read_table
-from mplcopula.estimation.positions import scheme_name
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.estimation.sample import Sample
-from mplcopula.estimation.ties import most_parameters, ties_matter, ties_name
 from mplcopula.exceptions import DataWarning, TiesWarning, warn
+from mplcopula.margins.ranked.positions import scheme_name
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.ranked.ties import most_parameters, ties_matter, ties_name
+from mplcopula.samples.ranks import Ranks
 
 
 class Counts(NamedTuple):

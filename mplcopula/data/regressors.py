@@ -9,9 +9,9 @@ import pandas as pd
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
+from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import distinct_names
-from mplcopula.data.right_side import RightSide
 from mplcopula.estimation.regression import COLLINEAR, standardise
 
 

@@ -11,7 +11,7 @@ from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
 from mplcopula.data.frames import as_pandas, has_row_labels, unmasked, with_categories
 from mplcopula.data.labels import column_position, distinct_names
-from mplcopula.estimation.design import NO_DESIGN, Design
+from mplcopula.samples.design import NO_DESIGN, Design
 
 MOST_REGRESSORS = 500
 # A smaller share of the largest weight changes no digit, but could underflow.

@@ -13,8 +13,8 @@ from mplcopula.data.columns import loses_order, read_column
 from mplcopula.data.frames import as_pandas, unmasked
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.row_values import Companion, Companions, RowValues
-from mplcopula.estimation.design import NO_DESIGN, Design
 from mplcopula.exceptions import DataWarning, warn
+from mplcopula.samples.design import NO_DESIGN, Design
 
 MIN_ROWS = 5
 _NO_ROW_VALUES = RowValues()

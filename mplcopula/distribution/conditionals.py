@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
+from mplcopula.cells.mean_density import over_rectangle, over_strip
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.mean_density import over_rectangle, over_strip
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import unrotated
 from mplcopula.families.archimedean.frailty import FrailtyKernel

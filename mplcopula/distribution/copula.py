@@ -12,7 +12,7 @@ from mplcopula._support import storage
 from mplcopula._support.arguments import choose, generator, whole_number
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.pairwise import pairwise
+from mplcopula.core.measures import pairwise
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import survival_kernel, unrotated
 from mplcopula.data.labels import column_position
@@ -20,10 +20,10 @@ from mplcopula.distribution import conditionals
 from mplcopula.distribution.export import to_statsmodels
 from mplcopula.distribution.levels import kendall_survival
 from mplcopula.distribution.probability import probability
-from mplcopula.estimation.batches import draw
 from mplcopula.families import Family
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.registry import FamilySpec, specify
+from mplcopula.samples.batches import draw
 
 __all__ = ["Copula", "TailDependence"]
 

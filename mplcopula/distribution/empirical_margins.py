@@ -11,8 +11,8 @@ from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position
 from mplcopula.data.table import Table
 from mplcopula.distribution.copula import Copula
-from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import DataWarning, warn
+from mplcopula.margins.ranked.sample import Sample
 
 
 class EmpiricalMargins:

@@ -12,18 +12,18 @@ import pandas as pd
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, generator, whole_number
 from mplcopula._support.types import Array, Seed
-from mplcopula.core.cell_likelihood import cell_likelihood
-from mplcopula.core.cells import Cells
+from mplcopula.cells.cells import Cells
+from mplcopula.cells.likelihood import cell_likelihood
 from mplcopula.core.points import strictly_inside
 from mplcopula.core.rotation import survival_kernel
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position, distinct_names, pack_index, unpack_index
-from mplcopula.data.margins import known_law
+from mplcopula.data.margins.scipy_laws import known_law
 from mplcopula.distribution import conditionals, levels
 from mplcopula.distribution.copula import Copula, given_columns
 from mplcopula.distribution.isoline_plot import plot_isolines
 from mplcopula.distribution.probability import any_above, probability
-from mplcopula.estimation.parametric.laws import Law
+from mplcopula.margins.parametric.laws import Law
 
 __all__ = ["JointDistribution"]
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, special
 
 from mplcopula._support.types import Array
+from mplcopula.cells.mean_density import over_strip
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.mean_density import over_strip
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.distribution.conditionals import event_ends, quantile
 from mplcopula.families.archimedean.frailty import FrailtyKernel

@@ -4,8 +4,8 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from mplcopula._support.types import Array
+from mplcopula.cells.mean_density import over_rectangle
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.mean_density import over_rectangle
 from mplcopula.core.points import Points
 from mplcopula.core.rotation import survival_kernel
 from mplcopula.exceptions import warn

@@ -8,8 +8,8 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import row_sums
 from mplcopula.estimation.estimate import Estimate
-from mplcopula.estimation.newton import positive_definite
-from mplcopula.estimation.sample import CellSample, Sample
+from mplcopula.margins.ranked.sample import CellSample, Sample
+from mplcopula.search.newton import positive_definite
 
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
 GROUPED_ROWS = ("cluster", "hac-panel", "hac-groupsum")

@@ -9,14 +9,14 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, check_parameter_count
 from mplcopula.core.parameters import Space
-from mplcopula.estimation.batches import draw, draw_order
 from mplcopula.estimation.covariance import Sandwich, sandwich
 from mplcopula.estimation.estimate import Estimate, Objective
 from mplcopula.estimation.inversion import MEASURES, invert
-from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
-from mplcopula.estimation.sample import Sample
-from mplcopula.estimation.search import climb_hills, maximise
 from mplcopula.families.elliptical.search_hints import with_df_nodes
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.batches import draw, draw_order
+from mplcopula.search.hills import climb_hills, maximise
+from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 # The six estimators of Dias (2022), in the order of her tables.
 ESTIMATORS = ("mean", "median", "mode", "midpoint", "itau", "irho")

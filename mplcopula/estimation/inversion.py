@@ -6,8 +6,8 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.estimation.rank_correlation import kendall, spearman
-from mplcopula.estimation.ranks import Ranks
+from mplcopula.samples.rank_correlation import kendall, spearman
+from mplcopula.samples.ranks import Ranks
 
 MEASURES = {"itau": "tau", "irho": "rho"}
 

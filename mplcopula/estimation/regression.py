@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.cells.predictor import Predictor, regression_link, regression_space
 from mplcopula.core.grid import origin
 from mplcopula.core.parameters import Space
-from mplcopula.core.regression import Predictor, regression_link, regression_space
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.estimate import Estimate, Objective
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.newton import Ascent, climb
-from mplcopula.estimation.sample import Sample
-from mplcopula.estimation.search import keep_better
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.search.hills import keep_better
+from mplcopula.search.newton import Ascent, climb
 
 # A column whose part outside the span of the earlier ones is a smaller share of it is collinear.
 COLLINEAR = 1e-10

@@ -11,9 +11,9 @@ from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.estimation.estimate import Estimate, Objective
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES, Inversion, invert
-from mplcopula.estimation.newton import Ascent
-from mplcopula.estimation.rank_correlation import kendall, spearman
-from mplcopula.estimation.sample import Sample
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.rank_correlation import kendall, spearman
+from mplcopula.search.newton import Ascent
 
 _BATCH_VALUES = 2**15
 

@@ -11,20 +11,20 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown, whole_number
-from mplcopula.data import formulas
+from mplcopula.data.formulas.frame import Frame
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.estimator import OPTIMIZERS
-from mplcopula.estimation.newton import MAX_ITERATIONS
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
-from mplcopula.inference.covariance_options import read_cov_type, read_options
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.problem import Problem
+from mplcopula.fit import Fit
+from mplcopula.inference.covariance.options import read_cov_type, read_options
 from mplcopula.model.likelihood_methods import LikelihoodMethods
 from mplcopula.model.optimizers import optimise
 from mplcopula.model.state import pack_problem, unpack_problem
+from mplcopula.problem import Problem
 from mplcopula.results.recording import record
+from mplcopula.search.newton import MAX_ITERATIONS
 
 _FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
 # Generic code passes these. The report and the covariance are always kept.
@@ -37,7 +37,7 @@ class CopulaModel(LikelihoodMethods):
     _options: tuple[str, ...]
     _results_class: Any
     _wrapper: Any
-    _frame: formulas.Frame | None = None
+    _frame: Frame | None = None
 
     def _assemble(self, problem: Problem) -> None:
         self._problem, table = problem, problem.table
@@ -86,7 +86,7 @@ class CopulaModel(LikelihoodMethods):
         if isinstance(eval_env, int) and eval_env >= 0:
             caller = inspect.stack(0)[eval_env + 1].frame
             namespace = {**caller.f_globals, **caller.f_locals}
-        frame = formulas.Frame(data, subset)
+        frame = Frame(data, subset)
         if options.get("exog") is not None:
             raise TypeError("from_formula takes its regressors from the right side, not from exog.")
         endog, right_side, options["exog"] = frame.split(formula, namespace)

@@ -10,8 +10,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
-from mplcopula.inference.prediction import NOTHING_TO_PREDICT, DependenceCurve
-from mplcopula.inference.problem import Problem
+from mplcopula.inference.intervals.prediction import NOTHING_TO_PREDICT, DependenceCurve
+from mplcopula.problem import Problem
 
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from mplcopula._support.arguments import reject_unknown
 from mplcopula.core.likelihood import check_parameter_count
-from mplcopula.data.fitted_models import read_results
-from mplcopula.data.margins import by_column, observations, read_margin
+from mplcopula.data.margins.fitted_models import read_results
+from mplcopula.data.margins.scipy_laws import by_column, observations, read_margin
 from mplcopula.data.ranked import Ranked, read_checked
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.table import Table
-from mplcopula.estimation.parametric.estimator import joint_method_name
-from mplcopula.estimation.parametric.laws import is_family
-from mplcopula.estimation.parametric.margin import Margin, Observations
-from mplcopula.estimation.parametric.scipy_margin import ScipyMargin
-from mplcopula.estimation.sample import Sample
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.inference.problem import Problem
+from mplcopula.margins.parametric.estimator import joint_method_name
+from mplcopula.margins.parametric.laws import is_family
+from mplcopula.margins.parametric.margin import Margin, Observations
+from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.margins.ranked.sample import Sample
 from mplcopula.model.base import CopulaModel
+from mplcopula.problem import Problem
 from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
 
 __all__ = ["CopulaML"]

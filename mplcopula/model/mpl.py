@@ -11,9 +11,9 @@ from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimator import method_name
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.problem import Problem
+from mplcopula.fit import Fit
 from mplcopula.model.base import CopulaModel
+from mplcopula.problem import Problem
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
 
 __all__ = ["CopulaMPL"]

@@ -11,8 +11,8 @@ from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Array
 from mplcopula.estimation.estimate import Estimate, Objective
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.newton import MAX_ITERATIONS, Ascent
-from mplcopula.estimation.sample import Sample
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 # statsmodels' defaults stop at three or four digits.
 _TOLERANCES: dict[str, dict[str, Any]] = {

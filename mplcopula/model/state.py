@@ -6,15 +6,15 @@ import numpy as np
 
 from mplcopula._support.storage import State
 from mplcopula.data.labels import pack_index, unpack_index
-from mplcopula.data.margins import observations, unpack_margin
+from mplcopula.data.margins.scipy_laws import observations, unpack_margin
 from mplcopula.data.ranked import Counts, Ranked
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
-from mplcopula.estimation.design import Design
-from mplcopula.estimation.parametric.samples import JointSample
-from mplcopula.estimation.sample import Sample
 from mplcopula.families.registry import FamilySpec, specify
-from mplcopula.inference.problem import Problem
+from mplcopula.margins.parametric.sample import JointSample
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.problem import Problem
+from mplcopula.samples.design import Design
 
 
 def pack_problem(problem: Problem) -> State:

@@ -11,9 +11,9 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.labels import column_position
-from mplcopula.estimation.sample import Sample
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.problem import Problem
+from mplcopula.fit import Fit
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.problem import Problem
 
 # The contours enclose these shares of the fitted probability.
 _SHARES = (0.95, 0.8, 0.5, 0.25)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.prediction import Prediction
+from mplcopula.fit import Fit
+from mplcopula.inference.intervals.prediction import Prediction
 
 _LABELS = {
     "tau": "Kendall's tau",

@@ -7,10 +7,10 @@ import numpy as np
 from mplcopula._support import canvas
 from mplcopula._support.types import Array
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.newton import climb
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.link import link_interval
+from mplcopula.fit import Fit
+from mplcopula.inference.intervals.link import link_interval
 from mplcopula.report.tables import estimator_table
+from mplcopula.search.newton import climb
 
 
 def position(fit: Fit, param: str | int | None) -> int:

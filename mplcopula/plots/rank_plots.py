@@ -8,10 +8,10 @@ from scipy import special
 from mplcopula._support import canvas
 from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
-from mplcopula.estimation.dominance import count_below
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.inference.fit import Fit
+from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
+from mplcopula.samples.dominance import count_below
+from mplcopula.samples.ranks import Ranks
 
 _MOST_POINTS = 3000
 # Over the root of n, this holds 95% of the chi values of independent columns.

@@ -7,7 +7,7 @@ import numpy as np
 from mplcopula._support import canvas
 from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
-from mplcopula.inference.fit import Fit
+from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mplcopula._support.arguments import probability
 from mplcopula._support.types import Array
-from mplcopula.inference.long_run import z_law
+from mplcopula.inference.covariance.long_run import z_law
 from mplcopula.report.summary import Description
 
 

@@ -10,17 +10,11 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.ranked import averaging_harms
-from mplcopula.data.screening import persistence
+from mplcopula.data.screening.suspicions import persistence
 from mplcopula.data.table import Table
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, GROUPED_ROWS
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.parametric.estimator import JointEstimator
-from mplcopula.estimation.parametric.regression_margin import RegressionMargin
-from mplcopula.estimation.parametric.samples import JointSample
-from mplcopula.estimation.rank_correlation import spearman
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import (
     BoundaryWarning,
     DataWarning,
@@ -28,11 +22,17 @@ from mplcopula.exceptions import (
     RepairWarning,
     TiesWarning,
 )
-from mplcopula.inference.bent_margins import bent_parameters
-from mplcopula.inference.covariance import Covariance, variances
-from mplcopula.inference.problem import Problem
-from mplcopula.report.margins import margin_faults
-from mplcopula.report.regression import lost_rows, moving_margins
+from mplcopula.inference.covariance.matrix import Covariance, variances
+from mplcopula.margins.parametric.bending import bent_parameters
+from mplcopula.margins.parametric.estimator import JointEstimator
+from mplcopula.margins.parametric.faults import margin_faults
+from mplcopula.margins.parametric.regression_margin import RegressionMargin
+from mplcopula.margins.parametric.sample import JointSample
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.problem import Problem
+from mplcopula.report.coefficients import lost_rows, moving_margins
+from mplcopula.samples.rank_correlation import spearman
+from mplcopula.samples.ranks import Ranks
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.long_run import describe_dependence
-from mplcopula.report.regression import regression_notes
+from mplcopula.fit import Fit
+from mplcopula.inference.covariance.long_run import describe_dependence
+from mplcopula.report.coefficients import regression_notes
 
 _FEW_ROWS, _SHOWN = 100, 20
 _TIES_NOTES = {

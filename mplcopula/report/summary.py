@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
-from mplcopula.inference.fit import Fit
+from mplcopula.fit import Fit
 from mplcopula.report.notes import fit_notes
 from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.pairwise import mean_over_pairs, pairwise
+from mplcopula.core.measures import mean_over_pairs, pairwise
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
-from mplcopula.estimation.sample import Sample
+from mplcopula.margins.ranked.sample import Sample
 
 
 def estimator_table(kernel: Kernel, ranked: Sample, names: list[str], cov_type: str) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import choose
-from mplcopula.core import pairwise
+from mplcopula.core import measures as pairwise
 from mplcopula.distribution.copula import Copula
-from mplcopula.inference import measures
+from mplcopula.inference.intervals import measures
 from mplcopula.report import summary
 from mplcopula.results.hypothesis_methods import HypothesisMethods
 from mplcopula.results.interval_methods import INTERVAL_OPTIONS, IntervalMethods

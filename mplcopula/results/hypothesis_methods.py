@@ -6,9 +6,9 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.inference import constancy, vuong
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.long_run import z_law
+from mplcopula.fit import Fit
+from mplcopula.inference.covariance.long_run import z_law
+from mplcopula.inference.hypotheses import constancy, vuong
 from mplcopula.results.outcomes import ConstancyTest, VuongTest
 from mplcopula.results.statsmodels_contract import StandardResults
 

@@ -19,12 +19,12 @@ from mplcopula._support.arguments import (
 from mplcopula._support.types import Array, Seed
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.estimation.estimator import method_name
-from mplcopula.estimation.sample import Sample
 from mplcopula.exceptions import DataWarning, warn
-from mplcopula.inference import bootstrap
-from mplcopula.inference.fit import Fit
-from mplcopula.inference.link import link_interval
-from mplcopula.inference.problem import Problem
+from mplcopula.fit import Fit
+from mplcopula.inference.intervals import bootstrap
+from mplcopula.inference.intervals.link import link_interval
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.problem import Problem
 from mplcopula.results.recording import record
 from mplcopula.results.statsmodels_contract import StandardResults
 

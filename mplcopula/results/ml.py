@@ -11,10 +11,10 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Seed
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.estimation.covariance import inverse_information
-from mplcopula.estimation.parametric.estimator import joint_method_name
-from mplcopula.estimation.parametric.margin import Observations, each_at
-from mplcopula.estimation.parametric.regression_margin import RegressionMargin
-from mplcopula.estimation.parametric.samples import JointSample
+from mplcopula.margins.parametric.estimator import joint_method_name
+from mplcopula.margins.parametric.margin import Observations, each_at
+from mplcopula.margins.parametric.regression_margin import RegressionMargin
+from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import ResultsWrapper
 

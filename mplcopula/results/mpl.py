@@ -14,15 +14,15 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
-from mplcopula.data.margins import by_column, known_law, observations, read_margin
+from mplcopula.data.margins.scipy_laws import by_column, known_law, observations, read_margin
 from mplcopula.distribution.empirical_margins import EmpiricalMargins
 from mplcopula.distribution.joint import JointDistribution, joint
-from mplcopula.estimation.parametric.search import fit_margin
 from mplcopula.exceptions import TiesWarning, warn
-from mplcopula.inference import goodness, independence
-from mplcopula.inference.belt import Belt
-from mplcopula.inference.monte_carlo import MonteCarloTest
-from mplcopula.report.margins import margin_faults
+from mplcopula.inference.hypotheses import goodness, independence
+from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
+from mplcopula.inference.intervals.belt import Belt
+from mplcopula.margins.parametric.faults import margin_faults
+from mplcopula.margins.parametric.search import fit_margin
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import ResultsWrapper
 from mplcopula.results.plot_methods import RankPlotMethods

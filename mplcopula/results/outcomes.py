@@ -8,7 +8,7 @@ import pandas as pd
 from mplcopula._support import storage
 from mplcopula._support.arguments import probability
 from mplcopula.data.labels import pack_index, unpack_index
-from mplcopula.inference import constancy
+from mplcopula.inference.hypotheses import constancy
 from mplcopula.plots.cusum import plot_cusum
 
 __all__ = ["ConstancyTest", "VuongTest"]

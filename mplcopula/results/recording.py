@@ -7,11 +7,11 @@ import numpy as np
 
 from mplcopula._support import storage
 from mplcopula.estimation.estimate import Estimate
-from mplcopula.estimation.parametric.estimator import JointEstimator
-from mplcopula.inference.covariance import covariance, effective_parameters
-from mplcopula.inference.covariance_options import read_cov_type
-from mplcopula.inference.fit import Fit, FitRecord
-from mplcopula.inference.problem import Problem
+from mplcopula.fit import Fit, FitRecord
+from mplcopula.inference.covariance.matrix import covariance, effective_parameters
+from mplcopula.inference.covariance.options import read_cov_type
+from mplcopula.margins.parametric.estimator import JointEstimator
+from mplcopula.problem import Problem
 from mplcopula.report.findings import Finding, findings
 
 

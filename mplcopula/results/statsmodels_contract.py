@@ -14,11 +14,11 @@ from mplcopula._support import storage
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
-from mplcopula.inference.covariance import covariance, variances
-from mplcopula.inference.covariance_options import read_cov_type
-from mplcopula.inference.fit import Fit, FitRecord, information_criteria
-from mplcopula.inference.long_run import degrees_of_freedom, f_law, z_law
-from mplcopula.inference.prediction import wald
+from mplcopula.fit import Fit, FitRecord, information_criteria
+from mplcopula.inference.covariance.long_run import degrees_of_freedom, f_law, z_law
+from mplcopula.inference.covariance.matrix import covariance, variances
+from mplcopula.inference.covariance.options import read_cov_type
+from mplcopula.inference.intervals.prediction import wald
 from mplcopula.results.recording import record, with_effective_tested
 
 

@@ -8,7 +8,7 @@ from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.exceptions import TiesWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.inference.problem import Problem
+from mplcopula.problem import Problem
 from mplcopula.report.findings import INVERSION_CURE, persistent_rows
 from mplcopula.report.tables import estimator_table
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from mplcopula._support.arguments import generator
 from mplcopula._support.types import Array, Seed
-from mplcopula.core.cell_likelihood import cell_likelihood
-from mplcopula.core.cells import Cells
-from mplcopula.estimation.batches import batch_sizes
+from mplcopula.cells.cells import Cells
+from mplcopula.cells.likelihood import cell_likelihood
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.sample import CellSample, Sample
+from mplcopula.margins.ranked.sample import CellSample, Sample
+from mplcopula.samples.batches import batch_sizes
 
 
 class Folds:

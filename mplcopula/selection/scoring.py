@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from mplcopula._support.types import Array, Seed
-from mplcopula.core.pairwise import mean_over_pairs, pairwise
+from mplcopula.core.measures import mean_over_pairs, pairwise
 from mplcopula.data.ranked import Ranked
 from mplcopula.estimation.estimate import Estimate
 from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec
-from mplcopula.inference.covariance import effective_parameters
-from mplcopula.inference.fit import information_criteria
-from mplcopula.inference.prediction import DependenceCurve
-from mplcopula.inference.problem import Problem
+from mplcopula.fit import information_criteria
+from mplcopula.inference.covariance.matrix import effective_parameters
+from mplcopula.inference.intervals.prediction import DependenceCurve
 from mplcopula.model.mpl import results_of
+from mplcopula.problem import Problem
 from mplcopula.report.findings import Finding
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.recording import record

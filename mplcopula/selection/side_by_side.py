@@ -8,8 +8,8 @@ import pandas as pd
 
 from mplcopula._support import storage
 from mplcopula.data.labels import distinct_names
-from mplcopula.inference.covariance import variances
-from mplcopula.inference.fit import Fit
+from mplcopula.fit import Fit
+from mplcopula.inference.covariance.matrix import variances
 from mplcopula.report.rendering import Summary, TextTable
 from mplcopula.report.summary import SHOWN_MEASURES, estimator_facts, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of

@@ -15,15 +15,15 @@ from mplcopula.batch import degenerate
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.distribution.copula import Copula
-from mplcopula.estimation.batches import batch_sizes, draw_order
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.estimation.positions import ALIASES, RANK_SCHEMES
-from mplcopula.estimation.ranks import Ranks
-from mplcopula.estimation.sample import Sample
 from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec
+from mplcopula.margins.ranked.positions import ALIASES, RANK_SCHEMES
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.batches import batch_sizes, draw_order
+from mplcopula.samples.ranks import Ranks
 from mplcopula.study.figures import figures
 
 __all__ = ["asymptotic_efficiency", "simulation_study"]

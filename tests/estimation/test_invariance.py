@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mplcopula import Copula, CopulaMPL
-from mplcopula.estimation.positions import RANK_SCHEMES
+from mplcopula.margins.ranked.positions import RANK_SCHEMES
 
 pytestmark = quiet
 seeded = settings(derandomize=True, max_examples=40, deadline=None, database=None)

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, RepairWarning, select_copula
-from mplcopula.estimation.sample import Sample
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
 from mplcopula.families.elliptical.search_hints import with_df_nodes
+from mplcopula.margins.ranked.sample import Sample
 
 
 def test_df_can_be_below_two():

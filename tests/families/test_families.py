@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from mplcopula import Copula, CopulaMPL, fit_many
 from mplcopula.core.points import Points
-from mplcopula.estimation import batches
 from mplcopula.families.registry import FAMILIES, specify
+from mplcopula.samples import batches
 
 POINTS = np.array([[0.3, 0.6], [0.9, 0.85], [0.05, 0.1], [0.02, 0.7], [0.5, 0.5]])
 

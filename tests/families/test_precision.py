@@ -10,8 +10,8 @@ from scipy import stats
 
 from mplcopula import Copula
 from mplcopula.core.points import Points
-from mplcopula.estimation.positions import positions
 from mplcopula.families.elliptical.student_table import QuantileTable
+from mplcopula.margins.ranked.positions import positions
 
 POINTS = [(0.3, 0.6), (0.999, 0.9991), (1e-4, 1.1e-4), (0.6, 0.6), (0.2, 0.79)]
 

@@ -1,0 +1,100 @@
+"""Half a row in the empty corner of a pair's table.
+
+A pair that is as concordant or as discordant as its margins allow has its maximum at a correlation
+of 1 or -1. In a matrix, that would cost all other pairs their estimates too.
+"""
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.cells.cells import Cells
+from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
+from mplcopula.core.points import Points
+
+ADDED_ROWS = 0.5
+# Two columns' weights are summed in different orders, so equal ends may differ by this.
+_ROUNDING = 1e-12
+_GLANCE = 32
+
+
+def empty_corners(cells: Cells) -> tuple[Array, Cells] | None:
+    """Flag the samples of a pair that have an empty corner, and return one such cell for each."""
+    ends, wide = cells.ends[:, 0], cells.wide
+    # A few rows rule out nearly every pair.
+    if not wide.any() or not _perfect(ends[..., :_GLANCE], wide[..., :_GLANCE]).any():
+        return None
+    perfect = _perfect(ends, wide)
+    flags = perfect[0] != perfect[1]
+    corners = np.tile(np.reshape([0.25, 0.75], (2, 1, 1)), (1, 2, len(flags)))
+    for i in np.flatnonzero(flags):
+        corner = _largest_corner(_mirrored(ends[:, :, i]) if perfect[1, i] else ends[:, :, i])
+        if corner is None:
+            flags[i] = False
+        else:
+            corners[..., i] = _mirrored(corner) if perfect[1, i] else corner
+    shape = 2, len(flags), 1
+    added = np.stack([corners, 1 - corners], axis=1)[..., None]
+    found = Cells(added, np.ones(shape, dtype=bool), np.zeros(shape, dtype=int), True)
+    return (flags, found) if flags.any() else None
+
+
+def _mirrored(ends: Array) -> Array:
+    """Reflect the second column of ends that have the axes (lower or upper, column, ...)."""
+    return np.stack([ends[:, 0], 1 - ends[::-1, 1]], axis=1)
+
+
+def _perfect(ends: Array, wide: Array) -> Array:
+    """Flag the samples whose cells all meet the diagonal, and those for the other diagonal."""
+    least = np.where(wide.all(axis=0), _ROUNDING, -_ROUNDING)
+    overlaps = (own[1].min(axis=0) - own[0].max(axis=0) for own in (ends, _mirrored(ends)))
+    return np.array([(own > least).all(axis=-1) for own in overlaps])
+
+
+def _largest_corner(ends: Array) -> Array | None:
+    """Return the largest empty rectangle in a corner off the diagonal, as (2, columns)."""
+    best, area = None, 0.0
+    for low in (0, 1):
+        tops, bottoms = np.unique(ends[1, low]), np.unique(np.r_[ends[0, 1 - low], 1])
+        bottoms = bottoms[bottoms.searchsorted(tops - _ROUNDING)]
+        areas = tops * (1 - bottoms)
+        if areas.max() > area:
+            i, area = areas.argmax(), areas.max()
+            best = np.array([[0, bottoms[i]], [tops[i], 1]])[:, :: 1 - 2 * low]
+    return best
+
+
+class AddedRow(Likelihood):
+    """The likelihood of a made-up row in the flagged samples, shared among the real ones."""
+
+    def __init__(
+        self, row: Likelihood, flags: Array, points: Points, weights: Array | None
+    ) -> None:
+        super().__init__(points, weights)
+        self.row, self.flags = row, flags
+
+    def log_density(self, params: Array) -> Array:
+        return np.repeat(self.value(params)[:, None] / self.nobs, self.nobs, axis=1)
+
+    def value(self, params: Array) -> Array:
+        return self.row.value(params)
+
+    def scan(self, grid: Array) -> Array:
+        return self.row.scan(grid)
+
+    def totals(self, params: Array) -> Totals:
+        return self.row.totals(params)
+
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
+        _, gradient, hessian = self.totals(params)
+        score = np.repeat(gradient[:, None] / self.nobs, self.nobs, axis=1)
+        still = np.zeros((self.count, self.nobs, 1))
+        spread = gradient[:, None] * gradient[..., None] / ADDED_ROWS
+        return Sensitivity(hessian, score, lambda j: still, added_spread=spread)
+
+    def select(self, samples: Array) -> Likelihood:
+        return AddedRow(
+            self.row.select(samples),
+            self.flags[samples],
+            self.points.take(samples),
+            self.weights_of(samples),
+        )

@@ -1,0 +1,172 @@
+"""The likelihood of cells, assembled from those of points, strips and rectangles."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.cells.cells import Cells
+from mplcopula.cells.empty_corners import ADDED_ROWS, AddedRow, empty_corners
+from mplcopula.cells.interval_rows import IntervalRows
+from mplcopula.cells.pair_sum import PairSum, PairTerm
+from mplcopula.cells.predictor import Predictor, RegressionLikelihood, point_likelihood
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
+from mplcopula.core.points import Points
+from mplcopula.core.rowwise import RowLikelihood
+
+# Which columns are intervals, in the order of a row's kind.
+_KINDS = ((False, False), (True, False), (False, True), (True, True))
+
+
+def cell_likelihood(
+    kernel: Kernel,
+    cells: Cells,
+    weights: Array | None,
+    exog: Array | None = None,
+    fill_corners: bool = False,
+) -> Likelihood:
+    """Return the likelihood of cells; with intervals and more than two columns, the pairs' sum.
+
+    `fill_corners` adds half a row to an empty corner of a pair that has a parameter of its own.
+    """
+    predictor = None if exog is None else Predictor(exog, kernel.space.axes[0])
+    if not cells.has_intervals:
+        return point_likelihood(kernel, cells.lower, weights, predictor)
+    if kernel.dim == 2:
+        return _pair_likelihood(kernel, cells, weights, predictor)
+    family, pairs = kernel.bivariate(), []
+    for pair in combinations(range(kernel.dim), 2):
+        positions, powers = kernel.pair_powers(pair)
+        if exog is not None:  # then all pairs share all parameters
+            positions = np.arange(exog.shape[2] + len(positions) - 1)
+            powers = np.ones_like(positions)
+        own = cells.columns(pair)
+        likelihood = _pair_likelihood(family, own, weights, predictor)
+        pairs.append(PairTerm(pair, positions, powers, likelihood))
+        if fill_corners and kernel.pairs_are_free and (empty := empty_corners(own)):
+            flags, corners = empty
+            row = _pair_likelihood(family, corners, ADDED_ROWS * flags[:, None])
+            pairs.append(pairs[-1]._replace(likelihood=AddedRow(row, flags, own.lower, weights)))
+    return PairSum(cells.lower, weights, pairs)
+
+
+def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
+    """Give each kind of row a run of slots that suits every sample; `merge` gives equal rows one.
+
+    Returns each row's slot, and where the four runs start and end.
+    """
+    kinds, base = cells.wide[0] + 2 * cells.wide[1], cells.codes.max() + 1
+    nobs = kinds.shape[1]
+    keys = (
+        (kinds * base + cells.codes[0]) * base + cells.codes[1]
+        if merge
+        else kinds * nobs + np.arange(nobs)
+    )
+    order, samples = keys.argsort(axis=1), np.arange(len(keys))[:, None]
+    kinds, new = kinds[samples, order], np.diff(keys[samples, order], prepend=-1) != 0
+    counts = np.bincount((4 * samples + kinds)[new], minlength=4 * len(keys)).reshape(-1, 4)
+    bounds = np.r_[0, counts.max(axis=0).cumsum()]
+    shifts = bounds[:-1] - (counts.cumsum(axis=1) - counts)
+    slots = np.empty_like(order)
+    slots[samples, order] = new.cumsum(axis=1) - 1 + shifts[samples, kinds]
+    return slots, bounds
+
+
+def _pair_likelihood(
+    kernel: Kernel, cells: Cells, weights: Array | None, predictor: Predictor | None = None
+) -> "_PairLikelihood":
+    slots, bounds = _distinct_rows(cells, merge=predictor is None)
+    count, nobs = slots.shape
+    flat = (slots + bounds[-1] * np.arange(count)[:, None]).ravel()
+    totals = np.bincount(flat, None if weights is None else weights.ravel(), count * bounds[-1])
+    totals, rows = totals.reshape(count, -1).astype(float), np.zeros(count * bounds[-1], dtype=int)
+    rows[flat] = np.tile(np.arange(nobs), count)
+    rows = rows.reshape(count, -1)
+    distinct = cells.pick_rows(rows).ends
+    parts: list[Likelihood] = []
+    for wide, start, stop in zip(_KINDS, bounds, bounds[1:], strict=False):
+        if stop == start:
+            continue
+        ends, own = distinct[..., start:stop], totals[:, start:stop]
+        if not own.all():  # a sample's spare slots hold the middle of the square, without weight
+            middle = 0.5 + 0.25 * np.multiply.outer([[-1, 1], [1, -1]], wide)
+            ends = np.where(own > 0, ends, middle[..., None, None])
+        moving = predictor and predictor.pick_rows(rows[:, start:stop])
+        if any(wide):
+            bound = IntervalRows(kernel, wide), Points(*np.concatenate(ends, 1)), own
+            parts.append(RegressionLikelihood(*bound, moving) if moving else RowLikelihood(*bound))
+        else:
+            parts.append(point_likelihood(kernel, Points(*ends[0]), own, moving))
+    return _PairLikelihood(kernel, cells, weights, parts, slots)
+
+
+def _added(terms: Iterable[Array]) -> Array:
+    return np.asarray(sum(terms))
+
+
+class _PairLikelihood(Likelihood):
+    """The sum of one part for each kind of row."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        cells: Cells,
+        weights: Array | None,
+        parts: list[Likelihood],
+        slots: Array,
+    ) -> None:
+        super().__init__(cells.lower, weights)
+        self.kernel, self.cells, self.parts, self.slots = kernel, cells, parts, slots
+
+    def _by_row(self, by_part: list[Array]) -> Array:
+        return np.concatenate(by_part, axis=1)[np.arange(self.count)[:, None], self.slots]
+
+    def log_density(self, params: Array) -> Array:
+        return self._by_row([part.log_density(params) for part in self.parts])
+
+    def value(self, params: Array) -> Array:
+        return _added(part.value(params) for part in self.parts)
+
+    def scan(self, grid: Array) -> Array:
+        return _added(part.scan(grid) for part in self.parts)
+
+    def totals(self, params: Array) -> Totals:
+        return Totals(*map(_added, zip(*(part.totals(params) for part in self.parts), strict=True)))
+
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
+        found = [part.sensitivity(params, in_u) for part in self.parts]
+
+        def moving(lower: float, j: int) -> Array:
+            """Move the upper ends, and the lower ones by a share of that."""
+            return self._by_row(
+                [
+                    own.in_u(j) * (1 + lower) / 2
+                    if part.dim == 2
+                    else lower * own.in_u(j) + own.in_u(2 + j)
+                    for part, own in zip(self.parts, found, strict=True)
+                ]
+            )
+
+        hessian, score = (
+            _added(own.hessian for own in found),
+            self._by_row([own.score for own in found]),
+        )
+        return Sensitivity(hessian, score, partial(moving, 1), at_upper=partial(moving, 0))
+
+    def select(self, samples: Array) -> Likelihood:
+        parts = [part.select(samples) for part in self.parts]
+        return _PairLikelihood(
+            self.kernel,
+            self.cells.take(samples),
+            self.weights_of(samples),
+            parts,
+            self.slots[samples],
+        )
+
+    def pick_rows(self, rows: Array) -> Likelihood:
+        if sum(part.nobs for part in self.parts) <= rows.shape[1]:
+            return self  # a table of few cells
+        return _pair_likelihood(self.kernel, self.cells.pick_rows(rows), self.weights_of(rows=rows))

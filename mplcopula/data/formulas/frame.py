@@ -1,0 +1,129 @@
+"""Formulas of the form ``a + np.log(b) ~ x``.
+
+The left side's terms are evaluated here and not by patsy, which would turn a text column into
+dummies and round large integers before our input checks saw them.
+"""
+
+import ast
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula.data.formulas.right_side import RightSide
+from mplcopula.data.formulas.variables import named_values
+from mplcopula.data.frames import as_pandas
+from mplcopula.data.groups import label_columns
+from mplcopula.data.labels import column_position
+from mplcopula.data.row_values import one_a_row
+
+
+class Frame:
+    """The rows of a user's data that a formula is evaluated on."""
+
+    def __init__(self, data: Any, subset: Any) -> None:
+        # A frame of its own, so that sorting the user's in place moves no labels of groups later.
+        self.whole = self.rows = pd.DataFrame(as_pandas(data)).copy(deep=False)
+        self.places = None
+        if subset is not None:
+            subset = subset(self.whole) if callable(subset) else subset
+            self.places = (
+                pd.Series(np.arange(len(self.whole)), self.whole.index).loc[subset].to_numpy()
+            )
+            self.rows = self.whole.iloc[self.places]
+
+    def row_values(self, keyword: str, given: Any) -> Any:
+        """Look up a column's name, or take the subset of values that were given for all rows."""
+        if isinstance(given, Mapping | pd.DataFrame) and keyword.endswith("censored"):
+            return {key: self.row_values(f"{keyword}[{key!r}]", own) for key, own in given.items()}
+        if isinstance(given, str):
+            return self.rows.iloc[:, column_position(given, [], self.rows.columns)]
+        if self.places is None or np.shape(given)[:1] != (len(self.whole),):
+            return given
+        return (
+            one_a_row(keyword, given, len(self.whole), self.whole.index)
+            .iloc[self.places]
+            .set_axis(self.rows.index)
+        )
+
+    def cov_kwds(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a covariance's keywords, with `groups` and `time` for these rows."""
+        return {
+            key: self._labels(key, value) if key in ("groups", "time") else value
+            for key, value in given.items()
+        }
+
+    def _labels(self, keyword: str, given: Any) -> Any:
+        names = isinstance(given, list | tuple) and len(given) <= 2
+        if names and all(isinstance(own, str) for own in given):
+            columns = [self.row_values(keyword, own) for own in given]
+        elif isinstance(given, str):
+            columns = [self.row_values(keyword, given)]
+        elif given is None or len(self.rows) == len(self.whole):
+            return given
+        else:
+            columns = [self.row_values(keyword, own) for own in label_columns(given)]
+        return columns[0] if len(columns) == 1 else columns
+
+    def split(
+        self, formula: str, namespace: Mapping[str, Any]
+    ) -> tuple[Any, RightSide | None, Any]:
+        """Return the left side's variables, and the right side with its regressors, if any."""
+        left, tilde, right = _split(formula)
+        if not tilde or not right.strip():
+            raise ValueError(f"The formula {formula!r} needs a right side, such as '~ 1' or '~ x'.")
+        endog = self._left_side(left, formula, namespace)
+        if right.strip() == "1":
+            return endog, None, None
+        return endog, *RightSide.fitted(right.strip(), self.rows, namespace)
+
+    def _left_side(self, left: str, formula: str, namespace: Mapping[str, Any]) -> Any:
+        frame = self.rows
+        try:
+            terms = list(_terms(ast.parse(f"({left})", mode="eval").body))
+        except SyntaxError:
+            raise ValueError(
+                f"Cannot read the formula {formula!r}. Quote unusual column names: Q('my name')."
+            ) from None
+        scope = {"np": np, **named_values(left, namespace)}
+        scope |= {"I": lambda value: value, "Q": frame.__getitem__}
+        scope.update({name: frame[name] for name in frame.columns if isinstance(name, str)})
+        columns = {}
+        for term in terms:
+            text = ast.unparse(term)
+            try:
+                columns[text] = eval(text, scope)
+            except (NameError, KeyError, TypeError) as error:
+                known = ", ".join(map(str, frame.columns))
+                raise ValueError(
+                    f"Cannot evaluate {text!r}: {error}. The columns are: {known}."
+                ) from error
+            if isinstance(columns[text], pd.DataFrame):
+                raise ValueError(f"{text!r} gives several columns. Do two columns share a name?")
+        return pd.DataFrame(columns, index=frame.index)
+
+
+def _terms(node: ast.expr) -> Iterator[ast.expr]:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        yield from _terms(node.left)
+        yield from _terms(node.right)
+    elif isinstance(node, ast.Name | ast.Call | ast.Attribute | ast.Subscript):
+        yield node
+    else:
+        text = ast.unparse(node)
+        raise ValueError(
+            f"{text!r} is not a variable. Join variables with +; for arithmetic write I({text})."
+        )
+
+
+def _split(formula: str) -> tuple[str, str, str]:
+    """Split at the first tilde that is outside brackets and quotes."""
+    masked = re.sub(r"""("[^"]*"|'[^']*')""", lambda match: " " * len(match[0]), formula)
+    for place, character in enumerate(masked):
+        if character == "~" and sum(map(masked[:place].count, "([")) == sum(
+            map(masked[:place].count, ")]")
+        ):
+            return formula[:place], "~", formula[place + 1 :]
+    return formula, "", ""

@@ -1,0 +1,1 @@
+"""A user's parametric margins, read and checked."""

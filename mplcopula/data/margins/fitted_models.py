@@ -1,0 +1,214 @@
+"""Fitted statsmodels models as margins."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base.model import Model
+
+from mplcopula.data.labels import distinct_names
+from mplcopula.data.margins.common_rows import common_rows
+from mplcopula.data.regressors import check_full_rank
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.margins.parametric.margin import POISSON_LIMIT, Observations
+from mplcopula.margins.parametric.regression_margin import LINKS, Link, RegressionMargin
+
+# By class, exactly: a subclass such as GEE or a penalised model means something else.
+_MODELS: dict[str, tuple[str, Link]] = {
+    "OLS": ("normal", 1.0),
+    "Logit": ("binomial", "logit"),
+    "Probit": ("binomial", "probit"),
+    "Poisson": ("poisson", "log"),
+    "NegativeBinomial": ("negbin", "log"),
+    "NegativeBinomialP": ("negbin", "log"),
+}
+_GLM_FAMILIES = {
+    "Gaussian": "normal",
+    "Gamma": "gamma",
+    "InverseGaussian": "inverse_gaussian",
+    "Binomial": "binomial",
+    "Poisson": "poisson",
+    "NegativeBinomial": "negbin",
+}
+_COV_TYPES = {name.lower(): name for name in DEPENDENT_ROWS} | {
+    "nw-panel": "hac-panel",
+    "nw-groupsum": "hac-groupsum",
+    "cluster-crv3": "cluster",
+    "cluster-jk": "cluster",
+}
+_RARE, _SAME_LOG = 15.0, 0.02
+
+
+def read_results(fits: Sequence[Any]) -> tuple[Any, list[RegressionMargin], list[Observations]]:
+    """Return the outcomes as a frame, and each one's margin and rows."""
+    if not isinstance(fits, list | tuple) or len(fits) < 2:
+        raise ValueError("from_results takes a list of two or more fitted statsmodels models.")
+    for fit in fits:
+        _check_is_fit(fit)
+    outcomes = (fit.model.endog_names for fit in fits)
+    names = distinct_names([name[0] if isinstance(name, list) else name for name in outcomes])
+    margins, rows = zip(*map(_read, fits, names), strict=True)
+    index = common_rows([fit.model for fit in fits], names)
+    frame = pd.DataFrame({name: own.values for name, own in zip(names, rows, strict=True)}, index)
+    return frame, list(margins), list(rows)
+
+
+def _check_is_fit(fit: Any) -> None:
+    if isinstance(fit, Model):
+        raise TypeError(
+            f"from_results takes fitted results, not {type(fit).__name__}. Call fit() first."
+        )
+    if not isinstance(getattr(fit, "model", None), Model) or not hasattr(fit, "params"):
+        library = type(fit).__module__.partition(".")[0]
+        raise TypeError(
+            f"from_results takes results of statsmodels' models, not {library}'s "
+            f"{type(fit).__name__}. Fit the margin with {', '.join(_MODELS)}, BetaModel or GLM."
+        )
+    if fit.model.endog is None:
+        raise ValueError(
+            f"This {type(fit.model).__name__} fit has lost its data to remove_data(), and "
+            "from_results estimates it anew. Fit it again, and save it without remove_data."
+        )
+
+
+def _link(link: Any, refusal: str) -> Link:
+    if hasattr(link, "power"):
+        return float(link.power)
+    name = type(link).__name__.lower()
+    if name not in LINKS:
+        raise ValueError(f"{refusal}: its link {type(link).__name__} is not supported.")
+    return name
+
+
+def _is_restricted(fit: Any) -> bool:
+    if hasattr(fit, "constraints") or re.search("Regularized|L1", type(fit).__name__):
+        return True
+    # A refitted lasso has the usual class, and zeros without a variance.
+    cov, zeros = getattr(fit, "normalized_cov_params", None), np.asarray(fit.params) == 0
+    return cov is not None and bool((zeros & (np.diagonal(cov) == 0)).any())
+
+
+def _law(fit: Any, refusal: str) -> tuple[str, list[Link]]:
+    model, title = fit.model, type(fit.model).__name__
+    if _is_restricted(fit):
+        raise ValueError(
+            f"{refusal}: a penalised or constrained fit is not a maximum of its likelihood. Fit "
+            "the regressors that it kept with fit()."
+        )
+    if title in _MODELS:
+        return _MODELS[title][0], [_MODELS[title][1]]
+    if title == "BetaModel":
+        return "beta", [_link(model.link, refusal), _link(model.link_precision, refusal)]
+    if title != "GLM":
+        raise ValueError(
+            f"{refusal}: {title} defines no distribution that we know. Use {', '.join(_MODELS)}, "
+            "BetaModel or GLM."
+        )
+    kind = _GLM_FAMILIES.get(type(model.family).__name__)
+    if kind is None or (kind in ("binomial", "poisson", "negbin") and fit.scale != 1):
+        raise ValueError(f"{refusal}: a Tweedie or quasi-likelihood GLM defines no cdf to couple.")
+    survey = "Only for survey weights, refit without them and pass weights= here."
+    if (model.freq_weights != 1).any():
+        raise ValueError(
+            f"{refusal}: it has weights that are frequencies. Repeat each row by its count, as in "
+            f"df.loc[df.index.repeat(counts)], and refit without weights. {survey}"
+        )
+    if (model.var_weights != 1).any():
+        cure = (
+            "For shares of several trials, give successes and failures as two columns."
+            if kind == "binomial"
+            else "A margin cannot have a precision for each row."
+        )
+        raise ValueError(f"{refusal}: it has weights that are precisions. {cure} {survey}")
+    return kind, [_link(model.family.link, refusal)]
+
+
+def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
+    model, refusal = fit.model, f"The model of {name!r} cannot be a margin"
+    kind, links = _law(fit, refusal)
+    designs = [np.array(model.exog, dtype=float)] + (
+        [np.array(model.exog_precision, dtype=float)] if kind == "beta" else []
+    )
+    names, start = list(map(str, model.exog_names)), np.asarray(fit.params).tolist()
+    sizes = [design.shape[1] for design in designs]
+    for design, first in zip(designs, (0, sizes[0]), strict=False):
+        check_full_rank(design, names[first : first + design.shape[1]])
+    # statsmodels keeps the log of an exposure.
+    shifts = [
+        own for key in ("offset", "exposure") if (own := getattr(model, key, None)) is not None
+    ]
+    offset = np.sum(shifts, axis=0) + np.zeros(len(model.endog)) if shifts else None
+    trials = getattr(model, "n_trials", 1)
+    trials = np.array(trials, dtype=float) if np.any(trials != 1) else None
+    values = np.array(model.endog, dtype=float) * (1 if trials is None else trials)
+    linear, units = (
+        designs[0] @ start[: sizes[0]] + (0 if offset is None else offset),
+        [1.0] * len(designs),
+    )
+    if not isinstance(links[0], str):
+        units[0] = float(
+            np.sqrt(fit.scale) if (kind, links[0]) == ("normal", 1.0) else np.abs(linear).mean()
+        )
+    if kind in ("normal", "gamma", "inverse_gaussian"):
+        names.append("sigma" if kind == "normal" else "scale")
+        start.append(float(np.sqrt(fit.scale) if kind == "normal" else fit.scale))
+    if kind == "negbin" and len(start) > sizes[0] and not start[-1] > 0:
+        raise ValueError(f"{refusal}: its alpha is {start[-1]:g}, not positive. {POISSON_LIMIT}")
+    method = getattr(model, "loglike_method", "nb2")
+    margin = RegressionMargin(
+        title=type(model).__name__
+        + (f" {type(model.family).__name__}" if hasattr(model, "freq_weights") else ""),
+        kind=kind,
+        links=links,
+        names=names,
+        sizes=sizes + [1] * (len(start) - sum(sizes)),
+        units=units,
+        start=start,
+        power=float(getattr(model, "parameterization", 1 if method == "nb1" else 2)),
+        alpha=float(getattr(getattr(model, "family", None), "alpha", 1))
+        if kind == "negbin" and len(start) == sizes[0]
+        else None,
+        cov_type=_COV_TYPES.get(str(getattr(fit, "cov_type", "")).lower(), "nonrobust"),
+    )
+    if margin.discrete:
+        if np.abs(values - np.round(values)).max() > 1e-8:
+            raise ValueError(
+                f"{refusal}: its outcome is not a count, so it defines no distribution."
+            )
+        values = np.round(values)
+    rows = Observations(values, None, tuple(design.T.copy() for design in designs), offset, trials)
+    with np.errstate(all="ignore"):
+        _check_same_model(fit, margin, rows, refusal)
+    return margin, rows
+
+
+def _check_same_model(fit: Any, margin: RegressionMargin, rows: Observations, refusal: str) -> None:
+    """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
+    model, params, arguments = (
+        fit.model,
+        np.asarray(fit.params),
+        margin.arguments(np.array(margin.start), rows),
+    )
+    mean, theirs = margin.mean(arguments, rows)[0], np.asarray(fit.predict(), dtype=float)
+    if not np.allclose(mean, theirs, 1e-6, 1e-9 * np.abs(theirs).mean(), equal_nan=True):
+        raise ValueError(
+            f"{refusal}: its predictions are not those of its regressors, offset and link. OLS "
+            "ignores an offset, so subtract that from the outcome; and a link must be the standard "
+            "one of its name, without dbn=."
+        )
+    if hasattr(model, "iweights"):
+        logs = model.family.loglike_obs(model.endog, theirs, model.iweights, fit.scale)
+    elif margin.kind == "normal":
+        logs = stats.norm.logpdf(fit.resid, scale=fit.scale**0.5)
+    else:
+        logs = model.loglikeobs(params)
+    # statsmodels clips the rarest values' probabilities, and loses digits next to Poisson's law.
+    ours, logs = np.maximum([margin.log_density(arguments, rows), logs], np.median(logs) - _RARE)
+    if (np.abs(ours - logs) > _SAME_LOG).any():
+        raise ValueError(
+            f"{refusal}: its likelihood is not that of the standard {margin.title} model. Refit it "
+            "without changes to the model or its family."
+        )

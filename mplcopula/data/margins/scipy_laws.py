@@ -1,0 +1,144 @@
+"""A user's margins: SciPy families, with parameters held or not, and frozen distributions."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.data.labels import column_position
+from mplcopula.data.table import Table
+from mplcopula.margins.parametric.laws import Law, is_family, parameter_names, unpack_family
+from mplcopula.margins.parametric.margin import Margin, Observations
+from mplcopula.margins.parametric.regression_margin import RegressionMargin
+from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin
+
+# Times the root of the number of rows: so many may share one point without a bias.
+_FEW_ON_AN_END = 0.5
+
+
+def by_column(margins: Any, names: Sequence[str], labels: Any) -> list[Any]:
+    """Return one item a column, from a list or from a mapping by name."""
+    if isinstance(margins, Mapping):
+        found = {column_position(key, names, labels): item for key, item in margins.items()}
+        for j, name in enumerate(names):
+            if j not in found:
+                raise ValueError(f"margins has none for column {name!r}.")
+        return [found[j] for j in range(len(names))]
+    if not isinstance(margins, list | tuple) or len(margins) != len(names):
+        raise ValueError(
+            f"margins must be a list of {len(names)}, one for each column, or a mapping by name."
+        )
+    return list(margins)
+
+
+def observations(table: Table, column: int) -> Observations:
+    """Return a column with its censoring flags."""
+    flags = None if table.design.censoring is None else table.design.censoring[column, 0]
+    return Observations(table.values[column], flags if flags is not None and flags.any() else None)
+
+
+def known_law(item: Any, name: str) -> Law | None:
+    """Return the checked law of a frozen distribution or a random variable; of the rest, None."""
+    law = Law.of(item)
+    if law is not None:
+        if law.support().shape != (2,) or np.isnan(law.support()).any():
+            raise ValueError(
+                f"The margin of {name!r} must have one valid value for each parameter."
+            )
+        law.check_cdf(name)
+    return law
+
+
+def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
+    """Check one item of `margins` against its column."""
+    name, values = table.names[column], table.values[column]
+    if column in table.categories and not pd.api.types.is_numeric_dtype(table.categories[column]):
+        raise ValueError(
+            f"Column {name!r} holds labels, to which no SciPy family applies. Use CopulaMPL."
+        )
+    family, held = known_law(item, name) or _family_and_held(item, name)
+    quartiles = np.quantile(values, [0.25, 0.75])
+    margin = ScipyMargin(family, held, float(np.ptp(quartiles) or values.std()))
+    shapes = dict(zip(margin.shapes, margin.shape_grid[0], strict=True))
+    Law(family, shapes | held).check_cdf(name)
+    with np.errstate(all="ignore"):
+        margin.heaps = _check_support(
+            margin, name, observations(table, column), table.design.weights
+        )
+    return margin
+
+
+def _family_and_held(item: Any, name: str) -> tuple[Any, dict[str, Any]]:
+    family, held = item if isinstance(item, tuple) and len(item) == 2 else (item, {})
+    if not is_family(family) or not isinstance(held, Mapping):
+        raise TypeError(
+            f"The margin of {name!r} must be a SciPy family such as stats.gamma, a pair such as "
+            "(stats.gamma, {'loc': 0}), or a known law such as stats.gamma(2) or stats.Normal(), "
+            f"not {item!r}."
+        )
+    names = parameter_names(family)
+    held = {choose(f"parameter of {family.name}", key, names): own for key, own in held.items()}
+    for key, value in held.items():
+        # A shape may be an end of the support, as for truncnorm.
+        faulty = np.isnan if key not in ("loc", "scale") else lambda own: not np.isfinite(own)
+        if not isinstance(value, Real) or faulty(float(value)):
+            raise ValueError(
+                f"The parameters held for {name!r} must be finite numbers, not {held}."
+            )
+    if isinstance(family, stats.rv_discrete):
+        held = {"loc": 0} | held
+        if len(held) < len(names) and family.name not in ("poisson", "nbinom"):
+            raise ValueError(
+                f"Of the discrete families, poisson and nbinom can be fitted. "
+                f"Freeze {family.name}, or use CopulaMPL."
+            )
+    return family, held
+
+
+def _check_support(
+    margin: ScipyMargin, name: str, rows: Observations, weights: Array | None
+) -> list[Heap]:
+    """Refuse values that the margin rules out whatever its parameters; return those on its ends."""
+    if "loc" in margin.free:
+        return []
+    # A support that moves with the shapes or the scale can still reach the data.
+    grid = dict(zip(margin.shapes, margin.shape_grid.T, strict=True))
+    grid |= {"scale": margin.unit * np.array([[1e-100], [1e100]])} if "scale" in margin.free else {}
+    law, values, heaps = Law(margin.family, margin.held | grid), rows.values, []
+    lower, upper = law.support()
+    impossible = (values < np.min(lower)) | (values > np.max(upper))
+    flags = np.zeros(len(values)) if rows.flags is None else rows.flags
+    if hasattr(margin.family, "xk"):  # a table of values, which need not be whole
+        impossible |= (law.log_density(values) == -np.inf) & (flags == 0)
+    elif margin.discrete:
+        impossible |= np.round(values - margin.held.get("loc", 0), 9) % 1 != 0
+    for outward, end in () if margin.discrete else ((-1, np.min(lower)), (1, np.max(upper))):
+        on_end = values == end
+        usable = on_end.any() and np.isfinite(law.log_density(np.array(end))).all()
+        impossible |= on_end & ((flags == outward) | ((flags == 0) & (not usable)))
+        if (heaped := on_end & (flags == 0)).any():
+            count = float(heaped.sum() if weights is None else weights[0] @ heaped)
+            wide = count > _FEW_ON_AN_END * len(values) ** 0.5
+            heaps.append(Heap(float(end), outward > 0, count / (len(values) + 1), wide))
+    if impossible.any():
+        raise ValueError(
+            f"Column {name!r} has {impossible.sum()} value(s) that {margin.title} rules out, "
+            f"such as {values[impossible][0]:g}. The ends of the support count as outside, unless "
+            "the density is positive and finite there. Choose another family; or, for zeros below "
+            "a detection limit, give the limit with left_censored=."
+        )
+    return heaps
+
+
+def unpack_margin(state: State) -> Margin:
+    """Undo a margin's `pack`."""
+    if "family" in state:
+        heaps = [Heap(*own) for own in state.get("heaps", ())]
+        return ScipyMargin(unpack_family(state["family"]), state["held"], state["unit"], heaps)
+    return RegressionMargin(**state)

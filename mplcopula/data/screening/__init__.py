@@ -1,0 +1,1 @@
+"""Signs that a table holds something other than measurements."""

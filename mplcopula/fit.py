@@ -1,0 +1,168 @@
+"""A problem with its solution, as plain values."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import check_parameter_count
+from mplcopula.core.measures import pairwise
+from mplcopula.distribution.copula import Copula
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.inversion import MEASURES
+from mplcopula.exceptions import DependentRowsWarning, warn
+from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.inference.hypotheses import independence
+from mplcopula.inference.intervals.prediction import NOTHING_TO_PREDICT, DependenceCurve
+from mplcopula.inference.refitting import Fitted
+from mplcopula.margins.ranked.sample import Sample
+from mplcopula.problem import Problem
+
+
+def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float]:
+    """Return "aic" and "bic" for `count` parameters."""
+    return {"aic": 2 * (count - llf), "bic": float(np.log(nobs) * count - 2 * llf)}
+
+
+class FitRecord(NamedTuple):
+    """All that a fit found, in plain values. With the model, this is what gets stored."""
+
+    params: Array
+    cov: Array  # beyond MAX_PARAMETERS, its diagonal alone
+    llf: float
+    method: str | None
+    converged: bool
+    iterations: int
+    on_boundary: bool
+    repaired: bool
+    cov_type: str
+    cov_kwds: dict[str, Any]
+    notes: list[str]
+    report: dict[str, Any]
+    # For a weighted or pairwise likelihood, what stands for the number of parameters.
+    effective_parameters: float | None = None
+    linear_range: tuple[float, float] | None = None  # over the rows, if there are regressors
+    llnull: float = 0.0  # under independence
+    # The copula's share of the effective parameters, if margins have parameters too.
+    effective_tested: float | None = None
+
+
+class Fit(NamedTuple):
+    """What summaries and plots describe."""
+
+    problem: Problem
+    record: FitRecord
+
+    @property
+    def inversion(self) -> str | None:
+        """The method, if it is "itau" or "irho"."""
+        return self.record.method if self.record.method in MEASURES else None
+
+    @property
+    def copula_params(self) -> Array:
+        """The parameters that are not the margins'."""
+        return self.record.params[self.problem.margin_parameters :]
+
+    @property
+    def copula_cov(self) -> Array:
+        """Their covariance."""
+        check_parameter_count(self.problem.kernel.space.size)
+        own = slice(self.problem.margin_parameters, None)
+        return self.record.cov[own, own]
+
+    def placed(self) -> Sample:
+        """Return the rows on the copula's scale."""
+        return self.problem.placed(self.record.params)
+
+    def copula(self, exog: Any = None) -> Copula:
+        """Return the fitted copula; with regressors, at one row of them."""
+        if self.problem.regressors is None or exog is None:
+            self.needs_no_regressors("There is no one fitted copula")
+            if exog is not None:
+                raise ValueError("This fit has no regressors, so it takes no exog.")
+            return self.problem.copula(self.copula_params)
+        rows, _ = self.problem.regressors.read(exog)
+        if len(rows) != 1 or not np.isfinite(rows).all():
+            raise ValueError(
+                f"exog must be one complete row, but has {len(rows)} row(s): {rows[:2]}."
+            )
+        return self.problem.copula(self.curve().family_params(rows)[0])
+
+    def measure(self, which: str) -> Array:
+        """Return a measure's value, or its extremes over the pairs of columns or the rows."""
+        if self.record.linear_range is not None:
+            return self.curve().at(which, np.array(self.record.linear_range))
+        kernel, params = self.problem.kernel, self.copula_params
+        if isinstance(kernel, Elliptical) and not kernel.exchangeable:  # all others are
+            # Every measure rises with the correlation, and wide data have 100,000 pairs.
+            rho = kernel.matrix(params)[np.triu_indices(kernel.dim, 1)]
+            ends = (np.r_[end, params[kernel.structure.size :]] for end in (rho.min(), rho.max()))
+            return np.array([pairwise(kernel.bivariate(), end, which) for end in ends])
+        return np.array([pairwise(kernel, params, which)])
+
+    def curve(self) -> DependenceCurve:
+        """Return the dependence as a function of the regressors."""
+        if self.problem.regressors is None:
+            raise NotImplementedError(NOTHING_TO_PREDICT)
+        return DependenceCurve(self.problem.kernel, self.copula_params, self.copula_cov)
+
+    def needs_no_regressors(self, fault: str) -> None:
+        """Refuse what holds for constant dependence only."""
+        if self.problem.regressors is not None:
+            raise ValueError(
+                f"{fault}, because the dependence moves with the regressors. Use "
+                "get_prediction(), plot_partial() or get_distribution(exog=row)."
+            )
+
+    def fitted(self, method: str | None = None) -> Fitted:
+        """Return what resampling needs, by default for the fit's own method."""
+        estimator = self.problem.estimator(method or self.record.method)
+        sample = self.problem.sample
+        return Fitted(
+            estimator,
+            sample.averaged if estimator.method in MEASURES and sample.design.is_empty else sample,
+            self.record.params,
+        )
+
+    def simulable(self, what: str, instead: str) -> Fitted:
+        """Return `fitted`, if samples like the data can be drawn from the model alone."""
+        fitted = self.fitted()
+        if not fitted.sample.design.is_empty or self.problem.regressors is not None:
+            raise ValueError(
+                f"{what} draws samples like the data, and cannot imitate weights, censoring, "
+                f"strata or regressors. Use {instead}."
+            )
+        self.needs_independent_rows(what)
+        return fitted
+
+    @property
+    def ties(self) -> str:
+        """How this fit treated ties."""
+        return "average" if self.inversion else self.problem.ties
+
+    @property
+    def parameter_count(self) -> float:
+        """What the information criteria count."""
+        return self.record.effective_parameters or len(self.record.params)
+
+    def llr_pvalue(self) -> float:
+        """Return the large-sample p-value against independence, or NaN if there is none."""
+        if self.inversion is not None:
+            return np.nan
+        record, count = self.record, len(self.copula_params)
+        effective = record.effective_tested or record.effective_parameters or count
+        llr = 2 * (record.llf - record.llnull) * (count / effective)
+        kernel, regressors = self.problem.kernel, self.problem.regressors
+        return independence.llr_pvalue(
+            kernel, llr, self.problem.nobs, regressors and len(regressors.names)
+        )
+
+    def needs_independent_rows(self, what: str) -> None:
+        """Warn if the user has said that the rows are dependent."""
+        cov_type = self.record.cov_type
+        if cov_type in DEPENDENT_ROWS:
+            warn(
+                f"{what} assumes independent rows, but this fit has cov_type={cov_type!r}. "
+                "Wald and link intervals, z tests and the default bootstrap allow for dependence.",
+                DependentRowsWarning,
+            )

@@ -1,0 +1,1 @@
+"""One fit's covariance, for independent or dependent rows."""

@@ -1,0 +1,148 @@
+"""A user's `cov_type` and `cov_kwds`, checked and with their defaults."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mplcopula._support.arguments import choose, reject_unknown, whole_number
+from mplcopula.core.likelihood import check_parameter_count
+from mplcopula.data.groups import label_columns, row_codes
+from mplcopula.data.table import Table
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
+from mplcopula.estimation.inversion import MEASURES
+from mplcopula.inference.covariance.long_run import effective_length
+from mplcopula.problem import Problem
+
+Options = dict[str, Any]
+
+_SERIES = ("maxlags", "kernel", "use_correction")
+_KEYWORDS = {
+    "HAC": (*_SERIES, "cosines"),
+    "cluster": ("groups", "use_correction", "jackknife"),
+    "hac-panel": ("groups", "time", *_SERIES),
+    "hac-groupsum": ("time", *_SERIES, "cosines"),
+}
+# A fit's own cov_kwds, and statsmodels', report these too. They are not options.
+_REPORTED = ("n_groups", "n_periods", "two_way", "clock", "description")
+# Groups times rows. More would take hours, and so many groups need no jackknife.
+_MOST_JACKKNIFE_ROWS = 10**8
+# A series is uneven if its share of the weight so far is this far from its share of the time.
+_UNEVEN = 0.1
+
+
+def read_cov_type(problem: Problem, method: str | None, cov_type: object) -> str:
+    """Return the covariance that `cov_type` names, by default the model's own."""
+    if not problem.margins:
+        cov_type = "rank" if cov_type is None else cov_type
+        name = cov_type_name(cov_type, method in MEASURES, (*INDEPENDENT_ROWS, *DEPENDENT_ROWS))
+        if name != "rank":
+            check_parameter_count(problem.kernel.space.size)
+        return name
+    valid = ("HC0", "nonrobust", *DEPENDENT_ROWS)
+    name = choose("cov_type", "HC0" if cov_type is None else cov_type, valid)
+    if (method, name) == ("ifm", "nonrobust"):
+        raise ValueError(
+            "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is not. Use 'HC0'."
+        )
+    return name
+
+
+def read_options(
+    cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table, use_t: bool | None
+) -> tuple[Options, bool]:
+    """Return the options, with labels as codes of the remaining rows; and whether to use t."""
+    options = {key: value for key, value in (cov_kwds or {}).items() if key not in _REPORTED}
+    valid = (*_KEYWORDS.get(cov_type, ()), "df_correction", "use_t")
+    reject_unknown(f"cov_kwds for cov_type={cov_type!r}", options, valid)
+    asked = [own for own in (options.pop("use_t", None), use_t) if own is not None]
+    df_correction = options.pop("df_correction", None)
+    if cov_type not in _KEYWORDS:
+        return options, any(asked)
+    if df_correction is not None and cov_type != "HAC":  # as in statsmodels
+        options["df_correction"] = bool(df_correction)
+    length = table.nobs
+    if cov_type == "cluster":
+        _read_clusters(options, table)
+    elif cov_type == "hac-panel":
+        length = _read_panel(options, table)
+    elif cov_type == "hac-groupsum":
+        if options.get("time") is None:
+            raise ValueError("cov_type='hac-groupsum' needs cov_kwds={'time': each row's period}.")
+        options["time"] = row_codes("time", options["time"], table, ordered=True)
+        length = options["n_periods"] = int(options["time"].max()) + 1
+    if cov_type != "cluster":
+        _read_kernel(options, length, cov_type == "hac-panel", table)
+    correction = options.get("use_correction", True)
+    by_groups = cov_type == "hac-panel" and correction == "cluster"
+    options["use_correction"] = correction if by_groups else bool(correction)
+    return options, any(asked) if asked else "cosines" in options or "jackknife" in options
+
+
+def _read_clusters(options: Options, table: Table) -> None:
+    if options.get("groups") is None:
+        raise ValueError("cov_type='cluster' needs cov_kwds={'groups': one label a row}.")
+    columns = label_columns(options["groups"])
+    if len(columns) > 2:
+        raise ValueError("groups must be one label a row, or two for two-way clustering.")
+    codes = [row_codes("groups", column, table) for column in columns]
+    options["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
+    counts = [int(own.max()) + 1 for own in codes]
+    options |= {"n_groups": min(counts)} | ({"two_way": counts} if len(codes) == 2 else {})
+    if options.pop("jackknife", False):
+        if len(codes) == 2:
+            raise ValueError("The jackknife is for one-way clusters. Choose the coarser grouping.")
+        if options["n_groups"] * table.nobs > _MOST_JACKKNIFE_ROWS:
+            raise ValueError(
+                f"The jackknife would refit {table.nobs} rows {options['n_groups']} times, and is "
+                f"limited to {_MOST_JACKKNIFE_ROWS:.0e} in all. Leave it out."
+            )
+        options["jackknife"] = True
+
+
+def _read_panel(options: Options, table: Table) -> int:
+    """Return the length of the longest series."""
+    groups, time = options.pop("groups", None), options.pop("time", None)
+    if groups is None and time is None:
+        raise ValueError("cov_type='hac-panel' needs 'groups' or 'time' in cov_kwds, or both.")
+    if time is not None:
+        time = options["time"] = row_codes("time", time, table, ordered=True)
+    if groups is None:
+        if (np.diff(time) == 0).any():
+            raise ValueError("time repeats in successive rows. Pass groups too, or sort by group.")
+        groups = np.r_[0, (np.diff(time) < 0).cumsum()]
+    groups = options["groups"] = row_codes("groups", groups, table)
+    if time is not None and len(np.unique(groups * table.nobs + time)) < table.nobs:
+        raise ValueError("Some group has two rows with the same time.")
+    options["n_groups"] = int(groups.max()) + 1
+    return int(np.bincount(groups).max()) + 1
+
+
+def _read_kernel(options: Options, length: int, panel: bool, table: Table) -> None:
+    kernels = ("bartlett", "uniform") if panel else ("bartlett", "uniform", "ewc")
+    options["kernel"] = choose("kernel", options.get("kernel", "bartlett"), kernels)
+    own, other = ("cosines", "maxlags")[:: 1 if options["kernel"] == "ewc" else -1]
+    if options.pop(other, None) is not None:
+        raise ValueError(f"kernel={options['kernel']!r} takes {own}, not {other}.")
+    count = options.get(own)
+    if not panel:
+        _read_clock(options, table)
+    length = effective_length(options, length) if own == "cosines" else length
+    if count is not None:
+        count = whole_number(own, count, int(own == "cosines"))
+        if count >= length - 1:
+            raise ValueError(
+                f"{own} must be less than {length - 1}, for a series that counts as {length} steps."
+            )
+    elif own == "cosines":  # Lazarus, Lewis, Stock and Watson (2018)
+        count = max(int(0.4 * length ** (2 / 3) + 1e-9), 1)
+    options[own] = count
+
+
+def _read_clock(options: Options, table: Table) -> None:
+    """Keep time by weight, where that is spread unevenly."""
+    weights = np.ones(table.nobs) if table.design.weights is None else table.design.weights[0]
+    shares = (np.bincount(options["time"], weights) if "time" in options else weights) / table.nobs
+    clock = shares.cumsum()
+    if np.abs(clock - np.linspace(0, 1, len(clock) + 1)[1:]).max() > _UNEVEN:
+        options["clock"] = clock

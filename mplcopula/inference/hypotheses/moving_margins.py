@@ -1,0 +1,56 @@
+"""Whether the regressors also move a column's margin, which ranks would take for dependence."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.regression import standardise
+from mplcopula.inference.covariance.long_run import long_run_variance
+from mplcopula.samples.design import Design
+
+# The chance of a false alarm in a fit, over all its columns.
+_LEVEL = 0.005
+
+
+def moved_margins(
+    ends: Array, exog: Array, design: Design, cov_type: str, options: dict[str, Any]
+) -> list[tuple[int, str]]:
+    """List (column, "location" or "spread") where a robust score test finds the ranks moved.
+
+    `ends` has shape (2, columns, rows). Over its interval, a value's mean position and mean
+    squared distance from 1/2 have the same law in every row if the margin does not move.
+    """
+    nobs = len(exog)
+    weights = np.ones(nobs) if design.weights is None else design.weights[0]
+    strata = np.zeros(nobs, dtype=int) if design.strata is None else design.strata[0]
+
+    def within_strata(columns: Array) -> Array:
+        means = np.array(
+            [np.bincount(strata, weights * column) for column in columns]
+        ) / np.bincount(strata, weights)
+        return np.asarray(columns - means[:, strata])
+
+    regressors = within_strata(standardise(exog[None])[0][0].T)
+    sizes, axes = np.linalg.eigh(regressors @ regressors.T / nobs)
+    regressors = axes[:, sizes > 1e-8].T @ regressors * weights
+    if not len(regressors):
+        return []
+    centre = ends.mean(axis=0) - 0.5
+    scores = {"location": centre, "spread": centre**2 + (ends[1] - ends[0]) ** 2 / 12}
+    found: dict[int, str] = {}
+    for kind, columns in scores.items():
+        for j, score in enumerate(within_strata(columns)):
+            rows = regressors * score
+            variance = rows @ rows.T
+            if cov_type in DEPENDENT_ROWS:
+                variance = nobs * long_run_variance(rows.T, cov_type, options)
+            total = rows.sum(axis=1)
+            statistic = total @ np.linalg.pinv(variance, hermitian=True) @ total
+            if np.abs(score).max() > 1e-9 and special.chdtrc(len(rows), statistic) < _LEVEL / (
+                2 * len(columns)
+            ):
+                found.setdefault(j, kind)
+    return sorted(found.items())

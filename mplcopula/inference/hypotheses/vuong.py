@@ -1,0 +1,126 @@
+"""Vuong's test between two fits, with the correction for ranking of Chen and Fan (2006)."""
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.fit import Fit
+from mplcopula.inference.covariance.long_run import long_run_variance
+from mplcopula.margins.parametric.margin import Margin
+from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.problem import Problem
+
+_CONTAINS = {"bb1": ("clayton", "gumbel"), "bb7": ("clayton", "joe")}
+
+
+def _same_rows(first: Problem, second: Problem) -> bool:
+    a, b = first.table, second.table
+    # Weights on another scale differ in their last bit.
+    return np.array_equal(a.values, b.values) and all(
+        mine is theirs if mine is None or theirs is None else np.allclose(mine, theirs, 1e-12, 0)
+        for mine, theirs in zip(a.design, b.design, strict=True)
+    )
+
+
+def _likelihood_kind(fit: Fit) -> object:
+    problem, sample = fit.problem, fit.fitted().sample
+    return problem.scheme, sample.has_intervals, [margin.discrete for margin in problem.margins]
+
+
+def _spans(large: Array, small: Array) -> bool:
+    large, small = (columns / np.linalg.norm(columns, axis=0) for columns in (large, small))
+    return bool(np.abs(large @ np.linalg.lstsq(large, small, rcond=None)[0] - small).max() < 1e-9)
+
+
+def _family_contains(large: Problem, small: Problem) -> bool:
+    a, b = large.spec, small.spec
+    if a.corr is None or b.corr is None:
+        if a.rotation != b.rotation and not large.kernel.radially_symmetric:
+            return False
+        if isinstance(a.family, str):
+            return b.family in (a.family, *_CONTAINS.get(a.family, ()))
+        return type(a.family) is type(b.family) and large.kernel.key == small.kernel.key
+    any_df = a.family == "student" and a.df is None
+    structure = len(large.columns) == 2 or a.corr in ("unstructured", b.corr)
+    return structure and (any_df or (a.family, a.df) == (b.family, b.df))
+
+
+def _margin_contains(large: Margin, small: Margin) -> bool:
+    if isinstance(large, ScipyMargin) and isinstance(small, ScipyMargin):
+        return large.family.name == small.family.name and large.held.items() <= small.held.items()
+    return large.title == small.title and {axis.name for axis in large.axes} >= {
+        axis.name for axis in small.axes
+    }
+
+
+def _contains(large: Problem, small: Problem) -> bool:
+    designs = (
+        np.ones((own.nobs, 1)) if own.table.exog is None else own.table.exog
+        for own in (large, small)
+    )
+    return (
+        _family_contains(large, small)
+        and _spans(*designs)
+        and all(map(_margin_contains, large.margins, small.margins))
+    )
+
+
+def check_comparable(first: Fit, second: Fit) -> None:
+    """Raise unless the fits are of the same data, in the same way, by models that differ."""
+    if not _same_rows(first.problem, second.problem):
+        raise ValueError(
+            "The fits are to different data. Fit both families to the same rows and columns, with "
+            "the same weights, censoring and strata. To compare groups, use a regressor."
+        )
+    if _likelihood_kind(first) != _likelihood_kind(second):
+        raise ValueError(
+            "The two log-likelihoods are not of one kind. Use the same model class, pobs and ties "
+            "for both, and margins that are discrete in the same columns."
+        )
+    if not (first.record.converged and second.record.converged):
+        raise ValueError("One of the fits did not converge, so it has no likelihood to compare.")
+    if _contains(first.problem, second.problem) or _contains(second.problem, first.problem):
+        raise ValueError(
+            "The models are nested or the same, and Vuong's statistic is then not normal. Test "
+            "the extra parameters in the larger fit, by t_test or wald_test; halve the p-value "
+            "where the smaller model lies on a bound. For Gaussian against Student, see whether "
+            "conf_int(method='link') of df reaches its upper end."
+        )
+
+
+def _contributions(fit: Fit) -> Array:
+    """Return each row's effect on the log-likelihood: its own term, and that through the ranks."""
+    fitted = fit.fitted()
+    sample, estimate = fitted.sample, fitted.estimate()
+    likelihood = estimate.objective.likelihood
+    logs = likelihood.log_density(estimate.found)
+    logs = (logs - likelihood.weighted(logs).mean())[..., None]
+    if fit.problem.margins:
+        z = sample.weighted(logs)
+    else:
+        parts = likelihood.sensitivity(estimate.found, "slope")
+        z = sample.corrected_scores(parts._replace(score=logs, summed=None))
+    if fit.inversion or fit.record.method == "ifm":
+        # Away from the maximum, the estimate's own error moves the likelihood too.
+        slope = likelihood.totals(estimate.found).gradient[0] * ~estimate.at_bound[0] / fitted.nobs
+        moves = fitted.estimator.sandwich(sample, estimate, "rank")._replace(basis=None)
+        z += moves.influence() @ slope[:, None]
+    return np.asarray(z[0] - z.mean())
+
+
+def statistic(first: Fit, second: Fit, penalty: str | None) -> float:
+    """Return the difference of the log-likelihoods over its standard error."""
+    with np.errstate(all="ignore"):
+        z = _contributions(first) - _contributions(second)
+    nobs, record = len(z), first.record
+    variance = z.var(ddof=1)
+    if record.cov_type in DEPENDENT_ROWS:
+        variance = long_run_variance(z, record.cov_type, record.cov_kwds).item()
+    if not variance > 1e-12:
+        raise ValueError(
+            "The difference of the log-likelihoods has no positive variance. That happens when "
+            "both fits are the same copula, such as independence."
+        )
+    price = {None: 0, "aic": 1, "bic": np.log(nobs) / 2}[penalty]
+    gap = record.llf - second.record.llf - price * (first.parameter_count - second.parameter_count)
+    return float(gap / np.sqrt(nobs * variance))

@@ -1,0 +1,1 @@
+"""Intervals of parameters, measures and predictions."""

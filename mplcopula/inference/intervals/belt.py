@@ -1,0 +1,141 @@
+"""Exact intervals for one parameter, by inverting the estimator's simulated law (Neyman 1937).
+
+The law of the ranks depends on the parameter alone. So we simulate the estimator at nodes
+across the range, and report the parameters under which the observed estimate is not extreme.
+"""
+
+import hashlib
+import math
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.arguments import generator
+from mplcopula._support.cache import BoundedCache
+from mplcopula._support.types import Array, Seed
+from mplcopula.core import grid
+from mplcopula.inference.refitting import Fitted
+from mplcopula.samples.batches import batch_sizes
+
+REPS = 4000
+SMALLEST_ALPHA = 1e-4
+_GROWTH, _WIDEST_GAP = 0.18, 0.7
+# Estimates closer than this are the same value of a discrete law.
+_SAME = 1e-7
+
+_NODES: BoundedCache[dict[int, Array]] = BoundedCache(32)
+
+
+def _distances(nobs: int, from_bound: bool) -> Array:
+    """Space the nodes by the estimator's spread; most finely where a bound cuts its law off."""
+    gap = min((0.55 if from_bound else 1.4) / math.sqrt(nobs), 0.25)
+    distances = [gap]
+    while distances[-1] < 30:
+        distances.append(distances[-1] + min(gap + _GROWTH * distances[-1], _WIDEST_GAP))
+    return np.array(distances)
+
+
+class Belt:
+    """The estimator's law at each node, simulated when first needed and then cached."""
+
+    def __init__(self, fitted: Fitted, alpha: float, reps: int | None, rng: Seed) -> None:
+        kernel = fitted.kernel
+        if kernel.dim != 2 or kernel.space.size != 1:
+            raise ValueError(
+                "The exact method needs two columns and one parameter, but this model has "
+                f"{kernel.dim} and {kernel.space.size}. Use method='link' or 'bootstrap'."
+            )
+        if alpha < SMALLEST_ALPHA:
+            raise ValueError(
+                f"The exact method simulates about 40/alpha samples a node, so alpha must be at "
+                f"least {SMALLEST_ALPHA:g}. Use method='link'."
+            )
+        self.reps = reps or REPS * 2 ** max(math.ceil(math.log2(40 / alpha / REPS)), 0)
+        if (self.reps + 1) * alpha < 2:
+            raise ValueError(f"reps must be at least 2/alpha = {2 / alpha:g} for these limits.")
+        self.fitted, self.space = fitted, kernel.space
+        self.nodes = grid.spread(
+            self.space, 0, _distances(fitted.nobs, grid.starts_at_bound(self.space, 0))
+        )
+        self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
+        ties = fitted.sample.ranks.tie_pattern()
+        pattern = None if ties is None else hashlib.sha256(ties.tobytes()).digest()
+        key = (
+            kernel.key,
+            fitted.estimator.method,
+            fitted.sample.scheme,
+            fitted.nobs,
+            pattern,
+            fitted.sample.has_intervals,
+        )
+        self.laws = _NODES.get((*key, self.reps, self.seed), dict)
+        self.observed = float(self._to_eta(fitted.params)[0])
+
+    def _to_eta(self, params: Array) -> Array:
+        return self.space.to_eta(self.space.clip(params))
+
+    def _law(self, node: int) -> Array:
+        """Return the sorted estimates, on the working scale, of samples drawn at a node."""
+        if node not in self.laws:
+            fitted, rng = self.fitted, np.random.default_rng([self.seed, node])
+            params = self.space.from_eta(self.nodes[node, None])
+            estimates = [
+                fitted.estimator.fit(fitted.simulate(params, count, rng)).params
+                for count in batch_sizes(fitted.kernel, fitted.nobs, self.reps)
+            ]
+            law = np.sort(self._to_eta(np.concatenate(estimates))[:, 0])
+            if np.isnan(law[-1]):
+                raise ValueError(
+                    f"The estimator fails on samples drawn at {params[0]:g}, so there is no exact "
+                    "interval. Use method='link'."
+                )
+            self.laws[node] = law
+        return self.laws[node]
+
+    def limit(self, side: int, tail: float) -> float:
+        """Return the highest (`side` 1) or lowest (-1) parameter that the estimate allows.
+
+        A parameter is allowed if estimates as far to the other side have probability above `tail`.
+        """
+        rank = max(math.floor(tail * (self.reps + 1)), 1) - 1
+        observed, last = side * self.observed, len(self.nodes) - 1
+
+        def quantile(node: int) -> float:
+            return float(side * self._law(node)[rank if side > 0 else -1 - rank])
+
+        def allowed(node: int) -> bool:
+            return quantile(node) <= observed + _SAME
+
+        node = int(np.abs(self.nodes - self.observed).argmin())
+        while not allowed(node):
+            if not 0 <= node - side <= last:
+                return self._parameter(self.nodes[node])  # never empty
+            node -= side
+        while 0 <= node + side <= last and allowed(node + side):
+            node += side
+        if not 0 <= node + side <= last:
+            return self._parameter(self.nodes[node])
+        inner, outer = quantile(node), quantile(node + side)
+        if side * inner in (self.nodes[0], self.nodes[-1]) or side * outer in self.nodes[[0, -1]]:
+            # A quantile that sits on an end of the range says nothing of how far off it is.
+            inner, outer = (-self._probit(index, side) for index in (node, node + side))
+            observed = -special.ndtri(tail)
+        share = min(max((observed - inner) / max(outer - inner, _SAME), 0), 1)
+        return self._parameter((1 - share) * self.nodes[node] + share * self.nodes[node + side])
+
+    def _probit(self, node: int, side: int) -> float:
+        beyond = np.count_nonzero(side * self._law(node) <= side * self.observed + _SAME)
+        return float(special.ndtri((beyond + 0.5) / (self.reps + 1)))
+
+    def _parameter(self, eta: float) -> float:
+        return float(self.space.widen(self.space.from_eta(np.array([eta])))[0])
+
+    def interval(self, alpha: float) -> Array:
+        """Return the equal-tailed interval, of shape (1, 2)."""
+        return np.sort([[self.limit(-1, alpha / 2), self.limit(1, alpha / 2)]])
+
+    def median_unbiased(self) -> Array:
+        """Return the parameter under which the observed estimate is the median."""
+        if self.observed in self.nodes[[0, -1]]:
+            return self.fitted.params.copy()
+        return np.array([self.limit(1, 0.5)])

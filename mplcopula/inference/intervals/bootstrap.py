@@ -1,0 +1,141 @@
+"""Bootstrap estimates. Every resample is ranked anew."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.arguments import whole_number
+from mplcopula._support.types import Array
+from mplcopula.core.parameters import Space
+from mplcopula.estimation.estimate import Estimate
+from mplcopula.inference.refitting import Fitted
+from mplcopula.margins.ranked.sample import Sample
+
+SCHEMES = ("row", "block", "cluster", "parametric")
+
+
+class Resample(NamedTuple):
+    """Some of a batch's resamples, all of one length."""
+
+    places: Array  # in the batch
+    rows: Array | None  # (resamples, m): the data's rows; None if the values were simulated
+    sample: Sample
+
+
+Draw = Callable[[int, np.random.Generator], Iterator[Resample]]
+
+
+def _simulated(fitted: Fitted, count: int, rng: np.random.Generator) -> Iterator[Resample]:
+    yield Resample(np.arange(count), None, fitted.simulate(fitted.params, count, rng))
+
+
+def _blocks(
+    sample: Sample, length: int, count: int, rng: np.random.Generator
+) -> Iterator[Resample]:
+    """Resample circular blocks of consecutive rows (Politis and Romano 1992)."""
+    n = sample.ranks.nobs
+    starts = rng.integers(n, size=(count, math.ceil(n / length), 1))
+    rows = ((starts + np.arange(length)) % n).reshape(count, -1)[:, :n]
+    yield Resample(np.arange(count), rows, sample.resampled(rows, rng))
+
+
+def _clusters(
+    sample: Sample, members: list[Array], count: int, rng: np.random.Generator
+) -> Iterator[Resample]:
+    """Resample whole groups."""
+    chosen = rng.integers(len(members), size=(count, len(members)))
+    drawn = [np.concatenate([members[group] for group in groups]) for groups in chosen]
+    lengths = np.array([len(resample) for resample in drawn])
+    for length in np.unique(lengths):
+        places = np.flatnonzero(lengths == length)
+        rows = np.array([drawn[index] for index in places])
+        yield Resample(places, rows, sample.resampled(rows, rng))
+
+
+def resampler(
+    fitted: Fitted, scheme: str, block_length: int | None, cov_kwds: Mapping[str, Any]
+) -> Draw:
+    """Return the function that draws a batch of resamples."""
+    if block_length is not None and scheme != "block":
+        raise ValueError("block_length applies to scheme='block' only.")
+    if scheme == "parametric":
+        return partial(_simulated, fitted)
+    if scheme == "cluster":
+        groups = cov_kwds.get("groups")
+        if groups is None or np.ndim(groups) > 1:
+            raise ValueError(
+                "scheme='cluster' takes its groups from a fit with one-way cov_type='cluster'."
+            )
+        order = np.argsort(groups, kind="stable")
+        return partial(_clusters, fitted.sample, np.split(order, np.bincount(groups).cumsum()[:-1]))
+    if scheme == "row":
+        return partial(_blocks, fitted.sample, 1)
+    if block_length is None:
+        block_length = max(round(1.5 * fitted.nobs ** (1 / 3)), cov_kwds.get("maxlags", 0) + 1)
+    length = whole_number("block_length", block_length, 1)
+    if length >= fitted.nobs:
+        raise ValueError(f"block_length must be less than the {fitted.nobs} rows.")
+    return partial(_blocks, fitted.sample, length)
+
+
+def without_order(sample: Sample) -> Array:
+    """Flag the samples with a column that is constant or wholly censored."""
+    flags, censoring = sample.ranks.constant_columns(), sample.design.censoring
+    return np.asarray((flags if censoring is None else flags | censoring.all(axis=2)).any(axis=0))
+
+
+def _has_estimate(sample: Sample, estimate: Estimate) -> Array:
+    return np.asarray((estimate.converged | estimate.runaway) & ~without_order(sample))
+
+
+def refit(fitted: Fitted, draw: Draw, count: int, rng: np.random.Generator) -> Array:
+    """Return a batch's estimates, NaN where there is none, and last whether each ran away."""
+    result = np.empty((count, len(fitted.params) + 1))
+    for places, _, sample in draw(count, rng):
+        estimate = fitted.estimator.fit(sample)
+        found = _has_estimate(sample, estimate)
+        result[places] = np.c_[
+            np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
+        ]
+    return result
+
+
+def measure(
+    fitted: Fitted,
+    draw: Draw,
+    function: Callable[[Sample, Array | None, Estimate, np.random.Generator], Any],
+    size: int,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Like `refit`, but return the `size` values of a function of each resample's fit."""
+    result = np.full((count, size + 1), np.nan)
+    for places, rows, batch in draw(count, rng):
+        for i, place in enumerate(places):
+            sample = batch.take(slice(i, i + 1))
+            estimate = fitted.estimator.fit(sample)
+            found = _has_estimate(sample, estimate)
+            result[place, -1] = estimate.runaway[0] & found[0]
+            if found[0]:
+                result[place, :-1] = np.ravel(
+                    function(sample, None if rows is None else rows[i], estimate, rng)
+                )
+    return result
+
+
+def interval(space: Space, params: Array, estimates: Array, alpha: float) -> Array:
+    """Return the bias-corrected percentile interval (Efron 1981), of shape (k, 2)."""
+    estimates = estimates[np.isfinite(estimates).all(axis=1)]
+    limits = np.empty((2, len(params)))
+    for i, column in enumerate(estimates.T):
+        below = np.count_nonzero(column < params[i]) + np.count_nonzero(column <= params[i])
+        bias = special.ndtri((below + 1) / (2 * len(column) + 2))
+        if params[i] <= space.search_lower[i] or params[i] >= space.search_upper[i]:
+            bias = 0.0  # on a bound, the share of smaller replicates says nothing of bias
+        levels = special.ndtr(2 * bias + special.ndtri([alpha / 2, 1 - alpha / 2]))
+        limits[:, i] = np.quantile(column, levels, method="weibull")
+    return space.widen(limits).T

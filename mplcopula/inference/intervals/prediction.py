@@ -1,0 +1,182 @@
+"""The dependence at given regressors, with its uncertainty."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.interpolate import make_interp_spline
+
+from mplcopula._support.arguments import choose, probability
+from mplcopula._support.types import Array
+from mplcopula.cells.predictor import regression_link, regression_space
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.measures import MEASURES
+from mplcopula.inference.covariance.long_run import z_law
+
+NOTHING_TO_PREDICT = (
+    "This model has no regressors to predict from. Use the results' dependence(), simulate(), "
+    "joint_exceedance() or get_distribution().conditional_ppf()."
+)
+QUANTITIES = ("param", "linear", *MEASURES)
+# In units of the linear predictor. A spline through nodes this far apart is good to about 1e-9.
+_SPACING, _MOST_NODES = 0.08, 300
+
+
+class DependenceCurve:
+    """A family's parameter and measures as functions of the linear predictor."""
+
+    def __init__(self, kernel: Kernel, params: Array, cov: Array | None = None) -> None:
+        self.kernel, self.params, self.axis = kernel, params, kernel.space.axes[0]
+        self.count = len(params) - kernel.space.size + 1
+        space = regression_space(kernel.space, self.count)
+        self.unit = float(space.derivatives(space.clip(params))[0, 0])
+        cov = np.zeros((len(params), len(params))) if cov is None else cov
+        self.cov = space.with_caps_known(params, cov)
+
+    def family_params(self, exog: Array) -> Array:
+        """Return the family's parameters at each row."""
+        with np.errstate(all="ignore"):
+            theta = regression_link(self.axis).inverse(exog @ self.params[: self.count])
+        # Beyond the search range, but not the family's, the two are the same copula.
+        theta = np.where(theta < self.axis.bounds[0], theta, np.clip(theta, *self.axis.search))
+        return np.column_stack([theta, np.tile(self.params[self.count :], (len(exog), 1))])
+
+    def at(self, which: str, linear: Array, others: Array | None = None) -> Array:
+        """Return a quantity at linear predictors; `others` replaces the other parameters."""
+        if which in ("linear", "param"):
+            with np.errstate(all="ignore"):
+                return linear if which == "linear" else regression_link(self.axis).inverse(linear)
+        pair, others = (
+            self.kernel.bivariate(),
+            self.params[self.count :] if others is None else others,
+        )
+
+        def exact(nodes: Array) -> Array:
+            with np.errstate(all="ignore"):
+                theta = np.clip(
+                    regression_link(self.axis).inverse(nodes), *pair.space.axes[0].search
+                )
+                return np.array([MEASURES[which](pair, np.r_[value, others]) for value in theta])
+
+        result, known = np.full(linear.shape, np.nan), np.isfinite(linear)
+        distinct, places = np.unique(linear[known], return_inverse=True)
+        count = (
+            min(int(np.ptp(distinct) / self.unit / _SPACING) + 8, _MOST_NODES)
+            if distinct.size
+            else 0
+        )
+        if len(distinct) > count:
+            nodes = np.linspace(distinct[0], distinct[-1], count)
+            values = exact(nodes)
+            if np.isfinite(values).all() and nodes[1] - nodes[0] > 1e-6 * self.unit:
+                result[known] = make_interp_spline(nodes, values, k=5)(linear[known])
+                return result
+        result[known] = exact(distinct)[places]
+        return result
+
+    def at_rows(self, which: object, exog: Array) -> Array:
+        """Return the quantity that `which` names at each row of regressors."""
+        return self.at(choose("which", which, QUANTITIES), exog @ self.params[: self.count])
+
+    def slope(self, which: str, linear: Array, others: Array | None = None) -> Array:
+        """Return a quantity's derivative in the linear predictor."""
+        step = 1e-4 * self.unit
+        up, down = self.at(which, np.add.outer([step, -step], linear), others)
+        return np.asarray((up - down) / (2 * step))
+
+    def in_others(self, function: Any) -> list[Any]:
+        """Differentiate ``function(others)`` in each of the other parameters."""
+        others, rises = self.params[self.count :], []
+        for i, axis in enumerate(self.kernel.space.axes[1:]):
+            nodes, weights, _ = axis.stencil(np.asarray(others[i]))
+            values = np.array(
+                [function(np.where(np.arange(len(others)) == i, node, others)) for node in nodes]
+            )
+            rises.append(np.tensordot(weights, values - values[2], 1))
+        return rises
+
+
+class Prediction:
+    """Predicted dependence, as `get_prediction` returns it.
+
+    Attributes
+    ----------
+    predicted, se : ndarray
+        The values, and their standard errors by the delta method.
+    """
+
+    def __init__(
+        self, curve: DependenceCurve, which: str, exog: Array, index: Any, df: float | None
+    ) -> None:
+        self.which = which = choose("which", which, QUANTITIES)
+        self.row_labels, self._curve = index, curve
+        self._law = z_law(df)
+        p = curve.count
+        self._linear = exog @ curve.params[:p]
+        self._linear_se = np.sqrt(((exog @ curve.cov[:p, :p]) * exog).sum(axis=1))
+        self.predicted = curve.at(which, self._linear)
+        rises = curve.in_others(lambda others: curve.at(which, self._linear, others))
+        self._monotone = not np.any(np.nan_to_num(rises))
+        gradient = np.column_stack([curve.slope(which, self._linear)[:, None] * exog, *rises])
+        self.se = np.sqrt(((gradient @ curve.cov) * gradient).sum(axis=1))
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return intervals of shape (rows, 2), which stay inside the quantity's range.
+
+        They are the linear predictor's, mapped over. A measure that also depends on another
+        parameter gets the delta interval on a logit scale.
+        """
+        reach = self._law.isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
+        if self._monotone:
+            return np.sort(
+                self._curve.at(self.which, self._linear[:, None] + np.outer(self._linear_se, reach))
+            )
+        lowest = -1 if self.which in ("tau", "rho") else 0
+        share, error = (self.predicted - lowest) / (1 - lowest), self.se / (1 - lowest)
+        with np.errstate(all="ignore"):
+            logits = special.logit(share)[:, None] + np.outer(error / (share * (1 - share)), reach)
+        return np.asarray(lowest + (1 - lowest) * special.expit(logits))
+
+    def summary_frame(self, alpha: float = 0.05) -> Any:
+        """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
+        table = np.c_[self.predicted, self.se, self.conf_int(alpha)]
+        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
+
+
+def average_effects(
+    curve: DependenceCurve, which: str, exog: Array, weights: Array, dummies: dict[int, list[int]]
+) -> tuple[Array, Array]:
+    """Return each regressor's mean effect on a quantity, and the effects' covariance.
+
+    `dummies` maps the regressors that switch from 0 to 1 to the others of their factor.
+    """
+    p, b = curve.count, curve.params[: curve.count]
+    weights, linear, step = weights / weights.sum(), exog @ b, 2e-3 * curve.unit
+    below, slope, above = curve.slope(which, np.add.outer([-step, 0, step], linear))
+    effects = (weights @ slope) * b
+    rises = curve.in_others(lambda others: weights @ curve.slope(which, linear, others))
+    in_b = (weights @ slope) * np.eye(p) + np.outer(
+        b, (weights * (above - below) / (2 * step)) @ exog
+    )
+    gradient = np.column_stack([in_b, *(rise * b for rise in rises)])
+    for j, factor in dummies.items():
+        states = np.array([exog, exog])
+        states[..., factor], states[1, :, j] = 0, 1
+
+        def change(others: Array | None, linears: Array = states @ b) -> Any:
+            return np.diff(curve.at(which, linears, others) @ weights)[0]
+
+        pulls = np.einsum("sn,snp->sp", curve.slope(which, states @ b) * weights, states)
+        effects[j], gradient[j] = change(None), np.r_[pulls[1] - pulls[0], curve.in_others(change)]
+    return effects, gradient @ curve.cov @ gradient.T
+
+
+def wald(restrictions: Array, params: Array, cov: Array) -> float:
+    """Return the Wald statistic that combinations of the parameters are all 0; NaN if singular."""
+    values, variance = restrictions @ params, restrictions @ cov @ restrictions.T
+    scale = np.sqrt(variance.diagonal())
+    if not (scale > 0).all():
+        return np.nan
+    sizes, axes = np.linalg.eigh(variance / np.outer(scale, scale))
+    return float(((values / scale) @ axes) ** 2 @ (1 / sizes)) if sizes[0] > 1e-12 else np.nan

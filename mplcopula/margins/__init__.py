@@ -1,0 +1,1 @@
+"""How values become cells. Each kind of margin is one `Margins`, with its `Sample`."""

@@ -1,0 +1,119 @@
+"""What a parametric margin must offer, and the cells that it gives its values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.core.parameters import Axis
+from mplcopula.margins.parametric.laws import Law
+
+_TINY = 1e-300
+POISSON_LIMIT = "Counts that vary no more than Poisson's do this: use a Poisson margin."
+
+
+class Observations(NamedTuple):
+    """One column's rows. The last axis of each part runs over them."""
+
+    values: Array
+    flags: Array | None = None  # 1 where the true value is larger, -1 where it is smaller
+    # The regressors, of shape (p, n), of each argument that has some; they come first.
+    designs: tuple[Array, ...] = ()
+    offset: Array | None = None  # of the first argument
+    trials: Array | None = None  # of a binomial
+
+    def take(self, rows: Array | slice) -> "Observations":
+        """Select rows."""
+        values, flags, offset, trials = (
+            None if part is None else part[rows]
+            for part in (self.values, self.flags, self.offset, self.trials)
+        )
+        return Observations(
+            np.asarray(values),
+            flags,
+            tuple(design[:, rows] for design in self.designs),
+            offset,
+            trials,
+        )
+
+
+class Margin(ABC):
+    """A law with a few arguments. Each is a parameter, or a linear predictor of several."""
+
+    title: str
+    discrete: bool
+    has_corner = False  # in its log-density, at a place that a parameter moves
+    limit_advice = ""  # what to do if it runs to a limiting law, where that is known
+    cov_type = "nonrobust"  # of the fit that it came from
+    axes: list[Axis]  # one a parameter
+    sizes: list[int]  # how many of those make each argument
+
+    @abstractmethod
+    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+        """Return the distribution, whose parameters broadcast against the rows."""
+
+    @abstractmethod
+    def starts(self, rows: Observations, thorough: bool) -> list[Array]:
+        """Return parameters to climb from; `thorough` asks for others, after those have failed."""
+
+    @abstractmethod
+    def pack(self) -> State:
+        """Return plain values."""
+
+    def arguments(self, params: Array, rows: Observations) -> list[Array]:
+        """Return each argument: an array over the rows, or a number."""
+        parts = np.split(params, np.cumsum(self.sizes)[:-1]) if self.sizes else []
+        return [
+            own @ rows.designs[i] if i < len(rows.designs) else own[0]
+            for i, own in enumerate(parts)
+        ]
+
+    def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Shorten the steps of differences that move an end of the support towards the data."""
+        return steps
+
+    def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        """Return the cdf just below each value and at it, each with one minus it."""
+        return self.law(arguments, rows).cell(rows.values)
+
+    def wide(self, rows: Observations) -> Array:
+        """Flag the rows whose cell is an interval."""
+        wide = np.full(rows.values.shape, self.discrete)
+        return wide if rows.flags is None else np.logical_or(wide, rows.flags)
+
+    def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return the log of the density or mass, as if nothing were censored."""
+        return self.law(arguments, rows).log_density(rows.values)
+
+    def log_likelihood(self, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return each row's log-likelihood."""
+        if rows.flags is None:
+            return self.log_density(arguments, rows)
+        return self.evaluate(arguments, rows)[0]
+
+    def evaluate(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        """Return `log_likelihood`, and the cells' ends as (lower or upper, u or 1 - u, ...)."""
+        logs, (lower, upper) = self.log_density(arguments, rows), self.cell(arguments, rows)
+        if rows.flags is not None:
+            larger, smaller = rows.flags > 0, rows.flags < 0
+            logs = np.where(larger, np.log(upper[1]), np.where(smaller, np.log(lower[0]), logs))
+            bottom = np.reshape([0.0, 1.0], (2, *[1] * (upper.ndim - 1)))
+            lower, upper = (
+                np.where(larger, upper, np.where(smaller, bottom, lower)),
+                np.where(smaller, lower, np.where(larger, 1 - bottom, upper)),
+            )
+        ends = np.array([lower, upper])
+        return logs, np.where(self.wide(rows), ends, np.maximum(ends, _TINY))
+
+
+def each_at(
+    margins: Sequence[Margin], params: Array, columns: Sequence[Observations]
+) -> Iterator[tuple[Margin, list[Array], Observations]]:
+    """Yield each margin with its arguments and rows; `params` starts with the margins' own."""
+    stop = 0
+    for margin, rows in zip(margins, columns, strict=True):
+        start, stop = stop, stop + len(margin.axes)
+        yield margin, margin.arguments(params[start:stop], rows), rows

@@ -1,0 +1,143 @@
+"""A SciPy family as a margin, with some or all of its parameters held."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mplcopula._support.storage import State, plain
+from mplcopula._support.types import Array
+from mplcopula.core.links import LogLink, SinhLink, TanhLink
+from mplcopula.core.parameters import SEARCH_LIMIT, Axis
+from mplcopula.margins.parametric import starts
+from mplcopula.margins.parametric.laws import Law, is_discrete, pack_family, parameter_names
+from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
+
+_WITH_CORNER = ("laplace", "laplace_asymmetric", "loglaplace", "gennorm", "triang", "trapezoid")
+_SHAPES = (1.0, 0.5, 2.0, 0.1, 4.0, 0.25, 10.0, 40.0, -0.1, -0.4, -2.0)
+# A step may move an end by this share of its distance from the data, until rounding takes over.
+_SHARE_OF_ROOM, _MOST_SHORTENING = 3e-4, 3e3
+
+
+class Heap(NamedTuple):
+    """The rows on a fixed end of the support. The cdf is 0 or 1 there, where no copula is finite.
+
+    Such values are rounded, so for the copula they take the end of (0, 1) that their ranks do.
+    """
+
+    value: float
+    at_top: bool
+    share: float
+    wide: bool  # an interval; a few rows are as well served by its middle
+
+    def rows(self, rows: Observations) -> Array:
+        """Flag its rows."""
+        return np.asarray((rows.values == self.value) & (rows.flags is None or rows.flags == 0))
+
+    def cell(self) -> Array:
+        """Return its lower and upper end, each as u and 1 - u."""
+        near = np.array([0, self.share] if self.wide else [self.share / 2] * 2)
+        return np.array([1 - near, near]).T[::-1] if self.at_top else np.array([near, 1 - near]).T
+
+
+class ScipyMargin(Margin):
+    """`unit` is the spread of the data, by which the search measures a location."""
+
+    def __init__(
+        self, family: Any, held: Mapping[str, float], unit: float, heaps: Sequence[Heap] = ()
+    ) -> None:
+        self.family, self.held, self.unit, self.heaps = family, dict(held), unit, heaps
+        self.discrete = is_discrete(family)
+        self.limit_advice = POISSON_LIMIT * (family.name == "nbinom")
+        self.free = [name for name in parameter_names(family) if name not in held]
+        self.shapes = [name for name in self.free if name not in ("loc", "scale")]
+        self.sizes = [1] * len(self.free)
+        self.has_corner = family.name in _WITH_CORNER and bool(self.free)
+        shown = ", ".join(f"{name}={value:g}" for name, value in held.items())
+        self.title = f"{family.name}({shown})" if shown else str(family.name)
+        values = _SHAPES[: (11, 11, 7, 4, 3)[min(len(self.shapes), 4)]]
+        grid = np.array(list(product(values, repeat=len(self.shapes))))
+        self.shape_grid = grid[self._valid(grid)]
+        if not len(self.shape_grid):
+            raise ValueError(
+                f"{self.title} is no valid distribution. Check the values that are held."
+            )
+        self.axes = [self._axis(name) for name in self.free]
+
+    def _valid(self, shapes: Array) -> Array:
+        keywords = self.held | dict(zip(self.shapes, shapes.T, strict=True))
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(~np.isnan(self.family.support(**keywords)[0]), len(shapes))
+
+    def _axis(self, name: str) -> Axis:
+        if name == "loc":
+            return Axis.unbounded(name, self.unit, independence=0.0)
+        # SciPy does not publish the range of a shape, so we try a few values.
+        negative = above_one = False
+        if name != "scale":
+            tried = np.tile(self.shape_grid[0], (4, 1))
+            tried[:, self.shapes.index(name)] = [-1e-3, -2, 1.5, 1e3]
+            negative, above_one = map(any, self._valid(tried).reshape(2, 2))
+        if negative:
+            return Axis(
+                name,
+                (-math.inf, math.inf),
+                (-SEARCH_LIMIT, SEARCH_LIMIT),
+                (False, False),
+                SinhLink(0.5),
+                0.0,
+            )
+        if name != "scale" and not above_one:
+            return Axis(name, (0, 1), (1e-9, 1 - 1e-9), (False, False), TanhLink(0, 1))
+        unit = self.unit if name == "scale" else 1.0
+        return Axis(name, (0, math.inf), (1e-12 * unit, 1e12 * unit), (False, False), LogLink())
+
+    def law(self, arguments: Sequence[Array], rows: Observations | None = None) -> Law:
+        return Law(self.family, self.held | dict(zip(self.free, arguments, strict=True)))
+
+    def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
+        lower, upper = super().cell(arguments, rows)
+        for heap in self.heaps:
+            ends = heap.cell().reshape(2, 2, *[1] * (lower.ndim - 1))
+            lower, upper = np.where(heap.rows(rows), ends, [lower, upper])
+        return lower, upper
+
+    def wide(self, rows: Observations) -> Array:
+        heaped = [heap.rows(rows) for heap in self.heaps if heap.wide]
+        return np.asarray(np.any([super().wide(rows), *heaped], axis=0))
+
+    def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
+        # A heavy tail's other end lies very close to the data, where the density changes fast.
+        if self.discrete or not self.free:
+            return steps
+        nodes = np.array(arguments)[:, None] + np.c_[np.zeros(len(steps)), np.diag(steps)]
+        ends = self.law(list(nodes)).support().reshape(2, -1) + np.zeros(len(steps) + 1)
+        room = np.abs(ends[:, :1] - [[rows.values.min()], [rows.values.max()]])
+        shares = np.abs(ends[:, 1:] - ends[:, :1]) / room
+        most = np.nan_to_num(shares, nan=0, posinf=0).max(axis=0)
+        return np.asarray(steps / np.clip(most / _SHARE_OF_ROOM, 1, _MOST_SHORTENING))
+
+    def starts(self, rows: Observations, thorough: bool) -> list[Array]:
+        if not self.free:
+            return [np.zeros(0)]
+        x = np.sort(rows.values)
+        if thorough:
+            found = starts.from_scipy(
+                self.family, x, self.held, parameter_names(self.family), self.unit
+            )
+        else:
+            found = starts.from_moments(self.family.name, x, self.held)
+        if not self.discrete and (thorough or not found):
+            shapes = dict(zip(self.shapes, self.shape_grid.T, strict=True))
+            found += starts.from_quantiles(self.family, x, self.held, shapes, 3 if thorough else 1)
+        covering = (
+            own if self.discrete else starts.covering(self.family, x, self.held, own | self.held)
+            for own in found
+        )
+        return [np.array([own[name] for name in self.free], dtype=float) for own in covering]
+
+    def pack(self) -> State:
+        state = {"family": pack_family(self.family), "held": plain(self.held), "unit": self.unit}
+        return state | {"heaps": list(map(tuple, self.heaps))}

@@ -1,0 +1,1 @@
+"""Margins that are estimated by ranks."""

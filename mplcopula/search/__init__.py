@@ -1,0 +1,1 @@
+"""Newton's method, its grids and its fast paths."""

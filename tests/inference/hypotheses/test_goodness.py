@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from cases import PAIRS, WIDE, assert_rate, each, options, peak_memory, quiet
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from mplcopula import Copula, CopulaMPL
+from mplcopula.core.points import Points
+from mplcopula.inference.hypotheses.goodness import METHODS
+
+
+@quiet
+@each(PAIRS[::5] + WIDE[::2])
+def test_statistic_equals_its_definition(copula):
+    data = np.floor(25 * copula.rvs(40, rng=0))
+    results = CopulaMPL(data, **options(copula)).fit()
+    u = stats.rankdata(data, "max", axis=0) / 41
+    empirical = (u <= u[:, None]).all(axis=-1).mean(axis=1)
+    test = results.gof(3, rng=0)
+    expected = ((empirical - results.get_distribution().cdf(u)) ** 2).sum()
+    # Beyond two columns, the two sides use different quasi-random integrals.
+    integrated = copula.dim > 2 and copula.family in ("gaussian", "student")
+    assert_allclose(test.statistic, expected, rtol=1e-3 if integrated else 1e-7)
+    assert np.isfinite(test.replicates).all()
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("nobs", "levels", "method", "estimator"),
+    [
+        (60, 0, "bootstrap", None),
+        (60, 6, "bootstrap", None),
+        (60, 0, "bootstrap", "itau"),
+        (300, 0, "multiplier", None),
+    ],
+)
+def test_size(nobs, levels, method, estimator):
+    copula, rng, rejected = Copula("gumbel", 1.7), np.random.default_rng(1), []
+    for _ in range(300):
+        data = copula.rvs(nobs, rng)
+        results = CopulaMPL(np.floor(levels * data) if levels else data, "gumbel").fit(
+            method=estimator
+        )
+        rejected.append(results.gof(39, rng, method=method).pvalue <= 0.1)
+    assert_rate(rejected, 0.1)
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "multiplier"])
+def test_power(method):
+    results = CopulaMPL(Copula("clayton", 2).rvs(300, rng=2), "gumbel").fit()
+    assert results.gof(99, rng=0, method=method).pvalue == 0.01
+
+
+@each(
+    [
+        Copula("bb1", [0.7, 1.5], rotation=90),
+        Copula("clayton", 1, 3, 180),
+        Copula("gaussian", [0.5, 0.2, 0.3], 3),
+    ]
+)
+def test_multiplier_and_bootstrap_agree_on_the_null_law(copula):
+    results = CopulaMPL(copula.rvs(500, rng=3), **options(copula)).fit()
+    bootstrap, multiplier = (results.gof(150, rng=0, method=m) for m in ("bootstrap", "multiplier"))
+    assert bootstrap.statistic == multiplier.statistic
+    assert_allclose(multiplier.replicates.mean(), bootstrap.replicates.mean(), rtol=0.2)
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "multiplier"])
+def test_no_n_by_n_array(method):
+    results = CopulaMPL(Copula("frank", 3).rvs(30_000, rng=0), "frank").fit()
+    assert peak_memory(lambda: results.gof(3, rng=0, method=method)) < 30_000**2 / 20
+
+
+@quiet
+def test_the_multiplier_refuses_heavy_ties(growth):
+    with pytest.raises(ValueError, match="heavy ties"):
+        CopulaMPL(growth.round(2), "gumbel").fit().gof(method="multiplier")
+
+
+@quiet
+def test_the_multiplier_allows_for_the_schemes_bias():
+    """The mode scheme makes Sn a fifth larger here. The replicates must grow alike."""
+    rng, sums = np.random.default_rng(0), np.zeros((2, 2))
+    for data in Copula("gumbel", 2).rvs(60 * 100, rng).reshape(60, 100, 2):
+        for own, pobs in zip(sums, ("mode", "mean"), strict=True):
+            results = CopulaMPL(data, "gumbel", pobs).fit()
+            own += [results.gof(100, rng, method=method).replicates.mean() for method in METHODS]
+    bootstrap, multiplier = sums[0] / sums[1]
+    assert bootstrap > 1.15
+    assert_allclose(multiplier, bootstrap, rtol=0.05)
+
+
+@pytest.mark.parametrize(("family", "params"), [("gaussian", [0.6]), ("student", [0.6, 3])])
+def test_counted_rows_agree_with_the_integral(family, params):
+    copula = Copula(family, params, 6, corr="ar1")
+    u = copula.rvs(200, rng=0) ** 0.3
+    kernel, points = copula._kernel, Points.from_columns(u.T[:, None])
+    counted, exact = (
+        kernel.replicate_cdf(points, copula.params[None])[0],
+        kernel.cdf(points, copula.params[None])[0],
+    )
+    assert (np.abs(counted - exact) < 3 * np.sqrt(exact * (1 - exact) / 2048)).all()
