@@ -2,9 +2,10 @@
 
 import sys
 
-from mplcopula import distribution, model, results, selection
+from mplcopula import distribution, inference, model, results, selection
 from mplcopula.data import table
 from mplcopula.distribution.copula import Copula, TailDependence
+from mplcopula.distribution.dependence_curve import DependenceCurve
 from mplcopula.distribution.joint import JointDistribution
 from mplcopula.families import custom
 from mplcopula.inference.hypotheses import monte_carlo
@@ -22,7 +23,8 @@ from mplcopula.selection.side_by_side import CopulaTable
 
 # These classes are stored under their folder's name, so their files are free to move.
 _STORED_BY_FOLDER = {
-    distribution: (Copula, JointDistribution, TailDependence),
+    distribution: (Copula, DependenceCurve, JointDistribution, TailDependence),
+    inference: (monte_carlo.MonteCarloTest, prediction.Prediction),
     model: (CopulaML, CopulaMPL),
     results: (
         ConstancyTest,

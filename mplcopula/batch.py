@@ -15,12 +15,13 @@ from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.margins.ranked.positions import scheme_name
-from mplcopula.margins.ranked.sample import Sample
-from mplcopula.margins.ranked.ties import most_parameters, ties_matter, ties_name
+from mplcopula.margins.base import Margins
+from mplcopula.margins.ranked.ties import most_parameters, ties_matter
+from mplcopula.margins.registry import margins_named
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.design import NO_DESIGN
 from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Sample
 
 __all__ = ["BatchResults", "fit_many"]
 
@@ -99,10 +100,10 @@ def fit_many(
     >>> fit_many(samples, "clayton").params.shape
     (1000, 1)
     """
-    spec, scheme = specify(family, rotation, corr, df), scheme_name(pobs)
+    spec, margins = specify(family, rotation, corr, df), margins_named(pobs, ties)
     method = None if method is None else choose("method", method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
-    ties, stack = ties_name(ties, scheme), _read_stack(samples)
+    stack = _read_stack(samples)
     count, nobs, dim = stack.shape
     kernel = spec.kernel(dim)
     kernel.check_nobs(nobs)
@@ -118,7 +119,7 @@ def fit_many(
     )
     first = 0
     for size in batch_sizes(kernel, nobs, count):
-        _fit_block(results, first, stack[first : first + size], estimator, scheme, ties, cov_type)
+        _fit_block(results, first, stack[first : first + size], estimator, margins, cov_type)
         first += size
     return results
 
@@ -167,38 +168,26 @@ def _fit_block(
     first: int,
     block: Array,
     estimator: Estimator,
-    scheme: str,
-    ties: str,
+    margins: Margins,
     cov_type: str,
 ) -> None:
     values = np.ascontiguousarray(block.transpose(2, 0, 1))
-    faults: dict[str, Any] = {"missing or infinite": ~np.isfinite(block).all(axis=(1, 2))}
-    if scheme == "none":
-        values = values.astype(float)
-        faults["outside (0, 1)"] = ((values <= 0) | (values >= 1)).any(axis=(0, 2))
-    ranks = Ranks.of(values)
-    faults |= degenerate(ranks)
-    harmed: Any = np.zeros(len(block), dtype=bool)
-    intervals = harmed
-    if ranks.has_ties:
-        harmed = ties_matter(ranks, NO_DESIGN).any(axis=0)
-        if ties != "average" and estimator.method is None:
-            intervals = harmed if ties == "auto" else (ranks.low != ranks.high).any(axis=(0, 2))
-            faults["too few values"] = intervals & (
-                most_parameters(ranks) < estimator.kernel.space.size
-            )
+    ranks, finite = Ranks.of(values), np.asarray(np.isfinite(block).all(axis=(1, 2)))
+    faults = {"missing or infinite": ~finite} | margins.faults(values) | degenerate(ranks)
+    harmed = np.asarray(ties_matter(ranks, NO_DESIGN).any(axis=0))
+    intervals = np.zeros(len(block), dtype=bool)
+    if ranks.has_ties and margins.ties != "average" and estimator.method is None:
+        tied = np.asarray((ranks.low != ranks.high).any(axis=(0, 2)))
+        intervals = harmed if margins.ties == "auto" else tied
+        faults["too few values"] = intervals & (most_parameters(ranks) < estimator.space.size)
     rows, usable = first + np.arange(len(block)), ~np.any(list(faults.values()), axis=0)
     _flag(results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
     for rule, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):
-        if not chosen.any():
-            continue
-        some = slice(None) if chosen.all() else np.flatnonzero(chosen)
-        sample = (
-            Sample.of(values[:, some], scheme)
-            if scheme == "none"
-            else Sample.from_ranks(ranks.take(some), scheme, rule)
-        )
-        _fit_samples(results, rows[some], sample, estimator, cov_type)
+        if chosen.any():
+            some = slice(None) if chosen.all() else np.flatnonzero(chosen)
+            own = margins_named(margins.scheme, rule)
+            sample = own.sample(values[:, some], ranks.take(some), NO_DESIGN, {})
+            _fit_samples(results, rows[some], sample, estimator, cov_type)
 
 
 def _fit_samples(

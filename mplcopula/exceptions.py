@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from typing import NamedTuple
 
 from statsmodels.tools.sm_exceptions import ModelWarning
 
@@ -26,6 +27,13 @@ class DependentRowsWarning(ModelWarning):  # type: ignore[misc]
 
 class RepairWarning(ModelWarning):  # type: ignore[misc]
     """A matrix was made positive definite, or half a row was added to an empty cell."""
+
+
+class Finding(NamedTuple):
+    """A message with its kind of warning."""
+
+    message: str
+    category: type[Warning]
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -8,15 +8,13 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.core.measures import pairwise
 from mplcopula.distribution.copula import Copula
+from mplcopula.distribution.dependence_curve import NOTHING_TO_PREDICT, DependenceCurve
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import DependentRowsWarning, warn
 from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.inference.hypotheses import independence
-from mplcopula.inference.intervals.prediction import NOTHING_TO_PREDICT, DependenceCurve
-from mplcopula.inference.refitting import Fitted
-from mplcopula.margins.ranked.sample import Sample
 from mplcopula.problem import Problem
+from mplcopula.samples.sample import Sample
 
 
 def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float]:
@@ -24,8 +22,8 @@ def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float
     return {"aic": 2 * (count - llf), "bic": float(np.log(nobs) * count - 2 * llf)}
 
 
-class FitRecord(NamedTuple):
-    """All that a fit found, in plain values. With the model, this is what gets stored."""
+class Solution(NamedTuple):
+    """All that one fit found, in plain values. With the model, this is what gets stored."""
 
     params: Array
     cov: Array  # beyond MAX_PARAMETERS, its diagonal alone
@@ -48,31 +46,31 @@ class FitRecord(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """What summaries and plots describe."""
+    """A problem and its solution: what inference, summaries and plots start from."""
 
     problem: Problem
-    record: FitRecord
+    solution: Solution
 
     @property
     def inversion(self) -> str | None:
         """The method, if it is "itau" or "irho"."""
-        return self.record.method if self.record.method in MEASURES else None
+        return self.solution.method if self.solution.method in MEASURES else None
 
     @property
     def copula_params(self) -> Array:
         """The parameters that are not the margins'."""
-        return self.record.params[self.problem.margin_parameters :]
+        return self.solution.params[self.problem.margin_parameters :]
 
     @property
     def copula_cov(self) -> Array:
         """Their covariance."""
         check_parameter_count(self.problem.kernel.space.size)
         own = slice(self.problem.margin_parameters, None)
-        return self.record.cov[own, own]
+        return self.solution.cov[own, own]
 
     def placed(self) -> Sample:
         """Return the rows on the copula's scale."""
-        return self.problem.placed(self.record.params)
+        return self.problem.sample.placed(self.solution.params)
 
     def copula(self, exog: Any = None) -> Copula:
         """Return the fitted copula; with regressors, at one row of them."""
@@ -90,8 +88,8 @@ class Fit(NamedTuple):
 
     def measure(self, which: str) -> Array:
         """Return a measure's value, or its extremes over the pairs of columns or the rows."""
-        if self.record.linear_range is not None:
-            return self.curve().at(which, np.array(self.record.linear_range))
+        if self.solution.linear_range is not None:
+            return self.curve().at(which, np.array(self.solution.linear_range))
         kernel, params = self.problem.kernel, self.copula_params
         if isinstance(kernel, Elliptical) and not kernel.exchangeable:  # all others are
             # Every measure rises with the correlation, and wide data have 100,000 pairs.
@@ -114,52 +112,19 @@ class Fit(NamedTuple):
                 "get_prediction(), plot_partial() or get_distribution(exog=row)."
             )
 
-    def fitted(self, method: str | None = None) -> Fitted:
-        """Return what resampling needs, by default for the fit's own method."""
-        estimator = self.problem.estimator(method or self.record.method)
-        sample = self.problem.sample
-        return Fitted(
-            estimator,
-            sample.averaged if estimator.method in MEASURES and sample.design.is_empty else sample,
-            self.record.params,
-        )
-
-    def simulable(self, what: str, instead: str) -> Fitted:
-        """Return `fitted`, if samples like the data can be drawn from the model alone."""
-        fitted = self.fitted()
-        if not fitted.sample.design.is_empty or self.problem.regressors is not None:
-            raise ValueError(
-                f"{what} draws samples like the data, and cannot imitate weights, censoring, "
-                f"strata or regressors. Use {instead}."
-            )
-        self.needs_independent_rows(what)
-        return fitted
-
     @property
     def ties(self) -> str:
         """How this fit treated ties."""
-        return "average" if self.inversion else self.problem.ties
+        return "average" if self.inversion else self.problem.margins.ties
 
     @property
     def parameter_count(self) -> float:
         """What the information criteria count."""
-        return self.record.effective_parameters or len(self.record.params)
-
-    def llr_pvalue(self) -> float:
-        """Return the large-sample p-value against independence, or NaN if there is none."""
-        if self.inversion is not None:
-            return np.nan
-        record, count = self.record, len(self.copula_params)
-        effective = record.effective_tested or record.effective_parameters or count
-        llr = 2 * (record.llf - record.llnull) * (count / effective)
-        kernel, regressors = self.problem.kernel, self.problem.regressors
-        return independence.llr_pvalue(
-            kernel, llr, self.problem.nobs, regressors and len(regressors.names)
-        )
+        return self.solution.effective_parameters or len(self.solution.params)
 
     def needs_independent_rows(self, what: str) -> None:
         """Warn if the user has said that the rows are dependent."""
-        cov_type = self.record.cov_type
+        cov_type = self.solution.cov_type
         if cov_type in DEPENDENT_ROWS:
             warn(
                 f"{what} assumes independent rows, but this fit has cov_type={cov_type!r}. "

@@ -18,6 +18,12 @@ class Cells:
     codes: Array  # whole numbers that are equal, within a column of a sample, for equal cells
     has_intervals: bool  # of the whole sample, so that a part of it gets the same likelihood
 
+    @classmethod
+    def of_points(cls, u: Array) -> "Cells":
+        """Wrap values of shape (columns, samples, rows)."""
+        codes = np.broadcast_to(np.arange(u.shape[-1]), u.shape)
+        return cls(np.broadcast_to([u, 1 - u], (2, 2, *u.shape)), codes < 0, codes, False)
+
     @property
     def lower(self) -> Points:
         """The lower ends, and so the points."""

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mplcopula._support.arguments import choose
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.table import read_table
-from mplcopula.margins.ranked.positions import ALIASES, SCHEMES
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.registry import margins_named
+from mplcopula.samples.ranks import Ranks
 
 __all__ = ["pseudo_obs"]
 
@@ -39,14 +38,11 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> An
     >>> pseudo_obs([4, 4, 9, 1], "mean")
     array([0.5, 0.5, 0.8, 0.2])
     """
-    scheme = choose("scheme", scheme, SCHEMES, ALIASES)
-    data = as_pandas(data)
-    table = read_table(data, missing, scheme, for_model=False)
-    u = (
-        Sample.of(table.values[:, None] if scheme == "none" else table.keys[:, None], scheme)
-        .points.u[:, 0]
-        .T
-    )
+    margins, data = margins_named(scheme, "average", "scheme"), as_pandas(data)
+    table = read_table(data, missing, for_model=False)
+    margins.check(table.values, table.names, table.design)
+    sample = margins.sample(table.values[:, None], Ranks.of(table.keys[:, None]), table.design, {})
+    u = sample.points.u[:, 0].T
     if isinstance(data, pd.Series):
         return pd.Series(u[:, 0], index=table.index, name=data.name)
     if table.labels is None and np.ndim(data) == 1:

@@ -75,7 +75,7 @@ class Table:
 
 
 def read_table(
-    data: Any, missing: str, scheme: str, given: RowValues = _NO_ROW_VALUES, for_model: bool = True
+    data: Any, missing: str, given: RowValues = _NO_ROW_VALUES, for_model: bool = True
 ) -> Table:
     """Convert and check a frame, array, list of rows or mapping of columns."""
     missing = choose("missing", missing, ("raise", "drop"))
@@ -103,8 +103,6 @@ def read_table(
         index = None if index is None else index[kept]
     if values.shape[1] < (MIN_ROWS if for_model else 1):
         _too_few_rows(values.shape[1], size, MIN_ROWS if for_model else 1)
-    if scheme == "none":
-        _check_unit_interval(values, names)
     table = Table(values, keys, names, labels, index, kept, categories)
     if others is None:
         return table
@@ -209,13 +207,3 @@ def _too_few_rows(rows: int, given: int, needed: int) -> None:
         f" after dropping {given - rows} with missing values or no weight" if rows < given else ""
     )
     raise ValueError(f"At least {needed} rows are needed, but there are only {rows}{dropped}.")
-
-
-def _check_unit_interval(values: Array, names: list[str]) -> None:
-    for name, column in zip(names, values, strict=True):
-        outside = column[(column <= 0) | (column >= 1)]
-        if outside.size:
-            raise ValueError(
-                f"Column {name!r} has values outside (0, 1), such as {outside[0]:g}, but "
-                "pobs='none' needs them strictly inside. Use pobs='mode' to rank the data."
-            )

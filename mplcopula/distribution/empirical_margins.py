@@ -12,7 +12,7 @@ from mplcopula.data.labels import column_position
 from mplcopula.data.table import Table
 from mplcopula.distribution.copula import Copula
 from mplcopula.exceptions import DataWarning, warn
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.sample import Sample
 
 
 class EmpiricalMargins:
@@ -20,7 +20,7 @@ class EmpiricalMargins:
 
     def __init__(self, table: Table, sample: Sample, stratum: Any = None) -> None:
         weights, strata, censoring = table.design
-        self.table, self.uniform = table, sample.scheme == "none"
+        self.table = table
         self.flags = np.zeros(table.values.shape) if censoring is None else censoring[:, 0]
         codes = np.zeros(table.nobs, dtype=int) if strata is None else strata[0]
         self.shares = np.bincount(codes, None if weights is None else weights[0]) / table.nobs
@@ -40,8 +40,6 @@ class EmpiricalMargins:
     def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> Any:
         """Draw rows of observed values, from the strata in proportion to their weight."""
         table, u = self.table, copula.rvs(size, rng)
-        if self.uniform:
-            return table.labelled(u)
         strata = (
             rng.choice(len(self.shares), size, p=self.shares)
             if len(self.shares) > 1
@@ -67,8 +65,6 @@ class EmpiricalMargins:
         """Return the cdf at a level, with a first axis over the strata."""
         table, flags = self.table, self.flags[column]
         values, level = _comparable(table, column, given)
-        if self.uniform:
-            return np.clip(level, 0, 1)[None]
         shares, unknown = [], np.zeros(level.shape, dtype=bool)
         for own in self.rows[column]:
             shares.append(
@@ -95,6 +91,16 @@ class EmpiricalMargins:
         return (marginal.sf if upper else marginal.cdf)(
             np.stack(np.broadcast_arrays(*shares), axis=-1)
         ) @ self.shares
+
+
+class UniformMargins(EmpiricalMargins):
+    """For data that are on the copula's scale already."""
+
+    def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> Any:
+        return self.table.labelled(copula.rvs(size, rng))
+
+    def _cdf(self, column: int, given: Any, upper: bool) -> Array:
+        return np.clip(_comparable(self.table, column, given)[1], 0, 1)[None]
 
 
 def _labelled(table: Table, rows: Array) -> Any:

@@ -23,7 +23,7 @@ from mplcopula.distribution import conditionals, levels
 from mplcopula.distribution.copula import Copula, given_columns
 from mplcopula.distribution.isoline_plot import plot_isolines
 from mplcopula.distribution.probability import any_above, probability
-from mplcopula.margins.parametric.laws import Law
+from mplcopula.margins.laws import Law
 
 __all__ = ["JointDistribution"]
 

@@ -7,8 +7,8 @@ import numpy as np
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import row_sums
-from mplcopula.estimation.estimate import Estimate
-from mplcopula.margins.ranked.sample import CellSample, Sample
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import positive_definite
 
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
@@ -98,7 +98,7 @@ def inverse_information(information: Array, held: Array) -> Array:
     return np.where(usable, inverse * ~dropped, np.nan)
 
 
-def sandwich(sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
+def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
     """Return the parts of a covariance. HAC and cluster share those of "rank"."""
     params, inverted, nobs = estimate.found, estimate.inverted, sample.ranks.nobs
     # A df at the Gaussian limit is treated as known; the correlations keep their errors.
@@ -114,7 +114,7 @@ def sandwich(sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
             "give a sum over pairs. Use cov_type='rank'."
         )
     # R's shortcut for the correction applies to plain ranks only.
-    as_in_r = opg and not isinstance(sample, CellSample)
+    as_in_r = opg and sample.cells is None
     with np.errstate(all="ignore"):
         parts = likelihood.sensitivity(params, "slope" if as_in_r else "mixed")
         information = parts.hessian / -nobs

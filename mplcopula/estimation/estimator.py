@@ -1,6 +1,7 @@
 """The one engine: a single fit, a study and a bootstrap are all batches of it."""
 
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, check_parameter_count
 from mplcopula.core.parameters import Space
 from mplcopula.estimation.covariance import Sandwich, sandwich
-from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.inversion import MEASURES, invert
 from mplcopula.families.elliptical.search_hints import with_df_nodes
-from mplcopula.margins.ranked.sample import Sample
-from mplcopula.samples.batches import draw, draw_order
+from mplcopula.samples.sample import Batch
 from mplcopula.search.hills import climb_hills, maximise
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
@@ -45,7 +45,7 @@ def scheme_and_method(estimator: str) -> tuple[str, str | None]:
 
 
 @dataclass(frozen=True)
-class Estimator:
+class Estimator(Generic[Batch]):
     """A family with a method: None for maximum pseudo-likelihood, "itau" or "irho".
 
     Regressors and parametric margins are subclasses that override some of its steps.
@@ -63,6 +63,11 @@ class Estimator:
         """All parameters, with the links on which their estimates are closest to normal."""
         return self.kernel.interval_space
 
+    @property
+    def first(self) -> int:
+        """The place of the copula's first parameter."""
+        return 0
+
     def check_size(self, params: Array) -> None:
         """Raise unless `params` has one value a parameter."""
         self.kernel.check_size(params)
@@ -71,19 +76,15 @@ class Estimator:
         """Raise unless `params` is a valid parameter vector."""
         self.kernel.check(params)
 
-    def likelihood(self, sample: Sample) -> Likelihood:
-        """Return the likelihood in the user's coordinates."""
-        return sample.likelihood(self.kernel)
-
     def fit(
-        self, sample: Sample, start: Array | None = None, maxiter: int = MAX_ITERATIONS
-    ) -> Estimate:
+        self, sample: Batch, start: Array | None = None, maxiter: int = MAX_ITERATIONS
+    ) -> Estimates:
         """Estimate the parameters of every sample."""
         with np.errstate(all="ignore"):
             objective = self.bind(sample)
             return self.conclude(sample, objective, self.search(sample, objective, start, maxiter))
 
-    def restore(self, sample: Sample, params: Array) -> Estimate:
+    def restore(self, sample: Batch, params: Array) -> Estimates:
         """Return the estimate that `fit` gave as `params`, without searching again."""
         with np.errstate(all="ignore"):
             objective = self.bind(sample)
@@ -91,19 +92,19 @@ class Estimator:
                 sample, objective, _at_rest(objective.likelihood, objective.from_user(params))
             )
 
-    def bind(self, sample: Sample) -> Objective:
+    def bind(self, sample: Batch) -> Objective:
         """Make a sample ready for `search`."""
         kernel, inversion = self.kernel, None
         check_parameter_count(kernel.space.size)
         if self.method is not None:
             self.check_invertible(sample)
             # Inverting first keeps its work arrays and the likelihood's from adding up.
-            sample = sample.averaged
             inversion = invert(kernel, sample.ranks, self.method)
-        hints = kernel.for_pairs().hints if sample.pairwise else kernel.hints
-        return Objective(sample.likelihood(kernel), hints, inversion=inversion)
+        seen = sample if inversion is None else sample.averaged
+        hints = kernel.for_pairs().hints if seen.pairwise else kernel.hints
+        return Objective(seen.likelihood(kernel), hints, inversion=inversion)
 
-    def check_invertible(self, sample: Sample) -> None:
+    def check_invertible(self, sample: Batch) -> None:
         """Raise unless a rank correlation describes the sample."""
         if not sample.design.is_empty:
             raise ValueError(
@@ -112,7 +113,7 @@ class Estimator:
             )
 
     def search(
-        self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
+        self, sample: Batch, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Maximise over the parameters, or over what inversion leaves open: Student's df."""
         likelihood, hints, _, inversion = objective
@@ -124,49 +125,27 @@ class Estimator:
         grid = with_df_nodes(inversion.params[None], fine=True)
         return climb_hills(hints, likelihood, grid, likelihood, maxiter, held)
 
-    def conclude(self, sample: Sample, objective: Objective, ascent: Ascent) -> Estimate:
+    def conclude(self, sample: Batch, objective: Objective, ascent: Ascent) -> Estimates:
         """Turn the end of a search into an estimate, with the bounds exact and flagged."""
-        space, inversion = objective.hints.space, objective.inversion
-        params, at_bound, runaway = space.settle(ascent.params)
-        llf, converged = ascent.value, ascent.converged
-        if np.count_nonzero(at_bound):
-            independent = (params == space.independence).all(
-                axis=1
-            ) & self.kernel.nests_independence
-            llf, converged = np.where(independent, 0.0, llf), converged & ~runaway
-        repaired = np.zeros(len(params), dtype=bool) if inversion is None else inversion.repaired
-        if sample.pairwise and inversion is None:
-            params, repaired = self.kernel.repair(params)
-            llf = (
-                np.where(repaired, objective.likelihood.value(params), llf)
-                if repaired.any()
-                else llf
-            )
-        reported = objective.to_user(params)
-        return Estimate(
-            reported,
-            llf,
-            converged,
-            at_bound,
-            runaway,
-            ascent.iterations,
-            repaired,
-            objective,
-            params,
-        )
+        estimate, inversion = Estimates.settled(objective, ascent), objective.inversion
+        if np.count_nonzero(estimate.at_bound):
+            null = (estimate.found == objective.hints.space.independence).all(axis=1)
+            llf = np.where(null & self.kernel.nests_independence, 0.0, estimate.llf)
+            estimate = estimate._replace(llf=llf, converged=ascent.converged & ~estimate.runaway)
+        if inversion is not None:
+            return estimate._replace(repaired=inversion.repaired)
+        if not sample.pairwise:
+            return estimate
+        found, repaired = self.kernel.repair(estimate.found)
+        llf = objective.likelihood.value(found) if repaired.any() else estimate.llf
+        llf, params = np.where(repaired, llf, estimate.llf), objective.to_user(found)
+        return estimate._replace(params=params, llf=llf, repaired=repaired, found=found)
 
-    def sandwich(self, sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
+    def sandwich(self, sample: Batch, estimate: Estimates, cov_type: str) -> Sandwich:
         """Return the parts of a covariance."""
         return sandwich(sample, estimate, cov_type)
 
-    def simulate(
-        self, sample: Sample, params: Array, count: int, rng: np.random.Generator
-    ) -> Sample:
-        """Draw samples from the model, with one sample's size, scheme and ties."""
-        source = draw if sample.scheme == "none" else draw_order
-        return sample.lookalike(source(self.kernel, params, count, sample.ranks.nobs, rng))
-
-    def standard_errors(self, sample: Sample, estimate: Estimate, cov_type: str) -> Array:
+    def standard_errors(self, sample: Batch, estimate: Estimates, cov_type: str) -> Array:
         """Return the standard errors for independent rows, of shape (R, k)."""
         with np.errstate(all="ignore"):
             covariance = self.sandwich(sample, estimate, cov_type).covariance(sample.ranks.nobs)

@@ -9,9 +9,9 @@ from mplcopula.cells.predictor import Predictor, regression_link, regression_spa
 from mplcopula.core.grid import origin
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.sample import Sample
 from mplcopula.search.hills import keep_better
 from mplcopula.search.newton import Ascent, climb
 
@@ -96,7 +96,7 @@ class RegressionEstimator(Estimator):
             keep_better(best, np.arange(len(first)), climb(hints, likelihood, starts, maxiter))
         return best
 
-    def conclude(self, sample: Sample, objective: Objective, ascent: Ascent) -> Estimate:
+    def conclude(self, sample: Sample, objective: Objective, ascent: Ascent) -> Estimates:
         estimate = super().conclude(sample, objective, ascent)
         suspects = np.flatnonzero(self.rows_at_ends(sample, estimate.params).any(axis=(0, 2)))
         if suspects.size:

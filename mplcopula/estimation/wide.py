@@ -8,11 +8,11 @@ from scipy import optimize
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import check_parameter_count
-from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES, Inversion, invert
-from mplcopula.margins.ranked.sample import Sample
 from mplcopula.samples.rank_correlation import kendall, spearman
+from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import Ascent
 
 _BATCH_VALUES = 2**15
@@ -51,11 +51,11 @@ class WideEstimator(Estimator):
         value = objective.likelihood.value(params)
         return Ascent(params, value, np.array([converged]), np.array([steps]), params)
 
-    def restore(self, sample: Sample, params: Array) -> Estimate:
+    def restore(self, sample: Sample, params: Array) -> Estimates:
         check_parameter_count(self.kernel.space.size)  # whatever restores wants the covariance
         return super().restore(sample, params)
 
-    def variances(self, sample: Sample, estimate: Estimate) -> Array:
+    def variances(self, sample: Sample, estimate: Estimates) -> Array:
         """Return the diagonal of the "rank" covariance."""
         inversion = estimate.objective.inversion
         assert inversion is not None
@@ -75,7 +75,7 @@ class _Neighbours:
 
     def __init__(self, kernel: Kernel, sample: Sample) -> None:
         u, self.pair = sample.averaged.points.u[:, 0], kernel.bivariate()
-        self.sample = Sample.of(np.array([u, np.roll(u, -1, axis=0)]), sample.scheme)
+        self.sample = sample.averaged.like(np.array([u, np.roll(u, -1, axis=0)]))
         self.rho, self.influence, *_ = invert(self.pair, self.sample.ranks, "itau")
         self.likelihood = self.sample.likelihood(self.pair)
 

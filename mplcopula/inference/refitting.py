@@ -9,10 +9,12 @@ from mplcopula._support.arguments import whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
-from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.estimation.inversion import MEASURES
+from mplcopula.fit import Fit
 from mplcopula.samples.batches import batch_sizes
+from mplcopula.samples.sample import Sample
 
 # So that a few hundred replicates can still be shared among workers.
 _LARGEST_TASK = 250
@@ -20,12 +22,30 @@ _MOST_VALUES = 10**8
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A batch of one, the estimator, and what it gave."""
+class Refitter:
+    """What can fit one sample again, and others like it."""
 
     estimator: Estimator
     sample: Sample
     params: Array
+
+    @classmethod
+    def of(cls, fit: Fit, method: str | None = None) -> "Refitter":
+        """Prepare a fit, by default for its own method."""
+        estimator, sample = fit.problem.estimator(method or fit.solution.method), fit.problem.sample
+        inverts = estimator.method in MEASURES and sample.design.is_empty
+        return cls(estimator, sample.averaged if inverts else sample, fit.solution.params)
+
+    @classmethod
+    def simulating(cls, fit: Fit, what: str, instead: str) -> "Refitter":
+        """Prepare a fit, if samples like the data can be drawn from the model alone."""
+        if not fit.problem.sample.design.is_empty or fit.problem.regressors is not None:
+            raise ValueError(
+                f"{what} draws samples like the data, and cannot imitate weights, censoring, "
+                f"strata or regressors. Use {instead}."
+            )
+        fit.needs_independent_rows(what)
+        return cls.of(fit)
 
     @property
     def kernel(self) -> Kernel:
@@ -37,13 +57,13 @@ class Fitted:
         """The number of rows."""
         return self.sample.ranks.nobs
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> Estimates:
         """Return the estimate with what a covariance needs."""
         return self.estimator.restore(self.sample, self.params[None])
 
     def simulate(self, params: Array, count: int, rng: np.random.Generator) -> Sample:
         """Draw samples from the model, with this sample's size, scheme and ties."""
-        return self.estimator.simulate(self.sample, params, count, rng)
+        return self.sample.simulated(self.kernel, params, count, rng)
 
     def refit_simulated(self, count: int, rng: np.random.Generator) -> Array:
         """Return the estimates of samples drawn from the fitted copula."""

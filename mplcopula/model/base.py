@@ -13,7 +13,7 @@ from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown, whole_number
 from mplcopula.data.formulas.frame import Frame
 from mplcopula.data.row_values import RowValues
-from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import OPTIMIZERS
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
@@ -123,6 +123,8 @@ class CopulaModel(LikelihoodMethods):
         warn_convergence: bool,
         options: dict[str, Any],
     ) -> Any:
+        problem = self._problem
+        method = problem.margins.method_name(method)
         own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
         options = {
             key: value
@@ -130,7 +132,6 @@ class CopulaModel(LikelihoodMethods):
             if key not in _WITHOUT_EFFECT and (key not in ("callback", "retall") or value)
         }
         reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
-        problem = self._problem
         cov_type = read_cov_type(problem, method, cov_type)
         cov_options, use_t = self._read_cov_options(cov_type, cov_kwds, use_t)
         estimate, report = _estimate(problem, method, start_params, maxiter, disp, options)
@@ -183,7 +184,7 @@ def _estimate(
     maxiter: int | None,
     disp: bool,
     options: dict[str, Any],
-) -> tuple[Estimate, dict[str, Any]]:
+) -> tuple[Estimates, dict[str, Any]]:
     """Return the estimate, and an optimiser's own report."""
     estimator, sample = problem.estimator(method), problem.sample
     if start is not None:

@@ -10,7 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
-from mplcopula.inference.intervals.prediction import NOTHING_TO_PREDICT, DependenceCurve
+from mplcopula.distribution.dependence_curve import NOTHING_TO_PREDICT, DependenceCurve
 from mplcopula.problem import Problem
 
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
@@ -38,7 +38,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         except ValueError:
             return None
         with np.errstate(all="ignore"):
-            return np.asarray(part(estimator.likelihood(sample), values[None])[0])
+            return np.asarray(part(sample.likelihood(estimator.kernel), values[None])[0])
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's weighted log-density; minus infinity outside the parameter range."""

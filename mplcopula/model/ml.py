@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
 from mplcopula._support.arguments import reject_unknown
 from mplcopula.core.likelihood import check_parameter_count
+from mplcopula.data.checked import CheckedData, checked_ranks
 from mplcopula.data.margins.fitted_models import read_results
-from mplcopula.data.margins.scipy_laws import by_column, observations, read_margin
-from mplcopula.data.ranked import Ranked, read_checked
+from mplcopula.data.margins.scipy_laws import by_column, read_margin
 from mplcopula.data.row_values import RowValues
-from mplcopula.data.table import Table
+from mplcopula.data.table import Table, read_table
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.margins.parametric.estimator import joint_method_name
-from mplcopula.margins.parametric.laws import is_family
+from mplcopula.margins.base import Margins
 from mplcopula.margins.parametric.margin import Margin, Observations
+from mplcopula.margins.parametric.margins import ParametricMargins
+from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
-from mplcopula.margins.ranked.sample import Sample
 from mplcopula.model.base import CopulaModel
 from mplcopula.problem import Problem
 from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
@@ -82,28 +82,20 @@ class CopulaML(CopulaModel):
         reject_unknown(
             "CopulaML", unknown, (*_OPTIONS, "exog", "weights", "censored", "left_censored")
         )
-        spec, given = (
-            specify(family, rotation, corr, df),
-            RowValues(weights, None, censored, left_censored, exog),
-        )
-        table, ranks = read_checked(endog, "parametric", missing, given)
+        spec = specify(family, rotation, corr, df)
+        table = read_table(endog, missing, RowValues(weights, None, censored, left_censored, exog))
+        ranks = checked_ranks(table)
         check_parameter_count(spec.kernel(len(table.names)).space.size)
-        laws, columns = zip(*_read_margins(margins, table), strict=True)
-        if len(laws) > 2 and any(
-            law.wide(rows).any() for law, rows in zip(laws, columns, strict=True)
-        ):
+        each, columns = zip(*_read_margins(margins, table), strict=True)
+        if len(each) > 2 and any(own.wide(columns[j]).any() for j, own in enumerate(each)):
             raise ValueError(
                 "With discrete or censored columns, or many values on a threshold, the joint "
                 "likelihood is available for pairs only. Fit two columns at a time, or use "
                 "CopulaMPL."
             )
-        plain = Sample.from_ranks(ranks, "mean")
-        sample = Sample(ranks, plain.points, "parametric", design=table.design).with_exog(
-            table.exog, None
-        )
-        problem = Problem.of(spec, Ranked.counted(table, sample), missing).with_margins(
-            laws, list(columns)
-        )
+        extras = {"columns": [own.extras() for own in columns]}
+        data = CheckedData.of(table, cast(Margins, ParametricMargins(each)), ranks, extras)
+        problem = Problem.of(spec, data, missing)
         if len(problem.param_names) >= table.nobs:
             raise ValueError(
                 f"{table.nobs} rows are too few for {len(problem.param_names)} parameters."
@@ -131,14 +123,10 @@ class CopulaML(CopulaModel):
     @property
     def margins(self) -> Any:
         """The margins, as the constructor takes them for `endog`."""
-        problem = self._problem
-        scipy = [
-            (margin.family, dict(margin.held)) if is_family(margin.family) else margin.family()
-            for margin in problem.margins
-            if isinstance(margin, ScipyMargin)
-        ]
+        each = cast(ParametricMargins, self._problem.margins).each
+        scipy = [own.as_given() for own in each if isinstance(own, ScipyMargin)]
         return scipy or _Coupled(
-            zip(problem.margins, getattr(problem.sample, "columns", [[]])[0], strict=True)
+            zip(each, cast(JointSample, self._problem.sample).columns[0], strict=True)
         )
 
     def fit(
@@ -177,28 +165,15 @@ class CopulaML(CopulaModel):
         ConvergenceWarning, DataWarning
             If a margin's likelihood has no maximum, or a margin plainly does not fit.
         """
-        method = joint_method_name(method)
-        return self._fit(
-            start_params,
-            method,
-            cov_type,
-            cov_kwds,
-            disp,
-            maxiter,
-            use_t,
-            warn_convergence,
-            options,
-        )
+        given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
+        return self._fit(start_params, method, *given)
 
 
 def _read_margins(margins: Any, table: Table) -> list[tuple[Margin, Observations]]:
+    columns = [Observations.of(table.values, table.design, j) for j in range(len(table.names))]
     if not isinstance(margins, _Coupled):
         items = by_column(margins, table.names, table.labels)
-        return [
-            (read_margin(item, table, j), observations(table, j)) for j, item in enumerate(items)
-        ]
+        return [(read_margin(item, table, j), columns[j]) for j, item in enumerate(items)]
     kept = slice(None) if table.kept is None else np.flatnonzero(table.kept)
-    return [
-        (margin, rows.take(kept)._replace(flags=observations(table, j).flags))
-        for j, (margin, rows) in enumerate(margins)
-    ]
+    pairs = zip(margins, columns, strict=True)
+    return [(margin, own._replace(**rows.take(kept).extras())) for (margin, rows), own in pairs]

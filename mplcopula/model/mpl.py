@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from mplcopula._support.arguments import reject_unknown
-from mplcopula.data.ranked import read_ranked
+from mplcopula.data.checked import read_data
 from mplcopula.data.row_values import RowValues
-from mplcopula.estimation.estimator import method_name
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
 from mplcopula.fit import Fit
@@ -107,12 +106,12 @@ class CopulaMPL(CopulaModel):
             RowValues(weights, strata, censored, left_censored, exog),
         )
         self._assemble(
-            Problem.of(spec, read_ranked(endog, pobs, missing, ties, given), missing).checked()
+            Problem.of(spec, read_data(endog, pobs, missing, ties, given), missing).checked()
         )
 
     def _assemble(self, problem: Problem) -> None:
         super()._assemble(problem)
-        self.pobs, self.ties = problem.scheme, problem.ties
+        self.pobs, self.ties = problem.margins.scheme, problem.margins.ties
 
     @property
     def pseudo_obs(self) -> Any:
@@ -178,18 +177,8 @@ class CopulaMPL(CopulaModel):
         BoundaryWarning, ConvergenceWarning, HessianInversionWarning, RepairWarning
             Each also becomes a note in the summary.
         """
-        method = method_name(method)
-        return self._fit(
-            start_params,
-            method,
-            cov_type,
-            cov_kwds,
-            disp,
-            maxiter,
-            use_t,
-            warn_convergence,
-            options,
-        )
+        given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
+        return self._fit(start_params, method, *given)
 
 
 def results_of(fit: Fit) -> Any:

@@ -9,9 +9,9 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Array
-from mplcopula.estimation.estimate import Estimate, Objective
+from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 # statsmodels' defaults stop at three or four digits.
@@ -66,7 +66,7 @@ def optimise(
     maxiter: int | None,
     disp: bool,
     options: dict[str, Any],
-) -> tuple[Estimate, dict[str, Any]]:
+) -> tuple[Estimates, dict[str, Any]]:
     """Return the optimiser's estimate and its own report.
 
     Their convergence flags can be true at NaN, or on a lesser hill. So we find the maximum

@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from mplcopula._support.storage import State
+from mplcopula.data.checked import CheckedData, Counts
 from mplcopula.data.labels import pack_index, unpack_index
-from mplcopula.data.margins.scipy_laws import observations, unpack_margin
-from mplcopula.data.ranked import Counts, Ranked
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
 from mplcopula.families.registry import FamilySpec, specify
-from mplcopula.margins.parametric.sample import JointSample
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.registry import unpack_margins
 from mplcopula.problem import Problem
 from mplcopula.samples.design import Design
+from mplcopula.samples.ranks import Ranks
 
 
 def pack_problem(problem: Problem) -> State:
@@ -22,18 +21,14 @@ def pack_problem(problem: Problem) -> State:
     return {
         **problem.spec._asdict(),
         **problem.counts._asdict(),
-        "pobs": problem.scheme,
-        "ties": problem.ties,
+        **problem.margins.pack(),
         "missing": problem.missing,
         "columns": problem.columns,
         "labels": pack_index(problem.labels),
         "param_names": problem.param_names,
         "nobs": problem.nobs,
-        "margins": [margin.pack() for margin in problem.margins],
         "regressors": problem.regressors and problem.regressors.pack(),
-        "data": None
-        if problem.rows is None
-        else _pack_table(problem.table) | _pack_columns(problem.sample),
+        "data": problem.rows and _pack_table(problem.table) | problem.sample.pack(),
     }
 
 
@@ -47,17 +42,6 @@ def _pack_table(table: Table) -> State:
         "design": table.design._asdict(),
         "strata": pack_index(table.strata),
         "exog": table.exog,
-    }
-
-
-def _pack_columns(sample: Sample) -> State:
-    if not isinstance(sample, JointSample):
-        return {}
-    return {
-        "columns": [
-            {"designs": own.designs, "offset": own.offset, "trials": own.trials}
-            for own in sample.columns[0]
-        ]
     }
 
 
@@ -79,20 +63,10 @@ def unpack_problem(state: State) -> Problem:
         exog=data.get("exog"),
     )
     spec = specify(*(state[name] for name in FamilySpec._fields))
-    margins = [unpack_margin(own) for own in state.get("margins", ())]
-    ranked = Ranked.of(table, "mean" if margins else state["pobs"], state.get("ties", "average"))
-    problem = Problem.of(spec, ranked, state["missing"])
-    if margins:
-        extras = data.get("columns") or [{}] * len(margins)
-        problem = problem.with_margins(
-            margins, [observations(table, j)._replace(**own) for j, own in enumerate(extras)]
-        )
+    placed = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)
+    problem = Problem.of(spec, placed._replace(counts=counts), state["missing"])
     stored = state.get("regressors")
     regressors = Regressors.unpack(stored, table.exog) if stored else None
     return replace(
-        problem,
-        param_names=state["param_names"],
-        nobs=state["nobs"],
-        counts=counts,
-        regressors=regressors,
+        problem, param_names=state["param_names"], nobs=state["nobs"], regressors=regressors
     )

@@ -12,8 +12,8 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.labels import column_position
 from mplcopula.fit import Fit
-from mplcopula.margins.ranked.sample import Sample
 from mplcopula.problem import Problem
+from mplcopula.samples.sample import Sample
 
 # The contours enclose these shares of the fitted probability.
 _SHARES = (0.95, 0.8, 0.5, 0.25)

@@ -9,6 +9,7 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.fit import Fit
 from mplcopula.inference.intervals.link import link_interval
+from mplcopula.inference.refitting import Refitter
 from mplcopula.report.tables import estimator_table
 from mplcopula.search.newton import climb
 
@@ -28,15 +29,15 @@ def position(fit: Fit, param: str | int | None) -> int:
 
 def profile(fit: Fit, index: int, values: Array) -> Array:
     """Return the log-likelihood at each value of a parameter, maximised over the others."""
-    fitted = fit.fitted()
-    held = np.arange(len(fit.record.params)) == index
+    fitted = Refitter.of(fit)
+    held = np.arange(len(fit.solution.params)) == index
     heights = np.full(len(values), np.nan)
     with np.errstate(all="ignore"):
         likelihood, hints, _, _ = Estimator(fitted.kernel).bind(fitted.sample)
-        nearest = int(np.abs(values - fit.record.params[index]).argmin())
+        nearest = int(np.abs(values - fit.solution.params[index]).argmin())
         # Walking outward lets each maximum start the next.
         for walk in (range(nearest, len(values)), range(nearest, -1, -1)):
-            params = hints.space.clip(fit.record.params)[None]
+            params = hints.space.clip(fit.solution.params)[None]
             for node in walk:
                 ascent = climb(hints, likelihood, np.where(held, values[node], params), held=held)
                 if ascent.converged[0]:
@@ -47,7 +48,7 @@ def profile(fit: Fit, index: int, values: Array) -> Array:
 def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Any) -> Any:
     """Draw the profile with the estimate and its interval."""
     space = fit.problem.kernel.interval_space
-    estimate, axis = fit.record.params[index], space.axes[index]
+    estimate, axis = fit.solution.params[index], space.axes[index]
     link = axis.link
     with np.errstate(all="ignore"):
         centre = link.forward(np.clip(estimate, *axis.search))
@@ -83,20 +84,20 @@ def plot_estimators(
 ) -> Any:
     """Draw each estimator's value with its link interval."""
     problem, index = fit.problem, position(fit, param)
-    space, count = problem.kernel.interval_space, len(fit.record.params)
+    space, count = problem.kernel.interval_space, len(fit.solution.params)
     fit.needs_independent_rows("plot_estimators")
-    table = estimator_table(problem.kernel, problem.sample, problem.param_names, "rank")
+    table = estimator_table(problem, "rank")
     params, bse = np.split(table.iloc[:, : 2 * count].to_numpy(float), 2, axis=1)
     limits = link_interval(space, params, bse, critical)[:, index]
     limits = np.clip(limits, *space.axes[index].search)
-    own = fit.inversion or problem.scheme
+    own = fit.inversion or problem.margins.scheme
     colours = [canvas.MODEL if name == own else canvas.DATA for name in table.index]
     ax, rows = canvas.axes(ax), np.arange(len(table))
     ax.hlines(
         rows, *np.where(np.isnan(limits), params[:, [index]], limits).T, colors=colours, lw=1.5
     )
     ax.scatter(params[:, index], rows, c=colours, zorder=3)
-    ax.axvline(fit.record.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
+    ax.axvline(fit.solution.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
     ax.set_yticks(rows, table.index)
     canvas.label(ax, xlabel=problem.param_names[index])
     ax.set(

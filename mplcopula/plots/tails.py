@@ -48,7 +48,7 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     positions, (weights, strata, censoring) = one_pair(problem, pair), sample.design
     if censoring is not None and censoring[positions].any():
         raise ValueError("Censoring hides which rows lie in a tail. Use plot(), which marks them.")
-    if problem.margins and sample.has_intervals:
+    if sample.has_intervals and not problem.margins.empirical:
         raise ValueError("Discrete margins hide which rows lie in a tail. Use plot().")
     copula, nobs = fit.copula().marginal(positions), problem.nobs
     ends, weights = (
@@ -61,7 +61,7 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     sizes = counts / nobs
 
     def fitted_cdf(points: Array) -> Any:
-        if not sample.ranks.has_ties or sample.scheme == "none":
+        if not sample.ranks.has_ties or np.array_equal(*ends):
             return copula.cdf(points)
         codes = np.zeros(nobs, dtype=int) if strata is None else strata[0]
         by_stratum = [

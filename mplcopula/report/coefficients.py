@@ -1,7 +1,6 @@
 """What findings and summaries say about regressors."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -9,7 +8,7 @@ from scipy import stats
 from mplcopula._support.types import Array
 from mplcopula.cells.predictor import regression_link
 from mplcopula.core.links import LogLink, TanhLink
-from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.regression import RegressionEstimator
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.long_run import f_law
@@ -20,9 +19,9 @@ from mplcopula.problem import Problem
 from mplcopula.report.rendering import formatted
 
 
-def lost_rows(problem: Problem, estimate: Estimate) -> str:
+def lost_rows(problem: Problem, estimate: Estimates) -> str:
     """Say which rows have left the range of the first parameter, if that is the trouble."""
-    estimator, first = replace(problem, margins=()).estimator(), problem.margin_parameters
+    estimator, first = problem.copula_estimator(), problem.margin_parameters
     if not isinstance(estimator, RegressionEstimator):
         return ""
     with np.errstate(all="ignore"):
@@ -54,10 +53,8 @@ def moving_margins(problem: Problem, params: Array, covariance: Covariance) -> s
     exog = problem.table.exog
     if exog is None:
         return ""
-    sample = problem.placed(params)
-    moved = moved_margins(
-        sample.ends()[:, :, 0], exog, sample.design, covariance.cov_type, covariance.options
-    )
+    sample = problem.sample.placed(params)
+    moved = moved_margins(sample.ends()[:, :, 0], exog, sample.design, covariance.row_variance)
     what = " and ".join(f"the {kind} of {problem.columns[j]!r}" for j, kind in moved)
     return what and (
         f"The regressors also move {what}. Pooled margins then show dependence that is not there, "
@@ -89,7 +86,7 @@ def regression_notes(fit: Fit, df: float | None) -> Iterator[str]:
         statistic = wald(regressors.varying, curve.params[own], curve.cov[own, own])
         law, name = stats.chi2(count), f"chi2({count})"
         if df is not None:
-            scale, df = f_law(count, df, fit.record.cov_kwds)
+            scale, df = f_law(count, df, fit.solution.cov_kwds)
             statistic, law, name = statistic * scale, stats.f(count, df), f"F({count}, {df:g})"
         yield (
             f"Wald test that the dependence is constant: {name} = {formatted(statistic, '%.3f')}, "

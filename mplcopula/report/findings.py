@@ -1,47 +1,35 @@
 """What a user must know about a fit. Each finding is a warning now and a summary note later."""
 
 from collections.abc import Iterator
-from itertools import starmap
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversionWarning
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.data.ranked import averaging_harms
+from mplcopula.data.checked import averaging_harms
 from mplcopula.data.screening.suspicions import persistence
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import DEPENDENT_ROWS, GROUPED_ROWS
-from mplcopula.estimation.estimate import Estimate
-from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.covariance import GROUPED_ROWS
+from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import (
     BoundaryWarning,
     DataWarning,
-    DependentRowsWarning,
+    Finding,
     RepairWarning,
-    TiesWarning,
 )
 from mplcopula.inference.covariance.matrix import Covariance, variances
-from mplcopula.margins.parametric.bending import bent_parameters
-from mplcopula.margins.parametric.estimator import JointEstimator
-from mplcopula.margins.parametric.faults import margin_faults
-from mplcopula.margins.parametric.regression_margin import RegressionMargin
-from mplcopula.margins.parametric.sample import JointSample
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.base import Outcome
 from mplcopula.problem import Problem
 from mplcopula.report.coefficients import lost_rows, moving_margins
 from mplcopula.samples.rank_correlation import spearman
 from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Sample
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
 
-_NOT_CONVERGED = (
-    "Use method=None, raise maxiter, or try another family.",
-    "A margin may run to a limiting law or to the end of its support. Hold that parameter, or "
-    "try method='ifm'.",
-)
 _SHOWN_PAIRS = 20
 _INDEFINITE = (
     ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
@@ -49,21 +37,15 @@ _INDEFINITE = (
 )
 
 
-class Finding(NamedTuple):
-    """A message with its kind of warning."""
-
-    message: str
-    category: type[Warning]
-
-
 def findings(
-    problem: Problem, estimator: Estimator, estimate: Estimate, covariance: Covariance
+    problem: Problem, method: str | None, estimate: Estimates, covariance: Covariance
 ) -> Iterator[Finding]:
     """Describe whatever is unusual about the fit of one sample."""
-    if problem.margins:
-        yield from (faults := list(_margin_findings(problem)))
-        if not estimate.converged[0] and any(own.category is ConvergenceWarning for own in faults):
-            return
+    fitted = problem.copula_estimator(method), method, estimate
+    outcome = Outcome(problem.columns, *fitted, covariance.cov_type, covariance.row_variance)
+    yield from (faults := list(problem.margins.findings(problem.sample, outcome)))
+    if not estimate.converged[0] and any(own.category is ConvergenceWarning for own in faults):
+        return
     table, ranks, errors = problem.table, problem.sample.ranks, variances(covariance.matrix)
     if estimate.on_boundary or not estimate.converged.item() or np.count_nonzero(np.isnan(errors)):
         yield from _unusual_end(problem, estimate, covariance)
@@ -75,7 +57,6 @@ def findings(
             RepairWarning,
         )
     yield from _filled_corners(problem, estimate)
-    yield from _joint_findings(problem, estimator, estimate, covariance)
     if estimate.inverted is not None:
         yield from _inversion_findings(problem, estimate, covariance)
     elif estimate.repaired.item():
@@ -84,7 +65,7 @@ def findings(
             "by reflecting its negative eigenvalues. They are no longer the pairs' own estimates.",
             RepairWarning,
         )
-    if not any(isinstance(margin, RegressionMargin) for margin in problem.margins):
+    if not problem.margins.vary_by_row:
         yield from persistent_rows(table, ranks, covariance.cov_type)
     if moved := moving_margins(problem, estimate.params[0], covariance):
         yield Finding(moved, DataWarning)
@@ -92,7 +73,9 @@ def findings(
         yield from _few_units(problem.nobs, len(errors), covariance.options)
 
 
-def _unusual_end(problem: Problem, estimate: Estimate, covariance: Covariance) -> Iterator[Finding]:
+def _unusual_end(
+    problem: Problem, estimate: Estimates, covariance: Covariance
+) -> Iterator[Finding]:
     """Explain a search that failed or ended on a bound, and errors that are missing."""
     kernel, names, space = problem.kernel, problem.param_names, problem.space
     params, bounded = estimate.params[0], np.flatnonzero(estimate.at_bound[0]).tolist()
@@ -113,10 +96,10 @@ def _unusual_end(problem: Problem, estimate: Estimate, covariance: Covariance) -
     elif not estimate.converged[0]:
         yield Finding(
             "The search did not converge to the maximum, so these numbers are not estimates. "
-            + _NOT_CONVERGED[bool(problem.margins)],
+            + problem.margins.convergence_advice,
             ConvergenceWarning,
         )
-        unexplained = set() if problem.margins else unexplained
+        unexplained = set() if problem.margin_parameters else unexplained
     for i in bounded:
         if space.capped[i]:
             unexplained.discard(i)
@@ -154,7 +137,7 @@ def _unusual_end(problem: Problem, estimate: Estimate, covariance: Covariance) -
         )
 
 
-def _filled_corners(problem: Problem, estimate: Estimate) -> Iterator[Finding]:
+def _filled_corners(problem: Problem, estimate: Estimates) -> Iterator[Finding]:
     names = problem.columns
     pairs = [
         f"{names[a]!r} and {names[b]!r}" for a, b in estimate.objective.likelihood.filled_corners
@@ -169,45 +152,12 @@ def _filled_corners(problem: Problem, estimate: Estimate) -> Iterator[Finding]:
         )
 
 
-def _joint_findings(
-    problem: Problem, estimator: Estimator, estimate: Estimate, covariance: Covariance
-) -> Iterator[Finding]:
-    sample = problem.sample
-    if not (isinstance(estimator, JointEstimator) and isinstance(sample, JointSample)):
-        return
-    theirs = [own.cov_type for own in problem.margins if own.cov_type in DEPENDENT_ROWS]
-    if theirs and covariance.cov_type not in DEPENDENT_ROWS:
-        keywords = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
-        yield Finding(
-            f"The coupled fits had cov_type={theirs[0]!r}, which does not carry over: these errors "
-            f"take the rows as independent. Call fit(cov_type={theirs[0]!r}, cov_kwds="
-            f"{{{keywords.get(theirs[0], repr('time') + ': time')}}}), as for those fits.",
-            DependentRowsWarning,
-        )
-    if estimator.method == "ml" and estimate.converged[0]:
-        with np.errstate(all="ignore"):
-            bent = list(bent_parameters(estimator, sample, estimate, covariance))
-        if bent:
-            moves = "; ".join(
-                f"{problem.param_names[i]} from {own:.4g} (error {error:.2g}) to "
-                f"{estimate.params[0, i]:.4g}"
-                for i, own, error in bent
-            )
-            yield Finding(
-                f"The copula has bent a margin far from its own fit: {moves}. If the family is "
-                "wrong, so are this margin and its quantiles. Compare with fit(method='ifm'), "
-                "which fits each margin alone.",
-                DataWarning,
-            )
-
-
 def _inversion_findings(
-    problem: Problem, estimate: Estimate, covariance: Covariance
+    problem: Problem, estimate: Estimates, covariance: Covariance
 ) -> Iterator[Finding]:
     correlations, nobs = estimate.params.shape[1] - 1, problem.nobs
-    if problem.ties == "interval":
-        for message in averaging_harms(problem.table, problem.sample.ranks, INVERSION_CURE):
-            yield Finding(message, TiesWarning)
+    if problem.margins.ties == "interval":
+        yield from averaging_harms(problem.table, problem.sample.ranks, INVERSION_CURE)
     if problem.space.capped[-1] and covariance.matrix.ndim == 2:
         yield from _noisy_matrix(correlations, nobs)
     if estimate.repaired[0]:
@@ -239,22 +189,6 @@ def _noisy_matrix(correlations: int, nobs: int) -> Iterator[Finding]:
             "time, and hold it with df=.",
             DataWarning,
         )
-
-
-def _margin_findings(problem: Problem) -> Iterator[Finding]:
-    estimator, sample = problem.estimator(), problem.sample
-    if isinstance(estimator, JointEstimator) and isinstance(sample, JointSample):
-        columns = zip(
-            problem.columns,
-            problem.margins,
-            sample.columns[0],
-            estimator.margins_alone(sample),
-            strict=True,
-        )
-        for name, margin, rows, alone in columns:
-            yield from starmap(
-                Finding, margin_faults(name, margin, rows, sample.design.weights, alone)
-            )
 
 
 def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:

@@ -8,13 +8,10 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.long_run import describe_dependence
+from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.report.coefficients import regression_notes
 
 _FEW_ROWS, _SHOWN = 100, 20
-_TIES_NOTES = {
-    "average": " Ties share their average position (ties='average').",
-    "interval": " Each tie is the interval of its ranks (ties='interval').",
-}
 
 
 def fit_notes(
@@ -27,19 +24,20 @@ def fit_notes(
     yield from _covariance_notes(fit)
     yield from _corner_notes(fit)
     yield from _interval_notes(fit, method, limits)
-    yield from fit.record.notes
+    yield from fit.solution.notes
     yield from _data_notes(fit)
-    if fit.record.cov.ndim == 1 and fit.problem.space.capped[-1]:
+    if fit.solution.cov.ndim == 1 and fit.problem.space.capped[-1]:
         yield "df maximises the sum of the likelihoods of each column with the next."
 
 
 def _has_plain_ranks(fit: Fit) -> bool:
     """Tell whether the methods that simulate ranks apply, also after `remove_data`."""
-    return fit.problem.counts.plain and not (fit.problem.regressors or fit.problem.margins)
+    problem = fit.problem
+    return problem.counts.plain and problem.margins.distribution_free and not problem.regressors
 
 
 def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
-    spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.record
+    spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.solution
     nulls = kernel.space.independence
     if fit.problem.regressors is not None:
         others = zip(names[len(names) - len(nulls) + 1 :], nulls[1:], strict=True)
@@ -54,7 +52,7 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
         yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
-    if np.isnan(fit.llr_pvalue()):
+    if np.isnan(fit_pvalue(fit)):
         plain = _has_plain_ranks(fit)
         yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
     elif record.cov_type in DEPENDENT_ROWS:
@@ -62,21 +60,19 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
 
 
 def _covariance_notes(fit: Fit) -> Iterator[str]:
-    cov_type, options = fit.record.cov_type, fit.record.cov_kwds
-    known = fit.problem.scheme == "none" and fit.inversion is None
-    if known:
-        yield "The margins are taken as known (pobs='none'), so there is no ranking to allow for."
-    margins = "" if known else "the margins' estimation" if fit.problem.margins else "the ranking"
+    cov_type, options = fit.solution.cov_type, fit.solution.cov_kwds
+    margins = fit.problem.margins
+    if known := margins.known_note(fit.inversion is not None):
+        yield known
     if cov_type in DEPENDENT_ROWS:
-        allowed = " and for ".join(filter(None, [margins, describe_dependence(cov_type, options)]))
-        yield f"Standard errors allow for {allowed}."
-    elif cov_type == "nonrobust" and fit.problem.margins:
-        yield "Standard errors assume independent rows, and that the whole model is right."
+        allowed = f"{margins.allowed_for} and for " * (not known)
+        yield f"Standard errors allow for {allowed}{describe_dependence(cov_type, options)}."
     elif cov_type == "nonrobust" and not known:
-        yield "Standard errors ignore the ranking, and are usually too small."
+        yield margins.nonrobust_note
     elif not known:
-        family = " and that the family is right" * (cov_type == "rank-opg" and not fit.inversion)
-        yield f"Standard errors allow for {margins}, and assume independent rows{family}."
+        right = " and that the family is right" * (cov_type == "rank-opg" and not fit.inversion)
+        allowed = margins.allowed_for
+        yield f"Standard errors allow for {allowed}, and assume independent rows{right}."
 
 
 def _corner_notes(fit: Fit) -> Iterator[str]:
@@ -98,7 +94,7 @@ def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
         simple = _has_plain_ranks(fit) and (len(problem.columns), space.size) == (2, 1)
         better = (
             "summary(method='exact') holds its level"
-            if simple and fit.record.cov_type not in DEPENDENT_ROWS
+            if simple and fit.solution.cov_type not in DEPENDENT_ROWS
             else "summary(method='link') comes closer to its level"
         )
         yield f"With under {_FEW_ROWS} rows the Wald interval often runs short; {better}."
@@ -114,28 +110,24 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     problem, counts = fit.problem, fit.problem.counts
     distinct = zip(problem.columns, counts.distinct, strict=True)
     tied = [f"{name} has {count}" for name, count in distinct if count < problem.nobs]
-    if problem.margins:
-        margins = zip(problem.columns, problem.margins, strict=True)
-        yield f"Margins: {'; '.join(f'{name}, {margin.title}' for name, margin in margins)}."
-    elif tied:
-        listed = ", ".join(tied[:_SHOWN]) + ", ..." * (len(tied) > _SHOWN)
-        handling = "" if problem.scheme == "none" else _TIES_NOTES[fit.ties]
-        yield f"There are ties: {listed} distinct values in {problem.nobs} rows.{handling}"
+    listed = ", ".join(tied[:_SHOWN]) + ", ..." * (len(tied) > _SHOWN)
+    text = listed and f"There are ties: {listed} distinct values in {problem.nobs} rows."
+    if note := problem.margins.note(problem.columns, text, fit.ties):
+        yield note
     censored = [
         f"{abs(count)} of {name} from the {'right' if count > 0 else 'left'}"
         for name, count in zip(problem.columns, counts.censored, strict=False)
         if count
     ]
     if censored:
-        curves = "" if problem.margins else " Margins are Kaplan-Meier curves."
-        yield f"Censored values: {', '.join(censored)}.{curves}"
+        yield f"Censored values: {', '.join(censored)}.{problem.margins.censoring_note}"
     if counts.strata > 1:
         yield f"Values are ranked within {counts.strata} strata."
     if counts.effective_rows is not None:
         yield f"Rows are weighted, and count as about {counts.effective_rows:.0f} equal ones."
     if counts.pairwise and not fit.inversion:
         yield "The log-likelihood is a sum over all pairs of columns."
-    if fit.record.effective_parameters is not None:
+    if fit.solution.effective_parameters is not None:
         scaled = "by those of the copula" if problem.margin_parameters else "to match"
         yield (
             f"AIC and BIC count {fit.parameter_count:.2f} effective parameters, and the LLR "

@@ -10,10 +10,10 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.fit import Fit
+from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.report.notes import fit_notes
 from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
-_ESTIMATORS = {None: "MPL", "itau": "inversion of tau", "irho": "inversion of rho"}
 SHOWN_MEASURES = {
     "tau": "Kendall's tau",
     "lower_tail": "Lower tail dep.",
@@ -139,7 +139,7 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "Variables:": variables,
         "Family:": family,
         "Correlation:" if structured else "Rotation:": spec.corr if structured else spec.rotation,
-        **estimator_facts(fit),
+        **fit.problem.margins.facts(fit.solution.method),
         "Covariance Type:": results.cov_type,
         "Converged:": results.converged,
         "On Boundary:": results.on_boundary,
@@ -151,21 +151,11 @@ def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
         "AIC:": f"{results.aic:.3f}",
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
-        "LLR p-value:": formatted(fit.llr_pvalue(), "%.3g"),
+        "LLR p-value:": formatted(fit_pvalue(fit), "%.3g"),
         **{f"{label}:": span_text(fit.measure(name)) for name, label in SHOWN_MEASURES.items()},
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
-
-
-def estimator_facts(fit: Fit) -> dict[str, str]:
-    """Name the estimator and the margins."""
-    if fit.problem.margins:
-        return {
-            "Estimator:": "IFM" if fit.record.method == "ifm" else "ML",
-            "Margins:": "parametric",
-        }
-    return {"Estimator:": _ESTIMATORS[fit.inversion], "Pseudo-obs.:": fit.problem.scheme}
 
 
 def span_text(values: Array) -> str:

@@ -1,18 +1,16 @@
 """Tables that set several estimates side by side."""
 
-from typing import Any
-
 import pandas as pd
 
-from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import mean_over_pairs, pairwise
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.ranked.sample import rank_sample
+from mplcopula.problem import Problem
 
 
-def estimator_table(kernel: Kernel, ranked: Sample, names: list[str], cov_type: str) -> Any:
-    """Return the table of `compare_estimators` for ranked data."""
-    rows = {}
+def estimator_table(problem: Problem, cov_type: str) -> pd.DataFrame:
+    """Return the table of `compare_estimators`."""
+    kernel, ranked, names, rows = problem.kernel, problem.sample, problem.param_names, {}
     for name in ESTIMATORS:
         scheme, method = scheme_and_method(name)
         if method is not None and not ranked.design.is_empty:
@@ -21,7 +19,7 @@ def estimator_table(kernel: Kernel, ranked: Sample, names: list[str], cov_type: 
             estimator = Estimator(kernel, method)
         except ValueError:
             continue  # the family has no such inversion
-        sample = Sample.from_ranks(ranked.ranks, scheme, ranked.ties, ranked.design)
+        sample = rank_sample(ranked.ranks, scheme, problem.margins.ties, ranked.design)
         estimate = estimator.fit(sample)
         params, bse = estimate.params[0], estimator.standard_errors(sample, estimate, cov_type)[0]
         flags = (bool(estimate.converged[0]), estimate.on_boundary)

@@ -11,6 +11,7 @@ import pandas as pd
 from mplcopula._support.arguments import choose
 from mplcopula.core import measures as pairwise
 from mplcopula.distribution.copula import Copula
+from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.inference.intervals import measures
 from mplcopula.report import summary
 from mplcopula.results.hypothesis_methods import HypothesisMethods
@@ -73,7 +74,7 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
     @property
     def llnull(self) -> float:
         """The log-likelihood of independence, which for ranks is zero."""
-        return self._fit.record.llnull
+        return self._fit.solution.llnull
 
     @property
     def llr(self) -> float:
@@ -89,7 +90,7 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         independence. `test_independence` covers those, and is exact.
         """
         self._fit.needs_independent_rows("llr_pvalue")
-        return self._fit.llr_pvalue()
+        return fit_pvalue(self._fit)
 
     def _describe(
         self,

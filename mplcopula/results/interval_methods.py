@@ -17,16 +17,16 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
-from mplcopula.estimation.estimate import Estimate
-from mplcopula.estimation.estimator import method_name
+from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.intervals import bootstrap
 from mplcopula.inference.intervals.link import link_interval
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 from mplcopula.results.recording import record
 from mplcopula.results.statsmodels_contract import StandardResults
+from mplcopula.samples.sample import Sample
 
 INTERVAL_OPTIONS = {
     "wald": (),
@@ -90,9 +90,6 @@ class IntervalMethods(StandardResults):
                 choose("parameter", name, names)
         return [names.index(name) if isinstance(name, str) else name for name in wanted]
 
-    def _method_name(self, method: Any) -> str | None:
-        return method_name(method)
-
     def _exact_interval(self, alpha: float, **options: Any) -> Array:
         raise ValueError("The exact method needs a fit to ranks. Use method='link' or 'bootstrap'.")
 
@@ -146,7 +143,7 @@ class IntervalMethods(StandardResults):
             Of the estimates.
         estimates : ndarray of shape (nrep, k), or nrep times the statistic's
         """
-        fitted = self._fit.fitted(self._method_name(method))
+        fitted = Refitter.of(self._fit, method and self._fit.problem.margins.method_name(method))
         if scheme is None and self.cov_type == "hac-groupsum":
             raise ValueError("No scheme resamples whole periods. Use conf_int(method='link').")
         default = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}.get(
@@ -156,7 +153,7 @@ class IntervalMethods(StandardResults):
         if scheme == "row":
             self._fit.needs_independent_rows("The row bootstrap")
         elif scheme == "parametric":
-            self._fit.simulable("The parametric bootstrap", "scheme='row'")
+            Refitter.simulating(self._fit, "The parametric bootstrap", "scheme='row'")
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
@@ -192,7 +189,7 @@ def _statistic_of(
     method: str | None,
     sample: Sample,
     rows: Array | None,
-    estimate: Estimate,
+    estimate: Estimates,
     rng: np.random.Generator,
 ) -> Any:
     with warnings.catch_warnings():

@@ -11,10 +11,6 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Seed
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.estimation.covariance import inverse_information
-from mplcopula.margins.parametric.estimator import joint_method_name
-from mplcopula.margins.parametric.margin import Observations, each_at
-from mplcopula.margins.parametric.regression_margin import RegressionMargin
-from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import ResultsWrapper
 
@@ -28,14 +24,6 @@ class CopulaMLResults(CopulaResults):
     ``llf`` is the joint log-likelihood, and ``llnull`` that of the margins fitted alone. The other
     members are those of `CopulaMPLResults`, but for what needs ranks.
     """
-
-    def _method_name(self, method: Any) -> str | None:
-        return None if method is None else joint_method_name(method)
-
-    @property
-    def covjhj(self) -> Array:
-        """The "HC0" covariance."""
-        return self._other_covariance("HC0")
 
     @property
     def covjac(self) -> Array:
@@ -58,27 +46,17 @@ class CopulaMLResults(CopulaResults):
             The label of one of the fit's rows, whose regressors to use. Margins from
             `CopulaML.from_results` need it, because each row has its own.
         """
-        problem, frozen = self._fit.problem.original, []
-        coupled, place = isinstance(problem.margins[0], RegressionMargin), self._place(row)
-        if coupled and place is None:
-            raise ValueError(
-                "These margins are regressions, and differ by row. Pass row=, a row's label."
-            )
-        columns = [Observations(np.zeros(1))] * len(problem.margins)
-        if coupled and isinstance(problem.sample, JointSample):
-            columns = [own.take(np.array([place])) for own in problem.sample.columns[0]]
-        for margin, arguments, rows in each_at(problem.margins, self.params, columns):
-            frozen.append(margin.law(arguments, rows).frozen())
+        problem, place = self._fit.problem.original, self._place(row)
+        sample = problem.rows and problem.sample
+        laws = problem.margins.laws(self._fit.solution.params, len(problem.columns), sample, place)
         if exog is None and place is not None and problem.table.exog is not None:
             copula = problem.copula(self._fit.curve().family_params(problem.table.exog[[place]])[0])
         else:
             copula = self.get_distribution(exog)
-        return joint(
-            copula,
-            frozen,
-            problem.labels,
-            None if coupled or problem.rows is None else self._fit.problem.table.values,
+        shown = (
+            None if problem.margins.vary_by_row or not sample else self._fit.problem.table.values
         )
+        return joint(copula, [law.frozen() for law in laws], problem.labels, shown)
 
     def _place(self, row: Any) -> int | None:
         if row is None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from statsmodels.base import wrapper
 
 from mplcopula._support.arguments import (
@@ -14,14 +13,16 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
-from mplcopula.data.margins.scipy_laws import by_column, known_law, observations, read_margin
-from mplcopula.distribution.empirical_margins import EmpiricalMargins
+from mplcopula.data.margins.scipy_laws import by_column, known_law, read_margin
+from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.exceptions import TiesWarning, warn
 from mplcopula.inference.hypotheses import goodness, independence
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.inference.intervals.belt import Belt
+from mplcopula.inference.refitting import Refitter
 from mplcopula.margins.parametric.faults import margin_faults
+from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.search import fit_margin
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import ResultsWrapper
@@ -48,8 +49,9 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
     """
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
-        fitted = self._fit.simulable("The exact method", "method='link' or 'bootstrap'")
-        belt = Belt(fitted, alpha, None if reps is None else whole_number("reps", reps, 1), rng)
+        fitted = Refitter.simulating(self._fit, "The exact method", "method='link' or 'bootstrap'")
+        reps = None if reps is None else whole_number("reps", reps, 1)
+        belt = Belt(fitted, alpha, reps, rng)
         if fitted.sample.ranks.has_ties:
             warn(
                 "With ties the exact method is approximate: it imposes the sample's pattern of "
@@ -86,7 +88,7 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
         MonteCarloTest
             Its statistic is `llr`, so it detects the dependence that the family can express.
         """
-        fitted = self._fit.simulable("The permutation test", "llr_pvalue")
+        fitted = Refitter.simulating(self._fit, "The permutation test", "llr_pvalue")
         return independence.permutation_test(fitted, self.llr, reps, rng, n_jobs, progress)
 
     def gof(
@@ -116,7 +118,9 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
             A small ``pvalue`` speaks against the family.
         """
         method = choose("method", method, goodness.METHODS)
-        fitted = self._fit.simulable("The goodness-of-fit test", "select_copula and plot()")
+        fitted = Refitter.simulating(
+            self._fit, "The goodness-of-fit test", "select_copula and plot()"
+        )
         return goodness.cramer_von_mises(fitted, method, self.cov_type, reps, rng, n_jobs, progress)
 
     def simulate(self, n: int, rng: Seed = None, *, exog: Any = None, stratum: Any = None) -> Any:
@@ -174,16 +178,10 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
             One row of the regressors, if the fit has any.
         """
         problem, copula = self._fit.problem, self.get_distribution(exog)
-        if margins is None and problem.scheme != "none":
-            raise ValueError(
-                "Ranks say nothing about the margins. Pass margins=, such as [stats.genextreme, "
-                "stats.gamma(2)], or fit the whole model with CopulaML."
-            )
-        items = (
-            [stats.uniform()] * copula.dim
-            if margins is None
-            else by_column(margins, problem.columns, problem.labels)
-        )
+        if margins is None:
+            laws = problem.margins.laws(self._fit.solution.params, copula.dim, None, None)
+            margins = [law.frozen() for law in laws]
+        items = by_column(margins, problem.columns, problem.labels)
         frozen = [
             item if known_law(item, problem.columns[j]) else self._fitted_margin(item, j)
             for j, item in enumerate(items)
@@ -194,17 +192,18 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
         table = self._fit.problem.table
         if table.design.strata is not None:
             raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
-        margin, rows = read_margin(item, table, column), observations(table, column)
+        margin, weights = read_margin(item, table, column), table.design.weights
+        rows = Observations.of(table.values, table.design, column)
         with np.errstate(all="ignore"):
-            alone = fit_margin(margin, rows, table.design.weights)
-        for message, category in margin_faults(
-            table.names[column], margin, rows, table.design.weights, alone
-        ):
-            warn(message, category)
+            alone = fit_margin(margin, rows, weights)
+        for finding in margin_faults(table.names[column], margin, rows, alone, weights):
+            warn(*finding)
         return margin.law(alone.params[0].tolist()).frozen()
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
-        return EmpiricalMargins(self._fit.problem.table, self._fit.problem.sample, stratum)
+        problem = self._fit.problem
+        scale = EmpiricalMargins if problem.margins.empirical else UniformMargins
+        return scale(problem.table, problem.sample, stratum)
 
 
 class CopulaMPLResultsWrapper(ResultsWrapper):

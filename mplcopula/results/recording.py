@@ -6,30 +6,29 @@ from typing import Any
 import numpy as np
 
 from mplcopula._support import storage
-from mplcopula.estimation.estimate import Estimate
-from mplcopula.fit import Fit, FitRecord
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.exceptions import Finding
+from mplcopula.fit import Fit, Solution
 from mplcopula.inference.covariance.matrix import covariance, effective_parameters
-from mplcopula.inference.covariance.options import read_cov_type
-from mplcopula.margins.parametric.estimator import JointEstimator
+from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
-from mplcopula.report.findings import Finding, findings
+from mplcopula.report.findings import findings
 
 
 def record(
     problem: Problem,
-    estimate: Estimate,
+    estimate: Estimates,
     method: str | None = None,
     cov_type: str | None = None,
     cov_options: dict[str, Any] | None = None,
     report: Mapping[str, Any] | None = None,
 ) -> tuple[Fit, list[Finding]]:
     """Return the fit, and the warnings that it calls for. A given `cov_type` is already checked."""
-    estimator = problem.estimator(method)
-    cov_type = cov_type or read_cov_type(problem, method, None)
-    alone = estimator.margins_alone(problem.sample) if isinstance(estimator, JointEstimator) else []
-    cov = covariance(estimator, problem.sample, estimate, cov_type, cov_options or {})
-    found = list(findings(problem, estimator, estimate, cov))
-    solution = FitRecord(
+    estimator, sample = problem.estimator(method), problem.sample
+    cov_type = cov_type or problem.margins.cov_type_name(None, method)
+    cov = covariance(estimator, sample, estimate, cov_type, cov_options or {})
+    found = list(findings(problem, method, estimate, cov))
+    solution = Solution(
         params=estimate.params[0],
         cov=cov.matrix,
         llf=float(estimate.llf[0]),
@@ -44,7 +43,7 @@ def record(
         effective_parameters=cov.effective_parameters,
         effective_tested=cov.effective_tested,
         linear_range=problem.linear_range(estimate.params[0]),
-        llnull=float(sum(own.value[0] for own in alone)),
+        llnull=sample.null_llf(),
         report=storage.plain(dict(report or {})),
     )
     return Fit(problem, solution), found
@@ -57,7 +56,7 @@ def with_effective_tested(fit: Fit) -> Fit:
         return fit
     count: float | None = np.nan
     if problem.rows is not None:
-        fitted = fit.fitted()
+        fitted = Refitter.of(fit)
         with np.errstate(all="ignore"):
             count = effective_parameters(
                 fitted.estimator, fitted.sample, fitted.estimate(), copula_only=True

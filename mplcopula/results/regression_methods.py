@@ -7,7 +7,8 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
-from mplcopula.inference.intervals.prediction import QUANTITIES, Prediction, average_effects
+from mplcopula.distribution.dependence_curve import QUANTITIES
+from mplcopula.inference.intervals.prediction import Prediction, average_effects
 from mplcopula.report.effects import MarginalEffects
 from mplcopula.results.statsmodels_contract import StandardResults
 

@@ -14,11 +14,12 @@ from mplcopula._support import storage
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
-from mplcopula.fit import Fit, FitRecord, information_criteria
+from mplcopula.fit import Fit, Solution, information_criteria
 from mplcopula.inference.covariance.long_run import degrees_of_freedom, f_law, z_law
 from mplcopula.inference.covariance.matrix import covariance, variances
 from mplcopula.inference.covariance.options import read_cov_type
 from mplcopula.inference.intervals.prediction import wald
+from mplcopula.inference.refitting import Refitter
 from mplcopula.results.recording import record, with_effective_tested
 
 
@@ -26,7 +27,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     """What results of any statsmodels likelihood model offer."""
 
     def __init__(self, model: Any, fit: Fit, use_t: bool = False) -> None:
-        self._fit, found = fit, fit.record
+        self._fit, found = fit, fit.solution
         # The generic initialiser reads the data, which stored results may no longer have.
         matrix = found.cov if found.cov.ndim == 2 else None
         LikelihoodModelResults.__init__(self, model, found.params, matrix, use_t=use_t)
@@ -60,7 +61,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     @property
     def llf(self) -> float:
         """The pseudo-log-likelihood at the estimate."""
-        return self._fit.record.llf
+        return self._fit.solution.llf
 
     @property
     def aic(self) -> float:
@@ -75,7 +76,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     @property
     def bse(self) -> Array:
         """The standard errors."""
-        return np.asarray(np.sqrt(variances(self._fit.record.cov)))
+        return np.asarray(np.sqrt(variances(self._fit.solution.cov)))
 
     @property
     def tvalues(self) -> Array:
@@ -121,7 +122,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             name: np.array([getattr(old, name)])
             for name in ("llf", "converged", "iterations", "repaired")
         }
-        estimate = self._fit.fitted().estimate()._replace(params=old.params[None].copy(), **outcome)
+        estimate = (
+            Refitter.of(self._fit).estimate()._replace(params=old.params[None].copy(), **outcome)
+        )
         fit, found = record(problem, estimate, old.method, cov_type, options, old.report)
         for message, category in found:
             if message not in old.notes:
@@ -129,13 +132,13 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         return self.model._wrap(fit, use_t)
 
     def _other_covariance(self, cov_type: str) -> Array:
-        fitted = self._fit.fitted()
+        fitted = Refitter.of(self._fit)
         return covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
 
     @property
     def covjhj(self) -> Array:
-        """The "rank" covariance: statsmodels' own would ignore the ranking."""
-        return self._other_covariance("rank")
+        """The default covariance: statsmodels' own would ignore the margins' estimation."""
+        return self._other_covariance(self._fit.problem.margins.cov_type_name(None, None))
 
     @property
     def covjac(self) -> Array:
@@ -241,7 +244,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def __getstate__(self) -> storage.State:
         return storage.pack(
             model=self.model,
-            record=self._fit.record._asdict(),
+            record=self._fit.solution._asdict(),
             use_t=self.use_t,
             bootstrap_results=getattr(self, "bootstrap_results", None),
         )
@@ -249,7 +252,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
         # The problem is stored once, by the model that it belongs to.
-        fit = Fit(state["model"]._problem, FitRecord(**state["record"]))
+        fit = Fit(state["model"]._problem, Solution(**state["record"]))
         if "effective_tested" not in state["record"]:
             fit = with_effective_tested(fit)
         StandardResults.__init__(self, state["model"], fit, state["use_t"])

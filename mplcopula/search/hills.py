@@ -12,7 +12,7 @@ from mplcopula.core.grid import origin
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.samples.sample import Sample
 from mplcopula.search import plane_search, scalar_search
 from mplcopula.search.newton import MAX_ITERATIONS, TIE, Ascent, climb, is_higher
 from mplcopula.search.series_search import series_tops

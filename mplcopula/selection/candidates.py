@@ -14,7 +14,7 @@ from mplcopula._support import storage
 from mplcopula._support.arguments import choose, whole_number
 from mplcopula._support.types import Seed
 from mplcopula.core.rotation import ROTATIONS
-from mplcopula.data.ranked import Ranked, read_ranked
+from mplcopula.data.checked import CheckedData, read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
@@ -126,10 +126,10 @@ def select_copula(
     """
     criterion = choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
-    ranked = read_ranked(
+    data = read_data(
         endog, pobs, missing, ties, RowValues(weights, strata, censored, left_censored, exog)
     )
-    table, sample, _ = ranked
+    table, _, sample, _ = data
     reps = None if gof is None else whole_number("gof", gof, 1)
     if reps and not (sample.design.is_empty and table.exog is None):
         raise ValueError(
@@ -141,7 +141,7 @@ def select_copula(
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
     if table.exog is not None:  # the only structure that regressors move
         specs = [spec._replace(corr=spec.corr and "exchangeable") for spec in specs]
-    candidates = [Candidate(spec, ranked, missing) for spec in specs]
+    candidates = [Candidate(spec, data, missing) for spec in specs]
     for candidate in candidates:
         candidate.score(splits, reps, rng)
     candidates.sort(key=lambda own: (np.isnan(value := own.row.get(criterion, np.nan)), value))
@@ -154,17 +154,17 @@ def select_copula(
     if len(failed) == len(candidates):
         reasons = "; ".join(dict.fromkeys(frame["family"] + " " + frame["note"]))
         raise ValueError(f"No candidate could be fitted: {reasons}")
-    _warn_of(candidates[0], failed, ranked)
+    _warn_of(candidates[0], failed, data)
     return Selection(frame, candidates[0].results, candidates, criterion)
 
 
-def _warn_of(winner: Candidate, failed: list[Candidate], ranked: Ranked) -> None:
+def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> None:
     for message, category in winner.findings:
         warn(f"In the selected model: {message}", category)
     rivals = [
         "{family} (rotation {rotation}) {note}".format(**own.row)
         for own in failed
-        if _might_win(own.spec, own.results, winner.results, ranked)
+        if _might_win(own.spec, own.results, winner.results, data)
     ]
     if rivals:
         warn(
@@ -206,11 +206,11 @@ def _takes(spec: FamilySpec, dim: int) -> bool:
     return True
 
 
-def _might_win(spec: FamilySpec, failed: Any, best: Any, ranked: Ranked) -> bool:
+def _might_win(spec: FamilySpec, failed: Any, best: Any, data: CheckedData) -> bool:
     if failed is None:
         # What a table of few cells cannot determine can gain nothing on it either.
-        dim = len(ranked.table.names)
-        return _takes(spec, dim) and spec.kernel(dim).space.size <= ranked.most_parameters
+        dim = len(data.table.names)
+        return _takes(spec, dim) and spec.kernel(dim).space.size <= data.most_parameters
     # A search that ran to its limit has at least shown how high the likelihood gets.
     return not (
         failed.on_boundary

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from mplcopula.data.ranked import averaging_harms, read_ranked
+from mplcopula.data.checked import averaging_harms, read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
-from mplcopula.exceptions import TiesWarning, warn
+from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
 from mplcopula.problem import Problem
@@ -44,12 +44,12 @@ def compare_estimators(
     """
     spec = specify(family, rotation, corr, df)
     cov_type = cov_type_name(cov_type, True, INDEPENDENT_ROWS)
-    ranked = read_ranked(endog, "mode", missing, ties, RowValues())
-    problem, (table, sample, _) = Problem.of(spec, ranked, missing).checked(), ranked
-    estimates = estimator_table(problem.kernel, sample, problem.param_names, cov_type)
-    for message, category in persistent_rows(table, sample.ranks, cov_type):
-        warn(message, category)
+    data = read_data(endog, "mode", missing, ties, RowValues())
+    problem, (table, _, sample, _) = Problem.of(spec, data, missing).checked(), data
+    estimates = estimator_table(problem, cov_type)
+    found = list(persistent_rows(table, sample.ranks, cov_type))
     if sample.has_intervals and "itau" in estimates.index:
-        for message in averaging_harms(table, sample.ranks, INVERSION_CURE):
-            warn(message, TiesWarning)
+        found += averaging_harms(table, sample.ranks, INVERSION_CURE)
+    for finding in found:
+        warn(*finding)
     return estimates

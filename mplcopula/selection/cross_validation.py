@@ -3,12 +3,11 @@
 import numpy as np
 
 from mplcopula._support.arguments import generator
-from mplcopula._support.types import Array, Seed
-from mplcopula.cells.cells import Cells
+from mplcopula._support.types import Seed
 from mplcopula.cells.likelihood import cell_likelihood
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.margins.ranked.sample import CellSample, Sample
 from mplcopula.samples.batches import batch_sizes
+from mplcopula.samples.sample import Sample
 
 
 class Folds:
@@ -30,7 +29,7 @@ class Folds:
         for size in {len(fold) for fold in folds}:
             held = np.array([order[fold] for fold in folds if len(fold) == size])
             rest = np.array([np.delete(order, fold) for fold in folds if len(fold) == size])
-            self.batches.append((sample.resampled(rest), _held_out(sample, held, rest), held))
+            self.batches.append((sample.resampled(rest), sample.held_out(held, rest), held))
 
     def log_likelihood(self, estimator: Estimator) -> float:
         """Sum the held-out rows' log-likelihoods; NaN if a fold has no estimate."""
@@ -45,32 +44,6 @@ class Folds:
                 weights = None if self.weights is None else self.weights[held[some]]
                 exog = None if self.exog is None else self.exog[held[some]]
                 with np.errstate(all="ignore"):
-                    total += (
-                        cell_likelihood(kernel, test.take(some), weights, exog)
-                        .value(estimate.params)
-                        .sum()
-                    )
+                    likelihood = cell_likelihood(kernel, test.take(some), weights, exog)
+                    total += likelihood.value(estimate.params).sum()
         return total
-
-
-def _held_out(sample: Sample, held: Array, rest: Array) -> Cells:
-    if isinstance(sample, CellSample):
-        # A value's cell needs the value among the others. All rows place it; none is fitted to it.
-        whole = CellSample.place(sample.ranks, "midpoint", sample.ties, sample.design)
-        return whole.cells.pick_rows(held)
-    u = sample.points.u[:, 0]
-    test = u[:, held] if sample.scheme == "none" else _place(u[:, held], np.sort(u[:, rest]))
-    ends = np.broadcast_to([test, 1 - test], (2, 2, *test.shape))
-    return Cells(ends, np.zeros(test.shape, dtype=bool), np.broadcast_to(held, test.shape), False)
-
-
-def _place(test: Array, sorted_train: Array) -> Array:
-    """Put each held-out value in the middle of its gap among the m training values.
-
-    There are m + 1 gaps, equally likely, so the positions are uniform and inside (0, 1).
-    """
-    places = np.empty_like(test)
-    for index in np.ndindex(*test.shape[:2]):
-        sides = [sorted_train[index].searchsorted(test[index], side) for side in ("left", "right")]
-        places[index] = (sides[0] + sides[1] + 1) / 2
-    return np.asarray(places / (sorted_train.shape[-1] + 1))

@@ -7,16 +7,16 @@ import numpy as np
 
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.measures import mean_over_pairs, pairwise
-from mplcopula.data.ranked import Ranked
-from mplcopula.estimation.estimate import Estimate
+from mplcopula.data.checked import CheckedData
+from mplcopula.distribution.dependence_curve import DependenceCurve
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.exceptions import Finding
 from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec
 from mplcopula.fit import information_criteria
 from mplcopula.inference.covariance.matrix import effective_parameters
-from mplcopula.inference.intervals.prediction import DependenceCurve
 from mplcopula.model.mpl import results_of
 from mplcopula.problem import Problem
-from mplcopula.report.findings import Finding
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.recording import record
 from mplcopula.selection.cross_validation import Folds
@@ -25,10 +25,10 @@ from mplcopula.selection.cross_validation import Folds
 class Candidate:
     """A family fitted to ranked data. A failure becomes the `row`'s note."""
 
-    def __init__(self, spec: FamilySpec, ranked: Ranked, missing: str) -> None:
+    def __init__(self, spec: FamilySpec, data: CheckedData, missing: str) -> None:
         family = spec.family
         name = family if isinstance(family, str) else family.name or type(family).__name__
-        self.spec, self._ranked, self._missing = spec, ranked, missing
+        self.spec, self._data, self._missing = spec, data, missing
         self.row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
         # The estimate without its objective, whose arrays are as large as the data.
         self._outcome: dict[str, Any] = {}
@@ -36,7 +36,7 @@ class Candidate:
     def score(self, folds: Folds | None, reps: int | None, rng: Seed) -> None:
         """Fit the family and fill the row; with `reps`, test the fit too."""
         try:
-            self._problem = Problem.of(self.spec, self._ranked, self._missing).checked()
+            self._problem = Problem.of(self.spec, self._data, self._missing).checked()
             estimate = self._problem.estimator().fit(self._problem.sample)
             self._outcome = estimate._asdict()
             del self._outcome["objective"]
@@ -52,7 +52,7 @@ class Candidate:
     def _recorded(self) -> tuple[Any, list[Finding]]:
         with np.errstate(all="ignore"):
             objective = self._problem.estimator().bind(self._problem.sample)
-        fit, found = record(self._problem, Estimate(**self._outcome, objective=objective))
+        fit, found = record(self._problem, Estimates(**self._outcome, objective=objective))
         return results_of(fit), found
 
     @property
@@ -66,7 +66,7 @@ class Candidate:
         return self._recorded[1]
 
 
-def _describe(problem: Problem, estimate: Estimate, folds: Folds | None) -> dict[str, Any]:
+def _describe(problem: Problem, estimate: Estimates, folds: Folds | None) -> dict[str, Any]:
     params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator()
     row: dict[str, Any] = {"params": tuple(params.tolist())}
     if not estimate.converged[0]:

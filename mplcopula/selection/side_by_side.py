@@ -11,7 +11,7 @@ from mplcopula.data.labels import distinct_names
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.matrix import variances
 from mplcopula.report.rendering import Summary, TextTable
-from mplcopula.report.summary import SHOWN_MEASURES, estimator_facts, number_text, span_text
+from mplcopula.report.summary import SHOWN_MEASURES, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of
 
 __all__ = ["CopulaTable", "copula_table"]
@@ -127,12 +127,22 @@ def _fit_rows(results: list[Any], fits: list[Fit]) -> Iterator[Row]:
 def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
     ways: dict[str, list[str]] = {}
     for fit, heading in zip(fits, headings, strict=True):
-        facts = estimator_facts(fit) | {"Covariance:": fit.record.cov_type}
+        facts = fit.problem.margins.facts(fit.solution.method) | {
+            "Covariance:": fit.solution.cov_type
+        }
         ways.setdefault("; ".join(map(" ".join, facts.items())), []).append(heading)
     yield "Standard errors are in parentheses."
     for way, own in ways.items():
         yield f"{way}{' (' + ', '.join(own) + ')' if len(ways) > 1 else ''}."
-    if len({(own.nobs, tuple(own.columns), own.scheme, own.ties) for own, _ in fits}) > 1:
+    if (
+        len(
+            {
+                (own.nobs, tuple(own.columns), own.margins.scheme, own.margins.ties)
+                for own, _ in fits
+            }
+        )
+        > 1
+    ):
         yield "The fits differ in their data or margins, so their AICs are not comparable."
     for (_, record), heading in zip(fits, headings, strict=True):
         if not record.converged:

@@ -21,7 +21,7 @@ from mplcopula.estimation.inversion import MEASURES
 from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec
 from mplcopula.margins.ranked.positions import ALIASES, RANK_SCHEMES
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.ranked.sample import rank_sample
 from mplcopula.samples.batches import batch_sizes, draw_order
 from mplcopula.samples.ranks import Ranks
 from mplcopula.study.figures import figures
@@ -54,7 +54,7 @@ class _Cell:
         results = np.empty((len(self.estimators), 2, count, kernel.space.size))
         for result, name in zip(results, self.estimators, strict=True):
             scheme, method = scheme_and_method(name)
-            sample = Sample.from_ranks(ranks, scheme)
+            sample = rank_sample(ranks, scheme)
             estimator = Estimator(kernel, method)
             estimate = estimator.fit(sample)
             result[:] = estimate.params, estimator.standard_errors(sample, estimate, self.cov_type)

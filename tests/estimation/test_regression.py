@@ -168,7 +168,7 @@ def test_coverage_and_few_false_alarms():
             np.c_[z[0], rho * z[0] + np.sqrt(1 - rho**2) * z[1]], "gaussian", exog=np.c_[x**0, x]
         ).fit()
         hits.append(abs(results.params[1] - 0.3) < 1.96 * results.bse[1])
-        alarms.append(any("also move" in note for note in results._fit.record.notes))
+        alarms.append(any("also move" in note for note in results._fit.solution.notes))
     assert_rate(hits, 0.95, slack=0.015)  # a large-sample interval, at n = 200
     assert np.mean(alarms) < 0.02
 

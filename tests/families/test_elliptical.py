@@ -6,7 +6,9 @@ from scipy import optimize, stats
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, RepairWarning, select_copula
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood
 from mplcopula.families.elliptical.search_hints import with_df_nodes
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.registry import margins_named
+from mplcopula.samples.design import NO_DESIGN
+from mplcopula.samples.ranks import Ranks
 
 
 def test_df_can_be_below_two():
@@ -19,7 +21,9 @@ def test_df_can_be_below_two():
 @pytest.mark.parametrize(("weighted", "pobs"), [(False, "mode"), (True, "mode"), (True, "none")])
 def test_the_student_pair_equals_the_matrix_formulas(params, count, weighted, pobs):
     copula, rng = Copula("student", params), np.random.default_rng(0)
-    points = Sample.of(copula.rvs(count * 60, rng).T.reshape(2, count, 60), pobs).points
+    values = copula.rvs(count * 60, rng).T.reshape(2, count, 60)
+    sample = margins_named(pobs, "average").sample(values, Ranks.of(values), NO_DESIGN, {})
+    points = sample.points
     weights, at = (
         rng.uniform(0.2, 2, (count, 60)) if weighted else None,
         np.tile(params, (count, 1)),

@@ -10,7 +10,8 @@ from mplcopula.core import grid
 from mplcopula.core.points import Points
 from mplcopula.families.registry import FAMILIES, specify
 from mplcopula.margins.ranked.positions import positions
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.margins.ranked.sample import rank_sample
+from mplcopula.samples.ranks import Ranks
 from mplcopula.search.newton import newton_step
 
 SINGLE_PEAKED = [name for name in FAMILIES if specify(name).kernel(2).hints.single_peaked]
@@ -46,7 +47,9 @@ def test_no_point_of_a_dense_grid_beats_the_estimate(family, nobs, rounded):
         *(grid.spread(space, i, distances) for i in range(space.size)), indexing="ij"
     )
     with np.errstate(all="ignore"):
-        likelihood = kernel.likelihood(Sample.of(samples.transpose(2, 0, 1).copy(), "mode").points)
+        likelihood = kernel.likelihood(
+            rank_sample(Ranks.of(samples.transpose(2, 0, 1).copy()), "mode").points
+        )
         heights = likelihood.scan(space.from_eta(np.stack(axes, axis=-1))[..., None, :])
     fitted = np.isfinite(fits.llf)
     assert fitted.mean() > 0.7
@@ -64,9 +67,9 @@ def test_no_point_of_a_grid_beats_the_estimate_of_intervals(family):
         *(grid.spread(space, i, distances) for i in range(space.size)), indexing="ij"
     )
     with np.errstate(all="ignore"):
-        likelihood = Sample.of(samples.transpose(2, 0, 1).copy(), "mode", "interval").likelihood(
-            kernel
-        )
+        likelihood = rank_sample(
+            Ranks.of(samples.transpose(2, 0, 1).copy()), "mode", "interval"
+        ).likelihood(kernel)
         nodes = space.from_eta(np.stack(axes, axis=-1)).reshape(-1, space.size)
         every = likelihood.select(np.tile(np.arange(len(samples)), len(nodes)))
         heights = every.value(nodes.repeat(len(samples), axis=0))
@@ -108,7 +111,9 @@ def test_the_solver_of_two_parameters_equals_the_batch_solver(family, nobs):
 def distance_to_top(kernel, samples, params):
     """Return the Newton step that is left, on the working scale, and the log-likelihood."""
     with np.errstate(all="ignore"):
-        likelihood = Sample.of(samples.transpose(2, 0, 1).copy(), "mode").likelihood(kernel)
+        likelihood = rank_sample(Ranks.of(samples.transpose(2, 0, 1).copy()), "mode").likelihood(
+            kernel
+        )
         totals = likelihood.totals(params)
         return newton_step(kernel.hints, params, totals, likelihood.nobs, None).move, totals.value
 

@@ -9,13 +9,11 @@ import pandas as pd
 from scipy import stats
 
 from mplcopula._support.arguments import choose
-from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.data.labels import column_position
 from mplcopula.data.table import Table
-from mplcopula.margins.parametric.laws import Law, is_family, parameter_names, unpack_family
-from mplcopula.margins.parametric.margin import Margin, Observations
-from mplcopula.margins.parametric.regression_margin import RegressionMargin
+from mplcopula.margins.laws import Law, is_family, parameter_names
+from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin
 
 # Times the root of the number of rows: so many may share one point without a bias.
@@ -35,12 +33,6 @@ def by_column(margins: Any, names: Sequence[str], labels: Any) -> list[Any]:
             f"margins must be a list of {len(names)}, one for each column, or a mapping by name."
         )
     return list(margins)
-
-
-def observations(table: Table, column: int) -> Observations:
-    """Return a column with its censoring flags."""
-    flags = None if table.design.censoring is None else table.design.censoring[column, 0]
-    return Observations(table.values[column], flags if flags is not None and flags.any() else None)
 
 
 def known_law(item: Any, name: str) -> Law | None:
@@ -69,7 +61,7 @@ def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     Law(family, shapes | held).check_cdf(name)
     with np.errstate(all="ignore"):
         margin.heaps = _check_support(
-            margin, name, observations(table, column), table.design.weights
+            margin, name, Observations.of(table.values, table.design, column), table.design.weights
         )
     return margin
 
@@ -134,11 +126,3 @@ def _check_support(
             "a detection limit, give the limit with left_censored=."
         )
     return heaps
-
-
-def unpack_margin(state: State) -> Margin:
-    """Undo a margin's `pack`."""
-    if "family" in state:
-        heaps = [Heap(*own) for own in state.get("heaps", ())]
-        return ScipyMargin(unpack_family(state["family"]), state["held"], state["unit"], heaps)
-    return RegressionMargin(**state)

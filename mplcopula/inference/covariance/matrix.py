@@ -6,14 +6,12 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich
-from mplcopula.estimation.estimate import Estimate
+from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.wide import WideEstimator
 from mplcopula.inference.covariance.long_run import can_be_indefinite, long_run_variance, with_lags
-from mplcopula.inference.intervals.bootstrap import without_order
-from mplcopula.margins.parametric.estimator import JointEstimator
-from mplcopula.margins.ranked.sample import Sample
 from mplcopula.samples.batches import batch_sizes
+from mplcopula.samples.sample import Sample
 
 
 class Covariance(NamedTuple):
@@ -26,9 +24,19 @@ class Covariance(NamedTuple):
     effective_parameters: float | None = None  # where twice the log-likelihood is not chi-square
     effective_tested: float | None = None  # those of the copula alone, where margins have some
 
+    def row_variance(self, z: Array) -> Array:
+        """Return what stands for the variance of other values of shape (n, m), with mean zero."""
+        if self.cov_type in DEPENDENT_ROWS:
+            return long_run_variance(z, self.cov_type, self.options)
+        return np.asarray(z.T @ z / len(z))
+
 
 def covariance(
-    estimator: Estimator, sample: Sample, estimate: Estimate, cov_type: str, options: dict[str, Any]
+    estimator: Estimator,
+    sample: Sample,
+    estimate: Estimates,
+    cov_type: str,
+    options: dict[str, Any],
 ) -> Covariance:
     """Return the covariance of one sample's estimate."""
     with np.errstate(all="ignore"):
@@ -60,13 +68,13 @@ def variances(matrix: Array) -> Array:
 def effective_parameters(
     estimator: Estimator,
     sample: Sample,
-    estimate: Estimate,
+    estimate: Estimates,
     parts: Sandwich | None = None,
     copula_only: bool = False,
 ) -> float | None:
     """Return trace(H^-1 var(z)), if twice the log-likelihood is not chi-square."""
     weights = sample.design.weights
-    first = estimator.first if copula_only and isinstance(estimator, JointEstimator) else 0
+    first = estimator.first if copula_only else 0
     chi_square = weights is None and not sample.pairwise
     if estimate.inverted is not None or chi_square or (copula_only and not first):
         return None
@@ -100,7 +108,7 @@ def _is_indefinite(meat: Array, used: Array) -> bool:
     return bool(used.any() and np.linalg.eigvalsh(meat / np.outer(scale, scale))[0] < -1e-9)
 
 
-def _jackknife(estimator: Estimator, sample: Sample, estimate: Estimate, groups: Array) -> Array:
+def _jackknife(estimator: Estimator, sample: Sample, estimate: Estimates, groups: Array) -> Array:
     """Refit without each group, and measure the spread about the estimate itself.
 
     Centring there is the more cautious form (MacKinnon, Nielsen and Webb 2023).
@@ -113,6 +121,6 @@ def _jackknife(estimator: Estimator, sample: Sample, estimate: Estimate, groups:
         for some in np.split(same, np.cumsum(counts)[:-1]):
             rest = sample.resampled(np.array([np.flatnonzero(groups != group) for group in some]))
             found = estimator.fit(rest)
-            usable = found.converged & ~without_order(rest)
+            usable = found.converged & ~rest.without_order()
             shifts[some] = np.where(usable[:, None], found.params - params, np.nan)
     return np.asarray(shifts.T @ shifts * (1 - 1 / len(sizes)))

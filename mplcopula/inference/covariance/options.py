@@ -9,8 +9,6 @@ from mplcopula._support.arguments import choose, reject_unknown, whole_number
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.groups import label_columns, row_codes
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
-from mplcopula.estimation.inversion import MEASURES
 from mplcopula.inference.covariance.long_run import effective_length
 from mplcopula.problem import Problem
 
@@ -33,18 +31,9 @@ _UNEVEN = 0.1
 
 def read_cov_type(problem: Problem, method: str | None, cov_type: object) -> str:
     """Return the covariance that `cov_type` names, by default the model's own."""
-    if not problem.margins:
-        cov_type = "rank" if cov_type is None else cov_type
-        name = cov_type_name(cov_type, method in MEASURES, (*INDEPENDENT_ROWS, *DEPENDENT_ROWS))
-        if name != "rank":
-            check_parameter_count(problem.kernel.space.size)
-        return name
-    valid = ("HC0", "nonrobust", *DEPENDENT_ROWS)
-    name = choose("cov_type", "HC0" if cov_type is None else cov_type, valid)
-    if (method, name) == ("ifm", "nonrobust"):
-        raise ValueError(
-            "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is not. Use 'HC0'."
-        )
+    name = problem.margins.cov_type_name(cov_type, method)
+    if name != "rank":
+        check_parameter_count(problem.kernel.space.size)
     return name
 
 

@@ -7,6 +7,7 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.long_run import long_run_variance, with_lags
+from mplcopula.inference.refitting import Refitter
 from mplcopula.search.newton import positive_definite
 
 _MOST_PARAMETERS, _ROWS_PER_PARAMETER = 50, 10
@@ -16,7 +17,7 @@ _OVERSHOOT = 0.5826
 
 def cusum(fit: Fit) -> tuple[Array, int]:
     """Return the length of the standardised partial sums after each row, and their dimension."""
-    record, fitted = fit.record, fit.fitted()
+    record, fitted = fit.solution, Refitter.of(fit)
     if fit.problem.regressors is not None or fitted.sample.design.weights is not None:
         raise ValueError(
             "With regressors or weights the CUSUM has no standard law. Add a trend or a dummy "

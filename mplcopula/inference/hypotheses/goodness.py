@@ -16,8 +16,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.rotation import unrotated
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
-from mplcopula.inference.refitting import Fitted
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.dominance import count_below, sum_below
 from mplcopula.samples.ranks import Ranks
 
@@ -42,7 +41,7 @@ def _statistic(kernel: Kernel, ranks: Ranks, params: Array, rough: bool) -> Arra
     return np.asarray((gaps * gaps).sum(axis=1))
 
 
-def _bootstrap(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
+def _bootstrap(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
     """Simulate with the sample's own ties (Kojadinovic 2017), and refit as it was fitted."""
     sample = fitted.simulate(fitted.params, count, rng)
     return _statistic(fitted.kernel, sample.ranks, fitted.estimator.fit(sample).params, rough=True)
@@ -51,7 +50,7 @@ def _bootstrap(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
 class _Multiplier:
     """The test's limiting process with random weights on the rows (Kojadinovic and Yan 2011)."""
 
-    def __init__(self, fitted: Fitted, cov_type: str, typical: Array) -> None:
+    def __init__(self, fitted: Refitter, cov_type: str, typical: Array) -> None:
         estimate = fitted.estimate()
         kernel, self.ranks = fitted.kernel, fitted.sample.ranks
         parts = fitted.estimator.sandwich(fitted.sample, estimate, cov_type)
@@ -98,7 +97,7 @@ class _Multiplier:
         return np.asarray((process * process).sum(axis=0) / n**2)
 
 
-def _mean_estimate(fitted: Fitted, rng: np.random.Generator) -> Array:
+def _mean_estimate(fitted: Refitter, rng: np.random.Generator) -> Array:
     """Return the estimator's mean under the fitted copula, taken on the working scale."""
     space, estimates = fitted.kernel.space, fitted.replicate(fitted.refit_simulated, _REFITS, rng)
     return space.from_eta(np.nanmean(space.to_eta(space.clip(estimates)), axis=0))
@@ -109,15 +108,14 @@ def _heavily_tied(ranks: Ranks) -> bool:
     return bool(((ranks.high - ranks.low).mean(axis=-1) > 0.05 * (ranks.nobs - 1)).any())
 
 
-def _without_rotation(fitted: Fitted) -> Fitted:
+def _without_rotation(fitted: Refitter) -> Refitter:
     """Reflect the data instead of the copula, whose cdf would need 2^d terms."""
-    scheme, estimator = fitted.sample.scheme, fitted.estimator
-    sample = Sample.of(fitted.sample.points.ubar, scheme, fitted.sample.ties)
-    return Fitted(Estimator(unrotated(fitted.kernel), estimator.method), sample, fitted.params)
+    estimator = Estimator(unrotated(fitted.kernel), fitted.estimator.method)
+    return Refitter(estimator, fitted.sample.like(fitted.sample.points.ubar), fitted.params)
 
 
 def cramer_von_mises(
-    fitted: Fitted, method: str, cov_type: str, reps: int, rng: Seed, n_jobs: int, progress: bool
+    fitted: Refitter, method: str, cov_type: str, reps: int, rng: Seed, n_jobs: int, progress: bool
 ) -> MonteCarloTest:
     """Test that the sample's copula belongs to the fitted family."""
     if method == "multiplier" and _heavily_tied(fitted.sample.ranks):

@@ -10,9 +10,9 @@ from mplcopula._support.types import Array, Seed
 from mplcopula.cells.predictor import regression_link
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
+from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
-from mplcopula.inference.refitting import Fitted
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.inference.refitting import Refitter
 
 _NODES = 120
 _CORRELATIONS: BoundedCache[float] = BoundedCache(64)
@@ -73,16 +73,24 @@ def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = N
     return float(sum(weight * special.chdtrc(df, llr) for df, weight in terms if df))
 
 
-def _permuted(fitted: Fitted, count: int, rng: np.random.Generator) -> Array:
-    sample = fitted.sample
+def fit_pvalue(fit: Fit) -> float:
+    """Return `llr_pvalue` for a fit, scaled by the copula's effective parameters."""
+    if fit.inversion is not None:
+        return np.nan
+    (problem, found), count = fit, len(fit.copula_params)
+    effective = found.effective_tested or found.effective_parameters or count
+    llr, regressors = 2 * (found.llf - found.llnull) * (count / effective), problem.regressors
+    return llr_pvalue(problem.kernel, llr, problem.nobs, regressors and len(regressors.names))
+
+
+def _permuted(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
     # Sorted, so that the result does not depend on the order of the user's rows.
-    values = np.sort(sample.points.u, axis=-1).repeat(count, axis=1)
-    shuffled = Sample.of(rng.permuted(values, axis=-1), sample.scheme, sample.ties)
-    return 2 * fitted.estimator.fit(shuffled).llf
+    values = np.sort(fitted.sample.points.u, axis=-1).repeat(count, axis=1)
+    return 2 * fitted.estimator.fit(fitted.sample.like(rng.permuted(values, axis=-1))).llf
 
 
 def permutation_test(
-    fitted: Fitted, llr: float, reps: int, rng: Seed, n_jobs: int, progress: bool
+    fitted: Refitter, llr: float, reps: int, rng: Seed, n_jobs: int, progress: bool
 ) -> MonteCarloTest:
     """Compare the likelihood ratio with those of refits to independently shuffled columns."""
     replicates = fitted.replicate(partial(_permuted, fitted), reps, rng, n_jobs, progress)

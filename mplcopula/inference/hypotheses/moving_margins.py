@@ -1,14 +1,12 @@
 """Whether the regressors also move a column's margin, which ranks would take for dependence."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.regression import standardise
-from mplcopula.inference.covariance.long_run import long_run_variance
 from mplcopula.samples.design import Design
 
 # The chance of a false alarm in a fit, over all its columns.
@@ -16,7 +14,7 @@ _LEVEL = 0.005
 
 
 def moved_margins(
-    ends: Array, exog: Array, design: Design, cov_type: str, options: dict[str, Any]
+    ends: Array, exog: Array, design: Design, row_variance: Callable[[Array], Array]
 ) -> list[tuple[int, str]]:
     """List (column, "location" or "spread") where a robust score test finds the ranks moved.
 
@@ -44,13 +42,9 @@ def moved_margins(
     for kind, columns in scores.items():
         for j, score in enumerate(within_strata(columns)):
             rows = regressors * score
-            variance = rows @ rows.T
-            if cov_type in DEPENDENT_ROWS:
-                variance = nobs * long_run_variance(rows.T, cov_type, options)
-            total = rows.sum(axis=1)
+            total, variance = rows.sum(axis=1), nobs * row_variance(rows.T)
             statistic = total @ np.linalg.pinv(variance, hermitian=True) @ total
-            if np.abs(score).max() > 1e-9 and special.chdtrc(len(rows), statistic) < _LEVEL / (
-                2 * len(columns)
-            ):
+            pvalue = special.chdtrc(len(rows), statistic)
+            if np.abs(score).max() > 1e-9 and pvalue < _LEVEL / (2 * len(columns)):
                 found.setdefault(j, kind)
     return sorted(found.items())

@@ -6,8 +6,7 @@ from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.long_run import long_run_variance
-from mplcopula.margins.parametric.margin import Margin
-from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 
 _CONTAINS = {"bb1": ("clayton", "gumbel"), "bb7": ("clayton", "joe")}
@@ -23,8 +22,7 @@ def _same_rows(first: Problem, second: Problem) -> bool:
 
 
 def _likelihood_kind(fit: Fit) -> object:
-    problem, sample = fit.problem, fit.fitted().sample
-    return problem.scheme, sample.has_intervals, [margin.discrete for margin in problem.margins]
+    return fit.problem.margins.key, Refitter.of(fit).sample.has_intervals
 
 
 def _spans(large: Array, small: Array) -> bool:
@@ -45,24 +43,13 @@ def _family_contains(large: Problem, small: Problem) -> bool:
     return structure and (any_df or (a.family, a.df) == (b.family, b.df))
 
 
-def _margin_contains(large: Margin, small: Margin) -> bool:
-    if isinstance(large, ScipyMargin) and isinstance(small, ScipyMargin):
-        return large.family.name == small.family.name and large.held.items() <= small.held.items()
-    return large.title == small.title and {axis.name for axis in large.axes} >= {
-        axis.name for axis in small.axes
-    }
-
-
 def _contains(large: Problem, small: Problem) -> bool:
     designs = (
         np.ones((own.nobs, 1)) if own.table.exog is None else own.table.exog
         for own in (large, small)
     )
-    return (
-        _family_contains(large, small)
-        and _spans(*designs)
-        and all(map(_margin_contains, large.margins, small.margins))
-    )
+    nested = _family_contains(large, small) and _spans(*designs)
+    return nested and large.margins.contain(small.margins)
 
 
 def check_comparable(first: Fit, second: Fit) -> None:
@@ -77,7 +64,7 @@ def check_comparable(first: Fit, second: Fit) -> None:
             "The two log-likelihoods are not of one kind. Use the same model class, pobs and ties "
             "for both, and margins that are discrete in the same columns."
         )
-    if not (first.record.converged and second.record.converged):
+    if not (first.solution.converged and second.solution.converged):
         raise ValueError("One of the fits did not converge, so it has no likelihood to compare.")
     if _contains(first.problem, second.problem) or _contains(second.problem, first.problem):
         raise ValueError(
@@ -90,17 +77,14 @@ def check_comparable(first: Fit, second: Fit) -> None:
 
 def _contributions(fit: Fit) -> Array:
     """Return each row's effect on the log-likelihood: its own term, and that through the ranks."""
-    fitted = fit.fitted()
+    fitted = Refitter.of(fit)
     sample, estimate = fitted.sample, fitted.estimate()
     likelihood = estimate.objective.likelihood
     logs = likelihood.log_density(estimate.found)
     logs = (logs - likelihood.weighted(logs).mean())[..., None]
-    if fit.problem.margins:
-        z = sample.weighted(logs)
-    else:
-        parts = likelihood.sensitivity(estimate.found, "slope")
-        z = sample.corrected_scores(parts._replace(score=logs, summed=None))
-    if fit.inversion or fit.record.method == "ifm":
+    parts = likelihood.sensitivity(estimate.found, "slope")
+    z = sample.corrected_scores(parts._replace(score=logs, summed=None))
+    if fit.inversion or fit.solution.method == "ifm":
         # Away from the maximum, the estimate's own error moves the likelihood too.
         slope = likelihood.totals(estimate.found).gradient[0] * ~estimate.at_bound[0] / fitted.nobs
         moves = fitted.estimator.sandwich(sample, estimate, "rank")._replace(basis=None)
@@ -112,7 +96,7 @@ def statistic(first: Fit, second: Fit, penalty: str | None) -> float:
     """Return the difference of the log-likelihoods over its standard error."""
     with np.errstate(all="ignore"):
         z = _contributions(first) - _contributions(second)
-    nobs, record = len(z), first.record
+    nobs, record = len(z), first.solution
     variance = z.var(ddof=1)
     if record.cov_type in DEPENDENT_ROWS:
         variance = long_run_variance(z, record.cov_type, record.cov_kwds).item()
@@ -122,5 +106,7 @@ def statistic(first: Fit, second: Fit, penalty: str | None) -> float:
             "both fits are the same copula, such as independence."
         )
     price = {None: 0, "aic": 1, "bic": np.log(nobs) / 2}[penalty]
-    gap = record.llf - second.record.llf - price * (first.parameter_count - second.parameter_count)
+    gap = (
+        record.llf - second.solution.llf - price * (first.parameter_count - second.parameter_count)
+    )
     return float(gap / np.sqrt(nobs * variance))

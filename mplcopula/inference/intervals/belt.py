@@ -14,7 +14,7 @@ from mplcopula._support.arguments import generator
 from mplcopula._support.cache import BoundedCache
 from mplcopula._support.types import Array, Seed
 from mplcopula.core import grid
-from mplcopula.inference.refitting import Fitted
+from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.batches import batch_sizes
 
 REPS = 4000
@@ -38,7 +38,7 @@ def _distances(nobs: int, from_bound: bool) -> Array:
 class Belt:
     """The estimator's law at each node, simulated when first needed and then cached."""
 
-    def __init__(self, fitted: Fitted, alpha: float, reps: int | None, rng: Seed) -> None:
+    def __init__(self, fitted: Refitter, alpha: float, reps: int | None, rng: Seed) -> None:
         kernel = fitted.kernel
         if kernel.dim != 2 or kernel.space.size != 1:
             raise ValueError(
@@ -60,15 +60,8 @@ class Belt:
         self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
         ties = fitted.sample.ranks.tie_pattern()
         pattern = None if ties is None else hashlib.sha256(ties.tobytes()).digest()
-        key = (
-            kernel.key,
-            fitted.estimator.method,
-            fitted.sample.scheme,
-            fitted.nobs,
-            pattern,
-            fitted.sample.has_intervals,
-        )
-        self.laws = _NODES.get((*key, self.reps, self.seed), dict)
+        key = kernel.key, fitted.estimator.method, fitted.sample.key, fitted.nobs, pattern
+        self.laws = _NODES.get((*key, fitted.sample.has_intervals, self.reps, self.seed), dict)
         self.observed = float(self._to_eta(fitted.params)[0])
 
     def _to_eta(self, params: Array) -> Array:

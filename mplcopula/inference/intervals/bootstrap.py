@@ -11,9 +11,9 @@ from scipy import special
 from mplcopula._support.arguments import whole_number
 from mplcopula._support.types import Array
 from mplcopula.core.parameters import Space
-from mplcopula.estimation.estimate import Estimate
-from mplcopula.inference.refitting import Fitted
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.inference.refitting import Refitter
+from mplcopula.samples.sample import Sample
 
 SCHEMES = ("row", "block", "cluster", "parametric")
 
@@ -29,7 +29,7 @@ class Resample(NamedTuple):
 Draw = Callable[[int, np.random.Generator], Iterator[Resample]]
 
 
-def _simulated(fitted: Fitted, count: int, rng: np.random.Generator) -> Iterator[Resample]:
+def _simulated(fitted: Refitter, count: int, rng: np.random.Generator) -> Iterator[Resample]:
     yield Resample(np.arange(count), None, fitted.simulate(fitted.params, count, rng))
 
 
@@ -57,7 +57,7 @@ def _clusters(
 
 
 def resampler(
-    fitted: Fitted, scheme: str, block_length: int | None, cov_kwds: Mapping[str, Any]
+    fitted: Refitter, scheme: str, block_length: int | None, cov_kwds: Mapping[str, Any]
 ) -> Draw:
     """Return the function that draws a batch of resamples."""
     if block_length is not None and scheme != "block":
@@ -82,17 +82,11 @@ def resampler(
     return partial(_blocks, fitted.sample, length)
 
 
-def without_order(sample: Sample) -> Array:
-    """Flag the samples with a column that is constant or wholly censored."""
-    flags, censoring = sample.ranks.constant_columns(), sample.design.censoring
-    return np.asarray((flags if censoring is None else flags | censoring.all(axis=2)).any(axis=0))
+def _has_estimate(sample: Sample, estimate: Estimates) -> Array:
+    return np.asarray((estimate.converged | estimate.runaway) & ~sample.without_order())
 
 
-def _has_estimate(sample: Sample, estimate: Estimate) -> Array:
-    return np.asarray((estimate.converged | estimate.runaway) & ~without_order(sample))
-
-
-def refit(fitted: Fitted, draw: Draw, count: int, rng: np.random.Generator) -> Array:
+def refit(fitted: Refitter, draw: Draw, count: int, rng: np.random.Generator) -> Array:
     """Return a batch's estimates, NaN where there is none, and last whether each ran away."""
     result = np.empty((count, len(fitted.params) + 1))
     for places, _, sample in draw(count, rng):
@@ -105,9 +99,9 @@ def refit(fitted: Fitted, draw: Draw, count: int, rng: np.random.Generator) -> A
 
 
 def measure(
-    fitted: Fitted,
+    fitted: Refitter,
     draw: Draw,
-    function: Callable[[Sample, Array | None, Estimate, np.random.Generator], Any],
+    function: Callable[[Sample, Array | None, Estimates, np.random.Generator], Any],
     size: int,
     count: int,
     rng: np.random.Generator,

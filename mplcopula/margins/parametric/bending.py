@@ -7,12 +7,9 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.estimation.estimate import Estimate
-from mplcopula.inference.covariance.long_run import long_run_variance
-from mplcopula.inference.covariance.matrix import Covariance
+from mplcopula.exceptions import DataWarning, Finding
+from mplcopula.margins.base import Outcome
 from mplcopula.margins.parametric.estimator import JointEstimator
-from mplcopula.margins.parametric.margin import each_at
 from mplcopula.margins.parametric.sample import JointSample
 
 # In standard errors, both of the margin's own fit and of the shift itself.
@@ -23,43 +20,46 @@ _FEW_PARAMETERS, _LEVEL = 3, 0.01
 _LEAST_LOSS = 0.5
 
 
-def bent_parameters(
-    estimator: JointEstimator, sample: JointSample, estimate: Estimate, covariance: Covariance
-) -> Iterator[tuple[int, float, float]]:
-    """Yield each bent margin's most moved parameter: its place, own estimate and own error."""
-    if _own_loss(estimator, sample, estimate) < _LEAST_LOSS or _is_recursive(sample):
-        return
-    stepwise, count = replace(estimator, method="ifm"), estimator.first
-    own = stepwise.fit(sample)
-    alone, joint = (
-        method.sandwich(sample, found, "HC0").influence()[0, :, :count]
-        for method, found in ((stepwise, own), (estimator, estimate))
-    )
-
-    def errors(influence: Array) -> Array:
-        variance = influence.var(axis=0)
-        if covariance.cov_type in DEPENDENT_ROWS:
-            variance = long_run_variance(influence, covariance.cov_type, covariance.options)
-            variance = variance.diagonal()
-        return np.asarray(np.sqrt(variance / len(influence)))
-
-    shift, first = np.abs(estimate.params - own.params)[0, :count], 0
-    own_errors, by_chance = errors(alone), errors(joint - alone)
-    for margin in estimator.margins:
+def bent_margins(
+    estimator: JointEstimator, sample: JointSample, outcome: Outcome, names: list[str]
+) -> Iterator[Finding]:
+    """Name the most moved parameter of each margin that is bent."""
+    params, count = outcome.estimate.params[0], len(names)
+    with np.errstate(all="ignore"):
+        if _own_loss(sample, params) < _LEAST_LOSS or _is_recursive(sample):
+            return
+        stepwise = replace(estimator, method="ifm")
+        own = stepwise.fit(sample)
+        alone, joint = (
+            method.sandwich(sample, found, "HC0").influence()[0, :, :count]
+            for method, found in ((stepwise, own), (estimator, outcome.estimate))
+        )
+        errors, by_chance = (
+            np.sqrt(outcome.row_variance(rows).diagonal() / len(rows))
+            for rows in (alone, joint - alone)
+        )
+    shift, first, moves = np.abs(params - own.params[0])[:count], 0, []
+    for margin in sample.margins:
         mine, first = np.arange(first, first + len(margin.axes)), first + len(margin.axes)
         critical = _FAR if len(mine) <= _FEW_PARAMETERS else -special.ndtri(_LEVEL / (2 * count))
-        far = mine[shift[mine] > np.maximum(_FAR * own_errors, critical * by_chance)[mine]]
+        far = mine[shift[mine] > np.maximum(_FAR * errors, critical * by_chance)[mine]]
         if far.size:
-            worst = int(far[np.argmax(shift[far] / own_errors[far])])
-            yield worst, own.params[0, worst], own_errors[worst]
+            i = int(far[np.argmax(shift[far] / errors[far])])
+            moves.append(
+                f"{names[i]} from {own.params[0, i]:.4g} (error {errors[i]:.2g}) to {params[i]:.4g}"
+            )
+    if moves:
+        yield Finding(
+            f"The copula has bent a margin far from its own fit: {'; '.join(moves)}. If the family "
+            "is wrong, so are this margin and its quantiles. Compare with fit(method='ifm'), which "
+            "fits each margin alone.",
+            DataWarning,
+        )
 
 
-def _own_loss(estimator: JointEstimator, sample: JointSample, estimate: Estimate) -> float:
-    weights = 1 if sample.design.weights is None else sample.design.weights[0]
-    parts = each_at(estimator.margins, estimate.params[0], sample.columns[0])
-    there = sum((weights * margin.log_likelihood(at, rows)).sum() for margin, at, rows in parts)
-    alone = estimator.margins_alone(sample)
-    return float(sum(own.value[0] for own in alone) - there) * all(own.converged for own in alone)
+def _own_loss(sample: JointSample, params: Array) -> float:
+    loss = sample.null_llf() - float(sample.likelihood(None).value(params[None])[0])
+    return loss * all(own.converged[0] for own in sample.alone())
 
 
 def _is_recursive(sample: JointSample) -> bool:

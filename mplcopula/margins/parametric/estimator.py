@@ -1,33 +1,21 @@
 """Inference for margins, and full maximum likelihood, of a copula with parametric margins."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.covariance import Sandwich, centred, inverse_information
-from mplcopula.estimation.estimate import Estimate, Objective
-from mplcopula.estimation.estimator import OPTIMIZERS, Estimator
-from mplcopula.estimation.regression import standardise, widened
-from mplcopula.margins.parametric.likelihood import JointLikelihood
-from mplcopula.margins.parametric.margin import Margin, each_at
-from mplcopula.margins.parametric.sample import JointSample, PlacedSample
-from mplcopula.margins.parametric.search import LEG, ascend, fit_margin, standardised
-from mplcopula.margins.ranked.sample import Sample
-from mplcopula.samples.batches import draw
+from mplcopula.estimation.estimates import Estimates, Objective
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.margins.parametric.margin import Margin
+from mplcopula.margins.parametric.sample import JointSample
+from mplcopula.margins.parametric.search import LEG, ascend
 from mplcopula.search.hills import keep_better
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
-
-
-def joint_method_name(method: object) -> str:
-    """Return "ml", "ifm" or the optimiser that `method` names."""
-    return choose("method", "ml" if method is None else method, ("ml", "ifm", *OPTIMIZERS))
 
 
 @dataclass(frozen=True)
@@ -42,19 +30,18 @@ class _JointHints(SearchHints):
         return moved
 
 
-@dataclass(frozen=True)
-class JointEstimator(Estimator):
+@dataclass(frozen=True, kw_only=True)
+class JointEstimator(Estimator[JointSample]):
     """The method is "ml" or "ifm". Samples are fitted one at a time."""
 
-    margins: tuple[Margin, ...] = ()
-    copula: Estimator = field(kw_only=True)  # of the copula's parameters, given the cells
+    margins: tuple[Margin, ...]
+    copula: Estimator  # of the copula's parameters, given the cells
 
     def __post_init__(self) -> None:
         return
 
-    @cached_property
+    @property
     def first(self) -> int:
-        """The place of the copula's first parameter."""
         return sum(len(margin.axes) for margin in self.margins)
 
     def _with_margins(self, copula: Space) -> Space:
@@ -71,123 +58,60 @@ class JointEstimator(Estimator):
         self.space.check(params)
         self.copula.check(params[self.first :])
 
-    def likelihood(self, sample: Sample) -> JointLikelihood:
-        assert isinstance(sample, JointSample)
-        return JointLikelihood(
-            self.margins, sample.columns[0], sample.design.weights, self.kernel, sample.exog
-        )
-
-    def placed(self, sample: Sample, params: Array) -> PlacedSample:
-        """Return a sample's cells under the margins' parameters."""
-        assert isinstance(sample, JointSample)
-        with np.errstate(all="ignore"):
-            return sample.placed(self.likelihood(sample).cells(params))
-
     def fit(
-        self, sample: Sample, start: Array | None = None, maxiter: int = MAX_ITERATIONS
-    ) -> Estimate:
-        count = sample.ranks.order.shape[1]
-        each = [
-            Estimator.fit(
-                self, sample.take(slice(i, i + 1)) if count > 1 else sample, start, maxiter
-            )
-            for i in range(count)
-        ]
-        stacked: dict[str, Any] = {
-            name: np.concatenate([getattr(own, name) for own in each])
+        self, sample: JointSample, start: Array | None = None, maxiter: int = MAX_ITERATIONS
+    ) -> Estimates:
+        count, fit = len(sample.columns), super().fit
+        if count == 1:
+            return fit(sample, start, maxiter)
+        each = [fit(sample.take(slice(i, i + 1)), start, maxiter) for i in range(count)]
+        params, llf, converged, runaway = (
+            np.concatenate([getattr(own, name) for own in each])
             for name in ("params", "llf", "converged", "runaway")
-        }
-        return each[0]._replace(**stacked)
-
-    def bind(self, sample: Sample) -> Objective:
-        assert isinstance(sample, JointSample)
-        rows, bases = zip(*map(standardised, self.margins, sample.columns[0]), strict=True)
-        hints, exog, basis = self.kernel.hints, None, np.eye(self.copula.space.size)
-        if sample.exog is not None:
-            hints, (exog, own) = SearchHints(self.copula.space), standardise(sample.exog)
-            basis = widened(own, len(basis))[0]
-        likelihood = JointLikelihood(self.margins, rows, sample.design.weights, self.kernel, exog)
-        return Objective(
-            likelihood,
-            _JointHints(self._with_margins(hints.space), hints),
-            block_diag(*bases, basis)[None],
         )
+        return each[0]._replace(params=params, llf=llf, converged=converged, runaway=runaway)
 
-    def margins_alone(self, sample: Sample, maxiter: int = MAX_ITERATIONS) -> list[Ascent]:
-        """Fit each margin by itself, once."""
-        assert isinstance(sample, JointSample)
-        if maxiter not in sample.fitted_margins:
-            with np.errstate(all="ignore"):
-                sample.fitted_margins[maxiter] = [
-                    fit_margin(margin, rows, sample.design.weights, maxiter)
-                    for margin, rows in zip(self.margins, sample.columns[0], strict=True)
-                ]
-        return sample.fitted_margins[maxiter]
+    def bind(self, sample: JointSample) -> Objective:
+        likelihood, basis = sample.standardised(self.kernel)
+        hints = self.kernel.hints if sample.exog is None else SearchHints(self.copula.space)
+        return Objective(
+            likelihood, _JointHints(self._with_margins(hints.space), hints), basis[None]
+        )
 
     def search(
-        self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
+        self, sample: JointSample, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Fit the margins, then the copula; and for "ml" climb from there."""
-        likelihood, hints, _, _ = objective
-        assert isinstance(likelihood, JointLikelihood)
-        alone = self.margins_alone(sample, maxiter)
+        likelihood, hints = sample.standardised(self.kernel)[0], objective.hints
+        alone = sample.alone(maxiter)
         params = np.concatenate([own.params[0] for own in alone])
-        copula = self.copula.fit(self.placed(sample, params), maxiter=maxiter)
+        copula = self.copula.fit(sample.placed(params), maxiter=maxiter)
         first = hints.space.clip(objective.from_user(np.r_[params, copula.params[0]][None]))
         if self.method == "ifm":
             converged = copula.converged & all(own.converged[0] for own in alone)
-            return Ascent(
-                first,
-                likelihood.value(first),
-                converged,
-                copula.iterations + sum(own.iterations for own in alone),
-                first,
-            )
+            iterations = copula.iterations + sum(own.iterations for own in alone)
+            return Ascent(first, likelihood.value(first), converged, iterations, first)
         # Counts at their limiting law lie on a plateau, which a copula tilts at once or never.
-        level = any(
-            margin.discrete and not own.converged[0]
-            for margin, own in zip(self.margins, alone, strict=True)
-        )
+        pairs = zip(self.margins, alone, strict=True)
+        level = any(margin.discrete and not own.converged[0] for margin, own in pairs)
         best = ascend(hints, likelihood, first, min(maxiter, LEG) if level else maxiter)
         if start is not None:
-            keep_better(
-                best,
-                np.zeros(1, dtype=int),
-                ascend(
-                    hints, likelihood, hints.space.clip(objective.from_user(start[None])), maxiter
-                ),
-            )
+            start = hints.space.clip(objective.from_user(start[None]))
+            keep_better(best, np.zeros(1, dtype=int), ascend(hints, likelihood, start, maxiter))
         return best
 
-    def conclude(self, sample: Sample, objective: Objective, ascent: Ascent) -> Estimate:
-        params, at_bound, runaway = objective.hints.space.settle(ascent.params)
-        reported = objective.to_user(params)
-        if np.isfinite(reported).all() and (
-            sample.exog is not None or self.likelihood(sample).has_intervals
-        ):
-            # Such a likelihood can level off, which the copula's own estimator knows how to tell.
-            runaway = (
-                runaway
-                | self.copula.fit(
-                    self.placed(sample, reported[0]), reported[0, self.first :]
-                ).runaway
-            )
-        converged = ascent.converged & ~runaway
-        return Estimate(
-            reported,
-            ascent.value,
-            converged,
-            at_bound,
-            runaway,
-            ascent.iterations,
-            np.zeros(1, dtype=bool),
-            objective,
-            params,
-        )
+    def conclude(self, sample: JointSample, objective: Objective, ascent: Ascent) -> Estimates:
+        estimate = Estimates.settled(objective, ascent)
+        params, runaway = estimate.params[0], estimate.runaway
+        # These likelihoods can level off, which the copula's own estimator knows how to tell.
+        can_level_off = sample.exog is not None or sample.likelihood(None).has_intervals
+        if can_level_off and np.isfinite(params).all():
+            runaway = runaway | self.copula.fit(sample.placed(params), params[self.first :]).runaway
+        return estimate._replace(converged=ascent.converged & ~runaway, runaway=runaway)
 
-    def sandwich(self, sample: Sample, estimate: Estimate, cov_type: str) -> Sandwich:
-        (likelihood, hints, basis, _), own = estimate.objective, slice(self.first, None)
-        assert isinstance(likelihood, JointLikelihood)
+    def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:
+        (_, hints, basis, _), own = estimate.objective, slice(self.first, None)
+        likelihood = sample.standardised(self.kernel)[0]
         held = estimate.at_bound & hints.space.capped
         scores, hessians = likelihood.separately(estimate.found[0])
         if likelihood.has_corners:
@@ -214,14 +138,3 @@ class JointEstimator(Estimator):
             )
         z = None if cov_type == "nonrobust" else centred(sample.weighted(z[None]))
         return Sandwich(bread * np.outer(slope, slope), z, undefined, basis, ddof=0)
-
-    def simulate(
-        self, sample: Sample, params: Array, count: int, rng: np.random.Generator
-    ) -> Sample:
-        assert isinstance(sample, JointSample)
-        columns, parts = [], each_at(self.margins, params, sample.columns[0])
-        u = draw(self.kernel, params[self.first :], count, sample.ranks.nobs, rng)
-        for (margin, arguments, rows), own in zip(parts, u, strict=True):
-            drawn = margin.law(arguments, rows).ppf(own)
-            columns.append([rows._replace(values=values) for values in drawn])
-        return JointSample.of_columns([list(own) for own in zip(*columns, strict=True)], sample)

@@ -9,7 +9,8 @@ import numpy as np
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.parameters import Axis
-from mplcopula.margins.parametric.laws import Law
+from mplcopula.margins.laws import Law
+from mplcopula.samples.design import Design
 
 _TINY = 1e-300
 POISSON_LIMIT = "Counts that vary no more than Poisson's do this: use a Poisson margin."
@@ -25,19 +26,23 @@ class Observations(NamedTuple):
     offset: Array | None = None  # of the first argument
     trials: Array | None = None  # of a binomial
 
+    @classmethod
+    def of(cls, values: Array, design: Design, column: int) -> "Observations":
+        """Return a column of one sample, of shape (columns, rows), with its censoring flags."""
+        flags = None if design.censoring is None else design.censoring[column, 0]
+        return cls(values[column], flags if flags is not None and flags.any() else None)
+
+    def extras(self) -> State:
+        """Return what a table does not hold."""
+        return {"designs": self.designs, "offset": self.offset, "trials": self.trials}
+
     def take(self, rows: Array | slice) -> "Observations":
         """Select rows."""
-        values, flags, offset, trials = (
-            None if part is None else part[rows]
-            for part in (self.values, self.flags, self.offset, self.trials)
+        flags, offset, trials = (
+            None if part is None else part[rows] for part in (self.flags, self.offset, self.trials)
         )
-        return Observations(
-            np.asarray(values),
-            flags,
-            tuple(design[:, rows] for design in self.designs),
-            offset,
-            trials,
-        )
+        designs = tuple(design[:, rows] for design in self.designs)
+        return Observations(self.values[rows], flags, designs, offset, trials)
 
 
 class Margin(ABC):
@@ -45,6 +50,7 @@ class Margin(ABC):
 
     title: str
     discrete: bool
+    varies_by_row = False
     has_corner = False  # in its log-density, at a place that a parameter moves
     limit_advice = ""  # what to do if it runs to a limiting law, where that is known
     cov_type = "nonrobust"  # of the fit that it came from
@@ -62,6 +68,11 @@ class Margin(ABC):
     @abstractmethod
     def pack(self) -> State:
         """Return plain values."""
+
+    def contains(self, other: "Margin") -> bool:
+        """Tell whether another margin is a special case of this one."""
+        mine, theirs = ({axis.name for axis in own.axes} for own in (self, other))
+        return self.title == other.title and mine >= theirs
 
     def arguments(self, params: Array, rows: Observations) -> list[Array]:
         """Return each argument: an array over the rows, or a number."""

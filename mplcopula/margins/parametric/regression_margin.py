@@ -12,7 +12,7 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink
 from mplcopula.core.parameters import Axis
-from mplcopula.margins.parametric.laws import Law
+from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
 
 # Each link's inverse. Those for a probability come with one minus it, in full precision.
@@ -49,6 +49,8 @@ class RegressionMargin(Margin):
     power: float = 2  # a negative binomial's variance is mean + alpha mean^power
     alpha: float | None = None  # where that is held
     cov_type: str = "nonrobust"
+
+    varies_by_row = True
 
     def __post_init__(self) -> None:
         self.discrete = self.kind in ("binomial", "poisson", "negbin")

@@ -1,73 +1,85 @@
-"""Samples on the data's own scale, and the cells that fitted margins give them."""
+"""Samples on the data's own scale, and the cells that parametric margins give them."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from mplcopula._support.storage import State
 from mplcopula._support.types import Array
-from mplcopula.cells.cells import Cells
-from mplcopula.cells.likelihood import cell_likelihood
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.points import Points
-from mplcopula.margins.parametric.margin import Observations
-from mplcopula.margins.ranked.sample import Sample
+from mplcopula.estimation.regression import standardise
+from mplcopula.margins.parametric.likelihood import JointLikelihood
+from mplcopula.margins.parametric.margin import Margin, Observations, each_at
+from mplcopula.margins.parametric.search import fit_margin, standardised
+from mplcopula.samples.batches import draw
 from mplcopula.samples.ranks import Ranks
-from mplcopula.search.newton import Ascent
+from mplcopula.samples.sample import Sample
+from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 
 @dataclass(frozen=True, kw_only=True)
 class JointSample(Sample):
-    """Each sample's columns, with what their margins need. The ranks serve the checks alone."""
+    """Its `points` are the values themselves, and its ranks serve the checks alone."""
 
+    margins: tuple[Margin, ...]
     columns: list[list[Observations]]  # [sample][column]
     # By the limit on iterations. The search, the null likelihood and the findings all need these.
-    fitted_margins: dict[int, list[Ascent]] = field(default_factory=dict, init=False)
+    _alone: dict[int, list[Ascent]] = field(default_factory=dict, init=False)
 
-    @classmethod
-    def of_columns(cls, columns: list[list[Observations]], like: Sample) -> "JointSample":
-        """Make samples with the design and regressors of `like`."""
-        values = np.array([[column.values for column in own] for own in columns]).swapaxes(0, 1)
-        plain = Sample.from_ranks(Ranks.of(np.ascontiguousarray(values)), "mean")
-        return cls(
-            plain.ranks,
-            plain.points,
-            "parametric",
-            design=like.design,
-            exog=like.exog,
-            columns=columns,
-        )
+    def likelihood(self, kernel: Kernel | None) -> JointLikelihood:
+        weights = self.design.weights
+        return JointLikelihood(self.margins, self.columns[0], weights, kernel, self.exog)
+
+    def standardised(self, kernel: Kernel) -> tuple[JointLikelihood, Array]:
+        """Return the likelihood in orthogonal regressors, and the basis of all parameters."""
+        rows, bases = zip(*map(standardised, self.margins, self.columns[0]), strict=True)
+        exog, own = (None, np.ones((1, 1, 1))) if self.exog is None else standardise(self.exog)
+        basis = block_diag(*bases, own[0], np.eye(kernel.space.size - 1))
+        return JointLikelihood(self.margins, rows, self.design.weights, kernel, exog), basis
+
+    def alone(self, maxiter: int = MAX_ITERATIONS) -> list[Ascent]:
+        """Fit each margin by itself, once."""
+        if maxiter not in self._alone:
+            with np.errstate(all="ignore"):
+                self._alone[maxiter] = [
+                    fit_margin(margin, rows, self.design.weights, maxiter)
+                    for margin, rows in zip(self.margins, self.columns[0], strict=True)
+                ]
+        return self._alone[maxiter]
+
+    def null_llf(self) -> float:
+        return float(sum(own.value[0] for own in self.alone()))
+
+    def placed(self, params: Array) -> Sample:
+        with np.errstate(all="ignore"):
+            cells = self.likelihood(None).cells(params)
+        return Sample(self.ranks, Points(*cells.ends.mean(axis=0)), self.design, cells, self.exog)
+
+    def _of_columns(self, columns: list[list[Observations]]) -> "JointSample":
+        values = np.stack([[column.values for column in own] for own in columns], axis=1)
+        points = Points.from_columns(values)
+        return replace(self, ranks=Ranks.of(values), points=points, columns=columns)
 
     def take(self, samples: Array | slice) -> "JointSample":
         columns = [self.columns[i] for i in np.arange(len(self.columns))[samples]]
-        return replace(super().take(samples), columns=columns)  # type: ignore[call-arg, return-value]
+        return replace(super().take(samples), columns=columns)
 
     def resampled(self, rows: Array, rng: np.random.Generator | None = None) -> Sample:
         like = replace(self, design=self.design.pick_rows(rows)).with_exog(self.exog, (0, rows))
-        return self.of_columns(
-            [[column.take(own) for column in self.columns[0]] for own in rows], like
-        )
+        return like._of_columns([[column.take(own) for column in self.columns[0]] for own in rows])
 
-    def placed(self, cells: Cells) -> "PlacedSample":
-        """Return one sample with the cells of its fitted margins, which then count as known."""
-        points = Points(*cells.ends.mean(axis=0))
-        return PlacedSample(
-            self.ranks, points, "none", design=self.design, exog=self.exog, cells=cells
-        )
+    def simulated(
+        self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
+    ) -> Sample:
+        u = draw(kernel, params[-kernel.space.size :], count, self.ranks.nobs, rng)
+        parts = zip(each_at(self.margins, params, self.columns[0]), u, strict=True)
+        columns = [
+            [rows._replace(values=values) for values in margin.law(arguments, rows).ppf(own)]
+            for (margin, arguments, rows), own in parts
+        ]
+        return self._of_columns([list(own) for own in zip(*columns, strict=True)])
 
-
-@dataclass(frozen=True, kw_only=True)
-class PlacedSample(Sample):
-    """One sample of known cells."""
-
-    cells: Cells
-
-    @property
-    def has_intervals(self) -> bool:
-        return self.cells.has_intervals
-
-    def likelihood(self, kernel: Kernel) -> Likelihood:
-        return cell_likelihood(kernel, self.cells, self.design.weights, self.exog)
-
-    def ends(self) -> Array:
-        return self.cells.ends[:, 0]
+    def pack(self) -> State:
+        return {"columns": [own.extras() for own in self.columns[0]]}

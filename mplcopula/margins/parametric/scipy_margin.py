@@ -11,8 +11,15 @@ from mplcopula._support.storage import State, plain
 from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink, SinhLink, TanhLink
 from mplcopula.core.parameters import SEARCH_LIMIT, Axis
+from mplcopula.margins.laws import (
+    Law,
+    is_discrete,
+    is_family,
+    pack_family,
+    parameter_names,
+    unpack_family,
+)
 from mplcopula.margins.parametric import starts
-from mplcopula.margins.parametric.laws import Law, is_discrete, pack_family, parameter_names
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
 
 _WITH_CORNER = ("laplace", "laplace_asymmetric", "loglaplace", "gennorm", "triang", "trapezoid")
@@ -137,6 +144,21 @@ class ScipyMargin(Margin):
             for own in found
         )
         return [np.array([own[name] for name in self.free], dtype=float) for own in covering]
+
+    def as_given(self) -> object:
+        """Return it as an item of a user's `margins`."""
+        return (self.family, dict(self.held)) if is_family(self.family) else self.family()
+
+    def contains(self, other: Margin) -> bool:
+        if not isinstance(other, ScipyMargin) or other.family.name != self.family.name:
+            return False
+        return self.held.items() <= other.held.items()
+
+    @classmethod
+    def unpack(cls, state: State) -> "ScipyMargin":
+        """Undo `pack`."""
+        heaps = [Heap(*own) for own in state.get("heaps", ())]
+        return cls(unpack_family(state["family"]), state["held"], state["unit"], heaps)
 
     def pack(self) -> State:
         state = {"family": pack_family(self.family), "held": plain(self.held), "unit": self.unit}

@@ -4,23 +4,16 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import special
 
-from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.core.points import Points
 from mplcopula.samples.ranks import Ranks
 
 RANK_SCHEMES = ("mean", "median", "median_approx", "mode", "midpoint")
-SCHEMES = (*RANK_SCHEMES, "none")
 ALIASES = {"canonical": "mean"}
 
 # Each scheme is (r - a) / (n + 1 - 2a), up to a correction.
 _OFFSETS = {"mean": 0.0, "median": 1 / 3, "median_approx": 1 / 3, "mode": 1.0, "midpoint": 0.5}
 _EXACT_MEDIANS = 64
-
-
-def scheme_name(pobs: object) -> str:
-    """Return the scheme that `pobs` names."""
-    return choose("pobs", pobs, SCHEMES, ALIASES)
 
 
 def positions(n: int, scheme: str) -> Array:

@@ -1,158 +1,118 @@
-"""A batch of samples, with each value placed in (0, 1) by its margin."""
+"""Samples whose cells come from their ranks, so that every row moves the cells of the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.cells.cells import Cells
-from mplcopula.cells.likelihood import cell_likelihood
-from mplcopula.cells.predictor import Predictor, point_likelihood
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.likelihood import Likelihood, Sensitivity
+from mplcopula.core.likelihood import Sensitivity
 from mplcopula.core.points import Points
 from mplcopula.margins.ranked.empirical_cdf import EmpiricalCdf
 from mplcopula.margins.ranked.kaplan_meier import KaplanMeier
 from mplcopula.margins.ranked.positions import pseudo_points
 from mplcopula.numerics.interval_means import length
+from mplcopula.samples.batches import draw_order
 from mplcopula.samples.design import NO_DESIGN, Design
 from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Sample
 
 # Only rows of negligible weight lie in a narrower cell.
 _NARROWEST = 1e-9
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Points: the positions of plain ranks under a scheme, or values that are uniform already."""
+def rank_sample(
+    ranks: Ranks, scheme: str, ties: str = "average", design: Design = NO_DESIGN
+) -> "RankSample":
+    """Place ranks under a scheme."""
+    if design.is_empty and not (ranks.has_ties and ties == "interval"):
+        return RankSample(ranks, pseudo_points(ranks, scheme), scheme=scheme, ties=ties)
+    return CellSample.place(ranks, scheme, ties, design)
 
-    ranks: Ranks
-    points: Points
+
+@dataclass(frozen=True, kw_only=True)
+class RankSample(Sample):
+    """Points: the positions of plain ranks."""
+
     scheme: str
-    ties: str = "average"
-    design: Design = NO_DESIGN
-    exog: Array | None = None  # regressors, of shape (R, n, p)
+    ties: str
 
-    @staticmethod
-    def of(
-        values: Array, scheme: str, ties: str = "average", design: Design = NO_DESIGN
-    ) -> "Sample":
-        """Rank values of shape (columns, samples, rows)."""
-        ranks = Ranks.of(values)
-        if scheme == "none":
-            return Sample(ranks, Points.from_columns(values), scheme, ties, design)
-        return Sample.from_ranks(ranks, scheme, ties, design)
-
-    @staticmethod
-    def from_ranks(
-        ranks: Ranks, scheme: str, ties: str = "average", design: Design = NO_DESIGN
-    ) -> "Sample":
-        """Place ranks under a scheme other than "none"."""
-        if design.is_empty and not (ranks.has_ties and ties == "interval"):
-            return Sample(ranks, pseudo_points(ranks, scheme), scheme, ties)
-        return CellSample.place(ranks, scheme, ties, design)
+    @property
+    def key(self) -> str:
+        return self.scheme
 
     @property
     def is_permutation(self) -> bool:
-        """Whether each column holds each position once, and all rows count alike."""
-        return self.design.is_empty and not self.ranks.has_ties and self.scheme != "none"
-
-    @property
-    def has_intervals(self) -> bool:
-        """Whether some value is an interval."""
-        return False
-
-    @property
-    def pairwise(self) -> bool:
-        """Whether the likelihood is a sum over the pairs of columns."""
-        return self.has_intervals and len(self.ranks.order) > 2
-
-    @property
-    def averaged(self) -> "Sample":
-        """The sample that inversion sees."""
-        return self
-
-    def likelihood(self, kernel: Kernel) -> Likelihood:
-        """Bind a family to these samples."""
-        predictor = None if self.exog is None else Predictor(self.exog, kernel.space.axes[0])
-        return point_likelihood(kernel, self.points, self.design.weights, predictor)
+        return self.design.is_empty and not self.ranks.has_ties
 
     def ends(self) -> Array:
-        """Return F(x-) and F(x), or a censored value's interval, as (2, columns, samples, rows)."""
-        if self.scheme == "none":
-            return np.array([self.points.u] * 2)
         return np.asarray(np.array([self.ranks.low, self.ranks.high + 1]) / self.ranks.nobs)
 
-    def weighted(self, rows: Array) -> Array:
-        """Return a copy of an array of shape (R, n, k), times the weights."""
-        weights = self.design.weights
-        return rows.copy() if weights is None else rows * weights[..., None]
-
     def corrected_scores(self, parts: Sensitivity, opg: bool = False) -> Array:
-        """Add to each row's score its effect, through the margins, on the scores of all others."""
-        z, ranks = parts.score, self.ranks
-        if self.scheme == "none":
-            return self.weighted(z)
-        above = partial(ranks.sum_above, tie_weight=0.0 if opg else 0.5)
-        correction: Any = 0.0
+        z, above = parts.score, partial(self.ranks.sum_above, tie_weight=0.0 if opg else 0.5)
         if parts.summed is not None:
             correction = parts.summed(above)
         else:
-            for j in range(len(ranks.order)):
+            correction = above(0, z * parts.in_u(0) if opg else parts.in_u(0))
+            for j in range(1, len(self.ranks.order)):
                 correction += above(j, z * parts.in_u(j) if opg else parts.in_u(j))
-        correction *= (-1 if opg else 1) / ranks.nobs
+        correction *= (-1 if opg else 1) / self.ranks.nobs
         correction += z
-        return np.asarray(correction)
+        return correction
 
-    def take(self, samples: Array | slice) -> "Sample":
-        """Select samples."""
-        ranks, points = self.ranks.take(samples), self.points.take(samples)
-        return replace(
-            self, ranks=ranks, points=points, design=self.design.take(samples)
-        ).with_exog(self.exog, samples)
-
-    def with_exog(self, exog: Array | None, index: Any = ...) -> "Sample":
-        """Return the sample with some of these regressors, if there are any."""
-        return self if exog is None else replace(self, exog=exog[index])
+    def like(self, values: Array, design: Design = NO_DESIGN) -> Sample:
+        return rank_sample(Ranks.of(values), self.scheme, self.ties, design)
 
     def _order(self) -> tuple[Array, Array | None]:
         """Return whole numbers that order one sample's rows, and which of them are tied."""
         ranks = self.ranks
         return ranks.low[:, 0], (ranks.low != ranks.high)[:, 0] if ranks.has_ties else None
 
-    def resampled(self, rows: Array, rng: np.random.Generator | None = None) -> "Sample":
-        """From one sample, make and rank those of `rows`, which has shape (count, m).
-
-        Drawing a row twice makes a tie that the data did not have. `rng` breaks such ties, in
-        each column separately. Only the data's own ties remain ties.
-        """
-        design = self.design.pick_rows(rows)
-        if self.scheme == "none":
-            return Sample.of(self.points.u[:, 0][:, rows], "none", self.ties, design).with_exog(
-                self.exog, (0, rows)
-            )
+    def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
+        # Drawing a row twice makes a tie that the data did not have. `rng` breaks such ties, in
+        # each column separately. Only the data's own ties remain ties.
         order, tied = self._order()
         keys = np.ascontiguousarray(order[:, rows], dtype=float)
         if rng is not None:
             keys += rng.random(keys.shape) * (1 if tied is None else ~tied[:, rows])
-        return Sample.of(keys, self.scheme, self.ties, design).with_exog(self.exog, (0, rows))
+        return keys
 
-    def lookalike(self, values: Array) -> "Sample":
-        """Treat a batch of continuous values as this one sample was: same scheme, same ties."""
-        if self.scheme == "none":
-            return Sample.of(values, self.scheme)
-        ranks = Ranks.from_order(values.argsort(axis=-1), self.ranks.tie_pattern())
-        return Sample.from_ranks(ranks, self.scheme, self.ties)
+    def held_out(self, held: Array, rest: Array) -> Cells:
+        # The middle of a value's gap among the m others. The m + 1 gaps are equally likely, so
+        # these positions are uniform and inside (0, 1).
+        u = self.points.u[:, 0]
+        test, train, places = u[:, held], np.sort(u[:, rest]), np.empty((len(u), *held.shape))
+        for index in np.ndindex(*test.shape[:2]):
+            sides = [train[index].searchsorted(test[index], side) for side in ("left", "right")]
+            places[index] = (sides[0] + sides[1] + 1) / 2
+        return Cells.of_points(places / (train.shape[-1] + 1))
+
+    def simulated(
+        self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
+    ) -> Sample:
+        order = draw_order(kernel, params, count, self.ranks.nobs, rng).argsort(axis=-1)
+        return rank_sample(
+            Ranks.from_order(order, self.ranks.tie_pattern()), self.scheme, self.ties
+        )
+
+    def on_data_scale(
+        self, values: Array, keys: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        # Draws from each column's own values, in the simulated order.
+        drawn = np.sort(rng.integers(keys.shape[1], size=keys.shape), axis=1)
+        places = np.take_along_axis(drawn, self.ranks.low[:, 0], 1)
+        order = np.take_along_axis(keys.argsort(axis=1), places, 1)
+        return np.take_along_axis(values, order, 1), np.take_along_axis(keys, order, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class CellSample(Sample):
-    """Cells, from each column's curve. `points` stand for them in starts and plots."""
+class CellSample(RankSample):
+    """Cells, from each column's curve."""
 
-    curves: list[EmpiricalCdf | KaplanMeier]
     cells: Cells
+    curves: list[EmpiricalCdf | KaplanMeier]
 
     @classmethod
     def place(cls, ranks: Ranks, scheme: str, ties: str, design: Design) -> "CellSample":
@@ -171,20 +131,12 @@ class CellSample(Sample):
                 wide[j] |= curve.tied & (length(*own) > _NARROWEST * centres[:, j].min(axis=0))
             ends[:, :, j] = np.where(wide[j], own, centres[:, j])
         cells = Cells(ends, wide, np.array([curve.low for curve in curves]), bool(wide.any()))
-        return cls(ranks, Points(*centres), scheme, ties, design, curves=curves, cells=cells)
-
-    @property
-    def has_intervals(self) -> bool:
-        return self.cells.has_intervals
+        points = Points(*centres)
+        return cls(ranks, points, design, cells=cells, scheme=scheme, ties=ties, curves=curves)
 
     @cached_property
     def averaged(self) -> Sample:
-        return Sample.from_ranks(self.ranks, self.scheme)
-
-    def likelihood(self, kernel: Kernel) -> Likelihood:
-        return cell_likelihood(
-            kernel, self.cells, self.design.weights, self.exog, fill_corners=True
-        )
+        return rank_sample(self.ranks, self.scheme)
 
     def ends(self) -> Array:
         return np.stack([curve.ends()[:, 0] for curve in self.curves], axis=1)
@@ -202,12 +154,14 @@ class CellSample(Sample):
             z += through_margin(j, parts.in_u(j))
         return z
 
-    def take(self, samples: Array | slice) -> Sample:
-        placed = self.place(
-            self.ranks.take(samples), self.scheme, self.ties, self.design.take(samples)
-        )
-        return placed.with_exog(self.exog, samples)
+    def take(self, samples: Array | slice) -> "CellSample":
+        ranks, design = self.ranks.take(samples), self.design.take(samples)
+        return self.place(ranks, self.scheme, self.ties, design).with_exog(self.exog, samples)
 
     def _order(self) -> tuple[Array, Array | None]:
         order = [-curve.low[0] if curve.mirrored else curve.low[0] for curve in self.curves]
         return np.array(order), np.array([curve.tied[0] for curve in self.curves])
+
+    def held_out(self, held: Array, rest: Array) -> Cells:
+        # A value's cell needs the value among the others. All rows place it; none is fitted to it.
+        return self.place(self.ranks, "midpoint", self.ties, self.design).cells.pick_rows(held)

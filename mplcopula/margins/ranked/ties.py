@@ -3,29 +3,17 @@
 import numpy as np
 from scipy import special
 
-from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.margins.ranked.kaplan_meier import KaplanMeier
 from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks, gather
 
-TIES = ("auto", "interval", "average")
 # Of sqrt(n) times the variance lost. Here averaging moves estimates by up to half a standard error.
 _MATTERS = 0.1
 # The same over the variance that another column leaves, which sets the error of strong dependence.
 _MATTERS_UNEXPLAINED = 0.12
 # A block with a smaller share of the weight has no variance that floats can tell.
 _NEGLIGIBLE = 1e-9
-
-
-def ties_name(ties: object, scheme: str) -> str:
-    """Return the rule that `ties` names."""
-    name = choose("ties", ties, TIES)
-    if scheme == "none" and name == "interval":
-        raise ValueError(
-            "pobs='none' has points only. For ties='interval', let the model rank the data."
-        )
-    return "average" if scheme == "none" else name
 
 
 def _variance_between(lower: Array, upper: Array) -> Array:

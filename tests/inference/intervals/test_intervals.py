@@ -7,7 +7,7 @@ from scipy import stats
 from mplcopula import Copula, CopulaMPL, TiesWarning, fit_many
 from mplcopula.inference.intervals import belt
 from mplcopula.inference.intervals.link import link_interval
-from mplcopula.inference.refitting import Fitted
+from mplcopula.inference.refitting import Refitter
 
 
 @pytest.mark.parametrize(("family", "shift"), [("clayton", 1), ("gumbel", 0), ("plackett", 0)])
@@ -51,8 +51,8 @@ def belts(family, tau, nobs, alpha=0.05, method=None, count=2000):
     samples = copula.rvs(count * nobs, rng=11).reshape(count, nobs, 2)
     estimates = fit_many(samples, family, method=method).params
     usable = np.isfinite(estimates[:, 0])
-    fitted = CopulaMPL(samples[usable][0], family).fit(method=method)._fit.fitted()
-    each = (Fitted(fitted.estimator, fitted.sample, params) for params in estimates[usable])
+    fitted = Refitter.of(CopulaMPL(samples[usable][0], family).fit(method=method)._fit)
+    each = (Refitter(fitted.estimator, fitted.sample, params) for params in estimates[usable])
     return copula.params[0], [belt.Belt(own, alpha, None, None) for own in each]
 
 
@@ -93,7 +93,7 @@ def test_exact_is_reproducible_cached_and_bounded(growth, monkeypatch):
     first, second = (CopulaMPL(part, "gumbel").fit() for part in (growth[:25], growth[25:50]))
     interval = first.conf_int(method="exact", reps=200)
     with monkeypatch.context() as patch:
-        patch.setattr(Fitted, "simulate", None)
+        patch.setattr(Refitter, "simulate", None)
         second.conf_int(method="exact", reps=200)
         assert list(second.median_unbiased(reps=200).index) == ["theta"]
     for seed in (1, 2):
@@ -123,7 +123,7 @@ def test_exact_says_that_ties_make_it_approximate(statecrime):
     results = CopulaMPL(statecrime[["violent", "poverty"]], "gumbel").fit()
     with pytest.warns(TiesWarning, match="approximate"):
         assert "approximate" in str(results.summary(method="exact", reps=200))
-    simulated = results._fit.fitted().simulate(np.array([2.0]), 3, np.random.default_rng(0))
+    simulated = Refitter.of(results._fit).simulate(np.array([2.0]), 3, np.random.default_rng(0))
     assert_allclose(np.sort(simulated.points.u[:, 2]), np.sort(results.model.pseudo_obs.T))
 
 

@@ -8,6 +8,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.inversion import Inversion
+from mplcopula.search.newton import Ascent
 
 
 class Objective(NamedTuple):
@@ -29,8 +30,8 @@ class Objective(NamedTuple):
         )
 
 
-class Estimate(NamedTuple):
-    """The estimates of R samples."""
+class Estimates(NamedTuple):
+    """What the engine gives for R samples, with the objective that a covariance needs."""
 
     params: Array  # (R, k)
     llf: Array  # (R,)
@@ -41,6 +42,13 @@ class Estimate(NamedTuple):
     repaired: Array  # (R,): an indefinite matrix of pairs' correlations was replaced
     objective: Objective
     found: Array  # (R, k): `params` in the objective's coordinates
+
+    @classmethod
+    def settled(cls, objective: Objective, ascent: Ascent) -> "Estimates":
+        """Take the end of a search as it is, but with the bounds exact and flagged."""
+        found, at_bound, runaway = objective.hints.space.settle(ascent.params)
+        flags = ascent.converged, at_bound, runaway, ascent.iterations, np.zeros(len(found), bool)
+        return cls(objective.to_user(found), ascent.value, *flags, objective, found)
 
     @property
     def on_boundary(self) -> bool:

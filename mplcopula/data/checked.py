@@ -1,18 +1,20 @@
-"""A table with its ranks: refusing what no copula can be fitted to, and counting what is there."""
+"""A table with its margins: refusing what no copula fits, and counting what is there."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mplcopula._support.storage import State
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.screening.suspicions import suspicions
 from mplcopula.data.table import MIN_ROWS, Table, read_table
-from mplcopula.exceptions import DataWarning, TiesWarning, warn
-from mplcopula.margins.ranked.positions import scheme_name
-from mplcopula.margins.ranked.sample import Sample
-from mplcopula.margins.ranked.ties import most_parameters, ties_matter, ties_name
+from mplcopula.exceptions import DataWarning, Finding, TiesWarning, warn
+from mplcopula.margins.base import Margins
+from mplcopula.margins.ranked.ties import most_parameters, ties_matter
+from mplcopula.margins.registry import margins_named
 from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Sample
 
 
 class Counts(NamedTuple):
@@ -26,50 +28,39 @@ class Counts(NamedTuple):
     censored: tuple[int, ...] = ()  # in each column; negative for left-censored
     pairwise: bool = False  # whether the likelihood is a sum over pairs of columns
 
+    @classmethod
+    def of(cls, table: Table, sample: Sample) -> "Counts":
+        """Count what a table and its sample hold."""
+        (weights, _, censoring), starts, nobs = table.design, sample.ranks.tie_pattern(), table.nobs
+        return cls(
+            [nobs] * len(table.names) if starts is None else starts.sum(axis=(1, 2)).tolist(),
+            0 if table.kept is None else len(table.kept) - nobs - table.weightless,
+            table.weightless,
+            None if weights is None else float(nobs / np.mean(weights**2)),
+            1 if table.strata is None else len(table.strata),
+            () if censoring is None else tuple(censoring.sum(axis=(1, 2)).tolist()),
+            sample.pairwise,
+        )
+
     @property
     def plain(self) -> bool:
         """Whether there are no weights, strata or censoring."""
         return self.effective_rows is None and self.strata == 1 and not self.censored
 
 
-class Ranked(NamedTuple):
+class CheckedData(NamedTuple):
     """Data that are ready for any family."""
 
     table: Table
+    margins: Margins
     sample: Sample
     counts: Counts
 
     @classmethod
-    def of(cls, table: Table, scheme: str, ties: str, ranks: Ranks | None = None) -> "Ranked":
-        """Place a checked table, with `ties` "average" or "interval"."""
-        design = table.design
-        if scheme == "none":
-            sample = Sample.of(table.values[:, None], scheme, ties, design)
-        else:
-            sample = Sample.from_ranks(ranks or Ranks.of(table.keys[:, None]), scheme, ties, design)
-        return cls.counted(table, sample.with_exog(table.exog, None))
-
-    @classmethod
-    def counted(cls, table: Table, sample: Sample) -> "Ranked":
-        """Count what a table and its sample hold."""
-        design = table.design
-        starts, nobs = sample.ranks.tie_pattern(), table.nobs
-        counts = Counts(
-            distinct=[nobs] * len(table.names)
-            if starts is None
-            else starts.sum(axis=(1, 2)).tolist(),
-            dropped=0 if table.kept is None else len(table.kept) - nobs - table.weightless,
-            weightless=table.weightless,
-            effective_rows=None
-            if design.weights is None
-            else float(nobs / np.mean(design.weights**2)),
-            strata=1 if table.strata is None else len(table.strata),
-            censored=()
-            if design.censoring is None
-            else tuple(design.censoring.sum(axis=(1, 2)).tolist()),
-            pairwise=sample.pairwise,
-        )
-        return cls(table, sample, counts)
+    def of(cls, table: Table, margins: Margins, ranks: Ranks, extras: State) -> "CheckedData":
+        """Place a checked table."""
+        sample = margins.sample(table.values[:, None], ranks, table.design, extras)
+        return cls(table, margins, sample.with_exog(table.exog, None), Counts.of(table, sample))
 
     @property
     def most_parameters(self) -> float:
@@ -79,51 +70,41 @@ class Ranked(NamedTuple):
         return self.counts.strata * int(most_parameters(self.sample.ranks)[0])
 
 
-def read_checked(data: Any, scheme: str, missing: str, given: RowValues) -> tuple[Table, Ranks]:
-    """Read a user's data, refuse what cannot be fitted, and warn of what is doubtful."""
-    table = read_table(data, missing, scheme, given)
-    _check_design(table, scheme)
+def read_data(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -> CheckedData:
+    """Read and check a user's data, under the margins that `pobs` and `ties` choose."""
+    asked, table = margins_named(pobs, ties), read_table(data, missing, given)
+    asked.check(table.values, table.names, table.design)
+    ranks = checked_ranks(table)
+    if asked.ties == "average":
+        for finding in averaging_harms(table, ranks, asked.ties_advice):
+            warn(*finding)
+    return CheckedData.of(table, asked.suited(ranks, table.design), ranks, {})
+
+
+def checked_ranks(table: Table) -> Ranks:
+    """Rank a table, refuse what cannot be fitted, and warn of what is doubtful."""
+    _check_design(table)
     if table.exog is not None:
         check_full_rank(table.exog, table.exog_names or [])
     ranks = Ranks.of(table.keys[:, None])
     _check_ranks(ranks, table.names)
     for message in suspicions(table, ranks):
         warn(message, DataWarning)
-    return table, ranks
+    return ranks
 
 
-def read_ranked(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -> Ranked:
-    """Read, check and rank a user's data."""
-    scheme = scheme_name(pobs)
-    ties, (table, ranks) = ties_name(ties, scheme), read_checked(data, scheme, missing, given)
-    if ties == "auto":
-        ties = (
-            "interval" if ranks.has_ties and ties_matter(ranks, table.design).any() else "average"
-        )
-    elif ties == "average":
-        cure = "Let the model rank the data." if scheme == "none" else "Use ties='interval'."
-        for message in averaging_harms(table, ranks, cure):
-            warn(message, TiesWarning)
-    return Ranked.of(table, scheme, ties, ranks)
-
-
-def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[str]:
-    """Return a warning's text, if there are ties that matter."""
+def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[Finding]:
+    """Say so if there are ties that matter."""
     columns = [repr(table.names[j]) for j in np.flatnonzero(ties_matter(ranks, table.design))]
     text = (
         f"There are heavy ties in {', '.join(columns)}. Averaging them biases the estimate, in "
         f"either direction, and can show dependence where there is none. {cure}"
     )
-    return [text] if columns else []
+    return [Finding(text, TiesWarning)] if columns else []
 
 
-def _check_design(table: Table, scheme: str) -> None:
+def _check_design(table: Table) -> None:
     _, strata, censoring = table.design
-    if scheme == "none" and not (strata is None and censoring is None):
-        raise ValueError(
-            "pobs='none' takes the margins as known, and has points only. For strata or "
-            "censoring, let the model rank the data."
-        )
     if censoring is not None:
         for column in np.flatnonzero(censoring.all(axis=(1, 2))):
             raise ValueError(

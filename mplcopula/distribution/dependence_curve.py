@@ -1,0 +1,94 @@
+"""The dependence as a function of regressors."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.cells.predictor import regression_link, regression_space
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.measures import MEASURES
+
+NOTHING_TO_PREDICT = (
+    "This model has no regressors to predict from. Use the results' dependence(), simulate(), "
+    "joint_exceedance() or get_distribution().conditional_ppf()."
+)
+QUANTITIES = ("param", "linear", *MEASURES)
+# In units of the linear predictor. A spline through nodes this far apart is good to about 1e-9.
+_SPACING, _MOST_NODES = 0.08, 300
+
+
+class DependenceCurve:
+    """A family's parameter and measures as functions of the linear predictor."""
+
+    def __init__(self, kernel: Kernel, params: Array, cov: Array | None = None) -> None:
+        self.kernel, self.params, self.axis = kernel, params, kernel.space.axes[0]
+        self.count = len(params) - kernel.space.size + 1
+        space = regression_space(kernel.space, self.count)
+        self.unit = float(space.derivatives(space.clip(params))[0, 0])
+        cov = np.zeros((len(params), len(params))) if cov is None else cov
+        self.cov = space.with_caps_known(params, cov)
+
+    def family_params(self, exog: Array) -> Array:
+        """Return the family's parameters at each row."""
+        with np.errstate(all="ignore"):
+            theta = regression_link(self.axis).inverse(exog @ self.params[: self.count])
+        # Beyond the search range, but not the family's, the two are the same copula.
+        theta = np.where(theta < self.axis.bounds[0], theta, np.clip(theta, *self.axis.search))
+        return np.column_stack([theta, np.tile(self.params[self.count :], (len(exog), 1))])
+
+    def at(self, which: str, linear: Array, others: Array | None = None) -> Array:
+        """Return a quantity at linear predictors; `others` replaces the other parameters."""
+        if which in ("linear", "param"):
+            with np.errstate(all="ignore"):
+                return linear if which == "linear" else regression_link(self.axis).inverse(linear)
+        pair, others = (
+            self.kernel.bivariate(),
+            self.params[self.count :] if others is None else others,
+        )
+
+        def exact(nodes: Array) -> Array:
+            with np.errstate(all="ignore"):
+                theta = np.clip(
+                    regression_link(self.axis).inverse(nodes), *pair.space.axes[0].search
+                )
+                return np.array([MEASURES[which](pair, np.r_[value, others]) for value in theta])
+
+        result, known = np.full(linear.shape, np.nan), np.isfinite(linear)
+        distinct, places = np.unique(linear[known], return_inverse=True)
+        count = (
+            min(int(np.ptp(distinct) / self.unit / _SPACING) + 8, _MOST_NODES)
+            if distinct.size
+            else 0
+        )
+        if len(distinct) > count:
+            nodes = np.linspace(distinct[0], distinct[-1], count)
+            values = exact(nodes)
+            if np.isfinite(values).all() and nodes[1] - nodes[0] > 1e-6 * self.unit:
+                result[known] = make_interp_spline(nodes, values, k=5)(linear[known])
+                return result
+        result[known] = exact(distinct)[places]
+        return result
+
+    def at_rows(self, which: object, exog: Array) -> Array:
+        """Return the quantity that `which` names at each row of regressors."""
+        return self.at(choose("which", which, QUANTITIES), exog @ self.params[: self.count])
+
+    def slope(self, which: str, linear: Array, others: Array | None = None) -> Array:
+        """Return a quantity's derivative in the linear predictor."""
+        step = 1e-4 * self.unit
+        up, down = self.at(which, np.add.outer([step, -step], linear), others)
+        return np.asarray((up - down) / (2 * step))
+
+    def in_others(self, function: Any) -> list[Any]:
+        """Differentiate ``function(others)`` in each of the other parameters."""
+        others, rises = self.params[self.count :], []
+        for i, axis in enumerate(self.kernel.space.axes[1:]):
+            nodes, weights, _ = axis.stencil(np.asarray(others[i]))
+            values = np.array(
+                [function(np.where(np.arange(len(others)) == i, node, others)) for node in nodes]
+            )
+            rises.append(np.tensordot(weights, values - values[2], 1))
+        return rises

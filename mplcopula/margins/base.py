@@ -1,0 +1,117 @@
+"""What every kind of margin answers. Nothing else asks which kind a fit has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Generic, NamedTuple
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.estimation.covariance import DEPENDENT_ROWS, INDEPENDENT_ROWS, cov_type_name
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.estimation.estimator import Estimator, method_name
+from mplcopula.estimation.inversion import MEASURES
+from mplcopula.exceptions import Finding
+from mplcopula.margins.laws import Law
+from mplcopula.samples.design import Design
+from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Batch
+
+_ESTIMATORS: dict[str | None, str] = {"itau": "inversion of tau", "irho": "inversion of rho"}
+
+
+class Outcome(NamedTuple):
+    """One sample's fit, for its margins to judge."""
+
+    columns: list[str]
+    copula: Estimator  # of the copula's parameters, given the cells
+    method: str | None
+    estimate: Estimates
+    cov_type: str
+    row_variance: Callable[[Array], Array]  # of influence values, under that `cov_type`
+
+
+class Margins(ABC, Generic[Batch]):
+    """The margins of all columns. They hold no rows, and so outlive `remove_data`.
+
+    How a row moves them, and what a sample like theirs looks like, is asked of their `Sample`.
+    """
+
+    scheme: str  # the name under which they are stored
+    ties = "average"
+    # Whether they are the data's own curves, which reach no further than the data.
+    empirical = False
+    # Whether the law of a sample's cells depends on the copula alone.
+    distribution_free = True
+    vary_by_row = False
+
+    allowed_for = "the ranking"  # by the standard errors
+    nonrobust_note = "Standard errors ignore the ranking, and are usually too small."
+    censoring_note = ""
+    ties_advice = ""
+    convergence_advice = "Use method=None, raise maxiter, or try another family."
+
+    def param_names(self, columns: Sequence[str]) -> list[str]:
+        """Name their parameters, which come before the copula's."""
+        return []
+
+    def faults(self, values: Array) -> dict[str, Array]:
+        """Flag, by cause, the samples that they cannot take, in (columns, samples, rows)."""
+        return {}
+
+    def check(self, values: Array, columns: Sequence[str], design: Design) -> None:
+        """Raise unless they can take one sample, of shape (columns, rows)."""
+        return
+
+    def suited(self, ranks: Ranks, design: Design) -> "Margins[Batch]":
+        """Return them with whatever was left to the data decided."""
+        return self
+
+    @abstractmethod
+    def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Batch:
+        """Place a batch, whose `ranks` are exact. `extras` are what `Sample.pack` gives."""
+
+    @abstractmethod
+    def laws(self, params: Array, dim: int, sample: Batch | None, row: int | None) -> list[Law]:
+        """Return each column's law, for a row of the sample if they vary by row."""
+
+    def method_name(self, method: object) -> str | None:
+        """Return the method that a user's `method` names."""
+        return method_name(method)
+
+    def cov_type_name(self, cov_type: object, method: str | None) -> str:
+        """Return the covariance that `cov_type` names; None is their own."""
+        valid = (*INDEPENDENT_ROWS, *DEPENDENT_ROWS)
+        return cov_type_name("rank" if cov_type is None else cov_type, method in MEASURES, valid)
+
+    def estimator(self, copula: Estimator, method: str | None) -> Estimator[Batch]:
+        """Return the estimator of all parameters, given that of the copula's for known cells."""
+        return copula  # type: ignore[return-value]
+
+    def findings(self, sample: Batch, outcome: Outcome) -> Iterator[Finding]:
+        """Say what is wrong with them in a fit."""
+        yield from ()
+
+    def facts(self, method: str | None) -> dict[str, str]:
+        """Name the estimator and the margins, in two lines of a summary."""
+        return {"Estimator:": _ESTIMATORS.get(method, "MPL"), "Pseudo-obs.:": self.scheme}
+
+    def known_note(self, inversion: bool) -> str:
+        """Say so if the standard errors need not allow for them at all."""
+        return ""
+
+    def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
+        """Describe them under a summary, given what there is to say of `tied` values."""
+        return tied
+
+    @property
+    def key(self) -> Hashable:
+        """What two fits must share for their log-likelihoods to be of one kind."""
+        return self.scheme
+
+    def contain(self, other: "Margins") -> bool:
+        """Tell whether margins with the same `key` are a special case of these."""
+        return True
+
+    def pack(self) -> State:
+        """Return plain values."""
+        return {"pobs": self.scheme, "ties": self.ties, "margins": []}

@@ -1,0 +1,123 @@
+"""Margins with a law for each column: SciPy's families, or regressions."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.core.points import Points
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.estimator import OPTIMIZERS, Estimator
+from mplcopula.exceptions import DependentRowsWarning, Finding
+from mplcopula.margins.base import Margins, Outcome
+from mplcopula.margins.laws import Law
+from mplcopula.margins.parametric.bending import bent_margins
+from mplcopula.margins.parametric.estimator import JointEstimator
+from mplcopula.margins.parametric.faults import margin_faults
+from mplcopula.margins.parametric.margin import Margin, Observations, each_at
+from mplcopula.margins.parametric.regression_margin import RegressionMargin
+from mplcopula.margins.parametric.sample import JointSample
+from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.samples.design import Design
+from mplcopula.samples.ranks import Ranks
+
+_KEYWORDS = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
+
+
+class ParametricMargins(Margins[JointSample]):
+    """The margins of `CopulaML`."""
+
+    scheme, distribution_free, allowed_for = "parametric", False, "the margins' estimation"
+    nonrobust_note = "Standard errors assume independent rows, and that the whole model is right."
+    convergence_advice = (
+        "A margin may run to a limiting law or to the end of its support. Hold that parameter, or "
+        "try method='ifm'."
+    )
+
+    def __init__(self, each: Sequence[Margin]) -> None:
+        self.each, self.vary_by_row = tuple(each), any(own.varies_by_row for own in each)
+
+    def param_names(self, columns: Sequence[str]) -> list[str]:
+        pairs = zip(columns, self.each, strict=True)
+        return [f"{column}:{axis.name}" for column, margin in pairs for axis in margin.axes]
+
+    def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> JointSample:
+        columns = [
+            Observations.of(values[:, 0], design, j)._replace(**own)
+            for j, own in enumerate(extras.get("columns") or [{}] * len(values))
+        ]
+        points = Points.from_columns(values)
+        return JointSample(ranks, points, design, margins=self.each, columns=[columns])
+
+    def laws(
+        self, params: Array, dim: int, sample: JointSample | None, row: int | None
+    ) -> list[Law]:
+        columns = [Observations(np.zeros(1))] * dim
+        if self.vary_by_row:
+            if sample is None or row is None:
+                raise ValueError(
+                    "These margins are regressions, and differ by row. Pass row=, a row's label."
+                )
+            columns = [own.take(np.array([row])) for own in sample.columns[0]]
+        return [margin.law(at, rows) for margin, at, rows in each_at(self.each, params, columns)]
+
+    def method_name(self, method: object) -> str:
+        return choose("method", "ml" if method is None else method, ("ml", "ifm", *OPTIMIZERS))
+
+    def cov_type_name(self, cov_type: object, method: str | None) -> str:
+        valid = ("HC0", "nonrobust", *DEPENDENT_ROWS)
+        name = choose("cov_type", "HC0" if cov_type is None else cov_type, valid)
+        if (method, name) == ("ifm", "nonrobust"):
+            raise ValueError(
+                "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is not. "
+                "Use 'HC0'."
+            )
+        return name
+
+    def estimator(self, copula: Estimator, method: str | None) -> JointEstimator:
+        method = "ifm" if method == "ifm" else "ml"
+        return JointEstimator(copula.kernel, method, margins=self.each, copula=copula)
+
+    def findings(self, sample: JointSample, outcome: Outcome) -> Iterator[Finding]:
+        for part in zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True):
+            yield from margin_faults(*part, sample.design.weights)
+        theirs = [own.cov_type for own in self.each if own.cov_type in DEPENDENT_ROWS]
+        if theirs and outcome.cov_type not in DEPENDENT_ROWS:
+            keywords = _KEYWORDS.get(theirs[0], "'time': time")
+            yield Finding(
+                f"The coupled fits had cov_type={theirs[0]!r}, which does not carry over: these "
+                f"errors take the rows as independent. Call fit(cov_type={theirs[0]!r}, "
+                f"cov_kwds={{{keywords}}}), as for those fits.",
+                DependentRowsWarning,
+            )
+        estimator = self.estimator(outcome.copula, outcome.method)
+        if estimator.method == "ml" and outcome.estimate.converged[0]:
+            yield from bent_margins(estimator, sample, outcome, self.param_names(outcome.columns))
+
+    def facts(self, method: str | None) -> dict[str, str]:
+        return {"Estimator:": "IFM" if method == "ifm" else "ML", "Margins:": self.scheme}
+
+    def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
+        pairs = zip(columns, self.each, strict=True)
+        return f"Margins: {'; '.join(f'{name}, {margin.title}' for name, margin in pairs)}."
+
+    @property
+    def key(self) -> Hashable:
+        return self.scheme, *(margin.discrete for margin in self.each)
+
+    def contain(self, other: object) -> bool:
+        theirs = other.each if isinstance(other, ParametricMargins) else ()
+        return all(mine.contains(own) for mine, own in zip(self.each, theirs, strict=True))
+
+    def pack(self) -> State:
+        return super().pack() | {"margins": [margin.pack() for margin in self.each]}
+
+    @classmethod
+    def unpack(cls, state: State) -> "ParametricMargins":
+        """Undo `pack`."""
+        stored = state["margins"]
+        return cls(
+            [ScipyMargin.unpack(s) if "family" in s else RegressionMargin(**s) for s in stored]
+        )

@@ -1,0 +1,46 @@
+"""Margins that are the data's own curves."""
+
+from collections.abc import Sequence
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.margins.base import Margins
+from mplcopula.margins.laws import Law
+from mplcopula.margins.ranked.sample import rank_sample
+from mplcopula.margins.ranked.ties import ties_matter
+from mplcopula.samples.design import Design
+from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Sample
+
+_TIES_NOTES = {
+    "average": " Ties share their average position (ties='average').",
+    "interval": " Each tie is the interval of its ranks (ties='interval').",
+}
+
+
+class RankedMargins(Margins):
+    """Ranks under a scheme of positions. `ties` may be "auto" until they are `suited` to data."""
+
+    empirical, ties_advice = True, "Use ties='interval'."
+    censoring_note = " Margins are Kaplan-Meier curves."
+
+    def __init__(self, scheme: str, ties: str) -> None:
+        self.scheme, self.ties = scheme, ties
+
+    def suited(self, ranks: Ranks, design: Design) -> Margins:
+        if self.ties != "auto":
+            return self
+        heavy = ranks.has_ties and ties_matter(ranks, design).any()
+        return RankedMargins(self.scheme, "interval" if heavy else "average")
+
+    def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:
+        return rank_sample(ranks, self.scheme, self.ties, design)
+
+    def laws(self, params: Array, dim: int, sample: Sample | None, row: int | None) -> list[Law]:
+        raise ValueError(
+            "Ranks say nothing about the margins. Pass margins=, such as [stats.genextreme, "
+            "stats.gamma(2)], or fit the whole model with CopulaML."
+        )
+
+    def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
+        return tied and tied + _TIES_NOTES[ties]

@@ -1,0 +1,142 @@
+"""A batch of samples, with each value placed in (0, 1) by its margin."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.cells.cells import Cells
+from mplcopula.cells.likelihood import cell_likelihood
+from mplcopula.cells.predictor import Predictor, point_likelihood
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.likelihood import Likelihood, Sensitivity
+from mplcopula.core.points import Points
+from mplcopula.samples.batches import draw
+from mplcopula.samples.design import NO_DESIGN, Design
+from mplcopula.samples.ranks import Ranks
+
+Same = TypeVar("Same", bound="Sample")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Cells that are known. Margins that are estimated have subclasses, which say how they move."""
+
+    ranks: Ranks
+    points: Points  # where there are `cells`, these stand for them in starts and plots
+    design: Design = NO_DESIGN
+    cells: Cells | None = None
+    exog: Array | None = None  # regressors, of shape (R, n, p)
+
+    @property
+    def key(self) -> str:
+        """What identifies, in a cache, the way in which values are placed."""
+        return "known"
+
+    @property
+    def is_permutation(self) -> bool:
+        """Whether each column holds each position once, and all rows count alike."""
+        return False
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether some value is an interval."""
+        return self.cells is not None and self.cells.has_intervals
+
+    @property
+    def pairwise(self) -> bool:
+        """Whether the likelihood is a sum over the pairs of columns."""
+        return self.has_intervals and len(self.ranks.order) > 2
+
+    @property
+    def averaged(self) -> "Sample":
+        """The sample that inversion sees."""
+        return self
+
+    def without_order(self) -> Array:
+        """Flag the samples with a column that is constant or wholly censored."""
+        flags, censored = self.ranks.constant_columns(), self.design.censoring
+        return np.asarray((flags if censored is None else flags | censored.all(axis=2)).any(axis=0))
+
+    def likelihood(self, kernel: Kernel) -> Likelihood:
+        """Bind a family to these samples."""
+        weights = self.design.weights
+        if self.cells is not None:
+            return cell_likelihood(kernel, self.cells, weights, self.exog, fill_corners=True)
+        predictor = None if self.exog is None else Predictor(self.exog, kernel.space.axes[0])
+        return point_likelihood(kernel, self.points, weights, predictor)
+
+    def null_llf(self) -> float:
+        """Return one sample's log-likelihood under independence."""
+        return 0.0
+
+    def placed(self, params: Array) -> "Sample":
+        """Return one sample with the cells that its margins give at these parameters."""
+        return self
+
+    def ends(self) -> Array:
+        """Return F(x-) and F(x), or a censored value's interval, as (2, columns, samples, rows)."""
+        return np.array([self.points.u] * 2) if self.cells is None else self.cells.ends[:, 0]
+
+    def weighted(self, rows: Array) -> Array:
+        """Return a copy of an array of shape (R, n, k), times the weights."""
+        weights = self.design.weights
+        return rows.copy() if weights is None else rows * weights[..., None]
+
+    def corrected_scores(self, parts: Sensitivity, opg: bool = False) -> Array:
+        """Add to each row's score its effect, through the margins, on the scores of all others."""
+        return self.weighted(parts.score)
+
+    def take(self: Same, samples: Array | slice) -> Same:
+        """Select samples."""
+        ranks, points = self.ranks.take(samples), self.points.take(samples)
+        some = replace(self, ranks=ranks, points=points, design=self.design.take(samples))
+        return some.with_exog(self.exog, samples)
+
+    def with_exog(
+        self: Same, exog: Array | None, index: Array | slice | tuple[int, Array] | None
+    ) -> Same:
+        """Return the sample with some of these regressors, if there are any."""
+        return self if exog is None else replace(self, exog=exog[index])
+
+    def like(self, values: Array, design: Design = NO_DESIGN) -> "Sample":
+        """Treat other values, of shape (columns, samples, rows), as these were treated."""
+        return Sample(Ranks.of(values), Points.from_columns(values), design)
+
+    def resampled(self, rows: Array, rng: np.random.Generator | None = None) -> "Sample":
+        """From one sample, make those of `rows`, which has shape (count, m)."""
+        picked = self.like(self._picked(rows, rng), self.design.pick_rows(rows))
+        return picked.with_exog(self.exog, (0, rows))
+
+    def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
+        return self.points.u[:, 0][:, rows]
+
+    def held_out(self, held: Array, rest: Array) -> Cells:
+        """Return the cells of one sample's rows `held`, for a fit to the `rest`."""
+        return Cells.of_points(self.points.u[:, 0][:, held])
+
+    def simulated(
+        self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
+    ) -> "Sample":
+        """Draw samples like this one from the model."""
+        return self.like(draw(kernel, params, count, self.ranks.nobs, rng))
+
+    def on_data_scale(
+        self, values: Array, keys: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return one simulated sample's values and keys, given those of the data."""
+        return (u := self.points.u[:, 0]), u
+
+    def pack(self) -> State:
+        """Return what the margins need of one sample's rows besides the table, in plain values."""
+        return {}
+
+
+if TYPE_CHECKING:  # a default spares all but parametric margins from naming their samples
+    import typing_extensions
+
+    Batch = typing_extensions.TypeVar("Batch", bound=Sample, default=Sample)
+else:
+    Batch = TypeVar("Batch")
