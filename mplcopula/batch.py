@@ -54,7 +54,7 @@ class BatchResults:
     status: Array
     param_names: list[str]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> pd.DataFrame:
         """Return one row a sample: the parameters, ``bse_<parameter>``, and the rest."""
         rest = ("llf", "converged", "on_boundary", "status")
         names = [*self.param_names, *(f"bse_{name}" for name in self.param_names), *rest]
@@ -198,14 +198,14 @@ def _fit_samples(
     results.params[rows], results.bse[rows], results.llf[rows] = estimate.params, bse, estimate.llf
     results.converged[rows], results.on_boundary[rows] = (
         estimate.converged,
-        estimate.at_bound.any(axis=1),
+        estimate.at_bound.any(1),
     )
-    remarks: dict[str, Any] = {
+    remarks: dict[str, Array] = {
         "not converged": ~estimate.converged,
         "repaired": estimate.repaired,
         "empty corner": sum(estimate.objective.likelihood.filled_corners.values(), bse[:, 0] < 0),
         "boundary": results.on_boundary[rows],
-        "no standard error": np.isnan(bse).any(axis=1),
+        "no standard error": np.asarray(np.isnan(bse).any(axis=1)),
     }
     _flag(results.status, rows, remarks)
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.core.measures import pairwise
 from mplcopula.distribution.copula import Copula
@@ -34,9 +34,9 @@ class Solution(NamedTuple):
     on_boundary: bool
     repaired: bool
     cov_type: str
-    cov_kwds: dict[str, Any]
+    cov_kwds: Options
     notes: list[str]
-    report: dict[str, Any]
+    report: Options
     # For a weighted or pairwise likelihood, what stands for the number of parameters.
     effective_parameters: float | None = None
     linear_range: tuple[float, float] | None = None  # over the rows, if there are regressors

@@ -4,7 +4,7 @@ import difflib
 import importlib
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def generator(rng: Seed) -> np.random.Generator:
         raise TypeError(f"rng must be an integer seed or a NumPy Generator, not {rng!r}.") from None
 
 
-def optional_import(module: str, purpose: str, extra: str) -> Any:
+def optional_import(module: str, purpose: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra provides it."""
     try:
         return importlib.import_module(module)

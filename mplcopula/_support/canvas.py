@@ -1,23 +1,32 @@
 """The colours, axes and labels that the plots share. matplotlib loads on first use."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, cast
 
 from mplcopula._support.arguments import optional_import
+from mplcopula._support.types import Options
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+    from matplotlib.text import Text
+else:
+    Axes = Figure = Text = Any
 
 # Three of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
 MODEL, DATA, CENSORED = "#D55E00", "#0072B2", "#009E73"
 GUIDE = "0.45"
 
 
-def figure(fig: Any, size: tuple[float, float]) -> Any:
+def figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
     """Return `fig`, or a new figure of `size` inches."""
     if fig is not None:
         return fig
     pyplot = optional_import("matplotlib.pyplot", "Plotting", "plot")
-    return pyplot.figure(figsize=size, layout="constrained")
+    return cast(Figure, pyplot.figure(figsize=size, layout="constrained"))
 
 
-def axes(ax: Any, size: tuple[float, float] = (5.5, 4.0)) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 4.0)) -> Axes:
     """Return `ax`, or the axes of a new figure."""
     ax = figure(None, size).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
@@ -25,16 +34,21 @@ def axes(ax: Any, size: tuple[float, float] = (5.5, 4.0)) -> Any:
 
 
 # Text properties under which matplotlib shows users' text as it is, whatever its settings.
-LITERAL = {"parse_math": False, "usetex": False}
+LITERAL: Options = {"parse_math": False, "usetex": False}
 
 
-def label(ax: Any, **texts: str) -> None:
+def figure_of(ax: Axes) -> Figure:
+    """Return the figure that a plot hands back."""
+    return cast(Figure, ax.figure)
+
+
+def label(ax: Axes, **texts: str) -> None:
     """Set the ``xlabel``, ``ylabel`` or ``title``."""
     for part, text in texts.items():
         getattr(ax, f"set_{part}")(text, **LITERAL)
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Axes) -> None:
     """Put the legend in a strip of its own above the curves."""
     (low, high), ticks = ax.get_ylim(), ax.get_yticks()
     legend = ax.legend(
@@ -52,14 +66,14 @@ def legend_above(ax: Any) -> None:
     ax.spines["left"].set_bounds(low, high)
 
 
-def concise_dates(ax: Any) -> None:
+def concise_dates(ax: Axes) -> None:
     """Label an axis of dates so that it fits a narrow figure."""
     dates = optional_import("matplotlib.dates", "Plotting", "plot")
     locator = dates.AutoDateLocator(minticks=3, maxticks=6)
     ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
 
 
-def outlined(texts: Any) -> None:
+def outlined(texts: Iterable[Text]) -> None:
     """Keep texts readable over points, by a white ground."""
     for text in texts:
         text.set(

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -60,16 +61,12 @@ class FormulaKernel(RowKernel):
             slopes = points.map(self.margin_slope)
             data = [Jet(x[j], {column: slopes[j]}) for j, column in enumerate(columns)]
         jet = self.density_formula(data, [Jet.variable(theta, i) for i, theta in enumerate(params)])
-        own = range(len(params))
-        return Terms(
-            jet.value,
-            [jet.first[i] for i in own],
-            [[jet.second[max(i, j), min(i, j)] for j in own] for i in own],
-            [
-                [jet.second[i, column] for i in own] if in_u == "mixed" else [jet.first[column]]
-                for column in columns
-            ],
-        )
+        # A density's derivatives depend on the rows, so they are arrays.
+        own, first = range(len(params)), cast("dict[int, Array]", jet.first)
+        second = cast("dict[tuple[int, int], Array]", jet.second)
+        hessian = [[second[max(i, j), min(i, j)] for j in own] for i in own]
+        along = [[second[i, j] for i in own] if in_u == "mixed" else [first[j]] for j in columns]
+        return Terms(jet.value, [first[i] for i in own], hessian, along)
 
     def mend_near_zero(self, terms: Terms, theta: Array, points: Points, in_u: InU | None) -> Terms:
         """Redo by formula the rows where a pair's hand-written derivatives are 0/0."""

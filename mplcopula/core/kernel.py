@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mplcopula._support.cache import BoundedCache
+from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.measure_integrals import MeasureCurve, integrate
@@ -55,11 +56,11 @@ class Kernel(ABC):
         self.space = Space(self.axes())
         self.hints = self.search_hints()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         # Hints hold closures, which not every pool of workers can send.
         return {name: value for name, value in vars(self).items() if name != "hints"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: State) -> None:
         vars(self).update(state)
         self.hints = self.search_hints()
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 from mplcopula.core.kernel import Kernel
 
 MEASURES: dict[str, Callable[[Kernel, Array], float]] = {
@@ -17,7 +16,7 @@ MEASURES: dict[str, Callable[[Kernel, Array], float]] = {
 }
 
 
-def pairwise(kernel: Kernel, params: Array, measure: str) -> Any:
+def pairwise(kernel: Kernel, params: Array, measure: str) -> Values:
     """Return a measure as one number, or as a matrix where the pairs differ."""
     pair, compute = kernel.bivariate(), MEASURES[measure]
     with np.errstate(all="ignore"):
@@ -29,6 +28,8 @@ def pairwise(kernel: Kernel, params: Array, measure: str) -> Any:
     return matrix
 
 
-def mean_over_pairs(measure: Any) -> float:
+def mean_over_pairs(measure: Values) -> float:
     """Reduce what `pairwise` returns to one number."""
-    return float(measure[np.triu_indices(len(measure), 1)].mean() if np.ndim(measure) else measure)
+    if isinstance(measure, np.ndarray):
+        return float(measure[np.triu_indices(len(measure), 1)].mean())
+    return measure

@@ -111,7 +111,7 @@ def _check_design(table: Table) -> None:
                 f"Every value of column {table.names[column]!r} is censored, so it has no known "
                 "order. Flags are True where the value is censored: are they reversed?"
             )
-    if strata is not None:
+    if strata is not None and table.strata is not None:
         sizes = np.bincount(strata[0])
         if sizes.min() < MIN_ROWS:
             raise ValueError(

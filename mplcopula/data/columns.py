@@ -4,13 +4,14 @@ import datetime
 import re
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.data.frames import with_categories
+from mplcopula.data.labels import Labels
 
 _EXACT_INTEGERS = 2**53
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d. ']*\d?,\d+([eE][-+]?\d+)?")
@@ -30,10 +31,10 @@ class Column(NamedTuple):
     # Floats in the same order and with the same ties as the original values. They differ from
     # `values` only where conversion merged distinct numbers.
     keys: Array
-    categories: Any = None  # of an ordered categorical column
+    categories: Labels = None  # of an ordered categorical column
 
 
-def read_column(name: str, series: Any) -> Column:
+def read_column(name: str, series: pd.Series) -> Column:
     """Convert a pandas Series."""
     series = with_categories(series)
     dtype = series.dtype
@@ -93,7 +94,7 @@ def _numbers(name: str, items: Array) -> Array:
     )
 
 
-def _diagnose(strangers: list[Any], items: Array) -> str:
+def _diagnose(strangers: list[object], items: Array) -> str:
     # One stray cell turns a whole column to text, so look for the cell that is to blame.
     culprit = next((item for item in strangers if not _reads_as_number(item)), None)
     if culprit is None:

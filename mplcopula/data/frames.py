@@ -1,13 +1,13 @@
 """Tables of other libraries as pandas frames, without importing those libraries."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 
-def _library(data: Any) -> str:
+def _library(data: object) -> str:
     roots = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     return next((name for name in ("polars", "pyarrow", "xarray") if name in roots), "")
 
@@ -43,11 +43,11 @@ def as_column(data: Any) -> Any:
     return column.array if isinstance(column, pd.Series) and not has_row_labels(data) else column
 
 
-def with_categories(column: Any) -> Any:
+def with_categories(column: pd.Series) -> pd.Series:
     """Return a Series that holds an Arrow dictionary as a categorical one, in its order."""
     if not hasattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered"):
         return column
-    return column.array.__arrow_array__().to_pandas().set_axis(column.index)
+    return cast(pd.Series, column.array.__arrow_array__().to_pandas()).set_axis(column.index)
 
 
 def unmasked(values: Any) -> Any:
@@ -60,7 +60,7 @@ def unmasked(values: Any) -> Any:
     return np.where(np.ma.getmaskarray(values), np.nan, data.astype(object))
 
 
-def _from_columns(columns: dict[Any, Any]) -> Any:
+def _from_columns(columns: dict[Any, Any]) -> pd.DataFrame:
     return pd.DataFrame({name: unmasked(column) for name, column in columns.items()})
 
 
@@ -71,12 +71,11 @@ def _from_polars(data: Any) -> Any:
     if hasattr(data, "get_columns"):
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     if type(data.dtype).__name__ == "Enum":
-        values = pd.Categorical(data.to_list(), list(data.dtype.categories), ordered=True)
-    elif data.dtype.is_float() or (data.dtype.is_integer() and not data.null_count()):
-        values = data.to_numpy()
-    else:
-        values = pd.Series(data.to_list(), dtype=object)
-    return _typed(pd.Series(values, name=data.name))
+        dtype = pd.CategoricalDtype(list(data.dtype.categories), ordered=True)
+        return pd.Series(data.to_list(), dtype=dtype, name=data.name)
+    if data.dtype.is_float() or (data.dtype.is_integer() and not data.null_count()):
+        return pd.Series(data.to_numpy(), name=data.name)
+    return _typed(pd.Series(data.to_list(), dtype=object, name=data.name))
 
 
 def _from_arrow(data: Any) -> Any:
@@ -88,7 +87,7 @@ def _from_arrow(data: Any) -> Any:
     return converted
 
 
-def _typed(column: Any) -> Any:
+def _typed(column: pd.Series) -> pd.Series:
     """Give whole numbers and flags with nulls their dtype. As objects they would be factors."""
     kind = column.dtype == object and pd.api.types.infer_dtype(column)
     if kind == "integer" and max(map(abs, column.dropna())) < 2**63:

@@ -5,15 +5,28 @@ stored as built-in values and NumPy arrays.
 """
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
 
-def distinct_names(labels: Sequence[Any]) -> list[str]:
+Labels: TypeAlias = pd.Index | None  # of rows or columns; an array has none
+
+
+def labelled(rows: Array, columns: Labels, index: Labels = None) -> pd.DataFrame:
+    """Label rows if the user gave labels. Annotations describe that case; arrays stay arrays."""
+    if columns is None:
+        return cast(pd.DataFrame, rows)
+    return pd.DataFrame(rows, index=index, columns=columns, copy=False)
+
+
+def distinct_names(labels: Iterable[object]) -> list[str]:
     """Return the labels as distinct one-line strings."""
     texts = (
         "_".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels
@@ -29,7 +42,9 @@ def distinct_names(labels: Sequence[Any]) -> list[str]:
     return names
 
 
-def column_position(column: Any, names: Sequence[str], labels: Any, by_place: bool = False) -> int:
+def column_position(
+    column: Any, names: Sequence[str], labels: Iterable[object] | None, by_place: bool = False
+) -> int:
     """Find a column by its label, by the distinct name that it was given, or `by_place`."""
     known = list(names if labels is None else labels)
     if known.count(column) > 1:
@@ -45,7 +60,7 @@ def column_position(column: Any, names: Sequence[str], labels: Any, by_place: bo
     raise ValueError(f"Unknown column {column!r}. The columns are: {known}.")
 
 
-def pack_index(index: Any) -> Any:
+def pack_index(index: Labels) -> State | None:
     """Return any pandas index, or None, as plain values."""
     if index is None:
         return None
@@ -55,7 +70,7 @@ def pack_index(index: Any) -> Any:
     return _pack_values(index) | {"name": _pack_label(index.name)}
 
 
-def _pack_values(index: Any) -> dict[str, Any]:
+def _pack_values(index: pd.Index) -> State:
     if isinstance(index, pd.RangeIndex):
         return {"values": range(index.start, index.stop, index.step)}
     if isinstance(index, pd.CategoricalIndex):
@@ -71,7 +86,7 @@ def _pack_values(index: Any) -> dict[str, Any]:
         return {"kind": "period", "values": values, "freq": _pack_offset(index.freq)}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         zone = getattr(index, "tz", None)
-        values = (index if zone is None else index.tz_convert(None)).to_numpy()
+        values = (index if zone is None else pd.DatetimeIndex(index).tz_convert(None)).to_numpy()
         return {
             "kind": "time",
             "values": values,
@@ -84,52 +99,52 @@ def _pack_values(index: Any) -> dict[str, Any]:
     return {"kind": "labels", "values": labels, "dtype": str(index.dtype)}
 
 
-def unpack_index(stored: Any) -> Any:
+def unpack_index(stored: State | None) -> pd.Index:
     """Undo `pack_index`. Format 1 had no kinds, and left the rarer labels to pandas."""
     if not isinstance(stored, dict):
-        return stored
+        return cast(pd.Index, stored)
     if stored.get("kind") == "multi":
         levels = [unpack_index(level) for level in stored["levels"]]
-        return pd.MultiIndex(levels, stored["codes"], names=[level.name for level in levels])
+        names = [level.name for level in levels]
+        return pd.MultiIndex(levels, stored["codes"], names=names)  # type: ignore[arg-type]
     index = _unpack_values(stored)
     index.name = _unpack_label(stored["name"])
     return index
 
 
-def _unpack_values(stored: dict[str, Any]) -> Any:
+def _unpack_values(stored: State) -> pd.Index:
     kind, values = stored.get("kind"), stored.get("values", ())
     if kind == "categorical":
         categories = unpack_index(stored["categories"])
-        return pd.Index(pd.Categorical.from_codes(values, categories, stored["ordered"]))
-    if kind == "interval":
-        return pd.IntervalIndex.from_arrays(*map(unpack_index, stored["ends"]), stored["closed"])
-    if kind == "period":
-        dtype = pd.PeriodDtype(_unpack_offset(stored["freq"]))
-        return pd.Index(pd.arrays.PeriodArray(values, dtype=dtype))
-    if kind == "time":
-        index = pd.Index(values)
+        values = pd.Categorical.from_codes(values, categories, stored["ordered"])
+    elif kind == "interval":
+        left, right = map(unpack_index, stored["ends"])
+        values = pd.IntervalIndex.from_arrays(left, right, stored["closed"])
+    elif kind == "period":
+        values = pd.arrays.PeriodArray(values, dtype=pd.PeriodDtype(_unpack_offset(stored["freq"])))
+    elif kind == "time":
         if stored["zone"] is not None:
-            index = index.tz_localize("UTC").tz_convert(stored["zone"])
-        try:
-            return type(index)(index, freq=_unpack_offset(stored["freq"]))
-        except ValueError:
-            return index  # this pandas counts days across a change of the clocks in another way
-    if kind == "labels":
-        index = pd.Index(
-            [_unpack_label(label) for label in values], dtype=object, tupleize_cols=False
-        )
-        try:
+            values = pd.DatetimeIndex(values, tz="UTC").tz_convert(stored["zone"])
+        timed = pd.TimedeltaIndex if values.dtype.kind == "m" else pd.DatetimeIndex
+        with suppress(
+            ValueError
+        ):  # this pandas counts days across a change of the clocks otherwise
+            values = timed(values, freq=_unpack_offset(stored["freq"]))
+    elif kind == "labels":
+        index = pd.Index(list(map(_unpack_label, values)), dtype=object, tupleize_cols=False)
+        with suppress(
+            TypeError, ValueError, ImportError, NotImplementedError
+        ):  # for want of a dtype
             return index.astype(stored["dtype"]) if _is_extension(stored["dtype"]) else index
-        except (TypeError, ValueError, ImportError, NotImplementedError):
-            return index  # this pandas lacks the dtype; the labels are the same
-    return pd.Index(values)
+        return index
+    return cast(pd.Index, pd.Index(values))
 
 
 def _is_extension(dtype: str) -> bool:
     return not isinstance(pd.api.types.pandas_dtype(dtype), np.dtype)
 
 
-def _pack_label(label: Any) -> Any:
+def _pack_label(label: object) -> object:
     """Store one label. A dict cannot be a label, so it marks those that need pandas."""
     if isinstance(label, tuple):
         return tuple(map(_pack_label, label))
@@ -140,7 +155,7 @@ def _pack_label(label: Any) -> Any:
     return label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
 
 
-def _unpack_label(stored: Any) -> Any:
+def _unpack_label(stored: object) -> Any:
     if isinstance(stored, tuple):
         return tuple(map(_unpack_label, stored))
     if isinstance(stored, dict):
@@ -152,7 +167,7 @@ def _unpack_label(stored: Any) -> Any:
     return stored
 
 
-def _pack_zone(zone: Any) -> Any:
+def _pack_zone(zone: datetime.tzinfo | None) -> object:
     """Return a time zone's name or its fixed offset; failing both, the zone itself."""
     if zone is None:
         return None
@@ -165,7 +180,7 @@ def _pack_zone(zone: Any) -> Any:
     return zone if offset is None else datetime.timezone(offset)
 
 
-def _pack_offset(offset: Any) -> Any:
+def _pack_offset(offset: pd.offsets.BaseOffset | None) -> State | None:
     """Store a frequency by its class, because pandas renames the aliases ("M", "ME")."""
     if offset is None:
         return None
@@ -177,7 +192,7 @@ def _pack_offset(offset: Any) -> Any:
     }
 
 
-def _unpack_offset(stored: Any) -> Any:
+def _unpack_offset(stored: State | None) -> Any:
     if stored is None or not hasattr(pd.offsets, stored["class"]):
         return None
     keywords = {key: _unpack_label(value) for key, value in stored["keywords"].items()}

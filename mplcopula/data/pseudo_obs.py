@@ -1,11 +1,14 @@
 """Pseudo-observations for users."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
+from mplcopula._support.types import Array
 from mplcopula.data.frames import as_pandas
+from mplcopula.data.labels import labelled
 from mplcopula.data.table import read_table
 from mplcopula.margins.registry import margins_named
 from mplcopula.samples.ranks import Ranks
@@ -13,7 +16,15 @@ from mplcopula.samples.ranks import Ranks
 __all__ = ["pseudo_obs"]
 
 
-def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> Any:
+@overload
+def pseudo_obs(data: pd.DataFrame, scheme: str = ..., *, missing: str = ...) -> pd.DataFrame: ...
+@overload
+def pseudo_obs(data: pd.Series, scheme: str = ..., *, missing: str = ...) -> pd.Series: ...
+@overload
+def pseudo_obs(data: Array | Sequence[Any], scheme: str = ..., *, missing: str = ...) -> Array: ...
+@overload
+def pseudo_obs(data: Any, scheme: str = ..., *, missing: str = ...) -> pd.DataFrame: ...
+def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> object:
     """Replace each column's values by positions in (0, 1) that depend on their ranks alone.
 
     Parameters
@@ -47,4 +58,4 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> An
         return pd.Series(u[:, 0], index=table.index, name=data.name)
     if table.labels is None and np.ndim(data) == 1:
         return u[:, 0]
-    return table.labelled(u, table.index)
+    return labelled(u, table.labels, table.index)

@@ -11,7 +11,7 @@ from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.frames import as_pandas
-from mplcopula.data.labels import distinct_names
+from mplcopula.data.labels import Labels, distinct_names
 from mplcopula.estimation.regression import COLLINEAR, standardise
 
 
@@ -56,7 +56,7 @@ class Regressors(NamedTuple):
             else {name: [j] for j, name in enumerate(self.names)}
         )
 
-    def read(self, exog: Any, transform: bool = True) -> tuple[Array, Any]:
+    def read(self, exog: Any, transform: bool = True) -> tuple[Array, Labels]:
         """Return the regressors of new rows, and the rows' labels if they have any."""
         if transform and self.right_side is not None:
             return self.right_side(exog)

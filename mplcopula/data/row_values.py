@@ -10,7 +10,7 @@ import pandas as pd
 from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
 from mplcopula.data.frames import as_pandas, has_row_labels, unmasked, with_categories
-from mplcopula.data.labels import column_position, distinct_names
+from mplcopula.data.labels import Labels, column_position, distinct_names
 from mplcopula.samples.design import NO_DESIGN, Design
 
 MOST_REGRESSORS = 500
@@ -45,7 +45,7 @@ class Companions:
     """All the keywords, checked, for the rows as they were given."""
 
     def __init__(
-        self, given: RowValues, names: list[str], labels: Any, nobs: int, index: Any
+        self, given: RowValues, names: list[str], labels: Labels, nobs: int, index: Labels
     ) -> None:
         self.shape = len(names), 1, nobs
         self.weights = None if given.weights is None else _read_weights(given.weights, nobs, index)
@@ -71,7 +71,7 @@ class Companions:
             np.ones(self.shape[2], dtype=bool) if self.weights is None else self.weights.values != 0
         )
 
-    def design(self, rows: Array | slice) -> tuple[Design, Any]:
+    def design(self, rows: Array | slice) -> tuple[Design, Labels]:
         """Return what tells `rows` apart, and the strata's labels. Equal weights are none."""
         design, labels = NO_DESIGN, None
         if self.weights is not None and np.ptp(own := self.weights.values[rows]):
@@ -99,7 +99,7 @@ class Companions:
         return exog, self.exog_names or usual
 
 
-def one_a_row(title: str, given: Any, nobs: int, index: Any) -> Any:
+def one_a_row(title: str, given: Any, nobs: int, index: Labels) -> pd.Series:
     """Return a Series, if `given` has one value for each row and no other row labels."""
     if isinstance(given, str):
         raise TypeError(
@@ -117,12 +117,12 @@ def one_a_row(title: str, given: Any, nobs: int, index: Any) -> Any:
         raise ValueError(f"{title} must be one value a row, not of shape {np.shape(given)}.")
     if len(given) != nobs:
         raise ValueError(f"{title} has {len(given)} values, but the data have {nobs} rows.")
-    given = pd.Series(given)
-    check_same_labels(title, original, given.index, index)
-    return given
+    series: pd.Series = pd.Series(given)
+    check_same_labels(title, original, series.index, index)
+    return series
 
 
-def check_same_labels(title: str, given: Any, labels: Any, index: Any) -> None:
+def check_same_labels(title: str, given: Any, labels: pd.Index, index: Labels) -> None:
     """Refuse values whose own row `labels`, if they have any, are not the data's `index`."""
     if index is None or not has_row_labels(given) or labels.equals(index):
         return
@@ -137,26 +137,26 @@ def check_same_labels(title: str, given: Any, labels: Any, index: Any) -> None:
     )
 
 
-def _read_weights(given: Any, nobs: int, index: Any) -> Companion:
+def _read_weights(given: Any, nobs: int, index: Labels) -> Companion:
     """Check weights."""
     weights = read_column("weights", one_a_row("weights", given, nobs, index)).values
     for flags, fault in ((weights < 0, "negative"), (np.isinf(weights), "infinite")):
         if flags.any():
-            row = flags.argmax() if index is None else index[flags.argmax()]
+            row = flags.argmax() if index is None else index[int(flags.argmax())]
             raise ValueError(f"weights has {flags.sum()} {fault} value(s), the first in row {row}.")
     if not (weights > 0).any():
         raise ValueError("weights are all zero or missing, which leaves no rows.")
     return Companion("weights", weights)
 
 
-def _read_strata(given: Any, nobs: int, index: Any) -> tuple[Companion, Any]:
+def _read_strata(given: Any, nobs: int, index: Labels) -> tuple[Companion, pd.Index]:
     """Return each row's stratum as a code, and the labels of the codes."""
     codes, labels = pd.factorize(one_a_row("strata", given, nobs, index))
     return Companion("strata", np.where(codes < 0, np.nan, codes)), pd.Index(labels)
 
 
 def _read_flags(
-    given: RowValues, names: list[str], labels: Any, nobs: int, index: Any
+    given: RowValues, names: list[str], labels: Labels, nobs: int, index: Labels
 ) -> dict[int, Companion]:
     """Return, by column, 1 where the true value is larger, -1 where it is smaller, and else 0."""
     found: dict[int, Companion] = {}
@@ -188,7 +188,7 @@ def _read_flags(
     return found
 
 
-def _read_exog(given: Any, nobs: int, index: Any) -> tuple[list[Companion], list[str] | None]:
+def _read_exog(given: Any, nobs: int, index: Labels) -> tuple[list[Companion], list[str] | None]:
     """Return each regressor, and their names if they have any."""
     original, given = given, unmasked(as_pandas(given))
     if np.ndim(given) not in (1, 2):

@@ -11,7 +11,7 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.columns import loses_order, read_column
 from mplcopula.data.frames import as_pandas, unmasked
-from mplcopula.data.labels import distinct_names
+from mplcopula.data.labels import Labels, distinct_names
 from mplcopula.data.row_values import Companion, Companions, RowValues
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.samples.design import NO_DESIGN, Design
@@ -31,13 +31,13 @@ class Table:
     values: Array  # (columns, rows)
     keys: Array  # what to rank: `values`, unless floats cannot tell the originals apart
     names: list[str]
-    labels: Any  # the pandas column and row labels, or None for an array
-    index: Any
+    labels: Labels  # of the columns
+    index: Labels
     kept: Array | None  # which of the original rows remain, if any were dropped
     # By column, the labels of ordered categories. Their `keys` are the places in this list.
-    categories: dict[int, Any]
+    categories: dict[int, pd.Index]
     design: Design = NO_DESIGN  # as a batch of one
-    strata: Any = None  # the labels of the design's strata
+    strata: Labels = None  # the labels of the design's strata
     weightless: int = 0  # how many of the dropped rows had weight zero
     exog: Array | None = None  # (rows, regressors)
     exog_names: list[str] | None = None
@@ -48,11 +48,13 @@ class Table:
         return int(self.values.shape[1])
 
     @property
-    def row_labels(self) -> Any:
+    def row_labels(self) -> pd.Index:
         """The rows' own labels; for an array, their places in it before any were dropped."""
         if self.index is not None:
             return self.index
-        return pd.RangeIndex(self.nobs) if self.kept is None else np.flatnonzero(self.kept)
+        return (
+            pd.RangeIndex(self.nobs) if self.kept is None else pd.Index(np.flatnonzero(self.kept))
+        )
 
     def take(self, rows: Array) -> "Table":
         """Return the table of a resample."""
@@ -66,12 +68,6 @@ class Table:
             weightless=0,
             exog=None if self.exog is None else self.exog[rows],
         )
-
-    def labelled(self, rows: Array, index: Any = None) -> Any:
-        """Label rows with the table's columns, if the user gave labels."""
-        if self.labels is None:
-            return rows
-        return pd.DataFrame(rows, index=index, columns=self.labels, copy=False)
 
 
 def read_table(
@@ -118,11 +114,11 @@ def read_table(
     )
 
 
-def _as_table(data: Any) -> tuple[Any, bool]:
+def _as_table(data: Any) -> tuple[pd.DataFrame | Array, bool]:
     """Return a frame or a two-dimensional array, and whether it has the user's labels."""
     data = unmasked(as_pandas(data))
     if isinstance(data, pd.DataFrame | pd.Series):
-        return (data if data.ndim == 2 else data.to_frame()), True
+        return (data.to_frame() if isinstance(data, pd.Series) else data), True
     # As objects, large integers beside floats keep their digits.
     array = np.array(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
     if array.ndim == 1 and array.dtype == object and any(np.ndim(item) for item in array[:2]):
@@ -136,7 +132,7 @@ def _as_table(data: Any) -> tuple[Any, bool]:
     return (array[:, None] if array.ndim == 1 else array), False
 
 
-def _check_shape(data: Any) -> None:
+def _check_shape(data: pd.DataFrame | Array) -> None:
     rows, columns = data.shape
     if columns < 2:
         name = str(data.columns[0]) if columns and hasattr(data, "columns") else ""
@@ -153,29 +149,27 @@ def _check_shape(data: Any) -> None:
         warn(message, DataWarning)
 
 
-def _convert(data: Any, names: list[str]) -> tuple[Array, Array, dict[int, Any]]:
-    is_array = isinstance(data, np.ndarray)
-    if is_array and data.dtype.kind in "biuf" and not loses_order(data):
-        values = np.array(data.T, dtype=float, order="C")
-    elif not is_array and all(dtype == np.float64 for dtype in data.dtypes.tolist()):
-        values = np.array(data.to_numpy().T, order="C")
-    else:
-        frame = pd.DataFrame(data)
-        columns = [read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
-        values = np.array([column.values for column in columns])
-        if any(column.keys is not column.values for column in columns):
-            keys = np.array([column.keys for column in columns])
-        else:
-            keys = values
-        return (
-            values,
-            keys,
-            {j: c.categories for j, c in enumerate(columns) if c.categories is not None},
-        )
-    return values, values, {}
+def _convert(
+    data: pd.DataFrame | Array, names: list[str]
+) -> tuple[Array, Array, dict[int, pd.Index]]:
+    if isinstance(data, np.ndarray):
+        if data.dtype.kind in "biuf" and not loses_order(data):
+            return (values := np.array(data.T, dtype=float, order="C")), values, {}
+    elif all(dtype == np.float64 for dtype in data.dtypes.tolist()):
+        return (values := np.array(data.to_numpy().T, order="C")), values, {}
+    frame = pd.DataFrame(data)
+    columns = [read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
+    keys = values = np.array([column.values for column in columns])
+    if any(column.keys is not column.values for column in columns):
+        keys = np.array([column.keys for column in columns])
+    return (
+        values,
+        keys,
+        {j: c.categories for j, c in enumerate(columns) if c.categories is not None},
+    )
 
 
-def _complete_rows(columns: list[Companion], wanted: Array, index: Any, missing: str) -> Array:
+def _complete_rows(columns: list[Companion], wanted: Array, index: Labels, missing: str) -> Array:
     def locate(flags: Array) -> tuple[str, str]:
         column = int(flags.any(axis=1).argmax())
         row = int(flags[column].argmax())

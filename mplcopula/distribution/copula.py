@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, generator, whole_number
-from mplcopula._support.types import Array, Seed
+from mplcopula._support.types import Array, Seed, Values
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import pairwise
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import survival_kernel, unrotated
 from mplcopula.data.labels import column_position
 from mplcopula.distribution import conditionals
-from mplcopula.distribution.export import to_statsmodels
+from mplcopula.distribution.export import StatsmodelsCopula, to_statsmodels
+from mplcopula.distribution.given_points import given_columns, in_unit_interval
 from mplcopula.distribution.levels import kendall_survival
+from mplcopula.distribution.parameters_from import from_matrix, from_measure
 from mplcopula.distribution.probability import probability
 from mplcopula.families import Family
 from mplcopula.families.elliptical.base import Elliptical
@@ -37,8 +40,8 @@ class TailDependence(NamedTuple):
         For both low, and both high. Matrices where the pairs of columns differ.
     """
 
-    lower: Any
-    upper: Any
+    lower: Values
+    upper: Values
 
 
 class Copula:
@@ -72,7 +75,7 @@ class Copula:
     def __init__(
         self,
         family: str | Family,
-        params: Any,
+        params: ArrayLike,
         dim: int = 2,
         rotation: int = 0,
         *,
@@ -81,10 +84,10 @@ class Copula:
     ) -> None:
         spec, dim = specify(family, rotation, corr, df), whole_number("dim", dim, 2)
         if spec.corr is not None and np.ndim(params) == 2:
-            params, dim = _from_matrix(np.asarray(params, dtype=float), spec, dim)
+            params, dim = from_matrix(np.asarray(params, dtype=float), spec, dim)
         self._assemble(spec, spec.kernel(dim), params)
 
-    def _assemble(self, spec: FamilySpec, kernel: Kernel, params: Any) -> None:
+    def _assemble(self, spec: FamilySpec, kernel: Kernel, params: ArrayLike) -> None:
         self._spec, self._kernel = spec, kernel
         self._params = np.array(params, dtype=float, ndmin=1)
         self._kernel.check(self._params)
@@ -124,26 +127,7 @@ class Copula:
 
     @classmethod
     def _from_measure(cls, measure: str, target: float, spec: FamilySpec, dim: int) -> Copula:
-        kernel = spec.kernel(whole_number("dim", dim, 2))
-        if spec.family == "student" and spec.df is None:
-            raise ValueError(f"{measure} does not determine the degrees of freedom. Pass df=.")
-        if not -1 < target < 1:
-            raise ValueError(f"{measure} must lie strictly between -1 and 1, not {target!r}.")
-        size, pair = len(kernel.inversion_pairs(measure)), kernel.bivariate()
-        with np.errstate(all="ignore"):
-            theta = kernel.invert(measure, np.array([target], dtype=float))[0]
-            if target == 0 and np.isfinite(pair.space.independence[0]):
-                theta = pair.space.independence
-            params = kernel.space.settle(kernel.space.clip(np.repeat(theta, size)))[0]
-            reached = getattr(pair, measure)(params[:1]) if np.isfinite(theta[0]) else np.nan
-        if not abs(reached - target) < 1e-6:
-            hint = ""
-            if not reached * target > 0 and dim == 2:
-                hint = " Negative dependence needs rotation=90 or 270, and positive 0 or 180."
-            raise ValueError(
-                f"The {kernel.title} copula in {dim} columns, with rotation {spec.rotation}, "
-                f"cannot have {measure} = {target:g}.{hint}"
-            )
+        params = from_measure(measure, target, spec, whole_number("dim", dim, 2))
         return cls(spec.family, params, dim, spec.rotation, corr=spec.corr, df=spec.df)
 
     @property
@@ -177,12 +161,12 @@ class Copula:
         return base.matrix(-self._params if self.rotation in (90, 270) else self._params)
 
     @cached_property
-    def tau(self) -> Any:
+    def tau(self) -> Values:
         """Kendall's tau: a number, or a matrix where the pairs of columns differ."""
         return pairwise(self._kernel, self._params, "tau")
 
     @cached_property
-    def rho(self) -> Any:
+    def rho(self) -> Values:
         """Spearman's rho: a number, or a matrix where the pairs of columns differ."""
         return pairwise(self._kernel, self._params, "rho")
 
@@ -194,18 +178,18 @@ class Copula:
         )
         return TailDependence(*tails)
 
-    def logpdf(self, u: Any) -> Any:
+    def logpdf(self, u: ArrayLike) -> Array:
         """Return the log-density at rows `u` of shape (m, dim), strictly inside the unit cube."""
         rows, shape = self._rows(u, closed=False)
         with np.errstate(all="ignore"):
             values = self._kernel.likelihood(Points.from_rows(rows)).log_density(self._params[None])
         return self._checked(values[0], rows).reshape(shape)[()]
 
-    def pdf(self, u: Any) -> Any:
+    def pdf(self, u: ArrayLike) -> Array:
         """Return the density at rows `u` of shape (m, dim), strictly inside the unit cube."""
         return np.exp(self.logpdf(u))
 
-    def cdf(self, u: Any) -> Any:
+    def cdf(self, u: ArrayLike) -> Array:
         """Return P(U <= u) at rows `u` of shape (m, dim).
 
         Warns
@@ -216,27 +200,24 @@ class Copula:
         rows, shape = self._rows(u, closed=True)
         return probability(self._kernel, self._params, rows, 1 - rows).reshape(shape)[()]
 
-    def sf(self, u: Any) -> Any:
+    def sf(self, u: ArrayLike) -> Array:
         """Return P(U > u in every column) at rows `u` of shape (m, dim).
 
         Like `cdf`, it keeps its relative accuracy for rare events, or warns.
         """
         rows, shape = self._rows(u, closed=True)
-        return probability(survival_kernel(self._kernel), self._params, 1 - rows, rows).reshape(
-            shape
-        )[()]
+        values = probability(survival_kernel(self._kernel), self._params, 1 - rows, rows)
+        return values.reshape(shape)[()]
 
-    def kendall_function(self, t: Any) -> Any:
+    def kendall_function(self, t: ArrayLike) -> Array:
         """Return K(t) = P(C(U) <= t), for any pair and for unrotated Archimedean families."""
         levels = np.array(t, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError("t must lie in [0, 1].")
-        return (
-            1
-            - kendall_survival(self._kernel, self._params, levels.ravel()).reshape(levels.shape)[()]
-        )
+        beyond = kendall_survival(self._kernel, self._params, levels.ravel())
+        return 1 - beyond.reshape(levels.shape)[()]
 
-    def rvs(self, n: int, rng: Seed = None, given: Mapping[int, Any] | None = None) -> Array:
+    def rvs(self, n: int, rng: Seed = None, given: Any = None) -> Array:
         """Draw `n` rows, strictly inside the unit cube.
 
         Parameters
@@ -250,11 +231,11 @@ class Copula:
         values = given_columns(given, size, lambda own: column_position(own, [], range(self.dim)))
         if not values:
             return draw(self._kernel, self._params, 1, size, generator(rng))[:, 0].T.copy()
-        known = {j: np.array([_inside(u, closed=False), 1 - u]) for j, u in values.items()}
+        known = {j: np.array([in_unit_interval(u, closed=False), 1 - u]) for j, u in values.items()}
         with np.errstate(all="ignore"):
             return conditionals.sample(self._kernel, self._params, known, generator(rng)).T.copy()
 
-    def conditional_cdf(self, u: Any, given: int = 0) -> Any:
+    def conditional_cdf(self, u: ArrayLike, given: int = 0) -> Array:
         """Return, for a pair, the cdf of one column given the other.
 
         Parameters
@@ -270,7 +251,9 @@ class Copula:
             values = self._kernel.conditional(Points.from_rows(rows), self._params[None], given)
         return np.clip(self._checked(values[0], rows), 0, 1).reshape(shape)[()]
 
-    def conditional_ppf(self, q: Any, value: Any, given: int = 0, event: str = "equal") -> Any:
+    def conditional_ppf(
+        self, q: ArrayLike, value: ArrayLike, given: int = 0, event: str = "equal"
+    ) -> Array:
         """Return the `q`-quantile of one column of a pair, given the other.
 
         Parameters
@@ -291,8 +274,8 @@ class Copula:
         return strictly_inside(self._checked(values, rows)).reshape(shape)[()]
 
     def conditional_rvs(
-        self, value: Any, n: int | None = None, given: int = 0, rng: Seed = None
-    ) -> Any:
+        self, value: ArrayLike, n: int | None = None, given: int = 0, rng: Seed = None
+    ) -> Array:
         """Draw one column of a pair when column `given` equals `value`.
 
         There is one draw for each of `value`, or `n` for a single one.
@@ -318,7 +301,7 @@ class Copula:
         params = np.r_[rho, self._params[kernel.structure.size :]]
         return Copula(spec.family, params, len(chosen), df=spec.df)
 
-    def to_statsmodels(self) -> Any:
+    def to_statsmodels(self) -> StatsmodelsCopula:
         """Return the same copula as a class of ``statsmodels.distributions.copula``.
 
         Raises
@@ -328,11 +311,11 @@ class Copula:
         """
         return to_statsmodels(self._kernel, self._params)
 
-    def _rows(self, u: Any, closed: bool) -> tuple[Array, tuple[int, ...]]:
+    def _rows(self, u: ArrayLike, closed: bool) -> tuple[Array, tuple[int, ...]]:
         rows = np.asarray(u, dtype=float)
         if rows.shape[-1:] != (self.dim,):
             raise ValueError(f"u must have shape (m, {self.dim}), not {rows.shape}.")
-        return _inside(rows, closed).reshape(-1, self.dim), rows.shape[:-1]
+        return in_unit_interval(rows, closed).reshape(-1, self.dim), rows.shape[:-1]
 
     def _check_given(self, given: int) -> None:
         if self.dim != 2:
@@ -360,47 +343,8 @@ class Copula:
         Copula.__init__(self, **{key: state[key] for key in ("params", "dim", *FamilySpec._fields)})
 
 
-def _inside(rows: Array, closed: bool) -> Array:
-    valid = (rows >= 0) & (rows <= 1) if closed else (rows > 0) & (rows < 1)
-    if not valid.all():
-        raise ValueError(
-            f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but one "
-            f"is {rows[~valid][0]:g}. pseudo_obs brings data to this scale."
-        )
-    return rows
-
-
-def given_columns(given: Any, size: int, position: Callable[[Any], int]) -> dict[int, Array]:
-    """Return, by position, each known column's value in each of `size` rows."""
-    if given is None or not len(given):
-        return {}
-    if not hasattr(given, "items"):
-        raise TypeError(f"given must map columns to their values, not be {type(given).__name__}.")
-    found = {}
-    for column, value in given.items():
-        if np.shape(value) not in ((), (1,), (size,)):
-            raise ValueError(
-                f"A given column takes one value or {size}, not shape {np.shape(value)}."
-            )
-        found[position(column)] = np.broadcast_to(np.asarray(value, dtype=float), size)
-    return found
-
-
 def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:
     """Return a copula that shares a kernel, and so the very version of a user's family."""
     copula = Copula.__new__(Copula)
     copula._assemble(spec, kernel, params)
     return copula
-
-
-def _from_matrix(matrix: Array, spec: FamilySpec, dim: int) -> tuple[Array, int]:
-    size = len(matrix)
-    if matrix.shape != (size, size) or size < 2 or dim not in (2, size):
-        raise ValueError(f"A correlation matrix of {dim} columns cannot have shape {matrix.shape}.")
-    if not (np.allclose(matrix, matrix.T, 0, 1e-8) and np.allclose(matrix.diagonal(), 1, 0, 1e-8)):
-        raise ValueError("A correlation matrix must be symmetric, with ones on its diagonal.")
-    if spec.corr != "unstructured":
-        raise ValueError(f"corr={spec.corr!r} takes one correlation, not a matrix.")
-    if spec.family == "student" and spec.df is None:
-        raise ValueError("A correlation matrix leaves the degrees of freedom open. Pass df=.")
-    return matrix[np.triu_indices(size, 1)], size

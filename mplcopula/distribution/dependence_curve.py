@@ -1,12 +1,12 @@
 """The dependence as a function of regressors."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from mplcopula._support.arguments import choose
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 from mplcopula.cells.predictor import regression_link, regression_space
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import MEASURES
@@ -82,7 +82,7 @@ class DependenceCurve:
         up, down = self.at(which, np.add.outer([step, -step], linear), others)
         return np.asarray((up - down) / (2 * step))
 
-    def in_others(self, function: Any) -> list[Any]:
+    def in_others(self, function: Callable[[Array], Values]) -> list[Array]:
         """Differentiate ``function(others)`` in each of the other parameters."""
         others, rises = self.params[self.count :], []
         for i, axis in enumerate(self.kernel.space.axes[1:]):

@@ -1,14 +1,14 @@
 """Between a fitted copula and the data's own scale, through the empirical margins."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.data.frames import as_pandas
-from mplcopula.data.labels import column_position
+from mplcopula.data.labels import column_position, labelled
 from mplcopula.data.table import Table
 from mplcopula.distribution.copula import Copula
 from mplcopula.exceptions import DataWarning, warn
@@ -37,7 +37,7 @@ class EmpiricalMargins:
                 raise ValueError(f"Unknown stratum {stratum!r}. The fit's strata are: {labels}.")
             self.shares, self.rows = np.ones(1), [[own[labels.index(stratum)]] for own in self.rows]
 
-    def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> Any:
+    def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draw rows of observed values, from the strata in proportion to their weight."""
         table, u = self.table, copula.rvs(size, rng)
         strata = (
@@ -81,30 +81,28 @@ class EmpiricalMargins:
             )
         return np.array(shares)
 
-    def probability(self, copula: Copula, levels: Any, upper: bool) -> Any:
+    def probability(self, copula: Copula, levels: Any, upper: bool) -> Array:
         """Return the chance that columns all lie above their levels, or all at or below them."""
         by_column = _levels_by_column(self.table, levels)
         shares = [np.moveaxis(self._cdf(j, level, upper), 0, -1) for j, level in by_column.items()]
         if len(shares) == 1:
-            return (1 - shares[0] if upper else shares[0]) @ self.shares
-        marginal = copula.marginal(list(by_column))
-        return (marginal.sf if upper else marginal.cdf)(
-            np.stack(np.broadcast_arrays(*shares), axis=-1)
-        ) @ self.shares
+            return cast(Array, (1 - shares[0] if upper else shares[0]) @ self.shares)
+        marginal, u = copula.marginal(list(by_column)), np.stack(np.broadcast_arrays(*shares), -1)
+        return (marginal.sf if upper else marginal.cdf)(u) @ self.shares
 
 
 class UniformMargins(EmpiricalMargins):
     """For data that are on the copula's scale already."""
 
-    def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> Any:
-        return self.table.labelled(copula.rvs(size, rng))
+    def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> pd.DataFrame:
+        return labelled(copula.rvs(size, rng), self.table.labels)
 
     def _cdf(self, column: int, given: Any, upper: bool) -> Array:
         return np.clip(_comparable(self.table, column, given)[1], 0, 1)[None]
 
 
-def _labelled(table: Table, rows: Array) -> Any:
-    result = table.labelled(np.take_along_axis(table.values.T, rows, axis=0))
+def _labelled(table: Table, rows: Array) -> pd.DataFrame:
+    result = labelled(np.take_along_axis(table.values.T, rows, axis=0), table.labels)
     for j, categories in table.categories.items():
         if not pd.api.types.is_numeric_dtype(categories):
             codes = table.keys[j, rows[:, j]].astype(int)

@@ -1,6 +1,6 @@
 """Our copulas as statsmodels' classes. We export to these, and never compute with them."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,8 +9,11 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.rotation import unrotated
 from mplcopula.families.elliptical.base import Elliptical
 
+# statsmodels has no annotations, and its copulas are slow to import.
+StatsmodelsCopula: TypeAlias = Any
 
-def to_statsmodels(kernel: Kernel, params: Array) -> Any:
+
+def to_statsmodels(kernel: Kernel, params: Array) -> StatsmodelsCopula:
     """Return statsmodels' counterpart of a copula."""
     from statsmodels.distributions.copula import api  # slow to import, and rarely needed
 

@@ -1,16 +1,15 @@
 """Curves of equal return period, over the data."""
 
-from typing import Any
-
 import numpy as np
 
 from mplcopula._support import canvas
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 
 
 def plot_isolines(
-    curves: dict[float, Array], rows: Array | None, names: list[str], title: str, ax: Any
-) -> Any:
+    curves: dict[float, Array], rows: Array | None, names: list[str], title: str, ax: Axes | None
+) -> Figure:
     """Draw curves of shape (2, points), each labelled with its period."""
     if not curves:
         raise ValueError("periods is empty.")
@@ -18,7 +17,13 @@ def plot_isolines(
     if rows is not None:
         size = np.clip(250 / np.sqrt(rows.shape[1]), 1.5, 22)
         ax.scatter(
-            *rows, s=size, color=canvas.DATA, alpha=0.5, lw=0, rasterized=rows.shape[1] > 1000
+            rows[0],
+            rows[1],
+            size,
+            color=canvas.DATA,
+            alpha=0.5,
+            lw=0,
+            rasterized=rows.shape[1] > 1000,
         )
     # The ends of an "or" curve run far out along its asymptotes, and need not set the scale.
     for curve in curves.values():
@@ -29,13 +34,8 @@ def plot_isolines(
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
     for period, curve in curves.items():
         ax.plot(*curve, color=canvas.MODEL, lw=1.1)
-        middle = curve[:, curve.shape[1] // 2]
-        canvas.outlined(
-            [
-                ax.text(
-                    *middle, f"{period:g}", color=canvas.MODEL, fontsize=8, ha="center", va="center"
-                )
-            ]
-        )
+        x, y = curve[:, curve.shape[1] // 2]
+        text = ax.text(x, y, f"{period:g}", color=canvas.MODEL, size=8, ha="center", va="center")
+        canvas.outlined([text])
     canvas.label(ax, xlabel=names[0], ylabel=names[1], title=title)
-    return ax.figure
+    return canvas.figure_of(ax)

@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, generator, whole_number
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array, Seed
 from mplcopula.cells.cells import Cells
 from mplcopula.cells.likelihood import cell_likelihood
 from mplcopula.core.points import strictly_inside
-from mplcopula.core.rotation import survival_kernel
-from mplcopula.data.frames import as_pandas
-from mplcopula.data.labels import column_position, distinct_names, pack_index, unpack_index
+from mplcopula.data.labels import (
+    Labels,
+    labelled,
+    pack_index,
+    unpack_index,
+)
 from mplcopula.data.margins.scipy_laws import known_law
-from mplcopula.distribution import conditionals, levels
-from mplcopula.distribution.copula import Copula, given_columns
+from mplcopula.distribution import conditionals, return_periods
+from mplcopula.distribution.copula import Copula
+from mplcopula.distribution.given_points import Columns, PerPoint, given_columns
 from mplcopula.distribution.isoline_plot import plot_isolines
-from mplcopula.distribution.probability import any_above, probability
-from mplcopula.margins.laws import Law
+from mplcopula.distribution.probability import probability
+from mplcopula.distribution.return_periods import ABSENT, KINDS, check_not_too_rare, positive
+from mplcopula.margins.laws import Law, ScipyObject
 
 __all__ = ["JointDistribution"]
-
-_RAREST = 1e-12
-_KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
 
 
 class JointDistribution:
@@ -58,25 +61,20 @@ class JointDistribution:
         if not isinstance(copula, Copula):
             raise TypeError(f"copula must be a Copula, not {type(copula).__name__}.")
         labels = pd.Index(list(margins)) if isinstance(margins, Mapping) else None
-        self._assemble(
-            copula,
-            list(margins.values() if isinstance(margins, Mapping) else margins),
-            labels,
-            None,
-        )
+        items = list(margins.values() if isinstance(margins, Mapping) else margins)
+        self._assemble(copula, items, labels, None)
         for name, margin in zip(self._names, self._margins, strict=True):
             known_law(margin, name)
 
     def _assemble(
-        self, copula: Copula, margins: list[Any], labels: Any, data: Array | None
+        self, copula: Copula, margins: list[ScipyObject], labels: Labels, data: Array | None
     ) -> None:
         if len(margins) != copula.dim:
             raise ValueError(
                 f"The copula has {copula.dim} columns, but there are {len(margins)} margins."
             )
-        self._names = (
-            [f"y{j + 1}" for j in range(copula.dim)] if labels is None else distinct_names(labels)
-        )
+        self._columns = Columns(labels, copula.dim)
+        self._names, self._read = self._columns.names, self._columns.read
         self._laws = list(map(_law, self._names, margins))
         self._copula, self._margins, self._labels, self._data = copula, margins, labels, data
         self._kernel, self._params = copula._kernel, copula.params
@@ -88,154 +86,116 @@ class JointDistribution:
         return self._copula
 
     @property
-    def margins(self) -> Any:
+    def margins(self) -> Mapping[Any, ScipyObject]:
         """The frozen margins: a dict by name if the columns have distinct names, else a list."""
         if self._labels is None or not self._labels.is_unique:
-            return list(self._margins)
+            return list(self._margins)  # type: ignore[return-value]
         return dict(zip(self._labels, self._margins, strict=True))
 
     def marginal(self, columns: Sequence[Any]) -> JointDistribution:
         """Return the distribution of two or more columns, which keep their order."""
-        chosen = sorted(map(self._position, columns))
-        labels, data = (
-            None if part is None else part[chosen] for part in (self._labels, self._data)
-        )
+        chosen = sorted(map(self._columns.position, columns))
+        labels = None if self._labels is None else self._labels[chosen]
+        data = None if self._data is None else self._data[chosen]
         return joint(
             self._copula.marginal(chosen), [self._margins[j] for j in chosen], labels, data
         )
-
-    def _position(self, column: Any) -> int:
-        return column_position(column, self._names, self._labels, by_place=True)
-
-    def _read(self, x: Any, absent: float | None = None) -> tuple[Array, Any]:
-        """Return points as (columns, m), and a function that shapes m results like them."""
-        x = x if isinstance(x, Mapping) else as_pandas(x)
-        index = x.index if isinstance(x, pd.DataFrame) else None
-        named = isinstance(x, Mapping | pd.Series | pd.DataFrame)
-        if (
-            named
-            and (self._labels is None or list(x.keys()) != list(self._labels))
-            and (self._labels is not None or isinstance(x, Mapping))
-        ):
-            given = {self._position(name): value for name, value in x.items()}
-            if (
-                len(given) < len(x.keys())
-                or not given
-                or (absent is None and len(given) < len(self._names))
-            ):
-                raise ValueError(f"x must name each of the columns {self._names} once.")
-            columns: list[Any] = [given.get(j, absent) for j in range(len(self._names))]
-            x = np.stack(np.broadcast_arrays(*columns), -1)
-        elif isinstance(x, Mapping):
-            x = np.stack(np.broadcast_arrays(*x.values()), -1)
-        values = np.asarray(x, dtype=float)
-        if values.shape[-1:] != (len(self._names),) or np.isnan(values).any():
-            raise ValueError(f"x must have shape (m, {len(self._names)}) and no missing values.")
-
-        def shaped(result: Array) -> Any:
-            return (
-                result.reshape(values.shape[:-1])[()] if index is None else pd.Series(result, index)
-            )
-
-        return values.reshape(-1, len(self._names)).T, shaped
 
     def _places(self, x: Array) -> Array:
         """Return u and 1 - u, each of shape (m, columns)."""
         return np.stack([law.place(own) for law, own in zip(self._laws, x, strict=True)], axis=-1)
 
-    def _labelled(self, columns: Sequence[Array]) -> Any:
-        rows = np.column_stack(columns)
-        return rows if self._labels is None else pd.DataFrame(rows, columns=self._labels)
+    def _labelled(self, columns: Sequence[Array]) -> pd.DataFrame:
+        return labelled(np.column_stack(columns), self._labels)
 
-    def logpdf(self, x: Any) -> Any:
-        """Return the log-density, which in a pair's discrete columns is a mass."""
-        values, shaped = self._read(x)
+    def _log_density(self, values: Array) -> Array:
         if any(self._discrete) and len(values) > 2:
             raise NotImplementedError("With discrete margins, the density is available for pairs.")
-        logs = np.sum([self._laws[j].log_density(own) for j, own in enumerate(values)], axis=0)
-        inside = values[:, logs > -np.inf]
-        if inside.size:
-            ends = np.stack([self._laws[j].cell(own) for j, own in enumerate(inside)], axis=2)[
-                :, :, :, None
-            ]
+        logs = np.array([self._laws[j].log_density(own) for j, own in enumerate(values)]).sum(0)
+        if (inside := logs > -np.inf).any():
+            each = [self._laws[j].cell(own[None, inside]) for j, own in enumerate(values)]
+            ends = np.stack(each, axis=2)
             wide = np.broadcast_to(np.reshape(self._discrete, (-1, 1, 1)), ends.shape[2:])
-            codes = np.broadcast_to(np.arange(inside.shape[1]), wide.shape)
-            cells = Cells(
-                np.where(wide, ends, np.maximum(ends, 1e-300)), wide, codes, any(self._discrete)
-            )
+            ends = np.where(wide, ends, np.maximum(ends, 1e-300))
+            codes = np.broadcast_to(np.arange(wide.shape[-1]), wide.shape)
             with np.errstate(all="ignore"):
-                logs[logs > -np.inf] += cell_likelihood(self._kernel, cells, None).log_density(
-                    self._params[None]
-                )[0]
-        return shaped(logs)
+                copula = cell_likelihood(
+                    self._kernel, Cells(ends, wide, codes, bool(wide.any())), None
+                )
+                logs[inside] += copula.log_density(self._params[None])[0]
+        return np.asarray(logs)
 
-    def pdf(self, x: Any) -> Any:
+    def logpdf(self, x: Any) -> PerPoint:
+        """Return the log-density, which in a pair's discrete columns is a mass."""
+        values, shaped = self._read(x)
+        return shaped(self._log_density(values))
+
+    def pdf(self, x: Any) -> PerPoint:
         """Return the density."""
-        return np.exp(self.logpdf(x))
+        values, shaped = self._read(x)
+        return shaped(np.exp(self._log_density(values)))
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: Any) -> PerPoint:
         """Return the chance that all columns lie at or below `x`."""
         values, shaped = self._read(x, np.inf)
         return shaped(probability(self._kernel, self._params, *self._places(values)))
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: Any) -> PerPoint:
         """Return the chance that all columns lie above `x`."""
         values, shaped = self._read(x, -np.inf)
         return shaped(
-            probability(survival_kernel(self._kernel), self._params, *self._places(values)[::-1])
+            return_periods.chance("and", self._kernel, self._params, *self._places(values))
         )
 
-    def rvs(self, n: int, rng: Seed = None, given: Mapping[Any, Any] | None = None) -> Any:
+    def rvs(self, n: int, rng: Seed = None, given: Any = None) -> pd.DataFrame:
         """Draw `n` rows, as a frame if the columns have names.
 
         `given` maps known columns to their value, or to one value a row. A Series is one row
         by name, and a frame `n` rows.
         """
         size, rng = whole_number("n", n, 0), generator(rng)
-        values = given_columns(given, size, self._position)
+        values = given_columns(given, size, self._columns.position)
         if len(values) > 1 and any(self._discrete[j] for j in values):
             raise NotImplementedError("A discrete column can be given only by itself.")
         known = {}
         for j, value in values.items():
             lower, upper = self._event(j, value, "equal")
             known[j] = lower + (upper - lower) * rng.random(size) if self._discrete[j] else lower
-        with np.errstate(all="ignore"):
-            u = (
-                conditionals.sample(self._kernel, self._params, known, rng)
-                if known
-                else self._copula.rvs(size, rng).T
-            )
+        if known:
+            with np.errstate(all="ignore"):
+                u = conditionals.sample(self._kernel, self._params, known, rng)
+        else:
+            u = self._copula.rvs(size, rng).T
+        pairs = enumerate(zip(self._laws, u, strict=True))
         return self._labelled(
-            [
-                values[j] if j in values else self._laws[j].quantile(own, 1 - own)
-                for j, own in enumerate(u)
-            ]
+            [values[j] if j in values else law.quantile(own, 1 - own) for j, (law, own) in pairs]
         )
 
     def _event(self, column: int, value: Array, event: str) -> tuple[Array, Array]:
         """Return the interval of (0, 1) in which the event puts a column, if it can happen."""
+        law, equal = self._laws[column], event == "equal"
         lower, upper = (
-            self._laws[column].cell(value)
-            if event == "equal"
-            else conditionals.event_ends(self._laws[column].place(value), event)
+            law.cell(value) if equal else conditionals.event_ends(law.place(value), event)
         )
         possible = (upper[0] > 0) & (lower[1] > 0)
-        if event == "equal" and self._discrete[column]:
-            possible = self._laws[column].log_density(value) > -np.inf
+        if equal and law.discrete:
+            possible = law.log_density(value) > -np.inf
         if not possible.all():
             relation = "equal to" if event == "equal" else event
             raise ValueError(
                 f"Column {self._names[column]!r} cannot be {relation} {value[~possible][0]:g}."
             )
         if event != "below":
-            _check_not_too_rare(lower[1])
+            check_not_too_rare(lower[1])
         return lower, upper
 
     def _needs_pair(self, what: str) -> None:
         if len(self._names) != 2:
             raise ValueError(f"{what} are available for pairs. Select one with marginal().")
 
-    def conditional_ppf(self, q: Any, value: Any, given: Any = 0, event: str = "equal") -> Any:
+    def conditional_ppf(
+        self, q: ArrayLike, value: ArrayLike, given: Any = 0, event: str = "equal"
+    ) -> Array:
         """Return the `q`-quantile of one column of a pair, given the other.
 
         Parameters
@@ -249,27 +209,26 @@ class JointDistribution:
             Whether that column equals `value`, lies at or below it (as for CoVaR), or above it.
         """
         self._needs_pair("Conditional quantiles")
-        given, event = self._position(given), choose("event", event, conditionals.EVENTS)
+        given, event = self._columns.position(given), choose("event", event, conditionals.EVENTS)
         q, value = np.broadcast_arrays(np.asarray(q, dtype=float), np.asarray(value, dtype=float))
         if not ((q > 0) & (q < 1)).all():
             raise ValueError("q must lie strictly inside (0, 1).")
         ends = self._event(given, value.ravel(), event)
         with np.errstate(all="ignore"):
-            u = strictly_inside(
-                conditionals.quantile(self._kernel, self._params, given, q.ravel(), *ends)
-            )
-        return self._laws[1 - given].quantile(u, 1 - u).reshape(q.shape)[()]
+            u = conditionals.quantile(self._kernel, self._params, given, q.ravel(), *ends)
+        u = strictly_inside(u)
+        return cast(Array, self._laws[1 - given].quantile(u, 1 - u).reshape(q.shape)[()])
 
     def _needs_continuous(self, what: str) -> None:
         if any(self._discrete):
             raise ValueError(f"{what} needs continuous margins.")
 
-    def kendall_function(self, t: Any) -> Any:
+    def kendall_function(self, t: ArrayLike) -> Array:
         """Return K(t), the chance that the cdf at a random row is at most `t`."""
         self._needs_continuous("Kendall's function")
         return self._copula.kendall_function(t)
 
-    def return_period(self, x: Any, kind: str, interval: float = 1) -> Any:
+    def return_period(self, x: Any, kind: str, interval: float = 1) -> PerPoint:
         """Return the mean time between events as severe as `x`.
 
         Parameters
@@ -280,21 +239,17 @@ class JointDistribution:
         interval : float, default 1
             The mean time between rows: 1 year for annual maxima.
         """
-        kind, interval = choose("kind", kind, _KINDS), _positive("interval", interval)
-        if kind == "and":
-            chance = self.sf(x)
-        elif kind == "or":
-            values, shaped = self._read(x, np.inf)
-            chance = shaped(any_above(self._kernel, self._params, *self._places(values)))
-        else:
+        kind, interval = choose("kind", kind, KINDS), positive("interval", interval)
+        if kind == "kendall":
             self._needs_continuous("Kendall's return period")
-            values, shaped = self._read(x)
-            _check_not_too_rare(self._places(values)[1].max(axis=1))
-            chance = shaped(levels.kendall_survival(self._kernel, self._params, self.cdf(values.T)))
+        values, shaped = self._read(x, ABSENT[kind])
+        chance = return_periods.chance(kind, self._kernel, self._params, *self._places(values))
         with np.errstate(divide="ignore"):
-            return interval / chance
+            return shaped(interval / chance)
 
-    def isoline(self, period: float, kind: str, interval: float = 1, points: int = 200) -> Any:
+    def isoline(
+        self, period: float, kind: str, interval: float = 1, points: int = 200
+    ) -> pd.DataFrame:
         """Return `points` rows along the curve of a pair's events that have a return period.
 
         `kind` and `interval` are those of `return_period`. The first column rises or falls along
@@ -303,26 +258,20 @@ class JointDistribution:
         """
         self._needs_pair("Isolines")
         self._needs_continuous("An isoline")
-        kind, count = choose("kind", kind, _KINDS), whole_number("points", points, 2)
-        chance = _positive("interval", interval) / _positive("period", period)
-        if not 1e-9 <= chance < 1:
-            raise ValueError("period must be longer than interval, and at most 1e9 times as long.")
-        if kind == "and":
-            places = levels.level_curve(
-                survival_kernel(self._kernel), self._params, np.log(chance), count
-            )[::-1]
-        else:
-            level = (
-                np.log1p(-chance)
-                if kind == "or"
-                else np.log(levels.kendall_level(self._kernel, self._params, chance))
-            )
-            places = levels.level_curve(self._kernel, self._params, level, count)
+        kind, count = choose("kind", kind, KINDS), whole_number("points", points, 2)
+        chance = positive("interval", interval) / positive("period", period)
+        places = return_periods.isoline(kind, self._kernel, self._params, chance, count)
         return self._labelled([self._laws[j].quantile(*places[:, j]) for j in (0, 1)])
 
     def plot_isolines(
-        self, periods: Any, kind: str, interval: float = 1, *, data: Any = None, ax: Any = None
-    ) -> Any:
+        self,
+        periods: ArrayLike,
+        kind: str,
+        interval: float = 1,
+        *,
+        data: Any = None,
+        ax: Axes | None = None,
+    ) -> Figure:
         """Plot isolines over `data`, by default those of the fit that this distribution is from.
 
         Returns
@@ -334,9 +283,8 @@ class JointDistribution:
             for period in np.ravel(periods).tolist()
         }
         rows = self._data if data is None else self._read(data)[0]
-        return plot_isolines(
-            curves, rows, self._names, f"{_KINDS[kind.lower()]} return periods", ax
-        )
+        title = f"{KINDS[kind.lower()]} return periods"
+        return plot_isolines(curves, rows, self._names, title, ax)
 
     def __repr__(self) -> str:
         margins = ", ".join(
@@ -356,7 +304,9 @@ class JointDistribution:
         self._assemble(state["copula"], margins, unpack_index(state["labels"]), state["data"])
 
 
-def joint(copula: Copula, margins: list[Any], labels: Any, data: Array | None) -> JointDistribution:
+def joint(
+    copula: Copula, margins: list[ScipyObject], labels: Labels, data: Array | None
+) -> JointDistribution:
     """Return a distribution that remembers the data, of shape (columns, rows), for its plots."""
     result = JointDistribution.__new__(JointDistribution)
     result._assemble(copula, margins, labels, data)
@@ -371,17 +321,3 @@ def _law(name: str, margin: Any) -> Law:
             "variable, such as stats.Normal()."
         )
     return law
-
-
-def _check_not_too_rare(chances: Array) -> None:
-    """Refuse where a computation on u, rather than on 1 - u, would have no digits left."""
-    if ((chances > 0) & (chances < _RAREST)).any():
-        raise ValueError(
-            f"This is available for values that are exceeded with a chance of {_RAREST:g} or more."
-        )
-
-
-def _positive(argument: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        raise ValueError(f"{argument} must be a positive number, not {value!r}.")
-    return float(value)

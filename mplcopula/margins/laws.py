@@ -1,6 +1,6 @@
 """SciPy's distributions behind one face: its families, frozen laws and random variables."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import stats
@@ -8,13 +8,17 @@ from scipy import stats
 from mplcopula._support.storage import plain
 from mplcopula._support.types import Array
 
+# A family, frozen law or random variable of SciPy, which has no annotations.
+ScipyObject: TypeAlias = Any
+Parameters: TypeAlias = dict[str, ScipyObject]  # numbers, or arrays that broadcast
+
 
 class Variable:
     """One of SciPy's random variables, such as ``stats.Normal()``, as a family of one member."""
 
     shapes = None
 
-    def __init__(self, variable: Any) -> None:
+    def __init__(self, variable: ScipyObject) -> None:
         self.variable, self.name = variable, " ".join(str(variable).split())
         self.cdf, self.sf, self.support = variable.cdf, variable.ccdf, variable.support
         self.ppf, self.isf, self.logpdf = variable.icdf, variable.iccdf, variable.logpdf
@@ -24,23 +28,23 @@ class Variable:
         except (AttributeError, NotImplementedError):
             self.discrete = False
 
-    def __call__(self) -> Any:
+    def __call__(self) -> ScipyObject:
         return self.variable
 
 
-def is_family(family: Any) -> bool:
+def is_family(family: ScipyObject) -> bool:
     """Tell whether this is one of SciPy's families, such as ``stats.gamma``."""
     return isinstance(family, stats.rv_continuous | stats.rv_discrete)
 
 
-def is_discrete(family: Any) -> bool:
+def is_discrete(family: ScipyObject) -> bool:
     """Tell whether a family has masses and no density."""
     return (
         family.discrete if isinstance(family, Variable) else isinstance(family, stats.rv_discrete)
     )
 
 
-def parameter_names(family: Any) -> list[str]:
+def parameter_names(family: ScipyObject) -> list[str]:
     """Return a family's parameters in SciPy's order."""
     if isinstance(family, Variable):
         return []
@@ -48,11 +52,11 @@ def parameter_names(family: Any) -> list[str]:
     return [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
 
 
-def pack_family(family: Any) -> Any:
-    """Return the name of one of SciPy's own families. Any other is stored as it is."""
+def pack_family(family: ScipyObject) -> ScipyObject:
+    """Return the name of one of SciPy's own families. ScipyObject other is stored as it is."""
     if isinstance(family, Variable):
         return {"variable": family.variable}
-    own: Any = getattr(stats, str(family.name), None)
+    own: ScipyObject = getattr(stats, str(family.name), None)
     return (
         family.name
         if type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
@@ -60,7 +64,7 @@ def pack_family(family: Any) -> Any:
     )
 
 
-def unpack_family(stored: Any) -> Any:
+def unpack_family(stored: ScipyObject) -> ScipyObject:
     """Undo `pack_family`."""
     if isinstance(stored, dict):
         return Variable(stored["variable"])
@@ -70,11 +74,11 @@ def unpack_family(stored: Any) -> Any:
 class Law(NamedTuple):
     """A family with all its parameters, which may be arrays. A place is (u, 1 - u), stacked."""
 
-    family: Any
-    parameters: dict[str, Any]
+    family: ScipyObject
+    parameters: Parameters
 
     @classmethod
-    def of(cls, known: Any) -> "Law | None":
+    def of(cls, known: ScipyObject) -> "Law | None":
         """Return the law of a frozen distribution or a random variable; of anything else, None."""
         if is_family(getattr(known, "dist", None)):
             names = parameter_names(known.dist)
@@ -89,7 +93,7 @@ class Law(NamedTuple):
         """Whether it has masses and no density."""
         return is_discrete(self.family)
 
-    def frozen(self) -> Any:
+    def frozen(self) -> ScipyObject:
         """Return SciPy's own object, for parameters of one value each."""
         return self.family(**{key: np.asarray(own).item() for key, own in self.parameters.items()})
 
@@ -97,7 +101,7 @@ class Law(NamedTuple):
         """Return the lower and the upper end."""
         return np.array(np.broadcast_arrays(*self.family.support(**self.parameters)), dtype=float)
 
-    def _steps(self, x: Array) -> tuple[Array, Array, dict[str, Any]]:
+    def _steps(self, x: Array) -> tuple[Array, Array, Parameters]:
         """Return the last point of mass below x, the last at or below it, and their parameters.
 
         Between those points, some of SciPy's discrete cdfs are wrong.
@@ -111,7 +115,7 @@ class Law(NamedTuple):
         below, at = (padded[(points + loc).searchsorted(x, side)] for side in ("left", "right"))
         return below, at, shapes
 
-    def _place(self, x: Array, parameters: dict[str, Any]) -> Array:
+    def _place(self, x: Array, parameters: Parameters) -> Array:
         tails = self.family.cdf(x, **parameters), self.family.sf(x, **parameters)
         return np.array(np.broadcast_arrays(*tails))
 
@@ -159,11 +163,11 @@ class Law(NamedTuple):
                 f"{name!r}.{line}"
             )
 
-    def pack(self) -> tuple[Any, dict[str, Any]]:
+    def pack(self) -> tuple[ScipyObject, Parameters]:
         """Return plain values."""
         return pack_family(self.family), plain(self.parameters)
 
     @classmethod
-    def unpack(cls, state: tuple[Any, dict[str, Any]]) -> "Law":
+    def unpack(cls, state: tuple[ScipyObject, Parameters]) -> "Law":
         """Undo `pack`."""
         return cls(unpack_family(state[0]), state[1])

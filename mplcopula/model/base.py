@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown, whole_number
+from mplcopula._support.types import Options
 from mplcopula.data.formulas.frame import Frame
+from mplcopula.data.labels import labelled
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import OPTIMIZERS
@@ -24,6 +27,7 @@ from mplcopula.model.optimizers import optimise
 from mplcopula.model.state import pack_problem, unpack_problem
 from mplcopula.problem import Problem
 from mplcopula.results.recording import record
+from mplcopula.results.statsmodels_contract import StandardResults
 from mplcopula.search.newton import MAX_ITERATIONS
 
 _FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
@@ -31,19 +35,23 @@ _FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxit
 _WITHOUT_EFFECT = ("full_output", "skip_hessian")
 
 
-class CopulaModel(LikelihoodMethods):
+Fitted = TypeVar("Fitted", bound=StandardResults)
+Same = TypeVar("Same", bound="CopulaModel[Any]")
+
+
+class CopulaModel(LikelihoodMethods, Generic[Fitted]):
     """A subclass reads its arguments into a `Problem`, and names its results."""
 
     _options: tuple[str, ...]
-    _results_class: Any
-    _wrapper: Any
+    _results_class: type[Fitted]
+    _wrapper: Callable[[Fitted], Fitted]  # which passes for the results
     _frame: Frame | None = None
 
     def _assemble(self, problem: Problem) -> None:
         self._problem, table = problem, problem.table
         self.family, self.rotation, self.corr, self.df = problem.spec
         self.missing, self.nobs = problem.missing, problem.nobs
-        super().__init__(table.labelled(table.values.T, table.index))
+        super().__init__(labelled(table.values.T, table.labels, table.index))
         self.exog, self.data.xnames = table.exog, problem.param_names
         self.data.ynames = ", ".join(table.names)
         self.data.missing_row_idx = (
@@ -53,7 +61,7 @@ class CopulaModel(LikelihoodMethods):
 
     @classmethod
     def from_formula(
-        cls,
+        cls: type[Same],
         formula: str,
         data: Any,
         subset: Any = None,
@@ -61,7 +69,7 @@ class CopulaModel(LikelihoodMethods):
         family: str | Family,
         eval_env: Any = 0,
         **options: Any,
-    ) -> Any:
+    ) -> Same:
         """Create a model from a formula such as ``"a + np.log(b) ~ crisis + vix"``.
 
         Parameters
@@ -102,18 +110,18 @@ class CopulaModel(LikelihoodMethods):
         return model
 
     @classmethod
-    def _results(cls, fit: Fit) -> Any:
+    def _results(cls, fit: Fit) -> Fitted:
         """Return the results, with a model, of a problem that was solved without one."""
         model = cls.__new__(cls)
         model._assemble(fit.problem)
         return model._wrap(fit, False)
 
-    def _wrap(self, fit: Fit, use_t: bool) -> Any:
+    def _wrap(self, fit: Fit, use_t: bool) -> Fitted:
         return self._wrapper(self._results_class(self, fit, use_t))
 
     def _fit(
         self,
-        start_params: Any,
+        start_params: ArrayLike | None,
         method: str | None,
         cov_type: str,
         cov_kwds: Mapping[str, Any] | None,
@@ -121,8 +129,8 @@ class CopulaModel(LikelihoodMethods):
         maxiter: int | None,
         use_t: bool | None,
         warn_convergence: bool,
-        options: dict[str, Any],
-    ) -> Any:
+        options: Options,
+    ) -> Fitted:
         problem = self._problem
         method = problem.margins.method_name(method)
         own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
@@ -144,12 +152,12 @@ class CopulaModel(LikelihoodMethods):
 
     def _read_cov_options(
         self, cov_type: str, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
-    ) -> tuple[dict[str, Any], bool]:
+    ) -> tuple[Options, bool]:
         if cov_kwds and self._frame is not None:
             cov_kwds = self._frame.cov_kwds(cov_kwds)
         return read_options(cov_type, cov_kwds, self._problem.table, use_t)
 
-    def _get_init_kwds(self) -> dict[str, Any]:
+    def _get_init_kwds(self) -> Options:
         # These go with `endog`, which holds the remaining rows and no names.
         weights, strata, censoring = self._problem.table.design
         flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
@@ -180,11 +188,11 @@ class CopulaModel(LikelihoodMethods):
 def _estimate(
     problem: Problem,
     method: str | None,
-    start: Any,
+    start: ArrayLike | None,
     maxiter: int | None,
     disp: bool,
-    options: dict[str, Any],
-) -> tuple[Estimates, dict[str, Any]]:
+    options: Options,
+) -> tuple[Estimates, Options]:
     """Return the estimate, and an optimiser's own report."""
     estimator, sample = problem.estimator(method), problem.sample
     if start is not None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
 from mplcopula._support.types import Array
@@ -26,7 +27,9 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         self.nparams = self.df_model = len(self._problem.param_names)
         self.df_resid = self.nobs - self.nparams
 
-    def _evaluate(self, params: Any, part: Callable[[Likelihood, Array], Array]) -> Array | None:
+    def _evaluate(
+        self, params: ArrayLike, part: Callable[[Likelihood, Array], Array]
+    ) -> Array | None:
         """Return a part of the likelihood, or None outside the parameter range."""
         estimator, sample = self._problem.estimator(), self._problem.sample
         if np.iscomplexobj(params):
@@ -40,7 +43,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         with np.errstate(all="ignore"):
             return np.asarray(part(sample.likelihood(estimator.kernel), values[None])[0])
 
-    def loglikeobs(self, params: Any) -> Array:
+    def loglikeobs(self, params: ArrayLike) -> Array:
         """Return each row's weighted log-density; minus infinity outside the parameter range."""
         if np.iscomplexobj(params):
             return _complex_step(
@@ -49,18 +52,18 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         values = self._evaluate(params, lambda rows, at: rows.weighted(rows.log_density(at)))
         return np.full(self.nobs, -np.inf) if values is None else values
 
-    def nloglikeobs(self, params: Any) -> Array:
+    def nloglikeobs(self, params: ArrayLike) -> Array:
         """Return minus `loglikeobs`."""
         return -self.loglikeobs(params)
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of the log-likelihood; NaN outside the parameter range."""
         if np.iscomplexobj(params):
             return _complex_step(LikelihoodMethods.score, LikelihoodMethods.hessian, self, params)
         values = self._evaluate(params, lambda rows, at: rows.totals(at).gradient)
         return np.full(self.nparams, np.nan) if values is None else values
 
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: ArrayLike) -> Array:
         """Return each row's score, of shape (nobs, k), without the correction for ranking."""
         values = self._evaluate(
             params,
@@ -68,12 +71,12 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         )
         return np.full((self.nobs, self.nparams), np.nan) if values is None else values
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the Hessian of the log-likelihood; NaN outside the parameter range."""
         values = self._evaluate(params, lambda rows, at: rows.totals(at).hessian)
         return np.full((self.nparams, self.nparams), np.nan) if values is None else values
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: ArrayLike) -> Array:
         """Return the observed information, minus `hessian`."""
         return -self.hessian(params)
 
@@ -93,7 +96,9 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
                     "standard errors come from the family. For another density, pass a Family."
                 )
 
-    def predict(self, params: Any = None, exog: Any = None, which: str = "param") -> Array:
+    def predict(
+        self, params: ArrayLike | None = None, exog: Any = None, which: str = "param"
+    ) -> Array:
         """Return the dependence at `params`, for ready regressors; see the results' ``predict``."""
         problem = self._problem
         if problem.regressors is None:
@@ -113,7 +118,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         """Refuse: the Hessian need not factor."""
         raise NotImplementedError("A copula's Hessian does not factor by row. Use hessian().")
 
-    def expandparams(self, params: Any) -> NoReturn:
+    def expandparams(self, params: ArrayLike) -> NoReturn:
         """Refuse: parameters cannot be fixed through a mask."""
         raise NotImplementedError("Parameters cannot be masked. Only Student's can be fixed: df=4.")
 
@@ -124,7 +129,7 @@ def _complex_step(
     function: Callable[..., Array],
     derivative: Callable[..., Array],
     model: LikelihoodMethods,
-    params: Any,
+    params: ArrayLike,
 ) -> Array:
     """Extend a function to just off the real line, which is all that a complex step needs."""
     params = np.array(params, ndmin=1)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mplcopula._support.arguments import reject_unknown
 from mplcopula.core.likelihood import check_parameter_count
@@ -34,7 +35,7 @@ class _Coupled(list[tuple[Margin, Observations]]):
     """Margins that come with their own regressors, for all the rows as they were given."""
 
 
-class CopulaML(CopulaModel):
+class CopulaML(CopulaModel[CopulaMLResults]):
     """A copula with parametric margins, by maximum likelihood or inference for margins.
 
     Parameters
@@ -121,7 +122,7 @@ class CopulaML(CopulaModel):
         return cls(endog, family, _Coupled(zip(margins, columns, strict=True)), **options)
 
     @property
-    def margins(self) -> Any:
+    def margins(self) -> Sequence[object]:
         """The margins, as the constructor takes them for `endog`."""
         each = cast(ParametricMargins, self._problem.margins).each
         scipy = [own.as_given() for own in each if isinstance(own, ScipyMargin)]
@@ -131,7 +132,7 @@ class CopulaML(CopulaModel):
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         method: str | None = "ml",
         *,
         cov_type: str = "HC0",
@@ -141,7 +142,7 @@ class CopulaML(CopulaModel):
         use_t: bool | None = None,
         warn_convergence: bool = True,
         **options: Any,
-    ) -> Any:
+    ) -> CopulaMLResults:
         """Estimate the margins and the copula.
 
         Parameters

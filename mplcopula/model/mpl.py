@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
+import pandas as pd
+from numpy.typing import ArrayLike
+
 from mplcopula._support.arguments import reject_unknown
 from mplcopula.data.checked import read_data
+from mplcopula.data.labels import labelled
 from mplcopula.data.row_values import RowValues
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
@@ -20,7 +24,7 @@ __all__ = ["CopulaMPL"]
 _OPTIONS = ("family", "pobs", "rotation", "missing", "corr", "df", "ties")
 
 
-class CopulaMPL(CopulaModel):
+class CopulaMPL(CopulaModel[CopulaMPLResults]):
     """A copula estimated from ranks, by maximum pseudo-likelihood.
 
     The estimate maximises the sum over rows of log c(u; theta), where u replaces each value by
@@ -114,14 +118,14 @@ class CopulaMPL(CopulaModel):
         self.pobs, self.ties = problem.margins.scheme, problem.margins.ties
 
     @property
-    def pseudo_obs(self) -> Any:
+    def pseudo_obs(self) -> pd.DataFrame:
         """The pseudo-observations, labelled like the data. An interval shows as its middle."""
         table, sample = self._problem.table, self._problem.sample
-        return table.labelled(sample.points.u[:, 0].T.copy(), table.index)
+        return labelled(sample.points.u[:, 0].T.copy(), table.labels, table.index)
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         method: str | None = None,
         *,
         cov_type: str = "rank",
@@ -131,7 +135,7 @@ class CopulaMPL(CopulaModel):
         use_t: bool | None = None,
         warn_convergence: bool = True,
         **options: Any,
-    ) -> Any:
+    ) -> CopulaMPLResults:
         """Estimate the parameters.
 
         Parameters
@@ -181,6 +185,6 @@ class CopulaMPL(CopulaModel):
         return self._fit(start_params, method, *given)
 
 
-def results_of(fit: Fit) -> Any:
+def results_of(fit: Fit) -> CopulaMPLResults:
     """Return the results of a problem that was solved without a model."""
     return CopulaMPL._results(fit)

@@ -8,14 +8,14 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime
 
 from mplcopula._support.arguments import choose, generator
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 # statsmodels' defaults stop at three or four digits.
-_TOLERANCES: dict[str, dict[str, Any]] = {
+_TOLERANCES: dict[str, Options] = {
     "nm": {"xtol": 1e-8, "ftol": 1e-12},
     "bfgs": {"gtol": 1e-8},
     "lbfgs": {"pgtol": 1e-9, "factr": 10.0},
@@ -24,7 +24,7 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "ncg": {"avextol": 1e-9},
     "basinhopping": {"niter": 20},
 }
-_MINIMIZERS: dict[str, dict[str, Any]] = {
+_MINIMIZERS: dict[str, Options] = {
     "BFGS": {"gtol": 1e-8},
     "CG": {"gtol": 1e-8},
     "COBYLA": {"rhobeg": 0.1},
@@ -65,8 +65,8 @@ def optimise(
     start: Array | None,
     maxiter: int | None,
     disp: bool,
-    options: dict[str, Any],
-) -> tuple[Estimates, dict[str, Any]]:
+    options: Options,
+) -> tuple[Estimates, Options]:
     """Return the optimiser's estimate and its own report.
 
     Their convergence flags can be true at NaN, or on a lesser hill. So we find the maximum

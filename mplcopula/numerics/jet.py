@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 
 Key = TypeVar("Key")
 
@@ -31,15 +31,15 @@ class Jet:
 
     def __init__(
         self,
-        value: Any,
-        first: dict[int, Any] | None = None,
-        second: dict[tuple[int, int], Any] | None = None,
+        value: Array | np.float64,
+        first: dict[int, Values] | None = None,
+        second: dict[tuple[int, int], Values] | None = None,
     ) -> None:
-        self.value: Array = value
+        self.value: Array = value  # type: ignore[assignment]
         self.first = first or {}
         self.second = second or {}
 
-    def chain(self, value: Array, derivatives: Callable[[], tuple[Any, Any]]) -> Jet:
+    def chain(self, value: Array, derivatives: Callable[[], tuple[Values, Values]]) -> Jet:
         """Apply a function, given its value here and its first two derivatives on demand."""
         if not self.first:
             return Jet(value)
@@ -54,7 +54,7 @@ class Jet:
         return Jet(value, _scaled(self.first, slope), second)
 
     @classmethod
-    def variable(cls, value: Any, number: int) -> Jet:
+    def variable(cls, value: Array, number: int) -> Jet:
         """Return a variable itself, whose only derivative is 1."""
         return cls(value, {number: _ONE})
 
@@ -74,7 +74,7 @@ class Jet:
         first, second = _less(self.first, other.first), _less(self.second, other.second)
         return Jet(self.value - other.value, first, second)
 
-    def _times(self, factor: Any) -> Jet:
+    def _times(self, factor: Values) -> Jet:
         if not self.first:
             return Jet(self.value * factor)
         return Jet(self.value * factor, _scaled(self.first, factor), _scaled(self.second, factor))
@@ -117,7 +117,7 @@ class Jet:
 def where(condition: Array, chosen: Jet, other: Jet) -> Jet:
     """Select elementwise between two jets."""
 
-    def select(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
+    def select(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
         return {
             key: np.where(condition, left.get(key, 0.0), right.get(key, 0.0))
             for key in left | right
@@ -139,27 +139,27 @@ def total(terms: Iterable[Jet]) -> Jet:
     return reduce(Jet.__add__, terms)
 
 
-def _product(left: Any, right: Any) -> Any:
+def _product(left: Values, right: Values) -> Values:
     return right if left is _ONE else left if right is _ONE else left * right
 
 
-def _scaled(terms: dict[Key, Any], factor: Any) -> dict[Key, Any]:
+def _scaled(terms: dict[Key, Values], factor: Values) -> dict[Key, Values]:
     return {key: factor if term is _ONE else term * factor for key, term in terms.items()}
 
 
-def _summed(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
+def _summed(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
     result = dict(left)
     for key, term in right.items():
         result[key] = left[key] + term if key in left else term
     return result
 
 
-def _less(left: dict[Key, Any], right: dict[Key, Any]) -> dict[Key, Any]:
+def _less(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
     result = dict(left)
     for key, term in right.items():
         result[key] = left[key] - term if key in left else -term
     return result
 
 
-def _accumulate(terms: dict[Key, Any], key: Key, term: Any) -> None:
+def _accumulate(terms: dict[Key, Values], key: Key, term: Values) -> None:
     terms[key] = terms[key] + term if key in terms else term

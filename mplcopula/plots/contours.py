@@ -8,6 +8,7 @@ from scipy import special
 
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.labels import column_position
@@ -69,7 +70,7 @@ def _marks(sample: Sample, pair: list[int]) -> tuple[Array, Array, Array]:
     return u[:, kept], weights[kept], flags[:, kept]
 
 
-def _scatter(ax: Any, points: Array, weights: Array, flags: Array, small: bool) -> None:
+def _scatter(ax: Axes, points: Array, weights: Array, flags: Array, small: bool) -> None:
     """Give each point an area in proportion to its weight; censored ones point to the truth."""
     largest = 60 if small else 500
     unit = np.clip(250 / np.sqrt(weights.sum()), 1.5, 22) * (0.3 if small else 1)
@@ -79,7 +80,8 @@ def _scatter(ax: Any, points: Array, weights: Array, flags: Array, small: bool) 
         if (own := marks == code).any():
             colour = canvas.CENSORED if code else canvas.DATA
             ax.scatter(
-                *points[:, own],
+                points[0, own],
+                points[1, own],
                 s=sizes[own],
                 marker=marker,
                 color=colour,
@@ -89,7 +91,7 @@ def _scatter(ax: Any, points: Array, weights: Array, flags: Array, small: bool) 
             )
 
 
-def _draw(fit: Fit, ax: Any, pair: list[int], normal: bool, small: bool) -> None:
+def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> None:
     u, weights, flags = _marks(fit.placed(), pair)
     reach = max(np.abs(special.ndtri(u)).max() + 0.3, 3.0)
     z = np.linspace(-min(reach, 8), min(reach, 8), 71 if small else 161)
@@ -123,7 +125,7 @@ def _is_normal(scale: str) -> bool:
     return choose("scale", scale, ("normal", "uniform")) == "normal"
 
 
-def plot_fit(fit: Fit, scale: str, pair: Any, ax: Any) -> Any:
+def plot_fit(fit: Fit, scale: str, pair: Any, ax: Axes | None) -> Figure:
     """Draw one pair."""
     problem, normal = fit.problem, _is_normal(scale)
     positions = one_pair(problem, pair)
@@ -132,10 +134,10 @@ def plot_fit(fit: Fit, scale: str, pair: Any, ax: Any) -> Any:
     unit = "normal score" if normal else "pseudo-observation"
     x, y = (f"{problem.columns[j]} ({unit})" for j in positions)
     canvas.label(ax, xlabel=x, ylabel=y, title=f"Fitted {_family_label(problem.kernel)}")
-    return ax.figure
+    return canvas.figure_of(ax)
 
 
-def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Any) -> Any:
+def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Figure | None) -> Figure:
     """Draw every pair, in a triangle."""
     problem, normal = fit.problem, _is_normal(scale)
     chosen = (

@@ -1,12 +1,11 @@
 """The dependence along one regressor."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula.fit import Fit
 from mplcopula.inference.intervals.prediction import Prediction
 
@@ -19,12 +18,14 @@ _LABELS = {
 }
 
 
-def _is_continuous(column: Any, text: str) -> bool:
+def _is_continuous(column: pd.Series, text: str) -> bool:
     factor = f"C({column.name})" in text or f"C({column.name}," in text
     return column.dtype.kind in "iuf" and column.nunique() > 2 and not factor
 
 
-def plot_partial(fit: Fit, name: str, which: str, alpha: float, df: float | None, ax: Any) -> Any:
+def plot_partial(
+    fit: Fit, name: str, which: str, alpha: float, df: float | None, ax: Axes | None
+) -> Figure:
     """Draw a quantity against one variable, with the others at their medians or modes."""
     curve, regressors = fit.curve(), fit.problem.regressors
     assert regressors is not None
@@ -33,7 +34,7 @@ def plot_partial(fit: Fit, name: str, which: str, alpha: float, df: float | None
         right.variables if right else pd.DataFrame(fit.problem.table.exog, columns=regressors.names)
     )
     text = "".join(right.text.split()) if right else ""
-    column = frame[choose("regressor", name, list(frame))]
+    column = frame[choose("regressor", name, frame.columns)]
     continuous = _is_continuous(column, text)
     values = (
         np.linspace(column.min(), column.max(), 101)
@@ -71,4 +72,4 @@ def plot_partial(fit: Fit, name: str, which: str, alpha: float, df: float | None
         ylabel=quantity,
         title=f"Fitted dependence, {100 * (1 - alpha):g}% interval",
     )
-    return ax.figure
+    return canvas.figure_of(ax)

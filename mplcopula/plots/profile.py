@@ -1,10 +1,9 @@
 """The pseudo-likelihood along one parameter, and the six estimates of it."""
 
-from typing import Any
-
 import numpy as np
 
 from mplcopula._support import canvas
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.fit import Fit
@@ -45,7 +44,7 @@ def profile(fit: Fit, index: int, values: Array) -> Array:
     return heights
 
 
-def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Any) -> Any:
+def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Axes | None) -> Figure:
     """Draw the profile with the estimate and its interval."""
     space = fit.problem.kernel.interval_space
     estimate, axis = fit.solution.params[index], space.axes[index]
@@ -76,12 +75,12 @@ def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Any) -> An
         ylim=heights,
     )
     canvas.legend_above(ax)
-    return ax.figure
+    return canvas.figure_of(ax)
 
 
 def plot_estimators(
-    fit: Fit, param: str | int | None, alpha: float, critical: float, ax: Any
-) -> Any:
+    fit: Fit, param: str | int | None, alpha: float, critical: float, ax: Axes | None
+) -> Figure:
     """Draw each estimator's value with its link interval."""
     problem, index = fit.problem, position(fit, param)
     space, count = problem.kernel.interval_space, len(fit.solution.params)
@@ -93,9 +92,8 @@ def plot_estimators(
     own = fit.inversion or problem.margins.scheme
     colours = [canvas.MODEL if name == own else canvas.DATA for name in table.index]
     ax, rows = canvas.axes(ax), np.arange(len(table))
-    ax.hlines(
-        rows, *np.where(np.isnan(limits), params[:, [index]], limits).T, colors=colours, lw=1.5
-    )
+    lower, upper = np.where(np.isnan(limits), params[:, [index]], limits).T
+    ax.hlines(rows, lower, upper, colors=colours, lw=1.5)
     ax.scatter(params[:, index], rows, c=colours, zorder=3)
     ax.axvline(fit.solution.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
     ax.set_yticks(rows, table.index)
@@ -109,4 +107,4 @@ def plot_estimators(
         and np.nanmax(np.c_[limits, params[:, index]]) >= 1000
     ):
         ax.set_xscale("log")
-    return ax.figure
+    return canvas.figure_of(ax)

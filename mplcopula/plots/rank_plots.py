@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support import canvas
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
 from mplcopula.fit import Fit
@@ -35,7 +36,7 @@ def _shares(fit: Fit, pair: Any) -> tuple[Copula, Array, Array]:
     )
 
 
-def plot_chi(fit: Fit, pair: Any, ax: Any) -> Any:
+def plot_chi(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw the correlation of each row's two-by-two table against its distance from the centre."""
     copula, each, both = _shares(fit, pair)
     nobs = len(both)
@@ -59,10 +60,10 @@ def plot_chi(fit: Fit, pair: Any, ax: Any) -> Any:
         title="Chi-plot",
     )
     canvas.legend_above(ax)
-    return ax.figure
+    return canvas.figure_of(ax)
 
 
-def plot_kendall(fit: Fit, pair: Any, ax: Any) -> Any:
+def plot_kendall(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw the empirical and the fitted law of the joint cdf at a random row."""
     copula, _, both = _shares(fit, pair)
     t, fine = np.linspace(0, 1, 41) ** 2, np.linspace(0, 1, 1001)
@@ -73,4 +74,4 @@ def plot_kendall(fit: Fit, pair: Any, ax: Any) -> Any:
     ax.plot(t, t - special.xlogy(t, t), color=canvas.GUIDE, lw=0.8, ls=":", label="independence")
     ax.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="t", ylabel="K(t)", title="Kendall's function")
     ax.legend(loc="lower right", fontsize=8, frameon=False, handlelength=1.4)  # K(t) >= t
-    return ax.figure
+    return canvas.figure_of(ax)

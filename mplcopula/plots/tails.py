@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mplcopula._support import canvas
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
 from mplcopula.fit import Fit
@@ -42,7 +43,7 @@ def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
     return np.asarray(sum(terms))
 
 
-def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
+def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw the chance that one column is in a tail, given that the other is."""
     problem, sample = fit.problem, fit.placed()
     positions, (weights, strata, censoring) = one_pair(problem, pair), sample.design
@@ -60,7 +61,7 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
     counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
     sizes = counts / nobs
 
-    def fitted_cdf(points: Array) -> Any:
+    def fitted_cdf(points: Array) -> Array:
         if not sample.ranks.has_ties or np.array_equal(*ends):
             return copula.cdf(points)
         codes = np.zeros(nobs, dtype=int) if strata is None else strata[0]
@@ -111,4 +112,4 @@ def plot_tails(fit: Fit, pair: Any, ax: Any) -> Any:
         title="Tail concentration",
     )
     canvas.legend_above(ax)
-    return ax.figure
+    return canvas.figure_of(ax)

@@ -1,13 +1,12 @@
 """The table of marginal effects."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import probability
 from mplcopula._support.types import Array
 from mplcopula.inference.covariance.long_run import z_law
+from mplcopula.report.rendering import Summary
 from mplcopula.report.summary import Description
 
 
@@ -36,7 +35,7 @@ class MarginalEffects:
         reach = self._law.isf(probability("alpha", alpha) / 2)
         return np.asarray(self.margeff[:, None] + np.outer(self.margeff_se, [-reach, reach]))
 
-    def summary_frame(self, alpha: float = 0.05) -> Any:
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the effects as a frame, with the columns of statsmodels' own."""
         table = np.c_[
             self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
@@ -51,7 +50,7 @@ class MarginalEffects:
         ]
         return pd.DataFrame(table, self._names, columns)
 
-    def summary(self, alpha: float = 0.05) -> Any:
+    def summary(self, alpha: float = 0.05) -> Summary:
         """Return the effects as a table of text, HTML, LaTeX or CSV."""
         heads = [
             "dy/dx",

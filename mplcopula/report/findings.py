@@ -1,12 +1,11 @@
 """What a user must know about a fit. Each finding is a warning now and a summary note later."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversionWarning
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.checked import averaging_harms
 from mplcopula.data.screening.suspicions import persistence
@@ -169,7 +168,7 @@ def _inversion_findings(
         )
 
 
-def _few_units(nobs: int, parameters: int, options: dict[str, Any]) -> Iterator[Finding]:
+def _few_units(nobs: int, parameters: int, options: Options) -> Iterator[Finding]:
     units, unit = nobs, "rows"
     for key in options.keys() & ("n_groups", "n_periods", "cosines"):
         units, unit = min((units, unit), (options[key], key.removeprefix("n_")))

@@ -131,7 +131,7 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         return output.getvalue().rstrip("\n")
 
 
-def _html(tables: Sequence[Any], notes: Sequence[str]) -> str:
+def _html(tables: Sequence[SimpleTable], notes: Sequence[str]) -> str:
     text = "<br/>\n".join(map(html.escape, notes))
     return "\n".join([*(table.as_html() for table in tables), f"<p>{text}</p>"])
 

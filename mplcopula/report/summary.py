@@ -3,10 +3,10 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Results
 
 from mplcopula._support.types import Array
 from mplcopula.fit import Fit
@@ -29,7 +29,7 @@ class Description:
 
     title: str
     facts: list[list[str]]
-    estimates: Any
+    estimates: pd.DataFrame
     notes: list[str]
 
     def _numbered_notes(self) -> list[str]:
@@ -80,7 +80,7 @@ def number_text(value: float, decimals: int) -> str:
 
 
 def describe(
-    results: Any,
+    results: Results,
     fit: Fit,
     limits: Array,
     df: float | None,
@@ -131,7 +131,7 @@ def describe(
     return Description("Copula Model Results" if title is None else title, facts, estimates, notes)
 
 
-def _facts(results: Any, fit: Fit, variables: str) -> list[list[str]]:
+def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
     spec, kernel = fit.problem.spec, fit.problem.kernel
     family = kernel.title + (f" (df={spec.df:g})" if spec.df else "")
     structured = spec.corr is not None and kernel.dim > 2

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import choose
-from mplcopula.core import measures as pairwise
+from mplcopula._support.types import Options
+from mplcopula.core.measures import MEASURES
 from mplcopula.distribution.copula import Copula
 from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.inference.intervals import measures
 from mplcopula.report import summary
+from mplcopula.report.rendering import Summary, Summary2
 from mplcopula.results.hypothesis_methods import HypothesisMethods
 from mplcopula.results.interval_methods import INTERVAL_OPTIONS, IntervalMethods
 from mplcopula.results.plot_methods import PlotMethods
@@ -28,13 +30,13 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         return self._fit.copula(exog)
 
     @property
-    def correlation(self) -> Any:
+    def correlation(self) -> pd.DataFrame:
         """The correlation matrix of a Gaussian or Student fit, as a frame."""
         problem = self._fit.problem
         labels = problem.columns if problem.labels is None else problem.labels
         return pd.DataFrame(self.get_distribution().correlation, index=labels, columns=labels)
 
-    def dependence(self, alpha: float = 0.05, method: str = "link", **options: Any) -> Any:
+    def dependence(self, alpha: float = 0.05, method: str = "link", **options: Any) -> pd.DataFrame:
         """Return Kendall's tau, Spearman's rho and the tail coefficients that the fit implies.
 
         Parameters
@@ -63,12 +65,11 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
             limits if len(limits) == 1 else None,
         )
         pairs, rows = zip(*tables, strict=True)
-        index: Any = list(pairwise.MEASURES)
+        index = pd.Index(list(MEASURES))
         if not kernel.exchangeable:
-            codes = np.transpose([(*pair, i) for pair in pairs for i in range(len(index))])
-            index = pd.MultiIndex(
-                [columns, columns, index], codes, names=["first", "second", "measure"]
-            )
+            codes = np.transpose([(*pair, i) for pair in pairs for i in range(len(index))]).tolist()
+            levels = [columns, columns, list(MEASURES)]
+            index = pd.MultiIndex(levels, codes, names=["first", "second", "measure"])
         return pd.DataFrame(np.concatenate(rows), index, ["estimate", "std_err", "lower", "upper"])
 
     @property
@@ -99,7 +100,7 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         title: str | None,
         alpha: float,
         method: str,
-        options: dict[str, Any],
+        options: Options,
     ) -> summary.Description:
         limits = self.conf_int(alpha, method, **options)
         return summary.describe(
@@ -114,7 +115,7 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         alpha: float = 0.05,
         method: str = "wald",
         **options: Any,
-    ) -> Any:
+    ) -> Summary:
         """Summarise the fit, in text of 80 columns, HTML, LaTeX or CSV.
 
         Parameters
@@ -139,7 +140,7 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         float_format: str = "%.4f",
         method: str = "wald",
         **options: Any,
-    ) -> Any:
+    ) -> Summary2:
         """Return `summary` in statsmodels' second style, whose tables are DataFrames."""
         description = self._describe(yname, xname, title, alpha, method, options)
         return description.as_summary2(float_format)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support.arguments import (
@@ -105,7 +106,7 @@ class IntervalMethods(StandardResults):
         block_length: int | None = None,
         n_jobs: int = 1,
         progress: bool = False,
-        statistic: Callable[[Any], Any] | None = None,
+        statistic: Callable[[Any], ArrayLike] | None = None,
     ) -> tuple[Array, Array, Array]:
         """Refit the model to resamples, with their own ranks or margins.
 
@@ -183,15 +184,15 @@ class IntervalMethods(StandardResults):
 
 
 def _statistic_of(
-    statistic: Callable[[Any], Any],
-    results_of: Callable[[Fit], Any],
+    statistic: Callable[[StandardResults], ArrayLike],
+    results_of: Callable[[Fit], StandardResults],
     problem: Problem,
     method: str | None,
     sample: Sample,
     rows: Array | None,
     estimate: Estimates,
     rng: np.random.Generator,
-) -> Any:
+) -> ArrayLike:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data themselves
         return statistic(

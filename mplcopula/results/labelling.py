@@ -1,14 +1,27 @@
-"""The wrapper that gives results the data's pandas labels."""
+"""The wrapper that gives results the data's pandas labels, and the types that it leads to."""
 
-from __future__ import annotations
-
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodResultsWrapper
 
+from mplcopula._support.storage import State
 from mplcopula.results.interval_methods import IntervalMethods
+
+
+class Labelled:
+    """For editors: results as users see them, through the wrapper. Arrays give arrays instead."""
+
+    if TYPE_CHECKING:
+        params: pd.Series[float]
+        bse: pd.Series[float]
+        tvalues: pd.Series[float]
+        pvalues: pd.Series[float]
+
+        def cov_params(self, *args: Any, **kwargs: Any) -> pd.DataFrame: ...
+
+        def conf_int(self, alpha: float = ..., method: Any = ..., **more: Any) -> pd.DataFrame: ...
 
 
 class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
@@ -16,7 +29,7 @@ class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
 
     _wrap_methods = wrapper.union_dicts(LikelihoodResultsWrapper._wrap_methods, {})
 
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+    def cov_params(self, *args: Any, **kwargs: Any) -> object:
         """Return the covariance of the estimates, or of linear combinations of them."""
         result = self._results.cov_params(*args, **kwargs)
         arguments = dict(zip(("r_matrix", "column"), args, strict=False)) | kwargs
@@ -24,7 +37,7 @@ class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
             return self.model.data.wrap_output(result, "cov")
         return result
 
-    def conf_int(self, alpha: float = 0.05, method: Any = "wald", **options: Any) -> Any:
+    def conf_int(self, alpha: float = 0.05, method: Any = "wald", **options: Any) -> object:
         """Return confidence intervals; see `IntervalMethods.conf_int`."""
         limits = self._results.conf_int(alpha, method, **options)
         cols = options.get("cols") if isinstance(method, str | None) else method
@@ -37,5 +50,5 @@ class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
     # statsmodels would label a part as if it were the whole.
     del _wrap_methods["cov_params"], _wrap_methods["conf_int"]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         return {key: value for key, value in vars(self).items() if key != "__doc__"}

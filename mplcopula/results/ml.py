@@ -5,19 +5,21 @@ from __future__ import annotations
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 from statsmodels.base import wrapper
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Seed
+from mplcopula.distribution.given_points import PerPoint
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.estimation.covariance import inverse_information
 from mplcopula.results.copula_results import CopulaResults
-from mplcopula.results.labelling import ResultsWrapper
+from mplcopula.results.labelling import Labelled, ResultsWrapper
 
 __all__ = ["CopulaMLResults"]
 
 
-class CopulaMLResults(CopulaResults):
+class CopulaMLResults(Labelled, CopulaResults):  # type: ignore[misc]
     """A fitted copula with its margins, as `CopulaML.fit` returns it.
 
     ``params`` lists each margin's free parameters, as ``column:name``, and then the copula's.
@@ -66,13 +68,15 @@ class CopulaMLResults(CopulaResults):
             raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
         return labels.index(row)
 
-    def simulate(self, n: int, rng: Seed = None, *, exog: Any = None, row: Any = None) -> Any:
+    def simulate(
+        self, n: int, rng: Seed = None, *, exog: Any = None, row: Any = None
+    ) -> pd.DataFrame:
         """Draw `n` rows of `joint_distribution`."""
         return self.joint_distribution(exog=exog, row=row).rvs(n, rng)
 
     def joint_exceedance(
         self, levels: Any, tail: str = "upper", *, exog: Any = None, row: Any = None
-    ) -> Any:
+    ) -> PerPoint:
         """Return the ``sf`` of `joint_distribution` at `levels`, or for "lower" its ``cdf``."""
         distribution = self.joint_distribution(exog=exog, row=row)
         upper = choose("tail", tail, ("upper", "lower")) == "upper"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base import wrapper
 
 from mplcopula._support.arguments import (
@@ -21,17 +22,18 @@ from mplcopula.inference.hypotheses import goodness, independence
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.inference.intervals.belt import Belt
 from mplcopula.inference.refitting import Refitter
+from mplcopula.margins.laws import ScipyObject
 from mplcopula.margins.parametric.faults import margin_faults
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.search import fit_margin
 from mplcopula.results.copula_results import CopulaResults
-from mplcopula.results.labelling import ResultsWrapper
+from mplcopula.results.labelling import Labelled, ResultsWrapper
 from mplcopula.results.plot_methods import RankPlotMethods
 
 __all__ = ["CopulaMPLResults"]
 
 
-class CopulaMPLResults(CopulaResults, RankPlotMethods):
+class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignore[misc]
     """A fitted copula, as `CopulaMPL.fit` returns it.
 
     It has statsmodels' usual members: ``params``, ``bse``, ``cov_params()``, ``llf``, ``aic``,
@@ -123,7 +125,9 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
         )
         return goodness.cramer_von_mises(fitted, method, self.cov_type, reps, rng, n_jobs, progress)
 
-    def simulate(self, n: int, rng: Seed = None, *, exog: Any = None, stratum: Any = None) -> Any:
+    def simulate(
+        self, n: int, rng: Seed = None, *, exog: Any = None, stratum: Any = None
+    ) -> pd.DataFrame:
         """Draw `n` new rows on the data's own scale, labelled like the data.
 
         Each column goes through its empirical quantiles, so only observed values occur; ordered
@@ -144,7 +148,7 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
 
     def joint_exceedance(
         self, levels: Any, tail: str = "upper", *, exog: Any = None, stratum: Any = None
-    ) -> Any:
+    ) -> Array:
         """Return the probability that columns all pass given levels, under empirical margins.
 
         Parameters
@@ -188,7 +192,7 @@ class CopulaMPLResults(CopulaResults, RankPlotMethods):
         ]
         return joint(copula, frozen, problem.labels, problem.rows and problem.table.values)
 
-    def _fitted_margin(self, item: Any, column: int) -> Any:
+    def _fitted_margin(self, item: Any, column: int) -> ScipyObject:
         table = self._fit.problem.table
         if table.design.strata is not None:
             raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")

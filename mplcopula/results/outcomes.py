@@ -1,12 +1,13 @@
 """What the large-sample tests return."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import probability
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.inference.hypotheses import constancy
 from mplcopula.plots.cusum import plot_cusum
@@ -51,19 +52,19 @@ class ConstancyTest:
 
     statistic: float
     pvalue: float
-    break_label: Any
+    break_label: Hashable
     n_params: int
-    path: Any = field(repr=False, compare=False)
+    path: pd.Series = field(repr=False, compare=False)
 
     @classmethod
-    def _of(cls, path: Any, n_params: int) -> "ConstancyTest":
+    def _of(cls, path: pd.Series, n_params: int) -> "ConstancyTest":
         peak = int(path.to_numpy()[:-1].argmax())
         statistic, label = float(path.iloc[peak]), path.index[peak + 1 : peak + 2].tolist()[0]
         return cls(
             statistic, constancy.pvalue(statistic, n_params, len(path)), label, n_params, path
         )
 
-    def plot(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+    def plot(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
         """Plot `path` against its critical value at level `alpha`, and return the figure."""
         alpha = probability("alpha", alpha)
         critical = constancy.critical_value(alpha, self.n_params, len(self.path))

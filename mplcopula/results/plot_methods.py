@@ -3,6 +3,7 @@
 from typing import Any
 
 from mplcopula._support import canvas
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula.plots import contours, partial, profile, rank_plots, tails
 from mplcopula.results.statsmodels_contract import StandardResults
 
@@ -10,7 +11,7 @@ from mplcopula.results.statsmodels_contract import StandardResults
 class PlotMethods(StandardResults):
     """Each method draws on `ax` or `fig`, or on a new figure, and returns the figure."""
 
-    def plot(self, scale: str = "normal", *, pair: Any = None, ax: Any = None) -> Any:
+    def plot(self, scale: str = "normal", *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Plot the pseudo-observations under the contours of the fitted density.
 
         A point's area is its count or weight. A censored value is a triangle at its limit.
@@ -32,11 +33,13 @@ class PlotMethods(StandardResults):
             return self.plot_pairs(scale)
         return contours.plot_fit(self._fit, scale, pair, ax)
 
-    def plot_pairs(self, scale: str = "normal", *, columns: Any = None, fig: Any = None) -> Any:
+    def plot_pairs(
+        self, scale: str = "normal", *, columns: Any = None, fig: Figure | None = None
+    ) -> Figure:
         """Draw `plot` for every pair of `columns`, by default all, in a grid on `fig`."""
         return contours.plot_pairs(self._fit, scale, columns, fig)
 
-    def plot_tails(self, *, pair: Any = None, ax: Any = None) -> Any:
+    def plot_tails(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Plot empirical against fitted tail concentration for a `pair` of columns.
 
         Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
@@ -46,7 +49,7 @@ class PlotMethods(StandardResults):
         """
         return tails.plot_tails(self._fit, pair, ax)
 
-    def plot_chi(self, *, pair: Any = None, ax: Any = None) -> Any:
+    def plot_chi(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Draw the chi-plot of a `pair` of columns, with the fitted copula's values.
 
         Each row cuts the plane in four. Chi is the correlation of that table, and lambda the
@@ -54,13 +57,13 @@ class PlotMethods(StandardResults):
         """
         return rank_plots.plot_chi(self._fit, pair, ax)
 
-    def plot_kendall(self, *, pair: Any = None, ax: Any = None) -> Any:
+    def plot_kendall(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Plot the empirical against the fitted K(t) = P(C(U, V) <= t) of a `pair` of columns."""
         return rank_plots.plot_kendall(self._fit, pair, ax)
 
     def plot_partial(
-        self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Any = None
-    ) -> Any:
+        self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Axes | None = None
+    ) -> Figure:
         """Plot the dependence against one regressor, with its interval.
 
         Parameters
@@ -84,9 +87,9 @@ class RankPlotMethods(PlotMethods):
         alpha: float = 0.05,
         method: str = "link",
         *,
-        ax: Any = None,
+        ax: Axes | None = None,
         **options: Any,
-    ) -> Any:
+    ) -> Figure:
         """Plot the pseudo-log-likelihood along one parameter, maximised over the others.
 
         Parameters
@@ -109,12 +112,12 @@ class RankPlotMethods(PlotMethods):
         )
 
     def plot_estimators(
-        self, param: str | int | None = None, alpha: float = 0.05, *, ax: Any = None
-    ) -> Any:
+        self, param: str | int | None = None, alpha: float = 0.05, *, ax: Axes | None = None
+    ) -> Figure:
         """Plot the estimates of `compare_estimators` for one parameter, with link intervals."""
         return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
 
-    def plot_diagnostics(self, *, pair: Any = None, fig: Any = None) -> Any:
+    def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
         """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page.
 
         Under censoring, `plot` on the uniform scale takes the place of `plot_tails`.

@@ -1,11 +1,9 @@
 """From an estimate to a fit: its covariance and findings, in plain values."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from mplcopula._support import storage
+from mplcopula._support.types import Options
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import Finding
 from mplcopula.fit import Fit, Solution
@@ -20,8 +18,8 @@ def record(
     estimate: Estimates,
     method: str | None = None,
     cov_type: str | None = None,
-    cov_options: dict[str, Any] | None = None,
-    report: Mapping[str, Any] | None = None,
+    cov_options: Options | None = None,
+    report: Options | None = None,
 ) -> tuple[Fit, list[Finding]]:
     """Return the fit, and the warnings that it calls for. A given `cov_type` is already checked."""
     estimator, sample = problem.estimator(method), problem.sample

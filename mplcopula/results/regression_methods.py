@@ -1,12 +1,13 @@
 """Predictions and marginal effects, as methods of the results."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
+from mplcopula.data.labels import Labels
 from mplcopula.distribution.dependence_curve import QUANTITIES
 from mplcopula.inference.intervals.prediction import Prediction, average_effects
 from mplcopula.report.effects import MarginalEffects
@@ -16,7 +17,7 @@ from mplcopula.results.statsmodels_contract import StandardResults
 class RegressionMethods(StandardResults):
     """Without regressors, each raises ``NotImplementedError``."""
 
-    def _rows(self, exog: Any, transform: bool) -> tuple[Array, Any]:
+    def _rows(self, exog: Any, transform: bool) -> tuple[Array, Labels]:
         problem = self._fit.problem.original
         assert problem.regressors is not None
         if exog is not None:
@@ -24,7 +25,7 @@ class RegressionMethods(StandardResults):
         assert problem.table.exog is not None
         return problem.table.exog, problem.table.index
 
-    def predict(self, exog: Any = None, which: str = "param", transform: bool = True) -> Any:
+    def predict(self, exog: Any = None, which: str = "param", transform: bool = True) -> pd.Series:
         """Return the dependence at given regressors.
 
         Parameters
@@ -44,7 +45,7 @@ class RegressionMethods(StandardResults):
         """
         curve, (rows, index) = self._fit.curve(), self._rows(exog, transform)
         values = curve.at_rows(which, rows)
-        return values if index is None else pd.Series(values, index)
+        return cast(pd.Series, values) if index is None else pd.Series(values, index)
 
     def get_prediction(
         self, exog: Any = None, which: str = "param", transform: bool = True

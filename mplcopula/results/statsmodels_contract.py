@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
+from statsmodels.base.model import (
+    GenericLikelihoodModel,
+    GenericLikelihoodModelResults,
+    LikelihoodModelResults,
+)
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from mplcopula._support import storage
@@ -22,19 +26,21 @@ from mplcopula.inference.intervals.prediction import wald
 from mplcopula.inference.refitting import Refitter
 from mplcopula.results.recording import record, with_effective_tested
 
+Same = TypeVar("Same", bound="StandardResults")
+
 
 class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     """What results of any statsmodels likelihood model offer."""
 
-    def __init__(self, model: Any, fit: Fit, use_t: bool = False) -> None:
+    def __init__(self, model: GenericLikelihoodModel, fit: Fit, use_t: bool = False) -> None:
         self._fit, found = fit, fit.solution
         # The generic initialiser reads the data, which stored results may no longer have.
         matrix = found.cov if found.cov.ndim == 2 else None
         LikelihoodModelResults.__init__(self, model, found.params, matrix, use_t=use_t)
-        self._cache: dict[str, Any] = {}
+        self._cache: dict[str, object] = {}
         self._data_attr = ["endog", "exog"]
-        self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
-        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.endog, self.exog, self.nobs = model.endog, model.exog, int(model.nobs)
+        self.df_model, self.df_resid = int(model.df_model), int(model.df_resid)
         self.converged, self.on_boundary = found.converged, found.on_boundary
         self.repaired = found.repaired
         self.cov_type, self.cov_kwds = found.cov_type, found.cov_kwds
@@ -90,7 +96,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         scale: float | None = None,
         cov_p: Any = None,
         other: Any = None,
-    ) -> Any:
+    ) -> Array:
         """Return the covariance of the estimates, or of linear combinations of them.
 
         The arguments are statsmodels'. A parameter without a standard error makes only the
@@ -99,7 +105,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         self._needs_matrix()
         missing = np.isnan(self.normalized_cov_params.diagonal())
         if r_matrix is None or cov_p is not None or not missing.any():
-            return super().cov_params(r_matrix, column, scale, cov_p, other)
+            return cast(Array, super().cov_params(r_matrix, column, scale, cov_p, other))
         known = np.nan_to_num(self.normalized_cov_params) * (1 if scale is None else scale)
         result = super().cov_params(r_matrix, column, scale, known, other)
         left, right = (
@@ -109,8 +115,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         return np.where(np.logical_or.outer(left, right), np.nan, result)
 
     def get_robustcov_results(
-        self, cov_type: str | None = None, use_t: bool | None = None, **cov_kwds: Any
-    ) -> Any:
+        self: Same, cov_type: str | None = None, use_t: bool | None = None, **cov_kwds: Any
+    ) -> Same:
         """Return new results with the same estimates and another covariance.
 
         The arguments are those of the model's `fit`, with its ``cov_kwds`` as keywords.
@@ -118,18 +124,18 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         problem, old = self._fit
         cov_type = read_cov_type(problem, old.method, cov_type)
         options, use_t = self.model._read_cov_options(cov_type, cov_kwds, use_t)
-        outcome: dict[str, Any] = {
-            name: np.array([getattr(old, name)])
-            for name in ("llf", "converged", "iterations", "repaired")
-        }
-        estimate = (
-            Refitter.of(self._fit).estimate()._replace(params=old.params[None].copy(), **outcome)
+        llf, converged, iterations, repaired = (
+            np.array([own]) for own in (old.llf, old.converged, old.iterations, old.repaired)
         )
+        estimate = (
+            Refitter.of(self._fit).estimate()._replace(params=old.params[None].copy(), llf=llf)
+        )
+        estimate = estimate._replace(converged=converged, iterations=iterations, repaired=repaired)
         fit, found = record(problem, estimate, old.method, cov_type, options, old.report)
         for message, category in found:
             if message not in old.notes:
                 warn(message, category)
-        return self.model._wrap(fit, use_t)
+        return cast(Same, self.model._wrap(fit, use_t))
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = Refitter.of(self._fit)
@@ -145,7 +151,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         """The "rank-opg" covariance: statsmodels' own would ignore the ranking."""
         return self._other_covariance("rank-opg")
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
         """Test each linear restriction by itself; the arguments are statsmodels'."""
         self._needs_matrix()
         return super().t_test(r_matrix, cov_p, use_t)
@@ -158,7 +166,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> ContrastResults:
         """Test linear restrictions, such as ``"theta = 1"``; the arguments are statsmodels'."""
         self._needs_matrix()
         test = super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
@@ -173,7 +181,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         extra_constraints: Any = None,
         combine_terms: Any = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> WaldTestResults:
         """Test each term of the formula, and each other parameter as the summary does.
 
         The arguments are statsmodels'.
@@ -200,22 +208,15 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         for _, constraint in extra_constraints or ():
             test = self.wald_test(constraint, use_f=False)
             rows.append((test.statistic, test.df_denom))
-        table = pd.DataFrame(
-            rows,
-            [name for name, _ in (*tests, *(extra_constraints or ()))],
-            ["statistic", "df_constraint"],
-        )
-        count, df = table["df_constraint"], self._df()
+        labels, df = [name for name, _ in (*tests, *(extra_constraints or ()))], self._df()
+        table = pd.DataFrame(rows, labels, ["statistic", "df_constraint"])
+        count, law = table["df_constraint"], stats.chi2(table["df_constraint"])
         if df is not None:
-            scale, df = f_law(count, df, self.cov_kwds)
-            table["statistic"], table["df_denom"] = table["statistic"] * scale, df
-        table.insert(
-            1,
-            "pvalue",
-            stats.chi2.sf(table["statistic"], count)
-            if df is None
-            else stats.f.sf(table["statistic"], count, df),
-        )
+            parts = [f_law(own, df, self.cov_kwds) for own in count]
+            scale, second = [own for own, _ in parts], [own for _, own in parts]
+            table["statistic"], table["df_denom"] = table["statistic"] * scale, second
+            law = stats.f(count, second)
+        table.insert(1, "pvalue", law.sf(table["statistic"]))
         return WaldTestResults(None, "chi2" if df is None else "F", None, table=table)
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:

@@ -1,7 +1,7 @@
 """The maximum over the whole range: scan a grid, then climb every hill that it shows."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -100,7 +100,7 @@ def _climb_from_guess(
     return best
 
 
-def _rough_tau(ranks: Array) -> Any:
+def _rough_tau(ranks: Array) -> Array:
     """Approximate the tau of each sample of untied ranks; for a single sample, as a number."""
     n, (first, second) = ranks.shape[-1], ranks
     # Not `spearman`, whose influence values would cost more than the whole climb.
@@ -110,7 +110,7 @@ def _rough_tau(ranks: Array) -> Any:
         products = np.einsum("rn,rn->r", first, second, dtype=float)
     rho = (products - n * (n - 1) ** 2 / 4) * (12 / (n**3 - n))
     # The Gaussian relation between rho and tau is close enough for any family.
-    return (2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho))
+    return cast(Array, (2 / np.pi) * np.arcsin(1.999999 * np.sin((np.pi / 6) * rho)))
 
 
 def _thinned(sample: Sample, likelihood: Likelihood) -> Likelihood:

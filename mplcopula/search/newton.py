@@ -1,10 +1,10 @@
 """Safeguarded Newton ascent in a box, for a batch of likelihoods at once."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 from mplcopula.core.likelihood import Likelihood, Totals
 from mplcopula.core.search_hints import SearchHints
 
@@ -45,7 +45,9 @@ class Step(NamedTuple):
     concave: Array
 
 
-def is_higher(value: Any, converged: Any, best: Any, best_converged: Any) -> Any:
+def is_higher(
+    value: Values, converged: Array | bool, best: Values, best_converged: Array | bool
+) -> Array | bool:
     """Tell whether a search beat the best so far. A tie goes to one that converged."""
     return (value > best + TIE * (1 - 2 * (converged > best_converged))) | np.isnan(best)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
 from mplcopula.report.rendering import NOT_AVAILABLE
 from mplcopula.report.summary import SHOWN_MEASURES
+from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.selection.cross_validation import Folds
 from mplcopula.selection.scoring import Candidate
 
@@ -46,9 +47,9 @@ class Selection:
     criterion : str
     """
 
-    table: Any
-    best: Any
-    results: list[Any]
+    table: pd.DataFrame
+    best: CopulaMPLResults
+    results: list[CopulaMPLResults | None]
     criterion: str
 
     def __repr__(self) -> str:
@@ -65,16 +66,15 @@ class Selection:
         Selection.__init__(self, table, results[0], results, state["criterion"])
 
 
-def _read_results(selection: Selection) -> list[Any]:
-    items: list[Any] = vars(selection)["results"]
-    if any(isinstance(item, Candidate) for item in items):
-        items = vars(selection)["results"] = [candidate.results for candidate in items]
-    return items
+def _read_results(selection: Selection) -> list[CopulaMPLResults | None]:
+    items = vars(selection)["results"]
+    items[:] = [own.results if isinstance(own, Candidate) else own for own in items]
+    return cast(list[CopulaMPLResults | None], items)
 
 
 # The field may be given candidates, which become results when it is first read.
 Selection.results = property(  # type: ignore[assignment]
-    _read_results, lambda selection, items: vars(selection).update(results=items)
+    _read_results, lambda selection, items: vars(selection).update(results=list(items))
 )
 
 
@@ -155,16 +155,17 @@ def select_copula(
         reasons = "; ".join(dict.fromkeys(frame["family"] + " " + frame["note"]))
         raise ValueError(f"No candidate could be fitted: {reasons}")
     _warn_of(candidates[0], failed, data)
-    return Selection(frame, candidates[0].results, candidates, criterion)
+    return Selection(frame, candidates[0].recorded[0], candidates, criterion)  # type: ignore[arg-type]
 
 
 def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> None:
-    for message, category in winner.findings:
+    best, findings = winner.recorded
+    for message, category in findings:
         warn(f"In the selected model: {message}", category)
     rivals = [
         "{family} (rotation {rotation}) {note}".format(**own.row)
         for own in failed
-        if _might_win(own.spec, own.results, winner.results, data)
+        if _might_win(own.spec, own.results, best, data)
     ]
     if rivals:
         warn(
@@ -206,7 +207,9 @@ def _takes(spec: FamilySpec, dim: int) -> bool:
     return True
 
 
-def _might_win(spec: FamilySpec, failed: Any, best: Any, data: CheckedData) -> bool:
+def _might_win(
+    spec: FamilySpec, failed: CopulaMPLResults | None, best: CopulaMPLResults, data: CheckedData
+) -> bool:
     if failed is None:
         # What a table of few cells cannot determine can gain nothing on it either.
         dim = len(data.table.names)

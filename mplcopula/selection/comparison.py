@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from mplcopula.data.checked import averaging_harms, read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
@@ -25,7 +27,7 @@ def compare_estimators(
     corr: str | None = None,
     df: float | None = None,
     ties: str = "auto",
-) -> Any:
+) -> pd.DataFrame:
     """Estimate one model in six ways: under four schemes, and by inverting tau and rho.
 
     Parameters

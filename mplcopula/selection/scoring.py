@@ -1,11 +1,10 @@
 """One candidate's row of the table. Its standard errors wait until its results are wanted."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mplcopula._support.types import Array, Seed
+from mplcopula._support.types import Array, Options, Seed
 from mplcopula.core.measures import mean_over_pairs, pairwise
 from mplcopula.data.checked import CheckedData
 from mplcopula.distribution.dependence_curve import DependenceCurve
@@ -18,6 +17,7 @@ from mplcopula.inference.covariance.matrix import effective_parameters
 from mplcopula.model.mpl import results_of
 from mplcopula.problem import Problem
 from mplcopula.report.summary import SHOWN_MEASURES
+from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.results.recording import record
 from mplcopula.selection.cross_validation import Folds
 
@@ -29,9 +29,9 @@ class Candidate:
         family = spec.family
         name = family if isinstance(family, str) else family.name or type(family).__name__
         self.spec, self._data, self._missing = spec, data, missing
-        self.row: dict[str, Any] = {"family": name, "rotation": spec.rotation, "params": ()}
+        self.row: Options = {"family": name, "rotation": spec.rotation, "params": ()}
         # The estimate without its objective, whose arrays are as large as the data.
-        self._outcome: dict[str, Any] = {}
+        self._outcome: Options = {}
 
     def score(self, folds: Folds | None, reps: int | None, rng: Seed) -> None:
         """Fit the family and fill the row; with `reps`, test the fit too."""
@@ -49,26 +49,22 @@ class Candidate:
             self._outcome, self.row["note"] = {}, f"failed: {error}"
 
     @cached_property
-    def _recorded(self) -> tuple[Any, list[Finding]]:
+    def recorded(self) -> tuple[CopulaMPLResults, list[Finding]]:
+        """The results of a fit that did not fail, and what a single fit would have warned of."""
         with np.errstate(all="ignore"):
             objective = self._problem.estimator().bind(self._problem.sample)
         fit, found = record(self._problem, Estimates(**self._outcome, objective=objective))
         return results_of(fit), found
 
     @property
-    def results(self) -> Any:
+    def results(self) -> CopulaMPLResults | None:
         """The fit's results, or None if there is no fit."""
-        return self._recorded[0] if self._outcome else None
-
-    @property
-    def findings(self) -> list[Finding]:
-        """What a single fit would have warned of."""
-        return self._recorded[1]
+        return self.recorded[0] if self._outcome else None
 
 
-def _describe(problem: Problem, estimate: Estimates, folds: Folds | None) -> dict[str, Any]:
+def _describe(problem: Problem, estimate: Estimates, folds: Folds | None) -> Options:
     params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator()
-    row: dict[str, Any] = {"params": tuple(params.tolist())}
+    row: Options = {"params": tuple(params.tolist())}
     if not estimate.converged[0]:
         cause = "no maximum inside the range" if estimate.on_boundary else "not converged"
         return row | {"note": f"failed: {cause}"}

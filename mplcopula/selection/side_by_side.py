@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Results
 
 from mplcopula._support import storage
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
 from mplcopula.data.labels import distinct_names
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.matrix import variances
@@ -21,14 +24,14 @@ class CopulaTable(Summary):
     """Fits side by side, with ``as_text``, ``as_html``, ``as_latex``, ``as_csv`` and a frame."""
 
     def __init__(
-        self, rows: list[list[str]], notes: list[str], names: list[str], values: Any
+        self, rows: list[list[str]], notes: list[str], names: list[str], values: Array
     ) -> None:
         super().__init__()
         self.tables = [TextTable(rows, "l" + "r" * (len(rows[0]) - 1), header=True)]
         self.add_extra_txt(notes)
-        self._content = {"rows": rows, "notes": notes, "names": names, "values": values}
+        self._content: State = {"rows": rows, "notes": notes, "names": names, "values": values}
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> pd.DataFrame:
         """Return the numbers, unrounded. A measure that differs between pairs or rows is NaN."""
         content = self._content
         return pd.DataFrame(np.array(content["values"]), content["names"], content["rows"][0][1:])
@@ -108,7 +111,7 @@ def _parameter_rows(fits: list[Fit]) -> Iterator[Row]:
             yield label, key, cells
 
 
-def _fit_rows(results: list[Any], fits: list[Fit]) -> Iterator[Row]:
+def _fit_rows(results: list[Results], fits: list[Fit]) -> Iterator[Row]:
     for name, label in SHOWN_MEASURES.items():
         found = [fit.measure(name) for fit in fits]
         yield label, name, [(span_text(own), np.nan if np.ptp(own) else own[0]) for own in found]

@@ -1,7 +1,5 @@
 """A simulation study's figures with their Monte Carlo errors, and the paper's layout for them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -54,7 +52,7 @@ def figures(theta: float, estimates: Array, errors: Array, baseline: Array) -> d
     }
 
 
-def study_table(study: Any, table: str = "bias") -> Any:
+def study_table(study: pd.DataFrame, table: str = "bias") -> pd.DataFrame:
     """Arrange a study as Dias (2022) prints it: a row a model, the estimators side by side.
 
     Parameters

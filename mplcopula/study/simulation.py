@@ -61,7 +61,7 @@ class _Cell:
             result[:, unfit | ~estimate.converged] = np.nan
         return results
 
-    def labels(self, estimator: str, index: int) -> dict[str, Any]:
+    def labels(self, estimator: str, index: int) -> dict[str, object]:
         """Return the columns that identify one parameter's row."""
         kernel, copula = self.kernel, self.copula
         family = kernel.name + (f"_{copula.rotation}" if copula.rotation else "")
@@ -128,7 +128,7 @@ def simulation_study(
     rng: Seed = None,
     n_jobs: int = 1,
     progress: bool = False,
-) -> Any:
+) -> pd.DataFrame:
     """Measure estimators on simulated samples. In each cell, all see the same samples.
 
     Parameters
@@ -196,7 +196,7 @@ def asymptotic_efficiency(
     rng: Seed = None,
     n_jobs: int = 1,
     progress: bool = False,
-) -> Any:
+) -> pd.DataFrame:
     """Compare the estimators' estimated variances on one large sample of each model.
 
     Parameters

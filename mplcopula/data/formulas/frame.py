@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mplcopula._support.types import Options
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.formulas.variables import named_values
 from mplcopula.data.frames import as_pandas
@@ -48,7 +49,7 @@ class Frame:
             .set_axis(self.rows.index)
         )
 
-    def cov_kwds(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def cov_kwds(self, given: Mapping[str, Any]) -> Options:
         """Return a covariance's keywords, with `groups` and `time` for these rows."""
         return {
             key: self._labels(key, value) if key in ("groups", "time") else value
@@ -69,7 +70,7 @@ class Frame:
 
     def split(
         self, formula: str, namespace: Mapping[str, Any]
-    ) -> tuple[Any, RightSide | None, Any]:
+    ) -> tuple[pd.DataFrame, RightSide | None, pd.DataFrame | None]:
         """Return the left side's variables, and the right side with its regressors, if any."""
         left, tilde, right = _split(formula)
         if not tilde or not right.strip():
@@ -79,7 +80,7 @@ class Frame:
             return endog, None, None
         return endog, *RightSide.fitted(right.strip(), self.rows, namespace)
 
-    def _left_side(self, left: str, formula: str, namespace: Mapping[str, Any]) -> Any:
+    def _left_side(self, left: str, formula: str, namespace: Mapping[str, Any]) -> pd.DataFrame:
         frame = self.rows
         try:
             terms = list(_terms(ast.parse(f"({left})", mode="eval").body))

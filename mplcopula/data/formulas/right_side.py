@@ -15,7 +15,7 @@ import pandas as pd
 from statsmodels.base.model import Model, Results
 
 from mplcopula._support.storage import State
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.data.formulas.variables import (
     in_step,
     is_factor,
@@ -36,22 +36,26 @@ _MINDS_GAPS = re.compile(r"fill|(is|not)(na|nan|null)\b|nan_to_num|interpolate")
 class _Regressors(Model):  # type: ignore[misc]
     """A model that predicts its regressors."""
 
-    def predict(self, params: Any, exog: Any = None) -> Any:
+    def predict(self, params: Array, exog: Array | None = None) -> Array | None:
         return exog
 
 
 class RightSide:
     """Turns a frame of variables into one of regressors."""
 
-    def __init__(self, text: str, variables: Any, namespace: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, text: str, variables: pd.DataFrame, namespace: Mapping[str, Any] | None
+    ) -> None:
         self.text, self.variables, self._namespace = text, readable(text, variables), namespace
-        self._model: Any = None
+        self._model: Model | None = None
         self.terms: dict[str, list[int]] = {}
         self._checksums: list[list[float]] = []
         self._known_rows: Array | None = None
 
     @classmethod
-    def fitted(cls, text: str, frame: Any, namespace: Mapping[str, Any]) -> tuple["RightSide", Any]:
+    def fitted(
+        cls, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
+    ) -> tuple["RightSide", pd.DataFrame]:
         """Learn a right side from a frame as it is given. Its regressors are NaN where missing."""
         variables, namespace = named_columns(text, frame), named_values(text, namespace)
         right, rows = cls(text, variables, namespace), np.ones(len(frame), dtype=bool)
@@ -78,7 +82,7 @@ class RightSide:
         lengths = np.linalg.norm(exog, axis=0) + 1e-300
         return bool(np.linalg.matrix_rank(exog / lengths) == exog.shape[1])
 
-    def _check_stands_for(self, left_out: Any) -> None:
+    def _check_stands_for(self, left_out: pd.DataFrame) -> None:
         """Refuse if leaving out the incomplete rows has changed a term, or lost a usable row."""
         for name, own in self.variables.items():
             if is_factor(self.text, own):
@@ -110,22 +114,22 @@ class RightSide:
                             DataWarning,
                         )
 
-    def _blame(self, exog: Array, variables: Any) -> None:
+    def _blame(self, exog: Array, variables: pd.DataFrame) -> None:
         """Leave NaN only in the terms that cause it, so that an error names them."""
         lost = np.isnan(exog).any(axis=1)
         missing = np.zeros((lost.sum(), exog.shape[1]), dtype=bool)
         for name, column in variables[lost].items():
             used = [j for term, own in self.terms.items() for j in own if name in words(term)]
-            missing[np.ix_(column.isna().to_numpy(), used or range(exog.shape[1]))] = True
+            missing[np.flatnonzero(column.isna())[:, None], used or [0]] = True
         computed = [j for term, own in self.terms.items() for j in own if "(" in term]
         missing[np.flatnonzero(~missing.any(axis=1))[:, None], computed or [0]] = True
         exog[lost] = np.where(missing, np.nan, 0)
 
-    def _outside(self) -> dict[str, Any]:
+    def _outside(self) -> Options:
         namespace = vars(sys.modules["__main__"]) if self._namespace is None else self._namespace
         return {"np": np, **named_values(self.text, namespace)}
 
-    def _learn(self) -> Any:
+    def _learn(self) -> Model:
         """Return a model whose response is each remaining row's place among the variables."""
         variables, scope = in_step(self.text, self.variables, self._outside())
         frame = variables.assign(**{_RESPONSE: np.arange(len(variables), dtype=float)})
@@ -144,7 +148,7 @@ class RightSide:
             ) from error
         return model
 
-    def _build(self) -> Any:
+    def _build(self) -> Model:
         if self._model is None:
             model = self._learn()
             if self._checksums:
@@ -176,7 +180,7 @@ class RightSide:
         exog[model.endog.astype(int)] = model.exog
         return exog
 
-    def _evaluate(self, variables: Any) -> Array:
+    def _evaluate(self, variables: pd.DataFrame) -> Array:
         model, variables = self._build(), variables.reset_index(drop=True)
         try:
             if hasattr(_spec(model), "get_model_matrix"):
@@ -187,13 +191,13 @@ class RightSide:
         except Exception as error:
             raise ValueError(f"Cannot evaluate {self.text!r} on exog: {error}") from error
 
-    def _evaluate_or_nan(self, variables: Any) -> Array:
+    def _evaluate_or_nan(self, variables: pd.DataFrame) -> Array:
         try:
             return self._evaluate(variables)
         except ValueError:
             return np.full((len(variables), self._build().exog.shape[1]), np.nan)
 
-    def _moving_terms(self, variables: Any, exog: Array) -> list[str]:
+    def _moving_terms(self, variables: pd.DataFrame, exog: Array) -> list[str]:
         """List the terms that change, in the fit's rows or in these, when both are joined."""
         if not re.search(r"[({]", self.text) and words(self.text) <= set(self.variables):
             return []
@@ -207,7 +211,7 @@ class RightSide:
             return terms
         return [term for term in self.terms if "(" in term] or list(self.terms)
 
-    def __call__(self, data: Any) -> tuple[Array, Any]:
+    def __call__(self, data: Any) -> tuple[Array, pd.Index]:
         """Return the regressors of new rows, and the rows' labels."""
         if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
             data = [dict(data)]
@@ -236,7 +240,7 @@ class RightSide:
             )
         return exog, frame.index
 
-    def _like_own(self, variables: Any) -> Any:
+    def _like_own(self, variables: pd.DataFrame) -> pd.DataFrame:
         """Return new rows whose numbers and flags have dtypes that join with the fit's."""
         variables = readable(self.text, variables)
         for name, own in self.variables.items():
@@ -275,16 +279,17 @@ class RightSide:
         return right
 
 
-def _spec(model: Any) -> Any:
+def _spec(model: Model) -> Any:
     return getattr(model.data, "model_spec", None) or model.data.design_info
 
 
-def _by_formulaic(spec: Any, variables: Any, outside: dict[str, Any]) -> Any:
+def _by_formulaic(spec: Any, variables: pd.DataFrame, outside: Options) -> pd.DataFrame:
     """Evaluate with the user's functions, which statsmodels' `predict` would not hand on."""
     with warnings.catch_warnings():
         # formulaic only warns of an unseen level, and takes it for the base level.
         warnings.filterwarnings("error", ".*outside of the nominated levels")
-        return spec.get_model_matrix(variables, context=outside).reindex(variables.index)
+        exog: pd.DataFrame = spec.get_model_matrix(variables, context=outside)
+    return exog.reindex(variables.index)
 
 
 def _checksums(exog: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.formula
 
+from mplcopula._support.types import Array, Options
 from mplcopula.data.row_values import MOST_REGRESSORS
 
 _NAME = re.compile(r"""(?<![\w.])([^\W\d]\w*)|"([^"]*)"|'([^']*)'|`([^`]*)`""")
@@ -19,12 +20,12 @@ def words(text: str) -> set[str]:
     return {word for match in _NAME.findall(text) for word in match} - {""}
 
 
-def named_values(text: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
+def named_values(text: str, namespace: Mapping[str, Any]) -> Options:
     """Return what a formula names of a namespace, which need not be able to list its keys."""
     return {name: namespace[name] for name in words(text) if name in namespace}
 
 
-def named_columns(text: str, frame: Any) -> Any:
+def named_columns(text: str, frame: pd.DataFrame) -> pd.DataFrame:
     """Return a private copy of the columns that a right side names."""
     named = words(text)
     variables = frame[[name for name in dict.fromkeys(frame.columns) if name in named]]
@@ -38,16 +39,16 @@ def named_columns(text: str, frame: Any) -> Any:
     return variables.copy()
 
 
-def is_factor(text: str, column: Any) -> bool:
+def is_factor(text: str, column: pd.Series) -> bool:
     """Tell whether a formula takes a column's values as levels."""
-    return column.dtype.kind not in "biufmM" or _uses_as_factor(text, column.name) > 0
+    return column.dtype.kind not in "biufmM" or _uses_as_factor(text, str(column.name)) > 0
 
 
 def _uses_as_factor(text: str, name: str) -> int:
     return len(re.findall(rf"\bC\(\s*{re.escape(name)}\s*[,)]", text))
 
 
-def readable(text: str, variables: Any) -> Any:
+def readable(text: str, variables: pd.DataFrame) -> pd.DataFrame:
     """Return a copy in NumPy's dtypes, with NaN for what is missing."""
     variables = variables.copy()
     for name, column in variables.items():
@@ -56,8 +57,8 @@ def readable(text: str, variables: Any) -> Any:
     return variables
 
 
-def _in_numpy_dtype(text: str, column: Any) -> Any:
-    kind, name = column.dtype.kind, column.name
+def _in_numpy_dtype(text: str, column: pd.Series) -> pd.Series | Array:
+    kind, name = column.dtype.kind, str(column.name)
     if kind in "mM":
         return column
     items = column.to_numpy(object, na_value=np.nan)
@@ -72,7 +73,9 @@ def _in_numpy_dtype(text: str, column: Any) -> Any:
     return items.astype(float) if column.hasnans or kind == "O" else np.array(items.tolist())
 
 
-def in_step(text: str, variables: Any, values: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+def in_step(
+    text: str, variables: pd.DataFrame, values: Mapping[str, Any]
+) -> tuple[pd.DataFrame, Options]:
     """Return the variables and the outside values, lined up for the engine in use.
 
     formulaic needs the rows numbered anew, which would part them from an outside Series.
@@ -81,7 +84,7 @@ def in_step(text: str, variables: Any, values: Mapping[str, Any]) -> tuple[Any, 
     if getattr(options, "formula_engine", "patsy") == "patsy":
         return variables, dict(values)
 
-    def renumbered(name: str, value: Any) -> Any:
+    def renumbered(name: str, value: object) -> object:
         if not isinstance(value, pd.Series | pd.DataFrame) or re.search(
             rf"\.map\(\s*{re.escape(name)}\b", text
         ):

@@ -1,17 +1,18 @@
 """Whether statsmodels models were fitted to the same rows, in the same order."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Model
 
 from mplcopula.exceptions import DataWarning, warn
 
 _CURE = "Drop incomplete rows first, and fit both to the same frame."
 
 
-def common_rows(models: Sequence[Any], names: list[str]) -> Any:
+def common_rows(models: Sequence[Model], names: list[str]) -> pd.Index:
     """Return the rows' labels, which all the models share."""
     first, index = models[0], _labels(models[0])
     for model, name in zip(models[1:], names[1:], strict=True):
@@ -36,17 +37,17 @@ def common_rows(models: Sequence[Any], names: list[str]) -> Any:
     return index
 
 
-def _dropped(model: Any) -> list[int]:
+def _dropped(model: Model) -> list[int]:
     return list(getattr(model.data, "missing_row_idx", None) or ())
 
 
-def _labels(model: Any) -> Any:
+def _labels(model: Model) -> pd.Index:
     if model.data.row_labels is not None:
-        return model.data.row_labels
+        return cast(pd.Index, model.data.row_labels)
     return pd.RangeIndex(len(model.endog) + len(_dropped(model))).delete(_dropped(model))
 
 
-def _named_columns(model: Any) -> dict[Any, Any]:
+def _named_columns(model: Model) -> dict[Hashable, pd.Series]:
     """Return the columns that the user has named: the regressors, and the rest of the frame."""
     frame, columns = getattr(model.data, "frame", None), {}
     if isinstance(frame, pd.DataFrame) and len(frame) == len(model.endog) + len(_dropped(model)):
@@ -56,7 +57,7 @@ def _named_columns(model: Any) -> dict[Any, Any]:
     return columns | (dict(exog.items()) if isinstance(exog, pd.DataFrame) else {})
 
 
-def _out_of_step(first: Any, second: Any) -> Any:
+def _out_of_step(first: Model, second: Model) -> str | None:
     """Return the name of a column with nearly the same distinct values, but in other rows."""
     others = _named_columns(second)
     for name, mine in _named_columns(first).items():
@@ -70,7 +71,7 @@ def _out_of_step(first: Any, second: Any) -> Any:
     return None
 
 
-def _fill_a_range(values: Any) -> bool:
+def _fill_a_range(values: pd.Series) -> bool:
     """Tell whether whole numbers are so dense that another variable would share them by chance."""
     if values.dtype.kind == "M" or (values % 1 != 0).any():
         return False

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.base.model import Model
+from statsmodels.base.model import Model, Results
 
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.margins.common_rows import common_rows
@@ -42,7 +42,9 @@ _COV_TYPES = {name.lower(): name for name in DEPENDENT_ROWS} | {
 _RARE, _SAME_LOG = 15.0, 0.02
 
 
-def read_results(fits: Sequence[Any]) -> tuple[Any, list[RegressionMargin], list[Observations]]:
+def read_results(
+    fits: Sequence[Any],
+) -> tuple[pd.DataFrame, list[RegressionMargin], list[Observations]]:
     """Return the outcomes as a frame, and each one's margin and rows."""
     if not isinstance(fits, list | tuple) or len(fits) < 2:
         raise ValueError("from_results takes a list of two or more fitted statsmodels models.")
@@ -74,7 +76,7 @@ def _check_is_fit(fit: Any) -> None:
         )
 
 
-def _link(link: Any, refusal: str) -> Link:
+def _link(link: object, refusal: str) -> Link:
     if hasattr(link, "power"):
         return float(link.power)
     name = type(link).__name__.lower()
@@ -83,7 +85,7 @@ def _link(link: Any, refusal: str) -> Link:
     return name
 
 
-def _is_restricted(fit: Any) -> bool:
+def _is_restricted(fit: Results) -> bool:
     if hasattr(fit, "constraints") or re.search("Regularized|L1", type(fit).__name__):
         return True
     # A refitted lasso has the usual class, and zeros without a variance.
@@ -91,7 +93,7 @@ def _is_restricted(fit: Any) -> bool:
     return cov is not None and bool((zeros & (np.diagonal(cov) == 0)).any())
 
 
-def _law(fit: Any, refusal: str) -> tuple[str, list[Link]]:
+def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
     model, title = fit.model, type(fit.model).__name__
     if _is_restricted(fit):
         raise ValueError(
@@ -126,7 +128,7 @@ def _law(fit: Any, refusal: str) -> tuple[str, list[Link]]:
     return kind, [_link(model.family.link, refusal)]
 
 
-def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
+def _read(fit: Results, name: str) -> tuple[RegressionMargin, Observations]:
     model, refusal = fit.model, f"The model of {name!r} cannot be a margin"
     kind, links = _law(fit, refusal)
     designs = [np.array(model.exog, dtype=float)] + (
@@ -185,7 +187,9 @@ def _read(fit: Any, name: str) -> tuple[RegressionMargin, Observations]:
     return margin, rows
 
 
-def _check_same_model(fit: Any, margin: RegressionMargin, rows: Observations, refusal: str) -> None:
+def _check_same_model(
+    fit: Results, margin: RegressionMargin, rows: Observations, refusal: str
+) -> None:
     """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
     model, params, arguments = (
         fit.model,

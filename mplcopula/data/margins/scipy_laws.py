@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from mplcopula._support.arguments import choose
-from mplcopula._support.types import Array
-from mplcopula.data.labels import column_position
+from mplcopula._support.types import Array, Options
+from mplcopula.data.labels import Labels, column_position
 from mplcopula.data.table import Table
-from mplcopula.margins.laws import Law, is_family, parameter_names
+from mplcopula.margins.laws import Law, ScipyObject, is_family, parameter_names
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin
 
@@ -20,7 +20,7 @@ from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin
 _FEW_ON_AN_END = 0.5
 
 
-def by_column(margins: Any, names: Sequence[str], labels: Any) -> list[Any]:
+def by_column(margins: Any, names: Sequence[str], labels: Labels) -> list[Any]:
     """Return one item a column, from a list or from a mapping by name."""
     if isinstance(margins, Mapping):
         found = {column_position(key, names, labels): item for key, item in margins.items()}
@@ -66,7 +66,7 @@ def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     return margin
 
 
-def _family_and_held(item: Any, name: str) -> tuple[Any, dict[str, Any]]:
+def _family_and_held(item: Any, name: str) -> tuple[ScipyObject, Options]:
     family, held = item if isinstance(item, tuple) and len(item) == 2 else (item, {})
     if not is_family(family) or not isinstance(held, Mapping):
         raise TypeError(

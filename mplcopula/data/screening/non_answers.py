@@ -34,7 +34,7 @@ def non_answers(table: Table, column: int, least: float, most: float) -> Iterato
             for i in used[2 * used != len(categories) - 1]
             if _LABEL.search(str(categories[i]))
         ]
-        rows = np.isin(table.keys[column], categories.get_indexer(found))
+        rows = np.isin(table.keys[column], np.flatnonzero(categories.isin(found)))
     elif most in _HIGH_CODES or least in _LOW_CODES:
         found = [int(code) for code in _codes(table.values[column])]
         rows = np.isin(table.values[column], np.array(found))

@@ -7,11 +7,10 @@ Below, D_i is the derivative of S in parameter i, and P is the inverse of S.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 from mplcopula.core.kernel import Pair
 from mplcopula.core.links import LinearLink, TanhLink
 from mplcopula.core.parameters import Axis
@@ -54,7 +53,7 @@ class Structure(ABC):
         """Return left' D_i right for arrays of shape (R, d, n or 1), as (R, size, n)."""
 
     @abstractmethod
-    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Any) -> Array:
+    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Values) -> Array:
         """Return the Gaussian Hessian, where `scatter` is the sum of (P x)(P x)'."""
 
     def names(self, columns: Sequence[str]) -> list[str]:
@@ -112,7 +111,7 @@ class _OneParameter(Structure):
     def bilinear(self, rho: Array, left: Array, right: Array) -> Array:
         return np.asarray((left * (self._direction(rho) @ right)).sum(axis=1, keepdims=True))
 
-    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Any) -> Array:
+    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Values) -> Array:
         direction = self._direction(rho)
         terms = direction @ precision @ direction * (0.5 * nobs * precision - scatter)
         terms += 0.5 * self._bend(rho) * (scatter - nobs * precision)
@@ -219,7 +218,7 @@ class Unstructured(Structure):
         product += product if left is right else left.take(b, axis=1) * right.take(a, axis=1)
         return np.asarray(product)
 
-    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Any) -> Array:
+    def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Values) -> Array:
         a, b = self.first, self.second
         other = 0.5 * nobs * precision - scatter
         hessian = np.zeros((len(rho), self.size, self.size))

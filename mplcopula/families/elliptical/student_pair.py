@@ -9,12 +9,12 @@ An array whose first axis has length 3 holds a value and its two derivatives in 
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy import special
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 from mplcopula.core.likelihood import Block, InU, Sensitivity, Totals, row_sums
 from mplcopula.core.points import ALL
 from mplcopula.core.rowwise import split
@@ -28,7 +28,7 @@ def _square(t: Array) -> Array:
     return np.asarray(square)
 
 
-def _margins(t: Array, df: Any) -> Array:
+def _margins(t: Array, df: Values) -> Array:
     """Return M."""
     square, half, power = _square(t), df / 2, (df + 1) / 2
     log, (log1, ratio2) = np.log1p(square[0]), square[1:] / (1 + square[0])
@@ -46,7 +46,7 @@ def _margins(t: Array, df: Any) -> Array:
 class _Rows:
     """One block. `t` and `margins` have shape (3, samples, columns, rows)."""
 
-    def __init__(self, t: Array, margins: Array, rho: Any, df: Any) -> None:
+    def __init__(self, t: Array, margins: Array, rho: Values, df: Values) -> None:
         self.t, self.margins, self.rho, self.df = t, margins, rho, df
         self.plus, self.minus = plus, minus = 1 / (1 + rho), 1 / (1 - rho)
         self.sum, self.gap = t[:, :, 0] + t[:, :, 1], t[:, :, 0] - t[:, :, 1]
@@ -69,7 +69,7 @@ class _Rows:
             ]
         )
 
-    def first_order(self, parts: Any, count: Any) -> tuple[Any, Any, Any]:
+    def first_order(self, parts: Array, count: Values) -> tuple[Array, Array, Array]:
         """Return the value and the scores, from the `parts` of one row or their sums of `count`."""
         (j, j_rho, j_df), (m, m_df), power = parts[:3], parts[6:8], 1 + self.df / 2
         both = self.plus * self.minus
@@ -80,13 +80,13 @@ class _Rows:
         )
 
     def add_to(self, totals: Totals, block: Block, weights: Array | None) -> None:
-        count: Any = self.parts.shape[-1]
+        count: Values = self.parts.shape[-1]
         if weights is not None:
             count = row_sums(weights[block])[:, None]
         parts = self.parts if weights is None else self.parts * weights[block]
-        sums: Any = row_sums(parts)[..., None]
+        sums = row_sums(parts)[..., None]
         if weights is None and np.ndim(self.df) == 0:
-            sums = sums.ravel().tolist()  # floats are quicker
+            sums = cast(Array, sums.ravel().tolist())  # floats are quicker
         (j_rho, j_df, rho_rho, rho_df, df_df), power = sums[1:6], 1 + self.df / 2
         mixed = -0.5 * j_rho - power * rho_df
         terms = np.array(

@@ -1,13 +1,11 @@
 """What replaces var(z) when rows are dependent. z is centred, and has shape (n, k)."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy import fft, stats
 from statsmodels.stats import sandwich_covariance
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
+from mplcopula.margins.laws import ScipyObject
 
 _KERNELS = {
     "bartlett": sandwich_covariance.weights_bartlett,
@@ -19,7 +17,7 @@ def _sums(z: Array, codes: Array) -> Array:
     return np.column_stack([np.bincount(codes, column) for column in z.T])
 
 
-def _series(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
+def _series(z: Array, cov_type: str, options: Options) -> Array:
     """Return the values in time order; a panel's series follow each other, parted by zeros."""
     if cov_type != "hac-panel":
         return z if cov_type == "HAC" else _sums(z, options["time"])
@@ -30,14 +28,14 @@ def _series(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
     return series
 
 
-def effective_length(options: Mapping[str, Any], length: int) -> int:
+def effective_length(options: Options, length: int) -> int:
     """Return how many steps of equal weight a series is worth."""
     if "clock" not in options:
         return length
     return int(1 / (np.diff(options["clock"], prepend=0) ** 2).sum())
 
 
-def with_lags(z: Array, cov_type: str, options: dict[str, Any]) -> dict[str, Any]:
+def with_lags(z: Array, cov_type: str, options: Options) -> Options:
     """Fill in `maxlags` by Andrews' (1991) AR(1) rule, but no less than statsmodels' default."""
     if options.get("maxlags", 0) is not None:
         return options
@@ -51,7 +49,7 @@ def with_lags(z: Array, cov_type: str, options: dict[str, Any]) -> dict[str, Any
     return options | {"maxlags": int(min(lags, longest - 1))}
 
 
-def long_run_variance(z: Array, cov_type: str, options: Mapping[str, Any]) -> Array:
+def long_run_variance(z: Array, cov_type: str, options: Options) -> Array:
     """Return it. The corrections make no lags, or groups of one row, the "rank" covariance."""
 
     def corrected(total: Array, units: int) -> Array:
@@ -92,12 +90,12 @@ def _on_clock(series: Array, clock: Array) -> Array:
     return np.column_stack([np.diff(np.interp(even, np.r_[0, clock], own)) for own in sums.T])
 
 
-def can_be_indefinite(options: Mapping[str, Any]) -> bool:
+def can_be_indefinite(options: Options) -> bool:
     """Tell whether the estimate can give a negative variance."""
     return options.get("kernel") == "uniform" or "two_way" in options
 
 
-def degrees_of_freedom(options: Mapping[str, Any]) -> int | None:
+def degrees_of_freedom(options: Options) -> int | None:
     """Return those of the variance estimate, where they are not the rows'."""
     if "cosines" in options:
         return int(options["cosines"])
@@ -105,20 +103,20 @@ def degrees_of_freedom(options: Mapping[str, Any]) -> int | None:
     return units - 1 if units and options.get("df_correction") is not False else None
 
 
-def z_law(df: float | None) -> Any:
+def z_law(df: float | None) -> ScipyObject:
     """Return the law of an estimate over its error: Student's t if there is `df`, else normal."""
     return stats.norm if df is None else stats.t(df)
 
 
-def f_law(count: Any, df: float, options: Mapping[str, Any]) -> tuple[Any, Any]:
+def f_law(count: int, df: float, options: Options) -> tuple[float, float]:
     """Return what turns a Wald statistic of `count` restrictions into an F, and its second df."""
     if "cosines" not in options:
         return 1 / count, df
-    left = np.where(df >= count, df - count + 1, np.nan)[()]  # Hotelling's law
+    left = df - count + 1 if df >= count else np.nan  # Hotelling's law
     return left / (df * count), left
 
 
-def describe_dependence(cov_type: str, options: Mapping[str, Any]) -> str:
+def describe_dependence(cov_type: str, options: Options) -> str:
     """Say what dependence between rows a covariance allows for."""
     if cov_type == "cluster":
         if "two_way" in options:

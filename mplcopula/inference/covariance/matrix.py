@@ -1,10 +1,10 @@
 """One fit's covariance, for independent or dependent rows."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
@@ -19,7 +19,7 @@ class Covariance(NamedTuple):
 
     matrix: Array  # beyond MAX_PARAMETERS, its diagonal alone
     cov_type: str
-    options: dict[str, Any]  # with a number of lags chosen from the data
+    options: Options  # with a number of lags chosen from the data
     indefinite: bool = False  # and therefore NaN; for two-way clusters, clipped
     effective_parameters: float | None = None  # where twice the log-likelihood is not chi-square
     effective_tested: float | None = None  # those of the copula alone, where margins have some
@@ -36,7 +36,7 @@ def covariance(
     sample: Sample,
     estimate: Estimates,
     cov_type: str,
-    options: dict[str, Any],
+    options: Options,
 ) -> Covariance:
     """Return the covariance of one sample's estimate."""
     with np.errstate(all="ignore"):

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from mplcopula._support.arguments import choose, reject_unknown, whole_number
+from mplcopula._support.types import Options
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.groups import label_columns, row_codes
 from mplcopula.data.table import Table
 from mplcopula.inference.covariance.long_run import effective_length
 from mplcopula.problem import Problem
-
-Options = dict[str, Any]
 
 _SERIES = ("maxlags", "kernel", "use_correction")
 _KEYWORDS = {

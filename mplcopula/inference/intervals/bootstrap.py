@@ -1,15 +1,16 @@
 """Bootstrap estimates. Every resample is ranked anew."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from mplcopula._support.arguments import whole_number
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.core.parameters import Space
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.inference.refitting import Refitter
@@ -56,9 +57,7 @@ def _clusters(
         yield Resample(places, rows, sample.resampled(rows, rng))
 
 
-def resampler(
-    fitted: Refitter, scheme: str, block_length: int | None, cov_kwds: Mapping[str, Any]
-) -> Draw:
+def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds: Options) -> Draw:
     """Return the function that draws a batch of resamples."""
     if block_length is not None and scheme != "block":
         raise ValueError("block_length applies to scheme='block' only.")
@@ -101,7 +100,7 @@ def refit(fitted: Refitter, draw: Draw, count: int, rng: np.random.Generator) ->
 def measure(
     fitted: Refitter,
     draw: Draw,
-    function: Callable[[Sample, Array | None, Estimates, np.random.Generator], Any],
+    function: Callable[[Sample, Array | None, Estimates, np.random.Generator], ArrayLike],
     size: int,
     count: int,
     rng: np.random.Generator,

@@ -1,13 +1,12 @@
 """The dependence at given regressors, with its uncertainty."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from mplcopula._support.arguments import choose, probability
 from mplcopula._support.types import Array
+from mplcopula.data.labels import Labels
 from mplcopula.distribution.dependence_curve import QUANTITIES, DependenceCurve
 from mplcopula.inference.covariance.long_run import z_law
 
@@ -22,7 +21,7 @@ class Prediction:
     """
 
     def __init__(
-        self, curve: DependenceCurve, which: str, exog: Array, index: Any, df: float | None
+        self, curve: DependenceCurve, which: str, exog: Array, index: Labels, df: float | None
     ) -> None:
         self.which = which = choose("which", which, QUANTITIES)
         self.row_labels, self._curve = index, curve
@@ -53,7 +52,7 @@ class Prediction:
             logits = special.logit(share)[:, None] + np.outer(error / (share * (1 - share)), reach)
         return np.asarray(lowest + (1 - lowest) * special.expit(logits))
 
-    def summary_frame(self, alpha: float = 0.05) -> Any:
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
         table = np.c_[self.predicted, self.se, self.conf_int(alpha)]
         return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
@@ -79,8 +78,8 @@ def average_effects(
         states = np.array([exog, exog])
         states[..., factor], states[1, :, j] = 0, 1
 
-        def change(others: Array | None, linears: Array = states @ b) -> Any:
-            return np.diff(curve.at(which, linears, others) @ weights)[0]
+        def change(others: Array | None, linears: Array = states @ b) -> float:
+            return float(np.diff(curve.at(which, linears, others) @ weights)[0])
 
         pulls = np.einsum("sn,snp->sp", curve.slope(which, states @ b) * weights, states)
         effects[j], gradient[j] = change(None), np.r_[pulls[1] - pulls[0], curve.in_others(change)]

@@ -44,10 +44,9 @@ class ParametricMargins(Margins[JointSample]):
         return [f"{column}:{axis.name}" for column, margin in pairs for axis in margin.axes]
 
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> JointSample:
-        columns = [
-            Observations.of(values[:, 0], design, j)._replace(**own)
-            for j, own in enumerate(extras.get("columns") or [{}] * len(values))
-        ]
+        columns = [Observations.of(values[:, 0], design, j) for j in range(len(values))]
+        for j, own in enumerate(extras.get("columns", ())):
+            columns[j] = columns[j]._replace(**own)
         points = Points.from_columns(values)
         return JointSample(ranks, points, design, margins=self.each, columns=[columns])
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -68,25 +67,22 @@ class RegressionMargin(Margin):
         return _inverse(self.links[0], arguments[0] + (0 if rows.offset is None else rows.offset))
 
     def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
-        return Law(*self._family(arguments, rows))
-
-    def _family(self, arguments: Sequence[Array], rows: Observations) -> tuple[Any, dict[str, Any]]:
         (mean, rest), last = self.mean(arguments, rows), arguments[-1]
         if self.kind == "normal":
-            return stats.norm, {"loc": mean, "scale": last}
+            return Law(stats.norm, {"loc": mean, "scale": last})
         if self.kind == "gamma":
-            return stats.gamma, {"a": 1 / last, "scale": mean * last}
+            return Law(stats.gamma, {"a": 1 / last, "scale": mean * last})
         if self.kind == "inverse_gaussian":
-            return stats.invgauss, {"mu": mean * last, "scale": 1 / last}
+            return Law(stats.invgauss, {"mu": mean * last, "scale": 1 / last})
         if self.kind == "beta":
             precision = _inverse(self.links[1], last)[0]
-            return stats.beta, {"a": mean * precision, "b": rest * precision}
+            return Law(stats.beta, {"a": mean * precision, "b": rest * precision})
         if self.kind == "binomial":
-            return stats.binom, {"n": 1 if rows.trials is None else rows.trials, "p": mean}
+            return Law(stats.binom, {"n": 1 if rows.trials is None else rows.trials, "p": mean})
         if self.kind == "poisson":
-            return stats.poisson, {"mu": mean}
+            return Law(stats.poisson, {"mu": mean})
         size = mean ** (2 - self.power) / (self.alpha or last)
-        return stats.nbinom, {"n": size, "p": size / (size + mean)}
+        return Law(stats.nbinom, {"n": size, "p": size / (size + mean)})
 
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         if self.kind != "binomial" or rows.trials is not None:

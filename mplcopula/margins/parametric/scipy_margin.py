@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mplcopula.core.links import LogLink, SinhLink, TanhLink
 from mplcopula.core.parameters import SEARCH_LIMIT, Axis
 from mplcopula.margins.laws import (
     Law,
+    ScipyObject,
     is_discrete,
     is_family,
     pack_family,
@@ -53,7 +54,11 @@ class ScipyMargin(Margin):
     """`unit` is the spread of the data, by which the search measures a location."""
 
     def __init__(
-        self, family: Any, held: Mapping[str, float], unit: float, heaps: Sequence[Heap] = ()
+        self,
+        family: ScipyObject,
+        held: Mapping[str, float],
+        unit: float,
+        heaps: Sequence[Heap] = (),
     ) -> None:
         self.family, self.held, self.unit, self.heaps = family, dict(held), unit, heaps
         self.discrete = is_discrete(family)

@@ -2,14 +2,12 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-
-Parameters = dict[str, Any]
+from mplcopula.margins.laws import Parameters, ScipyObject
 
 _QUARTILES = np.array([0.2, 0.5, 0.8])
 
@@ -46,7 +44,11 @@ def from_moments(name: str, x: Array, held: Mapping[str, float]) -> list[Paramet
 
 
 def from_quantiles(
-    family: Any, x: Array, held: Mapping[str, float], shapes: Mapping[str, Array], count: int
+    family: ScipyObject,
+    x: Array,
+    held: Mapping[str, float],
+    shapes: Mapping[str, Array],
+    count: int,
 ) -> list[Parameters]:
     """Match three quantiles for each of some shapes, and return the `count` likeliest."""
     given = {name: value for name, value in held.items() if name not in ("loc", "scale")}
@@ -74,7 +76,9 @@ def from_quantiles(
     ]
 
 
-def covering(family: Any, x: Array, held: Mapping[str, float], found: Parameters) -> Parameters:
+def covering(
+    family: ScipyObject, x: Array, held: Mapping[str, float], found: Parameters
+) -> Parameters:
     """Move or stretch a law until its support holds all the data."""
     loc, scale = found["loc"], found["scale"]
     lower, upper = family.support(**found)
@@ -105,7 +109,7 @@ def covering(family: Any, x: Array, held: Mapping[str, float], found: Parameters
 
 
 def from_scipy(
-    family: Any, x: Array, held: Mapping[str, float], names: list[str], unit: float
+    family: ScipyObject, x: Array, held: Mapping[str, float], names: list[str], unit: float
 ) -> list[Parameters]:
     """Return SciPy's own fit, made on standardised data; it is slow, and can fail."""
     if not hasattr(family, "fit"):

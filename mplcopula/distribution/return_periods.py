@@ -1,0 +1,51 @@
+"""The three kinds of return period: the chance of an event, and the curve of equal chances."""
+
+from numbers import Real
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.rotation import survival_kernel
+from mplcopula.distribution.levels import kendall_level, kendall_survival, level_curve
+from mplcopula.distribution.probability import any_above, probability
+
+KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
+# What stands for a column that the event leaves out.
+ABSENT = {"and": -np.inf, "or": np.inf, "kendall": None}
+_RAREST = 1e-12
+
+
+def chance(kind: str, kernel: Kernel, params: Array, u: Array, ubar: Array) -> Array:
+    """Return the chance of an event as severe as each row of u."""
+    if kind == "and":
+        return probability(survival_kernel(kernel), params, ubar, u)
+    if kind == "or":
+        return any_above(kernel, params, u, ubar)
+    check_not_too_rare(ubar.max(axis=1))
+    return kendall_survival(kernel, params, probability(kernel, params, u, ubar))
+
+
+def isoline(kind: str, kernel: Kernel, params: Array, chance: float, count: int) -> Array:
+    """Return places, as (2, columns, count), at which a pair's event has this chance."""
+    if not 1e-9 <= chance < 1:
+        raise ValueError("period must be longer than interval, and at most 1e9 times as long.")
+    if kind == "and":
+        return level_curve(survival_kernel(kernel), params, np.log(chance), count)[::-1]
+    level = np.log1p(-chance) if kind == "or" else np.log(kendall_level(kernel, params, chance))
+    return level_curve(kernel, params, level, count)
+
+
+def check_not_too_rare(chances: Array) -> None:
+    """Refuse where a computation on u, rather than on 1 - u, would have no digits left."""
+    if ((chances > 0) & (chances < _RAREST)).any():
+        raise ValueError(
+            f"This is available for values that are exceeded with a chance of {_RAREST:g} or more."
+        )
+
+
+def positive(argument: str, value: object) -> float:
+    """Return a period or an interval as a float."""
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{argument} must be a positive number, not {value!r}.")
+    return float(value)
