@@ -196,10 +196,8 @@ def _fit_samples(
     estimate = estimator.fit(sample)
     bse = estimator.standard_errors(sample, estimate, cov_type)
     results.params[rows], results.bse[rows], results.llf[rows] = estimate.params, bse, estimate.llf
-    results.converged[rows], results.on_boundary[rows] = (
-        estimate.converged,
-        estimate.at_bound.any(1),
-    )
+    results.converged[rows] = estimate.converged
+    results.on_boundary[rows] = estimate.at_bound.any(1)
     remarks: dict[str, Array] = {
         "not converged": ~estimate.converged,
         "repaired": estimate.repaired,

@@ -34,11 +34,9 @@ class Cells:
 
     def columns(self, columns: Sequence[int]) -> "Cells":
         """Select columns."""
-        return (
-            self
-            if len(columns) == len(self.wide)
-            else self._rearranged(lambda a: a[..., list(columns), :, :])
-        )
+        if len(columns) == len(self.wide):
+            return self
+        return self._rearranged(lambda values: values[..., list(columns), :, :])
 
     def take(self, samples: Array | slice) -> "Cells":
         """Select samples."""

@@ -97,10 +97,8 @@ class Differences:
     def terms(self, function: RowFunction) -> Terms:
         """Return the value with its first and second derivatives."""
         own, pairs = range(len(self.params)), list(combinations(range(len(self.params)), 2))
-        axes, corners = (
-            self._along_axes(),
-            [{i: a, j: b} for i, j in pairs for a, b in product((0, 2), repeat=2)],
-        )
+        axes = self._along_axes()
+        corners = [{i: a, j: b} for i, j in pairs for a, b in product((0, 2), repeat=2)]
         values = self._evaluate(function, [*axes, *corners, {}])
         score, hessian = self._gradient(values), {}
         for i, (slope, bend) in enumerate(self.scales):

@@ -92,9 +92,4 @@ class AddedRow(Likelihood):
         return Sensitivity(hessian, score, lambda j: still, added_spread=spread)
 
     def select(self, samples: Array) -> Likelihood:
-        return AddedRow(
-            self.row.select(samples),
-            self.flags[samples],
-            self.points.take(samples),
-            self.weights_of(samples),
-        )
+        return AddedRow(self.row.select(samples), self.flags[samples], *self.rows_of(samples))

@@ -60,11 +60,9 @@ def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
     """
     kinds, base = cells.wide[0] + 2 * cells.wide[1], cells.codes.max() + 1
     nobs = kinds.shape[1]
-    keys = (
-        (kinds * base + cells.codes[0]) * base + cells.codes[1]
-        if merge
-        else kinds * nobs + np.arange(nobs)
-    )
+    keys = kinds * nobs + np.arange(nobs)
+    if merge:
+        keys = (kinds * base + cells.codes[0]) * base + cells.codes[1]
     order, samples = keys.argsort(axis=1), np.arange(len(keys))[:, None]
     kinds, new = kinds[samples, order], np.diff(keys[samples, order], prepend=-1) != 0
     counts = np.bincount((4 * samples + kinds)[new], minlength=4 * len(keys)).reshape(-1, 4)
@@ -150,21 +148,14 @@ class _PairLikelihood(Likelihood):
                 ]
             )
 
-        hessian, score = (
-            _added(own.hessian for own in found),
-            self._by_row([own.score for own in found]),
-        )
+        hessian = _added(own.hessian for own in found)
+        score = self._by_row([own.score for own in found])
         return Sensitivity(hessian, score, partial(moving, 1), at_upper=partial(moving, 0))
 
     def select(self, samples: Array) -> Likelihood:
         parts = [part.select(samples) for part in self.parts]
-        return _PairLikelihood(
-            self.kernel,
-            self.cells.take(samples),
-            self.weights_of(samples),
-            parts,
-            self.slots[samples],
-        )
+        cells, weights = self.cells.take(samples), self.weights_of(samples)
+        return _PairLikelihood(self.kernel, cells, weights, parts, self.slots[samples])
 
     def pick_rows(self, rows: Array) -> Likelihood:
         if sum(part.nobs for part in self.parts) <= rows.shape[1]:

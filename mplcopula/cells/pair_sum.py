@@ -43,11 +43,8 @@ class PairSum(Likelihood):
 
     @property
     def filled_corners(self) -> dict[Pair, Array]:
-        return {
-            pair.columns: pair.likelihood.flags
-            for pair in self.pairs
-            if isinstance(pair.likelihood, AddedRow)
-        }
+        terms = ((pair.columns, pair.likelihood) for pair in self.pairs)
+        return {columns: own.flags for columns, own in terms if isinstance(own, AddedRow)}
 
     def _summed(self, terms: Iterator[Array]) -> Array:
         return np.asarray(sum(terms))
@@ -103,4 +100,4 @@ class PairSum(Likelihood):
 
     def select(self, samples: Array) -> Likelihood:
         pairs = [pair._replace(likelihood=pair.likelihood.select(samples)) for pair in self.pairs]
-        return PairSum(self.points.take(samples), self.weights_of(samples), pairs)
+        return PairSum(*self.rows_of(samples), pairs)

@@ -23,11 +23,8 @@ def regression_link(axis: Axis) -> Link:
     lower, upper = axis.bounds
     if math.isfinite(lower) and math.isfinite(upper):
         # A correlation keeps Fisher's z where many columns narrow its range, so that 0 means 0.
-        return (
-            TanhLink()
-            if upper == 1 and axis.name == "rho" and -1 <= lower < 0 and not any(axis.closed)
-            else TanhLink(lower, upper)
-        )
+        correlation = upper == 1 and axis.name == "rho" and -1 <= lower < 0 and not any(axis.closed)
+        return TanhLink() if correlation else TanhLink(lower, upper)
     if math.isfinite(lower) or math.isfinite(upper):
         return LogLink(lower) if math.isfinite(lower) else LogLink(upper, -1.0)
     return LinearLink()
@@ -38,11 +35,8 @@ def regression_space(family: Space, count: int) -> Space:
     """Return `count` coefficients, followed by the family's other parameters."""
     axis = family.axes[0]
     # On the identity link, coefficients are as large as the parameter itself.
-    scale = (
-        axis.link.derivatives(np.zeros(()))[0]
-        if isinstance(regression_link(axis), LinearLink)
-        else 1
-    )
+    linear = isinstance(regression_link(axis), LinearLink)
+    scale = axis.link.derivatives(np.zeros(()))[0] if linear else 1
     coefficient = Axis.unbounded("coefficient", float(scale), independence=0.0)
     return Space([*[coefficient] * count, *family.axes[1:]])
 
@@ -113,11 +107,8 @@ class RegressionLikelihood(Likelihood):
     ) -> tuple[Terms, Array]:
         features, own, slope, bend = self._rows(params, block)
         terms = self.formula.terms(features, own, self.points.take(*block), in_u)
-        exog, p, weighted = (
-            self.predictor.exog[block],
-            self.size,
-            partial(self.weighted, block=block),
-        )
+        exog, p = self.predictor.exog[block], self.size
+        weighted = partial(self.weighted, block=block)
         value, gradient, hessian = (part[block[0]] for part in totals)
         if in_u is None:
             value += row_sums(weighted(terms.value))
@@ -161,12 +152,8 @@ class RegressionLikelihood(Likelihood):
         return Sensitivity(totals.hessian, spread(0), lambda j: spread(j + 1))
 
     def select(self, samples: Array) -> Likelihood:
-        return RegressionLikelihood(
-            self.formula,
-            self.points.take(samples),
-            self.weights_of(samples),
-            self.predictor.take(samples),
-        )
+        predictor = self.predictor.take(samples)
+        return RegressionLikelihood(self.formula, *self.rows_of(samples), predictor)
 
 
 class _DifferencedRows(RowFormula):

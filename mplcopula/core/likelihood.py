@@ -104,6 +104,10 @@ class Likelihood(ABC):
         """Multiply a block's values, of shape (..., samples, rows), by the weights."""
         return values if self.weights is None else values * self.weights[block]
 
+    def rows_of(self, samples: Array) -> tuple[Points, Array | None]:
+        """Return the points and weights that go with `select`."""
+        return self.points.take(samples), self.weights_of(samples)
+
     def weights_of(self, samples: Array | slice = ALL, rows: Array | None = None) -> Array | None:
         """Return the weights that go with `select` or `pick_rows`."""
         if self.weights is None:

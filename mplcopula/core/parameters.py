@@ -42,13 +42,9 @@ class Axis:
     def unbounded(cls, name: str, scale: float, independence: float = math.nan) -> "Axis":
         """Return the axis of a coefficient or a location, whose steps are of about `scale`."""
         limit = NO_LIMIT * scale
+        whole_line = -math.inf, math.inf
         return cls(
-            name,
-            (-math.inf, math.inf),
-            (-limit, limit),
-            (False, False),
-            LinearLink(scale),
-            independence,
+            name, whole_line, (-limit, limit), (False, False), LinearLink(scale), independence
         )
 
     def stencil(self, theta: Array) -> Stencil:

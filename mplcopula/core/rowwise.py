@@ -169,11 +169,8 @@ class RowLikelihood(Likelihood):
             return super().at(theta)
         terms = self.kernel.terms(self.features, [np.float64(theta)], self.points, None)  # type: ignore[list-item]
         total = self._row_weights.dot
-        return (
-            float(total(terms.value[0])),
-            float(total(terms.score[0][0])),
-            float(total(terms.hessian[0][0][0])),
-        )
+        value, score, hessian = terms.value[0], terms.score[0][0], terms.hessian[0][0][0]
+        return float(total(value)), float(total(score)), float(total(hessian))
 
     @cached_property
     def _row_weights(self) -> Array:
@@ -210,9 +207,7 @@ class RowLikelihood(Likelihood):
 
     def select(self, samples: Array) -> Likelihood:
         features = [feature.take(samples, axis=0) for feature in self.features]
-        return RowLikelihood(
-            self.kernel, self.points.take(samples), self.weights_of(samples), features
-        )
+        return RowLikelihood(self.kernel, *self.rows_of(samples), features)
 
     def pick_rows(self, rows: Array) -> Likelihood:
         return RowLikelihood(self.kernel, self.points.pick_rows(rows), self.weights_of(rows=rows))

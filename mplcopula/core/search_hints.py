@@ -51,21 +51,15 @@ class SearchHints:
         space, eta = self.space, self.space.to_eta(params)
         share = (eta - space.eta_lower) / (space.eta_upper - space.eta_lower)
         # The map is stationary at the ends, so a start there would never move.
-        return np.where(
-            self._boxed(),
-            np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3)) * self._free_scale(),
-            eta,
-        )
+        angle = np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3))
+        return np.where(self._boxed(), angle * self._free_scale(), eta)
 
     def from_free(self, free: Array) -> Array:
         """Invert `to_free`. The sine reaches both ends of the range at finite arguments."""
         space = self.space
         share = np.sin(free / self._free_scale() / 2) ** 2
-        return space.from_eta(
-            np.where(
-                self._boxed(), space.eta_lower + share * (space.eta_upper - space.eta_lower), free
-            )
-        )
+        inside = space.eta_lower + share * (space.eta_upper - space.eta_lower)
+        return space.from_eta(np.where(self._boxed(), inside, free))
 
     def free_gradient(self, free: Array, gradient: Array) -> Array:
         """Carry a gradient in the parameters over to the free scale."""

@@ -87,12 +87,8 @@ def _pack_values(index: pd.Index) -> State:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         zone = getattr(index, "tz", None)
         values = (index if zone is None else pd.DatetimeIndex(index).tz_convert(None)).to_numpy()
-        return {
-            "kind": "time",
-            "values": values,
-            "zone": _pack_zone(zone),
-            "freq": _pack_offset(index.freq),
-        }
+        freq = _pack_offset(index.freq)
+        return {"kind": "time", "values": values, "zone": _pack_zone(zone), "freq": freq}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
         return {"values": index.to_numpy()}
     labels = [_pack_label(label) for label in index]
@@ -159,11 +155,9 @@ def _unpack_label(stored: object) -> Any:
     if isinstance(stored, tuple):
         return tuple(map(_unpack_label, stored))
     if isinstance(stored, dict):
-        return (
-            getattr(pd, stored["missing"])
-            if "missing" in stored
-            else unpack_index(stored["index"])[0]
-        )
+        if "missing" in stored:
+            return getattr(pd, stored["missing"])
+        return unpack_index(stored["index"])[0]
     return stored
 
 

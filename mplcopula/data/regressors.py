@@ -50,11 +50,9 @@ class Regressors(NamedTuple):
     @property
     def terms(self) -> dict[str, list[int]]:
         """The columns of each term of the formula; without one, each column by itself."""
-        return (
-            self.right_side.terms
-            if self.right_side
-            else {name: [j] for j, name in enumerate(self.names)}
-        )
+        if self.right_side:
+            return self.right_side.terms
+        return {name: [j] for j, name in enumerate(self.names)}
 
     def read(self, exog: Any, transform: bool = True) -> tuple[Array, Labels]:
         """Return the regressors of new rows, and the rows' labels if they have any."""
@@ -64,21 +62,12 @@ class Regressors(NamedTuple):
             exog = pd.DataFrame([dict(exog)])
         exog, count = as_pandas(exog), len(self.names)
         if isinstance(exog, pd.Series):
-            exog = (
-                exog.to_frame().T
-                if count > 1 or list(exog.index) == self.names
-                else exog.to_frame(self.names[0])
-            )
+            is_row = count > 1 or list(exog.index) == self.names
+            exog = exog.to_frame().T if is_row else exog.to_frame(self.names[0])
         labelled = isinstance(exog, pd.DataFrame)
-        frame = (
-            exog
-            if labelled
-            else pd.DataFrame(
-                np.reshape(exog, (-1, 1))
-                if count == 1 and np.ndim(exog) < 2
-                else np.atleast_2d(exog)
-            )
-        )
+        if count == 1 and np.ndim(exog) < 2:
+            exog = np.reshape(exog, (-1, 1))
+        frame = exog if labelled else pd.DataFrame(np.atleast_2d(exog))
         given = distinct_names(frame.columns)
         if labelled and set(self.names) <= set(given):
             frame = frame.iloc[:, [given.index(name) for name in self.names]]

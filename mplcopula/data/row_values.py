@@ -59,11 +59,8 @@ class Companions:
 
     def all(self) -> list[Companion]:
         """List whatever a row must have to be complete."""
-        return [
-            part
-            for part in (self.weights, self.strata, *self.flags.values(), *self.exog)
-            if part is not None
-        ]
+        parts = self.weights, self.strata, *self.flags.values(), *self.exog
+        return [part for part in parts if part is not None]
 
     def wanted(self) -> Array:
         """Flag the rows whose weight is not zero."""
@@ -169,10 +166,8 @@ def _read_flags(
                 f"{keyword} must map columns to their flags, as in {{{names[0]!r}: flags}}."
             )
         for column, own in flags.items():
-            position, title = (
-                column_position(column, names, labels, by_place=True),
-                f"{keyword}[{column!r}]",
-            )
+            position = column_position(column, names, labels, by_place=True)
+            title = f"{keyword}[{column!r}]"
             if position in found:
                 raise ValueError(
                     f"Column {names[position]!r} is given flags twice. A column can be censored "

@@ -104,14 +104,8 @@ def read_table(
         return table
     rows = slice(None) if kept is None else kept
     (design, strata), (exog, exog_names) = others.design(rows), others.regressors(rows)
-    return replace(
-        table,
-        design=design,
-        strata=strata,
-        weightless=int((~others.wanted()).sum()),
-        exog=exog,
-        exog_names=exog_names,
-    )
+    table, weightless = replace(table, design=design, strata=strata), int((~others.wanted()).sum())
+    return replace(table, weightless=weightless, exog=exog, exog_names=exog_names)
 
 
 def _as_table(data: Any) -> tuple[pd.DataFrame | Array, bool]:
@@ -162,11 +156,8 @@ def _convert(
     keys = values = np.array([column.values for column in columns])
     if any(column.keys is not column.values for column in columns):
         keys = np.array([column.keys for column in columns])
-    return (
-        values,
-        keys,
-        {j: c.categories for j, c in enumerate(columns) if c.categories is not None},
-    )
+    categories = {j: own.categories for j, own in enumerate(columns) if own.categories is not None}
+    return values, keys, categories
 
 
 def _complete_rows(columns: list[Companion], wanted: Array, index: Labels, missing: str) -> Array:

@@ -52,23 +52,15 @@ def sample(
     kernel: Kernel, params: Array, known: Mapping[int, Array], rng: np.random.Generator
 ) -> Array:
     """Draw the other columns, given places of shape (2, size); return all, as (columns, size)."""
-    size, rest = (
-        len(next(iter(known.values()))[0]),
-        [j for j in range(kernel.dim) if j not in known],
-    )
+    size = len(next(iter(known.values()))[0])
+    rest = [j for j in range(kernel.dim) if j not in known]
     draws, places = np.empty((kernel.dim, size)), np.stack(list(known.values()), axis=1)
     draws[list(known)], base = places[0], unrotated(kernel)
     if not rest or not size:
         return draws
     if kernel.dim == 2:
-        draws[rest[0]] = quantile(
-            kernel,
-            params,
-            1 - rest[0],
-            strictly_inside(rng.random(size)),
-            places[:, 0],
-            places[:, 0],
-        )
+        q, place = strictly_inside(rng.random(size)), places[:, 0]
+        draws[rest[0]] = quantile(kernel, params, 1 - rest[0], q, place, place)
     elif isinstance(kernel, Elliptical):
         draws[rest] = _elliptical(kernel, params, list(known), rest, places, rng)
     elif isinstance(base, FrailtyKernel):

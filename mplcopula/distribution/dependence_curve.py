@@ -44,10 +44,8 @@ class DependenceCurve:
         if which in ("linear", "param"):
             with np.errstate(all="ignore"):
                 return linear if which == "linear" else regression_link(self.axis).inverse(linear)
-        pair, others = (
-            self.kernel.bivariate(),
-            self.params[self.count :] if others is None else others,
-        )
+        pair = self.kernel.bivariate()
+        others = self.params[self.count :] if others is None else others
 
         def exact(nodes: Array) -> Array:
             with np.errstate(all="ignore"):
@@ -58,11 +56,8 @@ class DependenceCurve:
 
         result, known = np.full(linear.shape, np.nan), np.isfinite(linear)
         distinct, places = np.unique(linear[known], return_inverse=True)
-        count = (
-            min(int(np.ptp(distinct) / self.unit / _SPACING) + 8, _MOST_NODES)
-            if distinct.size
-            else 0
-        )
+        span = np.ptp(distinct) / self.unit if distinct.size else 0
+        count = min(int(span / _SPACING) + 8, _MOST_NODES)
         if len(distinct) > count:
             nodes = np.linspace(distinct[0], distinct[-1], count)
             values = exact(nodes)

@@ -40,11 +40,8 @@ class EmpiricalMargins:
     def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draw rows of observed values, from the strata in proportion to their weight."""
         table, u = self.table, copula.rvs(size, rng)
-        strata = (
-            rng.choice(len(self.shares), size, p=self.shares)
-            if len(self.shares) > 1
-            else np.zeros(size)
-        )
+        groups = len(self.shares)
+        strata = rng.choice(groups, size, p=self.shares) if groups > 1 else np.zeros(size)
         rows = np.empty(u.shape, dtype=int)
         for stratum in range(len(self.shares)):
             drawn = strata == stratum
@@ -142,10 +139,8 @@ def _comparable(table: Table, column: int, level: Any) -> tuple[Array, Array]:
         pd.api.types.is_numeric_dtype(categories) and categories.is_monotonic_increasing
     ):
         return table.values[column], np.asarray(level, dtype=float)
-    labels, places = (
-        np.asarray(level, dtype=object),
-        {label: i for i, label in enumerate(categories)},
-    )
+    labels = np.asarray(level, dtype=object)
+    places = {label: i for i, label in enumerate(categories)}
     for label in labels.flat:
         if label not in places:
             raise ValueError(

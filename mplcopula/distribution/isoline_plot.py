@@ -16,15 +16,8 @@ def plot_isolines(
     ax = canvas.axes(ax, (5.2, 4.6))
     if rows is not None:
         size = np.clip(250 / np.sqrt(rows.shape[1]), 1.5, 22)
-        ax.scatter(
-            rows[0],
-            rows[1],
-            size,
-            color=canvas.DATA,
-            alpha=0.5,
-            lw=0,
-            rasterized=rows.shape[1] > 1000,
-        )
+        dense = rows.shape[1] > 1000
+        ax.scatter(rows[0], rows[1], size, color=canvas.DATA, alpha=0.5, lw=0, rasterized=dense)
     # The ends of an "or" curve run far out along its asymptotes, and need not set the scale.
     for curve in curves.values():
         middle = curve[:, curve.shape[1] // 4 : -curve.shape[1] // 4]

@@ -16,12 +16,7 @@ from mplcopula._support.types import Array, Seed
 from mplcopula.cells.cells import Cells
 from mplcopula.cells.likelihood import cell_likelihood
 from mplcopula.core.points import strictly_inside
-from mplcopula.data.labels import (
-    Labels,
-    labelled,
-    pack_index,
-    unpack_index,
-)
+from mplcopula.data.labels import Labels, labelled, pack_index, unpack_index
 from mplcopula.data.margins.scipy_laws import known_law
 from mplcopula.distribution import conditionals, return_periods
 from mplcopula.distribution.copula import Copula

@@ -33,11 +33,10 @@ def standardise(exog: Array) -> tuple[Array, Array]:
     return exog @ basis, basis
 
 
-def widened(basis: Array, size: int) -> Array:
-    """Put each matrix at the top left of an identity of this size."""
-    whole = np.tile(np.eye(size), (len(basis), 1, 1))
-    whole[:, : basis.shape[1], : basis.shape[1]] = basis
-    return whole
+def _reach(family: Space, far: float, near: float) -> Array:
+    """Return the working values `far` from independence, but no nearer than `near` to an end."""
+    ends = family.eta_lower[0] + near, family.eta_upper[0] - near
+    return np.asarray(np.clip(origin(family)[0] + np.array([-far, far]), *ends))
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,9 @@ class RegressionEstimator(Estimator):
         assert sample.exog is not None
         exog, basis = standardise(sample.exog)
         likelihood = replace(sample, exog=exog).likelihood(self.kernel)
-        return Objective(likelihood, SearchHints(self.space), widened(basis, self.space.size))
+        whole = np.tile(np.eye(self.space.size), (len(basis), 1, 1))
+        whole[:, : self.count, : self.count] = basis
+        return Objective(likelihood, SearchHints(self.space), whole)
 
     def search(
         self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
@@ -80,11 +81,7 @@ class RegressionEstimator(Estimator):
         family, p = self.kernel.space, self.count
         constant = Estimator(self.kernel).fit(replace(sample, exog=None)).params
         # The link has its ends at infinity, where nothing moves.
-        reach = np.clip(
-            origin(family)[0] + np.array([-_FAR, _FAR]),
-            family.eta_lower[0] + 0.1,
-            family.eta_upper[0] - 0.1,
-        )
+        reach = _reach(family, _FAR, 0.1)
         theta = family.axes[0].link.inverse(
             np.clip(family.to_eta(family.clip(constant))[:, :1], *reach)
         )
@@ -115,9 +112,5 @@ class RegressionEstimator(Estimator):
         eta = family.axes[0].link.forward(
             Predictor(sample.exog, family.axes[0]).parameter(linear)[0]
         )
-        reach = np.clip(
-            origin(family)[0] + np.array([-_FAR, _FAR]) / 2,
-            family.eta_lower[0] + _NEAR,
-            family.eta_upper[0] - _NEAR,
-        )
+        reach = _reach(family, _FAR / 2, _NEAR)
         return np.array([eta < reach[0], eta > reach[1]])

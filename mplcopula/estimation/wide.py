@@ -95,11 +95,8 @@ class _Neighbours:
             method="bounded",
             options={"xatol": 1e-7, "maxiter": max(maxiter, 1)},
         )
-        return (
-            nodes[top] if depths[top] <= found.fun else np.exp(found.x),
-            found.success,
-            found.nfev,
-        )
+        df = nodes[top] if depths[top] <= found.fun else np.exp(found.x)
+        return df, found.success, found.nfev
 
     def df_variance(self, df: float) -> float:
         parts = self.likelihood.sensitivity(self._params(df), "mixed")

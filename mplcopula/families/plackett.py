@@ -69,13 +69,8 @@ class Plackett(RowKernel):
         root = np.sqrt(self._polynomials(self.prepare(points), params)[1])
         middle = vbar - u + params * (u + v)
         # The two forms of the quadratic's root, each where it does not cancel.
-        return np.asarray(
-            np.where(
-                middle > 0,
-                2 * params * u * v / (middle + root),
-                (middle - root) / (2 * (params - 1)),
-            )
-        )
+        positive, other = 2 * params * u * v / (middle + root), (middle - root) / (2 * (params - 1))
+        return np.asarray(np.where(middle > 0, positive, other))
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         (u, v), (ubar, vbar) = points.u[:: 1 - 2 * given], points.ubar[:: 1 - 2 * given]

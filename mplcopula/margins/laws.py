@@ -57,11 +57,8 @@ def pack_family(family: ScipyObject) -> ScipyObject:
     if isinstance(family, Variable):
         return {"variable": family.variable}
     own: ScipyObject = getattr(stats, str(family.name), None)
-    return (
-        family.name
-        if type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
-        else family
-    )
+    is_scipys = type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
+    return family.name if is_scipys else family
 
 
 def unpack_family(stored: ScipyObject) -> ScipyObject:

@@ -98,11 +98,8 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         if options.get("exog") is not None:
             raise TypeError("from_formula takes its regressors from the right side, not from exog.")
         endog, right_side, options["exog"] = frame.split(formula, namespace)
-        options |= {
-            name: frame.row_values(name, options[name])
-            for name in RowValues._fields
-            if name in options and name != "exog"
-        }
+        by_row = [name for name in RowValues._fields if name in options and name != "exog"]
+        options |= {name: frame.row_values(name, options[name]) for name in by_row}
         model = cls(endog, family, **options)
         if model._problem.regressors is not None:
             model._problem.regressors = model._problem.regressors._replace(right_side=right_side)
@@ -134,11 +131,8 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         problem = self._problem
         method = problem.margins.method_name(method)
         own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
-        options = {
-            key: value
-            for key, value in options.items()
-            if key not in _WITHOUT_EFFECT and (key not in ("callback", "retall") or value)
-        }
+        unused = [*_WITHOUT_EFFECT, *(k for k in ("callback", "retall") if not options.get(k))]
+        options = {key: value for key, value in options.items() if key not in unused}
         reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
         cov_type = read_cov_type(problem, method, cov_type)
         cov_options, use_t = self._read_cov_options(cov_type, cov_kwds, use_t)

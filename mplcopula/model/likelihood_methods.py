@@ -66,8 +66,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
     def score_obs(self, params: ArrayLike) -> Array:
         """Return each row's score, of shape (nobs, k), without the correction for ranking."""
         values = self._evaluate(
-            params,
-            lambda rows, at: self._problem.sample.weighted(rows.sensitivity(at, None).score),
+            params, lambda rows, at: self._problem.sample.weighted(rows.sensitivity(at, None).score)
         )
         return np.full((self.nobs, self.nparams), np.nan) if values is None else values
 
@@ -105,11 +104,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
             raise NotImplementedError(NOTHING_TO_PREDICT)
         values = np.array(params, dtype=float, ndmin=1)
         problem.estimator().check(values)
-        rows = (
-            problem.table.exog
-            if exog is None
-            else problem.regressors.read(exog, transform=False)[0]
-        )
+        rows = problem.table.exog if exog is None else problem.regressors.read(exog, False)[0]
         assert rows is not None
         curve = DependenceCurve(problem.kernel, values[problem.margin_parameters :])
         return curve.at_rows(which, rows)

@@ -105,10 +105,8 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         **unknown: NoReturn,
     ) -> None:
         reject_unknown("CopulaMPL", unknown, (*_OPTIONS, *RowValues._fields))
-        spec, given = (
-            specify(family, rotation, corr, df),
-            RowValues(weights, strata, censored, left_censored, exog),
-        )
+        spec = specify(family, rotation, corr, df)
+        given = RowValues(weights, strata, censored, left_censored, exog)
         self._assemble(
             Problem.of(spec, read_data(endog, pobs, missing, ties, given), missing).checked()
         )

@@ -30,10 +30,8 @@ def _sets_below(values: Array, ascending: Array, slots: Array) -> Array:
     order, words = values.argsort(), -(-len(values) // 64)
     # A value enters at the lowest limit that it does not pass, and stays for all higher.
     steps = np.diff(values[order].searchsorted(ascending, side="right"), prepend=0)
-    entering, sets = (
-        order[: steps.sum()],
-        np.zeros((_RUN, -(-len(slots) // _RUN), words), np.uint64),
-    )
+    entering = order[: steps.sum()]
+    sets = np.zeros((_RUN, -(-len(slots) // _RUN), words), np.uint64)
     places = (slots * words).repeat(steps) + (entering >> 6)
     np.add.at(sets.reshape(-1), places, np.uint64(1) << (entering & 63).astype(np.uint64))
     for place in range(1, _RUN):
@@ -49,10 +47,8 @@ def count_at_or_below(points: Array, limits: Array) -> Array:
     slots, counts = place * (run[-1] + 1) + run, np.zeros(count, dtype=int)
     own_slots = np.empty_like(rankings)
     np.put_along_axis(own_slots, rankings, slots[None], axis=1)
-    ascending, step = (
-        np.take_along_axis(limits, rankings, 1),
-        max(64 * _WORDS // count, _FEWEST_POINTS),
-    )
+    ascending = np.take_along_axis(limits, rankings, 1)
+    step = max(64 * _WORDS // count, _FEWEST_POINTS)
     for first in range(0, points.shape[1], step):
         columns = zip(points[:, first : first + step], ascending, own_slots, strict=True)
         sets = (_sets_below(values, own, slots).take(rows, axis=0) for values, own, rows in columns)

@@ -50,10 +50,8 @@ def _by_rules(
             which[some], np.array([start[0] + width * nodes, stop[1] + width * complement])
         )
         for own, rule in zip(result, rules, strict=True):
-            own[some], logs = (
-                _log_sum(logs[:, : len(rule.nodes)], rule.weights),
-                logs[:, len(rule.nodes) :],
-            )
+            own[some] = _log_sum(logs[:, : len(rule.nodes)], rule.weights)
+            logs = logs[:, len(rule.nodes) :]
     return result
 
 

@@ -104,11 +104,8 @@ def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> Non
         heights = np.interp(_SHARES, ordered.cumsum() / ordered.sum(), ordered)
         labels = {height: f"{share:.0%}" for height, share in zip(heights, _SHARES, strict=True)}
     else:
-        inside = [
-            level
-            for level in _DENSITY_LEVELS
-            if density.min() < 0.999 * level < 0.998 * density.max()
-        ]
+        low, high = density.min(), 0.998 * density.max()
+        inside = [level for level in _DENSITY_LEVELS if low < 0.999 * level < high]
         labels = {level: f"{level:g}" for level in inside}
     if labels:
         grid, width = z if normal else nodes, 0.6 if small else 1.1

@@ -52,24 +52,14 @@ def plot_partial(
         ax.plot(values, prediction.predicted, color=canvas.MODEL)
         ax.fill_between(values, *limits, color=canvas.MODEL, alpha=0.13, lw=0)
         rug = column.quantile(np.linspace(0, 1, min(len(column), 300)))
-        ax.plot(
-            rug,
-            np.zeros(len(rug)),
-            "|",
-            color=canvas.DATA,
-            alpha=0.4,
-            transform=ax.get_xaxis_transform(),
-        )
+        bottom = ax.get_xaxis_transform()
+        ax.plot(rug, np.zeros(len(rug)), "|", color=canvas.DATA, alpha=0.4, transform=bottom)
     else:
         ax.plot(prediction.predicted, "o", color=canvas.MODEL)
         ax.vlines(range(len(values)), *limits, color=canvas.MODEL)
         ax.set_xticks(range(len(values)), list(map(str, values)), **canvas.LITERAL)
         ax.set_xlim(-0.5, len(values) - 0.5)
     quantity = _LABELS.get(prediction.which, curve.axis.name)
-    canvas.label(
-        ax,
-        xlabel=str(column.name),
-        ylabel=quantity,
-        title=f"Fitted dependence, {100 * (1 - alpha):g}% interval",
-    )
+    title = f"Fitted dependence, {100 * (1 - alpha):g}% interval"
+    canvas.label(ax, xlabel=str(column.name), ylabel=quantity, title=title)
     return canvas.figure_of(ax)

@@ -68,12 +68,8 @@ def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Axes | Non
         )
     ax.plot([estimate] * 2, heights, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
     canvas.label(ax, xlabel=fit.problem.param_names[index])
-    ax.set(
-        ylabel="pseudo-log-likelihood",
-        xscale="log" if logarithmic else "linear",
-        title="Profile likelihood",
-        ylim=heights,
-    )
+    ax.set(ylabel="pseudo-log-likelihood", title="Profile likelihood")
+    ax.set(xscale="log" if logarithmic else "linear", ylim=heights)
     canvas.legend_above(ax)
     return canvas.figure_of(ax)
 
@@ -98,10 +94,7 @@ def plot_estimators(
     ax.axvline(fit.solution.params[index], color=canvas.GUIDE, lw=0.8, ls=":")
     ax.set_yticks(rows, table.index)
     canvas.label(ax, xlabel=problem.param_names[index])
-    ax.set(
-        ylim=(len(rows) - 0.5, -0.5),
-        title=f"Estimates, {100 * (1 - alpha):g}% intervals",
-    )
+    ax.set(ylim=(len(rows) - 0.5, -0.5), title=f"Estimates, {100 * (1 - alpha):g}% intervals")
     if (
         np.nanmin(np.c_[limits, params[:, index]]) > 0
         and np.nanmax(np.c_[limits, params[:, index]]) >= 1000

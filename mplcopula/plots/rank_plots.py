@@ -29,11 +29,8 @@ def _shares(fit: Fit, pair: Any) -> tuple[Copula, Array, Array]:
             "blur. Use plot()."
         )
     ranks = Ranks.of(np.ascontiguousarray(sample.points.u[positions]))
-    return (
-        copula,
-        ranks.high[:, 0] / (ranks.nobs - 1),
-        (count_below(ranks)[0] - 1) / (ranks.nobs - 1),
-    )
+    others = ranks.nobs - 1
+    return copula, ranks.high[:, 0] / others, (count_below(ranks)[0] - 1) / others
 
 
 def plot_chi(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
@@ -53,12 +50,8 @@ def plot_chi(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     ):
         chi = (joint - each.prod(axis=0)) / np.sqrt((each * (1 - each)).prod(axis=0))
         ax.scatter(distance, chi, size, colour, marker=marker, alpha=0.6, lw=0, label=label)
-    ax.set(
-        xlim=(-1, 1),
-        xlabel="\N{GREEK SMALL LETTER LAMDA}, signed distance from the centre",
-        ylabel="\N{GREEK SMALL LETTER CHI}",
-        title="Chi-plot",
-    )
+    xlabel = "\N{GREEK SMALL LETTER LAMDA}, signed distance from the centre"
+    ax.set(xlim=(-1, 1), xlabel=xlabel, ylabel="\N{GREEK SMALL LETTER CHI}", title="Chi-plot")
     canvas.legend_above(ax)
     return canvas.figure_of(ax)
 

@@ -52,10 +52,8 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     if sample.has_intervals and not problem.margins.empirical:
         raise ValueError("Discrete margins hide which rows lie in a tail. Use plot().")
     copula, nobs = fit.copula().marginal(positions), problem.nobs
-    ends, weights = (
-        sample.ends()[:, positions, 0],
-        np.ones(nobs) if weights is None else weights[0],
-    )
+    ends = sample.ends()[:, positions, 0]
+    weights = np.ones(nobs) if weights is None else weights[0]
     # Under negative dependence the tails of interest are the two other corners.
     opposite = copula.tau < 0 or problem.spec.rotation in (90, 270)
     counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
@@ -72,10 +70,8 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
         return np.bincount(codes, weights) @ by_stratum / nobs
 
     def observed(q: float) -> float:
-        first, second = (
-            _share_below(ends[:, 0], q),
-            _share_below(ends[:, 1], 1 - q if opposite else q),
-        )
+        first = _share_below(ends[:, 0], q)
+        second = _share_below(ends[:, 1], 1 - q if opposite else q)
         second = 1 - second if opposite else second
         both = first * second if q <= 0.5 else (1 - first) * (1 - second)
         return float(min(both @ weights / (nobs * min(q, 1 - q)), 1))
@@ -83,10 +79,8 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     q = np.linspace(sizes[0], 1 - sizes[0], 121)
     size, points = np.minimum(q, 1 - q), np.c_[q, 1 - q if opposite else q]
     both_below = q - fitted_cdf(points) if opposite else fitted_cdf(points)
-    fitted, empirical = (
-        (both_below - q + size) / size,
-        [observed(own) for own in np.r_[sizes, 1 - sizes]],
-    )
+    fitted = (both_below - q + size) / size
+    empirical = [observed(own) for own in np.r_[sizes, 1 - sizes]]
     rows = problem.counts.effective_rows or nobs
     width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / rows) / size
 
@@ -94,22 +88,11 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     ax.plot(q, fitted, color=canvas.MODEL, label="fitted", zorder=3)
     band = np.clip([fitted - width, fitted + width], 0, 1)
     ax.fill_between(q, *band, color=canvas.MODEL, alpha=0.13, lw=0, label="95% range")
-    ax.plot(
-        np.r_[sizes, 1 - sizes],
-        empirical,
-        "o",
-        ms=3,
-        color=canvas.DATA,
-        label="empirical",
-    )
+    ax.plot(np.r_[sizes, 1 - sizes], empirical, "o", ms=3, color=canvas.DATA, label="empirical")
     ax.plot([0, 0.5, 1], [0, 0.5, 0], color=canvas.GUIDE, lw=0.8, ls=":", label="independence")
     a, b = (problem.columns[j] for j in positions)
     ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
-    canvas.label(
-        ax,
-        xlabel=f"quantile of {a}",
-        ylabel=f"P({b} in {'opposite' if opposite else 'same'} tail)",
-        title="Tail concentration",
-    )
+    ylabel = f"P({b} in {'opposite' if opposite else 'same'} tail)"
+    canvas.label(ax, xlabel=f"quantile of {a}", ylabel=ylabel, title="Tail concentration")
     canvas.legend_above(ax)
     return canvas.figure_of(ax)

@@ -7,7 +7,7 @@ from mplcopula._support.arguments import probability
 from mplcopula._support.types import Array
 from mplcopula.inference.covariance.long_run import z_law
 from mplcopula.report.rendering import Summary
-from mplcopula.report.summary import Description
+from mplcopula.report.summary import Description, headings
 
 
 class MarginalEffects:
@@ -40,31 +40,14 @@ class MarginalEffects:
         table = np.c_[
             self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
         ]
-        columns = [
-            "dy/dx",
-            "Std. Err.",
-            self._letter,
-            f"Pr(>|{self._letter}|)",
-            "Conf. Int. Low",
-            "Cont. Int. Hi.",
-        ]
+        tests = self._letter, f"Pr(>|{self._letter}|)"
+        columns = ["dy/dx", "Std. Err.", *tests, "Conf. Int. Low", "Cont. Int. Hi."]
         return pd.DataFrame(table, self._names, columns)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the effects as a table of text, HTML, LaTeX or CSV."""
-        heads = [
-            "dy/dx",
-            "std err",
-            self._letter,
-            f"P>|{self._letter}|",
-            f"[{alpha / 2:g}",
-            f"{1 - alpha / 2:g}]",
-        ]
+        heads = headings("dy/dx", self._letter, alpha)
         facts = [[cell for item in self._facts.items() for cell in item]]
         notes = ["Each regressor moves by itself. For splines and interactions, see plot_partial."]
-        return Description(
-            "Copula Marginal Effects",
-            facts,
-            self.summary_frame(alpha).set_axis(heads, axis=1),
-            notes,
-        ).as_summary()
+        table = self.summary_frame(alpha).set_axis(heads, axis=1)
+        return Description("Copula Marginal Effects", facts, table, notes).as_summary()

@@ -12,12 +12,7 @@ from mplcopula.data.screening.suspicions import persistence
 from mplcopula.data.table import Table
 from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.estimates import Estimates
-from mplcopula.exceptions import (
-    BoundaryWarning,
-    DataWarning,
-    Finding,
-    RepairWarning,
-)
+from mplcopula.exceptions import BoundaryWarning, DataWarning, Finding, RepairWarning
 from mplcopula.inference.covariance.matrix import Covariance, variances
 from mplcopula.margins.base import Outcome
 from mplcopula.problem import Problem

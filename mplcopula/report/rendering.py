@@ -175,14 +175,10 @@ class Summary2(summary2.Summary):  # type: ignore[misc]
     def _text_tables(self) -> list[TextTable]:
         tables = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
+            style, cells = settings["float_format"], frame.itertuples(settings["index"], None)
             rows = [
-                [
-                    formatted(cell, settings["float_format"])
-                    if isinstance(cell, float)
-                    else str(cell)
-                    for cell in row
-                ]
-                for row in frame.itertuples(index=settings["index"], name=None)
+                [formatted(cell, style) if isinstance(cell, float) else str(cell) for cell in row]
+                for row in cells
             ]
             if settings["header"]:
                 rows.insert(0, [""] * settings["index"] + [str(name) for name in frame.columns])
@@ -208,10 +204,7 @@ class Summary2(summary2.Summary):  # type: ignore[misc]
 
     def as_latex(self, label: str = "") -> str:
         """Return the summary as a LaTeX table, for the booktabs package."""
-        lines = [
-            r"\begin{table}",
-            rf"\caption{{{latex_text(self.title or '')}}}",
-            rf"\label{{{label}}}",
-        ]
+        caption = latex_text(self.title or "")
+        lines = [r"\begin{table}", rf"\caption{{{caption}}}", rf"\label{{{label}}}"]
         lines += [table.as_latex_tabular() for table in self._text_tables()]
         return "\n".join([*lines, _latex_notes(self.extra_txt), r"\end{table}"])

@@ -40,16 +40,8 @@ class Description:
         rows = [["", *self.estimates.columns]]
         for name, (coef, error, z, pvalue, lower, upper) in self.estimates.iterrows():
             limits = (number_text(lower, 3), number_text(upper, 3))
-            rows.append(
-                [
-                    name,
-                    number_text(coef, 4),
-                    number_text(error, 3),
-                    formatted(z, "%.3f"),
-                    formatted(pvalue, "%.3f"),
-                    *limits,
-                ]
-            )
+            tests = formatted(z, "%.3f"), formatted(pvalue, "%.3f")
+            rows.append([name, number_text(coef, 4), number_text(error, 3), *tests, *limits])
         result = Summary()
         result.tables = [
             TextTable(self.facts, "lrlr", title=self.title),
@@ -79,6 +71,11 @@ def number_text(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}"
 
 
+def headings(first: str, letter: str, alpha: float) -> list[str]:
+    """Return the headings of a table of estimates, whose statistic is "z" or "t"."""
+    return [first, "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
 def describe(
     results: Results,
     fit: Fit,
@@ -95,18 +92,8 @@ def describe(
     if len(names) != len(results.params):
         raise ValueError(f"xname needs {len(results.params)} name(s), one for each parameter.")
     letter = "t" if results.use_t else "z"
-    estimates = pd.DataFrame(
-        np.c_[results.params, results.bse, results.tvalues, results.pvalues, limits],
-        index=names,
-        columns=[
-            "coef",
-            "std err",
-            letter,
-            f"P>|{letter}|",
-            f"[{alpha / 2:g}",
-            f"{1 - alpha / 2:g}]",
-        ],
-    )
+    numbers = np.c_[results.params, results.bse, results.tvalues, results.pvalues, limits]
+    estimates = pd.DataFrame(numbers, names, headings("coef", letter, alpha))
     cut = len(names) > _MOST_ROWS and fit.problem.spec.corr and not fit.problem.regressors
     if cut:
         rows, first = np.arange(len(names)), fit.problem.margin_parameters
@@ -120,11 +107,9 @@ def describe(
             "the matrix, and params, bse and conf_int() for all."
         )
     if len(variables) > _VARIABLES_WIDTH:
-        shown = (
-            textwrap.shorten(variables, _LONGEST_LIST, placeholder=" and others")
-            if cut
-            else variables
-        )
+        shown = variables
+        if cut:
+            shown = textwrap.shorten(variables, _LONGEST_LIST, placeholder=" and others")
         notes.insert(0, f"Variables: {shown}.")
         variables = f"{len(fit.problem.columns)}, see note 1"
     facts = _facts(results, fit, variables)

@@ -57,13 +57,9 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         if method != "link" and len(self._fit.copula_params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
         limits = self.conf_int(alpha, method, **options)[self._fit.problem.margin_parameters :]
-        tables = measures.pair_tables(
-            kernel,
-            self._fit.copula_params,
-            self._fit.copula_cov,
-            self._critical_value(alpha),
-            limits if len(limits) == 1 else None,
-        )
+        params, cov = self._fit.copula_params, self._fit.copula_cov
+        own = limits if len(limits) == 1 else None
+        tables = measures.pair_tables(kernel, params, cov, self._critical_value(alpha), own)
         pairs, rows = zip(*tables, strict=True)
         index = pd.Index(list(MEASURES))
         if not kernel.exchangeable:

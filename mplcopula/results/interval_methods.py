@@ -11,12 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ModelWarning
 
-from mplcopula._support.arguments import (
-    choose,
-    probability,
-    reject_unknown,
-    whole_number,
-)
+from mplcopula._support.arguments import choose, probability, reject_unknown, whole_number
 from mplcopula._support.types import Array, Seed
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, warn
@@ -159,13 +154,8 @@ class IntervalMethods(StandardResults):
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
             shape = np.shape(statistic(self.model._results(self._fit)))
-            measure = partial(
-                _statistic_of,
-                statistic,
-                self.model._results,
-                self._fit.problem,
-                fitted.estimator.method,
-            )
+            problem, method = self._fit.problem, fitted.estimator.method
+            measure = partial(_statistic_of, statistic, self.model._results, problem, method)
             batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
         found = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
         estimates, runaway = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])

@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 
-from mplcopula._support.arguments import (
-    choose,
-    generator,
-    whole_number,
-)
+from mplcopula._support.arguments import choose, generator, whole_number
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.margins.scipy_laws import by_column, known_law, read_margin
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins

@@ -91,10 +91,5 @@ class RegressionMethods(StandardResults):
             exog, weights = np.average(exog, 0, weights)[None], np.ones(1)
         effects, cov = average_effects(curve, which, exog, weights, dummies)
         names = [name for name, varies in zip(regressors.names, shown, strict=True) if varies]
-        return MarginalEffects(
-            effects[shown],
-            cov[np.ix_(shown, shown)],
-            names,
-            {"Effect on:": which, "At:": at},
-            self._df(),
-        )
+        cov, facts = cov[np.ix_(shown, shown)], {"Effect on:": which, "At:": at}
+        return MarginalEffects(effects[shown], cov, names, facts, self._df())

@@ -44,10 +44,7 @@ def maximise(
         best = climb_hills(hints, likelihood, grid, scanned, maxiter, thorough=fine)
     doubtful = hints.doubtful(best.params).nonzero()[0]
     if doubtful.size and not fine:
-        grid, some = (
-            hints.grid(sample.points.take(doubtful), True),
-            likelihood.select(doubtful),
-        )
+        grid, some = (hints.grid(sample.points.take(doubtful), True), likelihood.select(doubtful))
         keep_better(best, doubtful, climb_hills(hints, some, grid, some, maxiter, thorough=True))
     if start is not None:
         starts = np.tile(hints.space.clip(start), (likelihood.count, 1))

@@ -215,11 +215,8 @@ def _might_win(
         dim = len(data.table.names)
         return _takes(spec, dim) and spec.kernel(dim).space.size <= data.most_parameters
     # A search that ran to its limit has at least shown how high the likelihood gets.
-    return not (
-        failed.on_boundary
-        and not failed.converged
-        and failed.llf < best.llf - best.df_model * np.log(best.nobs)
-    )
+    behind = failed.llf < best.llf - best.df_model * np.log(best.nobs)
+    return not (failed.on_boundary and not failed.converged and behind)
 
 
 def _is_rotated(candidate: Any) -> bool:

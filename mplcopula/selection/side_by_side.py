@@ -92,14 +92,9 @@ def _heading(fit: Fit) -> str:
 
 
 def _parameter_rows(fits: list[Fit]) -> Iterator[Row]:
-    found = [
-        dict(
-            zip(
-                problem.param_names, np.c_[record.params, variances(record.cov) ** 0.5], strict=True
-            )
-        )
-        for problem, record in fits
-    ]
+    numbers = [np.c_[own.params, variances(own.cov) ** 0.5] for _, own in fits]
+    names = [problem.param_names for problem, _ in fits]
+    found = [dict(zip(*own, strict=True)) for own in zip(names, numbers, strict=True)]
     for name in dict.fromkeys(name for own in found for name in own):
         for i, (label, key, style) in enumerate([(name, name, "{}"), ("", f"bse_{name}", "({})")]):
             cells = [
@@ -120,11 +115,8 @@ def _fit_rows(results: list[Results], fits: list[Fit]) -> Iterator[Row]:
         ("aic", "AIC", ".2f"),
         ("nobs", "Observations", "d"),
     ):
-        yield (
-            label,
-            name,
-            [(format(getattr(own, name), style), getattr(own, name)) for own in results],
-        )
+        values = [getattr(own, name) for own in results]
+        yield label, name, [(format(value, style), value) for value in values]
 
 
 def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:

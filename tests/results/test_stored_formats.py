@@ -1,6 +1,7 @@
 """The files in stored/ stand for what users have saved, and must keep opening."""
 
 import pickle
+import subprocess
 import sys
 
 import numpy as np
@@ -166,3 +167,10 @@ def test_pandas_opens_the_labels_that_format_1_left_to_it():
     results = pd.read_pickle(ROOT / "tests" / "stored" / "format_1_pandas_labels.pickle")
     assert results.model.pseudo_obs.index[5] == (2001, "b")
     assert_allclose(results.model.fit().params, results.params)
+
+
+def test_former_module_names_work_before_the_package_is_imported():
+    program = "import pickle, sys; print(*map(pickle.loads, map(str.encode, sys.argv[1:])))"
+    names = ["cmplcopula.estimation.parametric.margin\nObservations\n."]
+    run = subprocess.run([sys.executable, "-c", program, *names], capture_output=True, text=True)
+    assert "Observations" in run.stdout, run.stderr

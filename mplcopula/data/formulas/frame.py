@@ -43,11 +43,8 @@ class Frame:
             return self.rows.iloc[:, column_position(given, [], self.rows.columns)]
         if self.places is None or np.shape(given)[:1] != (len(self.whole),):
             return given
-        return (
-            one_a_row(keyword, given, len(self.whole), self.whole.index)
-            .iloc[self.places]
-            .set_axis(self.rows.index)
-        )
+        whole = one_a_row(keyword, given, len(self.whole), self.whole.index)
+        return whole.iloc[self.places].set_axis(self.rows.index)
 
     def cov_kwds(self, given: Mapping[str, Any]) -> Options:
         """Return a covariance's keywords, with `groups` and `time` for these rows."""

@@ -270,10 +270,8 @@ class RightSide:
         columns = {name: unpack_index(column) for name, column in state["variables"].items()}
         index = unpack_index(state["index"]) if "index" in state else range(state["rows"])
         right = cls(state["text"], pd.DataFrame(columns, range(len(index))).set_axis(index), None)
-        right.terms, right._checksums = (
-            state["terms"],
-            state.get("checksums") or [state["checksum"]],
-        )
+        right.terms = state["terms"]
+        right._checksums = state.get("checksums") or [state["checksum"]]
         if len(right._checksums) == 1 and exog is not None:  # format 2, whose sums have no sign
             right._known_rows = exog[:: -(-len(exog) // 8)]
         return right

@@ -119,11 +119,9 @@ def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
             f"df.loc[df.index.repeat(counts)], and refit without weights. {survey}"
         )
     if (model.var_weights != 1).any():
-        cure = (
-            "For shares of several trials, give successes and failures as two columns."
-            if kind == "binomial"
-            else "A margin cannot have a precision for each row."
-        )
+        cure = "A margin cannot have a precision for each row."
+        if kind == "binomial":
+            cure = "For shares of several trials, give successes and failures as two columns."
         raise ValueError(f"{refusal}: it has weights that are precisions. {cure} {survey}")
     return kind, [_link(model.family.link, refusal)]
 
@@ -146,10 +144,8 @@ def _read(fit: Results, name: str) -> tuple[RegressionMargin, Observations]:
     trials = getattr(model, "n_trials", 1)
     trials = np.array(trials, dtype=float) if np.any(trials != 1) else None
     values = np.array(model.endog, dtype=float) * (1 if trials is None else trials)
-    linear, units = (
-        designs[0] @ start[: sizes[0]] + (0 if offset is None else offset),
-        [1.0] * len(designs),
-    )
+    linear = designs[0] @ start[: sizes[0]] + (0 if offset is None else offset)
+    units = [1.0] * len(designs)
     if not isinstance(links[0], str):
         units[0] = float(
             np.sqrt(fit.scale) if (kind, links[0]) == ("normal", 1.0) else np.abs(linear).mean()
@@ -191,11 +187,8 @@ def _check_same_model(
     fit: Results, margin: RegressionMargin, rows: Observations, refusal: str
 ) -> None:
     """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
-    model, params, arguments = (
-        fit.model,
-        np.asarray(fit.params),
-        margin.arguments(np.array(margin.start), rows),
-    )
+    model, params = fit.model, np.asarray(fit.params)
+    arguments = margin.arguments(np.array(margin.start), rows)
     mean, theirs = margin.mean(arguments, rows)[0], np.asarray(fit.predict(), dtype=float)
     if not np.allclose(mean, theirs, 1e-6, 1e-9 * np.abs(theirs).mean(), equal_nan=True):
         raise ValueError(

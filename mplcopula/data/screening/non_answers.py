@@ -29,11 +29,8 @@ def non_answers(table: Table, column: int, least: float, most: float) -> Iterato
     if categories is not None and isinstance(categories[0], str):
         # In the very middle of a scale, "not sure" is its neutral point.
         used = np.unique(table.keys[column]).astype(int)
-        found = [
-            categories[i]
-            for i in used[2 * used != len(categories) - 1]
-            if _LABEL.search(str(categories[i]))
-        ]
+        labels = categories[used[2 * used != len(categories) - 1]]
+        found = [label for label in labels if _LABEL.search(str(label))]
         rows = np.isin(table.keys[column], np.flatnonzero(categories.isin(found)))
     elif most in _HIGH_CODES or least in _LOW_CODES:
         found = [int(code) for code in _codes(table.values[column])]

@@ -154,10 +154,8 @@ def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:
         if mean_square > n * n / 24 or np.count_nonzero(own) < len(own) / 2:
             continue
         # Sorting by one column gives the others a trend too, but their noise does not add up.
-        values, in_order = (
-            table.values[j, :_SCREENED_ROWS],
-            steps.min(axis=1) * steps.max(axis=1) >= 0,
-        )
+        values = table.values[j, :_SCREENED_ROWS]
+        in_order = steps.min(axis=1) * steps.max(axis=1) >= 0
         if _spread(values[4:] - values[:-4]) > (
             1.7 if in_order.any() and not in_order[j] else 1.35
         ) * _spread(np.diff(values)):

@@ -86,10 +86,8 @@ class FrailtyKernel(FormulaKernel):
             if not gaps.sum() > _GAP * value or len(nodes) > 20_000:
                 break
             new = (nodes[wide] + nodes[wide + 1]) / 2
-            nodes, values = (
-                np.insert(nodes, wide + 1, new),
-                np.insert(values, wide + 1, both(new), 1),
-            )
+            nodes = np.insert(nodes, wide + 1, new)
+            values = np.insert(values, wide + 1, both(new), 1)
         return float(value), float(gaps.sum() / 2)
 
 

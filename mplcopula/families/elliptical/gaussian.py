@@ -122,12 +122,7 @@ class _SufficientLikelihood(RowLikelihood):
         self.moments = moments  # the sum of the weights, and the two means
 
     def select(self, samples: Array) -> Likelihood:
-        return _SufficientLikelihood(
-            self.kernel,
-            self.points.take(samples),
-            self.weights_of(samples),
-            self.moments[:, samples],
-        )
+        return _SufficientLikelihood(self.kernel, *self.rows_of(samples), self.moments[:, samples])
 
     def pick_rows(self, rows: Array) -> Likelihood:
         return self  # a scan of all rows costs no more

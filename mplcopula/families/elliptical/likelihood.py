@@ -174,10 +174,8 @@ class _Rows:
         """
         count, dim, nobs = self.y.shape
         size, (first, second) = self.structure.size, np.triu_indices(dim, 1)
-        moved, total = (
-            np.empty((count, nobs, dim, dim)),
-            np.zeros((count, nobs, size + self.free_df)),
-        )
+        moved = np.empty((count, nobs, dim, dim))
+        total = np.zeros((count, nobs, size + self.free_df))
         forms = None if self.df is None else np.ascontiguousarray(self.half_form.swapaxes(1, 2))
         for j in range(dim):
             slope, rate = self._in_x(j)

@@ -107,10 +107,8 @@ class _Rows:
         df, (j_rho, j_df) = self.df, self.parts[1:3]
         t, t1 = self.t[:2].swapaxes(1, 2)
         margin, margin1 = self.margins[:2].swapaxes(1, 2)
-        along, across = (
-            self.sum[:2] * (self.plus / 2 * self.inverse),
-            self.gap[:2] * (self.minus / 2 * self.inverse),
-        )
+        along = self.sum[:2] * (self.plus / 2 * self.inverse)
+        across = self.gap[:2] * (self.minus / 2 * self.inverse)
         # Half of dJ/dt and of d log(1 + t^2)/dt; and the rate dt/du.
         joint, joint1 = np.array([along + across, along - across]).swapaxes(0, 1)
         share, rate = 1 / (1 + t * t), np.exp(margin)

@@ -125,11 +125,9 @@ def describe_dependence(cov_type: str, options: Options) -> str:
             )
         way = " (by the jackknife)" * ("jackknife" in options)
         return f"dependence within {options['n_groups']} groups{way}"
-    kernel = (
-        "{cosines} equal-weighted cosines"
-        if "cosines" in options
-        else "{kernel} kernel, {maxlags} lags"
-    )
+    kernel = "{kernel} kernel, {maxlags} lags"
+    if "cosines" in options:
+        kernel = "{cosines} equal-weighted cosines"
     where = {
         "HAC": "autocorrelation",
         "hac-panel": "autocorrelation within {n_groups} groups",

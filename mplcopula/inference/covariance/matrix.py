@@ -32,11 +32,7 @@ class Covariance(NamedTuple):
 
 
 def covariance(
-    estimator: Estimator,
-    sample: Sample,
-    estimate: Estimates,
-    cov_type: str,
-    options: Options,
+    estimator: Estimator, sample: Sample, estimate: Estimates, cov_type: str, options: Options
 ) -> Covariance:
     """Return the covariance of one sample's estimate."""
     with np.errstate(all="ignore"):

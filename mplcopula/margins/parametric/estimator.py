@@ -131,10 +131,8 @@ class JointEstimator(Estimator[JointSample]):
             z, blocks = scores[0], information[0]
             z[:, own], blocks[own, own] = scores[1, :, own], information[1, own, own]
             bread = inverse_information(blocks[None], held)
-            bread[0, own, : own.start] = (
-                -bread[0, own, own]
-                @ information[1, own, : own.start]
-                @ bread[0, : own.start, : own.start]
-            )
+            first = slice(self.first)
+            pull = -bread[0, own, own] @ information[1, own, first]
+            bread[0, own, first] = pull @ bread[0, first, first]
         z = None if cov_type == "nonrobust" else centred(sample.weighted(z[None]))
         return Sandwich(bread * np.outer(slope, slope), z, undefined, basis, ddof=0)

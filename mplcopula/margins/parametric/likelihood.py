@@ -35,12 +35,8 @@ def _moves(count: int) -> Array:
     """List the nodes: no move, each argument up and down, and each pair of them up and down."""
     axes = np.eye(count, dtype=int)
     ups = np.concatenate([axes, *([axes[a] + axes[b]] for a, b in combinations(range(count), 2))])
-    return np.concatenate(
-        [
-            np.zeros((1, count), dtype=int),
-            np.stack([ups, -ups], axis=1).reshape(2 * len(ups), count),
-        ]
-    )
+    both_ways = np.stack([ups, -ups], axis=1).reshape(2 * len(ups), count)
+    return np.concatenate([np.zeros((1, count), dtype=int), both_ways])
 
 
 class JointLikelihood(Likelihood):
@@ -55,12 +51,8 @@ class JointLikelihood(Likelihood):
         exog: Array | None = None,
     ) -> None:
         self.margins, self.rows, self.kernel, self.exog = margins, rows, kernel, exog
-        self.weights, self.dim, self.count, self.nobs = (
-            weights,
-            len(margins),
-            1,
-            len(rows[0].values),
-        )
+        self.weights, self.dim = weights, len(margins)
+        self.count, self.nobs = 1, len(rows[0].values)
         self.margin_parameters = sum(len(margin.axes) for margin in margins)
         self.has_corners = any(margin.has_corner for margin in margins)
         self.corner_step = _STEP
@@ -193,10 +185,8 @@ class JointLikelihood(Likelihood):
 
     def separately(self, params: Array) -> tuple[Array, Array]:
         """Return the scores (2, n, k) and Hessians (2, k, k) of the margins and of the copula."""
-        scores, hessians = (
-            np.zeros((2, self.nobs, len(params))),
-            np.zeros((2, len(params), len(params))),
-        )
+        scores = np.zeros((2, self.nobs, len(params)))
+        hessians = np.zeros((2, len(params), len(params)))
         for block, parts in self.parts(params):
             for i, part in enumerate(parts):
                 scores[i, block] = part.score

@@ -93,14 +93,8 @@ class ScipyMargin(Margin):
             tried[:, self.shapes.index(name)] = [-1e-3, -2, 1.5, 1e3]
             negative, above_one = map(any, self._valid(tried).reshape(2, 2))
         if negative:
-            return Axis(
-                name,
-                (-math.inf, math.inf),
-                (-SEARCH_LIMIT, SEARCH_LIMIT),
-                (False, False),
-                SinhLink(0.5),
-                0.0,
-            )
+            search = -SEARCH_LIMIT, SEARCH_LIMIT
+            return Axis(name, (-math.inf, math.inf), search, (False, False), SinhLink(0.5), 0.0)
         if name != "scale" and not above_one:
             return Axis(name, (0, 1), (1e-9, 1 - 1e-9), (False, False), TanhLink(0, 1))
         unit = self.unit if name == "scale" else 1.0

@@ -55,19 +55,11 @@ def from_quantiles(
     grid = given | {name: values[:, None] for name, values in shapes.items()}
     standard, target = np.atleast_2d(family.ppf(_QUARTILES, **grid)), np.quantile(x, _QUARTILES)
     scale = (target[2] - target[0] or np.ptp(x)) / (standard[:, 2:] - standard[:, :1])
-    if "loc" in held:
-        scale = (
-            np.abs((target - held["loc"]).sum() / standard.sum(axis=1, keepdims=True))
-            if (standard > 0).all()
-            else scale
-        )
+    if "loc" in held and (standard > 0).all():
+        scale = np.abs((target - held["loc"]).sum() / standard.sum(axis=1, keepdims=True))
     scale = held.get("scale", scale) + np.zeros((len(standard), 1))
-    found = covering(
-        family,
-        x,
-        held,
-        grid | {"loc": held.get("loc", target[1] - scale * standard[:, 1:2]), "scale": scale},
-    )
+    loc = held.get("loc", target[1] - scale * standard[:, 1:2])
+    found = covering(family, x, held, grid | {"loc": loc, "scale": scale})
     some = x[np.linspace(0, len(x) - 1, min(len(x), 200)).astype(int)]
     heights = np.nan_to_num(family.logpdf(some, **found).sum(axis=1), nan=-np.inf)
     return [
@@ -84,10 +76,8 @@ def covering(
     lower, upper = family.support(**found)
     # Inside by a typical gap between the outermost values.
     inner = max(min(len(x) // 4, 5), 1)
-    least, most = (
-        x[0] - max(x[inner] - x[0], 1e-3 * np.ptp(x)),
-        x[-1] + max(x[-1] - x[-1 - inner], 1e-3 * np.ptp(x)),
-    )
+    least = x[0] - max(x[inner] - x[0], 1e-3 * np.ptp(x))
+    most = x[-1] + max(x[-1] - x[-1 - inner], 1e-3 * np.ptp(x))
     if "loc" in held and "scale" not in held:
         stretches = [
             np.where(outside, (end - loc) / (edge - loc), 1)
@@ -97,11 +87,8 @@ def covering(
         return found | {"scale": scale * first * second}
     if "loc" not in held:
         stretch = 1 if "scale" in held else np.maximum((most - least) / (upper - lower), 1)
-        scale, lower, upper = (
-            scale * stretch,
-            loc + (lower - loc) * stretch,
-            loc + (upper - loc) * stretch,
-        )
+        scale = scale * stretch
+        lower, upper = (loc + (end - loc) * stretch for end in (lower, upper))
         loc = loc + np.where(
             lower >= x[0], least - lower, np.where(upper <= x[-1], most - upper, 0)
         )

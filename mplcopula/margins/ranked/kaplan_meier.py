@@ -32,19 +32,13 @@ class KaplanMeier:
             keys = 2 * (ranks.nobs - 1 - ranks.low[column] if self.mirrored else ranks.low[column])
             keys += self.censored + (0 if design.strata is None else 2 * ranks.nobs * design.strata)
             ranks, column = Ranks.of(keys[None]), 0
-        self.low, self.high, self._order = (
-            ranks.low[column],
-            ranks.high[column],
-            ranks.order[column],
-        )
+        self.low, self.high = ranks.low[column], ranks.high[column]
+        self._order = ranks.order[column]
         self._tied = ranks.has_ties
         strata = None if design.strata is None else gather(design.strata, self._order)
         self._segments = segments = Segments(strata)
-        self._weights = (
-            np.ones(self.low.shape)
-            if design.weights is None
-            else gather(design.weights, self._order)
-        )
+        weights = design.weights
+        self._weights = np.ones(self.low.shape) if weights is None else gather(weights, self._order)
         self._event = ~gather(self.censored, self._order)
         self._at_risk = segments.onward(self._weights)
         self._left = segments.following(self._at_risk)
@@ -101,10 +95,8 @@ class KaplanMeier:
         )
         before = segments.following(before)
         if self._tied:
-            before, after = (
-                gather(before, gather(self.high, order)),
-                gather(after, gather(self.low, order)),
-            )
+            before = gather(before, gather(self.high, order))
+            after = gather(after, gather(self.low, order))
         on_factor = (before + after) * (self._event * self._weights / self._at_risk)[..., None]
         per_weight_left = on_factor / np.where(self._left > 0, self._left, 1)[..., None]
         moves = (
