@@ -17,7 +17,7 @@ _FAR = 2.0
 # A longer list of coefficients has one that far by chance, and is tested at this level in all.
 _FEW_PARAMETERS, _LEVEL = 3, 0.01
 # Margins that lose less log-likelihood than this have not moved, and are spared a second fit.
-_LEAST_LOSS = 0.5
+_LEAST_LOSS = 1.0
 
 
 def bent_margins(

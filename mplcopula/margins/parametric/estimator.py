@@ -72,7 +72,7 @@ class JointEstimator(Estimator[JointSample]):
         return each[0]._replace(params=params, llf=llf, converged=converged, runaway=runaway)
 
     def bind(self, sample: JointSample) -> Objective:
-        likelihood, basis = sample.standardised(self.kernel)
+        likelihood, basis = sample.standardised(self.kernel), sample.basis(self.kernel)
         hints = self.kernel.hints if sample.exog is None else SearchHints(self.copula.space)
         return Objective(
             likelihood, _JointHints(self._with_margins(hints.space), hints), basis[None]
@@ -82,7 +82,7 @@ class JointEstimator(Estimator[JointSample]):
         self, sample: JointSample, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Fit the margins, then the copula; and for "ml" climb from there."""
-        likelihood, hints = sample.standardised(self.kernel)[0], objective.hints
+        likelihood, hints = sample.standardised(self.kernel), objective.hints
         alone = sample.alone(maxiter)
         params = np.concatenate([own.params[0] for own in alone])
         copula = self.copula.fit(sample.placed(params), maxiter=maxiter)
@@ -111,7 +111,7 @@ class JointEstimator(Estimator[JointSample]):
 
     def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:
         (_, hints, basis, _), own = estimate.objective, slice(self.first, None)
-        likelihood = sample.standardised(self.kernel)[0]
+        likelihood = sample.standardised(self.kernel)
         held = estimate.at_bound & hints.space.capped
         scores, hessians = likelihood.separately(estimate.found[0])
         if likelihood.has_corners:

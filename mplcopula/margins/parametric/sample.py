@@ -1,6 +1,8 @@
 """Samples on the data's own scale, and the cells that parametric margins give them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -32,12 +34,20 @@ class JointSample(Sample):
         weights = self.design.weights
         return JointLikelihood(self.margins, self.columns[0], weights, kernel, self.exog)
 
-    def standardised(self, kernel: Kernel) -> tuple[JointLikelihood, Array]:
-        """Return the likelihood in orthogonal regressors, and the basis of all parameters."""
+    @cached_property
+    def _standard(self) -> tuple[Sequence[Observations], Array | None, Array]:
         rows, bases = zip(*map(standardised, self.margins, self.columns[0]), strict=True)
         exog, own = (None, np.ones((1, 1, 1))) if self.exog is None else standardise(self.exog)
-        basis = block_diag(*bases, own[0], np.eye(kernel.space.size - 1))
-        return JointLikelihood(self.margins, rows, self.design.weights, kernel, exog), basis
+        return rows, exog, block_diag(*bases, own[0])
+
+    def standardised(self, kernel: Kernel) -> JointLikelihood:
+        """Return the likelihood in orthogonal regressors."""
+        rows, exog, _ = self._standard
+        return JointLikelihood(self.margins, rows, self.design.weights, kernel, exog)
+
+    def basis(self, kernel: Kernel) -> Array:
+        """Return the map from the parameters of `standardised` to the user's."""
+        return np.asarray(block_diag(self._standard[2], np.eye(kernel.space.size - 1)))
 
     def alone(self, maxiter: int = MAX_ITERATIONS) -> list[Ascent]:
         """Fit each margin by itself, once."""

@@ -77,6 +77,10 @@ class ScipyMargin(Margin):
                 f"{self.title} is no valid distribution. Check the values that are held."
             )
         self.axes = [self._axis(name) for name in self.free]
+        shapes = dict(zip(self.shapes, self.shape_grid.T, strict=True))
+        with np.errstate(all="ignore"):
+            ends = Law(family, self.held | shapes).support()
+        self._has_moving_end = bool(self.free and not self.discrete and np.isfinite(ends).any())
 
     def _valid(self, shapes: Array) -> Array:
         keywords = self.held | dict(zip(self.shapes, shapes.T, strict=True))
@@ -116,7 +120,7 @@ class ScipyMargin(Margin):
 
     def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
         # A heavy tail's other end lies very close to the data, where the density changes fast.
-        if self.discrete or not self.free:
+        if not self._has_moving_end:
             return steps
         nodes = np.array(arguments)[:, None] + np.c_[np.zeros(len(steps)), np.diag(steps)]
         ends = self.law(list(nodes)).support().reshape(2, -1) + np.zeros(len(steps) + 1)
