@@ -54,6 +54,9 @@ if __name__ == "__main__":
         .pivot(index=["tau", "family"], columns="estimator", values="prb")
         .round(1)
     )
+    debiased = simulation_study(FAMILIES, TAUS, 50, ["mode", "debiased"], rng=2022, n_jobs=2)
+    figures = ["prb", "prb_mcse", "pre", "coverage", "failed"]
+    print(debiased.pivot(index=["tau", "family"], columns="estimator", values=figures).round(1))
 
     from joblib.externals.loky import get_reusable_executor
 

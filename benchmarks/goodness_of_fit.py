@@ -1,11 +1,16 @@
-"""Measure the size and power of the 5% goodness-of-fit test, and its time."""
+"""Measure the size and power of the 5% goodness-of-fit test, and its time.
 
+Usage: python benchmarks/goodness_of_fit.py [cvm] [rosenblatt]
+"""
+
+import sys
 import timeit
 
 import numpy as np
 from calibration import rates
+from scipy import stats
 
-from mplcopula import Copula, CopulaMPL
+from mplcopula import Copula, CopulaML, CopulaMPL
 
 CELLS = [
     # true family, tested family, n, distinct values a column (0: no ties), method
@@ -26,6 +31,8 @@ CELLS = [
     ("gaussian", "gumbel", 100, 0, "bootstrap"),
     ("gaussian", "gumbel", 500, 0, "multiplier"),
 ]
+DESIGNS = ["plain", "ordinal", "censoring", "strata of 10", "ordinal strata", "regressors"]
+DESIGNS += ["CopulaML", "censoring, 100 rows"]
 
 
 def rejects(true, tested, nobs, levels, method, rng):
@@ -39,9 +46,45 @@ def rejects_in_six_columns(true, rng):
     return {"rejected": CopulaMPL(data, "gaussian").fit().gof(39, rng).pvalue <= 0.05}
 
 
-if __name__ == "__main__":
+def in_design(design, true, rng):
+    """Return a Gumbel model of rows whose copula is `true`, at tau = 0.4 or about it."""
+    n, design = 100 if "100 rows" in design else 200, design.split(",")[0]
+    u, x = Copula.from_tau(true, 0.4).rvs(n, rng), np.arange(n) % 2
+    if design == "regressors":
+        u = np.where(x[:, None], *(Copula.from_tau(true, tau).rvs(n, rng) for tau in (0.25, 0.55)))
+        return CopulaMPL(u, "gumbel", exog=np.c_[np.ones(n), x])
+    times, ends = -np.log1p(-u), rng.exponential(3, (n, 1))
+    seen, over = np.minimum(times, ends), dict(enumerate((times > ends).T))
+    return {
+        "plain": lambda: CopulaMPL(u, "gumbel"),
+        "ordinal": lambda: CopulaMPL(np.floor(5 * u), "gumbel"),
+        "censoring": lambda: CopulaMPL(seen, "gumbel", censored=over),
+        "strata of 10": lambda: CopulaMPL(u, "gumbel", strata=np.arange(n) // 10),
+        "ordinal strata": lambda: CopulaMPL(np.floor(5 * u), "gumbel", strata=np.arange(n) // 10),
+        "CopulaML": lambda: CopulaML(stats.norm.ppf(u), "gumbel", [stats.norm] * 2),
+    }[design]()
+
+
+def rejects_by_rosenblatt(design, true, rng):
+    test = in_design(design, true, rng).fit().gof(19, rng, statistic="rosenblatt")
+    return {"rejected": test.pvalue <= 0.05}
+
+
+def cvm():
     results = CopulaMPL(Copula.from_tau("gumbel", 0.4).rvs(100, rng=0), "gumbel").fit()
     seconds = np.median(timeit.repeat(lambda: results.gof(200), number=1, repeat=21))
     print(f"Gumbel, n = 100, 200 replicates: {1e3 * seconds:.0f} ms")
     print(rates(rejects, CELLS, ["true", "tested", "n", "levels", "method"], 1000, 5).to_string())
     print(rates(rejects_in_six_columns, [("gaussian",), ("gumbel",)], ["true"], 1000, 6))
+
+
+def rosenblatt():
+    for true, reps in (("gumbel", 1000), ("clayton", 100), ("gaussian", 100)):
+        cells = [(design, true) for design in DESIGNS]
+        print(rates(rejects_by_rosenblatt, cells, ["design", "true"], reps, 7), flush=True)
+
+
+if __name__ == "__main__":
+    for part in (cvm, rosenblatt):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

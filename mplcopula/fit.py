@@ -5,16 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array, Options
+from mplcopula.cells.residuals import draw_residuals, of_pair
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.core.measures import pairwise
 from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.dependence_curve import NOTHING_TO_PREDICT, DependenceCurve
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.exceptions import DependentRowsWarning, warn
+from mplcopula.exceptions import DataWarning, DependentRowsWarning, warn
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.problem import Problem
 from mplcopula.samples.sample import Sample
+
+# From so many strata, unless they have so many rows, the residuals are visibly not uniform.
+_COARSE_STRATA, _FINE_STRATUM = 100, 50
 
 
 def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float]:
@@ -43,6 +48,23 @@ class Solution(NamedTuple):
     llnull: float = 0.0  # under independence
     # The copula's share of the effective parameters, if margins have parameters too.
     effective_tested: float | None = None
+    # If `params` are debiased: the plain estimate, and the two derivatives of a `Correction`.
+    plain: Array | None = None
+    carry: tuple[Array, Array] | None = None
+    # By column, the share beyond all uncensored values: at the top, or if negative at the bottom.
+    unseen: tuple[float, ...] = ()
+
+    @property
+    def correction(self) -> Correction | None:
+        """How the estimate was debiased, if it was."""
+        if self.plain is None or self.carry is None:
+            return None
+        return Correction(self.plain, self.params, *self.carry)
+
+    @property
+    def peak(self) -> Array:
+        """The plain estimate, to which `llf` belongs."""
+        return self.params if self.plain is None else self.plain
 
 
 class Fit(NamedTuple):
@@ -71,6 +93,20 @@ class Fit(NamedTuple):
     def placed(self) -> Sample:
         """Return the rows on the copula's scale."""
         return self.problem.sample.placed(self.solution.params)
+
+    def residuals(self, rng: np.random.Generator, pair: list[int] | None = None) -> Array:
+        """Draw the Rosenblatt residuals of all columns, or of a pair alone, as (columns, n)."""
+        kernel, sample = self.problem.kernel, self.problem.sample.spread
+        if _COARSE_STRATA <= self.problem.counts.strata > self.problem.nobs / _FINE_STRATUM:
+            warn(
+                "Ranks within so many small strata are coarse, and leave a pattern in the "
+                "residuals even under the right model. gof() allows for that.",
+                DataWarning,
+            )
+        parts = kernel, *sample.cells_and_params(kernel, self.solution.params[None])
+        with np.errstate(all="ignore"):
+            w = draw_residuals(*(parts if pair is None else of_pair(*parts, pair)), rng)
+        return w.reshape(len(w), -1)
 
     def copula(self, exog: Any = None) -> Copula:
         """Return the fitted copula; with regressors, at one row of them."""
@@ -121,6 +157,12 @@ class Fit(NamedTuple):
     def parameter_count(self) -> float:
         """What the information criteria count."""
         return self.solution.effective_parameters or len(self.solution.params)
+
+    def facts(self) -> dict[str, str]:
+        """Name the estimator and the margins."""
+        facts = self.problem.margins.facts(self.solution.method)
+        facts["Estimator:"] += ", debiased" * (self.solution.plain is not None)
+        return facts
 
     def needs_independent_rows(self, what: str) -> None:
         """Warn if the user has said that the rows are dependent."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.likelihood import MAX_PARAMETERS
+from mplcopula.core.likelihood import MAX_PARAMETERS, check_parameter_count
 from mplcopula.core.parameters import Space
 from mplcopula.data.checked import CheckedData, Counts
 from mplcopula.data.labels import distinct_names
@@ -22,6 +22,11 @@ from mplcopula.estimation.wide import WideEstimator
 from mplcopula.families.registry import FamilySpec
 from mplcopula.margins.base import Margins
 from mplcopula.samples.sample import Sample
+
+# From so many strata, `debias="auto"` corrects.
+MANY_STRATA = 5
+# Of G log(m) / m, for G strata of m rows. Here the score's mean is 0.07 of its deviation.
+_HARMLESS = 0.04
 
 
 @dataclass
@@ -41,6 +46,8 @@ class Problem:
     rows: tuple[Table, Sample] | None
     regressors: Regressors | None = None
     source: "Problem | None" = None  # of a resample: the problem of the data
+    # The p-value against independence where small strata call for simulation, once it is known.
+    stratified_pvalue: float | None = None
 
     @classmethod
     def of(cls, spec: FamilySpec, data: CheckedData, missing: str) -> "Problem":
@@ -87,14 +94,35 @@ class Problem:
         table = self.table if rows is None else self.table.take(rows)
         if rows is None:
             values, keys = sample.on_data_scale(table.values, table.keys, rng)
-            table = replace(table, values=values, keys=keys)
-        counts, source = Counts.of(table, sample), self.original
-        return replace(self, nobs=table.nobs, counts=counts, rows=(table, sample), source=source)
+            table = replace(table, values=values, keys=keys, design=sample.design)
+        own = replace(self, nobs=table.nobs, counts=Counts.of(table, sample), rows=(table, sample))
+        return replace(own, source=self.original, stratified_pvalue=None)
 
     @property
     def original(self) -> "Problem":
         """The problem whose rows a user means by their labels: in a resample, that of the data."""
         return self.source or self
+
+    def debiases(self, debias: object = "auto") -> bool:
+        """Tell whether a user's `debias` asks for the correction."""
+        if isinstance(debias, bool | np.bool_):
+            if debias:
+                check_parameter_count(self.kernel.space.size)
+            return bool(debias)
+        if not isinstance(debias, str) or debias.lower() != "auto":
+            raise ValueError(f"debias must be 'auto', True or False, not {debias!r}.")
+        return self.counts.strata >= MANY_STRATA
+
+    @property
+    def has_plain_ranks(self) -> bool:
+        """Whether the rows are all alike, and their law depends on the copula alone."""
+        return self.counts.plain and self.margins.distribution_free and not self.regressors
+
+    @property
+    def has_small_strata(self) -> bool:
+        """Whether the strata's biases add up to a share of the error that shifts a test."""
+        strata, size = self.counts.strata, self.nobs / self.counts.strata
+        return strata >= MANY_STRATA and bool(strata * np.log(size) / size > _HARMLESS)
 
     @cached_property
     def space(self) -> Space:

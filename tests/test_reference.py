@@ -75,6 +75,9 @@ def test_models(row, macro):
     )
     results = eval(row.call, {**vars(mplcopula), "df": df, "np": np, "smf": smf, "stats": stats})
     params = np.array(row.params.split(), dtype=float)
+    if not hasattr(results, "params"):  # a statistic
+        assert_allclose(results, params, rtol=1e-4)
+        return
     assert_allclose(
         results.params.iloc[-len(params) :],
         params,

@@ -66,6 +66,27 @@ def legend_above(ax: Axes) -> None:
     ax.spines["left"].set_bounds(low, high)
 
 
+def legend_below(ax: Axes, title: str) -> None:
+    """Put a legend of marks under the axis label. Its labels may hold users' text."""
+    place = ax.transAxes + optional_import(
+        "matplotlib.transforms", "Plotting", "plot"
+    ).ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    legend = ax.legend(
+        title=title,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=place,
+        ncol=2,
+        fontsize=8,
+        title_fontsize=8,
+        frameon=False,
+    )
+    for text in legend.get_texts():
+        text.set(**LITERAL)
+    for mark in legend.findobj(lambda artist: hasattr(artist, "set_sizes")):
+        mark.set(sizes=[25], alpha=0.7)
+
+
 def concise_dates(ax: Axes) -> None:
     """Label an axis of dates so that it fits a narrow figure."""
     dates = optional_import("matplotlib.dates", "Plotting", "plot")

@@ -19,10 +19,11 @@ class Cells:
     has_intervals: bool  # of the whole sample, so that a part of it gets the same likelihood
 
     @classmethod
-    def of_points(cls, u: Array) -> "Cells":
+    def of_points(cls, u: Array, ubar: Array | None = None) -> "Cells":
         """Wrap values of shape (columns, samples, rows)."""
         codes = np.broadcast_to(np.arange(u.shape[-1]), u.shape)
-        return cls(np.broadcast_to([u, 1 - u], (2, 2, *u.shape)), codes < 0, codes, False)
+        place = u, 1 - u if ubar is None else ubar
+        return cls(np.broadcast_to(place, (2, 2, *u.shape)), codes < 0, codes, False)
 
     @property
     def lower(self) -> Points:
@@ -41,6 +42,15 @@ class Cells:
     def take(self, samples: Array | slice) -> "Cells":
         """Select samples."""
         return self._rearranged(lambda values: values[..., samples, :])
+
+    def rows_as_samples(self) -> "Cells":
+        """Make each row a sample, which can then have parameters of its own."""
+        return self._rearranged(lambda values: values.reshape(*values.shape[:-2], -1, 1))
+
+    def shuffled(self, rows: Array) -> "Cells":
+        """From one sample, take each column's cells from its own `rows`, as (columns, count, n)."""
+        flat = rows + rows.shape[2] * np.arange(len(rows))[:, None, None]
+        return self._rearranged(lambda a: a.reshape(*a.shape[:-3], -1).take(flat, axis=-1))
 
     def pick_rows(self, rows: Array) -> "Cells":
         """Select other rows in each sample; or, from one sample, several sets of rows."""

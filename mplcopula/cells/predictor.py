@@ -64,6 +64,13 @@ class Predictor(NamedTuple):
         return self._replace(exog=self.exog[np.arange(len(rows))[:, None], rows])
 
 
+def row_params(kernel: Kernel, exog: Array, params: Array) -> Array:
+    """Return the family's parameters in each row of a batch, as (R n, k)."""
+    size = exog.shape[2]
+    theta = Predictor(exog, kernel.space.axes[0]).parameter(exog @ params[:, :size, None])[0]
+    return np.asarray(np.c_[theta.ravel(), params[:, size:].repeat(exog.shape[1], axis=0)])
+
+
 def point_likelihood(
     kernel: Kernel, points: Points, weights: Array | None, predictor: Predictor | None
 ) -> Likelihood:

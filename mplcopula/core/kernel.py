@@ -14,7 +14,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.measure_integrals import MeasureCurve, integrate
 from mplcopula.core.parameters import Axis, Space
-from mplcopula.core.points import Points, strictly_inside
+from mplcopula.core.points import Points, flattened, some_rows, strictly_inside
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.core.survival import inclusion_exclusion
 from mplcopula.numerics.roots import invert_cdfs
@@ -177,17 +177,32 @@ class Kernel(ABC):
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         """Invert `conditional`; the column that is not given holds the probabilities."""
-        u, ubar = points.u[:, 0], points.ubar[:, 0]
+        places, params = flattened(points, params)
 
         def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
-            pair = Points(
-                np.stack([u[given, rows], v])[:, None], np.stack([ubar[given, rows], vbar])[:, None]
-            ).columns([given, 1 - given])
-            density = np.exp(self.likelihood(pair).log_density(params)[0])
-            return np.clip(self.conditional(pair, params, given)[0], 0, 1), density
+            both = np.stack([places[:, given, rows], np.array([v, vbar])][:: 1 - 2 * given], axis=1)
+            pair, own = some_rows(both, params, rows)
+            logs = self.likelihood(pair).log_density(own).ravel()
+            return np.clip(self.conditional(pair, own, given).ravel(), 0, 1), np.exp(logs)
 
-        logits = np.log(u / ubar)
-        return invert_cdfs(law, logits[1 - given], logits[given])[None]
+        logits = np.log(places[0] / places[1])
+        return invert_cdfs(law, logits[1 - given], logits[given]).reshape(points.shape[1:])
+
+    def rosenblatt(self, points: Points, params: Array) -> Array:
+        """Take each column through its cdf given the columns before it."""
+        self._needs_pair()
+        return np.array([points.u[0], self.conditional(points, params, 0)])
+
+    def inverse_rosenblatt(self, points: Points, params: Array) -> Array:
+        """Undo `rosenblatt`."""
+        self._needs_pair()
+        return np.array([points.u[0], self.conditional_quantile(points, params, 0)])
+
+    def _needs_pair(self) -> None:
+        if self.dim > 2:
+            raise NotImplementedError(
+                f"In more than two columns, {self.title} has no conditionals."
+            )
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         """Draw an array of shape (columns, size)."""

@@ -87,6 +87,23 @@ class Points:
         )
 
 
+def some_rows(places: Array, params: Array, rows: Array) -> tuple[Points, Array]:
+    """Wrap places of shape (2, columns, m), which stand for `rows` of a flattened batch.
+
+    `params` has one row for all, or one for each; then each place becomes a sample.
+    """
+    if len(params) == 1:
+        return Points(*places[:, :, None]), params
+    return Points(*places[..., None]), params[rows]
+
+
+def flattened(points: Points, params: Array) -> tuple[Array, Array]:
+    """Return the places (2, columns, R n) and the `params` that `some_rows` takes."""
+    dim, count, nobs = points.shape
+    places = np.array([points.u, points.ubar]).reshape(2, dim, -1)
+    return places, params if count == 1 else params.repeat(nobs, axis=0)
+
+
 def neg_log(u: Array, ubar: Array) -> Array:
     """Return -log(u), accurate at both ends."""
     # log(u) has lost the digits that rounding took from u; the residual restores them.

@@ -79,6 +79,14 @@ class Rotated(Kernel):
         value = self.base.conditional_quantile(points.reflect(self.flips), params, given)
         return 1 - value if self.flips[1 - given] else value
 
+    def rosenblatt(self, points: Points, params: Array) -> Array:
+        w = self.base.rosenblatt(points.reflect(self.flips), params)
+        return np.where(self.flips[:, None, None], 1 - w, w)
+
+    def inverse_rosenblatt(self, points: Points, params: Array) -> Array:
+        u = self.base.inverse_rosenblatt(points.reflect(self.flips), params)
+        return np.where(self.flips[:, None, None], 1 - u, u)
+
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         draws = self.base.sample(params, size, rng)
         return np.where(self.flips[:, None], 1 - draws, draws)

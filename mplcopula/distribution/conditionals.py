@@ -97,35 +97,7 @@ def _archimedean(
     """Add one column at a time, and return the places of the new ones."""
     count = places.shape[1]
     while places.shape[1] < kernel.dim:
-        q = strictly_inside(rng.random(places.shape[2:]))
-        v = strictly_inside(_next_column(kernel, params[None], places, q))
-        places = np.concatenate([places, np.array([v, 1 - v])[:, None]], axis=1)
+        places = kernel.extended(
+            places, params[None], strictly_inside(rng.random(places.shape[2:]))
+        )
     return places[:, count:]
-
-
-def _next_column(kernel: FrailtyKernel, params: Array, places: Array, q: Array) -> Array:
-    """Invert the cdf of v given k columns, a ratio of the generator's k-th derivatives.
-
-    In densities, that ratio is h(v | u_1) c(C(u_1, v), u_2, ...) / c(u_1, u_2, ...).
-    """
-
-    def log_density(own: Array) -> Array:
-        if own.shape[1] == 1:
-            return np.zeros(own.shape[2])
-        return np.asarray(
-            type(kernel)(own.shape[1]).row_log_density(Points(*own[:, :, None]), params)[0]
-        )
-
-    pair, base = kernel.bivariate(), log_density(places)
-
-    def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
-        own, new = places[..., rows], np.array([v, vbar])[:, None]
-        first = Points(*np.concatenate([own[:, :1], new], axis=1)[:, :, None])
-        joint = strictly_inside(pair.cdf(first, params))
-        merged = np.concatenate([np.array([joint, 1 - joint]), own[:, 1:]], axis=1)
-        cdf = pair.conditional(first, params, 0)[0] * np.exp(log_density(merged) - base[rows])
-        return np.clip(cdf, 0, 1), np.exp(
-            log_density(np.concatenate([own, new], axis=1)) - base[rows]
-        )
-
-    return invert_cdfs(law, special.logit(q), np.log(places[0] / places[1]).mean(axis=0))

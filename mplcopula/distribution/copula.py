@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -283,6 +283,27 @@ class Copula:
         size = np.shape(value) if n is None else whole_number("n", n, 0)
         q = strictly_inside(generator(rng).random(size))
         return self.conditional_ppf(q, value, given)
+
+    def rosenblatt(self, u: ArrayLike) -> Array:
+        """Take each column of rows `u` through its cdf given the columns before it.
+
+        Rows of this copula become independent uniforms. `u` has shape (m, dim), and lies strictly
+        inside the unit cube, as the result does.
+        """
+        return self._transformed(self._kernel.rosenblatt, u)
+
+    def inverse_rosenblatt(self, w: ArrayLike) -> Array:
+        """Undo `rosenblatt`: turn independent uniforms, or quasi-random points, into rows."""
+        return self._transformed(self._kernel.inverse_rosenblatt, w)
+
+    def _transformed(self, transform: Callable[[Points, Array], Array], u: ArrayLike) -> Array:
+        rows, shape = self._rows(u, closed=False)
+        with np.errstate(all="ignore"):
+            values = (
+                transform(Points.from_rows(rows), self._params[None])[:, 0].T if rows.size else rows
+            )
+        self._checked(values.sum(axis=1), rows)
+        return strictly_inside(values).reshape(*shape, self.dim)
 
     def marginal(self, columns: Sequence[int]) -> Copula:
         """Return the copula of two or more columns, given by position in increasing order."""

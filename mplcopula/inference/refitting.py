@@ -1,7 +1,7 @@
 """One sample with its estimate, and the loop that every resampling method shares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from mplcopula._support.arguments import whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
+from mplcopula.estimation.debiasing import debias
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.fit import Fit
+from mplcopula.problem import MANY_STRATA
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
@@ -27,25 +29,45 @@ class Refitter:
 
     estimator: Estimator
     sample: Sample
-    params: Array
+    params: Array  # from which it simulates
+    plain: Array | None = None  # what the estimator gave, if `params` are debiased
 
     @classmethod
     def of(cls, fit: Fit, method: str | None = None) -> "Refitter":
         """Prepare a fit, by default for its own method."""
-        estimator, sample = fit.problem.estimator(method or fit.solution.method), fit.problem.sample
+        (problem, found), sample = fit, fit.problem.sample
+        estimator = problem.estimator(method or found.method)
         inverts = estimator.method in MEASURES and sample.design.is_empty
-        return cls(estimator, sample.averaged if inverts else sample, fit.solution.params)
+        return cls(estimator, sample.averaged if inverts else sample, found.params, found.plain)
 
     @classmethod
     def simulating(cls, fit: Fit, what: str, instead: str) -> "Refitter":
-        """Prepare a fit, if samples like the data can be drawn from the model alone."""
-        if not fit.problem.sample.design.is_empty or fit.problem.regressors is not None:
+        """Prepare a fit, if samples like the data can be drawn from the model."""
+        if fit.problem.sample.design.weights is not None:
             raise ValueError(
-                f"{what} draws samples like the data, and cannot imitate weights, censoring, "
-                f"strata or regressors. Use {instead}."
+                f"{what} draws samples like the data, and cannot imitate weights, which may "
+                f"depend on the values. Use {instead}."
             )
         fit.needs_independent_rows(what)
         return cls.of(fit)
+
+    def canonical(self) -> "Refitter":
+        """Return it with simulations that do not depend on the order of the rows."""
+        alike = self.sample.design.is_empty and self.sample.exog is None
+        return self if alike else replace(self, sample=self.sample.canonical())
+
+    def debiased(self) -> "Refitter":
+        """Return it with parameters that give samples like the data, in spite of many strata."""
+        strata = self.sample.design.strata
+        if self.plain is not None or strata is None or strata.max() + 1 < MANY_STRATA:
+            return self
+        found = debias(self.estimator, self.sample, self.estimate())
+        return self if found is None else replace(self, params=found.params, plain=self.params)
+
+    @property
+    def peak(self) -> Array:
+        """What the estimator gave."""
+        return self.params if self.plain is None else self.plain
 
     @property
     def kernel(self) -> Kernel:
@@ -59,7 +81,7 @@ class Refitter:
 
     def estimate(self) -> Estimates:
         """Return the estimate with what a covariance needs."""
-        return self.estimator.restore(self.sample, self.params[None])
+        return self.estimator.restore(self.sample, self.peak[None])
 
     def simulate(self, params: Array, count: int, rng: np.random.Generator) -> Sample:
         """Draw samples from the model, with this sample's size, scheme and ties."""

@@ -43,6 +43,7 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
     """A subclass reads its arguments into a `Problem`, and names its results."""
 
     _options: tuple[str, ...]
+    _fit_options: tuple[str, ...] = ()
     _results_class: type[Fitted]
     _wrapper: Callable[[Fitted], Fitted]  # which passes for the results
     _frame: Frame | None = None
@@ -127,18 +128,21 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         use_t: bool | None,
         warn_convergence: bool,
         options: Options,
+        debias: bool = False,
     ) -> Fitted:
         problem = self._problem
         method = problem.margins.method_name(method)
         own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
         unused = [*_WITHOUT_EFFECT, *(k for k in ("callback", "retall") if not options.get(k))]
         options = {key: value for key, value in options.items() if key not in unused}
-        reject_unknown("fit", options, (*_FIT_OPTIONS, "warn_convergence", *own))
+        reject_unknown(
+            "fit", options, (*_FIT_OPTIONS, "warn_convergence", *self._fit_options, *own)
+        )
         cov_type = read_cov_type(problem, method, cov_type)
         cov_options, use_t = self._read_cov_options(cov_type, cov_kwds, use_t)
         estimate, report = _estimate(problem, method, start_params, maxiter, disp, options)
         self._check_likelihood_is_ours(estimate.params[0])
-        fit, found = record(problem, estimate, method, cov_type, cov_options, report)
+        fit, found = record(problem, estimate, method, cov_type, cov_options, report, debias)
         for message, category in found:
             if warn_convergence or category is not ConvergenceWarning:
                 warn(message, category)

@@ -86,6 +86,8 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
 
     _options, _results_class, _wrapper = _OPTIONS, CopulaMPLResults, CopulaMPLResultsWrapper
 
+    _fit_options = ("debias",)
+
     def __init__(
         self,
         endog: Any,
@@ -132,6 +134,7 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         maxiter: int | None = None,
         use_t: bool | None = None,
         warn_convergence: bool = True,
+        debias: bool | str = "auto",
         **options: Any,
     ) -> CopulaMPLResults:
         """Estimate the parameters.
@@ -166,6 +169,10 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
             Take p-values and intervals from Student's t. By default, for "ewc" and the jackknife.
         warn_convergence : bool, default True
             False leaves a failure to converge to ``converged`` and the summary.
+        debias : {"auto", True, False}
+            Remove the bias of the ranks, by simulating samples like the data. "auto" does from 5
+            strata on, where the plain estimate does not come right as the data grow. The result is
+            the same in every run, and costs about 150 plain fits. `llf` stays the plain estimate's.
         **options
             For a statsmodels optimiser: ``callback``, ``retall`` and its own tolerances.
             ``full_output`` and ``skip_hessian`` are accepted, and change nothing.
@@ -180,7 +187,7 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
             Each also becomes a note in the summary.
         """
         given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
-        return self._fit(start_params, method, *given)
+        return self._fit(start_params, method, *given, self._problem.debiases(debias))
 
 
 def results_of(fit: Fit) -> CopulaMPLResults:

@@ -27,6 +27,7 @@ def pack_problem(problem: Problem) -> State:
         "labels": pack_index(problem.labels),
         "param_names": problem.param_names,
         "nobs": problem.nobs,
+        "stratified_pvalue": problem.stratified_pvalue,
         "regressors": problem.regressors and problem.regressors.pack(),
         "data": problem.rows and _pack_table(problem.table) | problem.sample.pack(),
     }
@@ -65,6 +66,7 @@ def unpack_problem(state: State) -> Problem:
     spec = specify(*(state[name] for name in FamilySpec._fields))
     placed = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)
     problem = Problem.of(spec, placed._replace(counts=counts), state["missing"])
+    problem.stratified_pvalue = state.get("stratified_pvalue")
     stored = state.get("regressors")
     regressors = Regressors.unpack(stored, table.exog) if stored else None
     return replace(

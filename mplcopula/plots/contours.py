@@ -9,17 +9,15 @@ from scipy import special
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula._support.canvas import Axes, Figure
-from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.labels import column_position
 from mplcopula.fit import Fit
+from mplcopula.plots.marks import Marks
 from mplcopula.problem import Problem
-from mplcopula.samples.sample import Sample
 
 # The contours enclose these shares of the fitted probability.
 _SHARES = (0.95, 0.8, 0.5, 0.25)
 _DENSITY_LEVELS = (0.25, 0.5, 1, 1.5, 2, 4, 8)
-_MOST_POINTS = 20_000
 _MOST_COLUMNS = 20
 
 
@@ -48,56 +46,14 @@ def _family_label(kernel: Kernel) -> str:
     return f"{kernel.title} copula{rotation}"
 
 
-def _marks(sample: Sample, pair: list[int]) -> tuple[Array, Array, Array]:
-    """Return the distinct points, the weight at each, and its censoring flags.
-
-    A censored value is drawn at its limit.
-    """
-    u, (weights, _, censoring) = sample.points.columns(pair).u[:, 0], sample.design
-    weights = np.ones(u.shape[1]) if weights is None else weights[0]
-    flags = np.zeros(u.shape) if censoring is None else censoring[pair, 0]
-    if censoring is not None:
-        edge = 0.5 / u.shape[1]
-        lower, upper = np.clip(sample.ends()[:, pair, 0], edge, 1 - edge)
-        u = np.select([flags > 0, flags < 0], [lower, upper], u)
-    if sample.ranks.has_ties or censoring is not None:
-        distinct, which = np.unique(np.r_[u, flags], axis=1, return_inverse=True)
-        u, flags, weights = distinct[:2], distinct[2:], np.bincount(which.ravel(), weights)
-    # Too many points are thinned, but never one that stands for several rows.
-    kept = (np.arange(len(weights)) % -(-len(weights) // _MOST_POINTS) == 0) | (
-        weights > 3 * weights.mean()
-    )
-    return u[:, kept], weights[kept], flags[:, kept]
-
-
-def _scatter(ax: Axes, points: Array, weights: Array, flags: Array, small: bool) -> None:
-    """Give each point an area in proportion to its weight; censored ones point to the truth."""
-    largest = 60 if small else 500
-    unit = np.clip(250 / np.sqrt(weights.sum()), 1.5, 22) * (0.3 if small else 1)
-    sizes = np.maximum(weights * min(unit, largest / weights.max()), min(unit, 1.5))
-    marks = np.where(flags[0] != 0, flags[0] * np.where(flags[1] != 0, 3, 1), 2 * flags[1])
-    for code, marker in ((0, "o"), (1, ">"), (-1, "<"), (2, "^"), (-2, "v"), (3, "D"), (-3, "D")):
-        if (own := marks == code).any():
-            colour = canvas.CENSORED if code else canvas.DATA
-            ax.scatter(
-                points[0, own],
-                points[1, own],
-                s=sizes[own],
-                marker=marker,
-                color=colour,
-                alpha=np.clip(15 / np.sqrt(len(weights)), 0.15, 0.5),
-                lw=0,
-                rasterized=own.sum() > 1000,
-            )
-
-
-def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> None:
-    u, weights, flags = _marks(fit.placed(), pair)
-    reach = max(np.abs(special.ndtri(u)).max() + 0.3, 3.0)
+def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> Marks:
+    copula = fit.copula().marginal(pair)
+    marks = Marks.of(fit, pair, special.ndtri if normal else np.asarray)
+    reach = max(np.abs(marks.places).max() + 0.3, 3.0)
     z = np.linspace(-min(reach, 8), min(reach, 8), 71 if small else 161)
     nodes = special.ndtr(z) if normal else np.linspace(0.002, 0.998, len(z))
-    density = fit.copula().marginal(pair).pdf(np.stack(np.meshgrid(nodes, nodes), -1))
-    _scatter(ax, special.ndtri(u) if normal else u, weights, flags, small)
+    density = copula.pdf(np.stack(np.meshgrid(nodes, nodes), -1))
+    marks.draw(ax, [fit.problem.columns[j] for j in pair], small)
     if normal:
         density = density * np.exp(-0.5 * np.add.outer(z**2, z**2)) / (2 * np.pi)
         ordered = np.sort(density.ravel())[::-1]
@@ -116,6 +72,7 @@ def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> Non
             canvas.outlined(ax.clabel(lines, fmt=labels, fontsize=8))
     limits = (-reach, reach) if normal else (0, 1)
     ax.set(xlim=limits, ylim=limits, aspect="equal")
+    return marks
 
 
 def _is_normal(scale: str) -> bool:
@@ -127,7 +84,8 @@ def plot_fit(fit: Fit, scale: str, pair: Any, ax: Axes | None) -> Figure:
     problem, normal = fit.problem, _is_normal(scale)
     positions = one_pair(problem, pair)
     ax = canvas.axes(ax, (4.8, 4.8))
-    _draw(fit, ax, positions, normal, small=False)
+    if placed := _draw(fit, ax, positions, normal, small=False).placed_by_fit:
+        canvas.legend_below(ax, f"The fit places {placed} rows within their ranges")
     unit = "normal score" if normal else "pseudo-observation"
     x, y = (f"{problem.columns[j]} ({unit})" for j in positions)
     canvas.label(ax, xlabel=x, ylabel=y, title=f"Fitted {_family_label(problem.kernel)}")
@@ -147,10 +105,11 @@ def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Figure | None) -> Figure
     count = len(chosen) - 1
     side = min(1.5 + 2 * count, 13)
     fig = canvas.figure(fig, (side, side + 0.3))
-    grid = fig.add_gridspec(count, count)
+    grid, placed = fig.add_gridspec(count, count), ""
     for a, b in combinations(range(count + 1), 2):
         ax = canvas.axes(fig.add_subplot(grid[b - 1, a]))
-        _draw(fit, ax, [chosen[a], chosen[b]], normal, small=True)
+        marks = _draw(fit, ax, [chosen[a], chosen[b]], normal, small=True)
+        placed = max(placed, marks.placed_by_fit, key=len)
         ticks = [-2, 0, 2] if normal else [0, 0.5, 1]
         ax.set(xticks=ticks if b == count else [], yticks=ticks if a == 0 else [])
         ax.tick_params(labelsize=8)
@@ -160,4 +119,7 @@ def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Figure | None) -> Figure
             canvas.label(ax, ylabel=problem.columns[chosen[b]])
     unit = "normal scores" if normal else "pseudo-observations"
     fig.suptitle(f"Fitted {_family_label(problem.kernel)} ({unit})", **canvas.LITERAL)
+    if placed:
+        note = f"The fit places {placed} rows within their ranges."
+        fig.supxlabel(note + " Green ones are censored." * ("censored" in placed), fontsize=8)
     return fig

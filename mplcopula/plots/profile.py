@@ -48,10 +48,10 @@ def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Axes | Non
     """Draw the profile with the estimate and its interval."""
     space = fit.problem.kernel.interval_space
     estimate, axis = fit.solution.params[index], space.axes[index]
-    link = axis.link
+    link, peak = axis.link, fit.solution.peak[index]
     with np.errstate(all="ignore"):
         centre = link.forward(np.clip(estimate, *axis.search))
-        ends = link.forward(np.clip(limits, *axis.search))
+        ends = link.forward(np.clip([*limits, peak], *axis.search))
         reach = np.clip(np.nan_to_num(1.7 * np.abs(ends - centre).max(), nan=0.3), 0.01, 2)
         lower, upper = np.clip(
             centre + np.array([-reach, reach]), space.eta_lower[index], space.eta_upper[index]
@@ -67,6 +67,9 @@ def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Axes | Non
             heights, *np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label
         )
     ax.plot([estimate] * 2, heights, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
+    if fit.solution.plain is not None:
+        plain = f"before debiasing {peak:.4g}"
+        ax.plot([peak] * 2, heights, color=canvas.GUIDE, lw=0.8, ls=":", label=plain)
     canvas.label(ax, xlabel=fit.problem.param_names[index])
     ax.set(ylabel="pseudo-log-likelihood", title="Profile likelihood")
     ax.set(xscale="log" if logarithmic else "linear", ylim=heights)
@@ -82,10 +85,13 @@ def plot_estimators(
     space, count = problem.kernel.interval_space, len(fit.solution.params)
     fit.needs_independent_rows("plot_estimators")
     table = estimator_table(problem, "rank")
+    own = fit.inversion or problem.margins.scheme
+    if fit.solution.plain is not None:
+        own, table = f"{own}, debiased", table.iloc[:, : 2 * count].copy()
+        table.loc[own] = np.r_[fit.solution.params, np.sqrt(fit.copula_cov.diagonal())]
     params, bse = np.split(table.iloc[:, : 2 * count].to_numpy(float), 2, axis=1)
     limits = link_interval(space, params, bse, critical)[:, index]
     limits = np.clip(limits, *space.axes[index].search)
-    own = fit.inversion or problem.margins.scheme
     colours = [canvas.MODEL if name == own else canvas.DATA for name in table.index]
     ax, rows = canvas.axes(ax), np.arange(len(table))
     lower, upper = np.where(np.isnan(limits), params[:, [index]], limits).T

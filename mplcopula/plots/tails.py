@@ -10,6 +10,9 @@ from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
 from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
+from mplcopula.plots.filling import FILLED, filled, pair_cells, thinned
+
+_COPIES = 50
 
 
 def _empirical_copula_variance(copula: Copula, points: Array) -> Array:
@@ -43,19 +46,30 @@ def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
     return np.asarray(sum(terms))
 
 
+def _shade_unseen(ax: Axes, shares: list[float], opposite: bool) -> None:
+    """Shade the quantiles of the first column at which either column has no uncensored value."""
+    signed = np.array(shares) * [1, -1 if opposite else 1][: len(shares)]
+    spans = (0, -signed.min(initial=0)), (1 - signed.max(initial=0), 1)
+    for k, (start, end) in enumerate(span for span in spans if span[0] < span[1]):
+        label = None if k else "never observed"
+        ax.fill_between([start, end], 0, 1, color=canvas.CENSORED, alpha=0.13, lw=0, label=label)
+
+
 def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw the chance that one column is in a tail, given that the other is."""
     problem, sample = fit.problem, fit.placed()
     positions, (weights, strata, censoring) = one_pair(problem, pair), sample.design
-    if censoring is not None and censoring[positions].any():
-        raise ValueError("Censoring hides which rows lie in a tail. Use plot(), which marks them.")
-    if sample.has_intervals and not problem.margins.empirical:
-        raise ValueError("Discrete margins hide which rows lie in a tail. Use plot().")
     copula, nobs = fit.copula().marginal(positions), problem.nobs
-    ends = sample.ends()[:, positions, 0]
+    ends, label = sample.ends()[:, positions, 0], "empirical"
     weights = np.ones(nobs) if weights is None else weights[0]
+    censored = censoring is not None and censoring[positions].any()
+    # Ties of ranks can be set against the copula as they are. Other intervals overlap.
+    if censored or (pair_cells(fit, positions).has_intervals and not problem.margins.empirical):
+        kept = thinned(nobs)
+        u, label = filled(fit, positions, kept, _COPIES), FILLED
+        ends, weights = np.array([u.reshape(2, -1)] * 2), np.tile(weights[kept], u.shape[1])
     # Under negative dependence the tails of interest are the two other corners.
-    opposite = copula.tau < 0 or problem.spec.rotation in (90, 270)
+    opposite = bool(copula.tau < 0) or problem.spec.rotation in (90, 270)
     counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
     sizes = counts / nobs
 
@@ -74,7 +88,7 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
         second = _share_below(ends[:, 1], 1 - q if opposite else q)
         second = 1 - second if opposite else second
         both = first * second if q <= 0.5 else (1 - first) * (1 - second)
-        return float(min(both @ weights / (nobs * min(q, 1 - q)), 1))
+        return float(min(both @ weights / (weights.sum() * min(q, 1 - q)), 1))
 
     q = np.linspace(sizes[0], 1 - sizes[0], 121)
     size, points = np.minimum(q, 1 - q), np.c_[q, 1 - q if opposite else q]
@@ -88,8 +102,9 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     ax.plot(q, fitted, color=canvas.MODEL, label="fitted", zorder=3)
     band = np.clip([fitted - width, fitted + width], 0, 1)
     ax.fill_between(q, *band, color=canvas.MODEL, alpha=0.13, lw=0, label="95% range")
-    ax.plot(np.r_[sizes, 1 - sizes], empirical, "o", ms=3, color=canvas.DATA, label="empirical")
+    ax.plot(np.r_[sizes, 1 - sizes], empirical, "o", ms=3, color=canvas.DATA, label=label)
     ax.plot([0, 0.5, 1], [0, 0.5, 0], color=canvas.GUIDE, lw=0.8, ls=":", label="independence")
+    _shade_unseen(ax, [fit.solution.unseen[j] for j in positions] if censored else [], opposite)
     a, b = (problem.columns[j] for j in positions)
     ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
     ylabel = f"P({b} in {'opposite' if opposite else 'same'} tail)"

@@ -15,7 +15,7 @@ from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import BoundaryWarning, DataWarning, Finding, RepairWarning
 from mplcopula.inference.covariance.matrix import Covariance, variances
 from mplcopula.margins.base import Outcome
-from mplcopula.problem import Problem
+from mplcopula.problem import MANY_STRATA, Problem
 from mplcopula.report.coefficients import lost_rows, moving_margins
 from mplcopula.samples.rank_correlation import spearman
 from mplcopula.samples.ranks import Ranks
@@ -24,6 +24,12 @@ from mplcopula.samples.sample import Sample
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
 
+SMALL_STRATA = (
+    "Small strata distort the likelihoods, and favour heavy tails whatever the truth. Judge each "
+    "family by gof(), which allows for that."
+)
+# From strata of so many rows, their own shares of the categories leave no bias to speak of.
+_ENOUGH_FOR_SHARES = 20
 _SHOWN_PAIRS = 20
 _INDEFINITE = (
     ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
@@ -65,6 +71,32 @@ def findings(
         yield Finding(moved, DataWarning)
     if covariance.matrix.ndim == 2:
         yield from _few_units(problem.nobs, len(errors), covariance.options)
+
+
+def remaining_bias(problem: Problem, asked: bool, corrected: bool) -> Iterator[Finding]:
+    """Say so if an estimate is not debiased, though that was asked for or is needed."""
+    strata, size = problem.counts.strata, problem.nobs / problem.counts.strata
+    if asked and not corrected:
+        yield Finding(
+            "The estimate could not be debiased: no parameters inside the range give it on "
+            "average. It is the plain one, with the bias of its ranks. Try a family with fewer "
+            f"parameters{', or merge strata' * (strata > 1)}.",
+            ConvergenceWarning,
+        )
+    elif strata >= MANY_STRATA and not corrected:
+        yield Finding(
+            f"Each of the {strata} strata brings the bias of its {size:.0f} or so ranks, which "
+            "more strata do not shrink. The estimate and its intervals can be far off. Use "
+            "fit(debias=True).",
+            DataWarning,
+        )
+    elif strata >= MANY_STRATA and size < _ENOUGH_FOR_SHARES and problem.sample.lacks_common_scale:
+        yield Finding(
+            "The strata share few of their tied values, so debiasing had to take each one's "
+            "categories from its own few rows. Strong dependence can then come out a tenth too "
+            "low. If the categories are the same in all strata, give them the same codes.",
+            DataWarning,
+        )
 
 
 def _unusual_end(

@@ -22,18 +22,14 @@ def fit_notes(
         yield from regression_notes(fit, df)
     yield from _test_notes(fit, names[fit.problem.margin_parameters :], "z" if df is None else "t")
     yield from _covariance_notes(fit)
+    yield from _debiasing_notes(fit, names)
     yield from _corner_notes(fit)
+    yield from _unseen_notes(fit)
     yield from _interval_notes(fit, method, limits)
     yield from fit.solution.notes
     yield from _data_notes(fit)
     if fit.solution.cov.ndim == 1 and fit.problem.space.capped[-1]:
         yield "df maximises the sum of the likelihoods of each column with the next."
-
-
-def _has_plain_ranks(fit: Fit) -> bool:
-    """Tell whether the methods that simulate ranks apply, also after `remove_data`."""
-    problem = fit.problem
-    return problem.counts.plain and problem.margins.distribution_free and not problem.regressors
 
 
 def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
@@ -53,7 +49,7 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
     if np.isnan(fit_pvalue(fit)):
-        plain = _has_plain_ranks(fit)
+        plain = fit.problem.has_plain_ranks
         yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
     elif record.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
@@ -75,6 +71,34 @@ def _covariance_notes(fit: Fit) -> Iterator[str]:
         yield f"Standard errors allow for {allowed}, and assume independent rows{right}."
 
 
+def _debiasing_notes(fit: Fit, names: list[str]) -> Iterator[str]:
+    if fit.solution.plain is not None:
+        values = [
+            f"{name} = {own:.5g}" for name, own in zip(names, fit.solution.plain, strict=True)
+        ]
+        yield (
+            "The estimate is debiased, by simulating samples like the data. The log-likelihood, "
+            f"AIC, BIC and LLR belong to the plain estimate: {_listed(values)}."
+        )
+    if fit.problem.has_small_strata and not np.isnan(fit_pvalue(fit)):
+        yield "Small strata distort the LLR, so its p-value is that of a simulated score test."
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:_SHOWN]) + ", ..." * (len(items) > _SHOWN)
+
+
+def _unseen_notes(fit: Fit) -> Iterator[str]:
+    for tail, sign in (("lower", -1), ("upper", 1)):
+        shares = zip(fit.problem.columns, fit.solution.unseen, strict=False)
+        hidden = [f"{100 * sign * own:.2g}% of {name}" for name, own in shares if sign * own > 0]
+        if hidden and fit.measure(f"{tail}_tail").max() > 0:
+            yield (
+                f"The {tail} tail coefficient lies beyond all uncensored data, and is the family's "
+                f"extrapolation: none is seen in the {tail} {_listed(hidden)}."
+            )
+
+
 def _corner_notes(fit: Fit) -> Iterator[str]:
     if fit.problem.spec.rotation in (90, 270) and fit.problem.regressors is None:
         with np.errstate(all="ignore"):
@@ -91,7 +115,7 @@ def _corner_notes(fit: Fit) -> Iterator[str]:
 def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
     problem, space = fit.problem, fit.problem.space
     if method == "wald" and problem.nobs < _FEW_ROWS:
-        simple = _has_plain_ranks(fit) and (len(problem.columns), space.size) == (2, 1)
+        simple = fit.problem.has_plain_ranks and (len(problem.columns), space.size) == (2, 1)
         better = (
             "summary(method='exact') holds its level"
             if simple and fit.solution.cov_type not in DEPENDENT_ROWS
@@ -110,7 +134,7 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     problem, counts = fit.problem, fit.problem.counts
     distinct = zip(problem.columns, counts.distinct, strict=True)
     tied = [f"{name} has {count}" for name, count in distinct if count < problem.nobs]
-    listed = ", ".join(tied[:_SHOWN]) + ", ..." * (len(tied) > _SHOWN)
+    listed = _listed(tied)
     text = listed and f"There are ties: {listed} distinct values in {problem.nobs} rows."
     if note := problem.margins.note(problem.columns, text, fit.ties):
         yield note

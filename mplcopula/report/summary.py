@@ -124,7 +124,7 @@ def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
         "Variables:": variables,
         "Family:": family,
         "Correlation:" if structured else "Rotation:": spec.corr if structured else spec.rotation,
-        **fit.problem.margins.facts(fit.solution.method),
+        **fit.facts(),
         "Covariance Type:": results.cov_type,
         "Converged:": results.converged,
         "On Boundary:": results.on_boundary,

@@ -11,8 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ModelWarning
 
-from mplcopula._support.arguments import choose, probability, reject_unknown, whole_number
+from mplcopula._support.arguments import (
+    choose,
+    generator,
+    probability,
+    reject_unknown,
+    whole_number,
+)
 from mplcopula._support.types import Array, Seed
+from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
@@ -30,6 +37,7 @@ INTERVAL_OPTIONS = {
     "exact": ("reps", "rng"),
     "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
 }
+_SCHEMES = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}
 
 
 class IntervalMethods(StandardResults):
@@ -105,6 +113,8 @@ class IntervalMethods(StandardResults):
     ) -> tuple[Array, Array, Array]:
         """Refit the model to resamples, with their own ranks or margins.
 
+        If the fit is debiased, each estimate is too, by the slope of the fit's own correction.
+
         Parameters
         ----------
         nrep : int, default 100
@@ -119,8 +129,9 @@ class IntervalMethods(StandardResults):
         rng : int or Generator, optional
             The source of randomness.
         scheme : {"row", "block", "cluster", "parametric"}, optional
-            Draw rows, circular blocks of rows, the fit's groups, or samples of the fitted copula.
-            The default is "block" for a HAC fit, "cluster" for groups or a panel, and else "row".
+            Draw rows, circular blocks of rows, the fit's groups (or else its strata), or samples
+            like the data. The default is "block" for a HAC fit, "cluster" for groups, a panel or
+            a debiased fit to 20 or more strata, and else "row".
         block_length : int, optional
             By default 1.5 times the cube root of the number of rows, or a HAC fit's
             ``maxlags`` + 1 if that is more.
@@ -140,24 +151,24 @@ class IntervalMethods(StandardResults):
         estimates : ndarray of shape (nrep, k), or nrep times the statistic's
         """
         fitted = Refitter.of(self._fit, method and self._fit.problem.margins.method_name(method))
-        if scheme is None and self.cov_type == "hac-groupsum":
-            raise ValueError("No scheme resamples whole periods. Use conf_int(method='link').")
-        default = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}.get(
-            self.cov_type, "row"
-        )
-        scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
-        if scheme == "row":
-            self._fit.needs_independent_rows("The row bootstrap")
-        elif scheme == "parametric":
-            Refitter.simulating(self._fit, "The parametric bootstrap", "scheme='row'")
+        scheme = self._scheme(scheme, statistic is not None)
+        fitted = fitted.debiased() if scheme == "parametric" else fitted
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
+        correction, problem = self._fit.solution.correction, self._fit.problem
+        if fitted.estimator.method != self._fit.inversion:
+            correction = None  # which belongs to the fit's own estimator
+        centre = fitted.peak
+        if correction is not None and self._splits_strata(scheme):
+            centre = bootstrap.centre(fitted, draw, rng := generator(rng))
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
             shape = np.shape(statistic(self.model._results(self._fit)))
-            problem, method = self._fit.problem, fitted.estimator.method
-            measure = partial(_statistic_of, statistic, self.model._results, problem, method)
+            own = self.model._results, problem, fitted.estimator.method, correction, centre
+            measure = partial(_statistic_of, statistic, *own)
             batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
         found = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
+        if correction is not None and statistic is None:
+            found[:, :-1] = correction.carried(problem.space, found[:, :-1], centre)
         estimates, runaway = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
         usable = ~np.isnan(estimates).all(axis=1)
         estimates = estimates if statistic is None else estimates.reshape(nrep, *shape)
@@ -172,19 +183,50 @@ class IntervalMethods(StandardResults):
             self.bootstrap_results = estimates
         return estimates[usable].mean(axis=0), estimates[usable].std(axis=0), estimates
 
+    def _scheme(self, scheme: str | None, with_statistic: bool) -> str:
+        """Return the scheme that was asked for, or else the one that suits the fit."""
+        problem, found = self._fit
+        if scheme is None and self.cov_type == "hac-groupsum":
+            raise ValueError("No scheme resamples whole periods. Use conf_int(method='link').")
+        whole = found.plain is not None and problem.counts.strata >= bootstrap.WHOLE_STRATA
+        default = _SCHEMES.get(self.cov_type, "cluster" if whole else "row")
+        scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
+        if scheme == "row":
+            self._fit.needs_independent_rows("The row bootstrap")
+        elif scheme == "parametric":
+            Refitter.simulating(self._fit, "The parametric bootstrap", "scheme='row'")
+            if with_statistic and problem.counts.censored and problem.margins.empirical:
+                raise ValueError(
+                    "Simulated ranks of censored columns have no values for a statistic to use. "
+                    "Use scheme='row'."
+                )
+        return scheme
+
+    def _splits_strata(self, scheme: str) -> bool:
+        sample = self._fit.problem.sample
+        if scheme == "cluster" and sample.design.strata is not None:
+            return not bootstrap.keeps_strata(
+                sample, bootstrap.resampled_groups(sample, self.cov_kwds)
+            )
+        return scheme != "parametric" and sample.design.strata is not None
+
 
 def _statistic_of(
     statistic: Callable[[StandardResults], ArrayLike],
     results_of: Callable[[Fit], StandardResults],
     problem: Problem,
     method: str | None,
+    correction: Correction | None,
+    centre: Array,
     sample: Sample,
     rows: Array | None,
     estimate: Estimates,
     rng: np.random.Generator,
 ) -> ArrayLike:
+    if correction is not None:
+        params = correction.carried(problem.space, estimate.params, centre)[0]
+        correction = correction._replace(plain=estimate.params[0], params=params)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data themselves
-        return statistic(
-            results_of(record(problem.resampled(sample, rows, rng), estimate, method)[0])
-        )
+        own = problem.resampled(sample, rows, rng)
+        return statistic(results_of(record(own, estimate, method, debiased=correction or False)[0]))

@@ -82,13 +82,11 @@ class CopulaMLResults(Labelled, CopulaResults):  # type: ignore[misc]
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
         return (distribution.sf if upper else distribution.cdf)(levels)
 
-    def gof(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: the tests by simulation rest on ranks."""
+    def test_independence(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: the permutation test rests on ranks."""
         raise NotImplementedError(
-            "This test rests on ranks. Fit the same family with CopulaMPL for it."
+            "This test rests on ranks. Use llr_pvalue, or fit the same family with CopulaMPL."
         )
-
-    test_independence = gof
 
 
 class CopulaMLResultsWrapper(ResultsWrapper):

@@ -14,7 +14,7 @@ from mplcopula.data.margins.scipy_laws import by_column, known_law, read_margin
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.exceptions import TiesWarning, warn
-from mplcopula.inference.hypotheses import goodness, independence
+from mplcopula.inference.hypotheses import independence
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.inference.intervals.belt import Belt
 from mplcopula.inference.refitting import Refitter
@@ -74,6 +74,8 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     ) -> MonteCarloTest:
         """Test independence by refitting to shuffled columns; exact at any size, with ties too.
 
+        Values are shuffled within any strata. Weights and censoring are refused.
+
         Parameters
         ----------
         reps : int, default 999
@@ -88,38 +90,6 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         """
         fitted = Refitter.simulating(self._fit, "The permutation test", "llr_pvalue")
         return independence.permutation_test(fitted, self.llr, reps, rng, n_jobs, progress)
-
-    def gof(
-        self,
-        reps: int = 999,
-        rng: Seed = None,
-        *,
-        method: str = "bootstrap",
-        n_jobs: int = 1,
-        progress: bool = False,
-    ) -> MonteCarloTest:
-        """Test that the family fits, by the Cramer-von Mises statistic Sn.
-
-        Parameters
-        ----------
-        reps : int, default 999
-            The number of replicates.
-        method : {"bootstrap", "multiplier"}
-            "bootstrap" simulates the fitted copula with the sample's ties and refits each
-            replicate. "multiplier" needs only 40 refits, but a few hundred rows and few ties.
-        rng, n_jobs, progress
-            As for `bootstrap`.
-
-        Returns
-        -------
-        MonteCarloTest
-            A small ``pvalue`` speaks against the family.
-        """
-        method = choose("method", method, goodness.METHODS)
-        fitted = Refitter.simulating(
-            self._fit, "The goodness-of-fit test", "select_copula and plot()"
-        )
-        return goodness.cramer_von_mises(fitted, method, self.cov_type, reps, rng, n_jobs, progress)
 
     def simulate(
         self, n: int, rng: Seed = None, *, exog: Any = None, stratum: Any = None

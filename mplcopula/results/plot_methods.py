@@ -3,8 +3,10 @@
 from typing import Any
 
 from mplcopula._support import canvas
+from mplcopula._support.arguments import generator
 from mplcopula._support.canvas import Axes, Figure
-from mplcopula.plots import contours, partial, profile, rank_plots, tails
+from mplcopula._support.types import Seed
+from mplcopula.plots import contours, partial, profile, rank_plots, residuals, tails
 from mplcopula.results.statsmodels_contract import StandardResults
 
 
@@ -14,7 +16,9 @@ class PlotMethods(StandardResults):
     def plot(self, scale: str = "normal", *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Plot the pseudo-observations under the contours of the fitted density.
 
-        A point's area is its count or weight. A censored value is a triangle at its limit.
+        A point's area is its count or weight. A tied or censored row is known only within a range:
+        it is shown at a draw from the fit there, and equal rows at the mean of such draws. Their
+        places within the range are thus no evidence for the fit.
 
         Parameters
         ----------
@@ -45,7 +49,8 @@ class PlotMethods(StandardResults):
         Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
         ends are the tail coefficients. The band shows where a sample of the fitted copula would
         lie, point by point and for large n; it is not a test. With ties, both curves spread each
-        tied row evenly over its ranks.
+        tied row evenly over its ranks. The fit fills in censored values, and those of discrete
+        parametric margins; quantiles beyond all uncensored values are shaded.
         """
         return tails.plot_tails(self._fit, pair, ax)
 
@@ -53,13 +58,22 @@ class PlotMethods(StandardResults):
         """Draw the chi-plot of a `pair` of columns, with the fitted copula's values.
 
         Each row cuts the plane in four. Chi is the correlation of that table, and lambda the
-        row's distance from the medians, positive in the two concordant quadrants.
+        row's distance from the medians, positive in the two concordant quadrants. Here and in
+        `plot_kendall`, the fit fills in tied and censored values, as in `plot`.
         """
         return rank_plots.plot_chi(self._fit, pair, ax)
 
     def plot_kendall(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Plot the empirical against the fitted K(t) = P(C(U, V) <= t) of a `pair` of columns."""
         return rank_plots.plot_kendall(self._fit, pair, ax)
+
+    def plot_residuals(self, *, pair: Any = None, rng: Seed = 0, ax: Axes | None = None) -> Figure:
+        """Plot the Rosenblatt residuals of a `pair` of columns, which the model makes uniform.
+
+        This works for every fit. Squares are shaded by their excess of rows, in standard errors
+        that ignore the estimation; `gof` is the test. `rng` places tied and censored values.
+        """
+        return residuals.plot_residuals(self._fit, pair, generator(rng), ax)
 
     def plot_partial(
         self, name: str, which: str = "tau", alpha: float = 0.05, *, ax: Axes | None = None
@@ -118,20 +132,14 @@ class RankPlotMethods(PlotMethods):
         return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
 
     def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
-        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page.
-
-        Under censoring, `plot` on the uniform scale takes the place of `plot_tails`.
-        """
+        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page."""
         self._fit.needs_no_regressors("There is no one fitted copula")
         own, fig = fig is None, canvas.figure(fig, (9.5, 8.4))
         (fit, tail), (likelihood, estimators) = fig.subplots(
             2, 2, gridspec_kw={"hspace": 0.08} if own else None
         )
         self.plot(pair=pair, ax=fit)
-        if any(self._fit.problem.counts.censored):
-            self.plot("uniform", pair=pair, ax=tail)
-        else:
-            self.plot_tails(pair=pair, ax=tail)
+        self.plot_tails(pair=pair, ax=tail)
         self.plot_profile(ax=likelihood)
         self.plot_estimators(ax=estimators)
         return fig

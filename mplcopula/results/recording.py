@@ -3,14 +3,16 @@
 import numpy as np
 
 from mplcopula._support import storage
-from mplcopula._support.types import Options
+from mplcopula._support.types import Array, Options
+from mplcopula.estimation.debiasing import Correction, debias
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import Finding
 from mplcopula.fit import Fit, Solution
 from mplcopula.inference.covariance.matrix import covariance, effective_parameters
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
-from mplcopula.report.findings import findings
+from mplcopula.report.findings import findings, remaining_bias
+from mplcopula.samples.sample import Sample
 
 
 def record(
@@ -20,12 +22,27 @@ def record(
     cov_type: str | None = None,
     cov_options: Options | None = None,
     report: Options | None = None,
+    debiased: bool | Correction = False,
 ) -> tuple[Fit, list[Finding]]:
-    """Return the fit, and the warnings that it calls for. A given `cov_type` is already checked."""
+    """Return the fit, and the warnings that it calls for. A given `cov_type` is already checked.
+
+    `debiased` says whether to correct the estimate, or is a correction that is known.
+    """
     estimator, sample = problem.estimator(method), problem.sample
     cov_type = cov_type or problem.margins.cov_type_name(None, method)
     cov = covariance(estimator, sample, estimate, cov_type, cov_options or {})
+    correction = debiased if isinstance(debiased, Correction) else None
+    if debiased is True and estimate.converged[0]:
+        correction = debias(estimator, sample, estimate)
+    if correction is not None:
+        cov, params = (
+            cov._replace(matrix=correction.covariance(cov.matrix, cov_type)),
+            correction.params[None],
+        )
+        estimate = estimate._replace(params=params, at_bound=problem.space.settle(params)[1])
     found = list(findings(problem, method, estimate, cov))
+    if estimate.converged[0]:
+        found += remaining_bias(problem, debiased is True, correction is not None)
     solution = Solution(
         params=estimate.params[0],
         cov=cov.matrix,
@@ -41,10 +58,24 @@ def record(
         effective_parameters=cov.effective_parameters,
         effective_tested=cov.effective_tested,
         linear_range=problem.linear_range(estimate.params[0]),
+        plain=correction and correction.plain,
+        carry=correction and correction[2:],
+        unseen=_unseen(sample, estimate.params[0]),
         llnull=sample.null_llf(),
         report=storage.plain(dict(report or {})),
     )
     return Fit(problem, solution), found
+
+
+def _unseen(sample: Sample, params: Array) -> tuple[float, ...]:
+    if sample.design.censoring is None:
+        return ()
+    flags, ends = sample.design.censoring[:, 0], sample.placed(params).ends()[:, :, 0]
+    signs = np.sign(flags.sum(axis=1))
+    # From the end that is censored: how near uncensored values come, and how near limits do.
+    inner, outer = np.where(signs[:, None] > 0, 1 - ends, ends[::-1])
+    seen, limit = np.where(flags == 0, outer, 1).min(axis=1), np.where(flags, inner, 2).min(axis=1)
+    return tuple((signs * seen * (limit <= seen + 1e-12)).tolist())
 
 
 def with_effective_tested(fit: Fit) -> Fit:

@@ -22,6 +22,7 @@ from mplcopula.fit import Fit, Solution, information_criteria
 from mplcopula.inference.covariance.long_run import degrees_of_freedom, f_law, z_law
 from mplcopula.inference.covariance.matrix import covariance, variances
 from mplcopula.inference.covariance.options import read_cov_type
+from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.inference.intervals.prediction import wald
 from mplcopula.inference.refitting import Refitter
 from mplcopula.results.recording import record, with_effective_tested
@@ -66,7 +67,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     @property
     def llf(self) -> float:
-        """The pseudo-log-likelihood at the estimate."""
+        """The pseudo-log-likelihood at the estimate; if that is debiased, at the plain one."""
         return self._fit.solution.llf
 
     @property
@@ -127,11 +128,11 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         llf, converged, iterations, repaired = (
             np.array([own]) for own in (old.llf, old.converged, old.iterations, old.repaired)
         )
-        estimate = (
-            Refitter.of(self._fit).estimate()._replace(params=old.params[None].copy(), llf=llf)
-        )
+        estimate = Refitter.of(self._fit).estimate()._replace(params=old.peak[None].copy(), llf=llf)
         estimate = estimate._replace(converged=converged, iterations=iterations, repaired=repaired)
-        fit, found = record(problem, estimate, old.method, cov_type, options, old.report)
+        fit, found = record(
+            problem, estimate, old.method, cov_type, options, old.report, old.correction or False
+        )
         for message, category in found:
             if message not in old.notes:
                 warn(message, category)
@@ -139,7 +140,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = Refitter.of(self._fit)
-        return covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
+        plain = covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
+        correction = self._fit.solution.correction
+        return plain if correction is None else correction.covariance(plain, cov_type)
 
     @property
     def covjhj(self) -> Array:
@@ -237,6 +240,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         Estimates, Wald and link intervals, the summary and `get_distribution` remain. So do the
         variables of a formula's right side, which `predict` needs to rebuild its terms.
         """
+        if self._fit.problem.has_small_strata:
+            fit_pvalue(self._fit)  # which then needs the data, and is kept
         super().remove_data()
         for by_row in ("groups", "time", "clock"):
             self.cov_kwds.pop(by_row, None)

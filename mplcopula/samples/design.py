@@ -23,6 +23,10 @@ class Design(NamedTuple):
         """Select samples."""
         return Design(*(None if part is None else part[..., samples, :] for part in self))
 
+    def repeated(self, count: int) -> "Design":
+        """From one sample, make `count` alike."""
+        return Design(*(None if part is None else part.repeat(count, axis=-2) for part in self))
+
     def pick_rows(self, rows: Array) -> "Design":
         """From one sample, make the samples of `rows`, which has shape (count, m)."""
         picked = Design(*(None if part is None else part[..., 0, :][..., rows] for part in self))

@@ -1,5 +1,6 @@
 """A batch of samples, with each value placed in (0, 1) by its margin."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -9,10 +10,10 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.cells.cells import Cells
 from mplcopula.cells.likelihood import cell_likelihood
-from mplcopula.cells.predictor import Predictor, point_likelihood
+from mplcopula.cells.predictor import Predictor, point_likelihood, row_params
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Likelihood, Sensitivity
-from mplcopula.core.points import Points
+from mplcopula.core.points import Points, strictly_inside
 from mplcopula.samples.batches import draw
 from mplcopula.samples.design import NO_DESIGN, Design
 from mplcopula.samples.ranks import Ranks
@@ -31,8 +32,8 @@ class Sample:
     exog: Array | None = None  # regressors, of shape (R, n, p)
 
     @property
-    def key(self) -> str:
-        """What identifies, in a cache, the way in which values are placed."""
+    def key(self) -> Hashable:
+        """What decides, beside the copula and the number of rows, the law of samples like it."""
         return "known"
 
     @property
@@ -55,6 +56,16 @@ class Sample:
         """The sample that inversion sees."""
         return self
 
+    @property
+    def spread(self) -> "Sample":
+        """The sample in which no rows pile up on one point, so that its residuals are uniform."""
+        return self
+
+    @property
+    def lacks_common_scale(self) -> bool:
+        """Whether samples like it must take each stratum's ties from that stratum alone."""
+        return False
+
     def without_order(self) -> Array:
         """Flag the samples with a column that is constant or wholly censored."""
         flags, censored = self.ranks.constant_columns(), self.design.censoring
@@ -75,6 +86,23 @@ class Sample:
     def placed(self, params: Array) -> "Sample":
         """Return one sample with the cells that its margins give at these parameters."""
         return self
+
+    def _cells_at(self, params: Array) -> Cells:
+        return (
+            Cells.of_points(self.points.u, self.points.ubar) if self.cells is None else self.cells
+        )
+
+    def _of_copula(self, kernel: Kernel, params: Array) -> Array:
+        return params[
+            :, -kernel.space.size - (0 if self.exog is None else self.exog.shape[2] - 1) :
+        ]
+
+    def cells_and_params(self, kernel: Kernel, params: Array) -> tuple[Cells, Array]:
+        """Return the cells and the family's parameters. With regressors, each row is a sample."""
+        cells, own = self._cells_at(params), self._of_copula(kernel, params)
+        if self.exog is None:
+            return cells, own
+        return cells.rows_as_samples(), row_params(kernel, self.exog, own)
 
     def ends(self) -> Array:
         """Return F(x-) and F(x), or a censored value's interval, as (2, columns, samples, rows)."""
@@ -105,10 +133,28 @@ class Sample:
         """Treat other values, of shape (columns, samples, rows), as these were treated."""
         return Sample(Ranks.of(values), Points.from_columns(values), design)
 
-    def resampled(self, rows: Array, rng: np.random.Generator | None = None) -> "Sample":
-        """From one sample, make those of `rows`, which has shape (count, m)."""
-        picked = self.like(self._picked(rows, rng), self.design.pick_rows(rows))
-        return picked.with_exog(self.exog, (0, rows))
+    def resampled(
+        self, rows: Array, rng: np.random.Generator | None = None, strata: Array | None = None
+    ) -> "Sample":
+        """From one sample, make those of `rows`, of shape (count, m), in any new `strata`."""
+        design = self.design.pick_rows(rows)
+        design = design if strata is None else design._replace(strata=strata)
+        return self.like(self._picked(rows, rng), design).with_exog(self.exog, (0, rows))
+
+    def canonical(self) -> "Sample":
+        """Return one sample with its strata and rows in an order that they alone decide."""
+        n, (weights, strata, censoring) = self.ranks.nobs, self.design
+        exog = None if self.exog is None else self.exog[0].T / np.abs(self.exog[0]).max(0)[:, None]
+        tied = self.ranks.low / n if self.has_intervals else None  # whose categories span strata
+        given = self.ends(), tied, weights, censoring, exog
+        parts = [own.reshape(-1, n) for own in given if own is not None]
+        features = np.concatenate(parts)
+        marks = np.sin(100 * np.sqrt(np.arange(2, len(features) + 2) + np.pi) @ features)
+        if strata is None:
+            return self.resampled(marks.argsort()[None])
+        places = np.argsort(np.lexsort((np.bincount(strata[0], marks), np.bincount(strata[0]))))
+        rows = np.lexsort((marks, places[strata[0]]))[None]
+        return self.resampled(rows, None, places[strata[0]][rows])
 
     def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
         return self.points.u[:, 0][:, rows]
@@ -117,11 +163,35 @@ class Sample:
         """Return the cells of one sample's rows `held`, for a fit to the `rest`."""
         return Cells.of_points(self.points.u[:, 0][:, held])
 
+    def drawn(self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator) -> Array:
+        """Draw each row from the copula at that row's parameter, as (columns, count, n)."""
+        nobs, own = self.ranks.nobs, self._of_copula(kernel, params[None])
+        if self.exog is None:
+            return draw(kernel, own[0], count, nobs, rng)
+        w = Points.from_columns(strictly_inside(rng.random((kernel.dim, nobs, count))))
+        with np.errstate(all="ignore"):
+            u = kernel.inverse_rosenblatt(w, row_params(kernel, self.exog, own))
+        return strictly_inside(np.ascontiguousarray(u.swapaxes(1, 2)))
+
+    def shuffled(self, u: Array) -> "Sample":
+        """Put one uncensored sample's own values in the order of u, within any strata."""
+        values = np.take_along_axis(np.sort(self.points.u), u.argsort().argsort(), axis=-1)
+        return self._repeated(values)
+
+    def _repeated(self, values: Array, design: Design | None = None) -> "Sample":
+        count = values.shape[1]
+        sample = self.like(values, design or self.design.repeated(count))
+        return sample.with_exog(self.exog, np.zeros(count, int))
+
+    def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> "Sample":
+        """Pass a copula's rows through one sample's design and margins."""
+        return self._repeated(u)
+
     def simulated(
         self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
     ) -> "Sample":
         """Draw samples like this one from the model."""
-        return self.like(draw(kernel, params, count, self.ranks.nobs, rng))
+        return self.lookalike(self.drawn(kernel, params, count, rng), params, rng)
 
     def on_data_scale(
         self, values: Array, keys: Array, rng: np.random.Generator

@@ -16,9 +16,10 @@ from mplcopula._support.types import Seed
 from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.checked import CheckedData, read_data
 from mplcopula.data.row_values import RowValues
-from mplcopula.exceptions import warn
+from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, FamilySpec, specify
+from mplcopula.report.findings import SMALL_STRATA
 from mplcopula.report.rendering import NOT_AVAILABLE
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
@@ -131,9 +132,9 @@ def select_copula(
     )
     table, _, sample, _ = data
     reps = None if gof is None else whole_number("gof", gof, 1)
-    if reps and not (sample.design.is_empty and table.exog is None):
+    if reps and sample.design.weights is not None:
         raise ValueError(
-            "gof cannot imitate weights, censoring, strata or regressors. Leave it out."
+            "gof cannot imitate weights, which may depend on the values. Leave it out."
         )
     specs = list(_candidates(families, len(table.names)))
     if not specs:
@@ -160,6 +161,11 @@ def select_copula(
 
 def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> None:
     best, findings = winner.recorded
+    if winner.problem.has_small_strata:
+        warn(
+            f"{SMALL_STRATA} The table has the plain estimates, and the results debiased ones.",
+            DataWarning,
+        )
     for message, category in findings:
         warn(f"In the selected model: {message}", category)
     rivals = [

@@ -36,13 +36,13 @@ class Candidate:
     def score(self, folds: Folds | None, reps: int | None, rng: Seed) -> None:
         """Fit the family and fill the row; with `reps`, test the fit too."""
         try:
-            self._problem = Problem.of(self.spec, self._data, self._missing).checked()
-            estimate = self._problem.estimator().fit(self._problem.sample)
+            self.problem = Problem.of(self.spec, self._data, self._missing).checked()
+            estimate = self.problem.estimator().fit(self.problem.sample)
             self._outcome = estimate._asdict()
             del self._outcome["objective"]
             # A user's own code runs now, while its errors can still become a note.
             results = self.results if reps or isinstance(self.spec.family, Family) else None
-            self.row |= _describe(self._problem, estimate, folds)
+            self.row |= _describe(self.problem, estimate, folds)
             if reps and results is not None and results.converged:
                 self.row["gof_pvalue"] = results.gof(reps, rng).pvalue
         except (ValueError, ArithmeticError) as error:
@@ -52,8 +52,9 @@ class Candidate:
     def recorded(self) -> tuple[CopulaMPLResults, list[Finding]]:
         """The results of a fit that did not fail, and what a single fit would have warned of."""
         with np.errstate(all="ignore"):
-            objective = self._problem.estimator().bind(self._problem.sample)
-        fit, found = record(self._problem, Estimates(**self._outcome, objective=objective))
+            objective = self.problem.estimator().bind(self.problem.sample)
+        estimate = Estimates(**self._outcome, objective=objective)
+        fit, found = record(self.problem, estimate, debiased=self.problem.debiases())
         return results_of(fit), found
 
     @property

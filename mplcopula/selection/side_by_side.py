@@ -122,9 +122,7 @@ def _fit_rows(results: list[Results], fits: list[Fit]) -> Iterator[Row]:
 def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
     ways: dict[str, list[str]] = {}
     for fit, heading in zip(fits, headings, strict=True):
-        facts = fit.problem.margins.facts(fit.solution.method) | {
-            "Covariance:": fit.solution.cov_type
-        }
+        facts = fit.facts() | {"Covariance:": fit.solution.cov_type}
         ways.setdefault("; ".join(map(" ".join, facts.items())), []).append(heading)
     yield "Standard errors are in parentheses."
     for way, own in ways.items():

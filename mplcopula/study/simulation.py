@@ -24,6 +24,7 @@ from mplcopula.margins.ranked.positions import ALIASES, RANK_SCHEMES
 from mplcopula.margins.ranked.sample import rank_sample
 from mplcopula.samples.batches import batch_sizes, draw_order
 from mplcopula.samples.ranks import Ranks
+from mplcopula.study.debiased import debiased
 from mplcopula.study.figures import figures
 
 __all__ = ["asymptotic_efficiency", "simulation_study"]
@@ -53,12 +54,14 @@ class _Cell:
         unfit = np.any(list(degenerate(ranks).values()), axis=0)
         results = np.empty((len(self.estimators), 2, count, kernel.space.size))
         for result, name in zip(results, self.estimators, strict=True):
-            scheme, method = scheme_and_method(name)
+            scheme, method = scheme_and_method("mode" if name == "debiased" else name)
             sample = rank_sample(ranks, scheme)
             estimator = Estimator(kernel, method)
             estimate = estimator.fit(sample)
             result[:] = estimate.params, estimator.standard_errors(sample, estimate, self.cov_type)
             result[:, unfit | ~estimate.converged] = np.nan
+            if name == "debiased":
+                result[:] = debiased(estimator, sample, result, self.cov_type)
         return results
 
     def labels(self, estimator: str, index: int) -> dict[str, object]:
@@ -77,7 +80,7 @@ def _as_list(value: Any) -> list[Any]:
 def _cells(
     families: Any, taus: Any, nobs: Any, estimators: Any, cov_type: str
 ) -> tuple[list[_Cell], list[str]]:
-    valid = (*RANK_SCHEMES, *MEASURES)
+    valid = (*RANK_SCHEMES, *MEASURES, "debiased")
     wanted = [choose("estimator", name, valid, ALIASES) for name in _as_list(estimators)]
     wanted = list(dict.fromkeys(wanted))
     cov_type = cov_type_name(cov_type, bool(set(wanted) & set(MEASURES)), INDEPENDENT_ROWS)
@@ -142,6 +145,7 @@ def simulation_study(
         The sample sizes.
     estimators : sequence of str
         Schemes such as "mode", and "itau" and "irho"; by default the six of Dias (2022).
+        "debiased" is "mode" with ``fit(debias=True)``. With several parameters it is slow.
     reps : int, default 5000
         The samples in each cell.
     cov_type : {"rank", "rank-opg", "nonrobust"}

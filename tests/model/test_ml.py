@@ -56,6 +56,7 @@ def test_every_member_works_or_refuses(results):
             "remove_data",
             "initialize",
             "bootstrap",
+            "gof",
         ):
             continue
         try:
@@ -67,7 +68,7 @@ def test_every_member_works_or_refuses(results):
             if "required positional" not in str(error):
                 raise
     assert refused == {
-        *("gof", "test_independence", "predict", "get_prediction", "get_margeff"),
+        *("test_independence", "predict", "get_prediction", "get_margeff"),
         *("t_test_pairwise", "correlation"),
     }
 

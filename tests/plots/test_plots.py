@@ -4,7 +4,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from cases import PAIRS, WIDE, each, options, quiet
+from cases import PAIRS, WIDE, each, flat, options, quiet
 from numpy.testing import assert_allclose
 from scipy import optimize, special
 
@@ -99,8 +99,41 @@ def test_chi_and_kendall_by_counting():
     t, theta = fitted.get_xdata(), results.params[0]
     assert_allclose(fitted.get_ydata(), t + t * (1 - t**theta) / theta, atol=1e-6)
     assert_allclose(empirical.get_ydata(), (h <= empirical.get_xdata()[:, None]).mean(axis=1))
-    with pytest.raises(ValueError, match="heavy ties"):
-        CopulaMPL(np.floor(3 * x), "clayton").fit().plot_chi()
+
+
+@pytest.mark.parametrize("design", ["ties", "censoring"])
+def test_rows_within_ranges_are_shown_where_the_right_model_puts_them(design):
+    u = Copula("clayton", 2, rotation=180).rvs(4000, rng=0)
+    given = {"endog": np.floor(3 * u)}
+    if design == "censoring":
+        given = {"endog": np.minimum(u, 0.5), "censored": dict(enumerate((u > 0.5).T))}
+    results = CopulaMPL(family="clayton", rotation=180, **given).fit()
+    empirical, fitted = results.plot_kendall().axes[0].lines[:2]
+    assert "filled in" in empirical.get_label()
+    t, heights = fitted.get_data()
+    assert_allclose(np.interp(t, *empirical.get_data()), heights, atol=0.025)
+    fitted, empirical, _ = results.plot_tails().axes[0].lines
+    q, heights = empirical.get_data()
+    assert_allclose(np.interp(q, *fitted.get_data()), heights, atol=0.08)
+    ax = results.plot().axes[0]
+    marks = [own for own in ax.collections if not own.get_label().startswith("_")]
+    places = np.concatenate([own.get_offsets() for own in marks])
+    areas = np.concatenate([own.get_sizes() for own in marks])
+    assert_allclose(np.average(places, axis=0, weights=areas), 0, atol=0.06)
+    assert "The fit places" in ax.get_legend().get_title().get_text()
+
+
+def test_what_was_never_observed_is_shaded_and_noted():
+    u = Copula("gumbel", 2).rvs(500, rng=0)
+    data = {"$a \\x_$": np.minimum(u[:, 0], 0.7), "b": u[:, 1]}
+    results = CopulaMPL(data, "gumbel", censored={0: u[:, 0] > 0.7}).fit()
+    shade = results.plot_tails().axes[0].collections[-1]
+    assert shade.get_label() == "never observed"
+    assert_allclose(shade.get_paths()[0].vertices[:, 0].min(), (u[:, 0] <= 0.7).mean())
+    assert "upper tail coefficient lies beyond all uncensored data" in flat(results.summary())
+    results.plot().savefig(io.BytesIO(), dpi=30)  # the legend holds the column's name
+    lower = CopulaMPL(data, "clayton", censored={0: u[:, 0] > 0.7}).fit()
+    assert "beyond all uncensored" not in flat(lower.summary())
 
 
 @pytest.mark.parametrize("name", ["plot_tails", "plot_profile", "plot_chi"])

@@ -26,15 +26,16 @@ CALLS = {
         r.bsejac, r.model.fit(cov_type="nonrobust").bse
     ],
     "Wald and link intervals, `dependence`": lambda r: r.dependence().to_numpy(),
+    "`debias=True`": lambda r: r.model.fit(debias=True).bse,
     "`llr_pvalue`": lambda r: r.llr_pvalue,
     "Row, block and cluster bootstraps": lambda r: r.bootstrap(5, rng=0, scheme="block")[2],
     "`simulate`, `joint_exceedance`": lambda r: np.r_[
         r.simulate(5, 0).ravel(), r.joint_exceedance([0.5, 0.5])
     ],
-    "`plot`, `plot_profile`, `plot_estimators`, `plot_diagnostics`": lambda r: len(
+    "`plot`, `plot_tails`, `plot_profile`, `plot_estimators`": lambda r: len(
         r.plot_diagnostics().axes
     ),
-    "`plot_tails`": lambda r: r.plot_tails().axes[0].lines[1].get_ydata(),
+    "`rosenblatt`, `plot_residuals`": lambda r: r.rosenblatt(0) * len(r.plot_residuals().axes),
     "`plot_chi`, `plot_kendall`": lambda r: len(r.plot_chi().axes + r.plot_kendall().axes),
     "`compare`": lambda r: (
         r.compare(

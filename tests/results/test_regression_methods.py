@@ -191,11 +191,10 @@ def test_plot_partial(data, results):
 def test_what_needs_constant_dependence_refuses(results, macro):
     model = results.model
     for call in (
-        *(results.get_distribution, results.dependence, results.gof, results.test_independence),
+        *(results.get_distribution, results.dependence),
         *(results.plot, results.plot_tails, results.plot_profile, results.plot_diagnostics),
         lambda: results.simulate(5),
         lambda: results.conf_int(method="exact"),
-        lambda: results.bootstrap(scheme="parametric"),
         lambda: model.fit(method="itau"),
         lambda: model.fit(method="irho"),
     ):

@@ -15,9 +15,10 @@ from scipy import special
 from mplcopula._support.types import Array
 from mplcopula.core.formula import FormulaKernel
 from mplcopula.core.kernel import Probability
-from mplcopula.core.points import Points
+from mplcopula.core.points import Points, flattened, some_rows, strictly_inside
 from mplcopula.families.archimedean.generators import MAX_DIM
 from mplcopula.numerics.quadrature import tanh_sinh
+from mplcopula.numerics.roots import invert_cdfs
 
 # Inclusion-exclusion is used while it is quick, and keeps this many digits.
 FEW_COLUMNS, _KEPT = 12, 1e-7
@@ -37,6 +38,59 @@ class FrailtyKernel(FormulaKernel):
     @abstractmethod
     def frailty_sf(self, log_v: Array, theta: float) -> Array:
         """Return P(V > v)."""
+
+    def _next_law(
+        self, places: Array, params: Array
+    ) -> Callable[[Array, Array, Array], tuple[Array, Array]]:
+        """Return the cdf and density of v given k columns: a ratio of the generator's derivatives.
+
+        In densities, that ratio is h(v | u_1) c(C(u_1, v), u_2, ...) / c(u_1, u_2, ...).
+        """
+
+        def log_density(own: Array, rows: Array) -> Array:
+            if own.shape[1] == 1:
+                return np.zeros(own.shape[2])
+            return type(self)(own.shape[1]).row_log_density(*some_rows(own, params, rows)).ravel()
+
+        pair, base = self.bivariate(), log_density(places, np.arange(places.shape[2]))
+
+        def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+            own, new = places[..., rows], np.array([v, vbar])[:, None]
+            first = some_rows(np.concatenate([own[:, :1], new], axis=1), params, rows)
+            joint = strictly_inside(pair.cdf(*first)).reshape(1, -1)
+            merged = np.concatenate([np.array([joint, 1 - joint]), own[:, 1:]], axis=1)
+            cdf = pair.conditional(*first, 0).ravel() * np.exp(
+                log_density(merged, rows) - base[rows]
+            )
+            logs = log_density(np.concatenate([own, new], axis=1), rows)
+            return np.clip(cdf, 0, 1), np.exp(logs - base[rows])
+
+        return law
+
+    def extended(self, places: Array, params: Array, q: Array) -> Array:
+        """Add to `flattened` places a column, at the quantiles q of its law given theirs."""
+        guess = np.log(places[0] / places[1]).mean(axis=0)
+        v = strictly_inside(invert_cdfs(self._next_law(places, params), special.logit(q), guess))
+        return np.concatenate([places, np.array([v, 1 - v])[:, None]], axis=1)
+
+    def rosenblatt(self, points: Points, params: Array) -> Array:
+        if self.dim == 2:
+            return super().rosenblatt(points, params)
+        (places, params), rows = flattened(points, params), np.arange(points.u[0].size)
+        w = [
+            self._next_law(places[:, :j], params)(rows, *places[:, j])[0]
+            for j in range(1, self.dim)
+        ]
+        return np.reshape([places[0, 0], *w], points.shape)
+
+    def inverse_rosenblatt(self, points: Points, params: Array) -> Array:
+        if self.dim == 2:
+            return super().inverse_rosenblatt(points, params)
+        w, params = flattened(points, params)
+        places = w[:, :1]
+        for q in w[0, 1:]:
+            places = self.extended(places, params, q)
+        return np.reshape(places[0], points.shape)
 
     def survival(self, points: Points, params: Array) -> Probability:
         if self.dim == 2:  # which has a better way, and for Frank no frailty below 0

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel, Pair, Probability
@@ -18,6 +19,7 @@ from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, 
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood, log_density
 from mplcopula.families.elliptical.rare_events import tilted_orthant
 from mplcopula.families.elliptical.search_hints import SeparateHints, correlation_hints
+from mplcopula.numerics import student_law
 
 # From so many columns, and up to so many rows, counting simulated rows beats an integral a row.
 _COUNTED_COLUMNS, _COUNTED_ROWS = 5, 5000
@@ -134,6 +136,26 @@ class Elliptical(Kernel):
             return super().probability(points, params)
         limits = self.quantiles(points, params[None])[:, 0].T
         return Probability(*tilted_orthant(limits, self.matrix(params), float(self.df(params)[0])))
+
+    def rosenblatt(self, points: Points, params: Array) -> Array:
+        root, df = np.linalg.cholesky(self.matrix(params)), self.df(params)
+        z = np.linalg.solve(root, self.quantiles(points, params).swapaxes(0, 1)).swapaxes(0, 1)
+        if self.fixed_df == np.inf:
+            return np.asarray(special.ndtr(z))
+        more = df + np.arange(self.dim)[:, None, None]
+        before = np.concatenate([np.zeros_like(z[:1]), np.square(z[:-1]).cumsum(axis=0)])
+        return np.asarray(special.stdtr(more, z * np.sqrt(more / (df + before))))
+
+    def inverse_rosenblatt(self, points: Points, params: Array) -> Array:
+        root, df = np.linalg.cholesky(self.matrix(params)), self.df(params)
+        if self.fixed_df == np.inf:
+            x = root @ self.quantiles(points, params).swapaxes(0, 1)
+            return np.asarray(special.ndtr(x.swapaxes(0, 1)))
+        z, before = np.empty(points.shape), df
+        for j, (w, wbar) in enumerate(zip(points.u, points.ubar, strict=True)):
+            z[j] = student_law.quantile(w, wbar, df + j) * np.sqrt(before / (df + j))
+            before = before + z[j] ** 2
+        return np.asarray(special.stdtr(df, (root @ z.swapaxes(0, 1)).swapaxes(0, 1)))
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         return self.margin_cdf(self.sample_order(params, size, rng), params)

@@ -4,6 +4,7 @@ Sn sums, over the rows, the squared gap between the empirical and the fitted cop
 r / (n + 1). Tied values take their largest rank, where the empirical copula has just jumped.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -111,7 +112,9 @@ def _heavily_tied(ranks: Ranks) -> bool:
 def _without_rotation(fitted: Refitter) -> Refitter:
     """Reflect the data instead of the copula, whose cdf would need 2^d terms."""
     estimator = Estimator(unrotated(fitted.kernel), fitted.estimator.method)
-    return Refitter(estimator, fitted.sample.like(fitted.sample.points.ubar), fitted.params)
+    return replace(
+        fitted, estimator=estimator, sample=fitted.sample.like(fitted.sample.points.ubar)
+    )
 
 
 def cramer_von_mises(
@@ -124,13 +127,14 @@ def cramer_von_mises(
         )
     if fitted.kernel.dim > 2 and fitted.kernel.rotation:
         fitted = _without_rotation(fitted)
-    kernel, ranks, params = fitted.kernel, fitted.sample.ranks, fitted.params[None]
+    kernel, ranks, params = fitted.kernel, fitted.sample.ranks, fitted.peak[None]
     if method == "bootstrap":
         replicates = fitted.replicate(partial(_bootstrap, fitted), reps, rng, n_jobs, progress)
     else:
         rng = generator(rng)
         cov_type = cov_type if cov_type == "rank-opg" else "rank"
-        batch = _Multiplier(fitted, cov_type, _mean_estimate(fitted, rng))
+        plain = replace(fitted, params=fitted.peak)
+        batch = _Multiplier(plain, cov_type, _mean_estimate(plain, rng))
         replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
     statistic = compared = float(_statistic(kernel, ranks, params, rough=False)[0])
     if method == "bootstrap" and kernel.dim > 2:

@@ -12,7 +12,9 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
 from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
+from mplcopula.inference.hypotheses.stratified import score_statistic
 from mplcopula.inference.refitting import Refitter
+from mplcopula.problem import Problem
 
 _NODES = 120
 _CORRELATIONS: BoundedCache[float] = BoundedCache(64)
@@ -43,8 +45,7 @@ def _score_correlation(kernel: Kernel, nobs: int, which: Array) -> float:
         score = kernel.likelihood(points).sensitivity(null[None], None).score[0]
     inward = np.where(null == kernel.space.lower, 1, -1)
     covariance = np.cov((score * inward).T, aweights=np.outer(weights, weights).ravel())
-    inverse = np.linalg.inv(covariance)[np.ix_(which, which)]
-    return float(-inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]))
+    return _partial_correlation(np.linalg.inv(covariance)[np.ix_(which, which)])
 
 
 def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = None) -> float:
@@ -61,38 +62,72 @@ def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = N
         return np.nan  # independence is not where all coefficients are 0, and mostly at infinity
     if llr <= 0:
         return 1.0
-    weights = [[1.0], [0.5, 0.5]][min(bounded.sum(), 1)]
+    correlation = 0.0
     if bounded.sum() == 2:
-        correlation = _CORRELATIONS.get(
-            (kernel.key, nobs), lambda: _score_correlation(kernel, nobs, bounded)
-        )
-        both = np.arccos(correlation) / (2 * np.pi)
-        weights = [0.5 - both, 0.5, both]
-    free = int((~bounded).sum()) + (regressors or 1) - 1
-    terms = enumerate(weights, start=free)
-    return float(sum(weight * special.chdtrc(df, llr) for df, weight in terms if df))
+        key = kernel.key, nobs
+        correlation = _CORRELATIONS.get(key, lambda: _score_correlation(kernel, nobs, bounded))
+    return _mixture_sf(
+        llr, int((~bounded).sum()) + (regressors or 1) - 1, bounded.sum(), correlation
+    )
+
+
+def _mixture_sf(statistic: float, free: int, bounded: int, correlation: float) -> float:
+    """Return the tail of a mixture of chi-squares; `correlation` is that of two bounded scores."""
+    both = np.arccos(correlation) / (2 * np.pi)
+    terms = enumerate([[1.0], [0.5, 0.5], [0.5 - both, 0.5, both]][bounded], start=free)
+    return float(sum(weight * special.chdtrc(df, statistic) for df, weight in terms if df))
+
+
+def _partial_correlation(inverse: Array) -> float:
+    return float(-inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]))
+
+
+def _stratified_pvalue(problem: Problem, own: Array) -> float:
+    """Test the score. `own` flags the family's parameters that are bounded."""
+    bounded = np.r_[np.zeros(problem.space.size - len(own), dtype=bool), own]
+    with np.errstate(all="ignore"):
+        statistic, inverse = score_statistic(problem.estimator(), problem.sample, bounded)
+    both = _partial_correlation(inverse[np.ix_(bounded, bounded)]) if own.sum() == 2 else 0.0
+    return _mixture_sf(statistic, int((~bounded).sum()), own.sum(), both) if statistic > 0 else 1.0
 
 
 def fit_pvalue(fit: Fit) -> float:
-    """Return `llr_pvalue` for a fit, scaled by the copula's effective parameters."""
+    """Return a fit's p-value: by its effective parameters, or with small strata by its score."""
     if fit.inversion is not None:
         return np.nan
     (problem, found), count = fit, len(fit.copula_params)
     effective = found.effective_tested or found.effective_parameters or count
     llr, regressors = 2 * (found.llf - found.llnull) * (count / effective), problem.regressors
-    return llr_pvalue(problem.kernel, llr, problem.nobs, regressors and len(regressors.names))
+    pvalue = llr_pvalue(problem.kernel, llr, problem.nobs, regressors and len(regressors.names))
+    if not problem.has_small_strata or np.isnan(pvalue):
+        return pvalue
+    bounded = _bounded(problem.kernel)
+    if problem.stratified_pvalue is None and problem.rows is not None and bounded is not None:
+        problem.stratified_pvalue = _stratified_pvalue(problem, bounded)
+    return np.nan if problem.stratified_pvalue is None else problem.stratified_pvalue
 
 
 def _permuted(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
-    # Sorted, so that the result does not depend on the order of the user's rows.
-    values = np.sort(fitted.sample.points.u, axis=-1).repeat(count, axis=1)
-    return 2 * fitted.estimator.fit(fitted.sample.like(rng.permuted(values, axis=-1))).llf
+    sample = fitted.sample
+    if sample.design.strata is None and sample.exog is None:
+        # Sorted, so that the result does not depend on the order of the user's rows.
+        values = np.sort(sample.points.u, axis=-1).repeat(count, axis=1)
+        shuffled = sample.like(rng.permuted(values, axis=-1))
+    else:
+        shuffled = sample.shuffled(rng.random((fitted.kernel.dim, count, fitted.nobs)))
+    return 2 * fitted.estimator.fit(shuffled).llf
 
 
 def permutation_test(
     fitted: Refitter, llr: float, reps: int, rng: Seed, n_jobs: int, progress: bool
 ) -> MonteCarloTest:
     """Compare the likelihood ratio with those of refits to independently shuffled columns."""
+    if fitted.sample.design.censoring is not None:
+        raise ValueError(
+            "The permutation test would also part the columns' limits, which often belong "
+            "together. Use llr_pvalue."
+        )
+    fitted = fitted.canonical()
     replicates = fitted.replicate(partial(_permuted, fitted), reps, rng, n_jobs, progress)
     method = "Permutation test of independence (pseudo-likelihood ratio)"
     return MonteCarloTest(llr, upper_tail(llr, replicates), method, replicates)

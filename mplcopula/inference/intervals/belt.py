@@ -4,7 +4,6 @@ The law of the ranks depends on the parameter alone. So we simulate the estimato
 across the range, and report the parameters under which the observed estimate is not extreme.
 """
 
-import hashlib
 import math
 
 import numpy as np
@@ -39,7 +38,12 @@ class Belt:
     """The estimator's law at each node, simulated when first needed and then cached."""
 
     def __init__(self, fitted: Refitter, alpha: float, reps: int | None, rng: Seed) -> None:
-        kernel = fitted.kernel
+        if fitted.sample.design.censoring is not None or fitted.sample.exog is not None:
+            raise ValueError(
+                "The exact method needs ranks whose law depends on one parameter alone, which "
+                "censoring and regressors prevent. Use method='link' or 'bootstrap'."
+            )
+        kernel, fitted = fitted.kernel, fitted.canonical()
         if kernel.dim != 2 or kernel.space.size != 1:
             raise ValueError(
                 "The exact method needs two columns and one parameter, but this model has "
@@ -58,11 +62,9 @@ class Belt:
             self.space, 0, _distances(fitted.nobs, grid.starts_at_bound(self.space, 0))
         )
         self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
-        ties = fitted.sample.ranks.tie_pattern()
-        pattern = None if ties is None else hashlib.sha256(ties.tobytes()).digest()
-        key = kernel.key, fitted.estimator.method, fitted.sample.key, fitted.nobs, pattern
-        self.laws = _NODES.get((*key, fitted.sample.has_intervals, self.reps, self.seed), dict)
-        self.observed = float(self._to_eta(fitted.params)[0])
+        key = kernel.key, fitted.estimator.method, fitted.nobs, fitted.sample.key
+        self.laws = _NODES.get((*key, self.reps, self.seed), dict)
+        self.observed = float(self._to_eta(fitted.peak)[0])
 
     def _to_eta(self, params: Array) -> Array:
         return self.space.to_eta(self.space.clip(params))
@@ -99,7 +101,7 @@ class Belt:
         def allowed(node: int) -> bool:
             return quantile(node) <= observed + _SAME
 
-        node = int(np.abs(self.nodes - self.observed).argmin())
+        node = int(np.abs(self.nodes - self._to_eta(self.fitted.params)[0]).argmin())
         while not allowed(node):
             if not 0 <= node - side <= last:
                 return self._parameter(self.nodes[node])  # never empty
@@ -130,5 +132,5 @@ class Belt:
     def median_unbiased(self) -> Array:
         """Return the parameter under which the observed estimate is the median."""
         if self.observed in self.nodes[[0, -1]]:
-            return self.fitted.params.copy()
+            return self.fitted.peak.copy()
         return np.array([self.limit(1, 0.5)])

@@ -17,6 +17,9 @@ from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.sample import Sample
 
 SCHEMES = ("row", "block", "cluster", "parametric")
+# From so many strata, a debiased fit resamples them whole. Fewer would say little of the variance.
+WHOLE_STRATA = 20
+_PILOT = 400
 
 
 class Resample(NamedTuple):
@@ -45,16 +48,41 @@ def _blocks(
 
 
 def _clusters(
-    sample: Sample, members: list[Array], count: int, rng: np.random.Generator
+    sample: Sample, members: list[Array], nested: bool, count: int, rng: np.random.Generator
 ) -> Iterator[Resample]:
     """Resample whole groups."""
     chosen = rng.integers(len(members), size=(count, len(members)))
     drawn = [np.concatenate([members[group] for group in groups]) for groups in chosen]
-    lengths = np.array([len(resample) for resample in drawn])
+    sizes = np.array(list(map(len, members)))
+    lengths = sizes[chosen].sum(axis=1)
     for length in np.unique(lengths):
         places = np.flatnonzero(lengths == length)
         rows = np.array([drawn[index] for index in places])
-        yield Resample(places, rows, sample.resampled(rows, rng))
+        strata = None
+        if sample.design.strata is not None and nested:  # then each copy is a stratum of its own
+            copies = [np.repeat(np.arange(len(members)), sizes[chosen[i]]) for i in places]
+            keys = np.array(copies) * sample.ranks.nobs + sample.design.strata[0][rows]
+            strata = np.array([np.unique(own, return_inverse=True)[1] for own in keys])
+        yield Resample(places, rows, sample.resampled(rows, rng, strata))
+
+
+def resampled_groups(sample: Sample, cov_kwds: Options) -> Array:
+    """Return the groups of the fit's covariance, or else its strata."""
+    groups = cov_kwds.get(
+        "groups", None if sample.design.strata is None else sample.design.strata[0]
+    )
+    if groups is None or np.ndim(groups) > 1:
+        raise ValueError(
+            "scheme='cluster' takes its groups from a fit with one-way cov_type='cluster', or "
+            "else with strata."
+        )
+    return np.asarray(groups)
+
+
+def keeps_strata(sample: Sample, groups: Array) -> bool:
+    """Tell whether there are strata, and each lies in one group."""
+    strata = sample.design.strata
+    return strata is not None and len(np.unique(strata * len(groups) + groups)) == strata.max() + 1
 
 
 def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds: Options) -> Draw:
@@ -64,13 +92,9 @@ def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds:
     if scheme == "parametric":
         return partial(_simulated, fitted)
     if scheme == "cluster":
-        groups = cov_kwds.get("groups")
-        if groups is None or np.ndim(groups) > 1:
-            raise ValueError(
-                "scheme='cluster' takes its groups from a fit with one-way cov_type='cluster'."
-            )
-        order = np.argsort(groups, kind="stable")
-        return partial(_clusters, fitted.sample, np.split(order, np.bincount(groups).cumsum()[:-1]))
+        groups = resampled_groups(fitted.sample, cov_kwds)
+        members = np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
+        return partial(_clusters, fitted.sample, members, keeps_strata(fitted.sample, groups))
     if scheme == "row":
         return partial(_blocks, fitted.sample, 1)
     if block_length is None:
@@ -95,6 +119,20 @@ def refit(fitted: Refitter, draw: Draw, count: int, rng: np.random.Generator) ->
             np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
         ]
     return result
+
+
+def centre(fitted: Refitter, draw: Draw, rng: np.random.Generator) -> Array:
+    """Return the middle of the resamples' plain estimates, for a scheme that has its own bias.
+
+    A row that is drawn twice lies next to its copy in every column, which a small stratum feels.
+    """
+    space, found = (
+        fitted.estimator.space,
+        fitted.replicate(partial(refit, fitted, draw), _PILOT, rng),
+    )
+    return space.from_eta(
+        np.nanmean(space.to_eta(space.clip(found[found[:, -1] == 0, :-1])), axis=0)
+    )
 
 
 def measure(

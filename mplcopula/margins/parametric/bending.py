@@ -26,7 +26,8 @@ def bent_margins(
     """Name the most moved parameter of each margin that is bent."""
     params, count = outcome.estimate.params[0], len(names)
     with np.errstate(all="ignore"):
-        if _own_loss(sample, params) < _LEAST_LOSS or _is_recursive(sample):
+        # In a recursive model, it is a margin's own fit that is wrong.
+        if _own_loss(sample, params) < _LEAST_LOSS or sample.is_recursive:
             return
         stepwise = replace(estimator, method="ifm")
         own = stepwise.fit(sample)
@@ -60,10 +61,3 @@ def bent_margins(
 def _own_loss(sample: JointSample, params: Array) -> float:
     loss = sample.null_llf() - float(sample.likelihood(None).value(params[None])[0])
     return loss * all(own.converged[0] for own in sample.alone())
-
-
-def _is_recursive(sample: JointSample) -> bool:
-    """Tell whether an outcome is a regressor too. Then it is a margin's own fit that is wrong."""
-    columns = sample.columns[0]
-    regressors = [row for own in columns for design in own.designs for row in design]
-    return any(np.array_equal(own.values, row) for own in columns for row in regressors)

@@ -9,13 +9,14 @@ from scipy.linalg import block_diag
 
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
+from mplcopula.cells.cells import Cells
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
 from mplcopula.estimation.regression import standardise
 from mplcopula.margins.parametric.likelihood import JointLikelihood
 from mplcopula.margins.parametric.margin import Margin, Observations, each_at
 from mplcopula.margins.parametric.search import fit_margin, standardised
-from mplcopula.samples.batches import draw
+from mplcopula.samples.censoring import limiting_rows
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
@@ -62,9 +63,18 @@ class JointSample(Sample):
     def null_llf(self) -> float:
         return float(sum(own.value[0] for own in self.alone()))
 
-    def placed(self, params: Array) -> Sample:
+    def _cells_at(self, params: Array) -> Cells:
+        pairs = zip(self.columns, params, strict=True)
         with np.errstate(all="ignore"):
-            cells = self.likelihood(None).cells(params)
+            each = [JointLikelihood(self.margins, own, None).cells(at) for own, at in pairs]
+        ends, wide, codes = (
+            np.concatenate([getattr(own, name) for own in each], axis=-2)
+            for name in ("ends", "wide", "codes")
+        )
+        return Cells(ends, wide, codes, bool(wide.any()))
+
+    def placed(self, params: Array) -> Sample:
+        cells = self._cells_at(params[None])
         return Sample(self.ranks, Points(*cells.ends.mean(axis=0)), self.design, cells, self.exog)
 
     def _of_columns(self, columns: list[list[Observations]]) -> "JointSample":
@@ -76,20 +86,42 @@ class JointSample(Sample):
         columns = [self.columns[i] for i in np.arange(len(self.columns))[samples]]
         return replace(super().take(samples), columns=columns)
 
-    def resampled(self, rows: Array, rng: np.random.Generator | None = None) -> Sample:
+    def resampled(
+        self, rows: Array, rng: np.random.Generator | None = None, strata: Array | None = None
+    ) -> Sample:
         like = replace(self, design=self.design.pick_rows(rows)).with_exog(self.exog, (0, rows))
         return like._of_columns([[column.take(own) for column in self.columns[0]] for own in rows])
 
-    def simulated(
-        self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
-    ) -> Sample:
-        u = draw(kernel, params[-kernel.space.size :], count, self.ranks.nobs, rng)
-        parts = zip(each_at(self.margins, params, self.columns[0]), u, strict=True)
-        columns = [
-            [rows._replace(values=values) for values in margin.law(arguments, rows).ppf(own)]
-            for (margin, arguments, rows), own in parts
-        ]
-        return self._of_columns([list(own) for own in zip(*columns, strict=True)])
+    @property
+    def is_recursive(self) -> bool:
+        """Whether an outcome is a regressor too."""
+        regressors = [row for own in self.columns[0] for design in own.designs for row in design]
+        return any(np.array_equal(own.values, row) for own in self.columns[0] for row in regressors)
+
+    def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
+        if self.is_recursive:
+            raise ValueError(
+                "One outcome is a regressor of the other, so new samples would hold it at its "
+                "observed values. Use bootstrap(scheme='row'), or compare() for the family."
+            )
+        count, columns = u.shape[1], []
+        design = self.design.repeated(count)
+        for j, (margin, at, rows) in enumerate(each_at(self.margins, params, self.columns[0])):
+            values, flags = margin.law(at, rows).ppf(u[j]), [None] * count
+            if design.censoring is not None and rows.flags is not None:
+                sign = np.sign(rows.flags.sum())
+                limiting = limiting_rows(rows.values, self.design, j, count, rng)
+                beyond = (limiting >= 0) & (sign * (values - rows.values[limiting]) > 0)
+                values, design.censoring[j] = (
+                    np.where(beyond, rows.values[limiting], values),
+                    sign * beyond,
+                )
+                flags = list(design.censoring[j])
+            columns.append(
+                [rows._replace(values=x, flags=own) for x, own in zip(values, flags, strict=True)]
+            )
+        like = replace(self, design=design).with_exog(self.exog, np.zeros(count, int))
+        return like._of_columns([list(own) for own in zip(*columns, strict=True)])
 
     def pack(self) -> State:
         return {"columns": [own.extras() for own in self.columns[0]]}

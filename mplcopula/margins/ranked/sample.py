@@ -1,6 +1,8 @@
 """Samples whose cells come from their ranks, so that every row moves the cells of the others."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,13 +12,15 @@ from mplcopula.cells.cells import Cells
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Sensitivity
 from mplcopula.core.points import Points
+from mplcopula.margins.ranked.categories import Categories
 from mplcopula.margins.ranked.empirical_cdf import EmpiricalCdf
 from mplcopula.margins.ranked.kaplan_meier import KaplanMeier
 from mplcopula.margins.ranked.positions import pseudo_points
 from mplcopula.numerics.interval_means import length
 from mplcopula.samples.batches import draw_order
+from mplcopula.samples.censoring import limiting_rows
 from mplcopula.samples.design import NO_DESIGN, Design
-from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.ranks import Ranks, blocks_of, scatter
 from mplcopula.samples.sample import Sample
 
 # Only rows of negligible weight lie in a narrower cell.
@@ -40,12 +44,24 @@ class RankSample(Sample):
     ties: str
 
     @property
-    def key(self) -> str:
-        return self.scheme
+    def key(self) -> Hashable:
+        strata = np.zeros(0) if self.design.strata is None else np.bincount(self.design.strata[0])
+        # Tied strata take their ties from the values themselves.
+        places = self.ranks.low if strata.size and self.has_intervals else np.sort(self._order()[0])
+        pattern = hashlib.sha256(places.tobytes() + strata.tobytes())
+        return self.scheme, self.has_intervals, pattern.digest()
 
     @property
     def is_permutation(self) -> bool:
         return self.design.is_empty and not self.ranks.has_ties
+
+    @property
+    def spread(self) -> Sample:
+        ranks, stratified = self.ranks, self.design.strata is not None
+        if not (ranks.has_ties or stratified):
+            return self
+        sample = CellSample.place(ranks, self.scheme, "interval", self.design, stratified)
+        return replace(sample, exog=self.exog)
 
     def ends(self) -> Array:
         return np.asarray(np.array([self.ranks.low, self.ranks.high + 1]) / self.ranks.nobs)
@@ -73,7 +89,7 @@ class RankSample(Sample):
     def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
         # Drawing a row twice makes a tie that the data did not have. `rng` breaks such ties, in
         # each column separately. Only the data's own ties remain ties.
-        order, tied = self._order()
+        order, tied = (self.ranks.low[:, 0], None) if rng is None else self._order()
         keys = np.ascontiguousarray(order[:, rows], dtype=float)
         if rng is not None:
             keys += rng.random(keys.shape) * (1 if tied is None else ~tied[:, rows])
@@ -89,22 +105,44 @@ class RankSample(Sample):
             places[index] = (sides[0] + sides[1] + 1) / 2
         return Cells.of_points(places / (train.shape[-1] + 1))
 
+    def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
+        return self.shuffled(u)
+
+    def shuffled(self, u: Array) -> Sample:
+        ranks = Ranks.from_order(u.argsort(axis=-1), self.ranks.tie_pattern())
+        sample = rank_sample(ranks, self.scheme, self.ties)
+        return sample.with_exog(self.exog, np.zeros(u.shape[1], int))
+
     def simulated(
         self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
     ) -> Sample:
-        order = draw_order(kernel, params, count, self.ranks.nobs, rng).argsort(axis=-1)
-        return rank_sample(
-            Ranks.from_order(order, self.ranks.tie_pattern()), self.scheme, self.ties
-        )
+        if self.exog is not None or not self.design.is_empty:
+            return super().simulated(kernel, params, count, rng)
+        # One sample keeps its own pattern of ties (Kojadinovic 2017).
+        return self.shuffled(draw_order(kernel, params, count, self.ranks.nobs, rng))
 
     def on_data_scale(
         self, values: Array, keys: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        # Draws from each column's own values, in the simulated order.
-        drawn = np.sort(rng.integers(keys.shape[1], size=keys.shape), axis=1)
-        places = np.take_along_axis(drawn, self.ranks.low[:, 0], 1)
-        order = np.take_along_axis(keys.argsort(axis=1), places, 1)
-        return np.take_along_axis(values, order, 1), np.take_along_axis(keys, order, 1)
+        # Draws from each column's own values, within strata, in the simulated order.
+        strata, n = self.design.strata, keys.shape[1]
+        if strata is None:
+            drawn, order = rng.integers(n, size=keys.shape), keys.argsort(axis=1)
+        else:
+            first, last = blocks_of(np.diff(np.sort(strata[0]), prepend=-1) != 0)
+            drawn = rng.integers(first, last + 1, keys.shape)
+            order = np.lexsort(np.broadcast_arrays(keys, strata))
+        places = np.take_along_axis(np.sort(drawn, axis=1), self.ranks.low[:, 0], 1)
+        rows = np.take_along_axis(order, places, 1)
+        return np.take_along_axis(values, rows, 1), np.take_along_axis(keys, rows, 1)
+
+
+def _curves(ranks: Ranks, design: Design) -> list[EmpiricalCdf | KaplanMeier]:
+    columns = range(len(ranks.order))
+    return [
+        EmpiricalCdf(ranks, j) if design.is_empty else KaplanMeier(ranks, j, design)
+        for j in columns
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,15 +150,14 @@ class CellSample(RankSample):
     """Cells, from each column's curve."""
 
     cells: Cells
-    curves: list[EmpiricalCdf | KaplanMeier]
+    _curves: list[EmpiricalCdf | KaplanMeier] = field(default_factory=list)
 
     @classmethod
-    def place(cls, ranks: Ranks, scheme: str, ties: str, design: Design) -> "CellSample":
+    def place(
+        cls, ranks: Ranks, scheme: str, ties: str, design: Design, untied_too: bool = False
+    ) -> "CellSample":
         """Turn ranks into cells."""
-        curves = [
-            EmpiricalCdf(ranks, j) if design.is_empty else KaplanMeier(ranks, j, design)
-            for j in range(len(ranks.order))
-        ]
+        curves = _curves(ranks, design)
         ends, centres = np.empty((2, 2, *ranks.order.shape)), np.empty((2, *ranks.order.shape))
         wide = np.empty(ranks.order.shape, dtype=bool)
         for j, curve in enumerate(curves):
@@ -128,11 +165,78 @@ class CellSample(RankSample):
             centres[:, j] = curve.centres(own, scheme)
             wide[j] = curve.censored
             if ties == "interval":
-                wide[j] |= curve.tied & (length(*own) > _NARROWEST * centres[:, j].min(axis=0))
+                roomy = length(*own) > _NARROWEST * centres[:, j].min(axis=0)
+                wide[j] |= (curve.tied | untied_too) & roomy
             ends[:, :, j] = np.where(wide[j], own, centres[:, j])
         cells = Cells(ends, wide, np.array([curve.low for curve in curves]), bool(wide.any()))
         points = Points(*centres)
-        return cls(ranks, points, design, cells=cells, scheme=scheme, ties=ties, curves=curves)
+        return cls(ranks, points, design, cells=cells, scheme=scheme, ties=ties, _curves=curves)
+
+    @property
+    def curves(self) -> list[EmpiricalCdf | KaplanMeier]:
+        """Each column's curve, which simulated samples seldom need."""
+        if not self._curves:
+            self._curves.extend(_curves(self.ranks, self.design))
+        return self._curves
+
+    @cached_property
+    def categories(self) -> dict[int, Categories]:
+        """Those of each uncensored column whose ties are intervals."""
+        return {
+            j: Categories(self.ranks.low[j, 0], self.ranks.high[j, 0], self.design)
+            for j, curve in enumerate(self.curves)
+            if self.cells.wide[j].any() and not curve.censored.any()
+        }
+
+    @property
+    def lacks_common_scale(self) -> bool:
+        return not all(own.pooled for own in self.categories.values())
+
+    def shuffled(self, u: Array) -> Sample:
+        if self.design.is_empty:
+            return super().shuffled(u)
+        count, (weights, strata, _) = u.shape[1], self.design
+        places = np.array([[curve.low[0], curve.high[0]] for curve in self.curves]).swapaxes(0, 1)
+        order = (u if strata is None else u + 2.0 * strata).argsort(axis=-1)
+        in_order = np.sort(places, axis=-1)[:, :, None]
+        low, design = scatter(in_order[0], order), self.design.repeated(count)
+        if weights is not None:
+            return self._repeated(low)
+        # Each place keeps its cell, so no curve is needed.
+        cells = self.cells.shuffled(scatter(places[0].argsort(axis=-1)[:, None], order))
+        ranks = Ranks(order, low, low if np.array_equal(*places) else scatter(in_order[1], order))
+        points = Points(*cells.ends.mean(axis=0)) if cells.has_intervals else cells.lower
+        sample = replace(self, ranks=ranks, points=points, design=design, cells=cells, _curves=[])
+        return sample.with_exog(self.exog, np.zeros(count, int))
+
+    def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
+        if not self.has_intervals:
+            return self.shuffled(u)
+        design = self.design.repeated(u.shape[1])
+        keys = u + (0 if design.strata is None else 2.0 * design.strata)
+        for j, curve in enumerate(self.curves):
+            if j in self.categories:
+                keys[j] = self.categories[j].keys(u[j], rng)
+            elif design.censoring is not None and curve.censored.any():
+                keys[j], design.censoring[j] = self._censored(j, u[j], rng)
+        return self._repeated(keys, design)
+
+    def _censored(self, column: int, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return keys and flags. A value takes the tie that it falls in, or its row's limit."""
+        curve, strata = self.curves[column], self.design.strata
+        sign, shift = 1 - 2 * curve.mirrored, 0 if strata is None else 2.0 * strata[0]
+        # On the scale of the curve, on which censoring is from the right and strata lie apart.
+        lower, upper = (curve.ends()[::-1, 1] if curve.mirrored else curve.ends()[:, 0])[
+            :, 0
+        ] + shift
+        u = (1 - u if curve.mirrored else u) + shift
+        rows = limiting_rows(sign * curve.low[0], self.design, column, len(u), rng)
+        limits = np.where(rows < 0, np.inf, lower[rows])
+        bottoms, tops = np.unique(
+            np.c_[[[-1], [-1]], [lower[curve.tied[0]], upper[curve.tied[0]]]], axis=1
+        )
+        top = tops[bottoms.searchsorted(u) - 1]
+        return sign * np.where(u > limits, limits, np.maximum(u, top)), sign * (u > limits)
 
     @cached_property
     def averaged(self) -> Sample:

@@ -1,0 +1,33 @@
+"""Limits like those of the data, by the conditional bootstrap of Davison and Hinkley (1997)."""
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.numerics.segments import Segments
+from mplcopula.samples.design import Design
+
+# Stands for the infinite hazard of a stratum's last row.
+_CERTAIN = 50.0
+
+
+def limiting_rows(
+    values: Array, design: Design, column: int, count: int, rng: np.random.Generator
+) -> Array:
+    """Return, as (count, n), the censored row whose value is each row's limit; -1 for no limit.
+
+    A censored value keeps its own. Any other draws one from the Kaplan-Meier curve of the
+    censoring in its stratum, beyond the value seen.
+    """
+    assert design.censoring is not None
+    flags, n = design.censoring[column, 0], len(values)
+    strata = np.zeros(n, dtype=int) if design.strata is None else design.strata[0]
+    order = np.lexsort((flags != 0, values * np.sign(flags.sum()), strata))
+    censored, strata = flags[order] != 0, strata[order]
+    weights = np.ones((1, n)) if design.weights is None else design.weights[:, order]
+    shares = np.minimum(weights / Segments(strata[None]).onward(weights), 1)[0]
+    with np.errstate(divide="ignore"):
+        hazard = np.minimum(-np.log1p(-shares * censored), _CERTAIN).cumsum()
+    places = hazard.searchsorted(hazard + rng.standard_exponential((count, n)), "right")
+    places = np.where(censored, np.arange(n), places)
+    found = np.where(np.r_[strata, -1][places] == strata, np.r_[order, -1][places], -1)
+    return found[:, np.argsort(order)]
