@@ -10,6 +10,7 @@ nav:
   - schemes.md
   - families.md
   - real-data.md
+  - debiasing.md
   - regressors.md
   - joint-models.md
   - inference.md

@@ -68,6 +68,10 @@ def parametric(x):
     return CopulaML(np.sqrt(x / (1 - x)), "gumbel", [(stats.fisk, {"loc": 0})] * 2).fit().bse
 
 
+def debiased(x):
+    return CopulaMPL(x, "gumbel", strata=np.arange(len(x)) // 10).fit(debias=True).bse
+
+
 def against_pyvinecopulib():
     student = Copula("student", [0.5, 6])
     samples = [student.rvs(1300 + run, run) for run in range(9)]
@@ -82,6 +86,7 @@ def in_plain_fits():
     for fit in (weighted, censored, regressors):
         yield f"{fit.__name__}, 100,000", ratio(fit, plain, samples)
     yield "parametric, 1,500", ratio(parametric, plain, [GUMBEL.rvs(1500, run) for run in range(9)])
+    yield "debiased, 2,000", ratio(debiased, plain, [GUMBEL.rvs(2000, run) for run in range(9)])
     results = CopulaMPL(GUMBEL.rvs(50, 0), "galambos").fit()
     yield "first exact interval", once_in_plain_fits(50, results.conf_int, 0.05, "exact")
     results = CopulaMPL(GUMBEL.rvs(1000, 0), "bb1").fit()

@@ -17,6 +17,7 @@ fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.llf, fit.aic, fit.nobs, fit.c
 fit.conf_int(), fit.cov_params(), fit.summary2(), fit.get_robustcov_results("HAC").bse
 fit.predict(), fit.get_prediction().summary_frame(), fit.get_margeff().summary()
 fit.simulate(3), fit.plot(), fit.test_constancy().plot(), fit.compare(fit).pvalue, fit.bootstrap()
+fit.rosenblatt(), fit.plot_residuals(), fit.gof().pvalue, fit.get_distribution().rosenblatt([1, 1])
 fit.get_distribution().cdf([0.5, 0.5]), fit.get_distribution().tau, fit.correlation
 joint = m.CopulaML.from_results([], "frank").fit().joint_distribution()
 joint.rvs(3), joint.isoline(10, "and"), joint.plot_isolines(10, "or"), joint.sf([1, 1])

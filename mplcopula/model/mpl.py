@@ -172,7 +172,7 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         debias : {"auto", True, False}
             Remove the bias of the ranks, by simulating samples like the data. "auto" does from 5
             strata on, where the plain estimate does not come right as the data grow. The result is
-            the same in every run, and costs about 150 plain fits. `llf` stays the plain estimate's.
+            the same in every run, and costs about 100 plain fits. `llf` stays the plain estimate's.
         **options
             For a statsmodels optimiser: ``callback``, ``retall`` and its own tolerances.
             ``full_output`` and ``skip_hessian`` are accepted, and change nothing.
