@@ -39,6 +39,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/goodness_of_fit.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/strata.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/gaps.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/regressors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/joint_models.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/referee.py

@@ -66,8 +66,10 @@ def in_design(design, true, rng):
 
 
 def rejects_by_rosenblatt(design, true, rng):
-    test = in_design(design, true, rng).fit().gof(19, rng, statistic="rosenblatt")
-    return {"rejected": test.pvalue <= 0.05}
+    results = in_design(design, true, rng).fit()
+    if not results.converged:
+        return None
+    return {"rejected": results.gof(19, rng, statistic="rosenblatt").pvalue <= 0.05}
 
 
 def cvm():

@@ -1,5 +1,6 @@
 """Fitting a stack of samples at once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
-from mplcopula.families.registry import specify
+from mplcopula.families.registry import numbered_columns, specify
 from mplcopula.margins.base import Margins
 from mplcopula.margins.ranked.ties import most_parameters, ties_matter
 from mplcopula.margins.registry import margins_named
@@ -72,6 +73,7 @@ def fit_many(
     rotation: int = 0,
     corr: str | None = None,
     df: float | None = None,
+    fixed: Mapping[str, float] | None = None,
     ties: str = "auto",
 ) -> BatchResults:
     """Fit a copula to each of many samples, by the engine that `CopulaMPL` uses.
@@ -81,7 +83,7 @@ def fit_many(
     samples : array_like of shape (R, n, d)
         R samples of n rows and d columns. A view is never copied whole, so
         ``sliding_window_view(x, n, axis=0).swapaxes(1, 2)`` gives rolling estimates.
-    family, pobs, rotation, corr, df, ties
+    family, pobs, rotation, corr, df, fixed, ties
         As for `CopulaMPL`. Under "auto", each sample's own ties decide.
     method : {None, "itau", "irho"}
         Maximum pseudo-likelihood, or inversion.
@@ -100,7 +102,7 @@ def fit_many(
     >>> fit_many(samples, "clayton").params.shape
     (1000, 1)
     """
-    spec, margins = specify(family, rotation, corr, df), margins_named(pobs, ties)
+    spec, margins = specify(family, rotation, corr, df, fixed), margins_named(pobs, ties)
     method = None if method is None else choose("method", method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
     stack = _read_stack(samples)
@@ -115,7 +117,7 @@ def fit_many(
         np.zeros(count, dtype=bool),
         np.zeros(count, dtype=bool),
         np.full(count, "ok", dtype=object),
-        kernel.names([f"y{j + 1}" for j in range(dim)]),
+        kernel.names(numbered_columns(dim)),
     )
     first = 0
     for size in batch_sizes(kernel, nobs, count):
@@ -179,7 +181,9 @@ def _fit_block(
     if ranks.has_ties and margins.ties != "average" and estimator.method is None:
         tied = np.asarray((ranks.low != ranks.high).any(axis=(0, 2)))
         intervals = harmed if margins.ties == "auto" else tied
-        faults["too few values"] = intervals & (most_parameters(ranks) < estimator.space.size)
+        faults["too few values"] = intervals & (
+            most_parameters(ranks.distinct()) < estimator.space.size
+        )
     rows, usable = first + np.arange(len(block)), ~np.any(list(faults.values()), axis=0)
     _flag(results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
     for rule, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):

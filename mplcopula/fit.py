@@ -126,7 +126,7 @@ class Fit(NamedTuple):
         """Return a measure's value, or its extremes over the pairs of columns or the rows."""
         if self.solution.linear_range is not None:
             return self.curve().at(which, np.array(self.solution.linear_range))
-        kernel, params = self.problem.kernel, self.copula_params
+        kernel, params = self.problem.kernel.released(self.copula_params)
         if isinstance(kernel, Elliptical) and not kernel.exchangeable:  # all others are
             # Every measure rises with the correlation, and wide data have 100,000 pairs.
             rho = kernel.matrix(params)[np.triu_indices(kernel.dim, 1)]

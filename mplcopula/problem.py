@@ -13,7 +13,7 @@ from mplcopula.core.parameters import Space
 from mplcopula.data.checked import CheckedData, Counts
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.regressors import Regressors
-from mplcopula.data.table import Table
+from mplcopula.data.table import MIN_ROWS, Table
 from mplcopula.distribution.copula import Copula, member
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
@@ -53,7 +53,7 @@ class Problem:
     def of(cls, spec: FamilySpec, data: CheckedData, missing: str) -> "Problem":
         """Pair a family with data."""
         table, margins, sample, counts = data
-        kernel, own = spec.kernel(len(table.names)), margins.param_names(table.names)
+        kernel, own = spec.kernel(len(table.names), table.names), margins.param_names(table.names)
         names, regressors = kernel.names(table.names), None
         if table.exog is not None and table.exog_names is not None:
             names = distinct_names([*table.exog_names, *names[1:]])
@@ -69,12 +69,28 @@ class Problem:
         if self.regressors is not None:
             self.estimator()  # refuses a family that cannot take them
         kernel.check_nobs(self.nobs)
+        if self.counts.gaps:
+            self._check_overlaps()
         if kernel.space.size > most:
             raise ValueError(
                 f"Columns of so few values determine only {most} parameter(s), but the "
                 f"{kernel.title} copula has {kernel.space.size}. Choose a family with fewer."
             )
         return self
+
+    def _check_overlaps(self) -> None:
+        kernel, common = self.kernel, np.triu(self.table.overlaps(), 1)
+        unknown = np.full(kernel.space.size, np.nan)
+        for a, b in np.argwhere(np.triu(common < MIN_ROWS, 1)).tolist():
+            own = kernel.pairs_are_free and np.isnan(kernel.pair_params(unknown, (a, b))[0])
+            if own or common.sum() < MIN_ROWS:
+                first, second = self.columns[a], self.columns[b]
+                raise ValueError(
+                    f"Columns {first!r} and {second!r} have {common[a, b]} row(s) in common, too "
+                    f"few to estimate their dependence; it needs {MIN_ROWS}."
+                    + f" Hold it with fixed={{{f'rho[{first},{second}]'!r}: value}}, or use "
+                    "corr='exchangeable'." * bool(own)
+                )
 
     def copula_estimator(self, method: str | None = None) -> Estimator:
         """Return a method's estimator for known cells. An optimiser's is the default one."""
@@ -154,4 +170,4 @@ class Problem:
 
     def copula(self, params: Array) -> Copula:
         """Return the family's member with these parameters."""
-        return member(self.spec, self.kernel, params)
+        return member(self.spec.released, *self.kernel.released(params))

@@ -79,7 +79,7 @@ def each(copulas):
 
 def options(copula):
     """Return the keywords that fit a copula's own family."""
-    return copula._spec._asdict()
+    return {key: own for key, own in copula._spec.pack().items() if key != "fixed"}
 
 
 def derivative(function, x, step):

@@ -12,6 +12,7 @@ from mplcopula.cells.empty_corners import ADDED_ROWS, AddedRow, empty_corners
 from mplcopula.cells.interval_rows import IntervalRows
 from mplcopula.cells.pair_sum import PairSum, PairTerm
 from mplcopula.cells.predictor import Predictor, RegressionLikelihood, point_likelihood
+from mplcopula.core.held import Held, HeldLikelihood
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.points import Points
@@ -37,6 +38,9 @@ def cell_likelihood(
         return point_likelihood(kernel, cells.lower, weights, predictor)
     if kernel.dim == 2:
         return _pair_likelihood(kernel, cells, weights, predictor)
+    if isinstance(kernel, Held) and not kernel.exchangeable:
+        free = cell_likelihood(kernel.base, cells, weights, exog, fill_corners)
+        return HeldLikelihood(kernel, free)
     family, pairs = kernel.bivariate(), []
     for pair in combinations(range(kernel.dim), 2):
         positions, powers = kernel.pair_powers(pair)
@@ -56,31 +60,35 @@ def cell_likelihood(
 def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
     """Give each kind of row a run of slots that suits every sample; `merge` gives equal rows one.
 
-    Returns each row's slot, and where the four runs start and end.
+    Returns each row's slot, and where the four runs start and end. A row with the cell (0, 1)
+    has a mean density of 1 under any copula, and gets the one slot beyond them.
     """
-    kinds, base = cells.wide[0] + 2 * cells.wide[1], cells.codes.max() + 1
+    void = ((cells.ends[0, 0] == 0) & (cells.ends[1, 1] == 0)).any(axis=0)
+    kinds, base = np.where(void, 4, cells.wide[0] + 2 * cells.wide[1]), cells.codes.max() + 1
     nobs = kinds.shape[1]
     keys = kinds * nobs + np.arange(nobs)
     if merge:
         keys = (kinds * base + cells.codes[0]) * base + cells.codes[1]
     order, samples = keys.argsort(axis=1), np.arange(len(keys))[:, None]
     kinds, new = kinds[samples, order], np.diff(keys[samples, order], prepend=-1) != 0
-    counts = np.bincount((4 * samples + kinds)[new], minlength=4 * len(keys)).reshape(-1, 4)
-    bounds = np.r_[0, counts.max(axis=0).cumsum()]
-    shifts = bounds[:-1] - (counts.cumsum(axis=1) - counts)
+    counts = np.bincount((5 * samples + kinds)[new], minlength=5 * len(keys)).reshape(-1, 5)
+    sizes = counts[:, :4].max(axis=0)
+    sizes[0] += not sizes.any()  # a spare slot, for columns that never overlap
+    bounds = np.r_[0, sizes.cumsum()]
+    shifts = bounds - (counts.cumsum(axis=1) - counts)
     slots = np.empty_like(order)
     slots[samples, order] = new.cumsum(axis=1) - 1 + shifts[samples, kinds]
-    return slots, bounds
+    return np.minimum(slots, bounds[-1]), bounds
 
 
 def _pair_likelihood(
     kernel: Kernel, cells: Cells, weights: Array | None, predictor: Predictor | None = None
 ) -> "_PairLikelihood":
     slots, bounds = _distinct_rows(cells, merge=predictor is None)
-    count, nobs = slots.shape
-    flat = (slots + bounds[-1] * np.arange(count)[:, None]).ravel()
-    totals = np.bincount(flat, None if weights is None else weights.ravel(), count * bounds[-1])
-    totals, rows = totals.reshape(count, -1).astype(float), np.zeros(count * bounds[-1], dtype=int)
+    (count, nobs), size = slots.shape, bounds[-1] + 1
+    flat = (slots + size * np.arange(count)[:, None]).ravel()
+    totals = np.bincount(flat, None if weights is None else weights.ravel(), count * size)
+    totals, rows = totals.reshape(count, -1).astype(float), np.zeros(count * size, dtype=int)
     rows[flat] = np.tile(np.arange(nobs), count)
     rows = rows.reshape(count, -1)
     distinct = cells.pick_rows(rows).ends
@@ -120,7 +128,8 @@ class _PairLikelihood(Likelihood):
         self.kernel, self.cells, self.parts, self.slots = kernel, cells, parts, slots
 
     def _by_row(self, by_part: list[Array]) -> Array:
-        return np.concatenate(by_part, axis=1)[np.arange(self.count)[:, None], self.slots]
+        void = np.zeros_like(by_part[0][:, :1])
+        return np.concatenate([*by_part, void], axis=1)[np.arange(self.count)[:, None], self.slots]
 
     def log_density(self, params: Array) -> Array:
         return self._by_row([part.log_density(params) for part in self.parts])

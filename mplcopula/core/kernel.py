@@ -117,6 +117,14 @@ class Kernel(ABC):
         """Return the parameters' labels."""
         return [axis.name for axis in self.space.axes]
 
+    def held(self, columns: Sequence[str]) -> dict[str, float]:
+        """Return the family's parameters that are held, by their labels."""
+        return {}
+
+    def released(self, params: Array) -> tuple["Kernel", Array]:
+        """Return the same copula as a member of the family without `Held`."""
+        return self, params
+
     def check_size(self, params: Array) -> None:
         """Raise unless `params` has one value a parameter."""
         space = self.space

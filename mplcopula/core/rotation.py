@@ -47,6 +47,16 @@ class Rotated(Kernel):
     def nests_independence(self) -> bool:
         return self.base.nests_independence
 
+    def held(self, columns: Sequence[str]) -> dict[str, float]:
+        return self.base.held(columns)
+
+    def released(self, params: Array) -> tuple[Kernel, Array]:
+        base, whole = self.base.released(params)
+        return (self if base is self.base else Rotated(base, self.rotation)), whole
+
+    def check_regressors(self) -> None:
+        self.base.check_regressors()
+
     def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
         return self.reflected(self.base.likelihood(points.reflect(self.flips), weights))
 

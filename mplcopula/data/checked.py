@@ -27,25 +27,30 @@ class Counts(NamedTuple):
     strata: int = 1
     censored: tuple[int, ...] = ()  # in each column; negative for left-censored
     pairwise: bool = False  # whether the likelihood is a sum over pairs of columns
+    gaps: tuple[int, ...] = ()  # in each column
+    counted: int = 0  # rows that came with frequencies
 
     @classmethod
     def of(cls, table: Table, sample: Sample) -> "Counts":
         """Count what a table and its sample hold."""
-        (weights, _, censoring), starts, nobs = table.design, sample.ranks.tie_pattern(), table.nobs
+        (weights, _, censoring, gaps), nobs = table.design, table.nobs
+        distinct = sample.ranks.distinct(gaps)[:, 0]
         return cls(
-            [nobs] * len(table.names) if starts is None else starts.sum(axis=(1, 2)).tolist(),
-            0 if table.kept is None else len(table.kept) - nobs - table.weightless,
+            distinct.tolist(),
+            0 if table.kept is None else int((~table.kept).sum()) - table.weightless,
             table.weightless,
             None if weights is None else float(nobs / np.mean(weights**2)),
             1 if table.strata is None else len(table.strata),
             () if censoring is None else tuple(censoring.sum(axis=(1, 2)).tolist()),
             sample.pairwise,
+            () if gaps is None else tuple(gaps.sum(axis=(1, 2)).tolist()),
+            0 if table.repeats is None else len(table.repeats),
         )
 
     @property
     def plain(self) -> bool:
-        """Whether there are no weights, strata or censoring."""
-        return self.effective_rows is None and self.strata == 1 and not self.censored
+        """Whether there are no weights, strata, censoring or gaps."""
+        return self.effective_rows is None and self.strata == 1 and not (self.censored or self.gaps)
 
 
 class CheckedData(NamedTuple):
@@ -67,7 +72,7 @@ class CheckedData(NamedTuple):
         """How many parameters the cells can determine: for a 2 by 2 table, one."""
         if not self.sample.has_intervals or self.counts.censored:
             return np.inf
-        return self.counts.strata * int(most_parameters(self.sample.ranks)[0])
+        return self.counts.strata * int(most_parameters(np.array(self.counts.distinct)))
 
 
 def read_data(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -> CheckedData:
@@ -87,7 +92,7 @@ def checked_ranks(table: Table) -> Ranks:
     if table.exog is not None:
         check_full_rank(table.exog, table.exog_names or [])
     ranks = Ranks.of(table.keys[:, None])
-    _check_ranks(ranks, table.names)
+    _check_ranks(ranks, table)
     for message in suspicions(table, ranks):
         warn(message, DataWarning)
     return ranks
@@ -104,9 +109,15 @@ def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[Finding]:
 
 
 def _check_design(table: Table) -> None:
-    _, strata, censoring = table.design
+    _, strata, censoring, gaps = table.design
+    for column in () if gaps is None else np.flatnonzero((~gaps).sum(axis=(1, 2)) < MIN_ROWS):
+        raise ValueError(
+            f"Column {table.names[column]!r} has {len(table.observed(int(column)))} value(s) in "
+            f"the usable rows, and needs {MIN_ROWS}. Leave it out."
+        )
     if censoring is not None:
-        for column in np.flatnonzero(censoring.all(axis=(1, 2))):
+        hidden = censoring if gaps is None else censoring | gaps
+        for column in np.flatnonzero(hidden.all(axis=(1, 2))):
             raise ValueError(
                 f"Every value of column {table.names[column]!r} is censored, so it has no known "
                 "order. Flags are True where the value is censored: are they reversed?"
@@ -121,9 +132,10 @@ def _check_design(table: Table) -> None:
             )
 
 
-def _check_ranks(ranks: Ranks, names: list[str]) -> None:
+def _check_ranks(ranks: Ranks, table: Table) -> None:
+    names = table.names
     if ranks.has_ties:
-        for column in np.flatnonzero(ranks.constant_columns()).tolist():
+        for column in np.flatnonzero(ranks.constant_columns(table.design.gaps)).tolist():
             raise ValueError(
                 f"Column {names[column]!r} is constant, so it has no order. Leave it out."
             )

@@ -34,10 +34,13 @@ def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) ->
     columns = label_columns(given)
     if len(columns) != 1 or np.ndim(as_pandas(columns[0])) != 1:
         raise ValueError(f"{argument} must be one label a row.")
-    given, count = columns[0], table.nobs if table.kept is None else len(table.kept)
+    remaining = table.nobs if table.repeats is None else len(table.repeats)
+    given, count = columns[0], remaining if table.kept is None else len(table.kept)
     labels = with_categories(pd.Series(as_pandas(given)))
-    if len(labels) == count and table.kept is not None:
-        labels = labels[table.kept]
+    if len(labels) == count:
+        labels = labels.iloc[table.sources]
+    elif len(labels) == remaining and table.repeats is not None:
+        labels = labels.iloc[np.arange(remaining).repeat(table.repeats)]
     if len(labels) != table.nobs:
         raise ValueError(f"{argument} has {len(labels)} labels, but the data have {count} rows.")
     check_same_labels(argument, given, labels.index, table.index)

@@ -36,8 +36,9 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> ob
         median of Beta(r, n-r+1), and "median_approx" is (r-1/3)/(n+1/3). "mode" is
         (r-1)/(n-1), but 1/(n+1) and n/(n+1) at the two ends. "midpoint" is (r-1/2)/n. "none"
         only checks that the data lie strictly inside (0, 1).
-    missing : {"raise", "drop"}
-        "drop" removes incomplete rows before ranking.
+    missing : {"raise", "drop", "keep"}
+        "drop" removes incomplete rows before ranking. "keep" ranks each column among its own
+        values, and leaves its gaps NaN.
 
     Returns
     -------
@@ -50,10 +51,10 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> ob
     array([0.5, 0.5, 0.8, 0.2])
     """
     margins, data = margins_named(scheme, "average", "scheme"), as_pandas(data)
-    table = read_table(data, missing, for_model=False)
+    table = read_table(data, missing, least_values=0)
     margins.check(table.values, table.names, table.design)
     sample = margins.sample(table.values[:, None], Ranks.of(table.keys[:, None]), table.design, {})
-    u = sample.points.u[:, 0].T
+    u = np.where(np.isnan(table.values), np.nan, sample.points.u[:, 0]).T
     if isinstance(data, pd.Series):
         return pd.Series(u[:, 0], index=table.index, name=data.name)
     if table.labels is None and np.ndim(data) == 1:

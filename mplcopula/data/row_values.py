@@ -1,4 +1,4 @@
-"""Weights, strata, censoring flags and regressors: values for each of the user's rows."""
+"""Weights, counts, strata, censoring flags and regressors: values for each of the user's rows."""
 
 from collections.abc import Mapping
 from itertools import count
@@ -14,6 +14,8 @@ from mplcopula.data.labels import Labels, column_position, distinct_names
 from mplcopula.samples.design import NO_DESIGN, Design
 
 MOST_REGRESSORS = 500
+# Counted rows are repeated, and a fit to so many takes a few GB.
+MOST_COUNTED = 10_000_000
 # A smaller share of the largest weight changes no digit, but could underflow.
 _LIGHTEST = 1e-100
 
@@ -26,12 +28,13 @@ class RowValues(NamedTuple):
     censored: Any = None
     left_censored: Any = None
     exog: Any = None
+    freq_weights: Any = None
 
     @property
     def is_empty(self) -> bool:
         """Whether none was given."""
-        weights, strata, censored, left_censored, exog = self
-        return weights is strata is censored is left_censored is exog is None
+        weights, strata, censored, left_censored, exog, counts = self
+        return weights is strata is censored is left_censored is exog is counts is None
 
 
 class Companion(NamedTuple):
@@ -48,7 +51,10 @@ class Companions:
         self, given: RowValues, names: list[str], labels: Labels, nobs: int, index: Labels
     ) -> None:
         self.shape = len(names), 1, nobs
-        self.weights = None if given.weights is None else _read_weights(given.weights, nobs, index)
+        self.weights, self.counts = (
+            None if own is None else _read_weights(title, own, nobs, index)
+            for title, own in (("weights", given.weights), ("freq_weights", given.freq_weights))
+        )
         self.strata: Companion | None = None
         if given.strata is not None:
             self.strata, self.strata_labels = _read_strata(given.strata, nobs, index)
@@ -57,16 +63,28 @@ class Companions:
             ([], None) if given.exog is None else _read_exog(given.exog, nobs, index)
         )
 
-    def all(self) -> list[Companion]:
+    def all(self, with_flags: bool) -> list[Companion]:
         """List whatever a row must have to be complete."""
-        parts = self.weights, self.strata, *self.flags.values(), *self.exog
+        flags = self.flags.values() if with_flags else ()
+        parts = self.weights, self.counts, self.strata, *flags, *self.exog
         return [part for part in parts if part is not None]
 
     def wanted(self) -> Array:
-        """Flag the rows whose weight is not zero."""
-        return (
-            np.ones(self.shape[2], dtype=bool) if self.weights is None else self.weights.values != 0
-        )
+        """Flag the rows whose weight and count are not zero."""
+        given = [own.values != 0 for own in (self.weights, self.counts) if own is not None]
+        return np.asarray(np.all([np.ones(self.shape[2], dtype=bool), *given], axis=0))
+
+    def repeats(self, kept: Array) -> Array | None:
+        """Return how often each of the `kept` rows occurs, if that was given."""
+        if self.counts is None:
+            return None
+        if (total := self.counts.values[kept].sum()) > MOST_COUNTED:
+            raise ValueError(
+                f"freq_weights add up to {total:,.0f}, and the limit is {MOST_COUNTED:,}. If they "
+                "say how many units of a population each sampled row stands for, pass them as "
+                "weights=."
+            )
+        return np.asarray(self.counts.values[kept].astype(int))
 
     def design(self, rows: Array | slice) -> tuple[Design, Labels]:
         """Return what tells `rows` apart, and the strata's labels. Equal weights are none."""
@@ -77,10 +95,11 @@ class Companions:
         if self.strata is not None and np.ptp(own := self.strata.values[rows]):
             present, codes = np.unique(own.astype(int), return_inverse=True)
             design, labels = design._replace(strata=codes[None]), self.strata_labels[present]
-        if any(flags.values[rows].any() for flags in self.flags.values()):
+        flags = {j: np.nan_to_num(own.values[rows]) for j, own in self.flags.items()}
+        if any(own.any() for own in flags.values()):
             censoring = np.zeros(self.shape, dtype=np.int8)[..., rows]
-            for column, flags in self.flags.items():
-                censoring[column] = flags.values[rows]
+            for column, own in flags.items():
+                censoring[column] = own
             design = design._replace(censoring=censoring)
         return design, labels
 
@@ -134,16 +153,22 @@ def check_same_labels(title: str, given: Any, labels: pd.Index, index: Labels) -
     )
 
 
-def _read_weights(given: Any, nobs: int, index: Labels) -> Companion:
-    """Check weights."""
-    weights = read_column("weights", one_a_row("weights", given, nobs, index)).values
-    for flags, fault in ((weights < 0, "negative"), (np.isinf(weights), "infinite")):
+def _read_weights(title: str, given: Any, nobs: int, index: Labels) -> Companion:
+    weights = read_column(title, one_a_row(title, given, nobs, index)).values
+    faults = {"negative": weights < 0, "infinite": np.isinf(weights)}
+    if title == "freq_weights":  # shares times a total may be off by rounding
+        faults["fractional"] = ~np.isclose(weights, weights.round(), 1e-12, 0, equal_nan=True)
+        weights = weights.round()
+    for fault, flags in faults.items():
         if flags.any():
             row = flags.argmax() if index is None else index[int(flags.argmax())]
-            raise ValueError(f"weights has {flags.sum()} {fault} value(s), the first in row {row}.")
+            raise ValueError(
+                f"{title} has {flags.sum()} {fault} value(s), the first in row {row}."
+                + " Counts are whole; survey weights go in weights=." * (fault == "fractional")
+            )
     if not (weights > 0).any():
-        raise ValueError("weights are all zero or missing, which leaves no rows.")
-    return Companion("weights", weights)
+        raise ValueError(f"{title} are all zero or missing, which leaves no rows.")
+    return Companion(title, weights)
 
 
 def _read_strata(given: Any, nobs: int, index: Labels) -> tuple[Companion, pd.Index]:

@@ -1,4 +1,4 @@
-"""Reading a user's table into a private array of complete rows."""
+"""Reading a user's table into a private array."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +10,12 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
 from mplcopula.data.columns import loses_order, read_column
+from mplcopula.data.counts import warn_of_counts
 from mplcopula.data.frames import as_pandas, unmasked
-from mplcopula.data.labels import Labels, distinct_names
+from mplcopula.data.labels import Labels, distinct_names, labelled
 from mplcopula.data.row_values import Companion, Companions, RowValues
 from mplcopula.exceptions import DataWarning, warn
+from mplcopula.families.registry import numbered_columns
 from mplcopula.samples.design import NO_DESIGN, Design
 
 MIN_ROWS = 5
@@ -26,10 +28,10 @@ class MissingValueError(MissingDataError, ValueError):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class Table:
-    """A private copy of the user's complete rows."""
+    """A private copy of the user's usable rows, each as often as it was counted."""
 
-    values: Array  # (columns, rows)
-    keys: Array  # what to rank: `values`, unless floats cannot tell the originals apart
+    values: Array  # (columns, rows); NaN in a gap
+    keys: Array  # what to rank: `values`, unless there are gaps or floats cannot tell them apart
     names: list[str]
     labels: Labels  # of the columns
     index: Labels
@@ -41,6 +43,7 @@ class Table:
     weightless: int = 0  # how many of the dropped rows had weight zero
     exog: Array | None = None  # (rows, regressors)
     exog_names: list[str] | None = None
+    repeats: Array | None = None  # the counts of the original rows that remain
 
     @property
     def nobs(self) -> int:
@@ -48,13 +51,30 @@ class Table:
         return int(self.values.shape[1])
 
     @property
+    def sources(self) -> Array:
+        """Each row's place among those that the user gave."""
+        count = self.nobs if self.repeats is None else len(self.repeats)
+        places = np.arange(count) if self.kept is None else np.flatnonzero(self.kept)
+        return places if self.repeats is None else places.repeat(self.repeats)
+
+    @property
     def row_labels(self) -> pd.Index:
         """The rows' own labels; for an array, their places in it before any were dropped."""
-        if self.index is not None:
-            return self.index
-        return (
-            pd.RangeIndex(self.nobs) if self.kept is None else pd.Index(np.flatnonzero(self.kept))
-        )
+        return pd.Index(self.sources) if self.index is None else self.index
+
+    def observed(self, column: int) -> Array:
+        """Return a column's values without its gaps."""
+        gaps = self.design.gaps
+        return np.asarray(self.values[column, slice(None) if gaps is None else ~gaps[column, 0]])
+
+    def overlaps(self) -> Array:
+        """Count, for each pair of columns, the rows that have both."""
+        seen = 1.0 - np.isnan(self.values)
+        return np.asarray((seen @ seen.T).astype(int))
+
+    def like(self, columns: Array) -> pd.DataFrame:
+        """Give other values of shape (columns, rows) the data's labels and gaps."""
+        return labelled(np.where(np.isnan(self.values), np.nan, columns).T, self.labels, self.index)
 
     def take(self, rows: Array) -> "Table":
         """Return the table of a resample."""
@@ -66,46 +86,80 @@ class Table:
             kept=None,
             design=self.design.pick_rows(rows[None]),
             weightless=0,
+            repeats=None,
             exog=None if self.exog is None else self.exog[rows],
         )
 
 
 def read_table(
-    data: Any, missing: str, given: RowValues = _NO_ROW_VALUES, for_model: bool = True
+    data: Any, missing: str, given: RowValues = _NO_ROW_VALUES, least_values: int = 2
 ) -> Table:
-    """Convert and check a frame, array, list of rows or mapping of columns."""
-    missing = choose("missing", missing, ("raise", "drop"))
-    data, labelled = _as_table(data)
-    if for_model:
-        _check_shape(data)
-    names = (
-        distinct_names(data.columns) if labelled else [f"y{j + 1}" for j in range(data.shape[1])]
-    )
+    """Convert and check a frame, array, list of rows or mapping of columns.
+
+    Under missing="keep", a row needs `least_values`. With 0 the table is not for a model.
+    """
+    missing = choose("missing", missing, ("raise", "drop", "keep"))
+    data, named = _as_table(data)
+    if least_values:
+        _check_shape(data, given.freq_weights is None)
+    names = distinct_names(data.columns) if named else numbered_columns(data.shape[1])
     values, keys, categories = _convert(data, names)
-    labels, index = (data.columns, data.index) if labelled else (None, None)
-    size, kept = len(data), None
-    others = None if given.is_empty else Companions(given, names, labels, size, index)
-    if others or np.count_nonzero(np.isfinite(values)) < values.size:
-        columns = [
-            Companion(f"Column {name!r}", own) for name, own in zip(names, values, strict=True)
-        ]
-        wanted = others.wanted() if others else np.ones(size, dtype=bool)
-        kept = _complete_rows(columns + (others.all() if others else []), wanted, index, missing)
-        kept = None if kept.all() else kept
-    if kept is not None:
-        same = keys is values
-        values = np.ascontiguousarray(values[:, kept])
-        keys = values if same else np.ascontiguousarray(keys[:, kept])
-        index = None if index is None else index[kept]
-    if values.shape[1] < (MIN_ROWS if for_model else 1):
-        _too_few_rows(values.shape[1], size, MIN_ROWS if for_model else 1)
-    table = Table(values, keys, names, labels, index, kept, categories)
-    if others is None:
-        return table
-    rows = slice(None) if kept is None else kept
+    labels, index = (data.columns, data.index) if named else (None, None)
+    table, size = Table(values, keys, names, labels, index, None, categories), len(data)
+    if not given.is_empty or np.count_nonzero(np.isfinite(values)) < values.size:
+        table = _usable(table, Companions(given, names, labels, size, index), missing, least_values)
+    if table.nobs < (needed := MIN_ROWS if least_values else 1):
+        dropped = f" after dropping {size - table.nobs} with missing values or no weight"
+        raise ValueError(
+            f"At least {needed} rows are needed, but there are only {table.nobs}"
+            f"{dropped * (table.nobs < size)}."
+            + " If the weights are counts, pass them as freq_weights=."
+            * (given.weights is not None)
+        )
+    return table
+
+
+def _usable(table: Table, others: Companions, missing: str, least_values: int) -> Table:
+    """Select and repeat the rows, and attach what else is known of them."""
+    values, keys, wanted = table.values, table.keys, others.wanted()
+    columns = [
+        Companion(f"Column {name!r}", own) for name, own in zip(table.names, values, strict=True)
+    ]
+    absent = _absent(columns + others.all(missing != "keep"), wanted, table.index, missing)
+    gaps, kept = absent[: len(columns)], wanted & ~absent[len(columns) :].any(axis=0)
+    for j, flags in others.flags.items() if missing == "keep" else ():
+        gaps[j] |= np.isnan(flags.values)  # a value that may or may not be a limit is unknown
+        flags.values[gaps[j]] = 0
+    kept &= (~gaps).sum(axis=0) >= (least_values if missing == "keep" else len(columns))
+    rows = np.flatnonzero(kept)
+    if not rows.size:
+        return table.take(rows)
+    repeats = others.repeats(kept)
+    rows = rows if repeats is None else rows.repeat(repeats)
     (design, strata), (exog, exog_names) = others.design(rows), others.regressors(rows)
-    table, weightless = replace(table, design=design, strata=strata), int((~others.wanted()).sum())
-    return replace(table, weightless=weightless, exog=exog, exog_names=exog_names)
+    values = values.take(rows, axis=1)
+    keys = values if keys is table.values else keys.take(rows, axis=1)
+    if (gaps := gaps.take(rows, axis=1)).any():
+        design = design._replace(gaps=gaps[:, None])
+        values, keys = np.where(gaps, np.nan, values), design.blanked(keys[:, None])[:, 0]
+    if others.weights is not None and repeats is None:
+        labels = [own.values[rows] for own in others.all(True)[1:]]
+        warn_of_counts(others.weights.values[rows], [*keys, *labels])
+    return replace(
+        table,
+        values=values,
+        keys=keys,
+        index=table.index
+        if table.index is None or (kept.all() and repeats is None)
+        else table.index[rows],
+        kept=None if kept.all() else kept,
+        design=design,
+        strata=strata,
+        weightless=int((~wanted).sum()),
+        exog=exog,
+        exog_names=exog_names,
+        repeats=repeats,
+    )
 
 
 def _as_table(data: Any) -> tuple[pd.DataFrame | Array, bool]:
@@ -126,14 +180,14 @@ def _as_table(data: Any) -> tuple[pd.DataFrame | Array, bool]:
     return (array[:, None] if array.ndim == 1 else array), False
 
 
-def _check_shape(data: pd.DataFrame | Array) -> None:
+def _check_shape(data: pd.DataFrame | Array, rows_are_units: bool) -> None:
     rows, columns = data.shape
     if columns < 2:
         name = str(data.columns[0]) if columns and hasattr(data, "columns") else ""
         merged = any(separator in name for separator in ";\t,| ")
         hint = f" The name {name!r} suggests that the file needs another sep=." if merged else ""
         raise ValueError(f"A copula needs at least 2 columns, but the data have {columns}.{hint}")
-    if columns > rows >= 2 and columns >= MIN_ROWS:
+    if rows_are_units and columns > rows >= 2 and columns >= MIN_ROWS:
         message = (
             f"The data have {rows} rows and {columns} columns, which looks transposed. "
             "Observations go in rows: if they are not, pass data.T, or np.column_stack([x, y])."
@@ -160,7 +214,9 @@ def _convert(
     return values, keys, categories
 
 
-def _complete_rows(columns: list[Companion], wanted: Array, index: Labels, missing: str) -> Array:
+def _absent(columns: list[Companion], wanted: Array, index: Labels, missing: str) -> Array:
+    """Flag the missing values of the `wanted` rows, unless they or infinite ones are refused."""
+
     def locate(flags: Array) -> tuple[str, str]:
         column = int(flags.any(axis=1).argmax())
         row = int(flags[column].argmax())
@@ -182,13 +238,8 @@ def _complete_rows(columns: list[Companion], wanted: Array, index: Labels, missi
     if missing == "raise" and absent.any():
         column, row = locate(absent)
         raise MissingValueError(
-            f"{column} missing value(s), {row}. Pass missing='drop' to leave out those rows."
+            f"{column} missing value(s), {row}. Pass missing='drop' to leave out those rows"
+            + ", or 'keep' to use their other values" * column.startswith("Column")
+            + "."
         )
-    return np.asarray(wanted & ~absent.any(axis=0))
-
-
-def _too_few_rows(rows: int, given: int, needed: int) -> None:
-    dropped = (
-        f" after dropping {given - rows} with missing values or no weight" if rows < given else ""
-    )
-    raise ValueError(f"At least {needed} rows are needed, but there are only {rows}{dropped}.")
+    return np.asarray(absent)

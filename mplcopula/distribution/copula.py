@@ -357,11 +357,12 @@ class Copula:
         return f"Copula({self._kernel.name!r}, {params}{text})"
 
     def __getstate__(self) -> storage.State:
-        return storage.pack(params=self._params.tolist(), dim=self.dim, **self._spec._asdict())
+        return storage.pack(params=self._params.tolist(), dim=self.dim, **self._spec.pack())
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        Copula.__init__(self, **{key: state[key] for key in ("params", "dim", *FamilySpec._fields)})
+        spec = FamilySpec.unpack(state)
+        self._assemble(spec, spec.kernel(state["dim"]), state["params"])
 
 
 def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:

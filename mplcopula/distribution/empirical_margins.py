@@ -19,7 +19,7 @@ class EmpiricalMargins:
     """Each column's weighted Kaplan-Meier curve in each stratum, as a step function."""
 
     def __init__(self, table: Table, sample: Sample, stratum: Any = None) -> None:
-        weights, strata, censoring = table.design
+        weights, strata, censoring, _ = table.design
         self.table = table
         self.flags = np.zeros(table.values.shape) if censoring is None else censoring[:, 0]
         codes = np.zeros(table.nobs, dtype=int) if strata is None else strata[0]
@@ -27,15 +27,25 @@ class EmpiricalMargins:
         lower, upper = sample.ends()[:, :, 0]
         self.heights = np.where(self.flags > 0, lower, upper)
         # By column and stratum, the rows in order of their true values.
-        self.rows = [
-            np.split(np.lexsort((heights, flags, keys, codes)), np.bincount(codes).cumsum()[:-1])
-            for keys, flags, heights in zip(table.keys, self.flags, self.heights, strict=True)
-        ]
+        self.rows = []
+        for keys, flags, heights in zip(table.keys, self.flags, self.heights, strict=True):
+            order = np.lexsort((heights, flags, keys, codes))
+            order = order[np.isfinite(keys[order])]
+            sizes = np.bincount(codes[order], minlength=len(self.shares))
+            self.rows.append(np.split(order, sizes.cumsum()[:-1]))
         if stratum is not None:
             labels = [] if table.strata is None else table.strata.tolist()
             if stratum not in labels:
                 raise ValueError(f"Unknown stratum {stratum!r}. The fit's strata are: {labels}.")
             self.shares, self.rows = np.ones(1), [[own[labels.index(stratum)]] for own in self.rows]
+
+    def _by_stratum(self, column: int) -> list[Array]:
+        if not all(map(len, self.rows[column])):
+            raise ValueError(
+                f"Column {self.table.names[column]!r} has no value in some stratum, so its margin "
+                "there is unknown. Use stratum= to choose one in which it has."
+            )
+        return self.rows[column]
 
     def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draw rows of observed values, from the strata in proportion to their weight."""
@@ -43,10 +53,9 @@ class EmpiricalMargins:
         groups = len(self.shares)
         strata = rng.choice(groups, size, p=self.shares) if groups > 1 else np.zeros(size)
         rows = np.empty(u.shape, dtype=int)
-        for stratum in range(len(self.shares)):
-            drawn = strata == stratum
-            for j, (heights, by_stratum) in enumerate(zip(self.heights, self.rows, strict=True)):
-                own = by_stratum[stratum]
+        for j, heights in enumerate(self.heights):
+            for stratum, own in enumerate(self._by_stratum(j)):
+                drawn = strata == stratum
                 rows[drawn, j] = own[heights[own[:-1]].searchsorted(u[drawn, j], "right")]
         for j, name in enumerate(table.names):
             if count := np.count_nonzero(self.flags[j, rows[:, j]]):
@@ -63,14 +72,14 @@ class EmpiricalMargins:
         table, flags = self.table, self.flags[column]
         values, level = _comparable(table, column, given)
         shares, unknown = [], np.zeros(level.shape, dtype=bool)
-        for own in self.rows[column]:
+        for own in self._by_stratum(column):
             shares.append(
                 np.r_[0, self.heights[column, own]][values[own].searchsorted(level, "right")]
             )
             unknown |= (level > values[own[-1]]) & (flags[own[-1]] > 0)
             unknown |= (level < values[own[0]]) & (flags[own[0]] < 0)
         if np.any(unknown | np.all(np.equal(shares, upper), axis=0)):
-            span = f" (the data run from {values.min():g} to {values.max():g})"
+            span = f" (the data run from {np.nanmin(values):g} to {np.nanmax(values):g})"
             raise ValueError(
                 f"No value of column {table.names[column]!r} is known to lie beyond its "
                 f"level{span * (column not in table.categories)}, so ranks cannot tell how rare "

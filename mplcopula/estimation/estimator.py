@@ -109,7 +109,7 @@ class Estimator(Generic[Batch]):
         if not sample.design.is_empty:
             raise ValueError(
                 f"{self.method} matches a plain rank correlation, which knows nothing of "
-                "weights, censoring or strata. Estimate by pseudo-likelihood (method=None)."
+                "weights, censoring, strata or gaps. Estimate by pseudo-likelihood (method=None)."
             )
 
     def search(

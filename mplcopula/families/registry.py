@@ -1,11 +1,16 @@
 """From a user's choice of family to its kernel."""
 
 import re
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
+
 from mplcopula._support.arguments import choose
+from mplcopula._support.storage import State
+from mplcopula.core.held import Held
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.rotation import ROTATIONS, Rotated
 from mplcopula.families.archimedean.bb1 import BB1
@@ -19,6 +24,7 @@ from mplcopula.families.custom_kernel import CustomKernel
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.elliptical.correlation import STRUCTURES
 from mplcopula.families.elliptical.gaussian import Gaussian
+from mplcopula.families.elliptical.held_matrix import HeldMatrix
 from mplcopula.families.elliptical.student import DF_SEARCH, Student
 from mplcopula.families.extreme_value.galambos import Galambos
 from mplcopula.families.extreme_value.husler_reiss import HuslerReiss
@@ -53,17 +59,40 @@ class FamilySpec(NamedTuple):
     family: str | Family
     rotation: int = 0
     corr: str | None = None
-    df: float | None = None
+    fixed: tuple[tuple[str, float], ...] = ()  # held parameters, by their labels
 
-    def kernel(self, dim: int) -> Kernel:
-        """Return the kernel for `dim` columns, or say why there is none."""
-        if isinstance(self.family, Family):
-            return _build(self, dim)
-        return _build_cached(self, dim)
+    @property
+    def df(self) -> float | None:
+        """Student's degrees of freedom, if they are held."""
+        return dict(self.fixed).get("df") if self.family == "student" else None
+
+    @property
+    def released(self) -> "FamilySpec":
+        """The spec of `Kernel.released`, in which a held df is part of the family."""
+        return self._replace(fixed=() if self.df is None else (("df", self.df),))
+
+    def kernel(self, dim: int, columns: Sequence[str] = ()) -> Kernel:
+        """Return the kernel for `dim` columns, or say why there is none. Labels may name them."""
+        build = _build if isinstance(self.family, Family) else _build_cached
+        return build(self, dim, tuple(columns) if self.fixed else ())
+
+    def pack(self) -> State:
+        """Return the arguments of `specify`."""
+        return self._asdict() | {"df": self.df, "fixed": dict(self.fixed)}
+
+    @classmethod
+    def unpack(cls, state: State) -> "FamilySpec":
+        """Undo `pack`. Formats 1 and 2 held df alone."""
+        given = (state[name] for name in ("family", "rotation", "corr", "df"))
+        return specify(*given, fixed=state.get("fixed"))  # type: ignore[misc]
 
 
 def specify(
-    family: str | Family, rotation: int = 0, corr: str | None = None, df: float | None = None
+    family: str | Family,
+    rotation: int = 0,
+    corr: str | None = None,
+    df: float | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> FamilySpec:
     """Check the arguments that choose a family."""
     if isinstance(family, type) and issubclass(family, Family):
@@ -80,18 +109,66 @@ def specify(
         corr = "unstructured" if corr is None else choose("corr", corr, STRUCTURES)
     elif corr is not None:
         raise ValueError("corr applies to the gaussian and student families only.")
-    if df is not None:
-        if family != "student":
-            raise ValueError(
-                "df applies to the student family only. Data go in the first argument."
-            )
-        if isinstance(df, bool) or not isinstance(df, Real) or not DF_SEARCH[0] <= float(df) < 1e15:
+    if df is not None and family != "student":
+        raise ValueError("df applies to the student family only. Data go in the first argument.")
+    held = () if df is None and fixed is None else _read_fixed(fixed, df, family == "student")
+    return FamilySpec(family, int(rotation), corr, held)
+
+
+def _read_fixed(
+    fixed: Mapping[str, object] | None, df: object, student: bool
+) -> tuple[tuple[str, float], ...]:
+    if fixed is not None and not hasattr(fixed, "keys"):
+        raise TypeError("fixed must map parameters' names to their values, as in {'delta': 1}.")
+    values, numbers = {} if fixed is None else dict(fixed), []
+    if df is not None and values.setdefault("df", df) is not df and values["df"] != df:
+        raise ValueError(f"df={df!r} and fixed={{'df': {values['df']!r}}} disagree. Give one.")
+    for name, value in values.items():
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+        if student and name == "df" and not DF_SEARCH[0] <= number < 1e15:
             raise ValueError(
                 f"df, the degrees of freedom, must be a finite number of at least {DF_SEARCH[0]}. "
                 "For the infinite limit use family='gaussian'."
             )
-        df = float(df)
-    return FamilySpec(family, int(rotation), corr, df)
+        if not np.isfinite(number):
+            raise ValueError(f"fixed[{name!r}] must be a finite number, not {value!r}.")
+        numbers.append((str(name), number))
+    return tuple(sorted(numbers))
+
+
+def _holding(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) -> Kernel:
+    """Hold what the kernel does not hold by itself, as Student's does df."""
+    names, values = kernel.names(columns), np.full(kernel.space.size, np.nan)
+    for name in sorted(fixed.keys() - kernel.held(columns).keys()):
+        if name not in names:
+            raise ValueError(
+                f"The {kernel.title} copula has no parameter {name!r} to hold. It has: "
+                f"{', '.join(names[:20])}{', ...' * (len(names) > 20)}."
+                + " Hold a margin's parameter in margins=, as in (family, {'loc': 0})."
+                * (":" in name)
+            )
+        values[i := names.index(name)] = fixed[name]
+        if not kernel.space.contains(values)[i]:
+            raise ValueError(
+                f"fixed[{name!r}] = {values[i]:g} is outside the range "
+                f"{kernel.space.axes[i].describe()} of the {kernel.title} copula."
+            )
+    if np.isnan(values).all():
+        return kernel
+    if not np.isnan(values).any():
+        raise ValueError(
+            f"fixed= holds every parameter of the {kernel.title} copula, which leaves none to "
+            "estimate. To test those values, use t_test or wald_test on the free fit; for their "
+            "likelihood, the free model's loglike."
+        )
+    if isinstance(kernel, Elliptical) and kernel.pairs_are_free:
+        return HeldMatrix(kernel, values)
+    return Held(kernel, values)
+
+
+def numbered_columns(dim: int) -> list[str]:
+    """Return the names of columns that have none."""
+    return [f"y{j + 1}" for j in range(dim)]
 
 
 def _family_name(text: str) -> str:
@@ -105,7 +182,7 @@ def _family_name(text: str) -> str:
     return choose("family", text, FAMILIES, _ALIASES)
 
 
-def _build(spec: FamilySpec, dim: int) -> Kernel:
+def _build(spec: FamilySpec, dim: int, columns: Sequence[str]) -> Kernel:
     family = spec.family
     limit = family.max_dim if isinstance(family, Family) else FAMILIES[family].max_dim
     if dim > limit:
@@ -131,9 +208,10 @@ def _build(spec: FamilySpec, dim: int) -> Kernel:
         kernel = FAMILIES[family](dim)
     if dim == 2:
         kernel = kernel.bivariate()
-    if spec.rotation == 0 or (spec.rotation == 180 and isinstance(kernel, Elliptical)):
-        return kernel
-    return Rotated(kernel, spec.rotation)
+    upright = spec.rotation == 0 or (spec.rotation == 180 and isinstance(kernel, Elliptical))
+    if spec.fixed:
+        kernel = _holding(kernel, dict(spec.fixed), columns or numbered_columns(dim))
+    return kernel if upright else Rotated(kernel, spec.rotation)
 
 
 _build_cached = lru_cache(maxsize=128)(_build)

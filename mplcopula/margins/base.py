@@ -91,6 +91,16 @@ class Margins(ABC, Generic[Batch]):
         """Say what is wrong with them in a fit."""
         yield from ()
 
+    def needs_random_gaps(self, method: str | None) -> bool:
+        """Tell whether gaps must be unrelated to all values, and not only to the missing ones."""
+        return True
+
+    def gaps_note(self, method: str | None) -> str:
+        """State what is assumed of the gaps."""
+        if self.needs_random_gaps(method):
+            return "The gaps are taken to be completely at random."
+        return "The gaps may depend on the values that were seen, but not on the missing ones."
+
     def facts(self, method: str | None) -> dict[str, str]:
         """Name the estimator and the margins, in two lines of a summary."""
         return {"Estimator:": _ESTIMATORS.get(method, "MPL"), "Pseudo-obs.:": self.scheme}

@@ -35,10 +35,10 @@ class KnownMargins(Margins):
                 f"Column {columns[j]!r} has values outside (0, 1), such as {values[j, row]:g}, but "
                 "pobs='none' needs them strictly inside. Use pobs='mode' to rank the data."
             )
-        if design.strata is not None or design.censoring is not None:
+        if not design._replace(weights=None).is_empty:
             raise ValueError(
-                "pobs='none' takes the margins as known, and has points only. For strata or "
-                "censoring, let the model rank the data."
+                "pobs='none' takes the margins as known, and has points only. For strata, "
+                "censoring or gaps, let the model rank the data."
             )
 
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:

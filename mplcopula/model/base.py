@@ -20,6 +20,7 @@ from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import OPTIMIZERS
 from mplcopula.exceptions import warn
 from mplcopula.families import Family
+from mplcopula.families.registry import numbered_columns
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.options import read_cov_type, read_options
 from mplcopula.model.likelihood_methods import LikelihoodMethods
@@ -50,7 +51,8 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
 
     def _assemble(self, problem: Problem) -> None:
         self._problem, table = problem, problem.table
-        self.family, self.rotation, self.corr, self.df = problem.spec
+        self.family, self.rotation, self.corr, fixed = problem.spec
+        self.df, self.fixed = problem.spec.df, dict(fixed) or None
         self.missing, self.nobs = problem.missing, problem.nobs
         super().__init__(labelled(table.values.T, table.labels, table.index))
         self.exog, self.data.xnames = table.exog, problem.param_names
@@ -87,8 +89,8 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         eval_env : int, mapping or patsy's EvalEnvironment, default 0
             Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
         **options
-            The other keywords of the model. `weights`, `strata` and each flag may also name a
-            column of `data`, and so may `groups` and `time` in the ``cov_kwds`` of `fit`.
+            The other keywords of the model. Either kind of weights, `strata` and each flag may also
+            name a column of `data`; so may `groups` and `time` in the ``cov_kwds`` of `fit`.
         """
         eval_env = 0 if eval_env is None else eval_env
         namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
@@ -157,10 +159,12 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
 
     def _get_init_kwds(self) -> Options:
         # These go with `endog`, which holds the remaining rows and no names.
-        weights, strata, censoring = self._problem.table.design
+        weights, strata, censoring, _ = self._problem.table.design
+        held = self._problem.kernel.held(numbered_columns(len(self._problem.columns)))
         flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
         given = {
             "exog": self.exog,
+            "fixed": held if held.keys() - {"df"} or (held and not self.df) else None,
             "weights": None if weights is None else weights[0].copy(),
             "strata": None if strata is None else strata[0].copy(),
             "censored": {j: own > 0 for j, own in flags if own.max() > 0} or None,

@@ -115,7 +115,9 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
 
     def expandparams(self, params: ArrayLike) -> NoReturn:
         """Refuse: parameters cannot be fixed through a mask."""
-        raise NotImplementedError("Parameters cannot be masked. Only Student's can be fixed: df=4.")
+        raise NotImplementedError(
+            "Parameters cannot be masked. Hold them with fixed={name: value}."
+        )
 
     reduceparams = expandparams
 

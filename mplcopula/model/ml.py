@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mplcopula._support.arguments import reject_unknown
@@ -48,8 +47,11 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         One for each column, in order or by name: a SciPy family such as ``stats.genextreme``; a
         pair such as ``(stats.gamma, {"loc": 0})``, which holds some parameters; or a known law,
         such as ``stats.gamma(2)`` or ``stats.Normal()``. Any continuous family can be fitted, and
-        ``stats.poisson`` and ``stats.nbinom``. Discrete and censored columns are for pairs only.
-    rotation, missing, corr, df, exog, weights, censored, left_censored
+        ``stats.poisson`` and ``stats.nbinom``. With discrete, censored or missing values, more
+        than two columns need ``fit(method="ifm")``.
+    missing : {"raise", "drop", "keep"}
+        "keep" uses every row that has a value.
+    rotation, corr, df, exog, weights, censored, left_censored, freq_weights, fixed
         As for `CopulaMPL`.
 
     Examples
@@ -78,22 +80,18 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         weights: Any = None,
         censored: Any = None,
         left_censored: Any = None,
+        freq_weights: Any = None,
+        fixed: Mapping[str, float] | None = None,
         **unknown: NoReturn,
     ) -> None:
-        reject_unknown(
-            "CopulaML", unknown, (*_OPTIONS, "exog", "weights", "censored", "left_censored")
-        )
-        spec = specify(family, rotation, corr, df)
-        table = read_table(endog, missing, RowValues(weights, None, censored, left_censored, exog))
+        by_row = (name for name in RowValues._fields if name != "strata")
+        reject_unknown("CopulaML", unknown, (*_OPTIONS, *by_row, "fixed"))
+        spec = specify(family, rotation, corr, df, fixed)
+        given = RowValues(weights, None, censored, left_censored, exog, freq_weights)
+        table = read_table(endog, missing, given, least_values=1)
         ranks = checked_ranks(table)
-        check_parameter_count(spec.kernel(len(table.names)).space.size)
+        check_parameter_count(spec.kernel(len(table.names), table.names).space.size)
         each, columns = zip(*_read_margins(margins, table), strict=True)
-        if len(each) > 2 and any(own.wide(columns[j]).any() for j, own in enumerate(each)):
-            raise ValueError(
-                "With discrete or censored columns, or many values on a threshold, the joint "
-                "likelihood is available for pairs only. Fit two columns at a time, or use "
-                "CopulaMPL."
-            )
         extras = {"columns": [own.extras() for own in columns]}
         data = CheckedData.of(table, cast(Margins, ParametricMargins(each)), ranks, extras)
         problem = Problem.of(spec, data, missing)
@@ -175,6 +173,7 @@ def _read_margins(margins: Any, table: Table) -> list[tuple[Margin, Observations
     if not isinstance(margins, _Coupled):
         items = by_column(margins, table.names, table.labels)
         return [(read_margin(item, table, j), columns[j]) for j, item in enumerate(items)]
-    kept = slice(None) if table.kept is None else np.flatnonzero(table.kept)
     pairs = zip(margins, columns, strict=True)
-    return [(margin, own._replace(**rows.take(kept).extras())) for (margin, rows), own in pairs]
+    return [
+        (margin, own._replace(**rows.take(table.sources).extras())) for (margin, rows), own in pairs
+    ]

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from mplcopula._support.arguments import reject_unknown
 from mplcopula.data.checked import read_data
-from mplcopula.data.labels import labelled
 from mplcopula.data.row_values import RowValues
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
@@ -42,12 +41,13 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         lie strictly inside (0, 1) as they are, with known margins.
     rotation : {0, 90, 180, 270}
         90 is the copula of (1-U1, U2), 180 of 1-U and 270 of (U1, 1-U2).
-    missing : {"raise", "drop"}
-        "drop" removes incomplete rows before ranking.
+    missing : {"raise", "drop", "keep"}
+        "drop" removes incomplete rows before ranking. "keep" uses every row with two or more
+        values, and assumes that the gaps are completely at random.
     corr : {"unstructured", "exchangeable", "ar1"}, optional
         The correlation structure of the Gaussian and Student families; by default the first.
     df : float, optional
-        Holds Student's degrees of freedom fixed.
+        Holds Student's degrees of freedom: short for ``fixed={"df": df}``.
     exog : DataFrame or array_like, optional
         Regressors that move the family's first parameter: it is exp(x'b) for Clayton, 1 + exp(x'b)
         for Gumbel, x'b for Frank, tanh(x'b) for a correlation, and so on by its range. As in
@@ -58,12 +58,18 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         "auto" is "average" while that does no harm.
     weights : array_like, optional
         Survey, kernel or decay weights, one a row, on any scale. They enter the margins too. They
-        are not counts: to give a table of frequencies, repeat its rows.
+        are not counts: for those, use `freq_weights`.
     strata : array_like, optional
         One label a row. Values are ranked within each stratum, and the copula is common to all.
     censored, left_censored : mapping, optional
         From a column's name to Boolean flags, True where the true value is larger (`censored`)
         or smaller (`left_censored`) than the one given.
+    freq_weights : array_like, optional
+        How often each row occurred: whole numbers, with a total of at most 10,000,000. The model
+        is that of the repeated rows, and has them as its ``endog`` and ``nobs``.
+    fixed : mapping, optional
+        Holds parameters of the copula, by their names in ``params``, which then leaves them out:
+        ``{"delta": 1}`` or ``{"rho[a,b]": 0}``.
 
     Attributes
     ----------
@@ -104,11 +110,13 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         strata: Any = None,
         censored: Any = None,
         left_censored: Any = None,
+        freq_weights: Any = None,
+        fixed: Mapping[str, float] | None = None,
         **unknown: NoReturn,
     ) -> None:
-        reject_unknown("CopulaMPL", unknown, (*_OPTIONS, *RowValues._fields))
-        spec = specify(family, rotation, corr, df)
-        given = RowValues(weights, strata, censored, left_censored, exog)
+        reject_unknown("CopulaMPL", unknown, (*_OPTIONS, *RowValues._fields, "fixed"))
+        spec = specify(family, rotation, corr, df, fixed)
+        given = RowValues(weights, strata, censored, left_censored, exog, freq_weights)
         self._assemble(
             Problem.of(spec, read_data(endog, pobs, missing, ties, given), missing).checked()
         )
@@ -121,7 +129,7 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
     def pseudo_obs(self) -> pd.DataFrame:
         """The pseudo-observations, labelled like the data. An interval shows as its middle."""
         table, sample = self._problem.table, self._problem.sample
-        return labelled(sample.points.u[:, 0].T.copy(), table.labels, table.index)
+        return table.like(sample.points.u[:, 0])
 
     def fit(
         self,

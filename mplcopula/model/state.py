@@ -9,7 +9,7 @@ from mplcopula.data.checked import CheckedData, Counts
 from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
-from mplcopula.families.registry import FamilySpec, specify
+from mplcopula.families.registry import FamilySpec
 from mplcopula.margins.registry import unpack_margins
 from mplcopula.problem import Problem
 from mplcopula.samples.design import Design
@@ -19,7 +19,7 @@ from mplcopula.samples.ranks import Ranks
 def pack_problem(problem: Problem) -> State:
     """Return the state; its "data" are None after `remove_data`."""
     return {
-        **problem.spec._asdict(),
+        **problem.spec.pack(),
         **problem.counts._asdict(),
         **problem.margins.pack(),
         "missing": problem.missing,
@@ -43,6 +43,7 @@ def _pack_table(table: Table) -> State:
         "design": table.design._asdict(),
         "strata": pack_index(table.strata),
         "exog": table.exog,
+        "repeats": table.repeats,
     }
 
 
@@ -62,8 +63,9 @@ def unpack_problem(state: State) -> Problem:
         strata=unpack_index(data.get("strata")),
         weightless=counts.weightless,
         exog=data.get("exog"),
+        repeats=data.get("repeats"),
     )
-    spec = specify(*(state[name] for name in FamilySpec._fields))
+    spec = FamilySpec.unpack(state)
     placed = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)
     problem = Problem.of(spec, placed._replace(counts=counts), state["missing"])
     problem.stratified_pvalue = state.get("stratified_pvalue")

@@ -49,7 +49,7 @@ def _family_label(kernel: Kernel) -> str:
 def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> Marks:
     copula = fit.copula().marginal(pair)
     marks = Marks.of(fit, pair, special.ndtri if normal else np.asarray)
-    reach = max(np.abs(marks.places).max() + 0.3, 3.0)
+    reach = max(np.abs(marks.places).max(initial=0) + 0.3, 3.0)
     z = np.linspace(-min(reach, 8), min(reach, 8), 71 if small else 161)
     nodes = special.ndtr(z) if normal else np.linspace(0.002, 0.998, len(z))
     density = copula.pdf(np.stack(np.meshgrid(nodes, nodes), -1))
@@ -84,8 +84,13 @@ def plot_fit(fit: Fit, scale: str, pair: Any, ax: Axes | None) -> Figure:
     problem, normal = fit.problem, _is_normal(scale)
     positions = one_pair(problem, pair)
     ax = canvas.axes(ax, (4.8, 4.8))
-    if placed := _draw(fit, ax, positions, normal, small=False).placed_by_fit:
-        canvas.legend_below(ax, f"The fit places {placed} rows within their ranges")
+    marks = _draw(fit, ax, positions, normal, small=False)
+    notes = [f"The fit places {marks.placed_by_fit} rows within their ranges"]
+    notes = notes * bool(marks.placed_by_fit) + [
+        f"{marks.left_out} rows with a gap are not shown"
+    ] * bool(marks.left_out)
+    if notes and marks.weights.size:
+        canvas.legend_below(ax, "\n".join(notes))
     unit = "normal score" if normal else "pseudo-observation"
     x, y = (f"{problem.columns[j]} ({unit})" for j in positions)
     canvas.label(ax, xlabel=x, ylabel=y, title=f"Fitted {_family_label(problem.kernel)}")

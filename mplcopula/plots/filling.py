@@ -5,6 +5,7 @@ import numpy as np
 from mplcopula._support.types import Array
 from mplcopula.cells.cells import Cells
 from mplcopula.cells.residuals import draw_within
+from mplcopula.data.table import MIN_ROWS
 from mplcopula.fit import Fit
 
 MOST_POINTS = 20_000
@@ -16,6 +17,18 @@ def pair_cells(fit: Fit, pair: list[int]) -> Cells:
     sample, kernel = fit.problem.sample, fit.problem.kernel
     cells = sample.cells_and_params(kernel, fit.solution.params[None])[0].columns(pair)
     return Cells(cells.ends, cells.wide, cells.codes, bool(cells.wide.any()))
+
+
+def shown_rows(fit: Fit, pair: list[int]) -> Array:
+    """Return the rows that have both values; or all, unless that would be a random sample."""
+    gaps = fit.problem.sample.design.gaps
+    if gaps is None or not fit.problem.margins.needs_random_gaps(fit.solution.method):
+        return np.arange(fit.problem.nobs)
+    rows = np.flatnonzero(~gaps[pair, 0].any(axis=0))
+    if len(rows) < MIN_ROWS:
+        a, b = (fit.problem.columns[j] for j in pair)
+        raise ValueError(f"Too few rows have both {a!r} and {b!r}. Use pair= to choose others.")
+    return rows
 
 
 def thinned(count: int, most: int = MOST_POINTS) -> Array:

@@ -11,7 +11,7 @@ from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
 from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
-from mplcopula.plots.filling import FILLED, filled, pair_cells, thinned
+from mplcopula.plots.filling import FILLED, filled, pair_cells, shown_rows, thinned
 from mplcopula.samples.dominance import count_below
 from mplcopula.samples.ranks import Ranks
 
@@ -28,9 +28,10 @@ def _shares(fit: Fit, pair: Any) -> tuple[Copula, Array, Array, str]:
         raise ValueError(
             "This plot counts the rows below each row, and has no weights. Use plot()."
         )
-    u, label = sample.points.u[positions], "empirical"
-    if pair_cells(fit, positions).has_intervals:
-        u, label = filled(fit, positions, thinned(u.shape[2])), FILLED
+    shown = shown_rows(fit, positions)
+    u, label = sample.points.u[positions][..., shown], "empirical"
+    if pair_cells(fit, positions).wide[..., shown].any():
+        u, label = filled(fit, positions, shown[thinned(len(shown))]), FILLED
     ranks = Ranks.of(np.ascontiguousarray(u))
     others = ranks.nobs - 1
     return copula, ranks.high[:, 0] / others, (count_below(ranks)[0] - 1) / others, label

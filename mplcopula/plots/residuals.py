@@ -8,7 +8,7 @@ from mplcopula._support import canvas
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
-from mplcopula.plots.filling import thinned
+from mplcopula.plots.filling import shown_rows, thinned
 
 _MOST_POINTS = 5000
 _ROWS_A_SQUARE, _DEEPEST = 12, 4.0
@@ -17,8 +17,9 @@ _ROWS_A_SQUARE, _DEEPEST = 12, 4.0
 def plot_residuals(fit: Fit, pair: Any, rng: np.random.Generator, ax: Axes | None) -> Figure:
     """Draw a pair's own residuals over squares, shaded by their excess of rows."""
     problem, positions = fit.problem, one_pair(fit.problem, pair)
-    w, nobs, weights = fit.residuals(rng, positions), problem.nobs, problem.sample.design.weights
-    weights = np.ones(nobs) if weights is None else weights[0]
+    used, weights = shown_rows(fit, positions), problem.sample.design.weights
+    w, nobs = fit.residuals(rng, positions)[:, used], len(used)
+    weights = np.ones(nobs) if weights is None else weights[0, used] / weights[0, used].mean()
     ax, names = canvas.axes(ax, (5.4, 4.6)), [problem.columns[j] for j in positions]
     rows = weights.sum() ** 2 / (weights @ weights)
     edges = np.linspace(0, 1, int(np.clip(np.sqrt(rows / _ROWS_A_SQUARE), 2, 6)) + 1)

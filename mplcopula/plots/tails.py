@@ -10,7 +10,7 @@ from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula
 from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
-from mplcopula.plots.filling import FILLED, filled, pair_cells, thinned
+from mplcopula.plots.filling import FILLED, filled, pair_cells, shown_rows, thinned
 
 _COPIES = 50
 
@@ -58,15 +58,17 @@ def _shade_unseen(ax: Axes, shares: list[float], opposite: bool) -> None:
 def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw the chance that one column is in a tail, given that the other is."""
     problem, sample = fit.problem, fit.placed()
-    positions, (weights, strata, censoring) = one_pair(problem, pair), sample.design
-    copula, nobs = fit.copula().marginal(positions), problem.nobs
-    ends, label = sample.ends()[:, positions, 0], "empirical"
-    weights = np.ones(nobs) if weights is None else weights[0]
+    positions, (weights, strata, censoring, _) = one_pair(problem, pair), sample.design
+    copula, shown = fit.copula().marginal(positions), shown_rows(fit, positions)
+    ends, label, nobs = sample.ends()[:, positions, 0][..., shown], "empirical", len(shown)
+    weights = np.ones(nobs) if weights is None else weights[0, shown]
+    rows = weights.sum() ** 2 / (weights @ weights)
     censored = censoring is not None and censoring[positions].any()
     # Ties of ranks can be set against the copula as they are. Other intervals overlap.
-    if censored or (pair_cells(fit, positions).has_intervals and not problem.margins.empirical):
+    wide = pair_cells(fit, positions).wide[..., shown].any()
+    if censored or (wide and not problem.margins.empirical):
         kept = thinned(nobs)
-        u, label = filled(fit, positions, kept, _COPIES), FILLED
+        u, label = filled(fit, positions, shown[kept], _COPIES), FILLED
         ends, weights = np.array([u.reshape(2, -1)] * 2), np.tile(weights[kept], u.shape[1])
     # Under negative dependence the tails of interest are the two other corners.
     opposite = bool(copula.tau < 0) or problem.spec.rotation in (90, 270)
@@ -76,12 +78,12 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     def fitted_cdf(points: Array) -> Array:
         if not sample.ranks.has_ties or np.array_equal(*ends):
             return copula.cdf(points)
-        codes = np.zeros(nobs, dtype=int) if strata is None else strata[0]
+        codes = np.zeros(nobs, dtype=int) if strata is None else strata[0, shown]
         by_stratum = [
             _coarsened_cdf(copula, ends[..., codes == code], points)
             for code in range(codes.max() + 1)
         ]
-        return np.bincount(codes, weights) @ by_stratum / nobs
+        return np.asarray(np.bincount(codes, weights) @ by_stratum / weights.sum())
 
     def observed(q: float) -> float:
         first = _share_below(ends[:, 0], q)
@@ -95,7 +97,6 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     both_below = q - fitted_cdf(points) if opposite else fitted_cdf(points)
     fitted = (both_below - q + size) / size
     empirical = [observed(own) for own in np.r_[sizes, 1 - sizes]]
-    rows = problem.counts.effective_rows or nobs
     width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / rows) / size
 
     ax = canvas.axes(ax)

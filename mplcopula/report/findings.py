@@ -17,6 +17,7 @@ from mplcopula.inference.covariance.matrix import Covariance, variances
 from mplcopula.margins.base import Outcome
 from mplcopula.problem import MANY_STRATA, Problem
 from mplcopula.report.coefficients import lost_rows, moving_margins
+from mplcopula.report.gaps import gap_findings
 from mplcopula.samples.rank_correlation import spearman
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
@@ -67,6 +68,8 @@ def findings(
         )
     if not problem.margins.vary_by_row:
         yield from persistent_rows(table, ranks, covariance.cov_type)
+    if problem.counts.gaps:
+        yield from gap_findings(problem, method, estimate.params[0], covariance)
     if moved := moving_margins(problem, estimate.params[0], covariance):
         yield Finding(moved, DataWarning)
     if covariance.matrix.ndim == 2:

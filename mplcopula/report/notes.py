@@ -39,6 +39,10 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
         others = zip(names[len(names) - len(nulls) + 1 :], nulls[1:], strict=True)
         tested = "".join(f", and {name} = {null:g}" for name, null in others if np.isfinite(null))
         yield f"{letter} and P>|{letter}| test each coefficient against 0{tested}."
+    elif spec.fixed != spec.released.fixed and not kernel.nests_independence:
+        pairs = zip(names, nulls, strict=True)
+        if tested := _listed([f"{name} = {null:g}" for name, null in pairs if np.isfinite(null)]):
+            yield f"{letter} and P>|{letter}| test {tested}."
     elif spec.corr is not None:
         tested = "rho = 0" if len(names) < 3 or np.isnan(nulls[1]) else "each rho = 0"
         yield f"{letter} and P>|{letter}| test {tested}, its value under independence."
@@ -46,6 +50,9 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
         pairs = zip(names, nulls, strict=True)
         tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
         yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
+    if spec.fixed != spec.released.fixed:
+        held = _listed([f"{name} = {value:g}" for name, value in spec.fixed])
+        yield f"Held, and taken as known: {held}."
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
     if np.isnan(fit_pvalue(fit)):
@@ -132,8 +139,9 @@ def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
 
 def _data_notes(fit: Fit) -> Iterator[str]:
     problem, counts = fit.problem, fit.problem.counts
-    distinct = zip(problem.columns, counts.distinct, strict=True)
-    tied = [f"{name} has {count}" for name, count in distinct if count < problem.nobs]
+    gaps = counts.gaps or [0] * len(problem.columns)
+    columns = list(zip(problem.columns, counts.distinct, gaps, strict=True))
+    tied = [f"{name} has {count}" for name, count, lost in columns if count < problem.nobs - lost]
     listed = _listed(tied)
     text = listed and f"There are ties: {listed} distinct values in {problem.nobs} rows."
     if note := problem.margins.note(problem.columns, text, fit.ties):
@@ -145,6 +153,11 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     ]
     if censored:
         yield f"Censored values: {', '.join(censored)}.{problem.margins.censoring_note}"
+    if counts.gaps:
+        lost = _listed([f"{count} of {name}" for name, _, count in columns if count])
+        yield f"Missing values: {lost}. {problem.margins.gaps_note(fit.solution.method)}"
+    if counts.counted:
+        yield f"The observations are {counts.counted} rows, each as often as its freq_weights."
     if counts.strata > 1:
         yield f"Values are ranked within {counts.strata} strata."
     if counts.effective_rows is not None:
@@ -158,6 +171,9 @@ def _data_notes(fit: Fit) -> Iterator[str]:
             f"p-value is scaled {scaled}."
         )
     if counts.dropped:
-        yield f"{counts.dropped} row(s) with missing values were dropped before ranking."
+        yield f"{counts.dropped} row(s) with missing values were dropped before ranking." + (
+            " Ranks need two values a row, and gaps that are completely at random."
+            * (problem.missing == "keep" and problem.margins.empirical)
+        )
     if counts.weightless:
         yield f"{counts.weightless} row(s) of weight zero were dropped before ranking."

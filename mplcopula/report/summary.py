@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.base.model import Results
 
 from mplcopula._support.types import Array
+from mplcopula.families.registry import FamilySpec
 from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.report.notes import fit_notes
@@ -19,7 +20,7 @@ SHOWN_MEASURES = {
     "lower_tail": "Lower tail dep.",
     "upper_tail": "Upper tail dep.",
 }
-_VARIABLES_WIDTH = 24
+_VARIABLES_WIDTH, _HELD_WIDTH = 24, 12
 _MOST_ROWS, _SHOWN, _LONGEST_LIST = 200, 20, 400
 
 
@@ -118,7 +119,7 @@ def describe(
 
 def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
     spec, kernel = fit.problem.spec, fit.problem.kernel
-    family = kernel.title + (f" (df={spec.df:g})" if spec.df else "")
+    family = kernel.title + (f" ({held})" if (held := held_text(spec)) else "")
     structured = spec.corr is not None and kernel.dim > 2
     left = {
         "Variables:": variables,
@@ -141,6 +142,12 @@ def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
+
+
+def held_text(spec: FamilySpec) -> str:
+    """Say briefly what is held; the notes have the whole list."""
+    text = ", ".join(f"{name}={value:g}" for name, value in spec.fixed)
+    return text if len(text) <= _HELD_WIDTH else f"{len(spec.fixed)} held"
 
 
 def span_text(values: Array) -> str:

@@ -6,7 +6,6 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Seed
-from mplcopula.data.labels import labelled
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
@@ -52,7 +51,7 @@ class HypothesisMethods(StandardResults):
         statistic : {"cvm", "rosenblatt"}, optional
             The Cramer-von Mises distance Sn of the empirical copula, or that of the `rosenblatt`
             residuals from uniformity. The default is the first where it exists, which is without
-            censoring, strata, regressors and parametric margins. Neither takes weights.
+            censoring, strata, gaps, regressors and parametric margins. Neither takes weights.
         method : {"bootstrap", "multiplier"}
             "bootstrap" simulates samples like the data and refits each. "multiplier", for "cvm",
             needs only 40 refits, but a few hundred rows and few ties.
@@ -71,8 +70,8 @@ class HypothesisMethods(StandardResults):
         fitted = Refitter.simulating(self._fit, "The goodness-of-fit test", "plot_residuals()")
         if statistic == "cvm" and not exists:
             raise ValueError(
-                "The empirical copula knows nothing of censoring, strata, regressors or parametric "
-                "margins. Use statistic='rosenblatt'."
+                "The empirical copula knows nothing of censoring, strata, gaps, regressors or "
+                "parametric margins. Use statistic='rosenblatt'."
             )
         if statistic == "cvm":
             cov_type = self.cov_type
@@ -87,10 +86,9 @@ class HypothesisMethods(StandardResults):
         """Return residuals that are independent uniforms under the model, labelled like the data.
 
         Each column goes through its cdf given the columns before it. For a tied or censored value
-        that gives an interval, in which `rng` draws a point.
+        that gives an interval, in which `rng` draws a point. Gaps stay NaN.
         """
-        table = self._fit.problem.table
-        return labelled(self._fit.residuals(generator(rng)).T, table.labels, table.index)
+        return self._fit.problem.table.like(self._fit.residuals(generator(rng)))
 
     def compare(self, other: Any, *, penalty: str | None = None) -> VuongTest:
         """Test which of two non-nested models is closer to the data; neither need be right.

@@ -30,6 +30,8 @@ class CopulaMLResults(Labelled, CopulaResults):  # type: ignore[misc]
     @property
     def covjac(self) -> Array:
         """The inverse of the outer product of the joint scores; NaN if there is no estimate."""
+        if self._fit.problem.counts.pairwise:
+            raise ValueError("A sum over pairs has no joint scores. Use cov_params().")
         scores = self.model.score_obs(self.params)
         weights = self._fit.problem.table.design.weights
         with np.errstate(all="ignore"):
@@ -63,10 +65,11 @@ class CopulaMLResults(Labelled, CopulaResults):  # type: ignore[misc]
     def _place(self, row: Any) -> int | None:
         if row is None:
             return None
-        labels = list(self._fit.problem.original.table.row_labels)
-        if labels.count(row) != 1:
+        table = self._fit.problem.original.table
+        places = [i for i, label in enumerate(table.row_labels) if label == row]
+        if len(set(table.sources[places])) != 1:
             raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
-        return labels.index(row)
+        return places[0]
 
     def simulate(
         self, n: int, rng: Seed = None, *, exog: Any = None, row: Any = None

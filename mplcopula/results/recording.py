@@ -74,7 +74,8 @@ def _unseen(sample: Sample, params: Array) -> tuple[float, ...]:
     signs = np.sign(flags.sum(axis=1))
     # From the end that is censored: how near uncensored values come, and how near limits do.
     inner, outer = np.where(signs[:, None] > 0, 1 - ends, ends[::-1])
-    seen, limit = np.where(flags == 0, outer, 1).min(axis=1), np.where(flags, inner, 2).min(axis=1)
+    known = (flags == 0) & (sample.design.gaps is None or ~sample.design.gaps[:, 0])
+    seen, limit = np.where(known, outer, 1).min(axis=1), np.where(flags, inner, 2).min(axis=1)
     return tuple((signs * seen * (limit <= seen + 1e-12)).tolist())
 
 

@@ -21,7 +21,10 @@ def limiting_rows(
     assert design.censoring is not None
     flags, n = design.censoring[column, 0], len(values)
     strata = np.zeros(n, dtype=int) if design.strata is None else design.strata[0]
-    order = np.lexsort((flags != 0, values * np.sign(flags.sum()), strata))
+    values = values * np.sign(flags.sum())
+    if design.gaps is not None:  # they are never at risk
+        values = np.where(design.gaps[column, 0], -np.inf, values)
+    order = np.lexsort((flags != 0, values, strata))
     censored, strata = flags[order] != 0, strata[order]
     weights = np.ones((1, n)) if design.weights is None else design.weights[:, order]
     shares = np.minimum(weights / Segments(strata[None]).onward(weights), 1)[0]
@@ -30,4 +33,4 @@ def limiting_rows(
     places = hazard.searchsorted(hazard + rng.standard_exponential((count, n)), "right")
     places = np.where(censored, np.arange(n), places)
     found = np.where(np.r_[strata, -1][places] == strata, np.r_[order, -1][places], -1)
-    return found[:, np.argsort(order)]
+    return np.where(np.isinf(values), -1, found[:, np.argsort(order)])

@@ -13,11 +13,16 @@ class Design(NamedTuple):
     weights: Array | None = None  # positive, with mean 1
     strata: Array | None = None  # whole numbers from 0
     censoring: Array | None = None  # by column: 1 where the true value is larger, -1 smaller
+    gaps: Array | None = None  # by column: True where there is no value
 
     @property
     def is_empty(self) -> bool:
         """Whether the rows are all alike."""
-        return self.weights is None and self.strata is None and self.censoring is None
+        return self.weights is self.strata is self.censoring is self.gaps is None
+
+    def blanked(self, keys: Array) -> Array:
+        """Return what to rank: the gaps of a column are one tie, above all its values."""
+        return keys if self.gaps is None else np.where(self.gaps, np.inf, keys)
 
     def take(self, samples: Array | slice) -> "Design":
         """Select samples."""

@@ -97,6 +97,12 @@ class Ranks:
         """Return the `starts` that `from_order` takes, or None without ties."""
         return gather(self.low, self.order) == np.arange(self.nobs) if self.has_ties else None
 
+    def distinct(self, gaps: Array | None = None) -> Array:
+        """Count the values by (column, sample), without the one that stands for `gaps`."""
+        starts = self.tie_pattern()
+        counts = np.full(self.order.shape[:2], self.nobs) if starts is None else starts.sum(axis=2)
+        return np.asarray(counts if gaps is None else counts - gaps.any(axis=2))
+
     def take(self, samples: Array | slice) -> "Ranks":
         """Select samples."""
         low = self.low[:, samples]
@@ -124,8 +130,10 @@ class Ranks:
         below = gather(through - sums, self.low[column])
         return np.asarray(through[:, -1:] - up_to + tie_weight * (up_to - below))
 
-    def constant_columns(self) -> Array:
-        """Flag the columns with one value only; shape (columns, samples)."""
+    def constant_columns(self, gaps: Array | None = None) -> Array:
+        """Flag the columns with one value only, beside any `gaps`; shape (columns, samples)."""
+        if gaps is not None:
+            return self.distinct(gaps) < 2
         return np.asarray(self.high[..., 0] - self.low[..., 0] == self.nobs - 1)
 
     def perfect_pairs(self) -> list[tuple[int, int, Array]]:

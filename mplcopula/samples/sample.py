@@ -68,8 +68,11 @@ class Sample:
 
     def without_order(self) -> Array:
         """Flag the samples with a column that is constant or wholly censored."""
-        flags, censored = self.ranks.constant_columns(), self.design.censoring
-        return np.asarray((flags if censored is None else flags | censored.all(axis=2)).any(axis=0))
+        _, _, censored, gaps = self.design
+        flags = self.ranks.constant_columns(gaps)
+        if censored is not None:
+            flags = flags | (censored if gaps is None else censored | gaps).all(axis=2)
+        return np.asarray(flags.any(axis=0))
 
     def likelihood(self, kernel: Kernel) -> Likelihood:
         """Bind a family to these samples."""
@@ -143,10 +146,10 @@ class Sample:
 
     def canonical(self) -> "Sample":
         """Return one sample with its strata and rows in an order that they alone decide."""
-        n, (weights, strata, censoring) = self.ranks.nobs, self.design
+        n, (weights, strata, censoring, gaps) = self.ranks.nobs, self.design
         exog = None if self.exog is None else self.exog[0].T / np.abs(self.exog[0]).max(0)[:, None]
         tied = self.ranks.low / n if self.has_intervals else None  # whose categories span strata
-        given = self.ends(), tied, weights, censoring, exog
+        given = self.ends(), tied, weights, censoring, gaps, exog
         parts = [own.reshape(-1, n) for own in given if own is not None]
         features = np.concatenate(parts)
         marks = np.sin(100 * np.sqrt(np.arange(2, len(features) + 2) + np.pi) @ features)

@@ -98,13 +98,14 @@ def select_copula(
     strata: Any = None,
     censored: Any = None,
     left_censored: Any = None,
+    freq_weights: Any = None,
     gof: int | None = None,
 ) -> Selection:
     """Fit candidate families to the same ranks, and sort them by a criterion.
 
     Parameters
     ----------
-    endog, pobs, missing, exog, ties, weights, strata, censored, left_censored
+    endog, pobs, missing, exog, ties, weights, strata, censored, left_censored, freq_weights
         As for `CopulaMPL`.
     families : sequence, optional
         Names or `Family` instances, each tried in all its distinct rotations, or pairs such as
@@ -127,9 +128,8 @@ def select_copula(
     """
     criterion = choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
-    data = read_data(
-        endog, pobs, missing, ties, RowValues(weights, strata, censored, left_censored, exog)
-    )
+    given = RowValues(weights, strata, censored, left_censored, exog, freq_weights)
+    data = read_data(endog, pobs, missing, ties, given)
     table, _, sample, _ = data
     reps = None if gof is None else whole_number("gof", gof, 1)
     if reps and sample.design.weights is not None:

@@ -1,5 +1,6 @@
 """The six estimators of Dias (2022) on one data set."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -26,13 +27,15 @@ def compare_estimators(
     missing: str = "raise",
     corr: str | None = None,
     df: float | None = None,
+    fixed: Mapping[str, float] | None = None,
     ties: str = "auto",
+    freq_weights: Any = None,
 ) -> pd.DataFrame:
     """Estimate one model in six ways: under four schemes, and by inverting tau and rho.
 
     Parameters
     ----------
-    endog, family, rotation, missing, corr, df, ties
+    endog, family, rotation, missing, corr, df, fixed, ties, freq_weights
         As for `CopulaMPL`.
     cov_type : {"rank", "rank-opg"}
         As for `CopulaMPL.fit`.
@@ -44,9 +47,9 @@ def compare_estimators(
         inversion that the family does not have. Columns: the parameters, ``bse_<parameter>``, the
         implied ``tau`` (the mean over pairs, if they differ), ``converged`` and ``on_boundary``.
     """
-    spec = specify(family, rotation, corr, df)
+    spec = specify(family, rotation, corr, df, fixed)
     cov_type = cov_type_name(cov_type, True, INDEPENDENT_ROWS)
-    data = read_data(endog, "mode", missing, ties, RowValues())
+    data = read_data(endog, "mode", missing, ties, RowValues(freq_weights=freq_weights))
     problem, (table, _, sample, _) = Problem.of(spec, data, missing).checked(), data
     estimates = estimator_table(problem, cov_type)
     found = list(persistent_rows(table, sample.ranks, cov_type))

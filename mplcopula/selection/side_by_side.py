@@ -14,7 +14,7 @@ from mplcopula.data.labels import distinct_names
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.matrix import variances
 from mplcopula.report.rendering import Summary, TextTable
-from mplcopula.report.summary import SHOWN_MEASURES, number_text, span_text
+from mplcopula.report.summary import SHOWN_MEASURES, held_text, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of
 
 __all__ = ["CopulaTable", "copula_table"]
@@ -86,7 +86,7 @@ def _heading(fit: Fit) -> str:
     details = [
         spec.rotation and str(spec.rotation),
         kernel.dim > 2 and spec.corr != "unstructured" and spec.corr,
-        spec.df and f"df={spec.df:g}",
+        held_text(spec),
     ]
     return " ".join([kernel.title, *(str(detail) for detail in details if detail)])
 
@@ -137,7 +137,9 @@ def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
         > 1
     ):
         yield "The fits differ in their data or margins, so their AICs are not comparable."
-    for (_, record), heading in zip(fits, headings, strict=True):
+    for (problem, record), heading in zip(fits, headings, strict=True):
+        if held_text(problem.spec).endswith("held"):
+            yield f"{heading}: {', '.join(f'{name}={own:g}' for name, own in problem.spec.fixed)}."
         if not record.converged:
             yield f"{heading} did not converge, so its numbers are not estimates."
         elif record.on_boundary:

@@ -19,7 +19,7 @@ from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.families import Family
-from mplcopula.families.registry import FamilySpec
+from mplcopula.families.registry import FamilySpec, numbered_columns
 from mplcopula.margins.ranked.positions import ALIASES, RANK_SCHEMES
 from mplcopula.margins.ranked.sample import rank_sample
 from mplcopula.samples.batches import batch_sizes, draw_order
@@ -69,7 +69,7 @@ class _Cell:
         kernel, copula = self.kernel, self.copula
         family = kernel.name + (f"_{copula.rotation}" if copula.rotation else "")
         values = (self.nobs, self.tau, family, estimator, copula.params[index])
-        parameter = kernel.names([f"y{j + 1}" for j in range(kernel.dim)])[index]
+        parameter = kernel.names(numbered_columns(kernel.dim))[index]
         return dict(zip(_KEYS, values, strict=True)) | {"parameter": parameter}
 
 

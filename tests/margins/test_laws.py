@@ -96,7 +96,7 @@ def test_a_threshold_at_the_least_value_works_in_any_number_of_columns():
     assert (abs(results.params - without.params) < 0.5 * results.bse).all()
     held = [(stats.expon, {"loc": 5})] * 3
     with pytest.raises(ValueError, match=r"on a threshold.*pairs only"):
-        CopulaML(x.round(), "clayton", held)
+        CopulaML(x.round(), "clayton", held).fit()
     with pytest.raises(ValueError, match="rules out"):
         CopulaML(x.round()[:, :2], "clayton", held[:2], left_censored={0: x[:, 0] < 5.5})
 

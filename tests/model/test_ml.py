@@ -102,7 +102,7 @@ def test_other_refusals(results):
             np.ceil(9 * Copula("frank", 3, 3).rvs(99, 0)),
             "frank",
             [stats.poisson, stats.norm, stats.norm],
-        )
+        ).fit()
 
 
 def test_saving(results, tmp_path):

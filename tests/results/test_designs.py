@@ -11,6 +11,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from mplcopula import Copula, CopulaMPL, DataWarning, compare_estimators, select_copula
 
 U = Copula("gumbel", 2).rvs(300, rng=0)
+WIDE = Copula("gumbel", 2, 3).rvs(300, rng=0)
 LIMITS = np.random.default_rng(1).random(300) ** 0.4
 OVER = U[:, 0] > LIMITS
 DESIGNS = {
@@ -18,7 +19,14 @@ DESIGNS = {
     "Censoring": {"endog": np.c_[np.minimum(U[:, 0], LIMITS), U[:, 1]], "censored": {0: OVER}},
     "Weights": {"endog": U, "weights": 0.2 + LIMITS**4},
     "Strata": {"endog": U + (np.arange(300) % 3)[:, None], "strata": np.arange(300) % 3},
+    "Gaps": {
+        "endog": np.where(np.arange(900).reshape(3, -1).T % 7, WIDE, np.nan),
+        "missing": "keep",
+    },
+    "Counts": {"endog": np.floor(4 * U), "freq_weights": 1 + np.arange(300) % 2},
+    "`fixed`": {"endog": U, "family": "bb1", "fixed": {"theta": 0}},
 }
+PAIRS = list(DESIGNS)[:4]
 # How to try each row of the manual's table.
 CALLS = {
     "`rank` errors, and those for dependent rows": lambda r: r.model.fit(cov_type="HAC").bse,
@@ -30,16 +38,18 @@ CALLS = {
     "`llr_pvalue`": lambda r: r.llr_pvalue,
     "Row, block and cluster bootstraps": lambda r: r.bootstrap(5, rng=0, scheme="block")[2],
     "`simulate`, `joint_exceedance`": lambda r: np.r_[
-        r.simulate(5, 0).ravel(), r.joint_exceedance([0.5, 0.5])
+        r.simulate(5, 0).ravel(), r.joint_exceedance({"y1": 0.5, "y2": 0.5})
     ],
     "`plot`, `plot_tails`, `plot_profile`, `plot_estimators`": lambda r: len(
         r.plot_diagnostics().axes
     ),
-    "`rosenblatt`, `plot_residuals`": lambda r: r.rosenblatt(0) * len(r.plot_residuals().axes),
+    "`rosenblatt`, `plot_residuals`": lambda r: r.rosenblatt(0)[2] * len(r.plot_residuals().axes),
     "`plot_chi`, `plot_kendall`": lambda r: len(r.plot_chi().axes + r.plot_kendall().axes),
     "`compare`": lambda r: (
         r.compare(
-            CopulaMPL(r.endog, **r.model._get_init_kwds() | {"family": "frank"}).fit()
+            CopulaMPL(
+                r.endog, **r.model._get_init_kwds() | {"family": "frank", "fixed": None}
+            ).fit()
         ).statistic
     ),
     "`test_constancy`": lambda r: r.test_constancy().statistic,
@@ -52,7 +62,7 @@ CALLS = {
 
 
 def fit(design):
-    return CopulaMPL(family="gumbel", **DESIGNS[design]).fit()
+    return CopulaMPL(**{"family": "gumbel"} | DESIGNS[design]).fit()
 
 
 @quiet
@@ -66,7 +76,7 @@ def test_the_manuals_table_of_what_works(design):
     results = fit(design)
     for row in rows:
         if row[head.index(design)] == "no":
-            with pytest.raises(ValueError, match=r"Use |Estimate by|Add a"):
+            with pytest.raises(ValueError, match=r"[Uu]se |Estimate by|Add a"):
                 CALLS[row[0]](results)
         else:
             assert np.isfinite(CALLS[row[0]](results)).all()
@@ -81,7 +91,7 @@ def test_the_bootstrap_agrees_with_the_standard_error(design):
     assert abs(mean - results.params) < 0.5 * results.bse
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", PAIRS)
 @pytest.mark.parametrize("criterion", ["aic", "cv"])
 def test_selection(design, criterion):
     selection = select_copula(
@@ -112,7 +122,7 @@ def test_compare_estimators_takes_ties():
 
 
 @quiet
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", PAIRS)
 def test_simulated_rows_have_the_exceedance_probabilities(design):
     results, levels = fit(design), np.quantile(DESIGNS[design]["endog"], 0.6, axis=0)
     rows = results.simulate(50_000, rng=0)

@@ -115,8 +115,9 @@ def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
     survey = "Only for survey weights, refit without them and pass weights= here."
     if (model.freq_weights != 1).any():
         raise ValueError(
-            f"{refusal}: it has weights that are frequencies. Repeat each row by its count, as in "
-            f"df.loc[df.index.repeat(counts)], and refit without weights. {survey}"
+            f"{refusal}: it has weights that are frequencies. Refit without them and pass "
+            "freq_weights= here; or repeat each row, as in df.loc[df.index.repeat(counts)]. "
+            + survey
         )
     if (model.var_weights != 1).any():
         cure = "A margin cannot have a precision for each row."

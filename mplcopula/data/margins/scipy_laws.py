@@ -49,7 +49,7 @@ def known_law(item: Any, name: str) -> Law | None:
 
 def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     """Check one item of `margins` against its column."""
-    name, values = table.names[column], table.values[column]
+    name, values = table.names[column], table.observed(column)
     if column in table.categories and not pd.api.types.is_numeric_dtype(table.categories[column]):
         raise ValueError(
             f"Column {name!r} holds labels, to which no SciPy family applies. Use CopulaMPL."
@@ -59,10 +59,9 @@ def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     margin = ScipyMargin(family, held, float(np.ptp(quartiles) or values.std()))
     shapes = dict(zip(margin.shapes, margin.shape_grid[0], strict=True))
     Law(family, shapes | held).check_cdf(name)
+    rows = Observations.of(table.values, table.design, column)
     with np.errstate(all="ignore"):
-        margin.heaps = _check_support(
-            margin, name, Observations.of(table.values, table.design, column), table.design.weights
-        )
+        margin.heaps = _check_support(margin, name, *rows.observed(table.design.weights))
     return margin
 
 
@@ -115,7 +114,7 @@ def _check_support(
         usable = on_end.any() and np.isfinite(law.log_density(np.array(end))).all()
         impossible |= on_end & ((flags == outward) | ((flags == 0) & (not usable)))
         if (heaped := on_end & (flags == 0)).any():
-            count = float(heaped.sum() if weights is None else weights[0] @ heaped)
+            count = float(heaped.sum() if weights is None else weights[0] @ heaped / weights.mean())
             wide = count > _FEW_ON_AN_END * len(values) ** 0.5
             heaps.append(Heap(float(end), outward > 0, count / (len(values) + 1), wide))
     if impossible.any():

@@ -28,12 +28,12 @@ def non_answers(table: Table, column: int, least: float, most: float) -> Iterato
     found: list[object] = []
     if categories is not None and isinstance(categories[0], str):
         # In the very middle of a scale, "not sure" is its neutral point.
-        used = np.unique(table.keys[column]).astype(int)
+        used = np.unique(table.keys[column, np.isfinite(table.keys[column])]).astype(int)
         labels = categories[used[2 * used != len(categories) - 1]]
         found = [label for label in labels if _LABEL.search(str(label))]
         rows = np.isin(table.keys[column], np.flatnonzero(categories.isin(found)))
     elif most in _HIGH_CODES or least in _LOW_CODES:
-        found = [int(code) for code in _codes(table.values[column])]
+        found = [int(code) for code in _codes(table.observed(column))]
         rows = np.isin(table.values[column], np.array(found))
     if found:
         yield (

@@ -28,7 +28,7 @@ _REPEATED = 0.025
 def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
     """Describe what looks like a label, a code, a total or a repeated row, with the remedy."""
     values = table.values
-    least, most = np.minimum.reduce(values, 1).tolist(), np.maximum.reduce(values, 1).tolist()
+    least, most = np.fmin.reduce(values, 1).tolist(), np.fmax.reduce(values, 1).tolist()
     for j, name in enumerate(table.names):
         if name.startswith("Unnamed: "):
             yield (
@@ -43,7 +43,7 @@ def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
         if unanswered := list(non_answers(table, j, least[j], most[j])):
             yield from unanswered
         for end in () if unanswered else (least[j], most[j]):
-            if (end in _CODES or abs(end) > _HUGE) and _is_code(values[j], end):
+            if (end in _CODES or abs(end) > _HUGE) and _is_code(table.observed(j), end):
                 yield (
                     f"Column {name!r} holds {end:g} in {np.count_nonzero(values[j] == end)} "
                     "row(s), far from its other values, which looks like a code for missing. Read "
@@ -54,12 +54,19 @@ def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
             f"The last row ({table.row_labels[-1]!s}) looks like a row of totals, not an "
             "observation. Drop it, or read the file with skipfooter=1."
         )
-    if ranks.has_ties:
-        yield from _repeated_rows(table, ranks)
+    if ranks.has_ties and table.repeats is None:
+        yield from _repeated_rows(*_complete(table, ranks))
+
+
+def _complete(table: Table, ranks: Ranks) -> tuple[Table, Ranks]:
+    if table.design.gaps is None:
+        return table, ranks
+    table = table.take(np.flatnonzero(~table.design.gaps.any(axis=(0, 1))))
+    return table, Ranks.of(np.ascontiguousarray(table.keys[:, None]))
 
 
 def _is_identifier(table: Table, j: int, least: list[float], most: list[float]) -> bool:
-    column, n = table.values[j], table.nobs
+    n = len(column := table.observed(j))
     whole = least[j].is_integer() and most[j].is_integer()
     if whole and _IDENTIFIER.search(table.names[j]):
         return True
@@ -91,7 +98,7 @@ def _ends_in_totals(table: Table) -> bool:
         label = table.index[-1]
         if isinstance(label, str) and _TOTAL.fullmatch(label):
             return True
-    values = table.values
+    values = table.values if table.design.gaps is None else np.nan_to_num(table.values)
     lasts, sums = values[:, -1].tolist(), np.add.reduce(values[:, :-1], 1).tolist()
     close = [abs(last - total) < 2e-3 * abs(total) for last, total in zip(lasts, sums, strict=True)]
     # Among small counts a value can equal the others' sum by chance, but hardly dwarf them too.
@@ -144,6 +151,7 @@ def _rounding_explains(column: Array, copies: int) -> bool:
 
 def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:
     """List the columns that move like levels, as (lag-one rank correlation, column), sorted."""
+    table, ranks = _complete(table, ranks)
     low, n = ranks.low[:, 0, :_SCREENED_ROWS], ranks.nobs
     if n < 20:
         return []

@@ -48,6 +48,9 @@ class Student(Elliptical):
     def axes(self) -> Sequence[Axis]:
         return [*super().axes(), *[_DF_AXIS] * (self.fixed_df is None)]
 
+    def held(self, columns: Sequence[str]) -> dict[str, float]:
+        return {} if self.fixed_df is None else {"df": self.fixed_df}
+
     @property
     def nests_independence(self) -> bool:
         return False  # uncorrelated columns still share their volatility

@@ -25,7 +25,8 @@ def _bounded(kernel: Kernel) -> Array | None:
     space = kernel.space
     if kernel.nests_independence:
         return np.asarray((space.independence == space.lower) | (space.independence == space.upper))
-    if kernel.name == "student" and space.closed_upper[-1]:
+    correlated = np.nan_to_num(kernel.released(space.independence)[1]).any()
+    if kernel.name == "student" and space.closed_upper[-1] and not correlated:
         return np.asarray(space.closed_upper)  # the correlations at 0, and df at its infinite end
     return None
 
@@ -109,7 +110,7 @@ def fit_pvalue(fit: Fit) -> float:
 
 def _permuted(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
     sample = fitted.sample
-    if sample.design.strata is None and sample.exog is None:
+    if sample.design.is_empty and sample.exog is None:
         # Sorted, so that the result does not depend on the order of the user's rows.
         values = np.sort(sample.points.u, axis=-1).repeat(count, axis=1)
         shuffled = sample.like(rng.permuted(values, axis=-1))

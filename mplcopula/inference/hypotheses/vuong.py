@@ -9,13 +9,18 @@ from mplcopula.inference.covariance.long_run import long_run_variance
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 
-_CONTAINS = {"bb1": ("clayton", "gumbel"), "bb7": ("clayton", "joe")}
+# The families within a family, with the values that give them.
+_WITHIN: dict[object, dict[object, dict[str, float]]] = {
+    "bb1": {"clayton": {"delta": 1}, "gumbel": {"theta": 0}},
+    "bb7": {"clayton": {"theta": 1}, "joe": {"delta": 0}},
+    "student": {"gaussian": {"df": np.inf}},
+}
 
 
 def _same_rows(first: Problem, second: Problem) -> bool:
     a, b = first.table, second.table
     # Weights on another scale differ in their last bit.
-    return np.array_equal(a.values, b.values) and all(
+    return np.array_equal(a.values, b.values, equal_nan=True) and all(
         mine is theirs if mine is None or theirs is None else np.allclose(mine, theirs, 1e-12, 0)
         for mine, theirs in zip(a.design, b.design, strict=True)
     )
@@ -32,15 +37,15 @@ def _spans(large: Array, small: Array) -> bool:
 
 def _family_contains(large: Problem, small: Problem) -> bool:
     a, b = large.spec, small.spec
-    if a.corr is None or b.corr is None:
-        if a.rotation != b.rotation and not large.kernel.radially_symmetric:
-            return False
-        if isinstance(a.family, str):
-            return b.family in (a.family, *_CONTAINS.get(a.family, ()))
-        return type(a.family) is type(b.family) and large.kernel.key == small.kernel.key
-    any_df = a.family == "student" and a.df is None
+    if a.rotation != b.rotation and not large.kernel.radially_symmetric:
+        return False
+    if not isinstance(a.family, str) or not isinstance(b.family, str):
+        keys = [own.released.kernel(len(large.columns)).key for own in (a, b)]
+        same = type(a.family) is type(b.family) and keys[0] == keys[1]
+        return same and set(a.fixed) <= set(b.fixed)
+    held = {} if a.family == b.family else _WITHIN.get(a.family, {}).get(b.family)
     structure = len(large.columns) == 2 or a.corr in ("unstructured", b.corr)
-    return structure and (any_df or (a.family, a.df) == (b.family, b.df))
+    return held is not None and structure and set(a.fixed) <= {*b.fixed, *held.items()}
 
 
 def _contains(large: Problem, small: Problem) -> bool:
@@ -67,8 +72,10 @@ def check_comparable(first: Fit, second: Fit) -> None:
     if not (first.solution.converged and second.solution.converged):
         raise ValueError("One of the fits did not converge, so it has no likelihood to compare.")
     if _contains(first.problem, second.problem) or _contains(second.problem, first.problem):
+        held = first.problem.spec.fixed or second.problem.spec.fixed
         raise ValueError(
-            "The models are nested or the same, and Vuong's statistic is then not normal. Test "
+            f"The models are nested or the same{', as a held fit is in the free one' * bool(held)}"
+            ", and Vuong's statistic is then not normal. Test "
             "the extra parameters in the larger fit, by t_test or wald_test; halve the p-value "
             "where the smaller model lies on a bound. For Gaussian against Student, see whether "
             "conf_int(method='link') of df reaches its upper end."

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.core.held import Held
 from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.measures import MEASURES
 from mplcopula.core.parameters import Space
@@ -23,6 +24,10 @@ def pair_tables(
 
     `limits`, an interval for a family's only parameter, replaces the one from `covariance`.
     """
+    if isinstance(kernel, Held) and kernel.pairs_are_free and len(params) > 1:
+        whole = np.zeros((len(kernel.values),) * 2)
+        whole[np.ix_(kernel.free, kernel.free)] = covariance
+        (kernel, params), covariance = kernel.released(params), whole
     pair_kernel = kernel.bivariate()
     size = kernel.structure.size if isinstance(kernel, Elliptical) else 1
     pairs = [(0, 1)] if kernel.exchangeable else list(combinations(range(kernel.dim), 2))
@@ -61,7 +66,7 @@ def _table(
         extremes = _ellipse(space, params, covariance, gradient, critical)
     else:
         extremes = space.clip(limits.T)
-    reached = np.full((1, len(MEASURES)), np.nan)
+    reached = np.full((1, len(MEASURES)), np.nan) if covariance.any() else estimate[None]
     if len(extremes) and np.isfinite(extremes).all():
         reached = np.array([measures(point) for point in extremes])
     table = np.c_[estimate, errors, reached.min(axis=0), reached.max(axis=0)]

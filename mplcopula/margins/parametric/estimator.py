@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.covariance import Sandwich, centred, inverse_information
 from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
+from mplcopula.margins.parametric.likelihood import JointLikelihood
 from mplcopula.margins.parametric.margin import Margin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.search import LEG, ascend
@@ -72,6 +74,12 @@ class JointEstimator(Estimator[JointSample]):
         return each[0]._replace(params=params, llf=llf, converged=converged, runaway=runaway)
 
     def bind(self, sample: JointSample) -> Objective:
+        if self.method != "ifm" and sample.pairwise:
+            raise ValueError(
+                "With discrete, censored or missing values, or many on a threshold, the joint "
+                "likelihood is available for pairs only. For more columns use fit(method='ifm'), "
+                "which sums over the pairs."
+            )
         likelihood, basis = sample.standardised(self.kernel), sample.basis(self.kernel)
         hints = self.kernel.hints if sample.exog is None else SearchHints(self.copula.space)
         return Objective(
@@ -106,7 +114,10 @@ class JointEstimator(Estimator[JointSample]):
         # These likelihoods can level off, which the copula's own estimator knows how to tell.
         can_level_off = sample.exog is not None or sample.likelihood(None).has_intervals
         if can_level_off and np.isfinite(params).all():
-            runaway = runaway | self.copula.fit(sample.placed(params), params[self.first :]).runaway
+            own = self.copula.fit(sample.placed(params), params[self.first :])
+            runaway, estimate = runaway | own.runaway, estimate._replace(repaired=own.repaired)
+            joint = cast(JointLikelihood, objective.likelihood)
+            joint.filled = own.objective.likelihood.filled_corners
         return estimate._replace(converged=ascent.converged & ~runaway, runaway=runaway)
 
     def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:

@@ -30,6 +30,7 @@ def margin_faults(
             ConvergenceWarning,
         )
         return
+    rows, weights = rows.observed(weights)
     with np.errstate(all="ignore"):
         ends = margin.evaluate(margin.arguments(alone.params[0], rows), rows)[1]
         own = np.ones(len(rows.values)) if weights is None else weights[0]

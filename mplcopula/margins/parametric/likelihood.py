@@ -6,6 +6,7 @@ with each shifted set of cells as one sample of a batch, and carry them over to 
 
 import copy
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from mplcopula._support.types import Array
 from mplcopula.cells.cells import Cells
 from mplcopula.cells.likelihood import cell_likelihood
-from mplcopula.core.kernel import Kernel
+from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.margins.parametric.margin import Margin, Observations, each_at
 
@@ -56,6 +57,7 @@ class JointLikelihood(Likelihood):
         self.margin_parameters = sum(len(margin.axes) for margin in margins)
         self.has_corners = any(margin.has_corner for margin in margins)
         self.corner_step = _STEP
+        self.filled: dict[Pair, Array] = {}  # by the copula's own step, in a sum over pairs
 
     def smoothed(self) -> "JointLikelihood":
         """Return it with differences wide enough to spread a corner's curvature over many rows."""
@@ -64,8 +66,12 @@ class JointLikelihood(Likelihood):
         return result
 
     @property
+    def filled_corners(self) -> dict[Pair, Array]:
+        return self.filled
+
+    @cached_property
     def has_intervals(self) -> bool:
-        """Whether some value is discrete or censored."""
+        """Whether some value is discrete, censored or missing."""
         return any(
             margin.wide(own).any() for margin, own in zip(self.margins, self.rows, strict=True)
         )
@@ -78,7 +84,7 @@ class JointLikelihood(Likelihood):
             [_codes(margin, own) for margin, own in zip(self.margins, rows, strict=True)]
         )
         wide, codes = (np.broadcast_to(part[:, None], joined.shape[2:]) for part in (wide, codes))
-        return Cells(joined, wide, codes, bool(wide[:, 0].any()))
+        return Cells(joined, wide, codes, self.has_intervals)
 
     def cells(self, params: Array) -> Cells:
         """Return the rows' cells under the margins' parameters."""

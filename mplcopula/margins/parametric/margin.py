@@ -19,7 +19,7 @@ POISSON_LIMIT = "Counts that vary no more than Poisson's do this: use a Poisson 
 class Observations(NamedTuple):
     """One column's rows. The last axis of each part runs over them."""
 
-    values: Array
+    values: Array  # NaN in a gap
     flags: Array | None = None  # 1 where the true value is larger, -1 where it is smaller
     # The regressors, of shape (p, n), of each argument that has some; they come first.
     designs: tuple[Array, ...] = ()
@@ -31,6 +31,18 @@ class Observations(NamedTuple):
         """Return a column of one sample, of shape (columns, rows), with its censoring flags."""
         flags = None if design.censoring is None else design.censoring[column, 0]
         return cls(values[column], flags if flags is not None and flags.any() else None)
+
+    @property
+    def gaps(self) -> Array:
+        """Flag the rows without a value."""
+        return np.asarray(np.isnan(self.values))
+
+    def observed(self, weights: Array | None) -> tuple["Observations", Array | None]:
+        """Return the rows that have a value, and their weights."""
+        if not self.gaps.any():
+            return self, weights
+        rows = np.flatnonzero(~self.gaps)
+        return self.take(rows), None if weights is None else weights[:, rows]
 
     def extras(self) -> State:
         """Return what a table does not hold."""
@@ -92,7 +104,7 @@ class Margin(ABC):
 
     def wide(self, rows: Observations) -> Array:
         """Flag the rows whose cell is an interval."""
-        wide = np.full(rows.values.shape, self.discrete)
+        wide = rows.gaps | self.discrete
         return wide if rows.flags is None else np.logical_or(wide, rows.flags)
 
     def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
@@ -102,7 +114,7 @@ class Margin(ABC):
     def log_likelihood(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return each row's log-likelihood."""
         if rows.flags is None:
-            return self.log_density(arguments, rows)
+            return np.where(rows.gaps, 0, self.log_density(arguments, rows))
         return self.evaluate(arguments, rows)[0]
 
     def evaluate(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
@@ -117,6 +129,9 @@ class Margin(ABC):
                 np.where(smaller, lower, np.where(larger, 1 - bottom, upper)),
             )
         ends = np.array([lower, upper])
+        if (gaps := rows.gaps).any():
+            whole = np.reshape([0.0, 1, 1, 0], (2, 2, *[1] * (ends.ndim - 2)))
+            logs, ends = np.where(gaps, 0, logs), np.where(gaps, whole, ends)
         return logs, np.where(self.wide(rows), ends, np.maximum(ends, _TINY))
 
 

@@ -21,6 +21,7 @@ from mplcopula.margins.parametric.regression_margin import RegressionMargin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.samples.design import Design
+from mplcopula.samples.gaps import dependent_gaps
 from mplcopula.samples.ranks import Ranks
 
 _KEYWORDS = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
@@ -80,8 +81,14 @@ class ParametricMargins(Margins[JointSample]):
         return JointEstimator(copula.kernel, method, margins=self.each, copula=copula)
 
     def findings(self, sample: JointSample, outcome: Outcome) -> Iterator[Finding]:
-        for part in zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True):
-            yield from margin_faults(*part, sample.design.weights)
+        # Such gaps distort a column by itself, and it is the joint fit that puts it right.
+        joint = outcome.method != "ifm" and outcome.estimate.converged[0]
+        found = dependent_gaps(sample, outcome.estimate.params[0], outcome.row_variance)
+        distorted = {column for column, _, _ in found if joint}
+        parts = zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True)
+        for column, part in enumerate(parts):
+            if column not in distorted:
+                yield from margin_faults(*part, sample.design.weights)
         theirs = [own.cov_type for own in self.each if own.cov_type in DEPENDENT_ROWS]
         if theirs and outcome.cov_type not in DEPENDENT_ROWS:
             keywords = _KEYWORDS.get(theirs[0], "'time': time")
@@ -92,8 +99,11 @@ class ParametricMargins(Margins[JointSample]):
                 DependentRowsWarning,
             )
         estimator = self.estimator(outcome.copula, outcome.method)
-        if estimator.method == "ml" and outcome.estimate.converged[0]:
+        if joint and not distorted:
             yield from bent_margins(estimator, sample, outcome, self.param_names(outcome.columns))
+
+    def needs_random_gaps(self, method: str | None) -> bool:
+        return method == "ifm"
 
     def facts(self, method: str | None) -> dict[str, str]:
         return {"Estimator:": "IFM" if method == "ifm" else "ML", "Margins:": self.scheme}

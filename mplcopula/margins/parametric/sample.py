@@ -35,6 +35,10 @@ class JointSample(Sample):
         weights = self.design.weights
         return JointLikelihood(self.margins, self.columns[0], weights, kernel, self.exog)
 
+    @property
+    def pairwise(self) -> bool:
+        return len(self.margins) > 2 and self.likelihood(None).has_intervals
+
     @cached_property
     def _standard(self) -> tuple[Sequence[Observations], Array | None, Array]:
         rows, bases = zip(*map(standardised, self.margins, self.columns[0]), strict=True)
@@ -80,7 +84,9 @@ class JointSample(Sample):
     def _of_columns(self, columns: list[list[Observations]]) -> "JointSample":
         values = np.stack([[column.values for column in own] for own in columns], axis=1)
         points = Points.from_columns(values)
-        return replace(self, ranks=Ranks.of(values), points=points, columns=columns)
+        return replace(
+            self, ranks=Ranks.of(self.design.blanked(values)), points=points, columns=columns
+        )
 
     def take(self, samples: Array | slice) -> "JointSample":
         columns = [self.columns[i] for i in np.arange(len(self.columns))[samples]]
@@ -107,7 +113,8 @@ class JointSample(Sample):
         count, columns = u.shape[1], []
         design = self.design.repeated(count)
         for j, (margin, at, rows) in enumerate(each_at(self.margins, params, self.columns[0])):
-            values, flags = margin.law(at, rows).ppf(u[j]), [None] * count
+            values = np.where(rows.gaps, np.nan, margin.law(at, rows).ppf(u[j]))
+            flags = [None] * count
             if design.censoring is not None and rows.flags is not None:
                 sign = np.sign(rows.flags.sum())
                 limiting = limiting_rows(rows.values, self.design, j, count, rng)

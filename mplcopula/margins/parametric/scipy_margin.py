@@ -124,7 +124,7 @@ class ScipyMargin(Margin):
             return steps
         nodes = np.array(arguments)[:, None] + np.c_[np.zeros(len(steps)), np.diag(steps)]
         ends = self.law(list(nodes)).support().reshape(2, -1) + np.zeros(len(steps) + 1)
-        room = np.abs(ends[:, :1] - [[rows.values.min()], [rows.values.max()]])
+        room = np.abs(ends[:, :1] - [[np.nanmin(rows.values)], [np.nanmax(rows.values)]])
         shares = np.abs(ends[:, 1:] - ends[:, :1]) / room
         most = np.nan_to_num(shares, nan=0, posinf=0).max(axis=0)
         return np.asarray(steps / np.clip(most / _SHARE_OF_ROOM, 1, _MOST_SHORTENING))

@@ -94,6 +94,7 @@ def fit_margin(
     margin: Margin, rows: Observations, weights: Array | None, maxiter: int = MAX_ITERATIONS
 ) -> Ascent:
     """Fit one margin by itself."""
+    rows, weights = rows.observed(weights)
     standard, basis = standardised(margin, rows)
     likelihood = JointLikelihood([margin], [standard], weights)
     if not margin.axes:

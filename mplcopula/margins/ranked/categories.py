@@ -22,10 +22,12 @@ class Categories:
     sample draws them given the stratum's own rows. Else they are the stratum's own.
     """
 
-    def __init__(self, low: Array, high: Array, design: Design) -> None:
-        n, repeated = len(low), low != high
-        self.strata = np.zeros(n, dtype=int) if design.strata is None else design.strata[0]
-        weights = np.ones(n) if design.weights is None else design.weights[0]
+    def __init__(self, low: Array, high: Array, design: Design, absent: Array) -> None:
+        self.rows = rows = np.flatnonzero(~absent)
+        n, low, repeated = len(rows), low[rows], (low != high)[rows]
+        strata = np.zeros(n, dtype=int) if design.strata is None else design.strata[0, rows]
+        self.strata = np.unique(strata, return_inverse=True)[1]
+        weights = np.ones(n) if design.weights is None else design.weights[0, rows]
         places = 2 * np.unique(low[repeated]).searchsorted(low) + repeated
         kinds, codes = np.unique(places, return_inverse=True)
         count, groups = len(kinds), self.strata.max() + 1
@@ -42,13 +44,13 @@ class Categories:
 
     def keys(self, u: Array, rng: np.random.Generator) -> Array:
         """Return values in the order of u, of shape (R, n), that are tied within a category."""
-        starts, keys = np.flatnonzero(np.diff(self.slot_strata, prepend=-1)), np.empty(u.shape)
+        starts, keys = np.flatnonzero(np.diff(self.slot_strata, prepend=-1)), np.zeros(u.shape)
         last = np.r_[starts[1:], len(self.masses)][self.strata] - 1
-        for own, row in zip(u, keys, strict=True):
+        for own, row in zip(u[:, self.rows], keys, strict=True):
             masses = rng.standard_gamma(self.masses) if self.pooled else self.masses
             tops = (masses / np.add.reduceat(masses, starts)[self.slot_strata]).cumsum()
             slots = np.clip(tops.searchsorted(own + self.strata), starts[self.strata], last)
-            row[:] = slots + own * self.is_run[slots]
+            row[self.rows] = slots + own * self.is_run[slots]
         return keys
 
 

@@ -15,7 +15,8 @@ class EmpiricalCdf:
     def __init__(self, ranks: Ranks, column: int) -> None:
         self._ranks, self._column = ranks, column
         self.low, self.high = ranks.low[column], ranks.high[column]
-        self.tied, self.censored = self.low != self.high, np.zeros(self.low.shape, dtype=bool)
+        self.tied = self.low != self.high
+        self.censored = self.absent = self.hidden = np.zeros(self.low.shape, dtype=bool)
 
     def ends(self) -> Array:
         """Return F(x-) and F(x), each as F and 1 - F."""

@@ -2,6 +2,7 @@
 
 Without weights or censoring this is the empirical cdf. Rows are sorted by stratum and value,
 events before censorings. Tied events may be taken one by one: their factors multiply to the same.
+A gap counts as censored before all values: it is never at risk, and its cell is (0, 1).
 """
 
 import numpy as np
@@ -28,9 +29,12 @@ class KaplanMeier:
             np.zeros(ranks.low[column].shape, dtype=bool) if flags is None else flags != 0
         )
         self.mirrored = flags is not None and bool((flags < 0).any())
-        if design.strata is not None or self.censored.any():
+        self.absent = np.zeros_like(self.censored) if design.gaps is None else design.gaps[column]
+        self.hidden = self.censored | self.absent
+        if design.strata is not None or self.hidden.any():
             keys = 2 * (ranks.nobs - 1 - ranks.low[column] if self.mirrored else ranks.low[column])
-            keys += self.censored + (0 if design.strata is None else 2 * ranks.nobs * design.strata)
+            keys = np.where(self.absent, -1, keys + self.censored)
+            keys += 0 if design.strata is None else (2 * ranks.nobs + 1) * design.strata
             ranks, column = Ranks.of(keys[None]), 0
         self.low, self.high = ranks.low[column], ranks.high[column]
         self._order = ranks.order[column]
@@ -39,7 +43,7 @@ class KaplanMeier:
         self._segments = segments = Segments(strata)
         weights = design.weights
         self._weights = np.ones(self.low.shape) if weights is None else gather(weights, self._order)
-        self._event = ~gather(self.censored, self._order)
+        self._event = ~gather(self.hidden, self._order)
         self._at_risk = segments.onward(self._weights)
         self._left = segments.following(self._at_risk)
         hazard = self._weights / self._at_risk
@@ -50,16 +54,20 @@ class KaplanMeier:
         self.log_survival = np.array(
             [gather(segments.previous(after), self.low), gather(after, self.high)]
         )
-        self.log_survival[1, self.censored] = -np.inf
+        self.log_survival[1, self.hidden] = -np.inf
         self.stratum_sizes: Array | int = ranks.nobs
         if strata is not None:
             first, last = blocks_of(np.diff(strata, prepend=-1) != 0)
             self.stratum_sizes = gather(last - first + 1, self.low)
+        if design.gaps is not None:
+            gaps = gather(self.absent, self._order).astype(float)
+            gaps = gather(segments.up_to(gaps) + segments.onward(gaps) - gaps, self.low)
+            self.stratum_sizes = np.maximum(self.stratum_sizes - gaps.round().astype(int), 1)
 
     @property
     def tied(self) -> Array:
         """Which rows are events that share their value with another in the stratum."""
-        return np.asarray((self.low != self.high) & ~self.censored)
+        return np.asarray((self.low != self.high) & ~self.hidden)
 
     def ends(self) -> Array:
         """Return F(x-) and F(x), or a censored value's interval, each as F and 1 - F."""
@@ -75,7 +83,7 @@ class KaplanMeier:
             blocks = self.low + np.arange(0, sizes.size, sizes.shape[1])[:, None]
             sums = [np.bincount(blocks.ravel(), part.ravel())[blocks] for part in centres]
             centres = np.array(sums) / sizes
-        return np.clip(np.where(self.censored, ends.mean(axis=0), centres), _NEAREST, None)
+        return np.clip(np.where(self.hidden, ends.mean(axis=0), centres), _NEAREST, None)
 
     def place_in_block(self) -> Array:
         """Count the rows of each block of ties from 0, in any order."""

@@ -79,7 +79,7 @@ class RankSample(Sample):
         return correction
 
     def like(self, values: Array, design: Design = NO_DESIGN) -> Sample:
-        return rank_sample(Ranks.of(values), self.scheme, self.ties, design)
+        return rank_sample(Ranks.of(design.blanked(values)), self.scheme, self.ties, design)
 
     def _order(self) -> tuple[Array, Array | None]:
         """Return whole numbers that order one sample's rows, and which of them are tied."""
@@ -125,13 +125,14 @@ class RankSample(Sample):
         self, values: Array, keys: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         # Draws from each column's own values, within strata, in the simulated order.
-        strata, n = self.design.strata, keys.shape[1]
-        if strata is None:
+        (_, strata, _, gaps), n = self.design, keys.shape[1]
+        if strata is None and gaps is None:
             drawn, order = rng.integers(n, size=keys.shape), keys.argsort(axis=1)
         else:
-            first, last = blocks_of(np.diff(np.sort(strata[0]), prepend=-1) != 0)
-            drawn = rng.integers(first, last + 1, keys.shape)
-            order = np.lexsort(np.broadcast_arrays(keys, strata))
+            groups = np.zeros(keys.shape, dtype=int) + (0 if strata is None else strata)
+            groups = groups if gaps is None else np.where(gaps[:, 0], n, groups)
+            first, last = blocks_of(np.diff(np.sort(groups), prepend=-1) != 0)
+            drawn, order = rng.integers(first, last + 1), np.lexsort((keys, groups))
         places = np.take_along_axis(np.sort(drawn, axis=1), self.ranks.low[:, 0], 1)
         rows = np.take_along_axis(order, places, 1)
         return np.take_along_axis(values, rows, 1), np.take_along_axis(keys, rows, 1)
@@ -163,12 +164,13 @@ class CellSample(RankSample):
         for j, curve in enumerate(curves):
             own = curve.ends()
             centres[:, j] = curve.centres(own, scheme)
-            wide[j] = curve.censored
+            wide[j] = curve.hidden
             if ties == "interval":
                 roomy = length(*own) > _NARROWEST * centres[:, j].min(axis=0)
                 wide[j] |= (curve.tied | untied_too) & roomy
             ends[:, :, j] = np.where(wide[j], own, centres[:, j])
-        cells = Cells(ends, wide, np.array([curve.low for curve in curves]), bool(wide.any()))
+        intervals = design.gaps is not None or bool(wide.any())
+        cells = Cells(ends, wide, np.array([curve.low for curve in curves]), intervals)
         points = Points(*centres)
         return cls(ranks, points, design, cells=cells, scheme=scheme, ties=ties, _curves=curves)
 
@@ -183,9 +185,9 @@ class CellSample(RankSample):
     def categories(self) -> dict[int, Categories]:
         """Those of each uncensored column whose ties are intervals."""
         return {
-            j: Categories(self.ranks.low[j, 0], self.ranks.high[j, 0], self.design)
+            j: Categories(self.ranks.low[j, 0], self.ranks.high[j, 0], self.design, curve.absent[0])
             for j, curve in enumerate(self.curves)
-            if self.cells.wide[j].any() and not curve.censored.any()
+            if (self.cells.wide[j] & ~curve.absent).any() and not curve.censored.any()
         }
 
     @property
@@ -195,7 +197,8 @@ class CellSample(RankSample):
     def shuffled(self, u: Array) -> Sample:
         if self.design.is_empty:
             return super().shuffled(u)
-        count, (weights, strata, _) = u.shape[1], self.design
+        count, (weights, strata, _, gaps) = u.shape[1], self.design
+        u = u if gaps is None else np.where(gaps, -0.5, u)  # they stay; curves put them first
         places = np.array([[curve.low[0], curve.high[0]] for curve in self.curves]).swapaxes(0, 1)
         order = (u if strata is None else u + 2.0 * strata).argsort(axis=-1)
         in_order = np.sort(places, axis=-1)[:, :, None]
@@ -205,6 +208,7 @@ class CellSample(RankSample):
         # Each place keeps its cell, so no curve is needed.
         cells = self.cells.shuffled(scatter(places[0].argsort(axis=-1)[:, None], order))
         ranks = Ranks(order, low, low if np.array_equal(*places) else scatter(in_order[1], order))
+        ranks = ranks if gaps is None else Ranks.of(design.blanked(low))
         points = Points(*cells.ends.mean(axis=0)) if cells.has_intervals else cells.lower
         sample = replace(self, ranks=ranks, points=points, design=design, cells=cells, _curves=[])
         return sample.with_exog(self.exog, np.zeros(count, int))

@@ -40,13 +40,15 @@ def _blocks(ranks: Ranks, column: int, design: Design) -> tuple[Array, Array]:
     return np.bincount(samples, shares * _variance_between(*ends), count), middles
 
 
-def _unexplained(middles: Array, weights: Array | None) -> Array:
+def _unexplained(middles: Array, design: Design) -> Array:
     """Return 1 - r^2, with r a column's largest correlation of normal scores with another."""
     scores = special.ndtri(np.clip(middles, _NEGLIGIBLE, 1 - _NEGLIGIBLE)).swapaxes(0, 1)
-    weights = np.ones((1, 1, scores.shape[2])) if weights is None else weights[:, None]
-    scores = (scores - (scores * weights).mean(axis=2, keepdims=True)) * np.sqrt(weights)
-    scores /= np.linalg.norm(scores, axis=2, keepdims=True) + 1e-300
-    squares = (scores @ scores.swapaxes(1, 2)) ** 2 * (1 - np.eye(len(middles)))
+    weights = np.ones((1, 1, 1)) if design.weights is None else design.weights[:, None]
+    seen = np.ones(scores.shape) if design.gaps is None else 1.0 - design.gaps.swapaxes(0, 1)
+    scores = (scores - (scores * weights).mean(axis=2, keepdims=True)) * np.sqrt(weights) * seen
+    spreads = scores**2 @ seen.swapaxes(1, 2)  # over the rows that each pair has
+    squares = (scores @ scores.swapaxes(1, 2)) ** 2 / (spreads * spreads.swapaxes(1, 2) + 1e-300)
+    squares *= 1 - np.eye(len(middles))
     return np.asarray(np.maximum(1 - squares.max(axis=2).T, 0))
 
 
@@ -58,14 +60,10 @@ def ties_matter(ranks: Ranks, design: Design) -> Array:
     harm = np.sqrt(ranks.nobs) * np.array(lost)
     if ((harm == 0) | (harm > _MATTERS)).all():
         return np.asarray(harm > 0)
-    unexplained = _unexplained(np.array(middles), design.weights)
+    unexplained = _unexplained(np.array(middles), design)
     return np.asarray(harm > np.minimum(_MATTERS, _MATTERS_UNEXPLAINED * unexplained))
 
 
-def most_parameters(ranks: Ranks) -> Array:
-    """Count, for each sample, the parameters that its cells determine: in a 2 by 2 table, one."""
-    starts = ranks.tie_pattern()
-    steps = (
-        np.full(ranks.order.shape[:2], ranks.nobs - 1) if starts is None else starts.sum(axis=2) - 1
-    )
-    return np.asarray((steps.sum(axis=0) ** 2 - (steps**2).sum(axis=0)) // 2)
+def most_parameters(distinct: Array) -> Array:
+    """Count the parameters that columns of so many values determine: in a 2 by 2 table, one."""
+    return np.asarray(((distinct - 1).sum(axis=0) ** 2 - ((distinct - 1) ** 2).sum(axis=0)) // 2)

@@ -1,0 +1,185 @@
+"""Any family with some of its parameters held."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
+from mplcopula.core.parameters import Axis, Space
+from mplcopula.core.points import Points
+from mplcopula.core.search_hints import SearchHints
+
+
+class Held(Kernel):
+    """Its parameters are those of `base` whose `values` are NaN."""
+
+    def __init__(self, base: Kernel, values: Array) -> None:
+        self.base, self.values, self.free = base, values, np.flatnonzero(np.isnan(values))
+        self.name, self.title, self.closed_form = base.name, base.title, base.closed_form
+        self.exchangeable, self.pairs_are_free = base.exchangeable, base.pairs_are_free
+        super().__init__(base.dim)
+
+    def whole(self, params: Array) -> Array:
+        """Put the held values among the free ones, on the last axis."""
+        result = np.tile(self.values, (*params.shape[:-1], 1))
+        result[..., self.free] = params
+        return result
+
+    def released(self, params: Array) -> tuple[Kernel, Array]:
+        return self.base, self.whole(params)
+
+    def held(self, columns: Sequence[str]) -> dict[str, float]:
+        pairs = zip(self.base.names(columns), self.values.tolist(), strict=True)
+        return {name: own for name, own in pairs if not np.isnan(own)} | self.base.held(columns)
+
+    def axes(self) -> Sequence[Axis]:
+        return [self.base.space.axes[i] for i in self.free]
+
+    def search_hints(self) -> SearchHints:
+        hints = self.base.hints
+        return SearchHints(self.space, doubtful=lambda params: hints.doubtful(self.whole(params)))
+
+    @property
+    def key(self) -> Hashable:
+        return self.base.key, self.values.tobytes()
+
+    @property
+    def radially_symmetric(self) -> bool:
+        return self.base.radially_symmetric
+
+    @property
+    def nests_independence(self) -> bool:
+        null = self.base.space.independence
+        return self.base.nests_independence and np.array_equal(self.whole(null[self.free]), null)
+
+    @property
+    def interval_space(self) -> Space:
+        return Space([self.base.interval_space.axes[i] for i in self.free])
+
+    def names(self, columns: Sequence[str]) -> list[str]:
+        names = self.base.names(columns)
+        return [names[i] for i in self.free]
+
+    def check(self, params: Array) -> None:
+        self.check_size(params)
+        self.base.check(self.whole(params))
+
+    def check_regressors(self) -> None:
+        self.base.check_regressors()
+        if self.free[0]:
+            raise ValueError(
+                f"Regressors move {self.base.space.axes[0].name}, so it cannot be held. Leave out "
+                "one or the other."
+            )
+
+    def check_nobs(self, nobs: int) -> None:
+        self.base.check_nobs(nobs)
+
+    def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
+        return HeldLikelihood(self, self.base.likelihood(points, weights))
+
+    def row_log_density(self, points: Points, params: Array) -> Array:
+        return self.base.row_log_density(points, self.whole(params))
+
+    def cdf(self, points: Points, params: Array) -> Array:
+        return self.base.cdf(points, self.whole(params))
+
+    def absolute_cdf(self, points: Points, params: Array) -> Array:
+        return self.base.absolute_cdf(points, self.whole(params))
+
+    def rough_cdf(self, points: Points, params: Array) -> Array:
+        return self.base.rough_cdf(points, self.whole(params))
+
+    def replicate_cdf(self, points: Points, params: Array) -> Array:
+        return self.base.replicate_cdf(points, self.whole(params))
+
+    def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
+        return self.base.conditional_logit(points, self.whole(params), given)
+
+    def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
+        return self.base.conditional_quantile(points, self.whole(params), given)
+
+    def rosenblatt(self, points: Points, params: Array) -> Array:
+        return self.base.rosenblatt(points, self.whole(params))
+
+    def inverse_rosenblatt(self, points: Points, params: Array) -> Array:
+        return self.base.inverse_rosenblatt(points, self.whole(params))
+
+    def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
+        return self.base.sample(self.whole(params), size, rng)
+
+    def corners(self, params: Array) -> Array:
+        return self.base.corners(self.whole(params))
+
+    def tau(self, params: Array) -> float:
+        return self.base.tau(self.whole(params))
+
+    def rho(self, params: Array) -> float:
+        return self.base.rho(self.whole(params))
+
+    def bivariate(self) -> Kernel:
+        if self.dim == 2:
+            return self
+        # Pairs that differ do not hold the same things, so theirs is the free family.
+        pair = self.base.bivariate()
+        return Held(pair, self.values) if self.exchangeable else pair
+
+    def pair_params(self, params: Array, pair: Pair) -> Array:
+        return params if self.exchangeable else self.base.pair_params(self.whole(params), pair)
+
+    def inversion_pairs(self, measure: str) -> list[list[Pair]]:
+        if not self.exchangeable or self.base.space.capped.any():
+            raise ValueError(
+                "Inversion cannot hold correlations. Estimate by pseudo-likelihood (method=None)."
+            )
+        pairs = super().inversion_pairs(measure)
+        with np.errstate(all="ignore"):
+            self.invert(measure, np.zeros(1))  # refuses a measure that is not monotone
+        return pairs
+
+
+class HeldLikelihood(Likelihood):
+    """A likelihood of the free family, as a function of what `kernel` does not hold."""
+
+    def __init__(self, kernel: Held, base: Likelihood) -> None:
+        super().__init__(base.points, base.weights)
+        self.kernel, self.base = kernel, base
+
+    def _block(self, matrices: Array) -> Array:
+        return matrices[:, self.kernel.free[:, None], self.kernel.free]
+
+    @property
+    def filled_corners(self) -> dict[Pair, Array]:
+        return self.base.filled_corners
+
+    def log_density(self, params: Array) -> Array:
+        return self.base.log_density(self.kernel.whole(params))
+
+    def value(self, params: Array) -> Array:
+        return self.base.value(self.kernel.whole(params))
+
+    def totals(self, params: Array) -> Totals:
+        value, gradient, hessian = self.base.totals(self.kernel.whole(params))
+        return Totals(value, gradient[:, self.kernel.free], self._block(hessian))
+
+    def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
+        found = self.base.sensitivity(self.kernel.whole(params), in_u)
+        hessian, score, both, summed, upper, spread = found
+        free = self.kernel.free
+        own = free if in_u == "mixed" else slice(None)
+        return Sensitivity(
+            self._block(hessian),
+            score[..., free],
+            lambda j: both(j)[..., own],
+            None if summed is None else lambda operator: summed(operator)[..., own],
+            None if upper is None else lambda j: upper(j)[..., own],
+            None if spread is None else self._block(spread),
+        )
+
+    def select(self, samples: Array) -> Likelihood:
+        return HeldLikelihood(self.kernel, self.base.select(samples))
+
+    def pick_rows(self, rows: Array) -> Likelihood:
+        return HeldLikelihood(self.kernel, self.base.pick_rows(rows))

@@ -1,0 +1,71 @@
+"""An unstructured matrix with some correlations held, which the others must suit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.held import Held
+from mplcopula.core.kernel import Kernel
+from mplcopula.core.points import Points
+from mplcopula.core.search_hints import SearchHints
+from mplcopula.families.elliptical.base import Elliptical
+
+_MOST_REPAIRS, _NODES = 500, 15
+
+
+class HeldMatrix(Held):
+    """Straight steps search it; one that leaves the positive definite matrices is shortened."""
+
+    base: Elliptical
+
+    def __init__(self, base: Elliptical, values: Array) -> None:
+        super().__init__(base, values)
+        try:
+            self.check(self.any_valid())
+        except ValueError:
+            raise ValueError(
+                "No positive definite matrix has the correlations that fixed= holds."
+            ) from None
+
+    def any_valid(self) -> Array:
+        """Return parameters next to independence that complete the matrix."""
+        return np.asarray(self.repair(np.nan_to_num(self.space.independence, nan=4)[None])[0][0])
+
+    def repair(self, params: Array) -> tuple[Array, Array]:
+        """Repair the whole matrix and put the held values back, until that leaves it valid."""
+        changed = np.zeros(len(params), dtype=bool)
+        for _ in range(_MOST_REPAIRS):
+            whole, broken = self.base.repair(self.whole(params))
+            if not broken.any():
+                break
+            params, changed = whole[:, self.free], changed | broken
+        return params, changed
+
+    def search_hints(self) -> SearchHints:
+        return _HeldMatrixHints(self.space, self, doubtful=super().search_hints().doubtful)
+
+    def for_pairs(self) -> Kernel:
+        free = self.base.for_pairs()
+        assert isinstance(free, Elliptical)
+        return HeldMatrix(free, self.values)
+
+
+@dataclass(frozen=True)
+class _HeldMatrixHints(SearchHints):
+    kernel: HeldMatrix
+
+    def grid(self, points: Points, fine: bool) -> Array:
+        kernel = self.kernel
+        if self.space.size > 1:
+            nodes = kernel.base.hints.grid(points, fine)[..., kernel.free]
+            return kernel.repair(nodes.reshape(-1, self.space.size))[0].reshape(nodes.shape)
+        if self.space.capped[0]:
+            return super().grid(points, fine)
+        # The determinant is quadratic in one correlation, and positive between its roots.
+        start, structure = kernel.any_valid(), kernel.base.structure
+        precision = np.linalg.inv(kernel.base.matrix(kernel.whole(start)))
+        a, b = structure.pairs()[kernel.free[0]][0]
+        root = np.sqrt(precision[a, a] * precision[b, b])
+        lower, upper = start + 1 / (np.array([-root, root]) - precision[a, b])
+        return np.asarray(np.linspace(lower, upper, _NODES + 2)[1:-1, None, None])
