@@ -4,6 +4,7 @@ import sys
 
 from mplcopula import distribution, inference, model, results, selection
 from mplcopula.data import table
+from mplcopula.data.margins.joint_data import Coupled
 from mplcopula.distribution.copula import Copula, TailDependence
 from mplcopula.distribution.dependence_curve import DependenceCurve
 from mplcopula.distribution.joint import JointDistribution
@@ -12,6 +13,7 @@ from mplcopula.inference.hypotheses import monte_carlo
 from mplcopula.inference.intervals import prediction
 from mplcopula.margins import parametric
 from mplcopula.margins.parametric import margin, regression_margin
+from mplcopula.model import ml
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.report import rendering
@@ -24,8 +26,8 @@ from mplcopula.selection.side_by_side import CopulaTable
 # These classes are stored under their folder's name, so their files are free to move.
 _STORED_BY_FOLDER = {
     distribution: (Copula, DependenceCurve, JointDistribution, TailDependence),
-    inference: (monte_carlo.MonteCarloTest, prediction.Prediction),
-    model: (CopulaML, CopulaMPL),
+    inference: (monte_carlo.MonteCarloTest, prediction.Prediction, prediction.OutcomePrediction),
+    model: (CopulaML, CopulaMPL, Coupled),
     results: (
         ConstancyTest,
         VuongTest,
@@ -53,6 +55,7 @@ _FORMER_MODULES = {
 def register() -> None:
     """Make every stored name lead to its class."""
     sys.modules.update(_FORMER_MODULES)
+    vars(ml)["_Coupled"] = Coupled
     for folder, classes in _STORED_BY_FOLDER.items():
         for stored in classes:
             stored.__module__ = folder.__name__

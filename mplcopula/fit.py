@@ -9,7 +9,7 @@ from mplcopula.cells.residuals import draw_residuals, of_pair
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.core.measures import pairwise
 from mplcopula.distribution.copula import Copula
-from mplcopula.distribution.dependence_curve import NOTHING_TO_PREDICT, DependenceCurve
+from mplcopula.distribution.dependence_curve import DependenceCurve
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.inversion import MEASURES
@@ -137,7 +137,7 @@ class Fit(NamedTuple):
     def curve(self) -> DependenceCurve:
         """Return the dependence as a function of the regressors."""
         if self.problem.regressors is None:
-            raise NotImplementedError(NOTHING_TO_PREDICT)
+            raise NotImplementedError(self.problem.nothing_to_predict)
         return DependenceCurve(self.problem.kernel, self.copula_params, self.copula_cov)
 
     def needs_no_regressors(self, fault: str) -> None:

@@ -11,6 +11,7 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import MAX_PARAMETERS, check_parameter_count
 from mplcopula.core.parameters import Space
 from mplcopula.data.checked import CheckedData, Counts
+from mplcopula.data.equations import Equations
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import MIN_ROWS, Table
@@ -45,6 +46,7 @@ class Problem:
     counts: Counts
     rows: tuple[Table, Sample] | None
     regressors: Regressors | None = None
+    equations: Equations | None = None
     source: "Problem | None" = None  # of a resample: the problem of the data
     # The p-value against independence where small strata call for simulation, once it is known.
     stratified_pvalue: float | None = None
@@ -52,7 +54,7 @@ class Problem:
     @classmethod
     def of(cls, spec: FamilySpec, data: CheckedData, missing: str) -> "Problem":
         """Pair a family with data."""
-        table, margins, sample, counts = data
+        table, margins, sample, counts, equations = data
         kernel, own = spec.kernel(len(table.names), table.names), margins.param_names(table.names)
         names, regressors = kernel.names(table.names), None
         if table.exog is not None and table.exog_names is not None:
@@ -60,7 +62,7 @@ class Problem:
             regressors = Regressors.of(table.exog, table.exog_names)
         names = distinct_names(own + names) if own else names
         described = missing.lower(), table.names, table.labels, names, len(own), table.nobs, counts
-        return cls(spec, kernel, margins, *described, (table, sample), regressors)
+        return cls(spec, kernel, margins, *described, (table, sample), regressors, equations)
 
     def checked(self) -> "Problem":
         """Return the problem, if the data can determine its parameters."""
@@ -69,6 +71,12 @@ class Problem:
         if self.regressors is not None:
             self.estimator()  # refuses a family that cannot take them
         kernel.check_nobs(self.nobs)
+        if not self.margins.distribution_free:
+            check_parameter_count(kernel.space.size)
+            if len(self.param_names) >= self.nobs:
+                raise ValueError(
+                    f"{self.nobs} rows are too few for {len(self.param_names)} parameters."
+                )
         if self.counts.gaps:
             self._check_overlaps()
         if kernel.space.size > most:
@@ -128,6 +136,19 @@ class Problem:
         if not isinstance(debias, str) or debias.lower() != "auto":
             raise ValueError(f"debias must be 'auto', True or False, not {debias!r}.")
         return self.counts.strata >= MANY_STRATA
+
+    @property
+    def nothing_to_predict(self) -> str:
+        """What to say if the copula has no regressors."""
+        if self.margins.vary_by_row:
+            return (
+                "The copula has no regressors, so its dependence() is the same in all rows. For "
+                "the outcomes, use the results' predict with which='mean', 'prob', 'cdf' or 'sf'."
+            )
+        return (
+            "This model has no regressors to predict from. Use the results' dependence(), "
+            "simulate(), joint_exceedance() or get_distribution().conditional_ppf()."
+        )
 
     @property
     def has_plain_ranks(self) -> bool:

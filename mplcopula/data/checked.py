@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mplcopula._support.storage import State
+from mplcopula.data.equations import Equations
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.screening.suspicions import suspicions
@@ -60,6 +61,7 @@ class CheckedData(NamedTuple):
     margins: Margins
     sample: Sample
     counts: Counts
+    equations: Equations | None = None  # of coupled models
 
     @classmethod
     def of(cls, table: Table, margins: Margins, ranks: Ranks, extras: State) -> "CheckedData":

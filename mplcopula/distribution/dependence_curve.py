@@ -11,10 +11,6 @@ from mplcopula.cells.predictor import regression_link, regression_space
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import MEASURES
 
-NOTHING_TO_PREDICT = (
-    "This model has no regressors to predict from. Use the results' dependence(), simulate(), "
-    "joint_exceedance() or get_distribution().conditional_ppf()."
-)
 QUANTITIES = ("param", "linear", *MEASURES)
 # In units of the linear predictor. A spline through nodes this far apart is good to about 1e-9.
 _SPACING, _MOST_NODES = 0.08, 300

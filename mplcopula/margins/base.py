@@ -71,12 +71,16 @@ class Margins(ABC, Generic[Batch]):
         """Place a batch, whose `ranks` are exact. `extras` are what `Sample.pack` gives."""
 
     @abstractmethod
-    def laws(self, params: Array, dim: int, sample: Batch | None, row: int | None) -> list[Law]:
-        """Return each column's law, for a row of the sample if they vary by row."""
+    def laws(self, params: Array, dim: int) -> list[Law]:
+        """Return each column's law, if they do not vary by row."""
 
     def method_name(self, method: object) -> str | None:
         """Return the method that a user's `method` names."""
         return method_name(method)
+
+    def best_method(self, sample: Batch) -> str | None:
+        """Return the method to use where the user names none, and the default may not exist."""
+        return None
 
     def cov_type_name(self, cov_type: object, method: str | None) -> str:
         """Return the covariance that `cov_type` names; None is their own."""

@@ -44,7 +44,7 @@ class KnownMargins(Margins):
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:
         return Sample(ranks, Points.from_columns(np.asarray(values, dtype=float)), design)
 
-    def laws(self, params: Array, dim: int, sample: Sample | None, row: int | None) -> list[Law]:
+    def laws(self, params: Array, dim: int) -> list[Law]:
         return [Law(stats.uniform, {"loc": 0, "scale": 1})] * dim
 
     def known_note(self, inversion: bool) -> str:

@@ -7,6 +7,7 @@ from scipy import stats
 
 from mplcopula._support.storage import plain
 from mplcopula._support.types import Array
+from mplcopula.margins.own_families import OWN_FAMILIES
 
 # A family, frozen law or random variable of SciPy, which has no annotations.
 ScipyObject: TypeAlias = Any
@@ -39,9 +40,7 @@ def is_family(family: ScipyObject) -> bool:
 
 def is_discrete(family: ScipyObject) -> bool:
     """Tell whether a family has masses and no density."""
-    return (
-        family.discrete if isinstance(family, Variable) else isinstance(family, stats.rv_discrete)
-    )
+    return isinstance(family, stats.rv_discrete) or getattr(family, "discrete", False) is True
 
 
 def parameter_names(family: ScipyObject) -> list[str]:
@@ -53,10 +52,10 @@ def parameter_names(family: ScipyObject) -> list[str]:
 
 
 def pack_family(family: ScipyObject) -> ScipyObject:
-    """Return the name of one of SciPy's own families. ScipyObject other is stored as it is."""
+    """Return the name of one of SciPy's families, or of ours. Any other is stored as it is."""
     if isinstance(family, Variable):
         return {"variable": family.variable}
-    own: ScipyObject = getattr(stats, str(family.name), None)
+    own: ScipyObject = OWN_FAMILIES.get(family.name) or getattr(stats, str(family.name), None)
     is_scipys = type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
     return family.name if is_scipys else family
 
@@ -65,7 +64,9 @@ def unpack_family(stored: ScipyObject) -> ScipyObject:
     """Undo `pack_family`."""
     if isinstance(stored, dict):
         return Variable(stored["variable"])
-    return getattr(stats, stored) if isinstance(stored, str) else stored
+    return (
+        (OWN_FAMILIES.get(stored) or getattr(stats, stored)) if isinstance(stored, str) else stored
+    )
 
 
 class Law(NamedTuple):
@@ -135,6 +136,10 @@ class Law(NamedTuple):
             below, at, shapes = self._steps(x)
             return np.where(at > below, self.family.logpmf(at, **shapes), -np.inf)
         return np.asarray(self.family.logpdf(x, **self.parameters))
+
+    def mean(self) -> Array:
+        """Return the mean."""
+        return np.asarray(self.family.mean(**self.parameters))
 
     def ppf(self, u: Array) -> Array:
         """Return the quantiles."""

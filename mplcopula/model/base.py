@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
@@ -14,6 +13,7 @@ from mplcopula._support import storage
 from mplcopula._support.arguments import reject_unknown, whole_number
 from mplcopula._support.types import Options
 from mplcopula.data.formulas.frame import Frame
+from mplcopula.data.formulas.variables import callers_names
 from mplcopula.data.labels import labelled
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimates import Estimates
@@ -95,8 +95,7 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         eval_env = 0 if eval_env is None else eval_env
         namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
         if isinstance(eval_env, int) and eval_env >= 0:
-            caller = inspect.stack(0)[eval_env + 1].frame
-            namespace = {**caller.f_globals, **caller.f_locals}
+            namespace = callers_names(eval_env + 1)
         frame = Frame(data, subset)
         if options.get("exog") is not None:
             raise TypeError("from_formula takes its regressors from the right side, not from exog.")

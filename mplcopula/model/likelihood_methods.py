@@ -11,7 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
-from mplcopula.distribution.dependence_curve import NOTHING_TO_PREDICT, DependenceCurve
+from mplcopula.distribution.dependence_curve import DependenceCurve
 from mplcopula.problem import Problem
 
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
@@ -101,7 +101,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         """Return the dependence at `params`, for ready regressors; see the results' ``predict``."""
         problem = self._problem
         if problem.regressors is None:
-            raise NotImplementedError(NOTHING_TO_PREDICT)
+            raise NotImplementedError(problem.nothing_to_predict)
         values = np.array(params, dtype=float, ndmin=1)
         problem.estimator().check(values)
         rows = problem.table.exog if exog is None else problem.regressors.read(exog, False)[0]

@@ -8,16 +8,11 @@ from typing import Any, NoReturn, cast
 from numpy.typing import ArrayLike
 
 from mplcopula._support.arguments import reject_unknown
-from mplcopula.core.likelihood import check_parameter_count
-from mplcopula.data.checked import CheckedData, checked_ranks
-from mplcopula.data.margins.fitted_models import read_results
-from mplcopula.data.margins.scipy_laws import by_column, read_margin
+from mplcopula.data.formulas.variables import callers_names
+from mplcopula.data.margins.joint_data import Coupled, couple, flags_for_all_rows, read_joint
 from mplcopula.data.row_values import RowValues
-from mplcopula.data.table import Table, read_table
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.margins.base import Margins
-from mplcopula.margins.parametric.margin import Margin, Observations
 from mplcopula.margins.parametric.margins import ParametricMargins
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
@@ -28,10 +23,6 @@ from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
 __all__ = ["CopulaML"]
 
 _OPTIONS = ("family", "margins", "rotation", "missing", "corr", "df")
-
-
-class _Coupled(list[tuple[Margin, Observations]]):
-    """Margins that come with their own regressors, for all the rows as they were given."""
 
 
 class CopulaML(CopulaModel[CopulaMLResults]):
@@ -88,45 +79,39 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         reject_unknown("CopulaML", unknown, (*_OPTIONS, *by_row, "fixed"))
         spec = specify(family, rotation, corr, df, fixed)
         given = RowValues(weights, None, censored, left_censored, exog, freq_weights)
-        table = read_table(endog, missing, given, least_values=1)
-        ranks = checked_ranks(table)
-        check_parameter_count(spec.kernel(len(table.names), table.names).space.size)
-        each, columns = zip(*_read_margins(margins, table), strict=True)
-        extras = {"columns": [own.extras() for own in columns]}
-        data = CheckedData.of(table, cast(Margins, ParametricMargins(each)), ranks, extras)
-        problem = Problem.of(spec, data, missing)
-        if len(problem.param_names) >= table.nobs:
-            raise ValueError(
-                f"{table.nobs} rows are too few for {len(problem.param_names)} parameters."
-            )
-        self._assemble(problem.checked())
+        data = read_joint(endog, margins, missing, given)
+        self._assemble(Problem.of(spec, data, missing).checked())
 
     @classmethod
     def from_results(cls, results: Sequence[Any], family: str | Family, **options: Any) -> CopulaML:
-        """Couple statsmodels models that were fitted to the same rows.
+        """Couple fitted statsmodels models.
 
         Parameters
         ----------
         results : list
-            Results of OLS, GLM, Logit, Probit, Poisson, NegativeBinomial(P) or BetaModel. Their
-            parameters are estimated anew, with ``sigma`` or ``scale`` last where the law has one.
-            Two probits and the Gaussian family are the bivariate probit. Their ``cov_type`` does
-            not carry over: give it to `fit`.
+            Results of OLS, GLM, Logit, Probit, OrderedModel, Poisson, NegativeBinomial(P), the
+            zero-inflated two, or BetaModel. Their parameters are estimated anew, with ``sigma`` or
+            ``scale`` last where the law has one. Two probits and the Gaussian family are the
+            bivariate probit. Their ``cov_type`` does not carry over: give it to `fit`.
         family : str or Family
         **options
-            The other keywords of `CopulaML`, for the rows that those models used.
+            The other keywords of `CopulaML`, for the rows that those models used. Under
+            ``missing="keep"`` the models may have different rows, which are joined by label: a
+            probit on all rows with a regression on the selected ones is Heckman's model.
         """
-        endog, margins, columns = read_results(results)
-        return cls(endog, family, _Coupled(zip(margins, columns, strict=True)), **options)
+        endog, margins = couple(results, options.get("missing"), callers_names(1))
+        for key in options.keys() & ("censored", "left_censored"):
+            options[key] = flags_for_all_rows(options[key], endog)
+        return cls(endog, family, margins, **options)
 
     @property
     def margins(self) -> Sequence[object]:
         """The margins, as the constructor takes them for `endog`."""
-        each = cast(ParametricMargins, self._problem.margins).each
-        scipy = [own.as_given() for own in each if isinstance(own, ScipyMargin)]
-        return scipy or _Coupled(
-            zip(each, cast(JointSample, self._problem.sample).columns[0], strict=True)
-        )
+        problem = self._problem
+        each = cast(ParametricMargins, problem.margins).each
+        if scipy := [own.as_given() for own in each if isinstance(own, ScipyMargin)]:
+            return scipy
+        return Coupled.of(each, cast(JointSample, problem.sample).columns[0], problem.equations)
 
     def fit(
         self,
@@ -166,14 +151,3 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         """
         given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
         return self._fit(start_params, method, *given)
-
-
-def _read_margins(margins: Any, table: Table) -> list[tuple[Margin, Observations]]:
-    columns = [Observations.of(table.values, table.design, j) for j in range(len(table.names))]
-    if not isinstance(margins, _Coupled):
-        items = by_column(margins, table.names, table.labels)
-        return [(read_margin(item, table, j), columns[j]) for j, item in enumerate(items)]
-    pairs = zip(margins, columns, strict=True)
-    return [
-        (margin, own._replace(**rows.take(table.sources).extras())) for (margin, rows), own in pairs
-    ]

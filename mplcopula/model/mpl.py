@@ -13,7 +13,6 @@ from mplcopula.data.checked import read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
-from mplcopula.fit import Fit
 from mplcopula.model.base import CopulaModel
 from mplcopula.problem import Problem
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
@@ -196,8 +195,3 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         """
         given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
         return self._fit(start_params, method, *given, self._problem.debiases(debias))
-
-
-def results_of(fit: Fit) -> CopulaMPLResults:
-    """Return the results of a problem that was solved without a model."""
-    return CopulaMPL._results(fit)

@@ -6,7 +6,9 @@ import numpy as np
 
 from mplcopula._support.storage import State
 from mplcopula.data.checked import CheckedData, Counts
+from mplcopula.data.equations import Equations
 from mplcopula.data.labels import pack_index, unpack_index
+from mplcopula.data.margins.joint_data import with_equations
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
 from mplcopula.families.registry import FamilySpec
@@ -29,6 +31,7 @@ def pack_problem(problem: Problem) -> State:
         "nobs": problem.nobs,
         "stratified_pvalue": problem.stratified_pvalue,
         "regressors": problem.regressors and problem.regressors.pack(),
+        "equations": problem.equations and problem.equations.pack(),
         "data": problem.rows and _pack_table(problem.table) | problem.sample.pack(),
     }
 
@@ -67,6 +70,11 @@ def unpack_problem(state: State) -> Problem:
     )
     spec = FamilySpec.unpack(state)
     placed = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)
+    if state.get("equations"):
+        placed = placed._replace(equations=Equations.unpack(state["equations"]))
+    elif placed.margins.vary_by_row and state["data"]:
+        names = state["regressors"]["names"] if state.get("regressors") else None
+        placed = with_equations(placed._replace(table=replace(table, exog_names=names)))
     problem = Problem.of(spec, placed._replace(counts=counts), state["missing"])
     problem.stratified_pvalue = state.get("stratified_pvalue")
     stored = state.get("regressors")

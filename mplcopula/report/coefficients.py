@@ -56,6 +56,11 @@ def moving_margins(problem: Problem, params: Array, covariance: Covariance) -> s
     sample = problem.sample.placed(params)
     moved = moved_margins(sample.ends()[:, :, 0], exog, sample.design, covariance.row_variance)
     what = " and ".join(f"the {kind} of {problem.columns[j]!r}" for j, kind in moved)
+    if what and problem.margins.vary_by_row:
+        return (
+            f"The copula's regressors also move {what}, which biases their coefficients. Put them "
+            "into that outcome's equation too."
+        )
     return what and (
         f"The regressors also move {what}. Pooled margins then show dependence that is not there, "
         "and the coefficients are biased. Pass strata= for groups, fit a regression's residuals "

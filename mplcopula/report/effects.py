@@ -11,14 +11,16 @@ from mplcopula.report.summary import Description, headings
 
 
 class MarginalEffects:
-    """The regressors' effects on a measure of dependence, as `get_margeff` returns them.
+    """Effects on the dependence or on the outcomes, as `get_margeff` returns them.
 
     Attributes
     ----------
     margeff, margeff_se, tvalues, pvalues : ndarray
-        One value for each regressor but the constant.
+        One value for each regressor but the constant; on outcomes, for each variable.
     margeff_cov : ndarray
     """
+
+    note = "Each regressor moves by itself. For splines and interactions, see plot_partial."
 
     def __init__(
         self, effects: Array, cov: Array, names: list[str], facts: dict[str, str], df: float | None
@@ -48,6 +50,5 @@ class MarginalEffects:
         """Return the effects as a table of text, HTML, LaTeX or CSV."""
         heads = headings("dy/dx", self._letter, alpha)
         facts = [[cell for item in self._facts.items() for cell in item]]
-        notes = ["Each regressor moves by itself. For splines and interactions, see plot_partial."]
         table = self.summary_frame(alpha).set_axis(heads, axis=1)
-        return Description("Copula Marginal Effects", facts, table, notes).as_summary()
+        return Description("Copula Marginal Effects", facts, table, [self.note]).as_summary()

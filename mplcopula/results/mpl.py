@@ -149,7 +149,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         """
         problem, copula = self._fit.problem, self.get_distribution(exog)
         if margins is None:
-            laws = problem.margins.laws(self._fit.solution.params, copula.dim, None, None)
+            laws = problem.margins.laws(self._fit.solution.params, copula.dim)
             margins = [law.frozen() for law in laws]
         items = by_column(margins, problem.columns, problem.labels)
         frozen = [

@@ -243,6 +243,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         if self._fit.problem.has_small_strata:
             fit_pvalue(self._fit)  # which then needs the data, and is kept
         super().remove_data()
+        if (equations := self._fit.problem.equations) is not None:
+            self._fit.problem.equations = equations._replace(variables=None)
         for by_row in ("groups", "time", "clock"):
             self.cov_kwds.pop(by_row, None)
         self._cache.pop("score_obsv", None)

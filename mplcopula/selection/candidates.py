@@ -15,6 +15,8 @@ from mplcopula._support.arguments import choose, whole_number
 from mplcopula._support.types import Seed
 from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.checked import CheckedData, read_data
+from mplcopula.data.formulas.variables import callers_names
+from mplcopula.data.margins.joint_data import couple, flags_for_all_rows, read_joint
 from mplcopula.data.row_values import RowValues
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
@@ -40,7 +42,7 @@ class Selection:
         the pairs or the rows, if they differ), ``llf``, ``aic``, ``bic``, ``cv`` if it was
         the criterion, ``gof_pvalue`` if asked for, and ``note``.
         Candidates that failed come last, with the reason there.
-    best : CopulaMPLResults
+    best : CopulaMPLResults, or with margins CopulaMLResults
         The first row's fit.
     results : list
         Each row's fit, or None where there is none. The others' standard errors are computed
@@ -100,13 +102,15 @@ def select_copula(
     left_censored: Any = None,
     freq_weights: Any = None,
     gof: int | None = None,
+    margins: Any = None,
 ) -> Selection:
-    """Fit candidate families to the same ranks, and sort them by a criterion.
+    """Fit candidate families to the same data, and sort them by a criterion.
 
     Parameters
     ----------
     endog, pobs, missing, exog, ties, weights, strata, censored, left_censored, freq_weights
-        As for `CopulaMPL`.
+        As for `CopulaMPL`. `endog` may also be a list of fitted statsmodels models, which are
+        coupled as by `CopulaML.from_results`.
     families : sequence, optional
         Names or `Family` instances, each tried in all its distinct rotations, or pairs such as
         ``("gumbel", 180)`` for one. By default, every family that takes this many columns.
@@ -119,6 +123,9 @@ def select_copula(
         Assigns the rows to folds, and drives `gof`.
     gof : int, optional
         Test each candidate's fit with so many replicates, such as 199.
+    margins : list or mapping, optional
+        As for `CopulaML`, by which the candidates are then fitted: by "ml" where that exists, and
+        else by "ifm". Neither this nor fitted models go with `pobs`, `ties`, `strata` or "cv".
 
     Returns
     -------
@@ -129,8 +136,17 @@ def select_copula(
     criterion = choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
     given = RowValues(weights, strata, censored, left_censored, exog, freq_weights)
-    data = read_data(endog, pobs, missing, ties, given)
-    table, _, sample, _ = data
+    if margins is None and isinstance(endog, list | tuple) and any(map(_is_model, endog[:1])):
+        endog, margins = couple(endog, missing, callers_names(1))
+        right, left = (flags_for_all_rows(own, endog) for own in (censored, left_censored))
+        given = given._replace(censored=right, left_censored=left)
+    if margins is None:
+        data = read_data(endog, pobs, missing, ties, given)
+    elif (pobs, ties, criterion == "cv", strata is None) == ("mode", "auto", False, True):
+        data = read_joint(endog, margins, missing, given)
+    else:
+        raise ValueError("pobs, ties, strata and criterion='cv' are for ranks. Leave them out.")
+    table, sample = data.table, data.sample
     reps = None if gof is None else whole_number("gof", gof, 1)
     if reps and sample.design.weights is not None:
         raise ValueError(
@@ -157,6 +173,10 @@ def select_copula(
         raise ValueError(f"No candidate could be fitted: {reasons}")
     _warn_of(candidates[0], failed, data)
     return Selection(frame, candidates[0].recorded[0], candidates, criterion)  # type: ignore[arg-type]
+
+
+def _is_model(item: object) -> bool:
+    return hasattr(item, "params") or hasattr(item, "fit")
 
 
 def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> None:

@@ -50,7 +50,7 @@ def compare_estimators(
     spec = specify(family, rotation, corr, df, fixed)
     cov_type = cov_type_name(cov_type, True, INDEPENDENT_ROWS)
     data = read_data(endog, "mode", missing, ties, RowValues(freq_weights=freq_weights))
-    problem, (table, _, sample, _) = Problem.of(spec, data, missing).checked(), data
+    problem, (table, _, sample, *_) = Problem.of(spec, data, missing).checked(), data
     estimates = estimator_table(problem, cov_type)
     found = list(persistent_rows(table, sample.ranks, cov_type))
     if sample.has_intervals and "itau" in estimates.index:

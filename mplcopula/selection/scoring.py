@@ -1,6 +1,7 @@
 """One candidate's row of the table. Its standard errors wait until its results are wanted."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec
 from mplcopula.fit import information_criteria
 from mplcopula.inference.covariance.matrix import effective_parameters
-from mplcopula.model.mpl import results_of
+from mplcopula.model.ml import CopulaML
+from mplcopula.model.mpl import CopulaMPL
 from mplcopula.problem import Problem
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
@@ -23,12 +25,13 @@ from mplcopula.selection.cross_validation import Folds
 
 
 class Candidate:
-    """A family fitted to ranked data. A failure becomes the `row`'s note."""
+    """A family fitted to checked data. A failure becomes the `row`'s note."""
 
     def __init__(self, spec: FamilySpec, data: CheckedData, missing: str) -> None:
         family = spec.family
         name = family if isinstance(family, str) else family.name or type(family).__name__
         self.spec, self._data, self._missing = spec, data, missing
+        self._method = data.margins.best_method(data.sample)
         self.row: Options = {"family": name, "rotation": spec.rotation, "params": ()}
         # The estimate without its objective, whose arrays are as large as the data.
         self._outcome: Options = {}
@@ -37,12 +40,12 @@ class Candidate:
         """Fit the family and fill the row; with `reps`, test the fit too."""
         try:
             self.problem = Problem.of(self.spec, self._data, self._missing).checked()
-            estimate = self.problem.estimator().fit(self.problem.sample)
+            estimate = self.problem.estimator(self._method).fit(self.problem.sample)
             self._outcome = estimate._asdict()
             del self._outcome["objective"]
             # A user's own code runs now, while its errors can still become a note.
             results = self.results if reps or isinstance(self.spec.family, Family) else None
-            self.row |= _describe(self.problem, estimate, folds)
+            self.row |= _describe(self.problem, self._method, estimate, folds)
             if reps and results is not None and results.converged:
                 self.row["gof_pvalue"] = results.gof(reps, rng).pvalue
         except (ValueError, ArithmeticError) as error:
@@ -52,10 +55,12 @@ class Candidate:
     def recorded(self) -> tuple[CopulaMPLResults, list[Finding]]:
         """The results of a fit that did not fail, and what a single fit would have warned of."""
         with np.errstate(all="ignore"):
-            objective = self.problem.estimator().bind(self.problem.sample)
+            objective = self.problem.estimator(self._method).bind(self.problem.sample)
         estimate = Estimates(**self._outcome, objective=objective)
-        fit, found = record(self.problem, estimate, debiased=self.problem.debiases())
-        return results_of(fit), found
+        fit, found = record(self.problem, estimate, self._method, debiased=self.problem.debiases())
+        if self.problem.margins.distribution_free:
+            return CopulaMPL._results(fit), found
+        return cast(CopulaMPLResults, CopulaML._results(fit)), found
 
     @property
     def results(self) -> CopulaMPLResults | None:
@@ -63,15 +68,18 @@ class Candidate:
         return self.recorded[0] if self._outcome else None
 
 
-def _describe(problem: Problem, estimate: Estimates, folds: Folds | None) -> Options:
-    params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator()
-    row: Options = {"params": tuple(params.tolist())}
+def _describe(
+    problem: Problem, method: str | None, estimate: Estimates, folds: Folds | None
+) -> Options:
+    params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator(method)
+    own = params[problem.margin_parameters :]
+    row: Options = {"params": tuple(own.tolist())}
     if not estimate.converged[0]:
         cause = "no maximum inside the range" if estimate.on_boundary else "not converged"
         return row | {"note": f"failed: {cause}"}
     with np.errstate(all="ignore"):
         count = effective_parameters(estimator, problem.sample, estimate) or len(params)
-    row |= {name: _mean_measure(problem, params, name) for name in SHOWN_MEASURES}
+    row |= {name: _mean_measure(problem, own, name) for name in SHOWN_MEASURES}
     row |= {"llf": llf, **information_criteria(llf, count, problem.nobs)}
     bounded = np.flatnonzero(problem.space.settle(params)[1])
     notes = [f"{problem.param_names[i]} on boundary" for i in bounded]

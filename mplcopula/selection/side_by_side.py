@@ -1,5 +1,6 @@
 """Several fits in one table."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,12 +13,14 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.data.labels import distinct_names
 from mplcopula.fit import Fit
-from mplcopula.inference.covariance.matrix import variances
 from mplcopula.report.rendering import Summary, TextTable
 from mplcopula.report.summary import SHOWN_MEASURES, held_text, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of
 
 __all__ = ["CopulaTable", "copula_table"]
+
+_LEVELS = (0.1, 0.05, 0.01)
+_STARS = "* p < 0.1, ** p < 0.05, *** p < 0.01; for the copula's parameters, against independence."
 
 
 class CopulaTable(Summary):
@@ -44,13 +47,16 @@ class CopulaTable(Summary):
         CopulaTable.__init__(self, *(state[key] for key in ("rows", "notes", "names", "values")))
 
 
-def copula_table(fits: Sequence[Any] | Mapping[Any, Any]) -> CopulaTable:
+def copula_table(fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False) -> CopulaTable:
     """Set fits side by side, each headed by its family.
 
     Parameters
     ----------
     fits : sequence or mapping
         Results of `CopulaMPL` or `CopulaML`. A mapping's keys are added to the headings.
+    stars : bool, default False
+        Mark the estimates whose ``pvalues`` are below 0.1, 0.05 and 0.01. As in the summary, the
+        copula's parameters are tested against independence, and the others against 0.
 
     Returns
     -------
@@ -63,18 +69,20 @@ def copula_table(fits: Sequence[Any] | Mapping[Any, Any]) -> CopulaTable:
     solved = [fit_of(own, "copula_table") for own in results]
     headings = list(map(_heading, solved))
     if isinstance(fits, Mapping):
-        headings = [f"{key}: {heading}" for key, heading in zip(fits, headings, strict=True)]
+        headings = list(map(_named_once, fits, headings, solved))
     if len(set(headings)) < len(headings):
         headings = [f"({i}) {heading}" for i, heading in enumerate(headings, start=1)]
     rows, names, values = [["", *headings]], [], []
-    for label, name, cells in (*_parameter_rows(solved), *_fit_rows(results, solved)):
+    for label, name, cells in (
+        *_parameter_rows(results, solved, stars),
+        *_fit_rows(results, solved),
+    ):
         rows.append([label, *(text for text, _ in cells)])
         if name is not None:
             names.append(name)
             values.append([value for _, value in cells])
-    return CopulaTable(
-        rows, list(_notes(solved, headings)), distinct_names(names), np.array(values, dtype=float)
-    )
+    notes = [*_notes(solved, headings), *[_STARS] * bool(stars)]
+    return CopulaTable(rows, notes, distinct_names(names), np.array(values, dtype=float))
 
 
 # A label, the frame's name for it, and each fit's text and number.
@@ -91,14 +99,28 @@ def _heading(fit: Fit) -> str:
     return " ".join([kernel.title, *(str(detail) for detail in details if detail)])
 
 
-def _parameter_rows(fits: list[Fit]) -> Iterator[Row]:
-    numbers = [np.c_[own.params, variances(own.cov) ** 0.5] for _, own in fits]
+def _named_once(key: object, heading: str, fit: Fit) -> str:
+    """Join a user's key and the heading, unless one of them says all that the other does."""
+    theirs, ours = (set(re.findall(r"[^\W_]+", text.lower())) for text in (str(key), heading))
+    known = ours | set(fit.problem.kernel.name.lower().split("_")) | {"copula"}
+    if theirs and theirs <= known:
+        return heading
+    return str(key) if ours <= theirs else f"{key}: {heading}"
+
+
+def _parameter_rows(results: list[Results], fits: list[Fit], stars: bool) -> Iterator[Row]:
+    numbers = [
+        np.c_[own.params, own.bse, stars * np.less.outer(np.asarray(own.pvalues), _LEVELS).sum(1)]
+        for own in results
+    ]
     names = [problem.param_names for problem, _ in fits]
     found = [dict(zip(*own, strict=True)) for own in zip(names, numbers, strict=True)]
     for name in dict.fromkeys(name for own in found for name in own):
-        for i, (label, key, style) in enumerate([(name, name, "{}"), ("", f"bse_{name}", "({})")]):
+        for i, (label, key, style) in enumerate(
+            [(name, name, "{}{}"), ("", f"bse_{name}", "({})")]
+        ):
             cells = [
-                (style.format(number_text(own[name][i], 4)), own[name][i])
+                (style.format(number_text(own[name][i], 4), "*" * int(own[name][2])), own[name][i])
                 if name in own
                 else ("", np.nan)
                 for own in found

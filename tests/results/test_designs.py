@@ -43,7 +43,9 @@ CALLS = {
     "`plot`, `plot_tails`, `plot_profile`, `plot_estimators`": lambda r: len(
         r.plot_diagnostics().axes
     ),
-    "`rosenblatt`, `plot_residuals`": lambda r: r.rosenblatt(0)[2] * len(r.plot_residuals().axes),
+    "`rosenblatt`, `plot_residuals`": lambda r: (
+        np.nanmean(r.rosenblatt(0)) * len(r.plot_residuals().axes)
+    ),
     "`plot_chi`, `plot_kendall`": lambda r: len(r.plot_chi().axes + r.plot_kendall().axes),
     "`compare`": lambda r: (
         r.compare(

@@ -29,7 +29,8 @@ from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.exceptions import DataWarning, warn
 
 _RESPONSE = "_mplcopula_response"
-_COMPARISON = re.compile(r"[<>]|[=!]=|\.(isin|between|eq|ne|lt|le|gt|ge)\(")
+_PRODUCT = re.compile(r":(?![^(]*\))")
+COMPARISON = re.compile(r"[<>]|[=!]=|\.(isin|between|eq|ne|lt|le|gt|ge)\(")
 _MINDS_GAPS = re.compile(r"fill|(is|not)(na|nan|null)\b|nan_to_num|interpolate")
 
 
@@ -72,6 +73,16 @@ class RightSide:
         right._blame(exog, variables)
         return right, pd.DataFrame(exog, frame.index, right._build().data.orig_exog.columns)
 
+    @property
+    def names(self) -> list[str]:
+        """The regressors' names."""
+        return list(self._build().data.orig_exog.columns)
+
+    def factors(self) -> list[tuple[str, set[str]]]:
+        """List the parts that the terms are products of, each with its variables."""
+        parts = dict.fromkeys(own for term in self.terms for own in _PRODUCT.split(term))
+        return [(part, words(part) & set(self.variables)) for part in parts]
+
     def _is_usable(self) -> bool:
         try:
             exog = self._build().exog
@@ -104,7 +115,7 @@ class RightSide:
     def _warn_of_compared_gaps(self) -> None:
         used = self.variables.iloc[self._build().endog.astype(int)]
         for term in self.terms:
-            if _COMPARISON.search(term) and not _MINDS_GAPS.search(term):
+            if COMPARISON.search(term) and not _MINDS_GAPS.search(term):
                 for name in sorted(words(term) & set(used)):
                     if count := used[name].isna().sum():
                         warn(

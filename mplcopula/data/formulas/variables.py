@@ -1,5 +1,6 @@
 """The columns and outside values that a formula names, in forms that both formula engines read."""
 
+import inspect
 import re
 from collections.abc import Mapping
 from decimal import Decimal
@@ -18,6 +19,12 @@ _NAME = re.compile(r"""(?<![\w.])([^\W\d]\w*)|"([^"]*)"|'([^']*)'|`([^`]*)`""")
 def words(text: str) -> set[str]:
     """Return the names and quoted texts of a formula."""
     return {word for match in _NAME.findall(text) for word in match} - {""}
+
+
+def callers_names(depth: int) -> Options:
+    """Return the names that are known so many frames above this function's caller."""
+    frame = inspect.stack(0)[depth + 1].frame
+    return {**frame.f_globals, **frame.f_locals}
 
 
 def named_values(text: str, namespace: Mapping[str, Any]) -> Options:

@@ -1,27 +1,85 @@
-"""Whether statsmodels models were fitted to the same rows, in the same order."""
+"""The rows of statsmodels models: the same ones in the same order, or else joined by label."""
 
 from collections.abc import Hashable, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
+from mplcopula._support.types import Array
 from mplcopula.exceptions import DataWarning, warn
 
 _CURE = "Drop incomplete rows first, and fit both to the same frame."
 
 
-def common_rows(models: Sequence[Model], names: list[str]) -> pd.Index:
-    """Return the rows' labels, which all the models share."""
+class Joined(NamedTuple):
+    """All the rows that some model has."""
+
+    labels: pd.Index
+    places: list[Array]  # in it, of each model's rows
+
+
+def join_rows(models: Sequence[Model], names: list[str], keep: bool) -> Joined:
+    """Return the models' rows, which may differ only if gaps are kept."""
+    labels = list(map(_labels, models))
+    other = next((j for j, own in enumerate(labels) if not own.equals(labels[0])), None)
+    if other is None:
+        _check_in_step(models, names)
+        return Joined(labels[0], [np.arange(len(labels[0]))] * len(models))
+    fault = (
+        f"The models of {names[0]!r} and {names[other]!r} were fitted to different rows "
+        f"({len(labels[0])} and {len(labels[other])}, compared by their labels)"
+    )
+    if not keep:
+        raise ValueError(
+            f"{fault}. Pass missing='keep' to join them by label. If one outcome decides where the "
+            "other is seen, that is a selection model, and dropping rows would be the bias itself."
+        )
+    counted = {len(own.endog) + len(_dropped(own)) for own in models}
+    if not all(own.is_unique for own in labels) or (
+        len(counted) > 1 and any(own.data.row_labels is None for own in models)
+    ):
+        raise ValueError(
+            f"{fault}, and have no distinct labels to join them by. Fit them to parts of one "
+            "frame with a unique index."
+        )
+    index = max(labels, key=len)
+    for own in labels:
+        index = index.append(own[~own.isin(index)])
+    if all(own.is_monotonic_increasing and own.dtype == index.dtype for own in labels):
+        index = index.sort_values()
+    for model, name in zip(models[1:], names[1:], strict=True):
+        if (column := _mismatched(models[0], model)) is not None:
+            warn(
+                f"Under the same row labels, the models of {names[0]!r} and {name!r} have other "
+                f"values of {column!r}, so the rows seem to be paired wrongly. Fit them to parts "
+                "of one frame, without reset_index.",
+                DataWarning,
+            )
+    return Joined(index, [index.get_indexer(own) for own in labels])
+
+
+def _mismatched(first: Model, second: Model) -> Hashable | None:
+    """Name a column, if most of those that two models share differ in their common rows."""
+    mine, theirs = (
+        pd.DataFrame({k: v.to_numpy() for k, v in _named_columns(own).items()}, _labels(own))
+        for own in (first, second)
+    )
+    mine, theirs = mine.align(theirs, join="inner")
+    varying = mine.columns[mine.nunique() > 1]
+    differing = [
+        name
+        for name in varying
+        if (mine[name] != theirs[name]).mean() > 0.2 + mine[name].isna().mean()
+    ]
+    return differing[0] if 2 * len(differing) > len(varying) else None
+
+
+def _check_in_step(models: Sequence[Model], names: list[str]) -> None:
     first, index = models[0], _labels(models[0])
     for model, name in zip(models[1:], names[1:], strict=True):
         both = f"The models of {names[0]!r} and {name!r}"
-        if not _labels(model).equals(index):
-            raise ValueError(
-                f"{both} were fitted to different rows ({len(index)} and {len(_labels(model))}, "
-                f"compared by their labels). {_CURE}"
-            )
         mine, theirs = _dropped(first), _dropped(model)
         if not index.is_unique and len(mine) == len(theirs) and mine != theirs:
             raise ValueError(
@@ -34,7 +92,6 @@ def common_rows(models: Sequence[Model], names: list[str]) -> pd.Index:
                 f"rows, so the rows seem to be paired wrongly. {_CURE}",
                 DataWarning,
             )
-    return index
 
 
 def _dropped(model: Model) -> list[int]:
@@ -47,12 +104,18 @@ def _labels(model: Model) -> pd.Index:
     return pd.RangeIndex(len(model.endog) + len(_dropped(model))).delete(_dropped(model))
 
 
+def own_frame(model: Model) -> pd.DataFrame | None:
+    """Return the rows of a formula's frame that the model uses."""
+    frame = getattr(model.data, "frame", None)
+    if not isinstance(frame, pd.DataFrame) or len(frame) != len(model.endog) + len(_dropped(model)):
+        return None
+    return frame.iloc[np.delete(np.arange(len(frame)), _dropped(model))]
+
+
 def _named_columns(model: Model) -> dict[Hashable, pd.Series]:
     """Return the columns that the user has named: the regressors, and the rest of the frame."""
-    frame, columns = getattr(model.data, "frame", None), {}
-    if isinstance(frame, pd.DataFrame) and len(frame) == len(model.endog) + len(_dropped(model)):
-        kept = np.delete(np.arange(len(frame)), _dropped(model))
-        columns = dict(frame.select_dtypes(["number", "datetime"]).iloc[kept].items())
+    frame = own_frame(model)
+    columns = {} if frame is None else dict(frame.select_dtypes(["number", "datetime"]).items())
     exog = model.data.orig_exog
     return columns | (dict(exog.items()) if isinstance(exog, pd.DataFrame) else {})
 

@@ -1,7 +1,6 @@
 """Fitted statsmodels models as margins."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,16 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base.model import Model, Results
 
-from mplcopula.data.labels import distinct_names
-from mplcopula.data.margins.common_rows import common_rows
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.margins.parametric.margin import POISSON_LIMIT, Observations
-from mplcopula.margins.parametric.regression_margin import LINKS, Link, RegressionMargin
+from mplcopula.margins.laws import is_family, pack_family
+from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
+from mplcopula.margins.parametric.regression_margin import (
+    LINKS,
+    Link,
+    OrderedMargin,
+    RegressionMargin,
+)
 
 # By class, exactly: a subclass such as GEE or a penalised model means something else.
 _MODELS: dict[str, tuple[str, Link]] = {
@@ -24,7 +27,10 @@ _MODELS: dict[str, tuple[str, Link]] = {
     "Poisson": ("poisson", "log"),
     "NegativeBinomial": ("negbin", "log"),
     "NegativeBinomialP": ("negbin", "log"),
+    "ZeroInflatedPoisson": ("poisson", "log"),
+    "ZeroInflatedNegativeBinomialP": ("negbin", "log"),
 }
+_KNOWN = f"{', '.join(_MODELS)}, OrderedModel, BetaModel or GLM"
 _GLM_FAMILIES = {
     "Gaussian": "normal",
     "Gamma": "gamma",
@@ -42,23 +48,27 @@ _COV_TYPES = {name.lower(): name for name in DEPENDENT_ROWS} | {
 _RARE, _SAME_LOG = 15.0, 0.02
 
 
-def read_results(
-    fits: Sequence[Any],
-) -> tuple[pd.DataFrame, list[RegressionMargin], list[Observations]]:
-    """Return the outcomes as a frame, and each one's margin and rows."""
-    if not isinstance(fits, list | tuple) or len(fits) < 2:
-        raise ValueError("from_results takes a list of two or more fitted statsmodels models.")
-    for fit in fits:
-        _check_is_fit(fit)
-    outcomes = (fit.model.endog_names for fit in fits)
-    names = distinct_names([name[0] if isinstance(name, list) else name for name in outcomes])
-    margins, rows = zip(*map(_read, fits, names), strict=True)
-    index = common_rows([fit.model for fit in fits], names)
-    frame = pd.DataFrame({name: own.values for name, own in zip(names, rows, strict=True)}, index)
-    return frame, list(margins), list(rows)
+def read_fit(fit: Results, name: str) -> tuple[Margin, Observations]:
+    """Return a checked fit's margin and rows."""
+    refusal = f"The model of {name!r} cannot be a margin"
+    if _is_restricted(fit):
+        raise ValueError(
+            f"{refusal}: a penalised or constrained fit is not a maximum of its likelihood. Fit "
+            "the regressors that it kept with fit()."
+        )
+    read = _read_ordered if type(fit.model).__name__ == "OrderedModel" else _read_regression
+    margin, rows = read(fit, refusal)
+    margin.cov_type = _COV_TYPES.get(str(getattr(fit, "cov_type", "")).lower(), "nonrobust")
+    first = 0
+    for design in rows.designs:
+        check_full_rank(design.T, margin.names[first : (first := first + len(design))])
+    with np.errstate(all="ignore"):
+        _check_same_model(fit, margin, rows, refusal)
+    return margin, rows
 
 
-def _check_is_fit(fit: Any) -> None:
+def check_is_fit(fit: Any) -> None:
+    """Refuse all but the results of a statsmodels model that has its data."""
     if isinstance(fit, Model):
         raise TypeError(
             f"from_results takes fitted results, not {type(fit).__name__}. Call fit() first."
@@ -67,7 +77,7 @@ def _check_is_fit(fit: Any) -> None:
         library = type(fit).__module__.partition(".")[0]
         raise TypeError(
             f"from_results takes results of statsmodels' models, not {library}'s "
-            f"{type(fit).__name__}. Fit the margin with {', '.join(_MODELS)}, BetaModel or GLM."
+            f"{type(fit).__name__}. Fit the margin with {_KNOWN}."
         )
     if fit.model.endog is None:
         raise ValueError(
@@ -95,20 +105,13 @@ def _is_restricted(fit: Results) -> bool:
 
 def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
     model, title = fit.model, type(fit.model).__name__
-    if _is_restricted(fit):
-        raise ValueError(
-            f"{refusal}: a penalised or constrained fit is not a maximum of its likelihood. Fit "
-            "the regressors that it kept with fit()."
-        )
     if title in _MODELS:
-        return _MODELS[title][0], [_MODELS[title][1]]
+        inflation = [model.inflation] if title.startswith("ZeroInflated") else []
+        return _MODELS[title][0], [*inflation, _MODELS[title][1]]
     if title == "BetaModel":
         return "beta", [_link(model.link, refusal), _link(model.link_precision, refusal)]
     if title != "GLM":
-        raise ValueError(
-            f"{refusal}: {title} defines no distribution that we know. Use {', '.join(_MODELS)}, "
-            "BetaModel or GLM."
-        )
+        raise ValueError(f"{refusal}: {title} defines no distribution that we know. Use {_KNOWN}.")
     kind = _GLM_FAMILIES.get(type(model.family).__name__)
     if kind is None or (kind in ("binomial", "poisson", "negbin") and fit.scale != 1):
         raise ValueError(f"{refusal}: a Tweedie or quasi-likelihood GLM defines no cdf to couple.")
@@ -127,16 +130,35 @@ def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
     return kind, [_link(model.family.link, refusal)]
 
 
-def _read(fit: Results, name: str) -> tuple[RegressionMargin, Observations]:
-    model, refusal = fit.model, f"The model of {name!r} cannot be a margin"
-    kind, links = _law(fit, refusal)
-    designs = [np.array(model.exog, dtype=float)] + (
-        [np.array(model.exog_precision, dtype=float)] if kind == "beta" else []
+def _read_ordered(fit: Results, refusal: str) -> tuple[OrderedMargin, Observations]:
+    model, levels = fit.model, pd.Index(fit.model.labels)
+    latent = pack_family(model.distr) if is_family(model.distr) else None
+    if not isinstance(latent, str) or model.distr.shapes:
+        raise ValueError(f"{refusal}: its distr must be a SciPy family without shapes.")
+    codes = np.asarray(model.endog, dtype=int)
+    for empty in np.setdiff1d(np.arange(len(levels)), codes):
+        raise ValueError(
+            f"{refusal}: no row has the level {levels[empty]!r}, so its threshold has no estimate. "
+            "Refit after cat.remove_unused_categories()."
+        )
+    numbers = levels.dtype.kind in "biuf" and levels.is_monotonic_increasing
+    values = levels.to_numpy(float) if numbers else np.arange(float(len(levels)))
+    names, start = list(map(str, model.exog_names)), np.asarray(fit.params).tolist()
+    margin = OrderedMargin(
+        latent, names, start, values.tolist(), [] if numbers else list(map(str, levels))
     )
+    designs = () if model.exog is None else (np.array(model.exog, dtype=float).T.copy(),)
+    offset = None if model.offset is None else model.offset + np.zeros(len(codes))
+    return margin, Observations(values[codes], None, designs, offset)
+
+
+def _read_regression(fit: Results, refusal: str) -> tuple[RegressionMargin, Observations]:
+    model, (kind, links) = fit.model, _law(fit, refusal)
+    inflated = hasattr(model, "exog_infl")
+    matrices = ["exog_infl"] * inflated + ["exog"] + ["exog_precision"] * (kind == "beta")
+    designs = [np.array(getattr(model, key), dtype=float) for key in matrices]
     names, start = list(map(str, model.exog_names)), np.asarray(fit.params).tolist()
     sizes = [design.shape[1] for design in designs]
-    for design, first in zip(designs, (0, sizes[0]), strict=False):
-        check_full_rank(design, names[first : first + design.shape[1]])
     # statsmodels keeps the log of an exposure.
     shifts = [
         own for key in ("offset", "exposure") if (own := getattr(model, key, None)) is not None
@@ -154,9 +176,9 @@ def _read(fit: Results, name: str) -> tuple[RegressionMargin, Observations]:
     if kind in ("normal", "gamma", "inverse_gaussian"):
         names.append("sigma" if kind == "normal" else "scale")
         start.append(float(np.sqrt(fit.scale) if kind == "normal" else fit.scale))
-    if kind == "negbin" and len(start) > sizes[0] and not start[-1] > 0:
+    if kind == "negbin" and len(start) > sum(sizes) and not start[-1] > 0:
         raise ValueError(f"{refusal}: its alpha is {start[-1]:g}, not positive. {POISSON_LIMIT}")
-    method = getattr(model, "loglike_method", "nb2")
+    method, counts = getattr(model, "loglike_method", "nb2"), getattr(model, "model_main", model)
     margin = RegressionMargin(
         title=type(model).__name__
         + (f" {type(model.family).__name__}" if hasattr(model, "freq_weights") else ""),
@@ -166,11 +188,11 @@ def _read(fit: Results, name: str) -> tuple[RegressionMargin, Observations]:
         sizes=sizes + [1] * (len(start) - sum(sizes)),
         units=units,
         start=start,
-        power=float(getattr(model, "parameterization", 1 if method == "nb1" else 2)),
+        power=float(getattr(counts, "parameterization", 1 if method == "nb1" else 2)),
         alpha=float(getattr(getattr(model, "family", None), "alpha", 1))
-        if kind == "negbin" and len(start) == sizes[0]
+        if kind == "negbin" and len(start) == sum(sizes)
         else None,
-        cov_type=_COV_TYPES.get(str(getattr(fit, "cov_type", "")).lower(), "nonrobust"),
+        inflated=inflated,
     )
     if margin.discrete:
         if np.abs(values - np.round(values)).max() > 1e-8:
@@ -178,19 +200,17 @@ def _read(fit: Results, name: str) -> tuple[RegressionMargin, Observations]:
                 f"{refusal}: its outcome is not a count, so it defines no distribution."
             )
         values = np.round(values)
-    rows = Observations(values, None, tuple(design.T.copy() for design in designs), offset, trials)
-    with np.errstate(all="ignore"):
-        _check_same_model(fit, margin, rows, refusal)
-    return margin, rows
+    transposed = tuple(design.T.copy() for design in designs)
+    return margin, Observations(values, None, transposed, offset, trials)
 
 
 def _check_same_model(
-    fit: Results, margin: RegressionMargin, rows: Observations, refusal: str
+    fit: Results, margin: RegressionMargin | OrderedMargin, rows: Observations, refusal: str
 ) -> None:
     """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
     model, params = fit.model, np.asarray(fit.params)
     arguments = margin.arguments(np.array(margin.start), rows)
-    mean, theirs = margin.mean(arguments, rows)[0], np.asarray(fit.predict(), dtype=float)
+    mean, theirs = margin.prediction(arguments, rows), np.asarray(fit.predict(), dtype=float)
     if not np.allclose(mean, theirs, 1e-6, 1e-9 * np.abs(theirs).mean(), equal_nan=True):
         raise ValueError(
             f"{refusal}: its predictions are not those of its regressors, offset and link. OLS "
@@ -199,7 +219,7 @@ def _check_same_model(
         )
     if hasattr(model, "iweights"):
         logs = model.family.loglike_obs(model.endog, theirs, model.iweights, fit.scale)
-    elif margin.kind == "normal":
+    elif type(model).__name__ == "OLS":
         logs = stats.norm.logpdf(fit.resid, scale=fit.scale**0.5)
     else:
         logs = model.loglikeobs(params)

@@ -1,17 +1,72 @@
-"""The dependence at given regressors, with its uncertainty."""
+"""Predictions at given regressors, with their uncertainty."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from mplcopula._support.arguments import choose, probability
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Values
 from mplcopula.data.labels import Labels
 from mplcopula.distribution.dependence_curve import QUANTITIES, DependenceCurve
 from mplcopula.inference.covariance.long_run import z_law
 
 
-class Prediction:
+class _Predicted(ABC):
+    predicted: Array
+    se: Array
+    row_labels: Labels
+
+    @abstractmethod
+    def conf_int(self, alpha: float = 0.05) -> Array: ...
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
+        table = np.c_[self.predicted, self.se, self.conf_int(alpha)]
+        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
+
+
+def _within(predicted: Array, se: Array, lower: Values, upper: Values, reach: Array) -> Array:
+    """Return delta intervals on the logit or log scale of a range, as (rows, 2)."""
+    x, moves = predicted[:, None], np.outer(se, reach)
+    lower, upper = np.reshape(lower, (-1, 1)), np.reshape(upper, (-1, 1))
+    with np.errstate(all="ignore"):
+        share, width = (x - lower) / (upper - lower), upper - lower
+        logits = special.logit(share) + moves / (width * share * (1 - share))
+        bounded, positive = (
+            lower + width * special.expit(logits),
+            (x - lower) * np.exp(moves / (x - lower)),
+        )
+    limits = np.where(
+        np.isfinite(lower), np.where(np.isfinite(upper), bounded, lower + positive), x + moves
+    )
+    return np.asarray(np.where((x <= lower) | (x >= upper), x + 0 * moves, limits))
+
+
+class OutcomePrediction(_Predicted):
+    """Predicted probabilities or means of outcomes, as `get_prediction` returns them.
+
+    Attributes
+    ----------
+    predicted, se : ndarray
+        One value a row, and its standard error by the delta method in all parameters. The means of
+        several outcomes follow each other.
+    """
+
+    def __init__(
+        self, predicted: Array, se: Array, bounds: Array, index: Labels, df: float | None
+    ) -> None:
+        self.predicted, self.se, self.row_labels = predicted, se, index
+        self._bounds, self._df = bounds, df
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return intervals of shape (rows, 2), by a logit or log scale that keeps them in range."""
+        reach = z_law(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
+        return _within(self.predicted, self.se, self._bounds[0], self._bounds[1], reach)
+
+
+class Prediction(_Predicted):
     """Predicted dependence, as `get_prediction` returns it.
 
     Attributes
@@ -46,16 +101,7 @@ class Prediction:
             return np.sort(
                 self._curve.at(self.which, self._linear[:, None] + np.outer(self._linear_se, reach))
             )
-        lowest = -1 if self.which in ("tau", "rho") else 0
-        share, error = (self.predicted - lowest) / (1 - lowest), self.se / (1 - lowest)
-        with np.errstate(all="ignore"):
-            logits = special.logit(share)[:, None] + np.outer(error / (share * (1 - share)), reach)
-        return np.asarray(lowest + (1 - lowest) * special.expit(logits))
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
-        table = np.c_[self.predicted, self.se, self.conf_int(alpha)]
-        return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
+        return _within(self.predicted, self.se, -1 if self.which in ("tau", "rho") else 0, 1, reach)
 
 
 def average_effects(

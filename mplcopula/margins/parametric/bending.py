@@ -26,8 +26,7 @@ def bent_margins(
     """Name the most moved parameter of each margin that is bent."""
     params, count = outcome.estimate.params[0], len(names)
     with np.errstate(all="ignore"):
-        # In a recursive model, it is a margin's own fit that is wrong.
-        if _own_loss(sample, params) < _LEAST_LOSS or sample.is_recursive:
+        if _own_loss(sample, params) < _LEAST_LOSS:
             return
         stepwise = replace(estimator, method="ifm")
         own = stepwise.fit(sample)

@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.cells.predictor import regression_link
+from mplcopula.core.grid import origin, spread
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.covariance import Sandwich, centred, inverse_information
@@ -17,7 +19,10 @@ from mplcopula.margins.parametric.margin import Margin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.search import LEG, ascend
 from mplcopula.search.hills import keep_better
-from mplcopula.search.newton import MAX_ITERATIONS, Ascent
+from mplcopula.search.newton import MAX_ITERATIONS, Ascent, climb
+
+# Distances from independence on the working scale, and Newton steps at each.
+_PROFILED, _PROFILE_STEPS = np.array([0.4, 0.8, 1.3, 1.9, 2.6]), 4
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,12 @@ class JointEstimator(Estimator[JointSample]):
         return each[0]._replace(params=params, llf=llf, converged=converged, runaway=runaway)
 
     def bind(self, sample: JointSample) -> Objective:
+        if sample.entangled and (self.method == "ifm" or sample.pairwise):
+            cure = "Couple the two alone, and use" if sample.pairwise else "Use"
+            raise ValueError(
+                f"{sample.entangled}. Then ifm, which fits each equation by itself, is "
+                f"inconsistent. {cure} fit(method='ml')."
+            )
         if self.method != "ifm" and sample.pairwise:
             raise ValueError(
                 "With discrete, censored or missing values, or many on a threshold, the joint "
@@ -103,10 +114,34 @@ class JointEstimator(Estimator[JointSample]):
         pairs = zip(self.margins, alone, strict=True)
         level = any(margin.discrete and not own.converged[0] for margin, own in pairs)
         best = ascend(hints, likelihood, first, min(maxiter, LEG) if level else maxiter)
+        for peak in self._other_peaks(sample, hints, first) if sample.entangled else ():
+            keep_better(best, np.zeros(1, dtype=int), ascend(hints, likelihood, peak, maxiter))
         if start is not None:
             start = hints.space.clip(objective.from_user(start[None]))
             keep_better(best, np.zeros(1, dtype=int), ascend(hints, likelihood, start, maxiter))
         return best
+
+    def _other_peaks(self, sample: JointSample, hints: SearchHints, start: Array) -> list[Array]:
+        """Profile the likelihood along the dependence, outward from independence."""
+        likelihood, family = sample.standardised(self.kernel), self.kernel.space
+        etas = spread(family, 0, _PROFILED)
+        etas = etas[np.abs(etas - origin(family)[0]) <= _PROFILED[-1]]
+        values = np.clip(family.axes[0].link.inverse(etas), *family.axes[0].search)[:, None]
+        if likelihood.exog is not None:
+            values = regression_link(family.axes[0]).forward(values) * likelihood.exog.mean(axis=1)
+        held = np.isin(np.arange(start.shape[1]), self.first + np.arange(values.shape[1]))
+        points, heights = start.repeat(len(etas), axis=0), np.full(len(etas), -np.inf)
+        middle = int(np.abs(etas - origin(family)[0]).argmin())
+        for walk in (range(middle, len(etas)), range(middle - 1, -1, -1)):
+            params = start.copy()
+            for node in walk:
+                params[0, held] = values[node]
+                found = climb(hints, likelihood, hints.space.clip(params), _PROFILE_STEPS, held)
+                if np.isfinite(found.value[0]):
+                    params = found.params
+                    points[node], heights[node] = params[0], found.value[0]
+        padded = np.r_[-np.inf, heights, -np.inf]
+        return list(points[(heights > padded[:-2]) & (heights >= padded[2:]), None])
 
     def conclude(self, sample: JointSample, objective: Objective, ascent: Ascent) -> Estimates:
         estimate = Estimates.settled(objective, ascent)

@@ -37,6 +37,11 @@ class Observations(NamedTuple):
         """Flag the rows without a value."""
         return np.asarray(np.isnan(self.values))
 
+    @property
+    def by_row(self) -> list[str]:
+        """Name what it has for each row besides its regressors."""
+        return [key for key in ("offset", "trials") if getattr(self, key) is not None]
+
     def observed(self, weights: Array | None) -> tuple["Observations", Array | None]:
         """Return the rows that have a value, and their weights."""
         if not self.gaps.any():
@@ -66,6 +71,7 @@ class Margin(ABC):
     has_corner = False  # in its log-density, at a place that a parameter moves
     limit_advice = ""  # what to do if it runs to a limiting law, where that is known
     cov_type = "nonrobust"  # of the fit that it came from
+    labels: Sequence[str] = ()  # of the outcome's levels 0, 1, ..., if they are text
     axes: list[Axis]  # one a parameter
     sizes: list[int]  # how many of those make each argument
 
@@ -140,6 +146,6 @@ def each_at(
 ) -> Iterator[tuple[Margin, list[Array], Observations]]:
     """Yield each margin with its arguments and rows; `params` starts with the margins' own."""
     stop = 0
-    for margin, rows in zip(margins, columns, strict=True):
+    for margin, rows in zip(margins, columns, strict=False):
         start, stop = stop, stop + len(margin.axes)
         yield margin, margin.arguments(params[start:stop], rows), rows

@@ -17,9 +17,10 @@ from mplcopula.margins.parametric.bending import bent_margins
 from mplcopula.margins.parametric.estimator import JointEstimator
 from mplcopula.margins.parametric.faults import margin_faults
 from mplcopula.margins.parametric.margin import Margin, Observations, each_at
-from mplcopula.margins.parametric.regression_margin import RegressionMargin
+from mplcopula.margins.parametric.regression_margin import OrderedMargin, RegressionMargin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.margins.parametric.structure import Structure
 from mplcopula.samples.design import Design
 from mplcopula.samples.gaps import dependent_gaps
 from mplcopula.samples.ranks import Ranks
@@ -37,8 +38,12 @@ class ParametricMargins(Margins[JointSample]):
         "try method='ifm'."
     )
 
-    def __init__(self, each: Sequence[Margin]) -> None:
+    def __init__(self, each: Sequence[Margin], structure: Structure, columns: list[str]) -> None:
         self.each, self.vary_by_row = tuple(each), any(own.varies_by_row for own in each)
+        self.structure = structure
+        self.entangled = "" if structure.separates else structure.refusal(columns)
+        if self.entangled:
+            self.convergence_advice = "Try another family, or other regressors."
 
     def param_names(self, columns: Sequence[str]) -> list[str]:
         pairs = zip(columns, self.each, strict=True)
@@ -49,22 +54,19 @@ class ParametricMargins(Margins[JointSample]):
         for j, own in enumerate(extras.get("columns", ())):
             columns[j] = columns[j]._replace(**own)
         points = Points.from_columns(values)
-        return JointSample(ranks, points, design, margins=self.each, columns=[columns])
+        return JointSample(
+            ranks, points, design, margins=self.each, columns=[columns], entangled=self.entangled
+        )
 
-    def laws(
-        self, params: Array, dim: int, sample: JointSample | None, row: int | None
-    ) -> list[Law]:
+    def laws(self, params: Array, dim: int) -> list[Law]:
         columns = [Observations(np.zeros(1))] * dim
-        if self.vary_by_row:
-            if sample is None or row is None:
-                raise ValueError(
-                    "These margins are regressions, and differ by row. Pass row=, a row's label."
-                )
-            columns = [own.take(np.array([row])) for own in sample.columns[0]]
         return [margin.law(at, rows) for margin, at, rows in each_at(self.each, params, columns)]
 
     def method_name(self, method: object) -> str:
         return choose("method", "ml" if method is None else method, ("ml", "ifm", *OPTIMIZERS))
+
+    def best_method(self, sample: JointSample) -> str:
+        return "ifm" if sample.pairwise else "ml"
 
     def cov_type_name(self, cov_type: object, method: str | None) -> str:
         valid = ("HC0", "nonrobust", *DEPENDENT_ROWS)
@@ -81,10 +83,11 @@ class ParametricMargins(Margins[JointSample]):
         return JointEstimator(copula.kernel, method, margins=self.each, copula=copula)
 
     def findings(self, sample: JointSample, outcome: Outcome) -> Iterator[Finding]:
-        # Such gaps distort a column by itself, and it is the joint fit that puts it right.
+        # Gaps and endogenous regressors distort a margin by itself; the joint fit puts it right.
         joint = outcome.method != "ifm" and outcome.estimate.converged[0]
         found = dependent_gaps(sample, outcome.estimate.params[0], outcome.row_variance)
-        distorted = {column for column, _, _ in found if joint}
+        distorted = {own[0] for own in found} | {own.target for own in self.structure.feeds}
+        distorted = distorted | {own[1] for own in self.structure.selection} if joint else set()
         parts = zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True)
         for column, part in enumerate(parts):
             if column not in distorted:
@@ -105,12 +108,17 @@ class ParametricMargins(Margins[JointSample]):
     def needs_random_gaps(self, method: str | None) -> bool:
         return method == "ifm"
 
+    def gaps_note(self, method: str | None) -> str:
+        selected = "They follow the other outcome, and through the copula the missing values."
+        return selected if self.structure.selection else super().gaps_note(method)
+
     def facts(self, method: str | None) -> dict[str, str]:
         return {"Estimator:": "IFM" if method == "ifm" else "ML", "Margins:": self.scheme}
 
     def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
         pairs = zip(columns, self.each, strict=True)
-        return f"Margins: {'; '.join(f'{name}, {margin.title}' for name, margin in pairs)}."
+        listed = "; ".join(f"{name}, {margin.title}" for name, margin in pairs)
+        return f"Margins: {listed}.{self.entangled and f' {self.entangled}.'}"
 
     @property
     def key(self) -> Hashable:
@@ -121,12 +129,17 @@ class ParametricMargins(Margins[JointSample]):
         return all(mine.contains(own) for mine, own in zip(self.each, theirs, strict=True))
 
     def pack(self) -> State:
-        return super().pack() | {"margins": [margin.pack() for margin in self.each]}
+        each = [margin.pack() for margin in self.each]
+        return super().pack() | {"margins": each, "structure": self.structure.pack()}
 
     @classmethod
     def unpack(cls, state: State) -> "ParametricMargins":
         """Undo `pack`."""
-        stored = state["margins"]
-        return cls(
-            [ScipyMargin.unpack(s) if "family" in s else RegressionMargin(**s) for s in stored]
-        )
+        structure = Structure.unpack(state["structure"]) if "structure" in state else Structure()
+        return cls(list(map(_unpack_margin, state["margins"])), structure, state["columns"])
+
+
+def _unpack_margin(state: State) -> Margin:
+    if "family" in state:
+        return ScipyMargin.unpack(state)
+    return OrderedMargin(**state) if "latent" in state else RegressionMargin(**state)

@@ -1,8 +1,9 @@
-"""A regression model as a margin: a law whose mean is a link of regressors."""
+"""A regression model as a margin: a law that moves with its regressors."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import accumulate
 
 import numpy as np
 from scipy import special, stats
@@ -12,6 +13,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink
 from mplcopula.core.parameters import Axis
 from mplcopula.margins.laws import Law
+from mplcopula.margins.own_families import Binary, Thresholds, zinbinom, zipoisson
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
 
 # Each link's inverse. Those for a probability come with one minus it, in full precision.
@@ -36,7 +38,10 @@ def _inverse(link: Link, eta: Array) -> tuple[Array, Array]:
 
 @dataclass
 class RegressionMargin(Margin):
-    """The parameters are the coefficients of each design, and then any dispersion."""
+    """The parameters are the coefficients of each design, and then any dispersion.
+
+    Under zero inflation, the design of the zeros' chance comes first, as in statsmodels.
+    """
 
     title: str
     kind: str  # "normal", "gamma", "inverse_gaussian", "beta", "binomial", "poisson" or "negbin"
@@ -48,6 +53,7 @@ class RegressionMargin(Margin):
     power: float = 2  # a negative binomial's variance is mean + alpha mean^power
     alpha: float | None = None  # where that is held
     cov_type: str = "nonrobust"
+    inflated: bool = False
 
     varies_by_row = True
 
@@ -64,9 +70,22 @@ class RegressionMargin(Margin):
 
     def mean(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         """Return each row's mean, for a binomial of one trial, and one minus it."""
-        return _inverse(self.links[0], arguments[0] + (0 if rows.offset is None else rows.offset))
+        offset, own = 0 if rows.offset is None else rows.offset, int(self.inflated)
+        return _inverse(self.links[own], arguments[own] + offset)
+
+    def prediction(self, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return what statsmodels' model predicts."""
+        kept = _inverse(self.links[0], arguments[0])[1] if self.inflated else 1
+        return np.asarray(kept * self.mean(arguments, rows)[0])
 
     def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+        law = self._uninflated(arguments, rows)
+        if not self.inflated:
+            return law
+        family = zipoisson if self.kind == "poisson" else zinbinom
+        return Law(family, {"w": _inverse(self.links[0], arguments[0])[0], **law.parameters})
+
+    def _uninflated(self, arguments: Sequence[Array], rows: Observations) -> Law:
         (mean, rest), last = self.mean(arguments, rows), arguments[-1]
         if self.kind == "normal":
             return Law(stats.norm, {"loc": mean, "scale": last})
@@ -77,26 +96,51 @@ class RegressionMargin(Margin):
         if self.kind == "beta":
             precision = _inverse(self.links[1], last)[0]
             return Law(stats.beta, {"a": mean * precision, "b": rest * precision})
+        if self.kind == "binomial" and rows.trials is None:
+            return Law(Binary(), {"one": mean, "zero": rest})
         if self.kind == "binomial":
-            return Law(stats.binom, {"n": 1 if rows.trials is None else rows.trials, "p": mean})
+            return Law(stats.binom, {"n": rows.trials, "p": mean})
         if self.kind == "poisson":
             return Law(stats.poisson, {"mu": mean})
         size = mean ** (2 - self.power) / (self.alpha or last)
         return Law(stats.nbinom, {"n": size, "p": size / (size + mean)})
 
-    def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
-        if self.kind != "binomial" or rows.trials is not None:
-            return super().cell(arguments, rows)
-        (one, zero), is_one = self.mean(arguments, rows), rows.values > 0
-        return (
-            np.array([np.where(is_one, zero, 0), np.where(is_one, one, 1)]),
-            np.array([np.where(is_one, 1, zero), np.where(is_one, 0, one)]),
-        )
+    def starts(self, rows: Observations, thorough: bool) -> list[Array]:
+        return [] if thorough else [np.array(self.start)]
 
-    def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
-        if self.kind != "binomial" or rows.trials is not None:
-            return super().log_density(arguments, rows)
-        return np.asarray(np.log(np.where(rows.values > 0, *self.mean(arguments, rows))))
+    def pack(self) -> State:
+        return asdict(self)
+
+
+@dataclass
+class OrderedMargin(Margin):
+    """The coefficients, the first threshold and the logs of the steps to the others."""
+
+    latent: str  # a SciPy family's name
+    names: list[str]
+    start: list[float]
+    values: list[float]  # of the outcome's levels
+    labels: Sequence[str] = ()  # of the same, if they are text
+    cov_type: str = "nonrobust"
+
+    title, discrete, varies_by_row = "OrderedModel", True, True
+
+    def __post_init__(self) -> None:
+        cuts = len(self.values) - 1
+        self.axes = [Axis.unbounded(name, 1.0, 0.0) for name in self.names]
+        self.sizes = [len(self.names) - cuts] * (len(self.names) > cuts) + [1] * cuts
+        self.family = Thresholds(getattr(stats, self.latent), self.values)
+
+    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+        first, *steps = arguments[len(rows.designs) :]
+        linear = (arguments[0] if rows.designs else 0) + (0 if rows.offset is None else rows.offset)
+        cuts = accumulate([first - linear, *map(np.exp, steps)])
+        return Law(self.family, {f"cut{i}": cut for i, cut in enumerate(cuts)})
+
+    def prediction(self, arguments: Sequence[Array], rows: Observations) -> Array:
+        """Return what statsmodels' model predicts: each level's chance in each row."""
+        logs = self.law(arguments, rows).log_density(self.family.xk[:, None])
+        return np.asarray(np.exp(logs).T)
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
         return [] if thorough else [np.array(self.start)]

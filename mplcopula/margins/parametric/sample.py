@@ -28,6 +28,7 @@ class JointSample(Sample):
 
     margins: tuple[Margin, ...]
     columns: list[list[Observations]]  # [sample][column]
+    entangled: str = ""  # why the margins do not separate, if they do not
     # By the limit on iterations. The search, the null likelihood and the findings all need these.
     _alone: dict[int, list[Ascent]] = field(default_factory=dict, init=False)
 
@@ -98,17 +99,11 @@ class JointSample(Sample):
         like = replace(self, design=self.design.pick_rows(rows)).with_exog(self.exog, (0, rows))
         return like._of_columns([[column.take(own) for column in self.columns[0]] for own in rows])
 
-    @property
-    def is_recursive(self) -> bool:
-        """Whether an outcome is a regressor too."""
-        regressors = [row for own in self.columns[0] for design in own.designs for row in design]
-        return any(np.array_equal(own.values, row) for own in self.columns[0] for row in regressors)
-
     def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
-        if self.is_recursive:
+        if self.entangled:
             raise ValueError(
-                "One outcome is a regressor of the other, so new samples would hold it at its "
-                "observed values. Use bootstrap(scheme='row'), or compare() for the family."
+                f"{self.entangled}, and new samples would not follow that. Use "
+                "bootstrap(scheme='row'), or compare() for the family."
             )
         count, columns = u.shape[1], []
         design = self.design.repeated(count)

@@ -36,7 +36,7 @@ class RankedMargins(Margins):
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:
         return rank_sample(ranks, self.scheme, self.ties, design)
 
-    def laws(self, params: Array, dim: int, sample: Sample | None, row: int | None) -> list[Law]:
+    def laws(self, params: Array, dim: int) -> list[Law]:
         raise ValueError(
             "Ranks say nothing about the margins. Pass margins=, such as [stats.genextreme, "
             "stats.gamma(2)], or fit the whole model with CopulaML."

@@ -1,0 +1,122 @@
+"""Finding the outcomes that are regressors of others, or that decide where others are seen."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.types import Array
+from mplcopula.data.equations import Block, Equations
+from mplcopula.data.formulas.variables import words
+from mplcopula.data.table import MIN_ROWS
+from mplcopula.margins.parametric.margin import Observations
+from mplcopula.margins.parametric.structure import Feed, Structure
+
+_OTHER_ROWS = re.compile(r"(\.shift|\blag\w*)\(")
+# A pattern is no coincidence if its chance is below this.
+_CHANCE = 1e-6
+_FEW_VALUES = 50
+
+
+def find_structure(
+    names: list[str], columns: Sequence[Observations], equations: Equations
+) -> Structure:
+    """Return what binds the margins together."""
+    feeds, selection = [], []
+    for source, target in permutations(range(len(names)), 2):
+        if _selects(columns[source].values, columns[target].gaps):
+            selection.append((source, target))
+        found = dict(_uses(names[source], source, target, columns, equations))
+        feeds += [Feed(source, target, *own) for own in found.items()]
+    return Structure(tuple(feeds), tuple(selection))
+
+
+def check_no_loop(structure: Structure, names: list[str]) -> None:
+    """Refuse outcomes that are regressors of each other."""
+    order = TopologicalSorter[int]()
+    for feed in structure.feeds:
+        order.add(feed.target, feed.source)
+    try:
+        order.prepare()
+    except CycleError as loop:
+        listed = " and ".join(repr(names[j]) for j in loop.args[1][:-1])
+        raise ValueError(
+            f"{listed} are regressors of each other. Such equations define no joint distribution "
+            "without further conditions. Leave one of those regressors out."
+        ) from None
+
+
+def _selects(values: Array, gaps: Array) -> bool:
+    """Tell whether another column is never seen at one of these values."""
+    known = ~np.isnan(values)
+    if not gaps[known].any():
+        return False
+    _, codes, counts = np.unique(values[known], return_inverse=True, return_counts=True)
+    hidden = counts[np.bincount(codes, gaps[known]) == counts].max(initial=0)
+    return bool(hidden >= MIN_ROWS and gaps[known].mean() ** hidden < 100 * _CHANCE)
+
+
+def _uses(
+    name: str, source: int, target: int, columns: Sequence[Observations], equations: Equations
+) -> Iterator[tuple[str, list[tuple[float, Hashable]] | None]]:
+    """Yield the variables of an equation, or of the copula, that hold an outcome."""
+    frame, rows = equations.variables, ~(columns[source].gaps | columns[target].gaps)
+    assert frame is not None
+    outcome, explained = columns[source].values[rows], False
+    if not rows.any() or not np.ptp(outcome):
+        return
+    for block in (*equations.blocks[target], *equations.blocks[-1]):
+        for variable, named in _candidates(name, block).items():
+            own = frame[variable][rows]
+            values = _as_function(own, outcome)
+            if named or values is not None or _is_tied_to(own, outcome):
+                explained = True
+                yield variable, values
+    regressors = (pd.Series(own[rows]) for design in columns[target].designs for own in design)
+    if not explained and any(_as_function(own, outcome) is not None for own in regressors):
+        yield name, None
+
+
+def _candidates(name: str, block: Block) -> dict[str, bool]:
+    """List the variables that may stand for an outcome, and whether their name says so."""
+    if block.right_side is None:
+        return {own: own == name for own in block.variables}
+    made_of, found = words(name) & set(block.variables), dict[str, bool]()
+    for text, used in block.right_side.factors():
+        # Within a larger expression, a variable that an outcome is computed from may cancel.
+        whole = name in used or (bool(used) and used == made_of and len(made_of) == 1)
+        for variable in sorted(used if len(used) == 1 else used & {name}):
+            if not _OTHER_ROWS.search(text):
+                found[variable] = found.get(variable, False) or whole
+    return found
+
+
+def _as_function(variable: pd.Series, outcome: Array) -> list[tuple[float, Hashable]] | None:
+    """Return a `Feed`'s values, if the outcome determines the variable."""
+    if variable.dtype.kind in "iuf" and np.array_equal(variable.to_numpy(float), outcome):
+        return []
+    levels, firsts, places = np.unique(outcome, return_index=True, return_inverse=True)
+    codes, distinct = pd.factorize(variable)
+    few = len(levels) <= min(_FEW_VALUES, len(outcome) / 4) and len(distinct) > 1
+    if not few or not np.array_equal(codes[firsts][places], codes):
+        return None
+    if (np.bincount(codes).max() / len(codes)) ** (len(codes) - len(levels)) > 0.01:
+        return None
+    return list(zip(levels.tolist(), variable.iloc[firsts].tolist(), strict=True))
+
+
+def _is_tied_to(variable: pd.Series, outcome: Array) -> bool:
+    """Tell whether a variable is a rescaled outcome, or a product with a binary one."""
+    if variable.dtype.kind not in "iuf":
+        return False
+    values = variable.to_numpy(float)
+    if len(np.unique(outcome)) > 2:
+        ranks = [pd.Series(own).rank().to_numpy() for own in (values, -values, outcome)]
+        return any(np.array_equal(own, ranks[2]) for own in ranks[:2])
+    used = outcome[values != 0]
+    return bool(
+        used.size and not np.ptp(used) and np.mean(outcome == used[0]) ** used.size < _CHANCE
+    )

@@ -1,0 +1,62 @@
+"""The gradient of anything that is computed row by row from the laws and the copula."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.cells.predictor import Predictor
+from mplcopula.fit import Fit
+from mplcopula.inference.outcomes.rows import Rows, parts_of
+from mplcopula.margins.laws import Law
+
+# On the working scale. Differences of these gradients keep about six digits.
+_STEP = 2e-4
+
+
+class Slots:
+    """The few numbers of each row through which all parameters act: a margin's arguments."""
+
+    def __init__(self, fit: Fit, rows: Rows) -> None:
+        self.fit, self.rows, self.margins = fit, rows, parts_of(fit.problem)[0].each
+        params, others = fit.solution.params, fit.problem.kernel.space.size - 1
+        copula = [len(fit.copula_params) - others] + [1] * others
+        self.owners: list[int] = []
+        self.places, self.designs, first = [], [], 0
+        for owner, sizes in enumerate([*(own.sizes for own in self.margins), copula]):
+            given = rows.parts[owner].designs
+            for i, size in enumerate(sizes):
+                self.owners.append(owner)
+                self.places.append(slice(first, first := first + size))
+                self.designs.append(given[i] if i < len(given) else np.ones((1, len(rows))))
+        pairs = zip(self.places, self.designs, strict=True)
+        self.arguments = [params[place] @ design for place, design in pairs]
+
+    def _of(self, owner: int, arguments: list[Array]) -> list[Array]:
+        return [own for own, j in zip(arguments, self.owners, strict=True) if j == owner]
+
+    def laws(self, arguments: list[Array], outcomes: list[int]) -> dict[int, Law]:
+        return {
+            j: self.margins[j].law(self._of(j, arguments), self.rows.parts[j]) for j in outcomes
+        }
+
+    def copula(self, arguments: list[Array]) -> Array:
+        first, *others = self._of(len(self.margins), arguments)
+        for design in self.rows.parts[-1].designs:
+            first = Predictor(design, self.fit.problem.kernel.space.axes[0]).parameter(first)[0]
+        return np.column_stack([first, *others])
+
+    def gradient(self, function: Callable[[list[Array]], Array], outcomes: list[int]) -> Array:
+        space, params = self.fit.problem.space, self.fit.solution.params
+        result = np.zeros((len(self.rows), len(params)))
+        steps = _STEP * space.derivatives(space.clip(params))[0]
+        used = {*outcomes, len(self.margins)} if len(outcomes) > 1 else outcomes
+        for i, (owner, place) in enumerate(zip(self.owners, self.places, strict=True)):
+            if owner in used:
+                moved = self.arguments[i] + np.array([[-1], [1]]) * abs(steps[place.start])
+                moved = np.clip(moved, *space.axes[place.start].search)
+                down, up = (
+                    function([*self.arguments[:i], own, *self.arguments[i + 1 :]]) for own in moved
+                )
+                result[:, place] = (self.designs[i] * (up - down) / (moved[1] - moved[0])).T
+        return result
