@@ -37,6 +37,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/dias_2022.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/goodness_of_fit.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/shape.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/strata.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/gaps.py

@@ -42,4 +42,4 @@ def estimates(model, nobs, rng):
 
 if __name__ == "__main__":
     cells = [(model, nobs) for nobs in (200, 1000) for model in ("two probits", "recursive")]
-    print(rates(estimates, cells, ["model", "n"], 500, seed=20).to_string())
+    print(rates(estimates, cells, ["model", "n"], 400, seed=20).to_string())

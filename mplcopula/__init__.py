@@ -19,6 +19,7 @@ from mplcopula.exceptions import (
 )
 from mplcopula.families import Family, Parameter
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
+from mplcopula.margins.own_families import logpearson3
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.results.ml import CopulaMLResults
@@ -26,6 +27,12 @@ from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.results.outcomes import ConstancyTest, VuongTest
 from mplcopula.selection.candidates import Selection, select_copula
 from mplcopula.selection.comparison import compare_estimators
+from mplcopula.selection.shape import (
+    ExtremeValueTest,
+    exchangeability_test,
+    extreme_value_test,
+    radial_symmetry_test,
+)
 from mplcopula.selection.side_by_side import CopulaTable, copula_table
 from mplcopula.study.figures import study_table
 from mplcopula.study.simulation import asymptotic_efficiency, simulation_study
@@ -46,6 +53,7 @@ __all__ = [
     "CopulaTable",
     "DataWarning",
     "DependentRowsWarning",
+    "ExtremeValueTest",
     "Family",
     "JointDistribution",
     "MonteCarloTest",
@@ -58,8 +66,12 @@ __all__ = [
     "asymptotic_efficiency",
     "compare_estimators",
     "copula_table",
+    "exchangeability_test",
+    "extreme_value_test",
     "fit_many",
+    "logpearson3",
     "pseudo_obs",
+    "radial_symmetry_test",
     "select_copula",
     "simulation_study",
     "study_table",

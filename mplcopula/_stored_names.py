@@ -21,6 +21,7 @@ from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
 from mplcopula.results.outcomes import ConstancyTest, VuongTest
 from mplcopula.selection.candidates import Selection
+from mplcopula.selection.shape import ExtremeValueTest
 from mplcopula.selection.side_by_side import CopulaTable
 
 # These classes are stored under their folder's name, so their files are free to move.
@@ -36,7 +37,7 @@ _STORED_BY_FOLDER = {
         CopulaMPLResults,
         CopulaMPLResultsWrapper,
     ),
-    selection: (CopulaTable, Selection),
+    selection: (CopulaTable, ExtremeValueTest, Selection),
 }
 # Modules that formats 1 and 2 name, and where their classes are.
 _FORMER_MODULES = {

@@ -29,6 +29,10 @@ class RepairWarning(ModelWarning):  # type: ignore[misc]
     """A matrix was made positive definite, or half a row was added to an empty cell."""
 
 
+class NoEstimateError(ValueError):
+    """These rows have no estimate. In a bootstrap's statistic, the resample is then NaN."""
+
+
 class Finding(NamedTuple):
     """A message with its kind of warning."""
 

@@ -34,8 +34,14 @@ ORDINARY = {
     "bb7": [1.7, 0.9],
     "galambos": [1.1],
     "husler_reiss": [1.4],
+    "tawn": [0.5, 0.85, 2.5],
+    "bb6": [2.2, 1.2],
+    "bb8": [3.0, 0.85],
+    "amh": [0.6],
+    "fgm": [0.5],
 }
 ONE_PARAMETER = [name for name, params in ORDINARY.items() if len(params) == 1]
+WHOLE_RANGE = [name for name in ONE_PARAMETER if name not in ("amh", "fgm")]  # of positive tau
 PAIRS = [
     *(Copula(name, p, rotation=r) for name, p in ORDINARY.items() for r in (0, 90, 180, 270)),
     Copula("frank", -6.0),
@@ -70,6 +76,11 @@ EDGES = {
     "bb7": [[1 + 1e-9, 1e-9], [40.0, 1e-6], [1.0001, 60.0], [25.0, 30.0]],
     "galambos": [[0.05], [60.0]],
     "husler_reiss": [[0.2], [12.0]],
+    "tawn": [[1e-5, 0.9, 3.0], [0.999, 0.3, 1 + 1e-9], [0.9, 0.95, 60.0], [0.4, 1.0, 8.0]],
+    "bb6": [[1 + 1e-9, 1 + 1e-9], [1.0001, 40.0], [30.0, 1.0001], [8.0, 7.0]],
+    "bb8": [[1 + 1e-9, 0.5], [3.0, 1e-6], [1e5, 5e-5], [30.0, 0.9999], [2.5, 1.0]],
+    "amh": [[-1.0], [1e-9], [0.9999], [1.0]],
+    "fgm": [[-1.0], [1e-9], [1.0]],
 }
 
 

@@ -8,6 +8,8 @@ from cases import REFERENCE, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels import datasets
+from statsmodels.discrete.count_model import ZeroInflatedPoisson
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import mplcopula
 from mplcopula import Copula, CopulaMPL
@@ -62,8 +64,12 @@ def test_gaussian_estimate_is_the_maximiser_not_the_normal_scores_correlation():
     assert_allclose(CopulaMPL(data, "gaussian", "mean").fit().params, 0.83872579, atol=1e-8)
 
 
+def with_gaps(df):
+    return df.mask(np.arange(1, len(df) + 1)[:, None] % (5 + 2 * np.arange(df.shape[1])) == 0)
+
+
 @pytest.mark.parametrize(
-    "row", pd.read_csv(REFERENCE / "models.csv").itertuples(), ids=lambda row: row.Index
+    "row", list(pd.read_csv(REFERENCE / "models.csv").itertuples()), ids=lambda row: row.Index
 )
 @quiet
 def test_models(row, macro):
@@ -73,7 +79,9 @@ def test_models(row, macro):
     df = df.assign(
         trend=trend, late=1.0 * (np.arange(len(df)) >= len(df) // 2), decay=0.5 ** (4 * (1 - trend))
     )
-    results = eval(row.call, {**vars(mplcopula), "df": df, "np": np, "smf": smf, "stats": stats})
+    names = {"df": df, "np": np, "smf": smf, "stats": stats, "with_gaps": with_gaps}
+    names |= {"OrderedModel": OrderedModel, "ZeroInflatedPoisson": ZeroInflatedPoisson}
+    results = eval(row.call, vars(mplcopula) | names)
     params = np.array(row.params.split(), dtype=float)
     if not hasattr(results, "params"):  # a statistic
         assert_allclose(results, params, rtol=1e-4)
@@ -84,7 +92,8 @@ def test_models(row, macro):
         rtol=1e-3 if "student" in row.call else 1e-4,
         atol=1e-6,
     )
-    assert_allclose(results.llf, row.llf, atol=1e-3)
+    if not np.isnan(row.llf):
+        assert_allclose(results.llf, row.llf, atol=1e-3)
     if isinstance(row.bse, str):
         assert_allclose(
             results.bse.iloc[-len(params) :], np.array(row.bse.split(), dtype=float), rtol=0.01

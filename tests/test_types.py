@@ -22,6 +22,10 @@ fit.get_distribution().cdf([0.5, 0.5]), fit.get_distribution().tau, fit.correlat
 joint = m.CopulaML.from_results([], "frank").fit().joint_distribution()
 joint.rvs(3), joint.isoline(10, "and"), joint.plot_isolines(10, "or"), joint.sf([1, 1])
 m.CopulaML(df, "frank", [stats.norm] * 2).fit().summary(), m.pseudo_obs([1, 2])
+m.exchangeability_test(df).pvalue, m.radial_symmetry_test(df), m.extreme_value_test(df).statistic
+joint.design_event(10, "and"), joint.plot_margins(), fit.plot_pickands()
+coupled = m.CopulaML.from_results([], "frank").fit()
+coupled.predict(), coupled.get_prediction().se, coupled.get_margeff(), coupled.plot_diagnostics()
 m.fit_many(df, "frank").to_frame(), m.copula_table([fit]).to_frame(), m.compare_estimators(df, "t")
 m.study_table(m.simulation_study("frank", 0.1, 50)), m.asymptotic_efficiency("frank", 0.1)
 """

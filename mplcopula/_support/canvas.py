@@ -26,6 +26,12 @@ def figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
     return cast(Figure, pyplot.figure(figsize=size, layout="constrained"))
 
 
+def four_panels(fig: Figure | None) -> tuple[Figure, list[Axes]]:
+    """Return a page, and its two rows of two axes."""
+    spacing, page = {"hspace": 0.08} if fig is None else None, figure(fig, (9.5, 8.4))
+    return page, list(page.subplots(2, 2, gridspec_kw=spacing).flat)
+
+
 def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 4.0)) -> Axes:
     """Return `ax`, or the axes of a new figure."""
     ax = figure(None, size).add_subplot() if ax is None else ax

@@ -19,6 +19,7 @@ class Held(Kernel):
         self.base, self.values, self.free = base, values, np.flatnonzero(np.isnan(values))
         self.name, self.title, self.closed_form = base.name, base.title, base.closed_form
         self.exchangeable, self.pairs_are_free = base.exchangeable, base.pairs_are_free
+        self.limit = base.limit
         super().__init__(base.dim)
 
     def whole(self, params: Array) -> Array:
@@ -38,8 +39,22 @@ class Held(Kernel):
         return [self.base.space.axes[i] for i in self.free]
 
     def search_hints(self) -> SearchHints:
-        hints = self.base.hints
-        return SearchHints(self.space, doubtful=lambda params: hints.doubtful(self.whole(params)))
+        own, several = self.base.hints, len(self.free) > 1
+        nodes, spike = (own.nodes, own.is_spike) if several else (None, None)
+        return SearchHints(
+            self.space,
+            doubtful=lambda params: own.doubtful(self.whole(params)),
+            nodes=None if nodes is None else [nodes[i] for i in self.free.tolist()],
+            idle=own.idle[self.free]
+            if several and own.idle is not None and self._reaches_null
+            else None,
+            is_spike=None if spike is None else lambda u, params: spike(u, self.whole(params)),
+        )
+
+    @property
+    def _reaches_null(self) -> bool:
+        """Whether no held value differs from the one that independence asks of it."""
+        return not (np.abs(self.values - self.base.space.independence) > 0).any()
 
     @property
     def key(self) -> Hashable:
@@ -51,8 +66,8 @@ class Held(Kernel):
 
     @property
     def nests_independence(self) -> bool:
-        null = self.base.space.independence
-        return self.base.nests_independence and np.array_equal(self.whole(null[self.free]), null)
+        contains = self.base.nests_independence or self.base.hints.idle is not None
+        return contains and self._reaches_null and super().nests_independence
 
     @property
     def interval_space(self) -> Space:
@@ -68,7 +83,7 @@ class Held(Kernel):
 
     def check_regressors(self) -> None:
         self.base.check_regressors()
-        if self.free[0]:
+        if self.free[0] and self.space.capped[0]:
             raise ValueError(
                 f"Regressors move {self.base.space.axes[0].name}, so it cannot be held. Leave out "
                 "one or the other."
@@ -130,9 +145,9 @@ class Held(Kernel):
         return params if self.exchangeable else self.base.pair_params(self.whole(params), pair)
 
     def inversion_pairs(self, measure: str) -> list[list[Pair]]:
-        if not self.exchangeable or self.base.space.capped.any():
+        if not self.exchangeable or self.space.capped.any():
             raise ValueError(
-                "Inversion cannot hold correlations. Estimate by pseudo-likelihood (method=None)."
+                "Inversion cannot hold these. Estimate by pseudo-likelihood (method=None)."
             )
         pairs = super().inversion_pairs(measure)
         with np.errstate(all="ignore"):

@@ -50,6 +50,8 @@ class Kernel(ABC):
     pairs_are_free = False
     # Whether a pair's cdf and conditionals are good to rounding error, and so can be subtracted.
     closed_form = True
+    # What a parameter at its cap stands for, and the advice that follows.
+    limit = "", ""
 
     def __init__(self, dim: int = 2) -> None:
         self.dim = dim

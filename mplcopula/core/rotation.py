@@ -26,15 +26,19 @@ class Rotated(Kernel):
 
     def __init__(self, base: Kernel, rotation: int) -> None:
         self.base, self.rotation = base, rotation
-        self.name, self.title = base.name, base.title
+        self.name, self.title, self.limit = base.name, base.title, base.limit
         self.dim, self.space, self.closed_form = base.dim, base.space, base.closed_form
         self.flips = np.array({90: [1, 0], 180: [1] * base.dim, 270: [0, 1]}[rotation], dtype=bool)
         self.sign = 1 if rotation == 180 else -1
         self.hints = self.search_hints()
 
     def search_hints(self) -> SearchHints:
-        hints, guess = self.base.hints, self.base.hints.guess
-        return hints if guess is None else replace(hints, guess=lambda tau: guess(self.sign * tau))
+        hints = self.base.hints
+        if (guess := hints.guess) is not None:
+            hints = replace(hints, guess=lambda tau: guess(self.sign * tau))
+        if (spike := hints.is_spike) is not None:
+            hints = replace(hints, is_spike=lambda u, params: spike(u.reflect(self.flips), params))
+        return hints
 
     def axes(self) -> Sequence[Axis]:
         return self.base.axes()

@@ -1,6 +1,6 @@
 """What only the search needs to know of a family: where to look, and how to move."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -25,6 +25,12 @@ class SearchHints:
     guess: Callable[[Array], Array] | None = None
     # Flags the maxima, found without a fine grid, that may not be the highest.
     doubtful: Callable[[Array], Array] = _never
+    # Each parameter's nodes, where those of the default grid do not suit.
+    nodes: Sequence[Array] | None = None
+    # The one point that stands for independence, if some parameters have no effect there.
+    idle: Array | None = None
+    # If the likelihood has no upper bound: flags the maxima that a few rows make by themselves.
+    is_spike: Callable[[Points, Array], Array] | None = None
 
     @property
     def single_peaked(self) -> bool:
@@ -36,7 +42,9 @@ class SearchHints:
 
     def grid(self, points: Points, fine: bool) -> Array:
         """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""
-        return product_grid(self.space, fine)
+        if self.nodes is None:
+            return product_grid(self.space, fine)
+        return np.stack(np.meshgrid(*self.nodes, indexing="ij"), axis=-1)[..., None, :]
 
     def metric(self, params: Array) -> Array | None:
         """Return matrices that measure a step's length, where the working scale does it badly."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -22,9 +22,12 @@ from mplcopula.distribution import conditionals, return_periods
 from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.given_points import Columns, PerPoint, given_columns
 from mplcopula.distribution.isoline_plot import plot_isolines
+from mplcopula.distribution.margin_plots import Record, plot_margins
 from mplcopula.distribution.probability import probability
 from mplcopula.distribution.return_periods import ABSENT, KINDS, check_not_too_rare, positive
+from mplcopula.exceptions import DataWarning, warn
 from mplcopula.margins.laws import Law, ScipyObject
+from mplcopula.samples.design import NO_DESIGN, Design
 
 __all__ = ["JointDistribution"]
 
@@ -62,7 +65,7 @@ class JointDistribution:
             known_law(margin, name)
 
     def _assemble(
-        self, copula: Copula, margins: list[ScipyObject], labels: Labels, data: Array | None
+        self, copula: Copula, margins: list[ScipyObject], labels: Labels, data: Record | None
     ) -> None:
         if len(margins) != copula.dim:
             raise ValueError(
@@ -91,7 +94,7 @@ class JointDistribution:
         """Return the distribution of two or more columns, which keep their order."""
         chosen = sorted(map(self._columns.position, columns))
         labels = None if self._labels is None else self._labels[chosen]
-        data = None if self._data is None else self._data[chosen]
+        data = None if self._data is None else self._data.columns(chosen)
         return joint(
             self._copula.marginal(chosen), [self._margins[j] for j in chosen], labels, data
         )
@@ -251,12 +254,49 @@ class JointDistribution:
         the curve. Rows in the same place correspond between fits, so that a bootstrap of them
         gives a band.
         """
+        curve, count = self._curve(period, kind, interval), whole_number("points", points, 2)
+        return self._labelled(list(curve(np.linspace(-1, 1, count))))
+
+    def _curve(self, period: float, kind: str, interval: float) -> Callable[[Array], Array]:
+        """Return an isoline as a function from [-1, 1] to values of shape (columns, m)."""
         self._needs_pair("Isolines")
         self._needs_continuous("An isoline")
-        kind, count = choose("kind", kind, KINDS), whole_number("points", points, 2)
         chance = positive("interval", interval) / positive("period", period)
-        places = return_periods.isoline(kind, self._kernel, self._params, chance, count)
-        return self._labelled([self._laws[j].quantile(*places[:, j]) for j in (0, 1)])
+        curve = return_periods.isoline(
+            choose("kind", kind, KINDS), self._kernel, self._params, chance
+        )
+
+        def values(along: Array) -> Array:
+            places = curve(along)
+            return np.array([self._laws[j].quantile(*places[:, j]) for j in (0, 1)])
+
+        return values
+
+    def _likeliest(self, curve: Callable[[Array], Array]) -> tuple[Array, bool]:
+        """Return the point with the highest density, and whether that is inside the curve."""
+        with np.errstate(all="ignore"):
+            along = return_periods.highest(lambda own: self._log_density(curve(own)))
+        return curve(np.array([along]))[:, 0], abs(along) < 1
+
+    def design_event(self, period: float, kind: str, interval: float = 1) -> pd.Series:
+        """Return the likeliest of a pair's events that have a return period.
+
+        It is the point of `isoline` with the highest density (Salvadori, De Michele and Durante
+        2011), as a Series if the columns have names. The arguments are those of `isoline`.
+
+        Warns
+        -----
+        DataWarning
+            If the density rises all the way to an end of the curve.
+        """
+        event, inside = self._likeliest(self._curve(period, kind, interval))
+        if not inside:
+            warn(
+                "The density rises all the way to an end of the isoline, where one column is "
+                "hardly involved. This is that end, and no joint event. Choose from isoline().",
+                DataWarning,
+            )
+        return cast(pd.Series, event) if self._labels is None else pd.Series(event, self._labels)
 
     def plot_isolines(
         self,
@@ -267,19 +307,45 @@ class JointDistribution:
         data: Any = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """Plot isolines over `data`, by default those of the fit that this distribution is from.
+        """Plot isolines with their design events, over `data`; by default those of the fit.
 
         Returns
         -------
         Figure
         """
-        curves = {
-            period: np.asarray(self.isoline(period, kind, interval)).T
-            for period in np.ravel(periods).tolist()
-        }
-        rows = self._data if data is None else self._read(data)[0]
+        curves, events = {}, []
+        for period in np.ravel(periods).tolist():
+            curve = self._curve(period, kind, interval)
+            curves[period], (event, inside) = curve(np.linspace(-1, 1, 200)), self._likeliest(curve)
+            events += [event] * inside
+        rows = (self._data and self._data.values) if data is None else self._read(data)[0]
         title = f"{KINDS[kind.lower()]} return periods"
-        return plot_isolines(curves, rows, self._names, title, ax)
+        return plot_isolines(curves, events, rows, self._names, title, ax)
+
+    def plot_margins(
+        self, interval: float = 1, *, data: Any = None, fig: Figure | None = None
+    ) -> Figure:
+        """Draw a quantile plot and a return-level plot of each margin.
+
+        The plotting positions follow the fit's weights and censoring. A censored value is not
+        drawn, but moves the others.
+
+        Parameters
+        ----------
+        interval : float, default 1
+            The mean time between rows.
+        data : optional
+            By default those of the fit that this distribution is from.
+        fig : Figure, optional
+
+        Returns
+        -------
+        Figure
+        """
+        record = self._data if data is None else Record(self._read(data)[0])
+        if record is None:
+            raise ValueError("This distribution has no data of a fit. Pass data=.")
+        return plot_margins(self._laws, record, self._names, positive("interval", interval), fig)
 
     def __repr__(self) -> str:
         margins = ", ".join(
@@ -289,20 +355,22 @@ class JointDistribution:
 
     def __getstate__(self) -> storage.State:
         margins = [law.pack() for law in self._laws]
-        return storage.pack(
-            copula=self._copula, margins=margins, labels=pack_index(self._labels), data=self._data
-        )
+        values, design = (None, NO_DESIGN) if self._data is None else self._data
+        parts = {"labels": pack_index(self._labels), "data": values, "design": design._asdict()}
+        return storage.pack(copula=self._copula, margins=margins, **parts)
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
         margins = [Law.unpack(own).frozen() for own in state["margins"]]
-        self._assemble(state["copula"], margins, unpack_index(state["labels"]), state["data"])
+        design = Design(**state.get("design", {}))
+        data = None if state["data"] is None else Record(state["data"], design)
+        self._assemble(state["copula"], margins, unpack_index(state["labels"]), data)
 
 
 def joint(
-    copula: Copula, margins: list[ScipyObject], labels: Labels, data: Array | None
+    copula: Copula, margins: list[ScipyObject], labels: Labels, data: Record | None
 ) -> JointDistribution:
-    """Return a distribution that remembers the data, of shape (columns, rows), for its plots."""
+    """Return a distribution that remembers the data for its plots."""
     result = JointDistribution.__new__(JointDistribution)
     result._assemble(copula, margins, labels, data)
     return result

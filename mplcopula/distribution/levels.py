@@ -62,14 +62,14 @@ def kendall_level(kernel: Kernel, params: Array, chance: float) -> float:
     )
 
 
-def level_curve(kernel: Kernel, params: Array, log_level: float, count: int) -> Array:
-    """Return places, as (2, columns, count), at which a pair's cdf has a given log.
+def level_curve(kernel: Kernel, params: Array, log_level: float, along: Array) -> Array:
+    """Return places, as (2, columns, m), at which a pair's cdf has a given log.
 
     They lie on fixed rays of (-log u, -log v), so that curves of different fits correspond.
+    `along` chooses the rays, and runs from -1 to 1.
     """
-    logits = np.linspace(-_REACH, _REACH, count)
-    rays = special.expit([logits, -logits])
-    low, high = np.zeros(count), -log_level / rays.max(axis=0)
+    rays = special.expit([_REACH * along, -_REACH * along])
+    low, high = np.zeros(len(along)), -log_level / rays.max(axis=0)
     for _ in range(44):
         middle = (low + high) / 2
         places = np.array([np.exp(-rays * middle), -np.expm1(-rays * middle)])

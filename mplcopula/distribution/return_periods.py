@@ -1,5 +1,7 @@
 """The three kinds of return period: the chance of an event, and the curve of equal chances."""
 
+from collections.abc import Callable
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -26,14 +28,32 @@ def chance(kind: str, kernel: Kernel, params: Array, u: Array, ubar: Array) -> A
     return kendall_survival(kernel, params, probability(kernel, params, u, ubar))
 
 
-def isoline(kind: str, kernel: Kernel, params: Array, chance: float, count: int) -> Array:
-    """Return places, as (2, columns, count), at which a pair's event has this chance."""
+def isoline(kind: str, kernel: Kernel, params: Array, chance: float) -> Callable[[Array], Array]:
+    """Return the curve on which a pair's event has this chance, from [-1, 1] to places."""
     if not 1e-9 <= chance < 1:
         raise ValueError("period must be longer than interval, and at most 1e9 times as long.")
     if kind == "and":
-        return level_curve(survival_kernel(kernel), params, np.log(chance), count)[::-1]
+        return lambda along: level_curve(survival_kernel(kernel), params, np.log(chance), along)[
+            ::-1
+        ]
     level = np.log1p(-chance) if kind == "or" else np.log(kendall_level(kernel, params, chance))
-    return level_curve(kernel, params, level, count)
+    return partial(level_curve, kernel, params, level)
+
+
+def highest(height: Callable[[Array], Array]) -> float:
+    """Return where in [-1, 1] a function is highest, by finer and finer grids."""
+    nodes = np.linspace(-1, 1, 201)
+    for last in (False, True):
+        heights = np.nan_to_num(height(nodes), nan=-np.inf)
+        top = int(heights.argmax())
+        if top in (0, len(nodes) - 1) or last:
+            break
+        nodes = np.linspace(nodes[top - 1], nodes[top + 1], 201)
+    if top in (0, len(nodes) - 1):
+        return float(nodes[top])
+    before, at, after = heights[top - 1 : top + 2]
+    shift = np.nan_to_num((before - after) / (2 * (before - 2 * at + after)))
+    return float(nodes[top] + np.clip(shift, -1, 1) * (nodes[1] - nodes[0]))
 
 
 def check_not_too_rare(chances: Array) -> None:

@@ -120,11 +120,15 @@ def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
         information = parts.hessian / -nobs
         if opg:
             information = sample.weighted(parts.score).swapaxes(1, 2) @ parts.score / nobs
+        bread = inverse_information(information, held)
+        if inverted is None and params.shape[1] > 1 and np.count_nonzero(estimate.at_bound):
+            # A likelihood need not be concave across a bound. What lies on one is then known.
+            held = held | (estimate.at_bound & np.isnan(bread[:, 0, :1]))
+            bread, undefined = inverse_information(information, held), undefined | held
         if cov_type == "nonrobust":
-            return Sandwich(inverse_information(information, held), None, undefined, basis)
+            return Sandwich(bread, None, undefined, basis)
         z = sample.corrected_scores(parts, as_in_r)
         if inverted is None:
-            bread = inverse_information(information, held)
             return Sandwich(bread, centred(z), undefined, basis, added_spread=parts.added_spread)
         # Student by itau: df solves its score equation, given the inverted correlations.
         own, bread = information[:, -1, -1:], _identities(params)

@@ -15,7 +15,7 @@ from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.inversion import MEASURES, invert
 from mplcopula.families.elliptical.search_hints import with_df_nodes
 from mplcopula.samples.sample import Batch
-from mplcopula.search.hills import climb_hills, maximise
+from mplcopula.search.hills import climb_hills, maximise, spikes
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 # The six estimators of Dias (2022), in the order of her tables.
@@ -132,6 +132,9 @@ class Estimator(Generic[Batch]):
             null = (estimate.found == objective.hints.space.independence).all(axis=1)
             llf = np.where(null & self.kernel.nests_independence, 0.0, estimate.llf)
             estimate = estimate._replace(llf=llf, converged=ascent.converged & ~estimate.runaway)
+        if objective.hints.is_spike is not None:
+            regular = ~spikes(objective.hints, sample, estimate.found)
+            estimate = estimate._replace(converged=estimate.converged & regular)
         if inversion is not None:
             return estimate._replace(repaired=inversion.repaired)
         if not sample.pairwise:

@@ -14,7 +14,9 @@ from mplcopula.core.held import Held
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.rotation import ROTATIONS, Rotated
 from mplcopula.families.archimedean.bb1 import BB1
+from mplcopula.families.archimedean.bb6 import BB6
 from mplcopula.families.archimedean.bb7 import BB7
+from mplcopula.families.archimedean.bb8 import BB8
 from mplcopula.families.archimedean.clayton import Clayton
 from mplcopula.families.archimedean.frank import Frank
 from mplcopula.families.archimedean.gumbel import Gumbel
@@ -28,7 +30,9 @@ from mplcopula.families.elliptical.held_matrix import HeldMatrix
 from mplcopula.families.elliptical.student import DF_SEARCH, Student
 from mplcopula.families.extreme_value.galambos import Galambos
 from mplcopula.families.extreme_value.husler_reiss import HuslerReiss
+from mplcopula.families.extreme_value.tawn import Tawn
 from mplcopula.families.plackett import Plackett
+from mplcopula.families.weak import AMH, FGM
 
 _CLASSES: tuple[type[Kernel], ...] = (
     Clayton,
@@ -43,6 +47,9 @@ _CLASSES: tuple[type[Kernel], ...] = (
     Galambos,
     HuslerReiss,
 )
+# What `select_copula` tries unless it is asked for all.
+USUAL = tuple(family.name for family in _CLASSES)
+_CLASSES += (Tawn, BB6, BB8, AMH, FGM)
 FAMILIES = {family.name: family for family in _CLASSES}
 _ALIASES = {"normal": "gaussian", "t": "student"}
 # How other libraries and papers name a rotated family.

@@ -1,7 +1,7 @@
 """What every kind of margin answers. Nothing else asks which kind a fit has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from typing import Generic, NamedTuple
 
 from mplcopula._support.storage import State
@@ -43,6 +43,7 @@ class Margins(ABC, Generic[Batch]):
     # Whether the law of a sample's cells depends on the copula alone.
     distribution_free = True
     vary_by_row = False
+    selected: Collection[int] = ()  # the columns that are seen for some values of another only
 
     allowed_for = "the ranking"  # by the standard errors
     nonrobust_note = "Standard errors ignore the ranking, and are usually too small."

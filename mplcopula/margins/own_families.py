@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from mplcopula._support.types import Array
 
@@ -48,9 +48,72 @@ class _ZeroInflatedNegativeBinomial(_ZeroInflated):
     counts = stats.nbinom
 
 
+# Below this skew SciPy's Pearson III is the normal law. Its long lower tail lacks digits, so we
+# go to the gamma law ourselves.
+_NORMAL = 1.6e-5
+
+
+def _pearson_cdf(z: Array, skew: Array) -> Array:
+    root = 2 / np.where(np.abs(skew) < _NORMAL, 1, skew)
+    shape, value = root**2, np.maximum(root * (root + z), 0)
+    tail = np.where(skew > 0, special.gammainc(shape, value), special.gammaincc(shape, value))
+    return np.asarray(np.where(np.abs(skew) < _NORMAL, special.ndtr(z), tail))
+
+
+def _pearson_ppf(q: Array, skew: Array) -> Array:
+    root = 2 / np.where(np.abs(skew) < _NORMAL, 1, skew)
+    value = np.where(skew > 0, special.gammaincinv(root**2, q), special.gammainccinv(root**2, q))
+    return np.asarray(np.where(np.abs(skew) < _NORMAL, special.ndtri(q), value / root - root))
+
+
+class _LogPearson3(stats.rv_continuous):  # type: ignore[misc]
+    """The log-Pearson type III law of flood frequencies, as a SciPy family.
+
+    ``logpearson3(skew, mu, sigma)`` is the law of x when the natural log of x is
+    ``scipy.stats.pearson3(skew, mu, sigma)``. For logs to base 10, multiply their mean and
+    deviation by log(10). As a margin to fit, it holds ``loc=0`` and ``scale=1``.
+    """
+
+    def _argcheck(self, skew: Array, mu: Array, sigma: Array) -> Array:
+        return np.asarray(np.isfinite(skew + mu) & (sigma > 0))
+
+    def _get_support(self, skew: Array, mu: Array, sigma: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            end = np.exp(mu - np.divide(2 * sigma, skew))
+        return np.where(skew > 0, end, 0), np.where(skew < 0, end, np.inf)
+
+    def _logpdf(self, x: Array, *shapes: Array) -> Array:
+        logs = np.log(np.maximum(x, 1e-300))
+        return np.where(x > 0, stats.pearson3.logpdf(logs, *shapes) - logs, -np.inf)
+
+    def _pdf(self, x: Array, *shapes: Array) -> Array:
+        return np.asarray(np.exp(self._logpdf(x, *shapes)))
+
+    def _cdf(self, x: Array, skew: Array, mu: Array, sigma: Array) -> Array:
+        return _pearson_cdf((np.log(x) - mu) / sigma, skew)
+
+    def _sf(self, x: Array, skew: Array, mu: Array, sigma: Array) -> Array:
+        return _pearson_cdf((mu - np.log(x)) / sigma, -skew)
+
+    def _ppf(self, q: Array, skew: Array, mu: Array, sigma: Array) -> Array:
+        return np.asarray(np.exp(mu + sigma * _pearson_ppf(q, skew)))
+
+    def _isf(self, q: Array, skew: Array, mu: Array, sigma: Array) -> Array:
+        return np.asarray(np.exp(mu - sigma * _pearson_ppf(q, -skew)))
+
+    def _munp(self, n: int, skew: Array, mu: Array, sigma: Array) -> Array:
+        # The gamma law's moment generating function, and near skew = 0 its series.
+        t = n * sigma * skew / 2
+        with np.errstate(all="ignore"):
+            bend = np.where(np.abs(t) < 1e-4, 0.5 + t / 3 + t * t / 4, -(np.log1p(-t) + t) / t**2)
+            return np.where(t < 1, np.exp(n * mu + (n * sigma) ** 2 * bend), np.inf)
+
+
+logpearson3 = _LogPearson3(a=0.0, name="logpearson3", shapes="skew, mu, sigma")
+logpearson3.__doc__ = _LogPearson3.__doc__
 zipoisson = _ZeroInflatedPoisson(name="zipoisson", shapes="w, mu")
 zinbinom = _ZeroInflatedNegativeBinomial(name="zinbinom", shapes="w, n, p")
-OWN_FAMILIES = {family.name: family for family in (zipoisson, zinbinom)}
+OWN_FAMILIES = {family.name: family for family in (logpearson3, zipoisson, zinbinom)}
 
 
 class Binary:

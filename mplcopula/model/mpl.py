@@ -34,7 +34,8 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         One row an observation and one column a variable, on any scale. It is copied.
     family : str or Family
         "clayton", "gumbel", "plackett", "frank", "joe", "gaussian" ("normal"), "student" ("t"),
-        "bb1", "bb7", "galambos" or "husler_reiss", in any letter case; or your own `Family`.
+        "bb1", "bb6", "bb7", "bb8", "galambos", "husler_reiss", "tawn", "amh" or "fgm", in any
+        letter case; or your own `Family`.
     pobs : {"mode", "mean", "median", "median_approx", "midpoint", "none"}
         The positions; see `pseudo_obs`. "mean" is the usual rank/(n+1). "none" takes data that
         lie strictly inside (0, 1) as they are, with known margins.

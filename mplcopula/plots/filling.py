@@ -9,6 +9,8 @@ from mplcopula.data.table import MIN_ROWS
 from mplcopula.fit import Fit
 
 MOST_POINTS = 20_000
+# Not a small number, with which a user may have simulated the data from the same uniforms.
+SEED = 20_071
 FILLED = "data, filled in by the fit"
 
 
@@ -42,5 +44,5 @@ def filled(fit: Fit, pair: list[int], rows: Array, most_copies: int = 1) -> Arra
     cells = pair_cells(fit, pair).pick_rows(np.tile(rows, copies)[None])
     copula = fit.copula().marginal(pair)
     with np.errstate(all="ignore"):
-        u = draw_within(copula._kernel, cells, copula.params[None], np.random.default_rng(0))
+        u = draw_within(copula._kernel, cells, copula.params[None], np.random.default_rng(SEED))
     return u.reshape(2, copies, len(rows))

@@ -21,6 +21,7 @@ from mplcopula.report.gaps import gap_findings
 from mplcopula.samples.rank_correlation import spearman
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
+from mplcopula.search.hills import spikes
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
@@ -109,7 +110,23 @@ def _unusual_end(
     kernel, names, space = problem.kernel, problem.param_names, problem.space
     params, bounded = estimate.params[0], np.flatnonzero(estimate.at_bound[0]).tolist()
     unexplained = set(np.flatnonzero(np.isnan(variances(covariance.matrix))).tolist())
-    if estimate.runaway[0] and (lost := lost_rows(problem, estimate)):
+    if not estimate.converged[0] and is_on_spike(problem, params):
+        yield Finding(
+            f"The {kernel.title} likelihood has no regular peak here. It rises along a spike "
+            "through a few rows, so these numbers are not estimates. Hold parameters, as in "
+            "fixed={'psi1': 1}, or use family='gumbel'.",
+            ConvergenceWarning,
+        )
+        bounded, unexplained = [], set()
+    elif np.array_equal(params[problem.margin_parameters :], _idle(kernel)):
+        yield Finding(
+            f"The estimate is independence, on the boundary, where {kernel.title}'s other "
+            "parameters have no effect and none has a usual error."
+            + _advice(kernel, problem.sample, params),
+            BoundaryWarning,
+        )
+        bounded, unexplained = [], set()
+    elif estimate.runaway[0] and (lost := lost_rows(problem, estimate)):
         yield Finding(lost, ConvergenceWarning)
         bounded, unexplained = [], set()
     elif estimate.runaway[0]:
@@ -133,9 +150,15 @@ def _unusual_end(
         if space.capped[i]:
             unexplained.discard(i)
             yield Finding(
-                f"{names[i]} is on its boundary, {params[i]:g}, which stands for the Gaussian "
-                "limit. It has no standard error, and the others take it as known. The data show "
-                "no tail dependence: consider family='gaussian'.",
+                f"{names[i]} is on its boundary, {params[i]:g}, which stands for {kernel.limit[0]}"
+                f". It has no standard error, and the others take it as known. {kernel.limit[1]}",
+                BoundaryWarning,
+            )
+        elif i in unexplained and kernel.space.size > 1:
+            unexplained.discard(i)
+            yield Finding(
+                f"{names[i]} is on the boundary of its range, {params[i]:g}. It has no standard "
+                f"error, and the others take it as known.{_advice(kernel, problem.sample, params)}",
                 BoundaryWarning,
             )
         else:
@@ -164,6 +187,19 @@ def _unusual_end(
             "an exact interval.",
             HessianInversionWarning,
         )
+
+
+def _idle(kernel: Kernel) -> Array:
+    return np.zeros(0) if kernel.hints.idle is None else kernel.hints.idle
+
+
+def is_on_spike(problem: Problem, params: Array) -> bool:
+    """Tell whether a few rows make the likelihood as high as it is at `params`."""
+    hints, own = problem.kernel.hints, params[None, problem.margin_parameters :]
+    if hints.is_spike is None or problem.regressors is not None:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(spikes(hints, problem.sample.placed(params), own)[0])
 
 
 def _filled_corners(problem: Problem, estimate: Estimates) -> Iterator[Finding]:
@@ -237,7 +273,11 @@ def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Findi
 
 
 def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:
-    if sample.exog is not None or not np.array_equal(params, kernel.space.independence):
+    if sample.exog is not None:
+        return ""
+    if kernel.name in ("amh", "fgm"):
+        return " This family has weak dependence only: try family='frank'."
+    if not any(np.array_equal(params, own) for own in (kernel.space.independence, _idle(kernel))):
         return ""
     if kernel.dim > 2:
         return " This family has positive dependence only; the Gaussian family has both signs."

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 
+from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
+from mplcopula._support.canvas import Figure
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.labels import labelled
 from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.given_points import PerPoint
 from mplcopula.distribution.joint import JointDistribution, joint
+from mplcopula.distribution.margin_plots import Record, plot_margins
+from mplcopula.distribution.return_periods import positive
 from mplcopula.estimation.covariance import inverse_information
 from mplcopula.inference.outcomes.rows import Rows, draw_in_turn, parts_of
 from mplcopula.margins.parametric.margin import each_at
+from mplcopula.plots.scores import plot_scores
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import Labelled, ResultsWrapper
 from mplcopula.results.outcome_methods import OutcomeMethods
@@ -76,7 +81,7 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
             copula = problem.copula(self._fit.curve().family_params(problem.table.exog[[place]])[0])
         else:
             copula = self.get_distribution(exog)
-        shown = problem.rows and self._fit.problem.table.values
+        shown = problem.rows and Record.of(self._fit.problem.table)
         return joint(copula, [law.frozen() for law in laws], problem.labels, shown)
 
     def _one_row(self, exog: Any, row: Any) -> Rows:
@@ -143,6 +148,28 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         distribution = self.joint_distribution(exog=exog, row=row)
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
         return (distribution.sf if upper else distribution.cdf)(levels)
+
+    def plot_margins(self, interval: float = 1, *, fig: Figure | None = None) -> Figure:
+        """Draw a quantile plot and a return-level plot of each margin; see `JointDistribution`.
+
+        Coupled regressions have no one law, and get a normal quantile plot of their residuals.
+        """
+        problem = self._fit.problem
+        if problem.margins.vary_by_row:
+            return plot_scores(self._fit, None, None if fig is None else fig.add_subplot())
+        laws = problem.margins.laws(self._fit.solution.params, len(problem.columns))
+        record = Record.of(problem.table)
+        return plot_margins(laws, record, problem.columns, positive("interval", interval), fig)
+
+    def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
+        """Draw `plot`, `plot_tails`, `plot_residuals` and the margins' residuals on one page."""
+        self._fit.needs_no_regressors("There is no one fitted copula")
+        fig, (fit, tail, residuals, margins) = canvas.four_panels(fig)
+        self.plot(pair=pair, ax=fit)
+        self.plot_tails(pair=pair, ax=tail)
+        self.plot_residuals(pair=pair, ax=residuals)
+        plot_scores(self._fit, pair, margins)
+        return fig
 
     def test_independence(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: the permutation test rests on ranks."""

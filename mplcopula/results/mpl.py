@@ -4,24 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 
 from mplcopula._support.arguments import choose, generator, whole_number
 from mplcopula._support.types import Array, Seed
-from mplcopula.data.margins.scipy_laws import by_column, known_law, read_margin
+from mplcopula.data.margins.scipy_laws import by_column, fit_to_column, known_law
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
 from mplcopula.distribution.joint import JointDistribution, joint
+from mplcopula.distribution.margin_plots import Record
 from mplcopula.exceptions import TiesWarning, warn
 from mplcopula.inference.hypotheses import independence
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.inference.intervals.belt import Belt
 from mplcopula.inference.refitting import Refitter
-from mplcopula.margins.laws import ScipyObject
-from mplcopula.margins.parametric.faults import margin_faults
-from mplcopula.margins.parametric.margin import Observations
-from mplcopula.margins.parametric.search import fit_margin
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import Labelled, ResultsWrapper
 from mplcopula.results.plot_methods import RankPlotMethods
@@ -135,7 +131,9 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
         return self._margins(stratum).probability(self.get_distribution(exog), levels, upper)
 
-    def joint_distribution(self, margins: Any = None, *, exog: Any = None) -> JointDistribution:
+    def joint_distribution(
+        self, margins: Any = None, *, method: str = "ml", exog: Any = None
+    ) -> JointDistribution:
         """Join the fitted copula with parametric margins, which reach beyond the data.
 
         Parameters
@@ -144,31 +142,26 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
             One for each column, as for `CopulaML`. A family is fitted to its column alone, with
             any weights and censoring; a frozen distribution is used as it is. With
             ``pobs="none"`` the default is uniform.
+        method : {"ml", "lmoments"}
+            Maximum likelihood; or matching as many unbiased L-moments as there are free
+            parameters, for `logpearson3` those of the logs. That nearly always has a solution,
+            but takes no weights or censoring.
         exog : optional
             One row of the regressors, if the fit has any.
         """
         problem, copula = self._fit.problem, self.get_distribution(exog)
+        method = choose("method", method, ("ml", "lmoments"))
         if margins is None:
             laws = problem.margins.laws(self._fit.solution.params, copula.dim)
             margins = [law.frozen() for law in laws]
         items = by_column(margins, problem.columns, problem.labels)
         frozen = [
-            item if known_law(item, problem.columns[j]) else self._fitted_margin(item, j)
+            item
+            if known_law(item, problem.columns[j])
+            else fit_to_column(item, problem.table, j, method)
             for j, item in enumerate(items)
         ]
-        return joint(copula, frozen, problem.labels, problem.rows and problem.table.values)
-
-    def _fitted_margin(self, item: Any, column: int) -> ScipyObject:
-        table = self._fit.problem.table
-        if table.design.strata is not None:
-            raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
-        margin, weights = read_margin(item, table, column), table.design.weights
-        rows = Observations.of(table.values, table.design, column)
-        with np.errstate(all="ignore"):
-            alone = fit_margin(margin, rows, weights)
-        for finding in margin_faults(table.names[column], margin, rows, alone, weights):
-            warn(*finding)
-        return margin.law(alone.params[0].tolist()).frozen()
+        return joint(copula, frozen, problem.labels, problem.rows and Record.of(problem.table))
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         problem = self._fit.problem

@@ -6,7 +6,8 @@ from mplcopula._support import canvas
 from mplcopula._support.arguments import generator
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Seed
-from mplcopula.plots import contours, partial, profile, rank_plots, residuals, tails
+from mplcopula.plots import contours, partial, pickands, profile, rank_plots, residuals, tails
+from mplcopula.plots.filling import SEED
 from mplcopula.results.statsmodels_contract import StandardResults
 
 
@@ -67,7 +68,18 @@ class PlotMethods(StandardResults):
         """Plot the empirical against the fitted K(t) = P(C(U, V) <= t) of a `pair` of columns."""
         return rank_plots.plot_kendall(self._fit, pair, ax)
 
-    def plot_residuals(self, *, pair: Any = None, rng: Seed = 0, ax: Axes | None = None) -> Figure:
+    def plot_pickands(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
+        """Plot the rank estimate of Pickands' function for a `pair` of columns, against the fit.
+
+        The estimate is that of Caperaa, Fougeres and Genest (1997). An extreme-value copula is
+        C(u, v) = (uv)^A(t), with t = log v / log uv; A is symmetric if it is exchangeable. For
+        another family, the fitted curve is what the estimate tends to. A rotation is undone first.
+        """
+        return pickands.plot_pickands(self._fit, pair, ax)
+
+    def plot_residuals(
+        self, *, pair: Any = None, rng: Seed = SEED, ax: Axes | None = None
+    ) -> Figure:
         """Plot the Rosenblatt residuals of a `pair` of columns, which the model makes uniform.
 
         This works for every fit. Squares are shaded by their excess of rows, in standard errors
@@ -134,10 +146,7 @@ class RankPlotMethods(PlotMethods):
     def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
         """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page."""
         self._fit.needs_no_regressors("There is no one fitted copula")
-        own, fig = fig is None, canvas.figure(fig, (9.5, 8.4))
-        (fit, tail), (likelihood, estimators) = fig.subplots(
-            2, 2, gridspec_kw={"hspace": 0.08} if own else None
-        )
+        fig, (fit, tail, likelihood, estimators) = canvas.four_panels(fig)
         self.plot(pair=pair, ax=fit)
         self.plot_tails(pair=pair, ax=tail)
         self.plot_profile(ax=likelihood)

@@ -1,5 +1,6 @@
 """The maximum over the whole range: scan a grid, then climb every hill that it shows."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, cast
 
@@ -22,6 +23,8 @@ _SMALL_SAMPLE = 30
 # A larger sample is scanned on evenly spaced ranks: this many, or one row in 64.
 _SCANNED_ROWS = 100
 _MOST_HILLS = 6
+# Puts a spike below any regular peak.
+_PENALTY = 1e9
 # From this far from independence, on the working scale, a row's likelihood may be this level.
 _FAR, _LEVEL = 0.7, 1e-9
 
@@ -37,6 +40,8 @@ def maximise(
     fine = likelihood.nobs <= _SMALL_SAMPLE
     if hints.single_peaked and not fine and sample.is_permutation:
         best = _climb_from_guess(hints, sample, likelihood, maxiter)
+    elif hints.idle is not None or hints.is_spike is not None:
+        return _highest_regular(hints, sample, likelihood, start, maxiter)
     else:
         fine |= hints.space.size == 1 and likelihood.scans_cheaply
         grid = hints.grid(sample.points, fine)
@@ -51,6 +56,52 @@ def maximise(
         keep_better(best, np.arange(likelihood.count), climb(hints, likelihood, starts, maxiter))
     if sample.has_intervals:
         _try_open_ends(hints.space, likelihood, best)
+    return best
+
+
+def spikes(hints: SearchHints, sample: Sample, params: Array) -> Array:
+    """Flag the samples whose parameters are on a spike. Where most rows are intervals, none is."""
+    cells = sample.cells
+    if hints.is_spike is None or (cells is not None and cells.wide.any(axis=0).mean() > 0.5):
+        return np.zeros(len(params), dtype=bool)
+    return hints.is_spike(sample.points, params)
+
+
+def _highest_regular(
+    hints: SearchHints, sample: Sample, likelihood: Likelihood, start: Array | None, maxiter: int
+) -> Ascent:
+    """Prefer any regular peak to a spike, and report independence at its one point."""
+    space, every = hints.space, np.arange(likelihood.count)
+
+    def judge(found: Ascent, samples: Array) -> None:
+        params = np.tile(found.params[:1], (len(every), 1))
+        params[samples] = found.params
+        if hints.idle is not None:
+            level = np.abs(found.value) < _LEVEL * likelihood.nobs
+            found.params[level], found.value[level], found.converged[level] = hints.idle, 0, True
+            params[samples] = found.params
+        found.converged[:] &= ~(
+            spikes(hints, sample, params)[samples] | space.settle(found.params)[2]
+        )
+        found.value[~found.converged] -= _PENALTY
+
+    grid = hints.grid(sample.points, True)
+    best = climb_hills(
+        hints, likelihood, grid, _thinned(sample, likelihood), maxiter, None, True, judge
+    )
+    if start is not None:
+        judge(
+            own := climb(hints, likelihood, np.tile(space.clip(start), (len(every), 1)), maxiter),
+            every,
+        )
+        keep_better(best, every, own)
+    if hints.idle is not None and (lost := np.flatnonzero(~(best.value >= 0))).size:
+        moving = ~np.isnan(space.independence)
+        slopes = likelihood.select(lost).totals(np.tile(hints.idle, (len(lost), 1))).gradient
+        lost = lost[(slopes[:, moving] <= 0).all(axis=1) | best.converged[lost]]
+        best.params[lost], best.value[lost], best.converged[lost] = hints.idle, 0, True
+    if not best.converged.all():
+        best.value[:] = np.where(best.converged, best.value, likelihood.value(best.params))
     return best
 
 
@@ -125,8 +176,12 @@ def climb_hills(
     maxiter: int = MAX_ITERATIONS,
     held: Array | None = None,
     thorough: bool = False,
+    judge: Callable[[Ascent, Array], None] | None = None,
 ) -> Ascent:
-    """Climb `likelihood` from the peaks that `scanned` has on `grid`, and keep the highest."""
+    """Climb `likelihood` from the peaks that `scanned` has on `grid`, and keep the highest.
+
+    A `judge` may first change what was found for some samples.
+    """
     heights = scanned.scan(grid)
     heights[~np.isfinite(heights)] = -np.inf
     if likelihood.count == hints.space.size == 1:
@@ -150,6 +205,8 @@ def climb_hills(
             found = plane_search.climb(hints, some, start, maxiter)
         else:
             found = climb(hints, some, start, maxiter, held)
+        if judge is not None:
+            judge(found, samples)
         if best is None:
             best = found
         else:

@@ -20,8 +20,9 @@ from mplcopula.data.margins.joint_data import couple, flags_for_all_rows, read_j
 from mplcopula.data.row_values import RowValues
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
-from mplcopula.families.registry import FAMILIES, FamilySpec, specify
-from mplcopula.report.findings import SMALL_STRATA
+from mplcopula.families.registry import FAMILIES, USUAL, FamilySpec, specify
+from mplcopula.fit import information_criteria
+from mplcopula.report.findings import SMALL_STRATA, is_on_spike
 from mplcopula.report.rendering import NOT_AVAILABLE
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
@@ -113,7 +114,8 @@ def select_copula(
         coupled as by `CopulaML.from_results`.
     families : sequence, optional
         Names or `Family` instances, each tried in all its distinct rotations, or pairs such as
-        ``("gumbel", 180)`` for one. By default, every family that takes this many columns.
+        ``("gumbel", 180)`` for one. "all" is every family that takes this many columns. The
+        default leaves out "tawn", "bb6", "bb8", "amh" and "fgm".
     criterion : {"aic", "bic", "cv"}
         "cv" is -2 times the cross-validated pseudo-log-likelihood. Unlike AIC, it includes the
         cost of estimating the margins. Smaller is better for all three.
@@ -154,7 +156,7 @@ def select_copula(
         )
     specs = list(_candidates(families, len(table.names)))
     if not specs:
-        raise ValueError("families is empty. Pass None to try them all.")
+        raise ValueError("families is empty. Pass None for the usual ones, or 'all'.")
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
     if table.exog is not None:  # the only structure that regressors move
         specs = [spec._replace(corr=spec.corr and "exchangeable") for spec in specs]
@@ -172,7 +174,22 @@ def select_copula(
         reasons = "; ".join(dict.fromkeys(frame["family"] + " " + frame["note"]))
         raise ValueError(f"No candidate could be fitted: {reasons}")
     _warn_of(candidates[0], failed, data)
+    if not _beats_independence(candidates[0], criterion):
+        warn(
+            f"No family beats independence by {criterion.upper()}. The first is then no better "
+            "supported than no dependence at all.",
+            DataWarning,
+        )
     return Selection(frame, candidates[0].recorded[0], candidates, criterion)  # type: ignore[arg-type]
+
+
+def _beats_independence(winner: Candidate, criterion: str) -> bool:
+    if criterion == "cv":
+        return bool(winner.row["cv"] < 0)
+    fit = winner.recorded[0]._fit
+    share = fit.problem.margin_parameters / len(fit.solution.params)
+    null = information_criteria(fit.solution.llnull, share * fit.parameter_count, fit.problem.nobs)
+    return bool(winner.row[criterion] < null[criterion])
 
 
 def _is_model(item: object) -> bool:
@@ -202,8 +219,9 @@ def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> N
 
 
 def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
-    if families is None:
-        families = [name for name, family in FAMILIES.items() if family.max_dim >= dim]
+    if families is None or (isinstance(families, str) and families.lower() == "all"):
+        names = USUAL if families is None else FAMILIES
+        families = [name for name in names if FAMILIES[name].max_dim >= dim]
     elif isinstance(families, str | Family) or _is_rotated(families):
         families = [families]
     seen = set()
@@ -240,6 +258,8 @@ def _might_win(
         # What a table of few cells cannot determine can gain nothing on it either.
         dim = len(data.table.names)
         return _takes(spec, dim) and spec.kernel(dim).space.size <= data.most_parameters
+    if is_on_spike(failed._fit.problem, failed._fit.solution.params):
+        return False
     # A search that ran to its limit has at least shown how high the likelihood gets.
     behind = failed.llf < best.llf - best.df_model * np.log(best.nobs)
     return not (failed.on_boundary and not failed.converged and behind)

@@ -18,6 +18,7 @@ from mplcopula.inference.covariance.matrix import effective_parameters
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.problem import Problem
+from mplcopula.report.findings import is_on_spike
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.results.recording import record
@@ -76,6 +77,7 @@ def _describe(
     row: Options = {"params": tuple(own.tolist())}
     if not estimate.converged[0]:
         cause = "no maximum inside the range" if estimate.on_boundary else "not converged"
+        cause = "no regular peak" if is_on_spike(problem, params) else cause
         return row | {"note": f"failed: {cause}"}
     with np.errstate(all="ignore"):
         count = effective_parameters(estimator, problem.sample, estimate) or len(params)

@@ -4,7 +4,7 @@ import direct
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ONE_PARAMETER, PAIRS, WIDE, assert_rate, derivative, each, options, quiet
+from cases import PAIRS, WHOLE_RANGE, WIDE, assert_rate, derivative, each, options, quiet
 from numpy.testing import assert_allclose
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -13,8 +13,9 @@ from mplcopula import Copula, CopulaMPL, DataWarning, select_copula
 
 INVERSE_LINKS = {
     **dict.fromkeys(["clayton", "plackett", "galambos", "husler_reiss", "bb1"], np.exp),
-    **dict.fromkeys(["gumbel", "joe", "bb7"], lambda x: 1 + np.exp(x)),
+    **dict.fromkeys(["gumbel", "joe", "bb6", "bb7", "bb8"], lambda x: 1 + np.exp(x)),
     "frank": lambda x: x,
+    "tawn": lambda x: (1 + np.tanh(x)) / 2,
 }
 
 
@@ -81,7 +82,7 @@ def test_a_constant_alone_is_the_plain_model_on_another_scale(copula, tied):
 
 
 @quiet
-@pytest.mark.parametrize("family", ONE_PARAMETER)
+@pytest.mark.parametrize("family", WHOLE_RANGE)
 @pytest.mark.parametrize("tied", [False, True])
 def test_a_dummy_with_the_same_strata_equals_separate_fits(family, tied):
     data = groups(Copula.from_tau(family, 0.3), Copula.from_tau(family, 0.6))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import EDGES, ONE_PARAMETER, ORDINARY, PAIRS, WIDE, derivative, each, options, quiet
+from cases import EDGES, ORDINARY, PAIRS, WHOLE_RANGE, WIDE, derivative, each, options, quiet
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -142,11 +142,20 @@ def test_fit_recovers_the_parameters(copula):
     assert (np.abs(results.params - copula.params) < 4 * results.bse).all()
 
 
-@pytest.mark.parametrize("family", ONE_PARAMETER)
+@pytest.mark.parametrize("family", WHOLE_RANGE)
 @pytest.mark.parametrize("value", [1e-3, 0.1, 0.55, 0.9, 0.999])
 def test_tau_and_rho_invert(family, value):
     assert_allclose(Copula.from_tau(family, value).tau, value, atol=2e-8)
     assert_allclose(Copula.from_rho(family, -value, rotation=90).rho, -value, atol=2e-8)
+
+
+@pytest.mark.parametrize("family", ["amh", "fgm"])
+@pytest.mark.parametrize("value", [-0.17, 1e-3, 0.21])
+def test_weak_families_invert_within_their_range(family, value):
+    assert_allclose(Copula.from_tau(family, value).tau, value, atol=2e-8)
+    assert_allclose(Copula.from_rho(family, value).rho, value, atol=2e-8)
+    with pytest.raises(ValueError, match="cannot have tau"):
+        Copula.from_tau(family, 0.4)
 
 
 @pytest.mark.parametrize(
@@ -154,6 +163,11 @@ def test_tau_and_rho_invert(family, value):
     [
         ("bb1", [0, 1.7], Copula("gumbel", 1.7)),
         ("bb1", [1.7, 1], Copula("clayton", 1.7)),
+        ("bb6", [1, 1.7], Copula("gumbel", 1.7)),
+        ("bb6", [1.7, 1], Copula("joe", 1.7)),
+        ("bb8", [1.7, 1], Copula("joe", 1.7)),
+        ("tawn", [1, 1, 1.7], Copula("gumbel", 1.7)),
+        ("amh", [1], Copula("clayton", 1)),
         ("bb7", [1.7, 0], Copula("joe", 1.7)),
         ("bb7", [1, 1.7], Copula("clayton", 1.7)),
         ("student", [0.4, 1e10], Copula("gaussian", 0.4)),

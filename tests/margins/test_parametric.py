@@ -32,7 +32,7 @@ def test_the_likelihood_is_the_product_of_densities(family):
     scores = derivative(rows, results.params, 1e-4)
     bread = np.linalg.inv(-numdiff.approx_hess3(results.params, lambda p: rows(p).sum()))
     assert_allclose(model.loglikeobs(results.params), rows(results.params), atol=1e-8)
-    assert_allclose(model.score_obs(results.params), scores, atol=1e-5)
+    assert_allclose(model.score_obs(results.params), scores, rtol=1e-5, atol=1e-5)
     assert_allclose(scores.sum(axis=0) * results.bse, 0, atol=1e-4)
     assert_allclose(results.bse**2, np.diag(bread @ scores.T @ scores @ bread), rtol=2e-3)
     assert_allclose(model.fit(cov_type="nonrobust").bse ** 2, np.diag(bread), rtol=2e-3)

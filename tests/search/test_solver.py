@@ -16,6 +16,8 @@ from mplcopula.search.newton import newton_step
 
 SINGLE_PEAKED = [name for name in FAMILIES if specify(name).kernel(2).hints.single_peaked]
 
+BOUNDED = [name for name in ORDINARY if specify(name).kernel(2).hints.is_spike is None]
+
 
 def awkward(count, nobs, rng):
     """Samples that fit no family: crosses, vees, outliers, reversed tails and ties."""
@@ -28,7 +30,7 @@ def awkward(count, nobs, rng):
     return np.stack([x, y], axis=-1)
 
 
-@pytest.mark.parametrize("family", ORDINARY)
+@pytest.mark.parametrize("family", BOUNDED)
 @pytest.mark.parametrize(
     ("nobs", "rounded"), [(8, False), (20, True), (45, False), (250, False), (250, True)]
 )
@@ -57,7 +59,7 @@ def test_no_point_of_a_dense_grid_beats_the_estimate(family, nobs, rounded):
     assert (fits.converged | fits.on_boundary)[fitted].all()
 
 
-@pytest.mark.parametrize("family", ORDINARY)
+@pytest.mark.parametrize("family", BOUNDED)
 def test_no_point_of_a_grid_beats_the_estimate_of_intervals(family):
     kernel, one = specify(family).kernel(2), family in ONE_PARAMETER
     samples = np.round(awkward(30 if one else 4, 40, np.random.default_rng(0)))

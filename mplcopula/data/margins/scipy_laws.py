@@ -1,5 +1,6 @@
 """A user's margins: SciPy families, with parameters held or not, and frozen distributions."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -12,9 +13,14 @@ from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Options
 from mplcopula.data.labels import Labels, column_position
 from mplcopula.data.table import Table
+from mplcopula.exceptions import NoEstimateError, warn
 from mplcopula.margins.laws import Law, ScipyObject, is_family, parameter_names
+from mplcopula.margins.own_families import logpearson3
+from mplcopula.margins.parametric import l_moments
+from mplcopula.margins.parametric.faults import margin_faults, misfit
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin
+from mplcopula.margins.parametric.search import fit_margin
 
 # Times the root of the number of rows: so many may share one point without a bias.
 _FEW_ON_AN_END = 0.5
@@ -65,6 +71,47 @@ def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     return margin
 
 
+def fit_to_column(item: Any, table: Table, column: int, method: str) -> ScipyObject:
+    """Return a family fitted to one column by "ml" or "lmoments", frozen."""
+    if table.design.strata is not None:
+        raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
+    margin, weights, name = (
+        read_margin(item, table, column),
+        table.design.weights,
+        table.names[column],
+    )
+    rows = Observations.of(table.values, table.design, column)
+    with np.errstate(all="ignore"):
+        if method == "ml" or not margin.free:
+            alone = fit_margin(margin, rows, weights)
+            params, found = alone.params[0], margin_faults(name, margin, rows, alone, weights)
+        else:
+            params = _by_l_moments(margin, name, rows, weights)
+            found = misfit(name, margin, rows, params, weights)
+    for finding in found:
+        warn(*finding)
+    return margin.law(params.tolist()).frozen()
+
+
+def _by_l_moments(
+    margin: ScipyMargin, name: str, rows: Observations, weights: Array | None
+) -> Array:
+    if weights is not None or rows.flags is not None or margin.discrete:
+        raise ValueError(
+            f"L-moments are for continuous families without weights or censoring. For {name!r}, "
+            "use method='ml'."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, of quantiles far out
+        found = l_moments.match(margin, np.sort(rows.values[~rows.gaps]))
+    if found is None:
+        raise NoEstimateError(
+            f"No {margin.title} with a mean has the L-moments of {name!r}. Choose another family, "
+            "or method='ml'."
+        )
+    return np.array([found[own] for own in margin.free])
+
+
 def _family_and_held(item: Any, name: str) -> tuple[ScipyObject, Options]:
     family, held = item if isinstance(item, tuple) and len(item) == 2 else (item, {})
     if not is_family(family) or not isinstance(held, Mapping):
@@ -82,6 +129,8 @@ def _family_and_held(item: Any, name: str) -> tuple[ScipyObject, Options]:
             raise ValueError(
                 f"The parameters held for {name!r} must be finite numbers, not {held}."
             )
+    if family.name == logpearson3.name:
+        held = {"loc": 0, "scale": 1} | held
     if isinstance(family, stats.rv_discrete):
         held = {"loc": 0} | held
         if len(held) < len(names) and family.name not in ("poisson", "nbinom"):

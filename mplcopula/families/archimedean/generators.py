@@ -18,6 +18,7 @@ from mplcopula.numerics.jet_functions import (
     log_decay,
     log_hazard,
     log_softplus,
+    softplus,
 )
 from mplcopula.numerics.quadrature import tanh_sinh
 
@@ -78,6 +79,14 @@ def log_geometric(neg_log_success: Array, rng: np.random.Generator) -> Array:
     log_wait = np.log(rng.standard_exponential(log_rate.size)) - log_rate
     # Rounding to a whole number no longer matters above e^36.
     return np.where(log_wait > 36, log_wait, np.log1p(np.floor(np.exp(log_wait))))
+
+
+def log_sibuya(alpha: float, size: int, rng: np.random.Generator) -> Array:
+    """Draw the log of Joe's frailty: geometric, with a Beta(alpha, 1 - alpha) chance of success."""
+    if alpha == 1:
+        return np.zeros(size)
+    failure, success = (log_gamma(a, size, rng) for a in (1 - alpha, alpha))
+    return log_geometric(softplus(Jet(failure - success)).value, rng)
 
 
 @cache

@@ -20,7 +20,6 @@ from mplcopula.numerics.jet_functions import (
     log_softplus,
     log_sum_exp,
     one_minus_exp,
-    softplus,
 )
 
 
@@ -68,11 +67,7 @@ class Joe(SurvivalFormulaKernel, FrailtyKernel):
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         alpha = 1 / params[0]
-        log_v = np.zeros(size)
-        if alpha < 1:
-            # Sibuya's law is geometric, with a Beta(alpha, 1 - alpha) chance of success.
-            failure, success = (generators.log_gamma(a, size, rng) for a in (1 - alpha, alpha))
-            log_v = generators.log_geometric(softplus(Jet(failure - success)).value, rng)
+        log_v = generators.log_sibuya(alpha, size, rng)
         log_t = Jet(generators.log_ratios(log_v, self.dim, rng))
         return one_minus_exp(alpha * log_failure(log_t)).value
 

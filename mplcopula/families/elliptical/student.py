@@ -41,6 +41,7 @@ class Student(Elliptical):
 
     name = "student"
     title = "Student t"
+    limit = "the Gaussian limit", "The data show no tail dependence: consider family='gaussian'."
 
     def __init__(self, dim: int = 2, corr: str = "unstructured", df: float | None = None) -> None:
         super().__init__(dim, corr, df)

@@ -22,7 +22,7 @@ def score_statistic(estimator: Estimator, sample: Sample, bounded: Array) -> tup
     `bounded` flags the parameters whose value under independence is an end of their range.
     """
     space, kernel, template = estimator.space, estimator.kernel, sample.canonical()
-    null = space.clip(np.where(space.capped, np.inf, space.independence))
+    null = space.clip(np.nan_to_num(space.independence, nan=np.inf))
     statistic = Statistic.score(kernel, template, null)
     reps = max(_SAMPLES, _TERMS // len(statistic.starts))
     found = statistic.moments(kernel, template, null, reps, sample.design.censoring is None)

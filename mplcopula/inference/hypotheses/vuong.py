@@ -13,6 +13,9 @@ from mplcopula.problem import Problem
 _WITHIN: dict[object, dict[object, dict[str, float]]] = {
     "bb1": {"clayton": {"delta": 1}, "gumbel": {"theta": 0}},
     "bb7": {"clayton": {"theta": 1}, "joe": {"delta": 0}},
+    "bb6": {"gumbel": {"theta": 1}, "joe": {"delta": 1}},
+    "bb8": {"joe": {"delta": 1}, "frank": {"theta": np.inf}},
+    "tawn": {"gumbel": {"psi1": 1, "psi2": 1}},
     "student": {"gaussian": {"df": np.inf}},
 }
 
@@ -37,7 +40,9 @@ def _spans(large: Array, small: Array) -> bool:
 
 def _family_contains(large: Problem, small: Problem) -> bool:
     a, b = large.spec, small.spec
-    if a.rotation != b.rotation and not large.kernel.radially_symmetric:
+    if a.rotation != b.rotation and not (
+        large.kernel.radially_symmetric or small.kernel.radially_symmetric
+    ):
         return False
     if not isinstance(a.family, str) or not isinstance(b.family, str):
         keys = [own.released.kernel(len(large.columns)).key for own in (a, b)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from mplcopula._support.arguments import whole_number
 from mplcopula._support.types import Array, Options
 from mplcopula.core.parameters import Space
 from mplcopula.estimation.estimates import Estimates
+from mplcopula.exceptions import NoEstimateError
 from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.sample import Sample
 
@@ -152,9 +154,9 @@ def measure(
             found = _has_estimate(sample, estimate)
             result[place, -1] = estimate.runaway[0] & found[0]
             if found[0]:
-                result[place, :-1] = np.ravel(
-                    function(sample, None if rows is None else rows[i], estimate, rng)
-                )
+                with suppress(NoEstimateError):
+                    own = function(sample, None if rows is None else rows[i], estimate, rng)
+                    result[place, :-1] = np.ravel(own)
     return result
 
 

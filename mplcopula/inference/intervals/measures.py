@@ -56,12 +56,18 @@ def _table(
 ) -> Array:
     estimate = measures(params)
     covariance = space.with_caps_known(params, covariance)
+    known = space.settle(params)[1] & np.isnan(covariance.diagonal())
+    if not known.all():
+        covariance = np.where(known[:, None] | known, 0.0, covariance)
     gradient = np.zeros((len(MEASURES), len(params)))
     for i, theta in enumerate(params):
         nodes, weights, _ = space.axes[i].stencil(np.asarray(theta))
         moved = np.where(np.arange(len(params)) == i, nodes[:, None], params)
         gradient[:, i] = weights @ (np.array([measures(point) for point in moved]) - estimate)
     errors = np.sqrt(np.einsum("mi,ij,mj->m", gradient, covariance, gradient))
+    # Some tail coefficients jump on a bound, and have no derivative there.
+    if (ends := (params == space.upper) & space.closed_upper).any():
+        errors[np.abs(measures(params - 1e-9 * ends) - estimate) > 1e-4] = np.nan
     if limits is None:
         extremes = _ellipse(space, params, covariance, gradient, critical)
     else:

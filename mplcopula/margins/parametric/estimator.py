@@ -18,7 +18,7 @@ from mplcopula.margins.parametric.likelihood import JointLikelihood
 from mplcopula.margins.parametric.margin import Margin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.search import LEG, ascend
-from mplcopula.search.hills import keep_better
+from mplcopula.search.hills import keep_better, spikes
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent, climb
 
 # Distances from independence on the working scale, and Newton steps at each.
@@ -113,7 +113,12 @@ class JointEstimator(Estimator[JointSample]):
         # Counts at their limiting law lie on a plateau, which a copula tilts at once or never.
         pairs = zip(self.margins, alone, strict=True)
         level = any(margin.discrete and not own.converged[0] for margin, own in pairs)
+        idle = self.kernel.hints.idle
         best = ascend(hints, likelihood, first, min(maxiter, LEG) if level else maxiter)
+        if idle is not None and np.array_equal(copula.params[0], idle) and not sample.entangled:
+            # At independence the margins' own fits are the joint one, and the rest is level.
+            converged = np.array([all(own.converged[0] for own in alone)])
+            best = best._replace(params=first, value=likelihood.value(first), converged=converged)
         for peak in self._other_peaks(sample, hints, first) if sample.entangled else ():
             keep_better(best, np.zeros(1, dtype=int), ascend(hints, likelihood, peak, maxiter))
         if start is not None:
@@ -153,7 +158,10 @@ class JointEstimator(Estimator[JointSample]):
             runaway, estimate = runaway | own.runaway, estimate._replace(repaired=own.repaired)
             joint = cast(JointLikelihood, objective.likelihood)
             joint.filled = own.objective.likelihood.filled_corners
-        return estimate._replace(converged=ascent.converged & ~runaway, runaway=runaway)
+        converged, hints = ascent.converged & ~runaway, self.kernel.hints
+        if hints.is_spike is not None and sample.exog is None and converged[0]:
+            converged &= ~spikes(hints, sample.placed(params), estimate.params[:, self.first :])
+        return estimate._replace(converged=converged, runaway=runaway)
 
     def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:
         (_, hints, basis, _), own = estimate.objective, slice(self.first, None)

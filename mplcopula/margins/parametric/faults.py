@@ -30,12 +30,27 @@ def margin_faults(
             ConvergenceWarning,
         )
         return
+    yield from misfit(name, margin, rows, alone.params[0], weights)
+
+
+def misfit(
+    name: str, margin: Margin, rows: Observations, params: Array, weights: Array | None
+) -> Iterator[Finding]:
+    """Say if a margin rules out some of its values, or plainly does not fit them."""
     rows, weights = rows.observed(weights)
     with np.errstate(all="ignore"):
-        ends = margin.evaluate(margin.arguments(alone.params[0], rows), rows)[1]
+        ends = margin.evaluate(arguments := margin.arguments(params, rows), rows)[1]
+        lower, upper = margin.law(arguments, rows).support()
         own = np.ones(len(rows.values)) if weights is None else weights[0]
         gap = _plain_gap(ends[:, 0], own, len(margin.sizes))
-    if (lost := np.minimum(ends[1, 0], ends[0, 1]) < _UNDERFLOW).any():
+    if (outside := (rows.values < lower) | (rows.values > upper)).any():
+        yield Finding(
+            f"The fitted {margin.title} rules out {outside.sum()} value(s) of {name!r}, such as "
+            f"{rows.values[outside][0]:g}, so its quantiles at that end are too tame. Choose "
+            "another family, or method='ml'.",
+            DataWarning,
+        )
+    elif (lost := np.minimum(ends[1, 0], ends[0, 1]) < _UNDERFLOW).any():
         yield Finding(
             f"Under {margin.title}, {lost.sum()} value(s) of {name!r}, such as "
             f"{rows.values[lost][0]:g}, lie so far out that their probability underflows. The "

@@ -40,7 +40,7 @@ class ParametricMargins(Margins[JointSample]):
 
     def __init__(self, each: Sequence[Margin], structure: Structure, columns: list[str]) -> None:
         self.each, self.vary_by_row = tuple(each), any(own.varies_by_row for own in each)
-        self.structure = structure
+        self.structure, self.selected = structure, {own for _, own in structure.selection}
         self.entangled = "" if structure.separates else structure.refusal(columns)
         if self.entangled:
             self.convergence_advice = "Try another family, or other regressors."
@@ -87,7 +87,7 @@ class ParametricMargins(Margins[JointSample]):
         joint = outcome.method != "ifm" and outcome.estimate.converged[0]
         found = dependent_gaps(sample, outcome.estimate.params[0], outcome.row_variance)
         distorted = {own[0] for own in found} | {own.target for own in self.structure.feeds}
-        distorted = distorted | {own[1] for own in self.structure.selection} if joint else set()
+        distorted = {*distorted, *self.selected} if joint else set()
         parts = zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True)
         for column, part in enumerate(parts):
             if column not in distorted:

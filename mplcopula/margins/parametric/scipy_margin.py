@@ -142,8 +142,9 @@ class ScipyMargin(Margin):
         if not self.discrete and (thorough or not found):
             shapes = dict(zip(self.shapes, self.shape_grid.T, strict=True))
             found += starts.from_quantiles(self.family, x, self.held, shapes, 3 if thorough else 1)
+        movable = not self.discrete and not {"loc", "scale"} <= self.held.keys()
         covering = (
-            own if self.discrete else starts.covering(self.family, x, self.held, own | self.held)
+            starts.covering(self.family, x, self.held, own | self.held) if movable else own
             for own in found
         )
         return [np.array([own[name] for name in self.free], dtype=float) for own in covering]

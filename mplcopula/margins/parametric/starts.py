@@ -12,27 +12,37 @@ from mplcopula.margins.laws import Parameters, ScipyObject
 _QUARTILES = np.array([0.2, 0.5, 0.8])
 
 
-def _l_moments(x: Array) -> tuple[float, float, float]:
-    """Return the first two L-moments and the L-skewness."""
-    n, below = len(x), np.arange(len(x))
-    centred = x - x.mean()
-    first = (centred * below).mean() / (n - 1)
-    second = (centred * below * (below - 1)).mean() / ((n - 1) * (n - 2))
-    return float(x.mean()), float(2 * first), float(3 * (second / first - 1))
+def sample_l_moments(x: Array, count: int) -> Array:
+    """Return the first unbiased L-moments of sorted values."""
+    n, centred = len(x), x - x.mean()
+    shares, weighted = np.ones(n), []
+    for order in range(count):
+        shares = shares * ((np.arange(n) - order + 1) / (n - order) if order else 1)
+        weighted.append(shares @ centred / n)
+    r, k = np.arange(count)[:, None], np.arange(count)
+    moments = ((-1.0) ** (r - k) * special.comb(r, k) * special.comb(r + k, k)) @ weighted
+    moments[0] = x.mean()
+    return np.asarray(moments)
 
 
 def from_moments(name: str, x: Array, held: Mapping[str, float]) -> list[Parameters]:
     """Return the start of a family that has a good one: by L-moments (Hosking 1990), or moments."""
     if name == "genextreme" and not held:
-        mean, spread, skewness = _l_moments(x)
-        z = 2 / (3 + skewness) - np.log(2) / np.log(3)
+        mean, spread, third = sample_l_moments(x, 3)
+        z = 2 / (3 + third / spread) - np.log(2) / np.log(3)
         c = float(np.clip(7.859 * z + 2.9554 * z * z, -0.9, 0.7)) or 1e-6
         scale = spread * c / (-np.expm1(-c * np.log(2)) * special.gamma(1 + c))
         return [{"c": c, "loc": mean - scale * (1 - special.gamma(1 + c)) / c, "scale": scale}]
     if name == "genpareto" and set(held) == {"loc"}:
-        mean, spread, _ = _l_moments(x - held["loc"])
+        mean, spread = sample_l_moments(x - held["loc"], 2)
         c = float(np.clip(2 - mean / spread, -0.7, 0.9))
         return [{"c": c, "scale": mean * (1 - c)}]
+    if name == "logpearson3":
+        logs = np.log((x - held["loc"]) / held["scale"])
+        z = (logs - logs.mean()) / logs.std()
+        # The end of the support, -2/skew deviations from the mean, stays beyond the data.
+        skew = np.clip(np.mean(z**3), -1.6 / z[-1], -1.6 / z[0])
+        return [{"skew": skew, "mu": logs.mean(), "sigma": logs.std()}]
     mean = max(x.mean() - held.get("loc", 0), 1e-3)
     if name == "poisson":
         return [{"mu": mean}]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import FGM, ONE_PARAMETER, ORDINARY, assert_rate, quiet
+from cases import FGM, ORDINARY, WHOLE_RANGE, assert_rate, quiet
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -36,7 +36,7 @@ def test_link_stays_in_range(growth, family):
     assert (upper <= space.upper)[known].all()
 
 
-@pytest.mark.parametrize("family", ONE_PARAMETER)
+@pytest.mark.parametrize("family", WHOLE_RANGE)
 def test_link_coverage(family):
     copula = Copula.from_tau(family, 0.4)
     fits = fit_many(copula.rvs(1500 * 50, rng=0).reshape(-1, 50, 2), family)

@@ -1,0 +1,130 @@
+"""Tests of a copula's shape that need no family. All counting is by sorting."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.types import Array
+from mplcopula.families.registry import specify
+from mplcopula.samples.batches import batch_sizes, draw_order
+from mplcopula.samples.dominance import count_below, sum_below
+from mplcopula.samples.rank_correlation import kendall
+from mplcopula.samples.ranks import Ranks
+
+# Simulated samples for the bias of ties, which leave it a tenth of a standard error or less.
+_SAMPLES, _SEED = 200, 2017
+_SWEEPS = 4
+
+
+def _reflected(ranks: Ranks) -> Ranks:
+    low = ranks.nobs - 1 - ranks.high
+    return Ranks(ranks.order[..., ::-1], low, ranks.nobs - 1 - ranks.low if ranks.has_ties else low)
+
+
+def _distance(ranks: Ranks, others: Array) -> Array:
+    """Sum, over the rows, the squared gap between their empirical copula and that of `others`.
+
+    `others` are twice mid-ranks, which are whole, so that equal ranks compare as equal.
+    """
+    n, own = ranks.nobs, count_below(ranks)
+    both = count_below(Ranks.of(np.concatenate([ranks.low + ranks.high, others], axis=-1)))
+    return np.asarray(np.square((2 * own - both[:, :n]) / n).sum(axis=1))
+
+
+def asymmetry(ranks: Ranks) -> Array:
+    """Return the sum of (Cn(u, v) - Cn(v, u))^2."""
+    return _distance(ranks, (ranks.low + ranks.high)[::-1])
+
+
+def radial_asymmetry(ranks: Ranks) -> Array:
+    """Return the sum of (Cn(u) - Dn(u))^2, with Dn the empirical copula of 1 - U."""
+    return _distance(ranks, 2 * (ranks.nobs - 1) - ranks.low - ranks.high)
+
+
+def swapped(u: Array) -> Array:
+    """Exchange a pair's columns."""
+    return u[::-1]
+
+
+def turned(u: Array) -> Array:
+    """Reflect all columns, up to a shift."""
+    return np.asarray(u.shape[-1] - u)
+
+
+def randomised(
+    ranks: Ranks,
+    statistic: Callable[[Ranks], Array],
+    symmetry: Callable[[Array], Array],
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Apply the symmetry to each row with chance 1/2, and rank anew (Beare and Seo 2020).
+
+    Ties are first broken, and then imposed on the result (Kojadinovic 2017).
+    """
+    dim, _, n = ranks.order.shape
+    u = ranks.low + rng.random((dim, count, n))
+    if ranks.has_ties:
+        u = _untied(ranks, count, rng) + u % 1
+    u = np.where(rng.random((count, n)) < 0.5, symmetry(u), u)
+    return statistic(Ranks.from_order(u.argsort(axis=-1), ranks.tie_pattern()))
+
+
+def _untied(ranks: Ranks, count: int, rng: np.random.Generator) -> Array:
+    """Order each tie as a Gaussian copula would, which has both symmetries.
+
+    A random order would weaken strong dependence, and the replicates would vary too much.
+    """
+    dim, _, n = ranks.order.shape
+    lower, upper = np.array([ranks.low, ranks.high + 1]) / n
+    z = special.ndtri((lower + upper) / 2).repeat(count, axis=1)
+    for _ in range(_SWEEPS):
+        flat = z.reshape(dim, -1)
+        precision = np.linalg.inv(np.corrcoef(flat) + 1e-6 * np.eye(dim))
+        for j, row in enumerate(precision):
+            mean, scale = z[j] - np.tensordot(row, z, 1) / row[j], row[j] ** -0.5
+            start, stop = special.ndtr((special.ndtri([lower[j], upper[j]]) - mean) / scale)
+            share = np.clip(start + (stop - start) * rng.random((count, n)), 1e-12, 1 - 1e-12)
+            ends = special.ndtri(np.clip([lower[j], upper[j]], 1e-9, 1 - 1e-9))
+            z[j] = np.clip(mean + scale * special.ndtri(share), *ends)
+    keys = ranks.low + special.ndtr(z) * 0.99 + 1e-9 * rng.random(z.shape)
+    return Ranks.of(keys).low
+
+
+def _moment_gap(first: Array, second: Array, n: int) -> Array:
+    """Return what extreme-value copulas make 0, from the sums of b and of b (b - 1)."""
+    return np.asarray(-1 + 8 * first / (n * (n - 1)) - 9 * second / (n * (n - 1) * (n - 2)))
+
+
+def _gap(ranks: Ranks) -> Array:
+    b = count_below(ranks) - 1.0
+    return _moment_gap(b.sum(axis=1), (b * (b - 1)).sum(axis=1), ranks.nobs)
+
+
+def extreme_value_z(ranks: Ranks) -> float:
+    """Return the statistic of Ghoudi, Khoudraji and Rivest (1998) over its jackknife error."""
+    n, b = ranks.nobs, count_below(ranks)[0] - 1.0
+    # Without a row, each one above it has one less below.
+    parts = np.c_[np.ones(n), b - 1]
+    above, excess = (sum_below(_reflected(ranks), parts) - parts).T
+    pairs = b * (b - 1)
+    without = _moment_gap(b.sum() - b - above, pairs.sum() - pairs - 2 * excess, n - 1)
+    error = np.sqrt((n - 1) * without.var())
+    gap = _gap(ranks)[0] - (_bias_of_ties(ranks) if ranks.has_ties else 0)
+    return float(gap / error) if error > 1e-12 else np.nan
+
+
+def _bias_of_ties(ranks: Ranks) -> float:
+    """Return the statistic's mean in Gumbel samples with these ties and this tau."""
+    kernel, rng = specify("gumbel").kernel(2), np.random.default_rng(_SEED)
+    target = theta_tau = max(float(kendall(ranks, 0, 1).value[0]), 0)
+    for samples in (_SAMPLES // 5, _SAMPLES):
+        theta, found = np.array([1 / (1 - np.clip(theta_tau, 0, 0.999))]), []
+        for count in batch_sizes(kernel, ranks.nobs, samples):
+            order = draw_order(kernel, theta, count, ranks.nobs, rng).argsort(axis=-1)
+            tied = Ranks.from_order(order, ranks.tie_pattern())
+            found.append([_gap(tied), kendall(tied, 0, 1).value])
+        gap, tau = np.concatenate(found, axis=1).mean(axis=1)
+        theta_tau += target - tau  # ties move tau too
+    return float(gap)

@@ -1,0 +1,150 @@
+"""Which shape the dependence has, before any family is chosen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.parallel import generators, run_tasks
+from mplcopula._support.types import Array, Seed
+from mplcopula.data.checked import checked_ranks
+from mplcopula.data.screening.suspicions import persistence
+from mplcopula.data.table import read_table
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.inference.hypotheses import shape
+from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
+from mplcopula.samples.ranks import Ranks
+
+__all__ = ["ExtremeValueTest", "exchangeability_test", "extreme_value_test", "radial_symmetry_test"]
+
+# The chance that two rows tie in a column, up to which the tests hold their level.
+_MOST_TIED = 0.125
+_BATCH_VALUES, _MOST_WIDE_ROWS = 2**16, 10_000
+
+
+@dataclass(frozen=True)
+class ExtremeValueTest:
+    """The outcome of `extreme_value_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Standard normal in large samples from an extreme-value copula.
+    pvalue : float
+        Two-sided.
+    """
+
+    statistic: float
+    pvalue: float
+
+
+def _read(data: Any, missing: str, pair: bool) -> Ranks:
+    table = read_table(data, choose("missing", missing, ("raise", "drop")))
+    if pair and len(table.names) > 2:
+        raise ValueError(f"This test takes two columns, not {len(table.names)}. Select a pair.")
+    ranks = checked_ranks(table)
+    tied = (ranks.high - ranks.low)[:, 0].mean(axis=1) / (ranks.nobs - 1)
+    if tied.max() > _MOST_TIED:
+        raise ValueError(
+            f"Column {table.names[tied.argmax()]!r} is too coarse to show the copula's shape: "
+            f"{tied.max():.0%} of its pairs of rows are tied, and the limit is {_MOST_TIED:.1%}. "
+            "Fit families with select_copula, and test them with gof()."
+        )
+    if len(persistence(table, ranks)) > 1:
+        warn(
+            "The columns are very persistent, but this test needs independent rows. Use returns, "
+            "differences or a filter's residuals.",
+            DataWarning,
+        )
+    return ranks
+
+
+def _by_randomisation(
+    name: str,
+    ranks: Ranks,
+    statistic: Callable[[Ranks], Array],
+    symmetry: Callable[[Array], Array],
+    reps: int,
+    rng: Seed,
+) -> MonteCarloTest:
+    reps, size = whole_number("reps", reps, 1), max(_BATCH_VALUES // ranks.low.size, 1)
+    # In an order of their own, so that the user's does not matter.
+    ranks = Ranks.of(ranks.low.take(np.lexsort(ranks.low[:, 0]), axis=-1))
+    counts = [min(size, reps - first) for first in range(0, reps, size)]
+    tasks = list(zip(counts, generators(rng, len(counts)), strict=True))
+    batch = partial(shape.randomised, ranks, statistic, symmetry)
+    observed, replicates = (
+        float(statistic(ranks)[0]),
+        np.concatenate(run_tasks(batch, tasks, 1, False)),
+    )
+    return MonteCarloTest(observed, upper_tail(observed, replicates), name, replicates)
+
+
+def exchangeability_test(
+    data: Any, reps: int = 999, rng: Seed = None, *, missing: str = "raise"
+) -> MonteCarloTest:
+    """Test that C(u, v) = C(v, u), as for every built-in family but Tawn's.
+
+    Parameters
+    ----------
+    data : DataFrame or array_like
+        Two raw columns, with independent rows. They may be rounded, but not coarse.
+    reps : int, default 999
+        The number of replicates, in which the ranks of random rows are exchanged.
+    rng : int or Generator, optional
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    MonteCarloTest
+        The statistic is the sum over the rows of (Cn(u, v) - Cn(v, u))^2, for the empirical copula.
+    """
+    ranks, name = _read(data, missing, pair=True), "Exchangeability, by randomisation"
+    return _by_randomisation(name, ranks, shape.asymmetry, shape.swapped, reps, rng)
+
+
+def radial_symmetry_test(
+    data: Any, reps: int = 999, rng: Seed = None, *, missing: str = "raise"
+) -> MonteCarloTest:
+    """Test that both tails are alike: U has the law of 1 - U, as under Gaussian, Student or Frank.
+
+    Parameters
+    ----------
+    data, reps, rng, missing
+        As for `exchangeability_test`. More than two columns may have up to 10,000 rows.
+
+    Returns
+    -------
+    MonteCarloTest
+        The statistic is the sum over the rows of the squared gap between the two empirical copulas.
+    """
+    ranks, name = _read(data, missing, pair=False), "Radial symmetry, by randomisation"
+    if len(ranks.order) > 2 and ranks.nobs > _MOST_WIDE_ROWS:
+        raise ValueError(
+            f"Beyond two columns this test takes up to {_MOST_WIDE_ROWS:,} rows, not "
+            f"{ranks.nobs:,}. Use a random subset of them, or test the columns in pairs."
+        )
+    return _by_randomisation(name, ranks, shape.radial_asymmetry, shape.turned, reps, rng)
+
+
+def extreme_value_test(data: Any, *, missing: str = "raise") -> ExtremeValueTest:
+    """Test that a pair has an extreme-value copula, such as Gumbel's, Galambos' or Tawn's.
+
+    For those, W = C(U, V) has -1 + 8 E(W) - 9 E(W^2) = 0 (Ghoudi, Khoudraji and Rivest 1998). The
+    bias that ties give its estimate is simulated, with a fixed seed, and taken off.
+
+    Parameters
+    ----------
+    data, missing
+        As for `exchangeability_test`.
+
+    Returns
+    -------
+    ExtremeValueTest
+    """
+    z = shape.extreme_value_z(_read(data, missing, pair=True))
+    return ExtremeValueTest(z, float(2 * special.ndtr(-abs(z))))

@@ -1,0 +1,186 @@
+"""L-moment margins, the log-Pearson III law, design events and the plots of margins."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from cases import quiet
+from numpy.testing import assert_allclose
+from scipy import integrate, optimize, special, stats
+from statsmodels.duration.survfunc import SurvfuncRight
+
+from mplcopula import Copula, CopulaML, CopulaMPL, DataWarning, JointDistribution, logpearson3
+
+LAWS = {"peak": stats.genextreme(-0.1, 300, 80), "volume": stats.gamma(3, scale=20)}
+TRUTH = JointDistribution(Copula("gumbel", 2), LAWS)
+FLOODS = TRUTH.rvs(40, rng=0)
+
+
+def by_definition(x, order):
+    """An unbiased L-moment: the mean over all subsets of a contrast of their order statistics."""
+    x, i, k = np.sort(x), np.arange(len(x))[:, None], np.arange(order)
+    counts = special.comb(i, order - 1 - k) * special.comb(len(x) - 1 - i, k)
+    return (
+        x @ counts @ ((-1) ** k * special.comb(order - 1, k)) / order / special.comb(len(x), order)
+    )
+
+
+def of_law(ppf, order):
+    return integrate.quad(lambda u: ppf(u) * special.eval_sh_legendre(order - 1, u), 0, 1)[0]
+
+
+@quiet
+@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
+@pytest.mark.parametrize(
+    ("margin", "orders"),
+    [
+        *((own, [1, 2, 3]) for own in (stats.genextreme, stats.pearson3, stats.genpareto)),
+        *((own, [1, 2, 3]) for own in (stats.lognorm, stats.weibull_min, stats.fisk, logpearson3)),
+        (stats.gumbel_r, [1, 2]),
+        ((stats.gamma, {"loc": 0}), [1, 2]),
+        ((stats.genextreme, {"scale": 80}), [1, 2]),
+        ((stats.norm, {"loc": 340}), [2]),
+        ((logpearson3, {"skew": 0.2}), [1, 2]),
+        (stats.tukeylambda, [1, 2, 4]),
+        (stats.johnsonsu, [1, 2, 3, 4]),
+    ],
+)
+def test_the_fitted_law_has_the_samples_l_moments(margin, orders):
+    data = TRUTH.rvs(300, rng=0) if 4 in orders else FLOODS
+    data = data.assign(peak=stats.t(4).ppf(LAWS["peak"].cdf(data.peak))) if 4 in orders else data
+    fit = CopulaMPL(data, "gumbel").fit()
+    law = fit.joint_distribution([margin, stats.gamma(3, scale=20)], method="lmoments").margins[
+        "peak"
+    ]
+    scale = np.log if law.dist.name == "logpearson3" else np.asarray
+    for order in orders:
+        found = of_law(lambda u: scale(law.ppf(u)), order)
+        assert_allclose(found, by_definition(scale(data.peak), order), rtol=2e-6)
+
+
+@quiet
+def test_a_tail_that_barely_has_a_mean():
+    x = FLOODS.assign(peak=FLOODS.peak.mask(FLOODS.peak == FLOODS.peak.max(), 3e4))
+    law = CopulaMPL(x, "gumbel").fit().joint_distribution([stats.genextreme] * 2, method="lmoments")
+    c = law.margins["peak"].kwds["c"]
+    assert c < -0.9
+    skewness = 2 * (1 - 3**-c) / (1 - 2**-c) - 3
+    assert_allclose(skewness, by_definition(x.peak, 3) / by_definition(x.peak, 2), rtol=1e-6)
+
+
+def test_what_l_moments_refuse_or_warn_of():
+    def fit(margin, data=FLOODS, **options):
+        results = CopulaMPL(data, "gumbel", **options).fit()
+        return results.joint_distribution([margin, LAWS["volume"]], method="lmoments")
+
+    with pytest.raises(ValueError, match="No cauchy with a mean"):
+        fit(stats.cauchy)
+    with pytest.raises(ValueError, match="method='ml'"):
+        fit(stats.norm, censored={"peak": FLOODS.peak > 450})
+    with pytest.warns(DataWarning, match="rules out"):
+        fit(stats.uniform)
+
+
+def test_the_band_keeps_its_resamples():
+    def event(fit):
+        return fit.joint_distribution([stats.genextreme] * 2, method="lmoments").design_event(
+            100, "and"
+        )
+
+    events = CopulaMPL(FLOODS.head(25), "gumbel").fit().bootstrap(30, rng=0, statistic=event)[2]
+    assert np.isfinite(events).all()
+
+
+@quiet
+def test_a_resample_without_a_match_is_nan():
+    def quantile(fit):
+        return fit.joint_distribution([stats.gamma] * 2, method="lmoments").margins["peak"].ppf(0.9)
+
+    results = CopulaMPL(FLOODS.assign(peak=np.log(FLOODS.peak)), "gumbel").fit()
+    with pytest.warns(DataWarning, match="are NaN"):
+        assert 0 < np.isnan(results.bootstrap(20, rng=0, statistic=quantile)[2]).mean() < 1
+
+
+@pytest.mark.parametrize("skew", [-0.8, 0, 0.5])
+def test_logpearson3(skew):
+    law, logs, q = (
+        logpearson3(skew, 5, 0.4),
+        stats.pearson3(skew, 5, 0.4),
+        np.array([0.01, 0.6, 0.999]),
+    )
+    x = law.ppf(q)
+    assert_allclose([np.log(x), law.cdf(x), 1 - law.sf(x), law.isf(1 - q)], [logs.ppf(q), q, q, x])
+    assert_allclose(law.pdf(x), logs.pdf(np.log(x)) / x)
+    assert_allclose(law.mean(), integrate.quad(law.ppf, 0, 1)[0], rtol=1e-7)
+    assert_allclose(law.sf(law.isf(1e-20)), 1e-20, rtol=1e-5)
+    data = JointDistribution(Copula("gumbel", 2), [law, stats.norm()]).rvs(400, rng=0)
+    results = pickle.loads(pickle.dumps(CopulaML(data, "gumbel", [logpearson3, stats.norm]).fit()))
+    assert (abs(results.params[:3] - [skew, 5, 0.4]) < 3.5 * results.bse[:3]).all()
+    assert (
+        pickle.loads(pickle.dumps(results.joint_distribution())).margins[0].dist.name
+        == "logpearson3"
+    )
+
+
+@pytest.mark.parametrize("kind", ["and", "or", "kendall"])
+def test_the_design_event_is_the_likeliest_of_its_period(kind):
+    joint = JointDistribution(Copula("tawn", [0.6, 0.9, 3]), LAWS)
+    event = joint.design_event(100, kind, 2)
+    assert_allclose(joint.return_period(event, kind, 2), 100, rtol=1e-6)
+    level = joint.sf if kind == "and" else joint.cdf
+    for peak in event["peak"] + np.array([-0.01, 0.01]):
+        volume = optimize.brentq(lambda v, p=peak: level([p, v]) - level(event), 1, 999)
+        assert joint.logpdf([peak, volume]) < joint.logpdf(event)
+    ax = joint.plot_isolines([10, 100], kind, 2, data=FLOODS).axes[0]
+    assert_allclose(ax.collections[1].get_offsets()[1], event)
+    label, mark = ax.transLimits.transform([ax.texts[1].get_position(), event])
+    assert np.hypot(*(label - mark)) > 0.1
+
+
+def test_a_density_that_rises_to_the_end_warns():
+    joint = JointDistribution(Copula("frank", 1), [stats.expon(), stats.gamma(0.3)])
+    with pytest.warns(DataWarning, match="end of the isoline"):
+        joint.design_event(100, "and")
+
+
+@quiet
+def test_the_plots_of_margins_follow_censoring_and_weights():
+    data = TRUTH.rvs(2000, rng=0)
+    limits = np.random.default_rng(0).uniform(300, 900, 2000)
+    over, data["peak"] = data.peak > limits, np.minimum(data.peak, limits)
+    results = CopulaML(data, "gumbel", list(LAWS.values()), censored={"peak": over}).fit()
+    curve = SurvfuncRight(data.peak, ~over)
+    for figure in (
+        results.plot_margins(),
+        pickle.loads(pickle.dumps(results.joint_distribution())).plot_margins(),
+    ):
+        periods, levels = figure.axes[1].collections[0].get_offsets().T
+        assert_allclose(
+            1 / periods, np.interp(levels, curve.surv_times, curve.surv_prob), atol=0.004
+        )
+    weights = np.where(FLOODS.volume > 60, 3.0, 1)
+    joint = CopulaMPL(FLOODS, "gumbel", weights=weights).fit().joint_distribution(LAWS)
+    periods, levels = joint.plot_margins(interval=2).axes[3].collections[0].get_offsets().T
+    assert_allclose(
+        2 / periods,
+        (np.less.outer(levels, FLOODS.volume.to_numpy()) @ weights) / weights.sum(),
+        atol=0.03,
+    )
+    with pytest.raises(ValueError, match="data="):
+        TRUTH.plot_margins()
+    assert len(TRUTH.plot_margins(data=FLOODS).axes) == 4
+    assert len(results.plot_diagnostics().axes) >= 4
+
+
+def test_coupled_margins_are_plotted_by_their_residuals():
+    x, u = np.linspace(0, 1, 2000), Copula("frank", 4).rvs(2000, rng=0)
+    data = pd.DataFrame(
+        {"x": x, "a": stats.norm.ppf(u[:, 0], x), "b": stats.poisson.ppf(u[:, 1], np.exp(x))}
+    )
+    fits = [smf.ols("a ~ x", data).fit(), smf.poisson("b ~ x", data).fit(disp=0)]
+    results = CopulaML.from_results(fits, "frank").fit()
+    for marks in results.plot_margins().axes[0].collections:
+        assert np.abs(np.diff(marks.get_offsets())).mean() < 0.05
+    assert len(results.plot_diagnostics().axes) >= 4

@@ -1,0 +1,88 @@
+"""The tests of shape, against their definitions and in simulation."""
+
+import numpy as np
+import pytest
+from cases import assert_rate, peak_memory
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+from mplcopula import (
+    Copula,
+    DataWarning,
+    exchangeability_test,
+    extreme_value_test,
+    radial_symmetry_test,
+)
+from mplcopula.inference.hypotheses import shape
+
+TESTS = {
+    "exchangeable": lambda x, rng=0: exchangeability_test(x, 19, rng),
+    "radial": lambda x, rng=0: radial_symmetry_test(x, 19, rng),
+    "extreme": lambda x, rng=0: extreme_value_test(x),
+}
+
+
+def rows(copula, n, rng, step=0):
+    x = special.ndtri(copula.rvs(n, rng))
+    return np.round(x / step) if step else x
+
+
+def empirical(u, at):
+    return (u[None] <= at[:, None]).all(axis=2).mean(axis=1)
+
+
+@pytest.mark.parametrize("step", [0, 0.2])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_statistics_equal_their_definitions(step, dim):
+    x = rows(Copula("clayton", 2, dim), 70, 0, step)
+    r = stats.rankdata(x, axis=0)
+    own = empirical(r, r)
+    assert_allclose(radial_symmetry_test(x, 1).statistic, ((own - empirical(71 - r, r)) ** 2).sum())
+    if dim == 2:
+        expected = ((own - empirical(r, r[:, ::-1])) ** 2).sum()
+        assert_allclose(exchangeability_test(x, 1).statistic, expected)
+
+
+@pytest.mark.parametrize("step", [0, 0.2])
+def test_the_jackknife_equals_leaving_out_each_row(step, monkeypatch):
+    def gap(x):
+        n, b = len(x), len(x) * empirical(x, x) - 1
+        return -1 + 8 * b.sum() / (n * (n - 1)) - 9 * (b * (b - 1)).sum() / (n * (n - 1) * (n - 2))
+
+    monkeypatch.setattr(shape, "_bias_of_ties", lambda ranks: 0)
+    x = rows(Copula("frank", 4), 50, 0, step)
+    error = np.sqrt(49 * np.var([gap(np.delete(x, i, 0)) for i in range(50)]))
+    assert_allclose(extreme_value_test(x).statistic, gap(x) / error)
+
+
+@pytest.mark.parametrize("step", [0, 0.15])
+@pytest.mark.parametrize(
+    ("name", "family"), [("exchangeable", "clayton"), ("radial", "frank"), ("extreme", "gumbel")]
+)
+def test_size(name, family, step):
+    rng, copula = np.random.default_rng(0), Copula.from_tau(family, 0.5)
+    assert_rate(
+        [TESTS[name](rows(copula, 100, rng, step), rng).pvalue <= 0.2 for _ in range(150)], 0.2
+    )
+
+
+@pytest.mark.parametrize("step", [0, 0.15])
+@pytest.mark.parametrize("name", TESTS)
+def test_power_and_the_order_of_the_rows(name, step):
+    x = rows(Copula("tawn", [0.5, 1, 4], rotation=180), 600, 0, step)
+    found = TESTS[name](x)
+    assert found.pvalue <= 0.05
+    assert_allclose(TESTS[name](np.exp(x[::-1] / 9)).pvalue, found.pvalue)
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_memory_and_what_is_refused(name):
+    x = rows(Copula("gumbel", 2), 20_000, 0)
+    assert peak_memory(lambda: TESTS[name](x)) < 60 * x.nbytes
+    with pytest.raises(ValueError, match=r"'y2' is too coarse.*gof"):
+        TESTS[name](np.c_[x[:200, 0], x[:200, 1].round()])
+    with pytest.warns(DataWarning, match="persistent"):
+        TESTS[name](x[:300].cumsum(axis=0))
+    if name != "radial":
+        with pytest.raises(ValueError, match="Select a pair"):
+            TESTS[name](x[:300].reshape(-1, 3))
