@@ -1,21 +1,24 @@
 """Fitting a stack of samples at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mplcopula._support import storage
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.data.labels import Labels, pack_index, unpack_index
+from mplcopula.data.stacks import read_samples
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
-from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
-from mplcopula.families.registry import numbered_columns, specify
+from mplcopula.families.registry import specify
 from mplcopula.margins.base import Margins
 from mplcopula.margins.ranked.ties import most_parameters, ties_matter
 from mplcopula.margins.registry import margins_named
@@ -26,10 +29,14 @@ from mplcopula.samples.sample import Sample
 
 __all__ = ["BatchResults", "fit_many"]
 
+_BY_SAMPLE = ("llf", "converged", "on_boundary", "status")
+
 
 @dataclass(frozen=True)
 class BatchResults:
     """The fits of R samples, as `fit_many` returns them.
+
+    For windows and groups, the arrays are frames and Series, with a row for each of `index`.
 
     Attributes
     ----------
@@ -40,11 +47,13 @@ class BatchResults:
     converged, on_boundary : ndarray of bool, shape (R,)
         As on the results of a single fit.
     status : ndarray of str, shape (R,)
-        "ok", or what a single fit would have raised or warned of: "missing or infinite",
-        "outside (0, 1)", "constant column", "perfect dependence", "too few values",
-        "not converged", "repaired", "empty corner", "boundary", "no standard error" or
-        "ties averaged". The first that applies is given.
+        "ok", or what a single fit would have raised or warned of: "too few rows",
+        "missing or infinite", "outside (0, 1)", "constant column", "perfect dependence",
+        "too few values", "not converged", "repaired", "empty corner", "boundary",
+        "no standard error" or "ties averaged". The first that applies is given.
     param_names : list of str
+    index : Index or None
+        The label of each window's last row, or each group's key.
     """
 
     params: Array
@@ -54,13 +63,35 @@ class BatchResults:
     on_boundary: Array
     status: Array
     param_names: list[str]
+    index: Labels = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a sample: the parameters, ``bse_<parameter>``, and the rest."""
-        rest = ("llf", "converged", "on_boundary", "status")
-        names = [*self.param_names, *(f"bse_{name}" for name in self.param_names), *rest]
-        columns = [*self.params.T, *self.bse.T, *(getattr(self, name) for name in rest)]
-        return pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+        names = [*self.param_names, *(f"bse_{name}" for name in self.param_names), *_BY_SAMPLE]
+        params, bse, *rest = self._arrays().values()
+        columns = dict(enumerate([*params.T, *bse.T, *rest]))
+        return pd.DataFrame(columns, self.index).set_axis(names, axis=1)
+
+    def _arrays(self) -> dict[str, Array]:
+        return {name: np.asarray(getattr(self, name)) for name in ("params", "bse", *_BY_SAMPLE)}
+
+    def _labelled(self, index: Labels) -> "BatchResults":
+        if index is None:
+            return self
+        parts: storage.State = {
+            name: pd.DataFrame(own, index, self.param_names)
+            if own.ndim == 2
+            else pd.Series(own, index, name=name)
+            for name, own in self._arrays().items()
+        }
+        return replace(self, index=index, **parts)
+
+    def __getstate__(self) -> storage.State:
+        return self._arrays() | {"param_names": self.param_names, "index": pack_index(self.index)}
+
+    def __setstate__(self, state: storage.State) -> None:
+        plain = BatchResults(**{key: own for key, own in state.items() if key != "index"})
+        self.__dict__.update(vars(plain._labelled(unpack_index(state.get("index")))))
 
 
 def fit_many(
@@ -80,9 +111,10 @@ def fit_many(
 
     Parameters
     ----------
-    samples : array_like of shape (R, n, d)
-        R samples of n rows and d columns. A view is never copied whole, so
-        ``sliding_window_view(x, n, axis=0).swapaxes(1, 2)`` gives rolling estimates.
+    samples : array_like of shape (R, n, d), or pandas' windows or groups
+        R samples of n rows and d columns, of which a view is never copied whole. Or
+        ``df.rolling(...)``, ``df.expanding(...)`` or ``df.groupby(...)``, without the columns that
+        they go by. Windows shorter than ``min_periods`` and empty groups are left out.
     family, pobs, rotation, corr, df, fixed, ties
         As for `CopulaMPL`. Under "auto", each sample's own ties decide.
     method : {None, "itau", "irho"}
@@ -105,10 +137,10 @@ def fit_many(
     spec, margins = specify(family, rotation, corr, df, fixed), margins_named(pobs, ties)
     method = None if method is None else choose("method", method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
-    stack = _read_stack(samples)
-    count, nobs, dim = stack.shape
-    kernel = spec.kernel(dim)
-    kernel.check_nobs(nobs)
+    stacks, names, index = read_samples(samples)
+    kernel, count = spec.kernel(len(names), names), sum(len(own.places) for own in stacks)
+    if index is None:
+        kernel.check_nobs(stacks[0].view.shape[1])
     estimator, k = Estimator(kernel, method), kernel.space.size
     results = BatchResults(
         np.full((count, k), np.nan),
@@ -117,43 +149,25 @@ def fit_many(
         np.zeros(count, dtype=bool),
         np.zeros(count, dtype=bool),
         np.full(count, "ok", dtype=object),
-        kernel.names(numbered_columns(dim)),
+        kernel.names(names),
     )
-    first = 0
-    for size in batch_sizes(kernel, nobs, count):
-        _fit_block(results, first, stack[first : first + size], estimator, margins, cov_type)
-        first += size
-    return results
+    for places, view, members in stacks:
+        if _is_too_short(kernel, view.shape[1]):
+            results.status[places] = "too few rows"
+            continue
+        first = 0
+        for size in batch_sizes(kernel, view.shape[1], len(places)):
+            some, first = slice(first, first + size), first + size
+            _fit_block(results, places[some], view[members[some]], estimator, margins, cov_type)
+    return results._labelled(index)
 
 
-def _read_stack(samples: Any) -> Array:
-    if isinstance(samples, np.ma.MaskedArray):
-        samples = np.ma.filled(samples.astype(float), np.nan)
+def _is_too_short(kernel: Kernel, nobs: int) -> bool:
     try:
-        stack = np.asarray(samples)
+        kernel.check_nobs(nobs)
     except ValueError:
-        raise ValueError("All samples must have the same number of rows and columns.") from None
-    if stack.ndim != 3:
-        raise ValueError(
-            f"samples must have shape (samples, rows, columns), not {stack.shape}. "
-            "For one sample use CopulaMPL."
-        )
-    if stack.dtype.kind not in "biuf":
-        raise ValueError(f"samples must be numeric, not {stack.dtype}. Convert with astype(float).")
-    _, nobs, dim = stack.shape
-    if dim > nobs:
-        message = (
-            f"Each sample has {nobs} rows and {dim} columns, which looks transposed. If so, pass "
-            "samples.swapaxes(1, 2); sliding_window_view puts the window last."
-        )
-        if nobs < MIN_ROWS:
-            raise ValueError(message)
-        warn(message, DataWarning)
-    if nobs < MIN_ROWS or dim < 2:
-        raise ValueError(
-            f"Each sample needs at least {MIN_ROWS} rows and 2 columns, not {nobs} and {dim}."
-        )
-    return stack
+        return True
+    return nobs < MIN_ROWS
 
 
 def degenerate(ranks: Ranks) -> dict[str, Array]:
@@ -167,7 +181,7 @@ def degenerate(ranks: Ranks) -> dict[str, Array]:
 
 def _fit_block(
     results: BatchResults,
-    first: int,
+    rows: Array,
     block: Array,
     estimator: Estimator,
     margins: Margins,
@@ -184,7 +198,7 @@ def _fit_block(
         faults["too few values"] = intervals & (
             most_parameters(ranks.distinct()) < estimator.space.size
         )
-    rows, usable = first + np.arange(len(block)), ~np.any(list(faults.values()), axis=0)
+    usable = ~np.any(list(faults.values()), axis=0)
     _flag(results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
     for rule, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):
         if chosen.any():

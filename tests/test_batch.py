@@ -1,4 +1,7 @@
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from cases import peak_memory, quiet
 from numpy.lib.stride_tricks import sliding_window_view
@@ -82,3 +85,119 @@ def test_compare_estimators(growth):
     )
     assert_allclose(table["tau"], 1 - 1 / table["theta"])
     assert tuple(compare_estimators(growth, "bb1").index) == ESTIMATORS[:4]
+
+
+@pytest.fixture
+def dated(growth):
+    days = np.random.default_rng(0).integers(1, 4, len(growth)).cumsum()
+    return growth.set_axis(pd.Timestamp("2000") + pd.to_timedelta(days, "D")).rename_axis("day")
+
+
+def assert_single_fits(many, parts):
+    assert list(many.index) == list(parts)
+    for place, part in list(enumerate(parts.values()))[:: max(len(parts) // 12, 1)]:
+        if len(part) < 5:
+            assert many.status.iloc[place] == "too few rows"
+        elif many.status.iloc[place] == "ok":
+            single = CopulaMPL(part, "frank").fit()
+            assert_allclose(many.params.iloc[place], single.params, rtol=1e-6)
+            assert_allclose(many.bse.iloc[place], single.bse, rtol=1e-5)
+    assert (many.status == "ok").mean() > 0.8
+    assert many.to_frame().index.equals(many.index)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("window", "options", "least"),
+    [
+        (40, {}, 40),
+        (41, {"center": True}, 41),
+        (40, {"closed": "left"}, 40),
+        (40, {"min_periods": 3}, 3),
+        ("90D", {}, 1),
+        ("90D", {"closed": "both", "min_periods": 20}, 20),
+    ],
+)
+def test_windows_are_those_that_pandas_iterates_over(dated, window, options, least):
+    windows = dated.rolling(window, **options)
+    parts = {part.index[-1]: part for part in windows if len(part) >= least}
+    assert_single_fits(fit_many(windows, "frank"), parts)
+
+
+@quiet
+def test_other_windows(dated):
+    whole = fit_many(dated.rolling(40), "frank").params
+    assert whole.index.name == "day"
+    stepped = fit_many(dated.rolling(40, step=10), "frank").params
+    assert list(stepped.index) == list(dated.index[40::10])
+    assert_allclose(stepped, whole.loc[stepped.index], rtol=1e-6)
+    by_column = dated.reset_index().assign(text="a").rolling(40, on="day")[list(dated)]
+    pd.testing.assert_frame_equal(fit_many(by_column, "frank").params, whole)
+    parts = {day: dated[:day] for day in dated.index[179:]}
+    assert_single_fits(fit_many(dated.expanding(180), "frank"), parts)
+
+
+@quiet
+@pytest.mark.parametrize("options", [{}, {"sort": False}, {"as_index": False}])
+@pytest.mark.parametrize("by", ["firm", ["firm"], ["firm", "late"]])
+def test_groups_go_without_their_keys(dated, by, options):
+    firms = np.random.default_rng(1).choice(["c", "a", "b"], len(dated))
+    frame = dated.assign(firm=firms, late=np.arange(len(dated)) > 90)
+    one = len(by) != 2
+    grouped = frame.groupby(by, **options)
+    many = fit_many(grouped[list(dated)] if one else grouped, "frank")
+    parts = frame.groupby("firm" if one else by, **options)
+    assert_single_fits(many, {key: part[list(dated)] for key, part in parts})
+    assert list(many.index.names) == list(np.atleast_1d(by))
+
+
+@quiet
+def test_groups_of_periods_and_of_ordered_categories(dated):
+    grades = pd.qcut(dated["realgdp"], 4, labels=["poor", "fair", "good", "best"])
+    frame = dated.assign(realgdp=grades).sample(frac=1, random_state=0)
+    grouped = frame.groupby(pd.Grouper(freq="100D"))
+    many = fit_many(grouped, "frank")
+    assert list(many.index) == [key for key, _ in grouped]
+    for key, part in list(grouped)[:3]:
+        assert_allclose(many.params.loc[key], CopulaMPL(part, "frank").fit().params, rtol=1e-6)
+    again = pickle.loads(stored := pickle.dumps(many))
+    assert b"pandas" not in stored
+    pd.testing.assert_frame_equal(again.to_frame(), many.to_frame())
+    pd.testing.assert_frame_equal(again.bse, many.bse)
+
+
+def test_windows_name_their_correlations(macro):
+    many = fit_many(macro.iloc[:45, :3].rolling(40), "gaussian", fixed={"rho[realgdp,realinv]": 0})
+    assert list(many.params) == ["rho[realgdp,realcons]", "rho[realcons,realinv]"]
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda df: df.rolling(500), "No window is complete"),
+        (lambda df: df.rolling(40, win_type="triang"), "weight their rows"),
+        (lambda df: df.ewm(span=40), "weight their rows"),
+        (lambda df: df.resample("100D"), "Grouper"),
+        (lambda df: df["realgdp"].rolling(40), "at least 2 columns"),
+        (lambda df: df["realgdp"].groupby(df.index.year), "at least 2 columns"),
+        (lambda df: df.assign(name="x").rolling(40), "'name'"),
+        (lambda df: df.groupby(df.index.year).rolling(40), "one group at a time"),
+    ],
+)
+def test_windows_and_groups_that_are_refused(dated, make, message):
+    with pytest.raises(ValueError, match=message):
+        fit_many(make(dated), "frank")
+
+
+def test_the_advice_for_windows_within_groups_works(growth):
+    df, columns = growth.assign(half=np.arange(202) // 101), list(growth)
+    parts = df.groupby("half")
+    table = pd.concat({k: fit_many(p[columns].rolling(99), "frank").to_frame() for k, p in parts})
+    assert list(table.index) == [(0, 99), (0, 100), (0, 101), (1, 200), (1, 201), (1, 202)]
+
+
+def test_columns_that_were_not_selected_stay_out(macro):
+    pair = ["realgdp", "realinv"]
+    for split in (lambda df: df.rolling(200), lambda df: df.groupby(np.arange(202) % 2)):
+        chosen, alone = fit_many(split(macro)[pair], "frank"), fit_many(split(macro[pair]), "frank")
+        pd.testing.assert_frame_equal(chosen.params, alone.params)

@@ -103,7 +103,7 @@ def read_table(
     if least_values:
         _check_shape(data, given.freq_weights is None)
     names = distinct_names(data.columns) if named else numbered_columns(data.shape[1])
-    values, keys, categories = _convert(data, names)
+    values, keys, categories = convert(data, names)
     labels, index = (data.columns, data.index) if named else (None, None)
     table, size = Table(values, keys, names, labels, index, None, categories), len(data)
     if not given.is_empty or np.count_nonzero(np.isfinite(values)) < values.size:
@@ -197,9 +197,10 @@ def _check_shape(data: pd.DataFrame | Array, rows_are_units: bool) -> None:
         warn(message, DataWarning)
 
 
-def _convert(
+def convert(
     data: pd.DataFrame | Array, names: list[str]
 ) -> tuple[Array, Array, dict[int, pd.Index]]:
+    """Return the `values`, `keys` and `categories` of a `Table`."""
     if isinstance(data, np.ndarray):
         if data.dtype.kind in "biuf" and not loses_order(data):
             return (values := np.array(data.T, dtype=float, order="C")), values, {}

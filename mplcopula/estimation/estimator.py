@@ -76,6 +76,10 @@ class Estimator(Generic[Batch]):
         """Raise unless `params` is a valid parameter vector."""
         self.kernel.check(params)
 
+    def near(self, params: Array) -> "Estimator[Batch]":
+        """Return the estimator for resamples of data that gave `params`, which may start there."""
+        return self
+
     def fit(
         self, sample: Batch, start: Array | None = None, maxiter: int = MAX_ITERATIONS
     ) -> Estimates:

@@ -89,7 +89,7 @@ class RegressionEstimator(Estimator):
         first = np.c_[regression_link(family.axes[0]).forward(theta) * ones, constant[:, 1:]]
         best = climb(hints, likelihood, hints.space.clip(first), maxiter)
         if start is not None:
-            starts = hints.space.clip(objective.from_user(np.tile(start, (len(first), 1))))
+            starts = hints.space.clip(objective.from_user(start + np.zeros_like(first)))
             keep_better(best, np.arange(len(first)), climb(hints, likelihood, starts, maxiter))
         return best
 

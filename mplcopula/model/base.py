@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from statsmodels.base.data import ModelData
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
@@ -14,7 +15,6 @@ from mplcopula._support.arguments import reject_unknown, whole_number
 from mplcopula._support.types import Options
 from mplcopula.data.formulas.frame import Frame
 from mplcopula.data.formulas.variables import callers_names
-from mplcopula.data.labels import labelled
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import OPTIMIZERS
@@ -23,6 +23,7 @@ from mplcopula.families import Family
 from mplcopula.families.registry import numbered_columns
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.options import read_cov_type, read_options
+from mplcopula.model.labelled_data import LabelledData
 from mplcopula.model.likelihood_methods import LikelihoodMethods
 from mplcopula.model.optimizers import optimise
 from mplcopula.model.state import pack_problem, unpack_problem
@@ -54,7 +55,9 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         self.family, self.rotation, self.corr, fixed = problem.spec
         self.df, self.fixed = problem.spec.df, dict(fixed) or None
         self.missing, self.nobs = problem.missing, problem.nobs
-        super().__init__(labelled(table.values.T, table.labels, table.index))
+        super().__init__(table.values.T)
+        if table.labels is not None:
+            self.data: ModelData = LabelledData(self.data, table.labels, table.index)
         self.exog, self.data.xnames = table.exog, problem.param_names
         self.data.ynames = ", ".join(table.names)
         self.data.missing_row_idx = (

@@ -87,7 +87,7 @@ class Sample:
         return 0.0
 
     def placed(self, params: Array) -> "Sample":
-        """Return one sample with the cells that its margins give at these parameters."""
+        """Return the samples with the cells that their margins give at these parameters."""
         return self
 
     def _cells_at(self, params: Array) -> Cells:

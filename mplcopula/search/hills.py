@@ -36,7 +36,7 @@ def maximise(
     start: Array | None = None,
     maxiter: int = MAX_ITERATIONS,
 ) -> Ascent:
-    """Maximise each sample's likelihood. A `start` is tried beside the grid's hills."""
+    """Maximise each sample's likelihood. A `start`, or one a sample, is tried beside the grid's."""
     fine = likelihood.nobs <= _SMALL_SAMPLE
     if hints.single_peaked and not fine and sample.is_permutation:
         best = _climb_from_guess(hints, sample, likelihood, maxiter)
@@ -52,7 +52,7 @@ def maximise(
         grid, some = (hints.grid(sample.points.take(doubtful), True), likelihood.select(doubtful))
         keep_better(best, doubtful, climb_hills(hints, some, grid, some, maxiter, thorough=True))
     if start is not None:
-        starts = np.tile(hints.space.clip(start), (likelihood.count, 1))
+        starts = hints.space.clip(start) + np.zeros_like(best.params)
         keep_better(best, np.arange(likelihood.count), climb(hints, likelihood, starts, maxiter))
     if sample.has_intervals:
         _try_open_ends(hints.space, likelihood, best)
@@ -91,7 +91,9 @@ def _highest_regular(
     )
     if start is not None:
         judge(
-            own := climb(hints, likelihood, np.tile(space.clip(start), (len(every), 1)), maxiter),
+            own := climb(
+                hints, likelihood, space.clip(start) + np.zeros_like(best.params), maxiter
+            ),
             every,
         )
         keep_better(best, every, own)

@@ -83,7 +83,7 @@ def fit_to_column(item: Any, table: Table, column: int, method: str) -> ScipyObj
     rows = Observations.of(table.values, table.design, column)
     with np.errstate(all="ignore"):
         if method == "ml" or not margin.free:
-            alone = fit_margin(margin, rows, weights)
+            alone = fit_margin(margin, [rows], weights)
             params, found = alone.params[0], margin_faults(name, margin, rows, alone, weights)
         else:
             params = _by_l_moments(margin, name, rows, weights)

@@ -116,7 +116,7 @@ def _jackknife(estimator: Estimator, sample: Sample, estimate: Estimates, groups
         counts = batch_sizes(estimator.kernel, len(groups), len(same), parameters=len(params))
         for some in np.split(same, np.cumsum(counts)[:-1]):
             rest = sample.resampled(np.array([np.flatnonzero(groups != group) for group in some]))
-            found = estimator.fit(rest)
+            found = estimator.near(params).fit(rest)
             usable = found.converged & ~rest.without_order()
             shifts[some] = np.where(usable[:, None], found.params - params, np.nan)
     return np.asarray(shifts.T @ shifts * (1 - 1 / len(sizes)))

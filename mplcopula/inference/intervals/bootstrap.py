@@ -148,15 +148,16 @@ def measure(
     """Like `refit`, but return the `size` values of a function of each resample's fit."""
     result = np.full((count, size + 1), np.nan)
     for places, rows, batch in draw(count, rng):
-        for i, place in enumerate(places):
+        estimates = fitted.estimator.fit(batch)
+        found = np.flatnonzero(_has_estimate(batch, estimates))
+        result[places, -1] = 0
+        result[places[found], -1] = estimates.runaway[found]
+        for i in found:
             sample = batch.take(slice(i, i + 1))
-            estimate = fitted.estimator.fit(sample)
-            found = _has_estimate(sample, estimate)
-            result[place, -1] = estimate.runaway[0] & found[0]
-            if found[0]:
-                with suppress(NoEstimateError):
-                    own = function(sample, None if rows is None else rows[i], estimate, rng)
-                    result[place, :-1] = np.ravel(own)
+            estimate = fitted.estimator.restore(sample, estimates.params[i : i + 1])
+            with suppress(NoEstimateError):
+                own = function(sample, None if rows is None else rows[i], estimate, rng)
+                result[places[i], :-1] = np.ravel(own)
     return result
 
 

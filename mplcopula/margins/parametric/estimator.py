@@ -1,6 +1,7 @@
 """Inference for margins, and full maximum likelihood, of a copula with parametric margins."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -17,9 +18,10 @@ from mplcopula.estimation.estimator import Estimator
 from mplcopula.margins.parametric.likelihood import JointLikelihood
 from mplcopula.margins.parametric.margin import Margin
 from mplcopula.margins.parametric.sample import JointSample
-from mplcopula.margins.parametric.search import LEG, ascend
+from mplcopula.margins.parametric.search import ascend
+from mplcopula.samples.sample import Sample
 from mplcopula.search.hills import keep_better, spikes
-from mplcopula.search.newton import MAX_ITERATIONS, Ascent, climb
+from mplcopula.search.newton import Ascent, climb
 
 # Distances from independence on the working scale, and Newton steps at each.
 _PROFILED, _PROFILE_STEPS = np.array([0.4, 0.8, 1.3, 1.9, 2.6]), 4
@@ -39,10 +41,11 @@ class _JointHints(SearchHints):
 
 @dataclass(frozen=True, kw_only=True)
 class JointEstimator(Estimator[JointSample]):
-    """The method is "ml" or "ifm". Samples are fitted one at a time."""
+    """The method is "ml" or "ifm"."""
 
     margins: tuple[Margin, ...]
     copula: Estimator  # of the copula's parameters, given the cells
+    estimate: Array | None = None  # of the data, where these are their resamples
 
     def __post_init__(self) -> None:
         return
@@ -65,18 +68,8 @@ class JointEstimator(Estimator[JointSample]):
         self.space.check(params)
         self.copula.check(params[self.first :])
 
-    def fit(
-        self, sample: JointSample, start: Array | None = None, maxiter: int = MAX_ITERATIONS
-    ) -> Estimates:
-        count, fit = len(sample.columns), super().fit
-        if count == 1:
-            return fit(sample, start, maxiter)
-        each = [fit(sample.take(slice(i, i + 1)), start, maxiter) for i in range(count)]
-        params, llf, converged, runaway = (
-            np.concatenate([getattr(own, name) for own in each])
-            for name in ("params", "llf", "converged", "runaway")
-        )
-        return each[0]._replace(params=params, llf=llf, converged=converged, runaway=runaway)
+    def near(self, params: Array) -> "JointEstimator":
+        return replace(self, estimate=params)
 
     def bind(self, sample: JointSample) -> Objective:
         if sample.entangled and (self.method == "ifm" or sample.pairwise):
@@ -91,85 +84,102 @@ class JointEstimator(Estimator[JointSample]):
                 "likelihood is available for pairs only. For more columns use fit(method='ifm'), "
                 "which sums over the pairs."
             )
-        likelihood, basis = sample.standardised(self.kernel), sample.basis(self.kernel)
+        likelihood, basis = sample.standardised(self.kernel), sample.basis(self.space.size)
         hints = self.kernel.hints if sample.exog is None else SearchHints(self.copula.space)
-        return Objective(
-            likelihood, _JointHints(self._with_margins(hints.space), hints), basis[None]
-        )
+        return Objective(likelihood, _JointHints(self._with_margins(hints.space), hints), basis)
 
     def search(
         self, sample: JointSample, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Fit the margins, then the copula; and for "ml" climb from there."""
         likelihood, hints = sample.standardised(self.kernel), objective.hints
-        alone = sample.alone(maxiter)
-        params = np.concatenate([own.params[0] for own in alone])
+        alone, every = sample.alone(maxiter, self.estimate), np.arange(likelihood.count)
+        params = np.concatenate([own.params for own in alone], axis=1)
         copula = self.copula.fit(sample.placed(params), maxiter=maxiter)
-        first = hints.space.clip(objective.from_user(np.r_[params, copula.params[0]][None]))
+        first = hints.space.clip(objective.from_user(np.c_[params, copula.params]))
+        regular = np.all([own.converged for own in alone], axis=0)
         if self.method == "ifm":
-            converged = copula.converged & all(own.converged[0] for own in alone)
             iterations = copula.iterations + sum(own.iterations for own in alone)
+            converged = copula.converged & regular
             return Ascent(first, likelihood.value(first), converged, iterations, first)
         # Counts at their limiting law lie on a plateau, which a copula tilts at once or never.
         pairs = zip(self.margins, alone, strict=True)
-        level = any(margin.discrete and not own.converged[0] for margin, own in pairs)
+        patient = np.all([own.converged | (not margin.discrete) for margin, own in pairs], axis=0)
+        best = ascend(hints, likelihood, first, maxiter, self.estimate is not None, patient)
         idle = self.kernel.hints.idle
-        best = ascend(hints, likelihood, first, min(maxiter, LEG) if level else maxiter)
-        if idle is not None and np.array_equal(copula.params[0], idle) and not sample.entangled:
+        if idle is not None and not sample.entangled and sample.exog is None:
             # At independence the margins' own fits are the joint one, and the rest is level.
-            converged = np.array([all(own.converged[0] for own in alone)])
-            best = best._replace(params=first, value=likelihood.value(first), converged=converged)
-        for peak in self._other_peaks(sample, hints, first) if sample.entangled else ():
-            keep_better(best, np.zeros(1, dtype=int), ascend(hints, likelihood, peak, maxiter))
+            own = (copula.params == idle).all(axis=1)
+            best.params[own], best.converged[own] = first[own], regular[own]
+            best.value[own] = likelihood.value(first)[own]
+        for samples, peaks in self._other_peaks(sample, hints, first) if sample.entangled else ():
+            keep_better(best, samples, ascend(hints, likelihood.select(samples), peaks, maxiter))
         if start is not None:
-            start = hints.space.clip(objective.from_user(start[None]))
-            keep_better(best, np.zeros(1, dtype=int), ascend(hints, likelihood, start, maxiter))
+            start = hints.space.clip(objective.from_user(np.tile(start, (len(every), 1))))
+            keep_better(best, every, ascend(hints, likelihood, start, maxiter))
         return best
 
-    def _other_peaks(self, sample: JointSample, hints: SearchHints, start: Array) -> list[Array]:
-        """Profile the likelihood along the dependence, outward from independence."""
+    def _other_peaks(
+        self, sample: JointSample, hints: SearchHints, start: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Profile the likelihood along the dependence, outward from independence.
+
+        Yields the samples that have a first peak, with those peaks; then a second, and so on.
+        """
         likelihood, family = sample.standardised(self.kernel), self.kernel.space
         etas = spread(family, 0, _PROFILED)
         etas = etas[np.abs(etas - origin(family)[0]) <= _PROFILED[-1]]
-        values = np.clip(family.axes[0].link.inverse(etas), *family.axes[0].search)[:, None]
+        values = np.clip(family.axes[0].link.inverse(etas), *family.axes[0].search)[:, None, None]
         if likelihood.exog is not None:
             values = regression_link(family.axes[0]).forward(values) * likelihood.exog.mean(axis=1)
-        held = np.isin(np.arange(start.shape[1]), self.first + np.arange(values.shape[1]))
-        points, heights = start.repeat(len(etas), axis=0), np.full(len(etas), -np.inf)
+        held = np.isin(np.arange(start.shape[1]), self.first + np.arange(values.shape[2]))
+        points = np.tile(start, (len(etas), 1, 1))
+        heights = np.full((len(etas) + 2, len(start)), -np.inf)  # with a border
         middle = int(np.abs(etas - origin(family)[0]).argmin())
         for walk in (range(middle, len(etas)), range(middle - 1, -1, -1)):
             params = start.copy()
             for node in walk:
-                params[0, held] = values[node]
+                params[:, held] = values[node]
                 found = climb(hints, likelihood, hints.space.clip(params), _PROFILE_STEPS, held)
-                if np.isfinite(found.value[0]):
-                    params = found.params
-                    points[node], heights[node] = params[0], found.value[0]
-        padded = np.r_[-np.inf, heights, -np.inf]
-        return list(points[(heights > padded[:-2]) & (heights >= padded[2:]), None])
+                own = np.isfinite(found.value)
+                params[own] = points[node, own] = found.params[own]
+                heights[node + 1, own] = found.value[own]
+        peaks = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
+        places = peaks * peaks.cumsum(axis=0)
+        for place in range(1, places.max() + 1):
+            nodes, samples = np.nonzero(places == place)
+            yield samples, points[nodes, samples]
 
     def conclude(self, sample: JointSample, objective: Objective, ascent: Ascent) -> Estimates:
-        estimate = Estimates.settled(objective, ascent)
-        params, runaway = estimate.params[0], estimate.runaway
+        estimate, hints = Estimates.settled(objective, ascent), self.kernel.hints
+        joint, runaway = cast(JointLikelihood, objective.likelihood), estimate.runaway.copy()
+
+        def placed(samples: Array) -> tuple[Sample, Array]:
+            params = estimate.params[samples]
+            some = sample if len(samples) == joint.count else sample.take(samples)
+            return some.placed(params), params[:, self.first :]
+
         # These likelihoods can level off, which the copula's own estimator knows how to tell.
-        can_level_off = sample.exog is not None or sample.likelihood(None).has_intervals
-        if can_level_off and np.isfinite(params).all():
-            own = self.copula.fit(sample.placed(params), params[self.first :])
-            runaway, estimate = runaway | own.runaway, estimate._replace(repaired=own.repaired)
-            joint = cast(JointLikelihood, objective.likelihood)
+        known = np.flatnonzero(np.isfinite(estimate.params).all(axis=1))
+        if (sample.exog is not None or joint.has_intervals) and known.size:
+            own = self.copula.fit(*placed(known))
+            runaway[known] |= own.runaway
+            estimate.repaired[known] = own.repaired
             joint.filled = own.objective.likelihood.filled_corners
-        converged, hints = ascent.converged & ~runaway, self.kernel.hints
-        if hints.is_spike is not None and sample.exog is None and converged[0]:
-            converged &= ~spikes(hints, sample.placed(params), estimate.params[:, self.first :])
+        converged = ascent.converged & ~runaway
+        if hints.is_spike is not None and sample.exog is None and converged.any():
+            converged[np.flatnonzero(converged)] = ~spikes(
+                hints, *placed(np.flatnonzero(converged))
+            )
         return estimate._replace(converged=converged, runaway=runaway)
 
     def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:
         (_, hints, basis, _), own = estimate.objective, slice(self.first, None)
         likelihood = sample.standardised(self.kernel)
         held = estimate.at_bound & hints.space.capped
-        scores, hessians = likelihood.separately(estimate.found[0])
+        scores, hessians = (own[:, 0] for own in likelihood.separately(estimate.found))
         if likelihood.has_corners:
-            hessians = likelihood.smoothed().separately(estimate.found[0])[1]
+            hessians = likelihood.smoothed().separately(estimate.found)[1][:, 0]
         # On the working scale, so that the data's units do not spoil the inverse.
         slope = hints.space.derivatives(hints.space.clip(estimate.found[0]))[0]
         information = hessians * np.outer(slope, slope) / -likelihood.nobs

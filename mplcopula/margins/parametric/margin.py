@@ -1,7 +1,7 @@
 """What a parametric margin must offer, and the cells that it gives its values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ POISSON_LIMIT = "Counts that vary no more than Poisson's do this: use a Poisson 
 
 
 class Observations(NamedTuple):
-    """One column's rows. The last axis of each part runs over them."""
+    """One column's rows, on the last axis of each part. A batch has its samples on the first."""
 
     values: Array  # NaN in a gap
     flags: Array | None = None  # 1 where the true value is larger, -1 where it is smaller
@@ -31,6 +31,21 @@ class Observations(NamedTuple):
         """Return a column of one sample, of shape (columns, rows), with its censoring flags."""
         flags = None if design.censoring is None else design.censoring[column, 0]
         return cls(values[column], flags if flags is not None and flags.any() else None)
+
+    @classmethod
+    def stacked(cls, each: Sequence["Observations"]) -> "Observations":
+        """Return several samples' rows as a batch."""
+
+        def stack(parts: Sequence[Array | None]) -> Array:
+            return np.array(parts) if len(parts) > 1 else np.asarray(parts[0])[None]
+
+        values, flags, designs, offset, trials = zip(*each, strict=True)
+        flags_, offset_, trials_ = (
+            None if own[0] is None else stack(own) for own in (flags, offset, trials)
+        )
+        return cls(
+            stack(values), flags_, tuple(map(stack, zip(*designs, strict=True))), offset_, trials_
+        )
 
     @property
     def gaps(self) -> Array:
@@ -53,13 +68,20 @@ class Observations(NamedTuple):
         """Return what a table does not hold."""
         return {"designs": self.designs, "offset": self.offset, "trials": self.trials}
 
+    def _picked(self, pick: Callable[[Array], Array]) -> "Observations":
+        flags, offset, trials = (
+            None if part is None else pick(part) for part in (self.flags, self.offset, self.trials)
+        )
+        designs = tuple(map(pick, self.designs))
+        return Observations(pick(self.values), flags, designs, offset, trials)
+
     def take(self, rows: Array | slice) -> "Observations":
         """Select rows."""
-        flags, offset, trials = (
-            None if part is None else part[rows] for part in (self.flags, self.offset, self.trials)
-        )
-        designs = tuple(design[:, rows] for design in self.designs)
-        return Observations(self.values[rows], flags, designs, offset, trials)
+        return self._picked(lambda part: part[..., rows])
+
+    def select(self, samples: Array | slice) -> "Observations":
+        """Select samples of a batch."""
+        return self._picked(lambda part: part[samples])
 
 
 class Margin(ABC):
@@ -93,15 +115,18 @@ class Margin(ABC):
         return self.title == other.title and mine >= theirs
 
     def arguments(self, params: Array, rows: Observations) -> list[Array]:
-        """Return each argument: an array over the rows, or a number."""
-        parts = np.split(params, np.cumsum(self.sizes)[:-1]) if self.sizes else []
-        return [
-            own @ rows.designs[i] if i < len(rows.designs) else own[0]
-            for i, own in enumerate(parts)
-        ]
+        """Return each argument: an array over the rows, or one number a sample."""
+        found, stop = [], 0
+        for i, size in enumerate(self.sizes):
+            own, stop = params[..., stop : stop + size], stop + size
+            if i < len(rows.designs):
+                found.append((own[..., None, :] @ rows.designs[i])[..., 0, :])
+            else:
+                found.append(own[0] if own.ndim == 1 else own)
+        return found
 
     def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
-        """Shorten the steps of differences that move an end of the support towards the data."""
+        """Shorten a batch's steps of differences that move an end of the support to the data."""
         return steps
 
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
@@ -148,4 +173,4 @@ def each_at(
     stop = 0
     for margin, rows in zip(margins, columns, strict=False):
         start, stop = stop, stop + len(margin.axes)
-        yield margin, margin.arguments(params[start:stop], rows), rows
+        yield margin, margin.arguments(params[..., start:stop], rows), rows

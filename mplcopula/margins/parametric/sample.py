@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
@@ -15,7 +14,7 @@ from mplcopula.core.points import Points
 from mplcopula.estimation.regression import standardise
 from mplcopula.margins.parametric.likelihood import JointLikelihood
 from mplcopula.margins.parametric.margin import Margin, Observations, each_at
-from mplcopula.margins.parametric.search import fit_margin, standardised
+from mplcopula.margins.parametric.search import block_diagonal, fit_margin, standardised
 from mplcopula.samples.censoring import limiting_rows
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
@@ -32,54 +31,55 @@ class JointSample(Sample):
     # By the limit on iterations. The search, the null likelihood and the findings all need these.
     _alone: dict[int, list[Ascent]] = field(default_factory=dict, init=False)
 
+    @cached_property
+    def _batch(self) -> list[Observations]:
+        return [Observations.stacked(own) for own in zip(*self.columns, strict=True)]
+
     def likelihood(self, kernel: Kernel | None) -> JointLikelihood:
-        weights = self.design.weights
-        return JointLikelihood(self.margins, self.columns[0], weights, kernel, self.exog)
+        return JointLikelihood(self.margins, self._batch, self.design.weights, kernel, self.exog)
 
     @property
     def pairwise(self) -> bool:
         return len(self.margins) > 2 and self.likelihood(None).has_intervals
 
     @cached_property
-    def _standard(self) -> tuple[Sequence[Observations], Array | None, Array]:
-        rows, bases = zip(*map(standardised, self.margins, self.columns[0]), strict=True)
-        exog, own = (None, np.ones((1, 1, 1))) if self.exog is None else standardise(self.exog)
-        return rows, exog, block_diag(*bases, own[0])
+    def _standard(self) -> tuple[Sequence[Observations], Array | None, Sequence[Array]]:
+        rows, bases = zip(*map(standardised, self.margins, self._batch), strict=True)
+        if self.exog is None:
+            return rows, None, bases
+        exog, own = standardise(self.exog)
+        return rows, exog, [*bases, own]
 
     def standardised(self, kernel: Kernel) -> JointLikelihood:
         """Return the likelihood in orthogonal regressors."""
         rows, exog, _ = self._standard
         return JointLikelihood(self.margins, rows, self.design.weights, kernel, exog)
 
-    def basis(self, kernel: Kernel) -> Array:
-        """Return the map from the parameters of `standardised` to the user's."""
-        return np.asarray(block_diag(self._standard[2], np.eye(kernel.space.size - 1)))
+    def basis(self, size: int) -> Array:
+        """Return each sample's map from the `size` parameters of `standardised` to the user's."""
+        return block_diagonal(self._standard[2], size)
 
-    def alone(self, maxiter: int = MAX_ITERATIONS) -> list[Ascent]:
+    def alone(self, maxiter: int = MAX_ITERATIONS, near: Array | None = None) -> list[Ascent]:
         """Fit each margin by itself, once."""
         if maxiter not in self._alone:
-            with np.errstate(all="ignore"):
-                self._alone[maxiter] = [
-                    fit_margin(margin, rows, self.design.weights, maxiter)
-                    for margin, rows in zip(self.margins, self.columns[0], strict=True)
-                ]
+            found, stop = [], 0
+            for margin, each in zip(self.margins, zip(*self.columns, strict=True), strict=True):
+                start, stop = stop, stop + len(margin.axes)
+                own = None if near is None else near[start:stop]
+                with np.errstate(all="ignore"):
+                    found.append(fit_margin(margin, each, self.design.weights, maxiter, own))
+            self._alone[maxiter] = found
         return self._alone[maxiter]
 
     def null_llf(self) -> float:
         return float(sum(own.value[0] for own in self.alone()))
 
     def _cells_at(self, params: Array) -> Cells:
-        pairs = zip(self.columns, params, strict=True)
         with np.errstate(all="ignore"):
-            each = [JointLikelihood(self.margins, own, None).cells(at) for own, at in pairs]
-        ends, wide, codes = (
-            np.concatenate([getattr(own, name) for own in each], axis=-2)
-            for name in ("ends", "wide", "codes")
-        )
-        return Cells(ends, wide, codes, bool(wide.any()))
+            return self.likelihood(None).cells(params)
 
     def placed(self, params: Array) -> Sample:
-        cells = self._cells_at(params[None])
+        cells = self._cells_at(np.atleast_2d(params))
         return Sample(self.ranks, Points(*cells.ends.mean(axis=0)), self.design, cells, self.exog)
 
     def _of_columns(self, columns: list[list[Observations]]) -> "JointSample":
@@ -91,7 +91,10 @@ class JointSample(Sample):
 
     def take(self, samples: Array | slice) -> "JointSample":
         columns = [self.columns[i] for i in np.arange(len(self.columns))[samples]]
-        return replace(super().take(samples), columns=columns)
+        some = replace(super().take(samples), columns=columns)
+        for maxiter, found in self._alone.items():
+            some._alone[maxiter] = [Ascent(*(part[samples] for part in own)) for own in found]
+        return some
 
     def resampled(
         self, rows: Array, rng: np.random.Generator | None = None, strata: Array | None = None

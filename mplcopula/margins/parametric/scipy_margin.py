@@ -122,11 +122,13 @@ class ScipyMargin(Margin):
         # A heavy tail's other end lies very close to the data, where the density changes fast.
         if not self._has_moving_end:
             return steps
-        nodes = np.array(arguments)[:, None] + np.c_[np.zeros(len(steps)), np.diag(steps)]
-        ends = self.law(list(nodes)).support().reshape(2, -1) + np.zeros(len(steps) + 1)
-        room = np.abs(ends[:, :1] - [[np.nanmin(rows.values)], [np.nanmax(rows.values)]])
-        shares = np.abs(ends[:, 1:] - ends[:, :1]) / room
-        most = np.nan_to_num(shares, nan=0, posinf=0).max(axis=0)
+        count = len(arguments)
+        nodes = np.array(arguments) + steps.T[..., None] * np.eye(count, count + 1, 1)[:, None]
+        ends = self.law(list(nodes)).support()
+        ends = (ends if ends.ndim == 3 else ends[:, None, None]) + np.zeros(nodes.shape[1:])
+        outermost = np.array([np.fmin.reduce(rows.values, 1), np.fmax.reduce(rows.values, 1)])
+        shares = np.abs((ends[..., 1:] - ends[..., :1]) / (ends[..., :1] - outermost[..., None]))
+        most = np.where(np.isfinite(shares), shares, 0).max(axis=0)
         return np.asarray(steps / np.clip(most / _SHARE_OF_ROOM, 1, _MOST_SHORTENING))
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
