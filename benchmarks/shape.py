@@ -35,7 +35,10 @@ STEPS = {"none": 0, "light": 0.1, "heavy": 0.3}
 def rejects(test, copula, ties, nobs, rng):
     x, step = special.ndtri(COPULAS[copula].rvs(nobs, rng)), STEPS[ties]
     x = np.round(x / [step, step / 1.5]) if step else x
-    return {"rejected": TESTS[test](x, rng).pvalue <= 0.05}
+    try:
+        return {"rejected": TESTS[test](x, rng).pvalue <= 0.05}
+    except ValueError:  # a few heavily rounded samples are refused as too coarse
+        return None
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from scipy.interpolate import make_interp_spline
 
 from mplcopula._support.types import Array
 from mplcopula.core import grid
+from mplcopula.core.links import LinearLink
 from mplcopula.core.parameters import Space
 from mplcopula.core.points import Points
 from mplcopula.numerics.quadrature import tanh_sinh
@@ -54,10 +55,13 @@ class MeasureCurve:
         eta = grid.spread(
             space, 0, _DISTANCES if grid.starts_at_bound(space, 0) else _DISTANCES[30:]
         )
+        if isinstance(space.axes[0].link, LinearLink):
+            # A closed interval is short on this scale, and a measure can be singular at its ends.
+            eta = np.interp(-np.cos(np.linspace(0, np.pi, 129)), [-1, 1], eta[[0, -1]])
         # An odd family's curve is the mirror image of its positive half.
         mirrored = odd and eta[0] < 0
         if mirrored:
-            eta = eta[eta >= 0]
+            eta = np.r_[0, eta[eta > 1e-9]]
         values = np.array([measure(params) for params in space.from_eta(eta[:, None])])
         if mirrored:
             eta, values = np.r_[-eta[:0:-1], eta], np.r_[-values[:0:-1], values]

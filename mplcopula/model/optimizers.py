@@ -94,9 +94,12 @@ def optimise(
             "min_method", options.get("min_method", "BFGS"), _MINIMIZERS
         )
         options = _MINIMIZERS[name] | options
+        if name == "TNC" and maxiter is not None:  # it counts evaluations, not iterations
+            options["maxfun"] = maxiter
     with np.errstate(all="ignore"), warnings.catch_warnings():
         # Older statsmodels hands a Hessian to some methods that take none.
         warnings.filterwarnings("ignore", ".*does not use", RuntimeWarning)
+        warnings.filterwarnings("ignore", "Unknown solver options: maxiter$")
         best = estimator.search(sample, objective, None, MAX_ITERATIONS)
         start = (best.start if start is None else objective.from_user(start[None]))[0]
         found = model.fit(

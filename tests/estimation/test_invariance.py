@@ -23,10 +23,10 @@ def samples(draw):
     return (np.floor(levels * data) + 0.5) / levels if levels else data
 
 
-def assert_same(left, right, sign=1):
+def assert_same(left, right, sign=1, order=slice(None)):
     assume(left.converged)
-    assert_allclose(left.params, sign * right.params, rtol=1e-6, atol=1e-7)
-    assert_allclose(left.bse, right.bse, rtol=1e-4)
+    assert_allclose(left.params, sign * right.params[order], rtol=1e-6, atol=1e-7)
+    assert_allclose(left.bse, right.bse[order], rtol=1e-4)
     assert_allclose(left.llf, right.llf, atol=1e-7)
 
 
@@ -44,7 +44,8 @@ def test_increasing_transforms_and_column_order(data, family, pobs):
     original = data.copy()
     results = CopulaMPL(data, family, pobs).fit()
     assert_same(results, CopulaMPL(data**2, family, pobs).fit())
-    assert_same(results, CopulaMPL(np.log(data[:, ::-1]) * [1, 1e200], family, pobs).fit())
+    exchanged = CopulaMPL(np.log(data[:, ::-1]) * [1, 1e200], family, pobs).fit()
+    assert_same(results, exchanged, order=[1, 0, 2] if family == "tawn" else slice(None))
     assert_array_equal(data, original)
 
 

@@ -158,6 +158,14 @@ def test_weak_families_invert_within_their_range(family, value):
         Copula.from_tau(family, 0.4)
 
 
+@pytest.mark.parametrize("family", ["amh", "fgm"])
+@pytest.mark.parametrize("theta", [-0.9999, -0.5, 0.95, 0.999, 0.99999])
+def test_weak_families_invert_up_to_their_ends(family, theta):
+    copula = Copula(family, theta)
+    assert_allclose(Copula.from_tau(family, copula.tau).params, theta, atol=1e-7)
+    assert_allclose(Copula.from_rho(family, copula.rho).params, theta, atol=1e-7)
+
+
 @pytest.mark.parametrize(
     ("family", "params", "same"),
     [

@@ -19,7 +19,7 @@ class StandardNormal(Margins):
     def sample(self, values, ranks, design, extras):
         return Sample(ranks, Points(stats.norm.cdf(values), stats.norm.sf(values)), design)
 
-    def laws(self, params, dim, sample, row):
+    def laws(self, params, dim):
         return [Law(stats.norm, {"loc": 0, "scale": 1})] * dim
 
     def known_note(self, inversion):

@@ -114,7 +114,9 @@ def test_rows_within_ranges_are_shown_where_the_right_model_puts_them(design):
     assert_allclose(np.interp(t, *empirical.get_data()), heights, atol=0.025)
     fitted, empirical, _ = results.plot_tails().axes[0].lines
     q, heights = empirical.get_data()
-    assert_allclose(np.interp(q, *fitted.get_data()), heights, atol=0.08)
+    # A height counts the rows in a corner, and so has at most Poisson's error.
+    errors = np.sqrt(heights / (len(u) * np.minimum(q, 1 - q)))
+    assert (abs(np.interp(q, *fitted.get_data()) - heights) < 2 * errors).all()
     ax = results.plot().axes[0]
     marks = [own for own in ax.collections if not own.get_label().startswith("_")]
     places = np.concatenate([own.get_offsets() for own in marks])

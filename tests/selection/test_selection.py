@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, ModelWarning
 
 from mplcopula import BoundaryWarning, Copula, CopulaMPL, select_copula
 
@@ -72,9 +72,12 @@ def test_more_columns_and_failed_candidates(macro):
 
 
 def test_only_the_winner_warns(growth):
-    with pytest.warns(BoundaryWarning, match="selected model") as caught:
+    with pytest.warns(ModelWarning) as caught:
         select_copula(growth, [("gumbel", 90), ("joe", 90), ("gumbel", 270)])
-    assert len(caught) == 1
+    (bound,) = (own for own in caught if own.category is BoundaryWarning)
+    (other,) = (own for own in caught if own is not bound)
+    assert "selected model" in str(bound.message)
+    assert "No family beats independence" in str(other.message)
 
 
 def test_a_failed_candidate_that_might_have_won_warns():
