@@ -32,6 +32,7 @@ bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/workloads.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/fast_paths.py
 
 calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/dias_2022.py

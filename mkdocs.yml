@@ -18,6 +18,7 @@ nav:
   - selection.md
   - many-samples.md
   - method.md
+  - evidence.md
   - performance.md
   - coming-from.md
   - reference.md

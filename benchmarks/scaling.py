@@ -19,6 +19,16 @@ CASES = [
     ("gaussian", None),
     ("student", None),
 ]
+LIKELIHOODS = [
+    "tied",
+    "censored",
+    "weighted",
+    "regressors",
+    "gaps",
+    "counts",
+    "strata",
+    "parametric",
+]
 
 
 def fit(data, family, method=None):
@@ -58,7 +68,7 @@ def rows():
 
 def likelihoods():
     table = {}
-    for name in ("tied", "censored", "weighted", "regressors", "parametric"):
+    for name in LIKELIHOODS:
         own, samples = getattr(workloads, name), [draw("gumbel", n) for n in (200_000, 2_000_000)]
         small, large = min(seconds(own, samples[0]) for _ in range(3)), seconds(own, samples[1])
         peaks = [peak_over_input(data, fit=own) for data in samples]

@@ -24,6 +24,10 @@ def ours(x, family):
     return CopulaMPL(x, family).fit().bse
 
 
+def ours_on_a_frame(frame, family):
+    return ours(frame, family)
+
+
 def pyvinecopulib(x, family):
     return pv.Bicop(family=getattr(pv.BicopFamily, family)).fit(pv.to_pseudo_obs(x))
 
@@ -37,11 +41,16 @@ def single_fits(nobs, runs, rng):
     """Return median milliseconds. Every run has a new n, so no table can be reused."""
     rows = {}
     for family in FAMILIES:
-        samples = [truth(family).rvs(nobs + run - runs // 2, rng) for run in range(runs)]
-        times = {ours: [], pyvinecopulib: []}
-        # Three turns each, so that a slow spell of the machine hits both alike.
+        both = [truth(family).rvs(n, rng) for n in range(nobs - runs, nobs + runs)]
+        samples, frames = (
+            both[::2],
+            [pd.DataFrame({"a": a, "b": b}) for a, b in (x.T for x in both[1::2])],
+        )
+        given = {ours: samples, ours_on_a_frame: frames, pyvinecopulib: samples}
+        times = {fit: [] for fit in given}
+        # Three turns each, so that a slow spell of the machine hits all alike.
         for turn, fit in product(range(3), times):
-            times[fit] += [seconds(fit, x, family) for x in samples[turn::3]]
+            times[fit] += [seconds(fit, x, family) for x in given[fit][turn::3]]
         rows[family] = {fit.__name__: 1e3 * np.median(own) for fit, own in times.items()}
         if nobs <= RCOPULA_MOST_ROWS and "--without-rcopula" not in sys.argv:
             some = [seconds(rcopula_with_errors, x, family) for x in samples[:: runs // 5]]

@@ -8,7 +8,7 @@ import pyvinecopulib as pv
 from scipy import stats
 from timing import seconds
 
-from mplcopula import Copula, CopulaML, CopulaMPL, select_copula
+from mplcopula import Copula, CopulaML, CopulaMPL, JointDistribution, select_copula
 
 EIGHT = ["gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb7"]
 GUMBEL = Copula.from_tau("gumbel", 0.4)
@@ -72,6 +72,35 @@ def debiased(x):
     return CopulaMPL(x, "gumbel", strata=np.arange(len(x)) // 10).fit(debias=True).bse
 
 
+def gaps(x):
+    holes = np.random.default_rng(0).random((len(x), 3)) < 0.1
+    three = np.c_[x, x[:, 0] + np.random.default_rng(1).random(len(x))]
+    return CopulaMPL(np.where(holes, np.nan, three), "gaussian", missing="keep").fit().bse
+
+
+def counts(x):
+    return CopulaMPL(x[::4], "gumbel", freq_weights=1 + np.arange(len(x[::4])) % 7).fit().bse
+
+
+def strata(x):
+    return CopulaMPL(x, "gumbel", strata=np.arange(len(x)) // 10).fit(debias=False).bse
+
+
+def frame_over_array(nobs):
+    arrays = [GUMBEL.rvs(nobs, seed) for seed in range(600)]
+    frames = [pd.DataFrame({"a": x[:, 0], "b": x[:, 1]}) for x in arrays]
+    turns = [slice(first, first + 20) for first in range(0, len(arrays), 20)]
+    times = [[[seconds(plain, x) for x in own[turn]] for own in (frames, arrays)] for turn in turns]
+    return np.median(np.divide(*np.median(times, axis=2).T))
+
+
+def gev_resample(nobs, shapes):
+    """Time a resample of two GEV margins. With short tails, a fair share has no maximum."""
+    truth = JointDistribution(GUMBEL, [stats.genextreme(c, 10, 3) for c in shapes])
+    results = CopulaML(truth.rvs(nobs, 0), "gumbel", [stats.genextreme] * 2).fit()
+    return once_in_plain_fits(nobs, lambda: results.bootstrap(500, rng=0)) / 500
+
+
 def against_pyvinecopulib():
     student = Copula("student", [0.5, 6])
     samples = [student.rvs(1300 + run, run) for run in range(9)]
@@ -82,6 +111,9 @@ def against_pyvinecopulib():
 
 
 def in_plain_fits():
+    yield "DataFrame, 50", frame_over_array(50)
+    yield "GEV resample, 33, short tails", gev_resample(33, [0.3, 0.45])
+    yield "GEV resample, 45", gev_resample(45, [0.05, -0.05])
     samples = [GUMBEL.rvs(100_000 + run, run) for run in range(7)]
     for fit in (weighted, censored, regressors):
         yield f"{fit.__name__}, 100,000", ratio(fit, plain, samples)

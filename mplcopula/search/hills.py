@@ -14,7 +14,7 @@ from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Space
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.samples.sample import Sample
-from mplcopula.search import plane_search, scalar_search
+from mplcopula.search import scalar_search
 from mplcopula.search.newton import MAX_ITERATIONS, TIE, Ascent, climb, is_higher
 from mplcopula.search.series_search import series_tops
 
@@ -203,10 +203,7 @@ def climb_hills(
         if hints.space.size == 1:
             start = _interpolated_top(hints.space, nodes[:, 0], heights[:, samples], top)
         some = likelihood if len(samples) == likelihood.count else likelihood.select(samples)
-        if start.shape == (1, 2) and held is None:
-            found = plane_search.climb(hints, some, start, maxiter)
-        else:
-            found = climb(hints, some, start, maxiter, held)
+        found = climb(hints, some, start, maxiter, held)
         if judge is not None:
             judge(found, samples)
         if best is None:

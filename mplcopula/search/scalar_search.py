@@ -67,13 +67,13 @@ def _quintic_step(here: _Point, last: _Point) -> tuple[float, float, float]:
     return step, step * (rise - curvature * step / 2 + beyond), error
 
 
-class Line:
+class _Line:
     """One parameter's working scale."""
 
-    def __init__(self, space: Space, axis: int = 0) -> None:
-        self.link: Any = space.axes[axis].link  # links take floats too
-        self.search = space.axes[axis].search
-        self.lower, self.upper = space.eta_lower.item(axis), space.eta_upper.item(axis)
+    def __init__(self, space: Space) -> None:
+        self.link: Any = space.axes[0].link  # links take floats too
+        self.search = space.axes[0].search
+        self.lower, self.upper = space.eta_lower.item(), space.eta_upper.item()
 
     def from_eta(self, eta: float) -> float:
         if self.lower < eta < self.upper:
@@ -132,7 +132,7 @@ class Line:
 
 def climb(space: Space, likelihood: Likelihood, start: float, maxiter: int) -> newton.Ascent:
     """Climb to a local maximum."""
-    line = Line(space)
+    line = _Line(space)
     return line.climb(
         likelihood, min(max(start, line.search[0]), line.search[1]), maxiter
     ).as_batch()
@@ -142,7 +142,7 @@ def climb_hills(
     space: Space, likelihood: Likelihood, grid: Array, scan: Array, maxiter: int
 ) -> newton.Ascent:
     """Climb from each peak of the heights `scan`, and keep the highest."""
-    line, nodes, heights = Line(space), grid.ravel().tolist(), scan.ravel().tolist()
+    line, nodes, heights = _Line(space), grid.ravel().tolist(), scan.ravel().tolist()
     padded = [-math.inf, *heights, -math.inf]
     peaks = [i for i, height in enumerate(heights) if padded[i] < height >= padded[i + 2]]
     best = None
