@@ -1,6 +1,6 @@
 """Many samples as a user has them: a stack, or pandas' windows or groups."""
 
-from collections.abc import Iterator
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +65,9 @@ def _windows(windows: Any) -> Samples:
     if windows.on is not None:
         frame = frame.set_index(windows.on)
     # The frame is whole, even if columns were selected from its windows.
-    frame = frame.loc[:, frame.columns.isin(pd.DataFrame(windows.count()).columns)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # pandas 1.5's, about the counts
+        frame = frame.loc[:, frame.columns.isin(pd.DataFrame(windows.count()).columns)]
     numbers = pd.Series(np.arange(len(frame), dtype=float), frame.index)
     if windows.window is None:
         own: Any = numbers.expanding(0)
@@ -106,15 +108,12 @@ def _runs(frame: pd.DataFrame, firsts: Array, sizes: Array, index: pd.Index) -> 
     names = distinct_names(frame.columns)
     if len(names) < 2:
         raise ValueError(f"A copula needs at least 2 columns, but the data have {len(names)}.")
-    rows = convert(frame, names)[1].T
-
-    def stacks() -> Iterator[Stack]:
-        for size in np.unique(sizes):
-            places = np.flatnonzero(sizes == size)
-            view = sliding_window_view(rows, size, axis=0).swapaxes(1, 2)
-            yield Stack(places, view, firsts[places])
-
-    return Samples(list(stacks()), names, index)
+    rows, stacks = convert(frame, names)[1].T, []
+    for size in np.unique(sizes):
+        places = np.flatnonzero(sizes == size)
+        view = sliding_window_view(rows, size, axis=0).swapaxes(1, 2)
+        stacks.append(Stack(places, view, firsts[places]))
+    return Samples(stacks, names, index)
 
 
 def _read_stack(samples: Any) -> Array:

@@ -99,7 +99,7 @@ def optimise(
     with np.errstate(all="ignore"), warnings.catch_warnings():
         # Older statsmodels hands a Hessian to some methods that take none.
         warnings.filterwarnings("ignore", ".*does not use", RuntimeWarning)
-        warnings.filterwarnings("ignore", "Unknown solver options: maxiter$")
+        warnings.filterwarnings("ignore", "Unknown solver options: maxiter$|'maxiter' has been dep")
         best = estimator.search(sample, objective, None, MAX_ITERATIONS)
         start = (best.start if start is None else objective.from_user(start[None]))[0]
         found = model.fit(

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import probability
+from mplcopula._support.storage import State
 from mplcopula._support.types import Array
-from mplcopula.inference.covariance.long_run import z_law
+from mplcopula.inference.covariance.long_run import with_df, z_law
 from mplcopula.report.rendering import Summary
 from mplcopula.report.summary import Description, headings
 
@@ -26,15 +27,15 @@ class MarginalEffects:
         self, effects: Array, cov: Array, names: list[str], facts: dict[str, str], df: float | None
     ) -> None:
         self.margeff, self.margeff_cov, self._names, self._facts = effects, cov, names, facts
-        self._law, self._letter = z_law(df), "z" if df is None else "t"
+        self._df, self._letter = df, "z" if df is None else "t"
         self.margeff_se = np.sqrt(cov.diagonal())
         with np.errstate(all="ignore"):
             self.tvalues = effects / self.margeff_se
-        self.pvalues = 2 * self._law.sf(np.abs(self.tvalues))
+        self.pvalues = 2 * z_law(self._df).sf(np.abs(self.tvalues))
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return Wald intervals, of shape (regressors, 2)."""
-        reach = self._law.isf(probability("alpha", alpha) / 2)
+        reach = z_law(self._df).isf(probability("alpha", alpha) / 2)
         return np.asarray(self.margeff[:, None] + np.outer(self.margeff_se, [-reach, reach]))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -52,3 +53,6 @@ class MarginalEffects:
         facts = [[cell for item in self._facts.items() for cell in item]]
         table = self.summary_frame(alpha).set_axis(heads, axis=1)
         return Description("Copula Marginal Effects", facts, table, [self.note]).as_summary()
+
+    def __setstate__(self, state: State) -> None:
+        self.__dict__.update(with_df(state))

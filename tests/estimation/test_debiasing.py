@@ -139,10 +139,10 @@ def test_independence_is_not_rejected_for_the_strata_s_sake(family):
 
 @quiet
 def test_the_score_test_allows_for_weights():
-    rng, labels = np.random.default_rng(0), np.arange(200) // 5
+    rng, labels = np.random.default_rng(0), np.arange(100) // 5
     models = (
         CopulaMPL(
-            rng.random((200, 2)), "frank", strata=labels, weights=0.2 + rng.exponential(1, 200)
+            rng.random((100, 2)), "frank", strata=labels, weights=0.2 + rng.exponential(1, 100)
         )
         for _ in range(250)
     )

@@ -1,6 +1,7 @@
 """The files in stored/ stand for what users have saved, and must keep opening."""
 
 import pickle
+import re
 import subprocess
 import sys
 
@@ -9,10 +10,12 @@ import pandas as pd
 import pytest
 from cases import ROOT, quiet
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import mplcopula
 from mplcopula import Copula, CopulaML, CopulaMPL, Parameter
 from mplcopula._support import storage
+from mplcopula.inference.intervals.prediction import OutcomePrediction
 
 
 @pytest.fixture(scope="module")
@@ -151,6 +154,48 @@ def test_format_2_notices_a_function_of_the_other_sign(others, monkeypatch, fact
     else:
         with pytest.raises(ValueError, match="has changed"):
             others["function"].predict({"x": [-0.5, 1]})
+
+
+@pytest.fixture(scope="module")
+def format_3():
+    """Written under the oldest dependencies, with the figures it reported. Never regenerate it."""
+    return pickle.loads((ROOT / "tests" / "stored" / "format_3.pickle").read_bytes())
+
+
+@quiet
+def test_format_3_fits_keep_their_figures(format_3):
+    for name, fit in format_3["fits"].items():
+        then = format_3["figures"][name]
+        for member in ("params", "bse", "llf", "llr_pvalue", "aic", "nobs"):
+            assert_allclose(getattr(fit, member), then[member], rtol=1e-6, err_msg=name)
+        assert fit.model.exog_names == then["names"]
+        assert ("debiased" in str(fit.summary()).lower()) == name.startswith("debiased")
+        if not name.endswith("without_data"):
+            again = fit.model.fit(cov_type=fit.cov_type, cov_kwds=fit.cov_kwds)
+            assert_allclose(again.llf, fit.llf, rtol=1e-6, err_msg=name)
+            assert_allclose(again.params, fit.params, rtol=0.03, atol=1e-4, err_msg=name)
+    for name, (keywords, then) in format_3["predicted"].items():
+        assert_allclose(format_3["fits"][name].predict(format_3["new"], **keywords), then, 1e-6)
+
+
+def test_format_3_of_the_other_classes(format_3):
+    for name, (stored, then) in format_3["frames"].items():
+        assert_allclose(stored.summary_frame(), then, rtol=1e-6, err_msg=name)
+    assert_allclose(format_3["joint"].design_event(50, "and"), format_3["event"], rtol=1e-5)
+    assert_allclose(format_3["shape"].pvalue, format_3["shape_pvalue"])
+    assert_allclose(format_3["windows"].params["theta"], format_3["windows_theta"])
+    assert str(format_3["windows"].to_frame().index[-1].date()) == "2000-03-20"
+
+
+def test_what_is_stored_today_holds_no_object_of_pandas_or_scipy(format_3):
+    assert not re.findall(rb"(?:pandas|scipy)\.\w+", pickle.dumps(format_3))
+
+
+def test_format_2_predictions_keep_students_law():
+    state = {"_law": stats.t(7), "row_labels": None, "predicted": np.ones(1), "se": np.ones(1)}
+    prediction = OutcomePrediction.__new__(OutcomePrediction)
+    prediction.__setstate__(state | {"_bounds": [-np.inf, np.inf]})
+    assert_allclose(prediction.conf_int(), [stats.t(7, 1).interval(0.95)])
 
 
 def test_a_newer_format_is_refused(growth, monkeypatch):

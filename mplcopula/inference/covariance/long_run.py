@@ -103,6 +103,13 @@ def degrees_of_freedom(options: Options) -> int | None:
     return units - 1 if units and options.get("df_correction") is not False else None
 
 
+def with_df(state: Options) -> Options:
+    """Migrate the state of format 2, which held the `z_law` itself, to its degrees of freedom."""
+    if "_law" in state:
+        state["_df"] = next(iter(getattr(state.pop("_law"), "args", ())), None)
+    return state
+
+
 def z_law(df: float | None) -> ScipyObject:
     """Return the law of an estimate over its error: Student's t if there is `df`, else normal."""
     return stats.norm if df is None else stats.t(df)

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import special
 
 from mplcopula._support.arguments import choose, probability
+from mplcopula._support.storage import State
 from mplcopula._support.types import Array, Values
-from mplcopula.data.labels import Labels
+from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.distribution.dependence_curve import QUANTITIES, DependenceCurve
-from mplcopula.inference.covariance.long_run import z_law
+from mplcopula.inference.covariance.long_run import with_df, z_law
 
 
 class _Predicted(ABC):
@@ -25,6 +26,14 @@ class _Predicted(ABC):
         """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
         table = np.c_[self.predicted, self.se, self.conf_int(alpha)]
         return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
+
+    def __getstate__(self) -> State:
+        return vars(self) | {"row_labels": pack_index(self.row_labels)}
+
+    def __setstate__(self, state: State) -> None:
+        self.__dict__.update(with_df(state))
+        if isinstance(state["row_labels"], dict):  # format 2 left them to pandas
+            self.row_labels = unpack_index(state["row_labels"])
 
 
 def _within(predicted: Array, se: Array, lower: Values, upper: Values, reach: Array) -> Array:
@@ -80,7 +89,7 @@ class Prediction(_Predicted):
     ) -> None:
         self.which = which = choose("which", which, QUANTITIES)
         self.row_labels, self._curve = index, curve
-        self._law = z_law(df)
+        self._df = df
         p = curve.count
         self._linear = exog @ curve.params[:p]
         self._linear_se = np.sqrt(((exog @ curve.cov[:p, :p]) * exog).sum(axis=1))
@@ -96,7 +105,7 @@ class Prediction(_Predicted):
         They are the linear predictor's, mapped over. A measure that also depends on another
         parameter gets the delta interval on a logit scale.
         """
-        reach = self._law.isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
+        reach = z_law(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
         if self._monotone:
             return np.sort(
                 self._curve.at(self.which, self._linear[:, None] + np.outer(self._linear_se, reach))
