@@ -43,12 +43,10 @@ def _within(predicted: Array, se: Array, lower: Values, upper: Values, reach: Ar
     with np.errstate(all="ignore"):
         share, width = (x - lower) / (upper - lower), upper - lower
         logits = special.logit(share) + moves / (width * share * (1 - share))
-        bounded, positive = (
-            lower + width * special.expit(logits),
-            (x - lower) * np.exp(moves / (x - lower)),
-        )
+        bounded = lower + width * special.expit(logits)
+        positive = lower + (x - lower) * np.exp(moves / (x - lower))
     limits = np.where(
-        np.isfinite(lower), np.where(np.isfinite(upper), bounded, lower + positive), x + moves
+        np.isfinite(lower), np.where(np.isfinite(upper), bounded, positive), x + moves
     )
     return np.asarray(np.where((x <= lower) | (x >= upper), x + 0 * moves, limits))
 
