@@ -53,7 +53,7 @@ class BatchResults:
         "no standard error" or "ties averaged". The first that applies is given.
     param_names : list of str
     index : Index or None
-        The label of each window's last row, or each group's key.
+        Each group's key, or each window's label as in pandas: its end, unless it is centred.
     """
 
     params: Array

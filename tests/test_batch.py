@@ -112,7 +112,9 @@ def assert_single_fits(many, parts):
     [
         (40, {}, 40),
         (41, {"center": True}, 41),
+        (41, {"center": True, "min_periods": 30}, 30),
         (40, {"closed": "left"}, 40),
+        (pd.api.indexers.FixedForwardWindowIndexer(window_size=40), {}, 40),
         (40, {"min_periods": 3}, 3),
         ("90D", {}, 1),
         ("90D", {"closed": "both", "min_periods": 20}, 20),
@@ -120,7 +122,9 @@ def assert_single_fits(many, parts):
 )
 def test_windows_are_those_that_pandas_iterates_over(dated, window, options, least):
     windows = dated.rolling(window, **options)
-    parts = {part.index[-1]: part for part in windows if len(part) >= least}
+    parts = {
+        day: part for day, part in zip(dated.index, windows, strict=True) if len(part) >= least
+    }
     assert_single_fits(fit_many(windows, "frank"), parts)
 
 
@@ -196,8 +200,10 @@ def test_the_advice_for_windows_within_groups_works(growth):
     assert list(table.index) == [(0, 99), (0, 100), (0, 101), (1, 200), (1, 201), (1, 202)]
 
 
-def test_columns_that_were_not_selected_stay_out(macro):
-    pair = ["realgdp", "realinv"]
+def test_selected_columns_come_alone_and_in_their_order(macro):
+    three = ["realinv", "realgdp", "realcons"]
     for split in (lambda df: df.rolling(200), lambda df: df.groupby(np.arange(202) % 2)):
-        chosen, alone = fit_many(split(macro)[pair], "frank"), fit_many(split(macro[pair]), "frank")
+        chosen, alone = (
+            fit_many(own, "gaussian") for own in (split(macro)[three], split(macro[three]))
+        )
         pd.testing.assert_frame_equal(chosen.params, alone.params)

@@ -1,1 +1,1 @@
-"""Argument checks, caches, storage, parallel tasks and type aliases."""
+"""Argument checks, caches, storage, parallel tasks, plot helpers and type aliases."""

@@ -34,7 +34,7 @@ class Cells:
         return Cells(move(self.ends), move(self.wide), move(self.codes), self.has_intervals)
 
     def columns(self, columns: Sequence[int]) -> "Cells":
-        """Select columns."""
+        """Select columns, given in increasing order."""
         if len(columns) == len(self.wide):
             return self
         return self._rearranged(lambda values: values[..., list(columns), :, :])

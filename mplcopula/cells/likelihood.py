@@ -1,6 +1,5 @@
 """The likelihood of cells, assembled from those of points, strips and rectangles."""
 
-from collections.abc import Iterable
 from functools import partial
 from itertools import combinations
 
@@ -10,7 +9,7 @@ from mplcopula._support.types import Array
 from mplcopula.cells.cells import Cells
 from mplcopula.cells.empty_corners import ADDED_ROWS, AddedRow, empty_corners
 from mplcopula.cells.interval_rows import IntervalRows
-from mplcopula.cells.pair_sum import PairSum, PairTerm
+from mplcopula.cells.pair_sum import PairSum, PairTerm, added
 from mplcopula.cells.predictor import Predictor, RegressionLikelihood, point_likelihood
 from mplcopula.core.held import Held, HeldLikelihood
 from mplcopula.core.kernel import Kernel
@@ -109,10 +108,6 @@ def _pair_likelihood(
     return _PairLikelihood(kernel, cells, weights, parts, slots)
 
 
-def _added(terms: Iterable[Array]) -> Array:
-    return np.asarray(sum(terms))
-
-
 class _PairLikelihood(Likelihood):
     """The sum of one part for each kind of row."""
 
@@ -135,13 +130,13 @@ class _PairLikelihood(Likelihood):
         return self._by_row([part.log_density(params) for part in self.parts])
 
     def value(self, params: Array) -> Array:
-        return _added(part.value(params) for part in self.parts)
+        return added(part.value(params) for part in self.parts)
 
     def scan(self, grid: Array) -> Array:
-        return _added(part.scan(grid) for part in self.parts)
+        return added(part.scan(grid) for part in self.parts)
 
     def totals(self, params: Array) -> Totals:
-        return Totals(*map(_added, zip(*(part.totals(params) for part in self.parts), strict=True)))
+        return Totals(*map(added, zip(*(part.totals(params) for part in self.parts), strict=True)))
 
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         found = [part.sensitivity(params, in_u) for part in self.parts]
@@ -157,7 +152,7 @@ class _PairLikelihood(Likelihood):
                 ]
             )
 
-        hessian = _added(own.hessian for own in found)
+        hessian = added(own.hessian for own in found)
         score = self._by_row([own.score for own in found])
         return Sensitivity(hessian, score, partial(moving, 1), at_upper=partial(moving, 0))
 

@@ -1,6 +1,6 @@
 """The sum of the likelihoods of all pairs of columns: a composite likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,11 @@ from mplcopula.cells.empty_corners import AddedRow
 from mplcopula.core.kernel import Pair
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.points import Points
+
+
+def added(terms: Iterable[Array]) -> Array:
+    """Add up arrays, one at a time."""
+    return np.asarray(sum(terms))
 
 
 class PairTerm(NamedTuple):
@@ -46,18 +51,15 @@ class PairSum(Likelihood):
         terms = ((pair.columns, pair.likelihood) for pair in self.pairs)
         return {columns: own.flags for columns, own in terms if isinstance(own, AddedRow)}
 
-    def _summed(self, terms: Iterator[Array]) -> Array:
-        return np.asarray(sum(terms))
-
     def log_density(self, params: Array) -> Array:
-        return self._summed(pair.likelihood.log_density(pair.own(params)) for pair in self.pairs)
+        return added(pair.likelihood.log_density(pair.own(params)) for pair in self.pairs)
 
     def value(self, params: Array) -> Array:
-        return self._summed(pair.likelihood.value(pair.own(params)) for pair in self.pairs)
+        return added(pair.likelihood.value(pair.own(params)) for pair in self.pairs)
 
     def scan(self, grid: Array) -> Array:
         if grid.shape[-2] == 1:
-            return self._summed(pair.likelihood.scan(pair.own(grid)) for pair in self.pairs)
+            return added(pair.likelihood.scan(pair.own(grid)) for pair in self.pairs)
         return super().scan(grid)
 
     def totals(self, params: Array) -> Totals:

@@ -69,7 +69,7 @@ class Space:
         self.lower, self.upper = np.array([axis.bounds for axis in axes], dtype=float).T
         self.search_lower, self.search_upper = np.array([a.search for a in axes], dtype=float).T
         self.closed_lower, self.closed_upper = np.array([axis.closed for axis in axes]).T
-        # Where an estimate may rest at infinity, the search limit stands for it: Student's df.
+        # Where an estimate may rest at infinity, as Student's df, the search limit stands for it.
         self.capped = self.closed_upper & np.isinf(self.upper)
         self.independence = np.array([axis.independence for axis in axes], dtype=float)
         self._runs: list[tuple[Link, slice]] = []

@@ -20,8 +20,7 @@ ROTATIONS = (0, 90, 180, 270)
 class Rotated(Kernel):
     """A family with some columns reflected. The parameters keep their meaning and sign.
 
-    Only families that keep the default search are wrapped: an elliptical copula in more than
-    two columns is its own rotation by 180 degrees.
+    An elliptical copula in more than two columns is never wrapped: it is its own rotation by 180.
     """
 
     def __init__(self, base: Kernel, rotation: int) -> None:

@@ -29,7 +29,7 @@ class Column(NamedTuple):
 
     values: Array
     # Floats in the same order and with the same ties as the original values. They differ from
-    # `values` only where conversion merged distinct numbers.
+    # `values` for ordered categories, and where conversion might merge distinct numbers.
     keys: Array
     categories: Labels = None  # of an ordered categorical column
 

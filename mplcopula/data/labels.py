@@ -122,15 +122,13 @@ def _unpack_values(stored: State) -> pd.Index:
         if stored["zone"] is not None:
             values = pd.DatetimeIndex(values, tz="UTC").tz_convert(stored["zone"])
         timed = pd.TimedeltaIndex if values.dtype.kind == "m" else pd.DatetimeIndex
-        with suppress(
-            ValueError
-        ):  # this pandas counts days across a change of the clocks otherwise
+        # This pandas may count days across a change of the clocks otherwise.
+        with suppress(ValueError):
             values = timed(values, freq=_unpack_offset(stored["freq"]))
     elif kind == "labels":
         index = pd.Index(list(map(_unpack_label, values)), dtype=object, tupleize_cols=False)
-        with suppress(
-            TypeError, ValueError, ImportError, NotImplementedError
-        ):  # for want of a dtype
+        # This pandas may lack the dtype.
+        with suppress(TypeError, ValueError, ImportError, NotImplementedError):
             return index.astype(stored["dtype"]) if _is_extension(stored["dtype"]) else index
         return index
     return cast(pd.Index, pd.Index(values))

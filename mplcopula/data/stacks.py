@@ -67,22 +67,24 @@ def _windows(windows: Any) -> Samples:
     # The frame is whole, even if columns were selected from its windows.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # pandas 1.5's, about the counts
-        frame = frame.loc[:, frame.columns.isin(pd.DataFrame(windows.count()).columns)]
+        frame = frame[pd.DataFrame(windows.count()).columns.intersection(frame.columns, sort=False)]
     numbers = pd.Series(np.arange(len(frame), dtype=float), frame.index)
     if windows.window is None:
         own: Any = numbers.expanding(0)
     else:
         options = {name: getattr(windows, name) for name in ("center", "closed", "step")}
         own = numbers.rolling(windows.window, min_periods=0, **options)
-    least = windows.min_periods
+    least, window = windows.min_periods, windows.window
     if least is None:
-        least = windows.window if isinstance(windows.window, int | np.integer) else 1
-    sizes = own.count().to_numpy(dtype=int)
+        least = (
+            window if isinstance(window, int | np.integer) else getattr(window, "window_size", 1)
+        )
+    sizes = (counted := own.count()).to_numpy(dtype=int)
     whole = sizes >= max(least, 1)
     if not whole.any():
         raise ValueError(f"No window is complete: each needs {least} of the {len(frame)} rows.")
     firsts, sizes = own.min().to_numpy()[whole].astype(int), sizes[whole]
-    return _runs(frame, firsts, sizes, frame.index[firsts + sizes - 1])
+    return _runs(frame, firsts, sizes, counted.index[whole])
 
 
 def _groups(grouped: Any) -> Samples:

@@ -18,12 +18,12 @@ from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.numerics.roots import invert_cdfs
 
 EVENTS = ("equal", "below", "above")
-BOTTOM = np.array([[0.0], [1.0]])
+_BOTTOM = np.array([[0.0], [1.0]])
 
 
 def event_ends(place: Array, event: str) -> tuple[Array, Array]:
     """Return the interval in which the event puts a column."""
-    bottom = np.broadcast_to(BOTTOM, place.shape)
+    bottom = np.broadcast_to(_BOTTOM, place.shape)
     return bottom if event == "below" else place, 1 - bottom if event == "above" else place
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from mplcopula._support.types import Array
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, column_position, distinct_names
+from mplcopula.families.registry import numbered_columns
 
 # One value for each point, in the points' own shape.
 PerPoint: TypeAlias = "Array | pd.Series[float]"
@@ -46,9 +47,7 @@ class Columns:
 
     def __init__(self, labels: Labels, count: int) -> None:
         self.labels = labels
-        self.names = (
-            [f"y{j + 1}" for j in range(count)] if labels is None else distinct_names(labels)
-        )
+        self.names = numbered_columns(count) if labels is None else distinct_names(labels)
 
     def position(self, column: Any) -> int:
         """Find a column by its label or its place."""

@@ -165,10 +165,10 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
             the data; or "ewc", which holds its level best, with ``cosines``. For "cluster",
             ``groups``, one or two labels a row, and ``jackknife=True`` for few groups.
             "hac-panel" takes ``groups``, ``time`` or both, and "hac-groupsum" ``time``; both take
-            the options of "HAC". As in statsmodels, ``use_t``, and ``df_correction=False`` to take
-            the degrees of freedom from the rows. ``use_correction`` multiplies by m/(m - 1), for m
-            groups, periods or rows. Unlike statsmodels', it has no factor (n - 1)/(n - k), and is
-            True by default for "HAC" too.
+            the options of "HAC", but the first has no "ewc". As in statsmodels, ``use_t``, and
+            ``df_correction=False`` to take the degrees of freedom from the rows. ``use_correction``
+            multiplies by m/(m - 1), for m groups, periods or rows. Unlike statsmodels', it has no
+            factor (n - 1)/(n - k), and is True by default for "HAC" too.
         disp : bool, default False
             Print how the search ended.
         maxiter : int, optional

@@ -6,6 +6,7 @@ import pandas as pd
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula._support.canvas import Axes, Figure
+from mplcopula.data.formulas.variables import is_factor
 from mplcopula.fit import Fit
 from mplcopula.inference.intervals.prediction import Prediction
 
@@ -19,8 +20,7 @@ _LABELS = {
 
 
 def _is_continuous(column: pd.Series, text: str) -> bool:
-    factor = f"C({column.name})" in text or f"C({column.name}," in text
-    return column.dtype.kind in "iuf" and column.nunique() > 2 and not factor
+    return column.dtype.kind in "iuf" and column.nunique() > 2 and not is_factor(text, column)
 
 
 def plot_partial(
@@ -33,7 +33,7 @@ def plot_partial(
     frame = (
         right.variables if right else pd.DataFrame(fit.problem.table.exog, columns=regressors.names)
     )
-    text = "".join(right.text.split()) if right else ""
+    text = right.text if right else ""
     column = frame[choose("regressor", name, frame.columns)]
     continuous = _is_continuous(column, text)
     values = (

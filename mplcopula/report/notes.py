@@ -170,10 +170,11 @@ def _data_notes(fit: Fit) -> Iterator[str]:
             f"AIC and BIC count {fit.parameter_count:.2f} effective parameters, and the LLR "
             f"p-value is scaled {scaled}."
         )
+    dropped = f"were dropped{' before ranking' * problem.margins.empirical}."
     if counts.dropped:
-        yield f"{counts.dropped} row(s) with missing values were dropped before ranking." + (
+        yield f"{counts.dropped} row(s) with missing values {dropped}" + (
             " Ranks need two values a row, and gaps that are completely at random."
             * (problem.missing == "keep" and problem.margins.empirical)
         )
     if counts.weightless:
-        yield f"{counts.weightless} row(s) of weight zero were dropped before ranking."
+        yield f"{counts.weightless} row(s) of weight zero {dropped}"

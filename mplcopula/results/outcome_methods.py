@@ -26,7 +26,8 @@ class OutcomeMethods(RegressionMethods):
         if which is None:
             coupled = self._fit.problem.margins.vary_by_row and not self._fit.problem.regressors
             asked = coupled or y_values is not None or given is not None
-            which = "prob" if isinstance(y_values, Mapping) else "mean" if asked else usual
+            valued = isinstance(y_values, Mapping | pd.Series | pd.DataFrame)
+            which = "prob" if valued else "mean" if asked else usual
         which = choose("which", which, (*QUANTITIES, *OUTCOME_QUANTITIES))
         if which in QUANTITIES and (y_values is not None or given is not None):
             raise ValueError(

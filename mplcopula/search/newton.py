@@ -135,11 +135,10 @@ def climb(
     start: Array,
     maxiter: int = MAX_ITERATIONS,
     held: Array | None = None,
-    totals: Totals | None = None,
 ) -> Ascent:
-    """Climb from each start, whose `totals` may be known. Finished samples leave the batch."""
+    """Climb from each start. Finished samples leave the batch."""
     count, nobs = likelihood.count, likelihood.nobs
-    params, totals = start, totals or likelihood.totals(start)
+    params, totals = start, likelihood.totals(start)
     result = Ascent(
         start.copy(), np.empty(count), np.zeros(count, bool), np.zeros(count, int), start.copy()
     )

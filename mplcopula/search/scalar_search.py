@@ -1,7 +1,7 @@
 """The search and the ascent for one sample and one parameter, in Python floats.
 
 This is the commonest call, and on arrays of one element NumPy's overhead is most of its time.
-The rules are those of `search` and `newton`, and the tests hold both to the same answers.
+The rules are those of `hills` and `newton`, and the tests hold both to the same answers.
 """
 
 import math

@@ -47,10 +47,14 @@ class Candidate:
             # A user's own code runs now, while its errors can still become a note.
             results = self.results if reps or isinstance(self.spec.family, Family) else None
             self.row |= _describe(self.problem, self._method, estimate, folds)
+        except (ValueError, ArithmeticError) as error:
+            self._outcome, self.row["note"] = {}, f"failed: {error}"
+            return
+        try:
             if reps and results is not None and results.converged:
                 self.row["gof_pvalue"] = results.gof(reps, rng).pvalue
         except (ValueError, ArithmeticError) as error:
-            self._outcome, self.row["note"] = {}, f"failed: {error}"
+            self.row["note"] = f"{self.row['note']}; no gof: {error}".removeprefix("; ")
 
     @cached_property
     def recorded(self) -> tuple[CopulaMPLResults, list[Finding]]:

@@ -13,6 +13,8 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.data.labels import distinct_names
 from mplcopula.fit import Fit
+from mplcopula.inference.hypotheses.vuong import same_rows
+from mplcopula.problem import Problem
 from mplcopula.report.rendering import Summary, TextTable
 from mplcopula.report.summary import SHOWN_MEASURES, held_text, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of
@@ -141,6 +143,16 @@ def _fit_rows(results: list[Results], fits: list[Fit]) -> Iterator[Row]:
         yield label, name, [(format(value, style), value) for value in values]
 
 
+def _are_comparable(first: Problem, second: Problem) -> bool:
+    def facts(own: Problem) -> tuple[object, ...]:
+        margins, counts = own.margins, own.counts
+        design = counts.strata, list(counts.censored), round(counts.effective_rows or own.nobs, 6)
+        return own.nobs, own.columns, margins.scheme, margins.ties, design
+
+    have_data = first.rows is not None and second.rows is not None
+    return facts(first) == facts(second) and (not have_data or same_rows(first, second))
+
+
 def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
     ways: dict[str, list[str]] = {}
     for fit, heading in zip(fits, headings, strict=True):
@@ -149,15 +161,7 @@ def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
     yield "Standard errors are in parentheses."
     for way, own in ways.items():
         yield f"{way}{' (' + ', '.join(own) + ')' if len(ways) > 1 else ''}."
-    if (
-        len(
-            {
-                (own.nobs, tuple(own.columns), own.margins.scheme, own.margins.ties)
-                for own, _ in fits
-            }
-        )
-        > 1
-    ):
+    if not all(_are_comparable(fits[0].problem, fit.problem) for fit in fits[1:]):
         yield "The fits differ in their data or margins, so their AICs are not comparable."
     for (problem, record), heading in zip(fits, headings, strict=True):
         if held_text(problem.spec).endswith("held"):

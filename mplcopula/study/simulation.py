@@ -19,7 +19,7 @@ from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.estimation.estimator import ESTIMATORS, Estimator, scheme_and_method
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.families import Family
-from mplcopula.families.registry import FamilySpec, numbered_columns
+from mplcopula.families.registry import FamilySpec, numbered_columns, specify
 from mplcopula.margins.ranked.positions import ALIASES, RANK_SCHEMES
 from mplcopula.margins.ranked.sample import rank_sample
 from mplcopula.samples.batches import batch_sizes, draw_order
@@ -108,9 +108,9 @@ def _true_model(family: str | Family | Copula, tau: float | None) -> Copula:
             raise ValueError(
                 "taus=None needs Copula objects as families, which fix the parameters."
             )
-        if isinstance(family, str) and family.lower() in ("student", "t", "bb1", "bb7"):
+        if isinstance(family, str) and specify(family).kernel(2).space.size > 1:
             raise ValueError(
-                f"tau alone does not fix the {family} copula's two parameters. Pass Copula objects "
+                f"tau alone does not fix the {family} copula's parameters. Pass Copula objects "
                 f"as families, such as Copula('student', [0.5, 4]), with taus=None."
             )
         return Copula.from_tau(family, tau)

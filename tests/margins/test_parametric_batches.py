@@ -38,6 +38,12 @@ MODELS = {
     "counts": lambda rows: CopulaML(
         np.c_[X[:, 0], X[:, 1].round()][rows], "gumbel", [stats.gumbel_r, stats.poisson]
     ),
+    "on an end": lambda rows: CopulaML(
+        np.c_[X[:, 0], np.maximum(X[:, 1] - 2, 0)][rows],
+        "clayton",
+        [stats.gumbel_r, (stats.expon, {"loc": 0})],
+        weights=np.exp(W[rows] / 3),
+    ),
     "coupled": lambda rows: coupled(rows, "b ~ t"),
     "recursive": lambda rows: coupled(rows, "b ~ t + a"),
 }

@@ -403,3 +403,17 @@ def test_selection_and_tables():
     assert list(table.to_frame()) == ["Gaussian", "mine: Clayton"]
     assert f"{direct.params['rho']:.4f}***" in table.as_text()
     assert f"{direct.params['t:Intercept']:.4f}*" not in table.as_text()
+
+
+def test_outcomes_in_a_frame_ask_for_their_chance(plain):
+    seen = NEW[["t", "y"]]
+    assert_allclose(plain.predict(NEW, y_values=seen), plain.predict(NEW, "prob", y_values=seen))
+
+
+def test_a_quoted_factor_of_whole_numbers_gets_discrete_changes():
+    data = DF.head(300).assign(**dict.fromkeys(["k", "k k"], np.arange(300) % 3))
+    bare, quoted = (
+        coupled(probit("t ~ z", data), probit(f"y ~ C({name})", data)).fit()
+        for name in ("k", 'Q("k k")')
+    )
+    assert_allclose(*(own.get_margeff(y_values={"y": 1}).margeff for own in (bare, quoted)))

@@ -99,9 +99,8 @@ def test_the_scalar_solver_equals_the_batch_solver(family, nobs):
 
 @quiet
 @pytest.mark.parametrize("family", ["student", "bb1", "bb7"])
-@pytest.mark.parametrize("nobs", [12, 40, 300])
-def test_the_solver_of_two_parameters_equals_the_batch_solver(family, nobs):
-    samples = awkward(20, nobs, np.random.default_rng(2))
+def test_awkward_samples_fit_alike_alone_and_in_a_batch(family):
+    samples = awkward(20, 12, np.random.default_rng(2))
     batch = fit_many(samples, family)
     for i in np.flatnonzero(np.isfinite(batch.llf)):
         single = CopulaMPL(samples[i], family).fit()

@@ -48,3 +48,17 @@ def test_selection_with_fit_tests(growth):
     ]
     with pytest.raises(ValueError, match="gof cannot imitate"):
         select_copula(growth, gof=99, weights=np.arange(202) + 1)
+
+
+@quiet
+def test_aics_of_other_rows_or_designs_are_not_comparable(growth):
+    half, places = growth[:100], np.arange(100)
+    first = CopulaMPL(half, "gumbel").fit()
+    for data, options in (
+        (growth[100:200], {}),
+        (half, {"weights": 1.5 + np.sin(places)}),
+        (half, {"strata": places // 50}),
+    ):
+        table = copula_table([first, CopulaMPL(data, "gumbel", **options).fit()])
+        assert "not comparable" in table.as_html()
+    assert "not comparable" not in copula_table([first, CopulaMPL(half, "frank").fit()]).as_html()

@@ -52,7 +52,8 @@ def is_factor(text: str, column: pd.Series) -> bool:
 
 
 def _uses_as_factor(text: str, name: str) -> int:
-    return len(re.findall(rf"\bC\(\s*{re.escape(name)}\s*[,)]", text))
+    name = re.escape(name)
+    return len(re.findall(rf"""\bC\(\s*(?:{name}|Q\(["']{name}["']\))\s*[,)]""", text))
 
 
 def readable(text: str, variables: pd.DataFrame) -> pd.DataFrame:

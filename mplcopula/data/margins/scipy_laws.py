@@ -19,7 +19,7 @@ from mplcopula.margins.own_families import logpearson3
 from mplcopula.margins.parametric import l_moments
 from mplcopula.margins.parametric.faults import margin_faults, misfit
 from mplcopula.margins.parametric.margin import Observations
-from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin
+from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin, heaped_count
 from mplcopula.margins.parametric.search import fit_margin
 
 # Times the root of the number of rows: so many may share one point without a bias.
@@ -163,7 +163,7 @@ def _check_support(
         usable = on_end.any() and np.isfinite(law.log_density(np.array(end))).all()
         impossible |= on_end & ((flags == outward) | ((flags == 0) & (not usable)))
         if (heaped := on_end & (flags == 0)).any():
-            count = float(heaped.sum() if weights is None else weights[0] @ heaped / weights.mean())
+            count = heaped_count(heaped, weights)
             wide = count > _FEW_ON_AN_END * len(values) ** 0.5
             heaps.append(Heap(float(end), outward > 0, count / (len(values) + 1), wide))
     if impossible.any():

@@ -89,7 +89,7 @@ def _read_clusters(options: Options, table: Table) -> None:
 
 
 def _read_panel(options: Options, table: Table) -> int:
-    """Return the length of the longest series."""
+    """Return one more than the length of the longest series."""
     groups, time = options.pop("groups", None), options.pop("time", None)
     if groups is None and time is None:
         raise ValueError("cov_type='hac-panel' needs 'groups' or 'time' in cov_kwds, or both.")
@@ -120,7 +120,8 @@ def _read_kernel(options: Options, length: int, panel: bool, table: Table) -> No
         count = whole_number(own, count, int(own == "cosines"))
         if count >= length - 1:
             raise ValueError(
-                f"{own} must be less than {length - 1}, for a series that counts as {length} steps."
+                f"{own} must be less than {length - 1}, for a series that counts as "
+                f"{length - panel} steps."
             )
     elif own == "cosines":  # Lazarus, Lewis, Stock and Watson (2018)
         count = max(int(0.4 * length ** (2 / 3) + 1e-9), 1)

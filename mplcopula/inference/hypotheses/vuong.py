@@ -20,7 +20,8 @@ _WITHIN: dict[object, dict[object, dict[str, float]]] = {
 }
 
 
-def _same_rows(first: Problem, second: Problem) -> bool:
+def same_rows(first: Problem, second: Problem) -> bool:
+    """Tell whether two problems have the same values and design."""
     a, b = first.table, second.table
     # Weights on another scale differ in their last bit.
     return np.array_equal(a.values, b.values, equal_nan=True) and all(
@@ -64,7 +65,7 @@ def _contains(large: Problem, small: Problem) -> bool:
 
 def check_comparable(first: Fit, second: Fit) -> None:
     """Raise unless the fits are of the same data, in the same way, by models that differ."""
-    if not _same_rows(first.problem, second.problem):
+    if not same_rows(first.problem, second.problem):
         raise ValueError(
             "The fits are to different data. Fit both families to the same rows and columns, with "
             "the same weights, censoring and strata. To compare groups, use a regressor."

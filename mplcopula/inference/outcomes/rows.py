@@ -129,7 +129,7 @@ class Rows:
     def known(self, equations: Sequence[int]) -> Array:
         """Flag the rows that have all that these equations need."""
         flags = np.ones(len(self), dtype=bool)
-        for _, _, designs, offset, trials in (self.parts[j] for j in equations):
+        for _, _, designs, offset, trials, _ in (self.parts[j] for j in equations):
             for own in (*designs, offset, trials):
                 flags &= own is None or np.isfinite(np.atleast_2d(own)).all(axis=0)
         return flags

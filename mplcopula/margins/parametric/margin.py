@@ -25,6 +25,7 @@ class Observations(NamedTuple):
     designs: tuple[Array, ...] = ()
     offset: Array | None = None  # of the first argument
     trials: Array | None = None  # of a binomial
+    heaped: Array | None = None  # in a resample, the share of the `Heap` that a row is on
 
     @classmethod
     def of(cls, values: Array, design: Design, column: int) -> "Observations":
@@ -36,16 +37,12 @@ class Observations(NamedTuple):
     def stacked(cls, each: Sequence["Observations"]) -> "Observations":
         """Return several samples' rows as a batch."""
 
-        def stack(parts: Sequence[Array | None]) -> Array:
-            return np.array(parts) if len(parts) > 1 else np.asarray(parts[0])[None]
+        def stack(parts: Sequence[Array]) -> Array:
+            return np.array(parts) if len(parts) > 1 else parts[0][None]
 
-        values, flags, designs, offset, trials = zip(*each, strict=True)
-        flags_, offset_, trials_ = (
-            None if own[0] is None else stack(own) for own in (flags, offset, trials)
-        )
-        return cls(
-            stack(values), flags_, tuple(map(stack, zip(*designs, strict=True))), offset_, trials_
-        )
+        values, flags, designs, *rest = zip(*each, strict=True)
+        flagged, *others = (None if own[0] is None else stack(own) for own in (flags, *rest))
+        return cls(stack(values), flagged, tuple(map(stack, zip(*designs, strict=True))), *others)
 
     @property
     def gaps(self) -> Array:
@@ -69,11 +66,9 @@ class Observations(NamedTuple):
         return {"designs": self.designs, "offset": self.offset, "trials": self.trials}
 
     def _picked(self, pick: Callable[[Array], Array]) -> "Observations":
-        flags, offset, trials = (
-            None if part is None else pick(part) for part in (self.flags, self.offset, self.trials)
-        )
-        designs = tuple(map(pick, self.designs))
-        return Observations(pick(self.values), flags, designs, offset, trials)
+        values, flags, designs, *rest = self
+        flags, *others = (None if part is None else pick(part) for part in (flags, *rest))
+        return Observations(pick(values), flags, tuple(map(pick, designs)), *others)
 
     def take(self, rows: Array | slice) -> "Observations":
         """Select rows."""
@@ -124,6 +119,10 @@ class Margin(ABC):
             else:
                 found.append(own[0] if own.ndim == 1 else own)
         return found
+
+    def recounted(self, rows: Observations, weights: Array | None) -> Observations:
+        """Return a resample's rows with whatever their cells take from the sample as a whole."""
+        return rows
 
     def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
         """Shorten a batch's steps of differences that move an end of the support to the data."""

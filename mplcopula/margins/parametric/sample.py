@@ -100,7 +100,14 @@ class JointSample(Sample):
         self, rows: Array, rng: np.random.Generator | None = None, strata: Array | None = None
     ) -> Sample:
         like = replace(self, design=self.design.pick_rows(rows)).with_exog(self.exog, (0, rows))
-        return like._of_columns([[column.take(own) for column in self.columns[0]] for own in rows])
+        pairs, weights = list(zip(self.margins, self.columns[0], strict=True)), like.design.weights
+        each = [None] * len(rows) if weights is None else list(weights[:, None])
+        return like._of_columns(
+            [
+                [margin.recounted(column.take(own), weight) for margin, column in pairs]
+                for own, weight in zip(rows, each, strict=True)
+            ]
+        )
 
     def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
         if self.entangled:

@@ -44,10 +44,16 @@ class Heap(NamedTuple):
         """Flag its rows."""
         return np.asarray((rows.values == self.value) & (rows.flags is None or rows.flags == 0))
 
-    def cell(self) -> Array:
-        """Return its lower and upper end, each as u and 1 - u."""
-        near = np.array([0, self.share] if self.wide else [self.share / 2] * 2)
-        return np.array([1 - near, near]).T[::-1] if self.at_top else np.array([near, 1 - near]).T
+    def cell(self, rows: Observations) -> Array:
+        """Return its lower and upper end, each as u and 1 - u, for each row."""
+        share = np.full(rows.values.shape, self.share) if rows.heaped is None else rows.heaped
+        near = np.multiply.outer([0, 1] if self.wide else [0.5, 0.5], share)
+        return np.stack([1 - near, near], 1)[::-1] if self.at_top else np.stack([near, 1 - near], 1)
+
+
+def heaped_count(flags: Array, weights: Array | None) -> float:
+    """Count the flagged rows, with weights that average 1."""
+    return float(flags.sum() if weights is None else weights[0] @ flags / weights.mean())
 
 
 class ScipyMargin(Margin):
@@ -110,9 +116,21 @@ class ScipyMargin(Margin):
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         lower, upper = super().cell(arguments, rows)
         for heap in self.heaps:
-            ends = heap.cell().reshape(2, 2, *[1] * (lower.ndim - 1))
+            ends = np.expand_dims(
+                heap.cell(rows), tuple(range(2, lower.ndim + 1 - rows.values.ndim))
+            )
             lower, upper = np.where(heap.rows(rows), ends, [lower, upper])
         return lower, upper
+
+    def recounted(self, rows: Observations, weights: Array | None) -> Observations:
+        if not self.heaps:
+            return rows
+        (seen, weights), shares = rows.observed(weights), np.zeros(len(rows.values))
+        for heap in self.heaps:
+            shares[heap.rows(rows)] = heaped_count(heap.rows(seen), weights) / (
+                len(seen.values) + 1
+            )
+        return rows._replace(heaped=shares)
 
     def wide(self, rows: Observations) -> Array:
         heaped = [heap.rows(rows) for heap in self.heaps if heap.wide]
