@@ -40,6 +40,10 @@ class SearchHints:
         """
         return self.guess is not None
 
+    def is_idle(self, params: Array) -> Array:
+        """Flag the samples at the `idle` point, where the curvature is rounding error."""
+        return _never(params) if self.idle is None else (params == self.idle).all(axis=1)
+
     def grid(self, points: Points, fine: bool) -> Array:
         """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""
         if self.nodes is None:

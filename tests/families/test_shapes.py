@@ -8,7 +8,15 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from mplcopula import BoundaryWarning, Copula, CopulaML, CopulaMPL, DataWarning, select_copula
+from mplcopula import (
+    BoundaryWarning,
+    Copula,
+    CopulaML,
+    CopulaMPL,
+    DataWarning,
+    fit_many,
+    select_copula,
+)
 
 TAWN = Copula("tawn", [0.45, 0.9, 3])
 U = TAWN.rvs(500, rng=0)
@@ -116,8 +124,22 @@ def test_independence_is_one_point(family):
     assert (results.converged, results.llf, results.get_distribution().tau) == (True, 0, 0)
     assert np.isnan(results.llr_pvalue)
     assert "Kendall's tau: 0.000" in flat(results.summary())
-    with pytest.warns(BoundaryWarning, match="independence"):
-        assert CopulaML(stats.norm.ppf(x), family, [stats.norm] * 2).fit().converged
+
+
+@pytest.mark.parametrize("family", ["tawn", "bb8"])
+@pytest.mark.parametrize("seed", range(3))
+def test_at_independence_only_the_margins_have_errors(family, seed):
+    x = stats.norm.ppf(Copula("gaussian", -0.6).rvs(80, rng=seed))
+    for data in (x, x.round()):
+        with pytest.warns(BoundaryWarning, match="independence"):
+            assert np.isnan(CopulaMPL(data, family).fit().bse).all()
+        assert np.isnan(fit_many(data[None], family).bse).all()
+    for method in ("ml", "ifm"):
+        with pytest.warns(BoundaryWarning, match="independence"):
+            results = CopulaML(x, family, [stats.norm] * 2).fit(method=method)
+        assert results.converged
+        assert np.isnan(results.bse[4:]).all()
+        assert_allclose(results.bse[[0, 2]], x.std(axis=0) / np.sqrt(80), rtol=1e-4)
 
 
 @quiet

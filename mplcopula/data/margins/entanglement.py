@@ -36,7 +36,7 @@ def find_structure(
 
 def check_no_loop(structure: Structure, names: list[str]) -> None:
     """Refuse outcomes that are regressors of each other."""
-    order = TopologicalSorter[int]()
+    order: TopologicalSorter[int] = TopologicalSorter()
     for feed in structure.feeds:
         order.add(feed.target, feed.source)
     try:

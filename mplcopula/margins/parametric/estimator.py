@@ -106,10 +106,9 @@ class JointEstimator(Estimator[JointSample]):
         pairs = zip(self.margins, alone, strict=True)
         patient = np.all([own.converged | (not margin.discrete) for margin, own in pairs], axis=0)
         best = ascend(hints, likelihood, first, maxiter, self.estimate is not None, patient)
-        idle = self.kernel.hints.idle
-        if idle is not None and not sample.entangled and sample.exog is None:
+        if self.kernel.hints.idle is not None and not sample.entangled and sample.exog is None:
             # At independence the margins' own fits are the joint one, and the rest is level.
-            own = (copula.params == idle).all(axis=1)
+            own = self.kernel.hints.is_idle(copula.params)
             best.params[own], best.converged[own] = first[own], regular[own]
             best.value[own] = likelihood.value(first)[own]
         for samples, peaks in self._other_peaks(sample, hints, first) if sample.entangled else ():
@@ -177,6 +176,8 @@ class JointEstimator(Estimator[JointSample]):
         (_, hints, basis, _), own = estimate.objective, slice(self.first, None)
         likelihood = sample.standardised(self.kernel)
         held = estimate.at_bound & hints.space.capped
+        if sample.exog is None:
+            held[:, own] |= self.kernel.hints.is_idle(estimate.params[:, own])[:, None]
         scores, hessians = (own[:, 0] for own in likelihood.separately(estimate.found))
         if likelihood.has_corners:
             hessians = likelihood.smoothed().separately(estimate.found)[1][:, 0]
