@@ -74,6 +74,8 @@ def _highest_regular(
     space, every = hints.space, np.arange(likelihood.count)
 
     def judge(found: Ascent, samples: Array) -> None:
+        if sample.has_intervals:  # on which a spike levels off
+            _try_open_ends(space, likelihood.select(samples), found)
         params = np.tile(found.params[:1], (len(every), 1))
         params[samples] = found.params
         if hints.idle is not None:

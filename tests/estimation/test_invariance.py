@@ -2,7 +2,7 @@
 
 import numpy as np
 from cases import ONE_PARAMETER, ORDINARY, quiet
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -10,7 +10,10 @@ from mplcopula import Copula, CopulaMPL
 from mplcopula.margins.ranked.positions import RANK_SCHEMES
 
 pytestmark = quiet
-seeded = settings(derandomize=True, max_examples=40, deadline=None, database=None)
+# Shrinking a failure would take minutes, and a seed does not get simpler.
+seeded = settings(
+    derandomize=True, max_examples=40, deadline=None, database=None, phases=[Phase.generate]
+)
 families = st.sampled_from(sorted(ORDINARY))
 schemes = st.sampled_from(RANK_SCHEMES)
 
@@ -26,7 +29,11 @@ def samples(draw):
 def assert_same(left, right, sign=1, order=slice(None)):
     assume(left.converged)
     assert_allclose(left.params, sign * right.params[order], rtol=1e-6, atol=1e-7)
-    assert_allclose(left.bse, right.bse[order], rtol=1e-4)
+    # On intervals a Hessian has six digits, of which a ridge such as BB8's cancels some.
+    correlation = np.nan_to_num(left.cov_params() / np.outer(left.bse, left.bse))
+    np.fill_diagonal(correlation, 1)
+    lost = np.linalg.cond(correlation) * (left.model.ties == "interval")
+    assert_allclose(left.bse, right.bse[order], rtol=max(1e-4, 1e-6 * lost))
     assert_allclose(left.llf, right.llf, atol=1e-7)
 
 

@@ -116,6 +116,17 @@ def test_bb8_runs_to_frank_and_says_so():
         results.compare(frank)
 
 
+@quiet
+@pytest.mark.parametrize(("seed", "nobs"), [(17, 50), (17, 80), (20, 80)])
+def test_the_plateau_that_a_spike_makes_in_a_table_is_no_peak(seed, nobs):
+    x = np.floor(8 * Copula("gaussian", 0.3).rvs(nobs, rng=seed))
+    results, mirrored = (CopulaMPL(own, "tawn").fit() for own in (x, x[::-1, ::-1]))
+    assert results.converged == mirrored.converged
+    if results.converged:
+        assert_allclose(results.params, mirrored.params[[1, 0, 2]], rtol=1e-5)
+        assert results.model.loglike([*results.params[:2], 1e4]) < results.llf - 1e-6
+
+
 @pytest.mark.parametrize("family", ["tawn", "bb8"])
 def test_independence_is_one_point(family):
     x = Copula("gaussian", -0.8).rvs(300, rng=0)
