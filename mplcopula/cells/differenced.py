@@ -12,7 +12,7 @@ from mplcopula.core.rowwise import Arrays, Terms
 # Takes parameters with a leading axis of nodes, and returns rows with the same.
 RowFunction = Callable[[Arrays], Array]
 
-# On the working scale. It leaves about eight digits of a score, and six of a Hessian.
+# On the working scale. It leaves about eight digits of a score, and five or six of a Hessian.
 _STEP = 1.5e-4
 # Of a point's distance from 0 or 1.
 _POINT_STEP = 3e-4

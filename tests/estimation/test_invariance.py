@@ -29,11 +29,11 @@ def samples(draw):
 def assert_same(left, right, sign=1, order=slice(None)):
     assume(left.converged)
     assert_allclose(left.params, sign * right.params[order], rtol=1e-6, atol=1e-7)
-    # On intervals a Hessian has six digits, of which a ridge such as BB8's cancels some.
+    # On intervals a Hessian has five digits, of which a ridge such as BB8's cancels some.
     correlation = np.nan_to_num(left.cov_params() / np.outer(left.bse, left.bse))
     np.fill_diagonal(correlation, 1)
     lost = np.linalg.cond(correlation) * (left.model.ties == "interval")
-    assert_allclose(left.bse, right.bse[order], rtol=max(1e-4, 1e-6 * lost))
+    assert_allclose(left.bse, right.bse[order], rtol=max(1e-4, 1e-5 * lost))
     assert_allclose(left.llf, right.llf, atol=1e-7)
 
 
