@@ -104,7 +104,9 @@ def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
     # A df at the Gaussian limit is treated as known; the correlations keep their errors.
     likelihood, hints, basis, _ = estimate.objective
     held = estimate.at_bound & hints.space.capped
-    undefined = held | (estimate.runaway | hints.is_idle(params))[:, None]
+    undefined = held | estimate.runaway[:, None]
+    if hints.idle is not None:
+        undefined |= hints.is_idle(params)[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:
         return Sandwich(_identities(params), centred(inverted.copy()), undefined)
     sample, opg = sample if inverted is None else sample.averaged, cov_type == "rank-opg"

@@ -134,8 +134,8 @@ def radial_symmetry_test(
 def extreme_value_test(data: Any, *, missing: str = "raise") -> ExtremeValueTest:
     """Test that a pair has an extreme-value copula, such as Gumbel's, Galambos' or Tawn's.
 
-    For those, W = C(U, V) has -1 + 8 E(W) - 9 E(W^2) = 0 (Ghoudi, Khoudraji and Rivest 1998). The
-    bias that ties give its estimate is simulated, with a fixed seed, and taken off.
+    For those, W = C(U, V) has -1 + 8 E(W) - 9 E(W^2) = 0 (Ghoudi, Khoudraji and Rivest 1998). What
+    ties do to the mean and the spread of its estimate is simulated, alike in every run, and undone.
 
     Parameters
     ----------

@@ -14,6 +14,7 @@ from mplcopula import (
     radial_symmetry_test,
 )
 from mplcopula.inference.hypotheses import shape
+from mplcopula.samples.ranks import Ranks
 
 TESTS = {
     "exchangeable": lambda x, rng=0: exchangeability_test(x, 19, rng),
@@ -24,7 +25,7 @@ TESTS = {
 
 def rows(copula, n, rng, step=0):
     x = special.ndtri(copula.rvs(n, rng))
-    return np.round(x / step) if step else x
+    return np.round(x / step) if np.any(step) else x
 
 
 def empirical(u, at):
@@ -49,7 +50,7 @@ def test_the_jackknife_equals_leaving_out_each_row(step, monkeypatch):
         n, b = len(x), len(x) * empirical(x, x) - 1
         return -1 + 8 * b.sum() / (n * (n - 1)) - 9 * (b * (b - 1)).sum() / (n * (n - 1) * (n - 2))
 
-    monkeypatch.setattr(shape, "_bias_of_ties", lambda ranks: 0)
+    monkeypatch.setattr(shape, "_effect_of_ties", lambda ranks: (0, 1))
     x = rows(Copula("frank", 4), 50, 0, step)
     error = np.sqrt(49 * np.var([gap(np.delete(x, i, 0)) for i in range(50)]))
     assert_allclose(extreme_value_test(x).statistic, gap(x) / error)
@@ -64,6 +65,16 @@ def test_size(name, family, step):
     assert_rate(
         [TESTS[name](rows(copula, 100, rng, step), rng).pvalue <= 0.2 for _ in range(150)], 0.2
     )
+
+
+def test_the_extreme_value_error_is_the_spread_under_the_data_s_ties():
+    rng, copula = np.random.default_rng(0), Copula.from_tau("gumbel", 0.85)
+    values = np.sort(rows(copula, 300, rng, [0.3, 0.2]), axis=0)
+    draws = copula.rvs(1500 * 300, rng).reshape(-1, 300, 2)
+    samples = values[draws.argsort(axis=1).argsort(axis=1), [0, 1]]
+    gaps = shape._gap(Ranks.of(np.ascontiguousarray(samples.transpose(2, 0, 1))))
+    z = [extreme_value_test(x).statistic for x in samples[:16]]
+    assert_allclose(np.polyfit(gaps[:16] / gaps.std(), z, 1)[0], 1, atol=0.07)
 
 
 @pytest.mark.parametrize("step", [0, 0.15])

@@ -12,8 +12,8 @@ from mplcopula.samples.dominance import count_below, sum_below
 from mplcopula.samples.rank_correlation import kendall
 from mplcopula.samples.ranks import Ranks
 
-# Simulated samples for the bias of ties, which leave it a tenth of a standard error or less.
-_SAMPLES, _SEED = 200, 2017
+# Simulated samples for the effect of ties, which leave their bias a tenth of an error or less.
+_SAMPLES, _FEW_SAMPLES = 200, 40
 _SWEEPS = 4
 
 
@@ -102,29 +102,41 @@ def _gap(ranks: Ranks) -> Array:
     return _moment_gap(b.sum(axis=1), (b * (b - 1)).sum(axis=1), ranks.nobs)
 
 
-def extreme_value_z(ranks: Ranks) -> float:
-    """Return the statistic of Ghoudi, Khoudraji and Rivest (1998) over its jackknife error."""
+def _jackknife_error(ranks: Ranks) -> float:
     n, b = ranks.nobs, count_below(ranks)[0] - 1.0
     # Without a row, each one above it has one less below.
     parts = np.c_[np.ones(n), b - 1]
     above, excess = (sum_below(_reflected(ranks), parts) - parts).T
     pairs = b * (b - 1)
     without = _moment_gap(b.sum() - b - above, pairs.sum() - pairs - 2 * excess, n - 1)
-    error = np.sqrt((n - 1) * without.var())
-    gap = _gap(ranks)[0] - (_bias_of_ties(ranks) if ranks.has_ties else 0)
-    return float(gap / error) if error > 1e-12 else np.nan
+    return float(np.sqrt((n - 1) * without.var()))
 
 
-def _bias_of_ties(ranks: Ranks) -> float:
-    """Return the statistic's mean in Gumbel samples with these ties and this tau."""
-    kernel, rng = specify("gumbel").kernel(2), np.random.default_rng(_SEED)
+def extreme_value_z(ranks: Ranks) -> float:
+    """Return the statistic of Ghoudi, Khoudraji and Rivest (1998) over its jackknife error."""
+    bias, stretch = _effect_of_ties(ranks) if ranks.has_ties else (0.0, 1.0)
+    error = stretch * _jackknife_error(ranks)
+    return float((_gap(ranks)[0] - bias) / error) if error > 1e-12 else np.nan
+
+
+def _effect_of_ties(ranks: Ranks) -> tuple[float, float]:
+    """Simulate Gumbel samples with these ties and this tau.
+
+    Returns the statistic's mean, and its deviation over the jackknife's. The jackknife lets the
+    ties vary, and falls up to a fifth short of the spread for given ones.
+    """
+    # One seed for all data would give all samples of a size the same simulation error.
+    kernel, rng = specify("gumbel").kernel(2), np.random.default_rng(count_below(ranks).sum())
     target = theta_tau = max(float(kendall(ranks, 0, 1).value[0]), 0)
-    for samples in (_SAMPLES // 5, _SAMPLES):
+    errors: list[float] = []
+    for samples in (_FEW_SAMPLES, _SAMPLES):
         theta, found = np.array([1 / (1 - np.clip(theta_tau, 0, 0.999))]), []
         for count in batch_sizes(kernel, ranks.nobs, samples):
             order = draw_order(kernel, theta, count, ranks.nobs, rng).argsort(axis=-1)
             tied = Ranks.from_order(order, ranks.tie_pattern())
             found.append([_gap(tied), kendall(tied, 0, 1).value])
-        gap, tau = np.concatenate(found, axis=1).mean(axis=1)
-        theta_tau += target - tau  # ties move tau too
-    return float(gap)
+            wanted = min(_FEW_SAMPLES - len(errors), count) if samples == _SAMPLES else 0
+            errors += [_jackknife_error(tied.take(slice(i, i + 1))) for i in range(wanted)]
+        gaps, taus = np.concatenate(found, axis=1)
+        theta_tau += target - taus.mean()  # ties move tau too
+    return float(gaps.mean()), float(gaps.std(ddof=1) / max(float(np.mean(errors)), 1e-12))

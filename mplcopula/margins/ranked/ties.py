@@ -54,7 +54,10 @@ def _unexplained(middles: Array, design: Design) -> Array:
 
 def ties_matter(ranks: Ranks, design: Design) -> Array:
     """Flag, by (column, sample), the ties that averaging would turn into a bias."""
-    if not ranks.has_ties:
+    # Gaps share one rank, which is no tie.
+    if not ranks.has_ties or (
+        design.gaps is not None and (design.gaps | (ranks.low == ranks.high)).all()
+    ):
         return np.zeros(ranks.order.shape[:2], dtype=bool)
     lost, middles = zip(*(_blocks(ranks, j, design) for j in range(len(ranks.order))), strict=True)
     harm = np.sqrt(ranks.nobs) * np.array(lost)
