@@ -137,7 +137,7 @@ def fit_many(
     spec, margins = specify(family, rotation, corr, df, fixed), margins_named(pobs, ties)
     method = None if method is None else choose("method", method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
-    stacks, names, index = read_samples(samples)
+    stacks, names, index = read_samples(samples, margins.empirical)
     kernel, count = spec.kernel(len(names), names), sum(len(own.places) for own in stacks)
     if index is None:
         kernel.check_nobs(stacks[0].view.shape[1])

@@ -1,4 +1,5 @@
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -207,3 +208,13 @@ def test_selected_columns_come_alone_and_in_their_order(macro):
             fit_many(own, "gaussian") for own in (split(macro)[three], split(macro[three]))
         )
         pd.testing.assert_frame_equal(chosen.params, alone.params)
+
+
+def test_groups_of_decimals_keep_their_values_under_known_margins():
+    floats = pd.DataFrame(Copula("frank", 4).rvs(80, rng=0))
+    decimals = floats.apply(lambda column: column.map(Decimal))
+    ours, expected = (
+        fit_many(own.groupby(np.arange(80) % 2), "frank", "none") for own in (decimals, floats)
+    )
+    assert (ours.status == "ok").all()
+    assert_allclose(ours.params, expected.params)

@@ -13,6 +13,9 @@ from mplcopula.data.table import MIN_ROWS, convert
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import numbered_columns
 
+# A frame, with each sample's first row, its number of rows and its label.
+_Runs = tuple[pd.DataFrame, Array, Array, pd.Index]
+
 
 class Stack(NamedTuple):
     """Samples of one length, as some of those in a view of shape (samples, rows, columns)."""
@@ -30,14 +33,14 @@ class Samples(NamedTuple):
     labels: Labels = None  # of the samples
 
 
-def read_samples(samples: Any) -> Samples:
-    """Read what `fit_many` takes."""
+def read_samples(samples: Any, ranked: bool) -> Samples:
+    """Read what `fit_many` takes. Of `ranked` columns only the order is kept, but exactly."""
     # pandas before 2.1 has no public names for these classes, and their capitals vary.
     kind = type(samples).__name__.lower() * type(samples).__module__.startswith("pandas")
     if kind in ("rolling", "expanding"):
-        return _windows(samples)
+        return _runs(*_windows(samples), ranked)
     if kind == "dataframegroupby":
-        return _groups(samples)
+        return _runs(*_groups(samples), ranked)
     if kind in ("rollinggroupby", "expandinggroupby"):
         raise ValueError(
             "Windows within groups go one group at a time: pd.concat({key: fit_many(part[columns]"
@@ -57,7 +60,7 @@ def read_samples(samples: Any) -> Samples:
     return Samples([Stack(every, stack, every)], numbered_columns(stack.shape[2]))
 
 
-def _windows(windows: Any) -> Samples:
+def _windows(windows: Any) -> _Runs:
     """Let pandas find each window's rows, by rolling over their numbers."""
     frame = pd.DataFrame(windows.obj)
     if getattr(windows, "axis", 0) not in (0, "index"):
@@ -84,10 +87,10 @@ def _windows(windows: Any) -> Samples:
     if not whole.any():
         raise ValueError(f"No window is complete: each needs {least} of the {len(frame)} rows.")
     firsts, sizes = own.min().to_numpy()[whole].astype(int), sizes[whole]
-    return _runs(frame, firsts, sizes, counted.index[whole])
+    return frame, firsts, sizes, counted.index[whole]
 
 
-def _groups(grouped: Any) -> Samples:
+def _groups(grouped: Any) -> _Runs:
     parts = {key: part for key, part in grouped if len(part)}
     if not parts:
         raise ValueError("There are no groups: the data have no rows, or no keys.")
@@ -102,15 +105,18 @@ def _groups(grouped: Any) -> Samples:
     ]
     index = pd.Index(keys, tupleize_cols=len(names) > 1)
     index = index.set_names(list(names)) if len(names) == index.nlevels else index
-    return _runs(frame, sizes.cumsum() - sizes, sizes, index)
+    return frame, sizes.cumsum() - sizes, sizes, index
 
 
-def _runs(frame: pd.DataFrame, firsts: Array, sizes: Array, index: pd.Index) -> Samples:
+def _runs(
+    frame: pd.DataFrame, firsts: Array, sizes: Array, index: pd.Index, ranked: bool
+) -> Samples:
     """Return the samples that are runs of a frame's rows."""
     names = distinct_names(frame.columns)
     if len(names) < 2:
         raise ValueError(f"A copula needs at least 2 columns, but the data have {len(names)}.")
-    rows, stacks = convert(frame, names)[1].T, []
+    values, keys, _ = convert(frame, names)
+    rows, stacks = (keys if ranked else values).T, []
     for size in np.unique(sizes):
         places = np.flatnonzero(sizes == size)
         view = sliding_window_view(rows, size, axis=0).swapaxes(1, 2)

@@ -1,6 +1,7 @@
 """Held parameters: against smaller families, profiles, and a general optimiser."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,8 @@ def test_held_correlations_maximise_the_free_likelihood(family, columns, fixed, 
     assert np.abs(slope * held.bse).max() < 2e-3
     assert np.isfinite(held.dependence().to_numpy()).all()
     assert_allclose(held.get_distribution().correlation, held.correlation)
-    assert "held" in flat(held.summary()).lower() + copula_table([held]).as_text()
+    for text in (held.summary(), copula_table([held])):
+        assert re.search(r"(?i)held|rho\S*=0", flat(text))
 
 
 def test_the_errors_of_a_held_matrix_against_the_bootstrap():

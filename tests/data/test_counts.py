@@ -49,7 +49,7 @@ def test_a_two_by_two_table_gives_the_tetrachoric_correlation():
     assert_allclose(results.params, np.sin(2 * np.pi * (0.4 - 0.25)), rtol=1e-6)
     assert "4 rows, each as often as its freq_weights" in flat(results.summary())
     with pytest.warns(DataWarning), pytest.raises(ValueError, match="freq_weights="):
-        CopulaMPL(np.array(rows)[[0, 1, 2, 3]], "gaussian", weights=counts)
+        CopulaMPL(rows, "gaussian", weights=counts)
 
 
 def test_counts_given_as_weights_warn_and_the_advice_works():

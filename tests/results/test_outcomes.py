@@ -62,9 +62,8 @@ def recursive():
 
 
 def indices(b, rows):
-    return b[0] + b[1] * rows.x + b[2] * rows.z, b[3] + b[4] * rows.x + b[5] * rows.x**2 + b[
-        6
-    ] * rows.d
+    first = b[0] + b[1] * rows.x + b[2] * rows.z
+    return first, b[3] + b[4] * rows.x + b[5] * rows.x**2 + b[6] * rows.d
 
 
 FORMS = [
