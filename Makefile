@@ -10,14 +10,14 @@ demo: $(VENV)/.core
 	$(BIN)/python -m mplcopula
 
 test: $(VENV)/.dev
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --dist worksteal --ignore tests/test_notebooks.py
 
 # The lower bounds of setup.cfg. They have wheels for Python 3.10 and 3.11 only.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n 's/^ *\([a-z]*\)>=/\1==/p' setup.cfg > .venv-oldest/constraints.txt
 	.venv-oldest/bin/python -m pip install -q -c .venv-oldest/constraints.txt -e ".[test]"
-	$(ONE_THREAD) .venv-oldest/bin/python -m pytest -q -n auto
+	$(ONE_THREAD) .venv-oldest/bin/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -27,6 +27,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto tests/test_notebooks.py
 
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py

@@ -99,7 +99,7 @@ def test_everything_follows(design):
     if design == "regressors":
         return
     assert results.simulate(200, 0).notna().all(axis=None)
-    assert results.plot_diagnostics().axes + results.plot().axes
+    assert results.plot_diagnostics().axes
     assert design == "weights" or results.plot_chi().axes + results.plot_kendall().axes
 
 

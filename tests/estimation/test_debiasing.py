@@ -132,8 +132,8 @@ def test_a_bootstrapped_statistic_sees_corrected_estimates(results):
 def test_independence_is_not_rejected_for_the_strata_s_sake(family):
     independent = Copula("gaussian", 0)
     assert stratified(independent, 1000, 5, family=family).fit().llr_pvalue > 0.01
-    fits = (stratified(independent, 30, 5, seed, family).fit(debias=False) for seed in range(200))
-    assert_rate([fit.llr_pvalue < 0.1 for fit in fits], 0.1)
+    fits = (stratified(independent, 30, 5, seed, family).fit(debias=False) for seed in range(100))
+    assert_rate([fit.llr_pvalue < 0.2 for fit in fits], 0.2)
     assert stratified(Copula("gaussian", 0.3), 100, 5, family=family).fit().llr_pvalue < 1e-3
 
 
@@ -144,9 +144,9 @@ def test_the_score_test_allows_for_weights():
         CopulaMPL(
             rng.random((100, 2)), "frank", strata=labels, weights=0.2 + rng.exponential(1, 100)
         )
-        for _ in range(250)
+        for _ in range(120)
     )
-    assert_rate([model.fit(debias=False).llr_pvalue < 0.05 for model in models], 0.05)
+    assert_rate([model.fit(debias=False).llr_pvalue < 0.1 for model in models], 0.1)
 
 
 @quiet

@@ -1,5 +1,7 @@
 """The laws that every family and rotation obeys."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from cases import EDGES, ORDINARY, PAIRS, WHOLE_RANGE, WIDE, derivative, each, options, quiet
@@ -121,8 +123,9 @@ def test_tail_coefficients_are_the_limits_of_the_cdf(copula):
 
 
 @quiet
-@each(PAIRS[::3] + WIDE)
-@pytest.mark.parametrize("nobs", [25, 60])
+@pytest.mark.parametrize(
+    ("copula", "nobs"), [*product(PAIRS[::3], [25, 60]), *product(WIDE, [40])], ids=repr
+)
 def test_batch_equals_single(copula, nobs):
     samples = copula.rvs(4 * nobs, rng=7).reshape(4, nobs, -1)
     samples[1] = np.floor(12 * samples[1])

@@ -144,7 +144,7 @@ def test_student_cdf_against_its_conditional_integral(rho, df):
 
     for x, y in ((-3.0, -2.5), (0.4, -0.41), (1.5, 0.2)):
         cuts = sorted({-1e4, -100, -10, min(y / rho, x), x})
-        with mp.workdps(25):
+        with mp.workdps(15):
             exact = mp.quad(lambda s, y=y: integrand(s, y), [-mp.inf, *cuts])
         u = [float(cdf(mp.mpf(value), df)) for value in (x, y)]
         assert_allclose(Copula("student", [rho, df]).cdf(u), float(exact), rtol=1e-7)

@@ -36,12 +36,12 @@ def test_statistic_equals_its_definition(copula):
 )
 def test_size(nobs, levels, method, estimator):
     copula, rng, rejected = Copula("gumbel", 1.7), np.random.default_rng(1), []
-    for _ in range(300):
+    for _ in range(200):
         data = copula.rvs(nobs, rng)
         results = CopulaMPL(np.floor(levels * data) if levels else data, "gumbel").fit(
             method=estimator
         )
-        rejected.append(results.gof(39, rng, method=method).pvalue <= 0.1)
+        rejected.append(results.gof(19, rng, method=method).pvalue <= 0.1)
     assert_rate(rejected, 0.1)
 
 

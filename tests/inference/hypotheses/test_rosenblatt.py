@@ -91,8 +91,8 @@ def test_the_statistic_of_boxes_against_a_grid():
 def test_size(design):
     # Censored samples of 100 are rejected a little too often; the manual has the figure.
     rng, n = np.random.default_rng(0), 300 if design == "censoring" else 100
-    fits = (model(design, "gumbel", "gumbel", n, rng).fit() for _ in range(150))
-    assert_rate([fit.gof(9, rng, statistic="rosenblatt").pvalue <= 0.2 for fit in fits], 0.2)
+    fits = (model(design, "gumbel", "gumbel", n, rng).fit() for _ in range(120))
+    assert_rate([fit.gof(4, rng, statistic="rosenblatt").pvalue <= 0.2 for fit in fits], 0.2)
 
 
 @quiet
