@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,8 @@ def likelihoods():
     table = {}
     for name in LIKELIHOODS:
         own, samples = getattr(workloads, name), [draw("gumbel", n) for n in (200_000, 2_000_000)]
-        small, large = min(seconds(own, samples[0]) for _ in range(3)), seconds(own, samples[1])
+        runs = range(1 if name == "parametric" else 3)
+        small, large = np.median([[seconds(own, data) for data in samples] for _ in runs], axis=0)
         peaks = [peak_over_input(data, fit=own) for data in samples]
         table[name] = [small, large, large / small, *peaks]
     columns = ["200,000 (s)", "2,000,000 (s)", "growth", "peak / input", "and at 2,000,000"]
@@ -115,6 +117,7 @@ def imports():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     for title, part in (
         ("Rows", rows),
         ("Other likelihoods", likelihoods),

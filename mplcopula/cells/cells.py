@@ -33,11 +33,11 @@ class Cells:
     def _rearranged(self, move: Callable[[Array], Array]) -> "Cells":
         return Cells(move(self.ends), move(self.wide), move(self.codes), self.has_intervals)
 
-    def columns(self, columns: Sequence[int]) -> "Cells":
-        """Select columns, given in increasing order."""
-        if len(columns) == len(self.wide):
-            return self
-        return self._rearranged(lambda values: values[..., list(columns), :, :])
+    def columns(self, pair: Sequence[int]) -> "Cells":
+        """Return a view of two columns, given in increasing order."""
+        first, second = pair
+        both = slice(first, second + 1, second - first)
+        return self._rearranged(lambda values: values[..., both, :, :])
 
     def take(self, samples: Array | slice) -> "Cells":
         """Select samples."""

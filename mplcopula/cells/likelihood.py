@@ -56,6 +56,11 @@ def cell_likelihood(
     return PairSum(cells.lower, weights, pairs)
 
 
+def _may_repeat(codes: Array) -> bool:
+    """Tell whether both columns of a sample have ties enough for a tenth of its rows to repeat."""
+    return all(np.count_nonzero(np.bincount(own)) <= 0.9 * len(own) for own in codes)
+
+
 def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
     """Give each kind of row a run of slots that suits every sample; `merge` gives equal rows one.
 
@@ -63,14 +68,20 @@ def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
     has a mean density of 1 under any copula, and gets the one slot beyond them.
     """
     void = ((cells.ends[0, 0] == 0) & (cells.ends[1, 1] == 0)).any(axis=0)
-    kinds, base = np.where(void, 4, cells.wide[0] + 2 * cells.wide[1]), cells.codes.max() + 1
-    nobs = kinds.shape[1]
-    keys = kinds * nobs + np.arange(nobs)
-    if merge:
+    kinds = np.where(void, 4, cells.wide[0] + 2 * cells.wide[1])
+    samples = np.arange(len(kinds))[:, None]
+    if merge and _may_repeat(cells.codes[:, 0, ~void[0]]):
+        base = cells.codes.max() + 1
         keys = (kinds * base + cells.codes[0]) * base + cells.codes[1]
-    order, samples = keys.argsort(axis=1), np.arange(len(keys))[:, None]
-    kinds, new = kinds[samples, order], np.diff(keys[samples, order], prepend=-1) != 0
-    counts = np.bincount((5 * samples + kinds)[new], minlength=5 * len(keys)).reshape(-1, 5)
+        order = keys.argsort(axis=1)
+        new = np.diff(keys[samples, order], prepend=-1) != 0
+    else:  # rows keep their order, which spares a large sample the cache's misses
+        order, new = (
+            kinds.astype(np.int8).argsort(axis=1, kind="stable"),
+            np.ones(kinds.shape, bool),
+        )
+    kinds = kinds[samples, order]
+    counts = np.bincount((5 * samples + kinds)[new], minlength=5 * len(kinds)).reshape(-1, 5)
     sizes = counts[:, :4].max(axis=0)
     sizes[0] += not sizes.any()  # a spare slot, for columns that never overlap
     bounds = np.r_[0, sizes.cumsum()]
