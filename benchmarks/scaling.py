@@ -28,6 +28,7 @@ LIKELIHOODS = [
     "gaps",
     "counts",
     "strata",
+    "debiased",
     "parametric",
 ]
 
@@ -71,7 +72,7 @@ def likelihoods():
     table = {}
     for name in LIKELIHOODS:
         own, samples = getattr(workloads, name), [draw("gumbel", n) for n in (200_000, 2_000_000)]
-        runs = range(1 if name == "parametric" else 3)
+        runs = range(1 if name in ("debiased", "parametric") else 3)
         small, large = np.median([[seconds(own, data) for data in samples] for _ in runs], axis=0)
         peaks = [peak_over_input(data, fit=own) for data in samples]
         table[name] = [small, large, large / small, *peaks]
