@@ -42,4 +42,5 @@ def estimates(model, nobs, rng):
 
 if __name__ == "__main__":
     cells = [(model, nobs) for nobs in (200, 1000) for model in ("two probits", "recursive")]
+    cells.append(("recursive", 500))
     print(rates(estimates, cells, ["model", "n"], 400, seed=20).to_string())

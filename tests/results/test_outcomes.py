@@ -255,6 +255,13 @@ def test_recursion_is_found_however_it_is_written(recursive, second, computable)
             model.fit().predict(**asked)
 
 
+def test_a_treatments_effect_on_few_rows_warns():
+    results = coupled(*(probit(own, DF.head(300)) for own in ("t ~ x + z", "r ~ x + t"))).fit()
+    with pytest.warns(DataWarning, match="300 rows.*runs short"):
+        results.get_margeff(y_values={"r": 1})
+    assert len(results.get_margeff(y_values={"t": 1}).margeff) == 2  # a warning would be an error
+
+
 def test_what_a_recursive_model_refuses(recursive):
     with pytest.raises(ValueError, match="regressors of each other"):
         coupled("t ~ z + r", "r ~ x + t")
