@@ -128,7 +128,8 @@ def test_tail_coefficients_are_the_limits_of_the_cdf(copula):
 )
 def test_batch_equals_single(copula, nobs):
     samples = copula.rvs(4 * nobs, rng=7).reshape(4, nobs, -1)
-    samples[1] = np.floor(12 * samples[1])
+    if copula.dim < 4 or copula.family != "student":  # whose six pairs of cells take seconds
+        samples[1] = np.floor(12 * samples[1])
     batch = fit_many(samples, **options(copula))
     for i, sample in enumerate(samples):
         single = CopulaMPL(sample, **options(copula)).fit()

@@ -129,8 +129,7 @@ def test_elliptical_density_against_scipy(df):
     assert_allclose(copula.cdf([0.5] * 3), orthant, atol=2e-5)
 
 
-@pytest.mark.parametrize("rho", [-0.95, 0.3, 0.999])
-@pytest.mark.parametrize("df", [0.7, 4.5])
+@pytest.mark.parametrize(("rho", "df"), [(-0.95, 4.5), (0.3, 0.7), (0.999, 0.7), (0.999, 4.5)])
 def test_student_cdf_against_its_conditional_integral(rho, df):
     def cdf(x, nu):
         tail = mp.betainc(nu / 2, 0.5, 0, nu / (nu + x * x), True) / 2

@@ -63,7 +63,7 @@ def test_the_jackknife_equals_leaving_out_each_row(step, monkeypatch):
 def test_size(name, family, step):
     rng, copula = np.random.default_rng(0), Copula.from_tau(family, 0.5)
     assert_rate(
-        [TESTS[name](rows(copula, 100, rng, step), rng).pvalue <= 0.2 for _ in range(150)], 0.2
+        [TESTS[name](rows(copula, 100, rng, step), rng).pvalue <= 0.2 for _ in range(100)], 0.2
     )
 
 

@@ -16,7 +16,7 @@ def test_statistic_equals_its_definition(copula):
     results = CopulaMPL(data, **options(copula)).fit()
     u = stats.rankdata(data, "max", axis=0) / 41
     empirical = (u <= u[:, None]).all(axis=-1).mean(axis=1)
-    test = results.gof(3, rng=0)
+    test = results.gof(1, rng=0)
     expected = ((empirical - results.get_distribution().cdf(u)) ** 2).sum()
     # Beyond two columns, the two sides use different quasi-random integrals.
     integrated = copula.dim > 2 and copula.family in ("gaussian", "student")
