@@ -70,6 +70,37 @@ def test_a_tail_that_barely_has_a_mean():
     assert_allclose(skewness, by_definition(x.peak, 3) / by_definition(x.peak, 2), rtol=1e-6)
 
 
+@quiet
+@pytest.mark.parametrize("largest", np.geomspace(3e3, 3e6, 13))
+@pytest.mark.parametrize("family", [stats.genextreme, stats.genpareto])
+def test_one_huge_flood_gives_hoskings_closed_forms(family, largest):
+    peaks = np.r_[largest, FLOODS.peak[1:]]
+    results = CopulaMPL(FLOODS.assign(peak=peaks), "gumbel").fit()
+    joint = results.joint_distribution([family, LAWS["volume"]], method="lmoments")
+    c, loc, scale = (joint.margins["peak"].kwds[name] for name in ("c", "loc", "scale"))
+    if family is stats.genextreme:
+        mean = loc + scale * (1 - special.gamma(1 + c)) / c
+        spread = scale * (1 - 2**-c) * special.gamma(1 + c) / c
+        skewness = 2 * (1 - 3**-c) / (1 - 2**-c) - 3
+    else:
+        mean = loc + scale / (1 - c)
+        spread = scale / ((1 - c) * (2 - c))
+        skewness = (1 + c) / (3 - c)
+    expected = [by_definition(peaks, order) for order in (1, 2, 3)]
+    assert_allclose([mean, spread, spread * skewness], expected, rtol=1e-7)
+
+
+@quiet
+@pytest.mark.parametrize("shape", [0.02, 3000])
+def test_a_shape_beyond_the_grid_is_bracketed(shape):
+    peaks = stats.gamma(shape).ppf(LAWS["peak"].cdf(FLOODS.peak))
+    results = CopulaMPL(FLOODS.assign(peak=peaks), "gumbel").fit()
+    margins = [(stats.gamma, {"loc": 0}), LAWS["volume"]]
+    a = results.joint_distribution(margins, method="lmoments").margins["peak"].kwds["a"]
+    variation = special.poch(a + 1, -0.5) / np.sqrt(np.pi)
+    assert_allclose(variation, by_definition(peaks, 2) / peaks.mean(), rtol=1e-7)
+
+
 def test_what_l_moments_refuse_or_warn_of():
     def fit(margin, data=FLOODS, **options):
         results = CopulaMPL(data, "gumbel", **options).fit()

@@ -1,6 +1,6 @@
 """A SciPy family's parameters from the sample's L-moments (Hosking 1990)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 
 import numpy as np
@@ -14,6 +14,15 @@ from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.margins.parametric.starts import sample_l_moments
 
 _MATCHED, _STARTS = 1e-7, 4
+# Stands for the gap at shapes that give no distribution, so that a search turns back.
+_INVALID = 1e3
+# On the working scale: how far beyond the grid of shapes to look for a bracket.
+_BEYOND_GRID = np.array([0.5, 1, 2, 4, 8])
+# The tanh-sinh rule's step, its last node that floats can hold, and its last node of all.
+_STEP, _LAST_EVALUATED, _LAST_EXTRAPOLATED = 1 / 16, -6, -24
+
+# Takes shapes of shape (m, k), and returns what each leaves unmatched, of the same shape.
+Gaps = Callable[[Array], Array]
 
 
 @cache
@@ -22,12 +31,24 @@ def _rule(count: int) -> tuple[Array, Array]:
 
     They reach 1e-275, since a tail that barely has a mean keeps much of it far out.
     """
-    t = np.arange(-6 * 16, 0.5) / 16
+    t = np.arange(_LAST_EVALUATED, _STEP / 2, _STEP)
     u = special.expit(np.pi * np.sinh(t))
-    weights = np.pi * np.cosh(t) * u * (1 - u) / 16 * np.where(t < 0, 1, 0.5)
+    weights = np.pi * np.cosh(t) * u * (1 - u) * _STEP * np.where(t < 0, 1, 0.5)
     orders = np.arange(count)[:, None]
     lower = special.eval_sh_legendre(orders, u) * weights
     return u, np.c_[lower, lower * (-1.0) ** orders]
+
+
+def _far_tail(u: Array, quantiles: Array) -> Array:
+    """Return what the rule's nodes below `u` add to the mean, if the tail goes on as a power."""
+    t = np.arange(_LAST_EXTRAPOLATED, _LAST_EVALUATED, _STEP)
+    distances = np.pi * np.sinh(t) - np.log(u[0])
+    with np.errstate(all="ignore"):
+        power = np.log(quantiles[:, 0] / quantiles[:, 1]) / np.log(u[1] / u[0])
+        # A tail without a mean gets a huge one, so that the L-moment ratios stay continuous.
+        decay = np.exp(np.outer(1 - np.minimum(power, 1), distances))
+        tail = u[0] * quantiles[:, 0] * (decay @ (np.pi * np.cosh(t) * _STEP))
+    return np.where(np.isfinite(tail), tail, 0)
 
 
 def _of_law(family: stats.rv_continuous, shapes: Mapping[str, Array], count: int) -> Array:
@@ -40,7 +61,51 @@ def _of_law(family: stats.rv_continuous, shapes: Mapping[str, Array], count: int
         except (OverflowError, ValueError, RuntimeError):  # an inversion that fails far out
             sides.append(np.atleast_2d(quantile(np.maximum(u, 1e-12), **shapes)))
     values = np.concatenate(sides, axis=1)
-    return np.asarray(np.where(np.isfinite(values), values, 0) @ weights.T)
+    moments = np.where(np.isfinite(values), values, 0) @ weights.T
+    signs = (-1.0) ** np.arange(count)
+    lower, upper = (_far_tail(u, side)[:, None] for side in sides)
+    return np.asarray(moments + signs * lower + upper)
+
+
+def _bracketed_roots(gaps: Gaps, space: Space, grid: Array, on_grid: Array) -> Iterator[Array]:
+    """Yield the root of one shape at each change of sign: on the grid, and then beyond its ends."""
+
+    def gap(eta: float) -> float:
+        return float(gaps(space.from_eta(np.array([[eta]])))[0, 0])
+
+    def roots(nodes: Array, values: Array) -> Iterator[Array]:
+        valid = values != _INVALID
+        changes = np.flatnonzero(valid[:-1] & valid[1:] & (values[:-1] * values[1:] <= 0))
+        nearness = np.minimum(np.abs(values[changes]), np.abs(values[changes + 1]))
+        for i in changes[np.argsort(nearness)]:
+            # A node that is a root to rounding may change its sign when it is evaluated alone.
+            nearer = i + int(abs(values[i + 1]) < abs(values[i]))
+            eta = nodes[nearer]
+            if abs(values[nearer]) > _MATCHED**2:
+                eta = optimize.brentq(gap, nodes[i], nodes[i + 1], xtol=1e-14, disp=False)
+            yield space.from_eta(np.array([eta]))
+
+    order = np.argsort(grid[:, 0])
+    nodes = space.to_eta(space.clip(grid[order]))[:, 0]
+    yield from roots(nodes, on_grid[order, 0])
+    for end, outward in ((nodes[-1], 1), (nodes[0], -1)):
+        beyond = np.clip(end + outward * np.r_[0, _BEYOND_GRID], space.eta_lower, space.eta_upper)
+        yield from roots(beyond, gaps(space.from_eta(beyond[:, None]))[:, 0])
+
+
+def _candidate_shapes(margin: ScipyMargin, gaps: Gaps, on_grid: Array) -> Iterator[Array]:
+    """Yield shapes that may leave no gap, the surest first."""
+    if not margin.shapes:
+        yield np.zeros(0)
+        return
+    space = Space(margin.axes[: len(margin.shapes)])
+    if space.size == 1:
+        yield from _bracketed_roots(gaps, space, margin.shape_grid, on_grid)
+    # Several shapes have no bracket, and one may have its root next to shapes that are invalid.
+    nearest = np.argsort(np.square(on_grid).sum(axis=1))[:_STARTS]
+    for start in space.to_eta(space.clip(margin.shape_grid[nearest])):
+        found = optimize.root(lambda eta: gaps(space.from_eta(eta[None]))[0], start)
+        yield space.from_eta(found.x)
 
 
 def match(margin: ScipyMargin, x: Array) -> Parameters | None:
@@ -72,17 +137,12 @@ def match(margin: ScipyMargin, x: Array) -> Parameters | None:
         scale = sample[rest[0]] / moments[:, rest[0]] if "scale" in free else held["scale"]
         scale, own = scale + np.zeros(len(moments)), rest[int("scale" in free) :]
         gaps = (scale[:, None] * moments[:, own] - sample[own]) / sample[1]
-        return scale, np.where(np.isfinite(gaps) & (scale[:, None] > 0), gaps, 1e3)
+        return scale, np.where(np.isfinite(gaps) & (scale[:, None] > 0), gaps, _INVALID)
 
-    starts = margin.shape_grid[np.argsort(np.square(placed(on_grid)[1]).sum(axis=1))[:_STARTS]]
-    for shapes in starts:
-        if margin.shapes:
-            space = Space(margin.axes[: len(margin.shapes)])
-            found = optimize.root(
-                lambda eta, space=space: placed(standard(space.from_eta(eta[None])))[1][0],
-                space.to_eta(space.clip(shapes)),
-            )
-            shapes = space.from_eta(found.x)
+    def unmatched(shapes: Array) -> Array:
+        return placed(standard(shapes))[1]
+
+    for shapes in _candidate_shapes(margin, unmatched, placed(on_grid)[1]):
         scale, gaps = placed(moments := standard(shapes[None]))
         own = {"scale": scale[0], "loc": sample[0] - scale[0] * moments[0, 0]}
         own |= dict(zip(margin.shapes, shapes, strict=True)) | held
