@@ -13,6 +13,7 @@ REFERENCE = ROOT / "tests" / "reference"
 
 # For tests of something else, on samples that may end on a bound or have ties.
 quiet = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+slow = pytest.mark.slow
 
 
 class FGM(Family):
