@@ -10,6 +10,9 @@ import numpy as np
 
 from mplcopula._support.types import Seed
 
+# What one simulation may return: 0.8 GB.
+_MOST_SIMULATED_VALUES = 10**8
+
 
 def choose(
     argument: str, value: object, valid: Collection[str], aliases: Mapping[str, str] | None = None
@@ -40,6 +43,18 @@ def whole_number(argument: str, value: object, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{argument} must be an integer of at least {minimum}, not {value!r}.")
     return int(value)
+
+
+def replicate_count(argument: str, value: object, parameters: int = 1, minimum: int = 1) -> int:
+    """Return `value` as an int, if so many replicates of `parameters` values can be held."""
+    reps = whole_number(argument, value, minimum)
+    if reps * parameters > _MOST_SIMULATED_VALUES:
+        raise ValueError(
+            f"Replicates times parameters are limited to {_MOST_SIMULATED_VALUES:,}, but there "
+            f"are {reps:,} and {parameters:,}. Ask for at most "
+            f"{_MOST_SIMULATED_VALUES // parameters:,} replicates."
+        )
+    return reps
 
 
 def probability(argument: str, value: object) -> float:

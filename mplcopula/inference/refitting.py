@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mplcopula._support.arguments import whole_number
+from mplcopula._support.arguments import replicate_count
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
@@ -20,7 +20,6 @@ from mplcopula.samples.sample import Sample
 
 # So that a few hundred replicates can still be shared among workers.
 _LARGEST_TASK = 250
-_MOST_VALUES = 10**8
 
 
 @dataclass(frozen=True)
@@ -91,6 +90,14 @@ class Refitter:
         """Return the estimates of samples drawn from the fitted copula."""
         return self.estimator.fit(self.simulate(self.params, count, rng)).params
 
+    def mean_of(self, estimates: Array) -> Array:
+        """Average refitted estimates on the working scale; `peak` stands in if all failed."""
+        space = self.estimator.space
+        found = estimates[~np.isnan(estimates).any(axis=1)]
+        if not len(found):
+            return self.peak
+        return space.from_eta(space.to_eta(space.clip(found)).mean(axis=0))
+
     def replicate(
         self,
         batch: Callable[[int, np.random.Generator], Array],
@@ -100,12 +107,7 @@ class Refitter:
         progress: bool = False,
     ) -> Array:
         """Stack ``batch(count, rng)`` over batches that add up to `reps` replicates."""
-        reps = whole_number("The number of replicates", reps, 1)
-        if reps * len(self.params) > _MOST_VALUES:
-            raise ValueError(
-                f"Replicates times parameters are limited to {_MOST_VALUES:,}, but there are "
-                f"{reps:,} and {len(self.params):,}."
-            )
+        reps = replicate_count("The number of replicates", reps, len(self.params))
         sizes = batch_sizes(self.kernel, self.nobs, reps, _LARGEST_TASK, len(self.params))
         tasks = list(zip(sizes, generators(rng, len(sizes)), strict=True))
         return np.concatenate(run_tasks(batch, tasks, n_jobs, progress))

@@ -16,6 +16,7 @@ from mplcopula._support.arguments import (
     generator,
     probability,
     reject_unknown,
+    replicate_count,
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
@@ -163,6 +164,7 @@ class IntervalMethods(StandardResults):
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
             shape = np.shape(statistic(self.model._results(self._fit)))
+            replicate_count("The number of replicates", nrep, int(np.prod(shape)))
             own = self.model._results, problem, fitted.estimator.method, correction, centre
             measure = partial(_statistic_of, statistic, *own)
             batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
@@ -181,6 +183,9 @@ class IntervalMethods(StandardResults):
             )
         if store and statistic is None:
             self.bootstrap_results = estimates
+        if not usable.any():
+            undefined = np.full(estimates.shape[1:], np.nan)
+            return undefined, undefined.copy(), estimates
         return estimates[usable].mean(axis=0), estimates[usable].std(axis=0), estimates
 
     def _scheme(self, scheme: str | None, with_statistic: bool) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.base import wrapper
 
-from mplcopula._support.arguments import choose, generator, whole_number
+from mplcopula._support.arguments import choose, generator, replicate_count
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.margins.scipy_laws import by_column, fit_to_column, known_law
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
@@ -44,7 +44,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
         fitted = Refitter.simulating(self._fit, "The exact method", "method='link' or 'bootstrap'")
-        reps = None if reps is None else whole_number("reps", reps, 1)
+        reps = None if reps is None else replicate_count("reps", reps)
         belt = Belt(fitted, alpha, reps, rng)
         if fitted.sample.ranks.has_ties:
             warn(

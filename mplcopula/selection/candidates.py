@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.arguments import choose, replicate_count
 from mplcopula._support.types import Seed
 from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.checked import CheckedData, read_data
@@ -149,7 +149,7 @@ def select_copula(
     else:
         raise ValueError("pobs, ties, strata and criterion='cv' are for ranks. Leave them out.")
     table, sample = data.table, data.sample
-    reps = None if gof is None else whole_number("gof", gof, 1)
+    reps = None if gof is None else replicate_count("gof", gof)
     if reps and sample.design.weights is not None:
         raise ValueError(
             "gof cannot imitate weights, which may depend on the values. Leave it out."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.arguments import choose, replicate_count
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.checked import checked_ranks
@@ -71,7 +71,8 @@ def _by_randomisation(
     reps: int,
     rng: Seed,
 ) -> MonteCarloTest:
-    reps, size = whole_number("reps", reps, 1), max(_BATCH_VALUES // ranks.low.size, 1)
+    reps = replicate_count("reps", reps)
+    size = max(_BATCH_VALUES // ranks.low.size, 1)
     # In an order of their own, so that the user's does not matter.
     ranks = Ranks.of(ranks.low.take(np.lexsort(ranks.low[:, 0]), axis=-1))
     counts = [min(size, reps - first) for first in range(0, reps, size)]
@@ -147,4 +148,10 @@ def extreme_value_test(data: Any, *, missing: str = "raise") -> ExtremeValueTest
     ExtremeValueTest
     """
     z = shape.extreme_value_z(_read(data, missing, pair=True))
+    if np.isnan(z):
+        warn(
+            "The statistic's jackknife standard error is zero, so the statistic and its p-value "
+            "are NaN. The test needs more rows.",
+            DataWarning,
+        )
     return ExtremeValueTest(z, float(2 * special.ndtr(-abs(z))))

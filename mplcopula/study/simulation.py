@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.arguments import choose, replicate_count, whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.batch import degenerate
@@ -167,8 +167,9 @@ def simulation_study(
         ``<figure>_mcse``. ``failed`` counts the fits without an estimate, which all figures leave
         out. ``no_se`` counts the other fits without a standard error, which do not cover.
     """
-    reps = whole_number("reps", reps, 2)
     cells, wanted = _cells(families, taus, nobs, estimators, cov_type)
+    parameters = max(cell.kernel.space.size for cell in cells)
+    reps = replicate_count("reps", reps, parameters, minimum=2)
     rows = []
     for cell, results in zip(cells, _simulate(cells, reps, rng, n_jobs, progress), strict=True):
         for name, (i, theta) in product(wanted, enumerate(cell.copula.params)):

@@ -13,6 +13,7 @@ from mplcopula.search.newton import positive_definite
 _MOST_PARAMETERS, _ROWS_PER_PARAMETER = 50, 10
 # A walk's maximum falls short of the continuous path's by this many steps (Siegmund 1985).
 _OVERSHOOT = 0.5826
+_NO_STANDARD_ERRORS = "The CUSUM test needs standard errors, which this fit lacks."
 
 
 def cusum(fit: Fit) -> tuple[Array, int]:
@@ -38,14 +39,16 @@ def cusum(fit: Fit) -> tuple[Array, int]:
             f"The CUSUM test takes up to {_MOST_PARAMETERS} parameters, with {_ROWS_PER_PARAMETER} "
             f"rows for each, but there are {count} and {nobs} rows. Consider corr='exchangeable'."
         )
+    if not (record.converged and count and np.isfinite(z).all()):
+        raise ValueError(_NO_STANDARD_ERRORS)
     variance = z.T @ z / nobs
     if record.cov_type == "HAC":
         # Under cosines the statistic has no standard law, so Bartlett's kernel stands in.
         options = {"maxlags": None} | record.cov_kwds
         options["kernel"] = "bartlett" if "cosines" in options else options["kernel"]
         variance = long_run_variance(z, "HAC", with_lags(z, "HAC", options))
-    if not (record.converged and count and positive_definite(variance[None])[0]):
-        raise ValueError("The CUSUM test needs standard errors, which this fit lacks.")
+    if not positive_definite(variance[None])[0]:
+        raise ValueError(_NO_STANDARD_ERRORS)
     sums = np.linalg.solve(np.linalg.cholesky(variance), z.cumsum(axis=0).T)
     return np.linalg.norm(sums, axis=0) / np.sqrt(nobs), count
 

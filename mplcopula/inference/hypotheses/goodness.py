@@ -100,8 +100,7 @@ class _Multiplier:
 
 def _mean_estimate(fitted: Refitter, rng: np.random.Generator) -> Array:
     """Return the estimator's mean under the fitted copula, taken on the working scale."""
-    space, estimates = fitted.kernel.space, fitted.replicate(fitted.refit_simulated, _REFITS, rng)
-    return space.from_eta(np.nanmean(space.to_eta(space.clip(estimates)), axis=0))
+    return fitted.mean_of(fitted.replicate(fitted.refit_simulated, _REFITS, rng))
 
 
 def _heavily_tied(ranks: Ranks) -> bool:

@@ -33,7 +33,7 @@ class MonteCarloTest:
 
 def upper_tail(observed: float, replicates: Array) -> float:
     """Return the Monte Carlo p-value. Ties and failed replicates count against rejection."""
-    if np.isnan(observed):
+    if np.isnan(observed) or not len(replicates):
         return np.nan
     smaller = np.count_nonzero(replicates < observed - 1e-9 * max(abs(observed), 1e-3))
     return (len(replicates) - int(smaller) + 1) / (len(replicates) + 1)

@@ -128,13 +128,8 @@ def centre(fitted: Refitter, draw: Draw, rng: np.random.Generator) -> Array:
 
     A row that is drawn twice lies next to its copy in every column, which a small stratum feels.
     """
-    space, found = (
-        fitted.estimator.space,
-        fitted.replicate(partial(refit, fitted, draw), _PILOT, rng),
-    )
-    return space.from_eta(
-        np.nanmean(space.to_eta(space.clip(found[found[:, -1] == 0, :-1])), axis=0)
-    )
+    found = fitted.replicate(partial(refit, fitted, draw), _PILOT, rng)
+    return fitted.mean_of(found[found[:, -1] == 0, :-1])
 
 
 def measure(
@@ -164,6 +159,8 @@ def measure(
 def interval(space: Space, params: Array, estimates: Array, alpha: float) -> Array:
     """Return the bias-corrected percentile interval (Efron 1981), of shape (k, 2)."""
     estimates = estimates[np.isfinite(estimates).all(axis=1)]
+    if not len(estimates):
+        return np.full((len(params), 2), np.nan)
     limits = np.empty((2, len(params)))
     for i, column in enumerate(estimates.T):
         below = np.count_nonzero(column < params[i]) + np.count_nonzero(column <= params[i])
