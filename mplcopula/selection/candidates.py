@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import choose, replicate_count
+from mplcopula._support.arguments import choose, replicate_count, whole_number
 from mplcopula._support.types import Seed
 from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.checked import CheckedData, read_data

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-
 from cases import quiet
+
 from mplcopula import (
     Copula,
     CopulaMPL,
@@ -43,12 +43,10 @@ def test_extreme_value_test_says_why_it_has_no_statistic():
     assert np.isnan(test.pvalue)
 
 
-@pytest.mark.filterwarnings("ignore:Of 5 resamples")
 def test_bootstrap_without_a_usable_resample_takes_no_empty_mean():
     fit = CopulaMPL(PAIR, "gumbel").fit()
     with pytest.warns(DataWarning, match="Of 5 resamples, 5"):
-        fit.bootstrap(5, rng=0, statistic=lambda _: [np.nan, np.nan])
-    mean, std, values = fit.bootstrap(5, rng=0, statistic=lambda _: [np.nan, np.nan])
+        mean, std, values = fit.bootstrap(5, rng=0, statistic=lambda _: [np.nan, np.nan])
     assert np.isnan([mean, std]).all()
     assert (mean.shape, values.shape) == ((2,), (5, 2))
 
