@@ -1,23 +1,33 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEED ?= 0
 BIN := $(VENV)/bin
 # Workers and timings both want BLAS on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test test-oldest lint docs bench calibration
+PYTEST := -m pytest -q -n auto --dist worksteal --ignore tests/test_notebooks.py
+# Prints the vector instructions that NumPy chooses at run time. Their names differ by version.
+DISPATCHED := -c 'from numpy.core._multiarray_umath import __cpu_dispatch__ as names; print(*names)'
+
+.PHONY: demo test test-slow test-oldest lint docs bench calibration mutation
 
 demo: $(VENV)/.core
 	$(BIN)/python -m mplcopula
 
 test: $(VENV)/.dev
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --dist worksteal --ignore tests/test_notebooks.py
+	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m slow
 
 # The lower bounds of setup.cfg. They have wheels for Python 3.10 and 3.11 only.
+# NumPy's wider vector instructions are off here, since they round differently.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n 's/^ *\([a-z]*\)>=/\1==/p' setup.cfg > .venv-oldest/constraints.txt
 	.venv-oldest/bin/python -m pip install -q -c .venv-oldest/constraints.txt -e ".[test]"
-	$(ONE_THREAD) .venv-oldest/bin/python -m pytest -q -n auto --dist worksteal
+	features=$$(.venv-oldest/bin/python $(DISPATCHED)) && NPY_DISABLE_CPU_FEATURES="$$features" \
+		$(ONE_THREAD) .venv-oldest/bin/python $(PYTEST) -m "not slow"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -49,6 +59,9 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/referee.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/wide.py
 
+mutation: $(VENV)/.mutation
+	$(ONE_THREAD) $(BIN)/python benchmarks/mutation.py $(SEED)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -56,6 +69,6 @@ $(VENV)/.core: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.mutation: $(VENV)/.%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@

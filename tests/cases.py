@@ -14,6 +14,8 @@ REFERENCE = ROOT / "tests" / "reference"
 # For tests of something else, on samples that may end on a bound or have ties.
 quiet = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 slow = pytest.mark.slow
+# Under `assert_rate`, a 5% test that rejects 10% fails in 997 of 1,000 such simulations.
+SAMPLES = 1000
 
 
 class FGM(Family):
@@ -108,6 +110,20 @@ def assert_rate(hits, expected, slack=0.0):
     """Hold a simulated rate to 3.5 binomial standard errors, plus a stated bias."""
     error = np.sqrt(expected * (1 - expected) / len(hits))
     assert abs(np.mean(hits) - expected) <= 3.5 * error + slack
+
+
+def assert_size(pvalues):
+    """Hold a test to its usual levels, on samples from its null hypothesis."""
+    assert len(pvalues) >= SAMPLES
+    assert np.isfinite(pvalues).all()
+    for level in (0.05, 0.1, 0.2):
+        assert_rate(np.asarray(pvalues) <= level, level)
+
+
+def assert_coverage(hits, slack=0.0):
+    """Hold 95% intervals to their level."""
+    assert len(hits) >= SAMPLES
+    assert_rate(hits, 0.95, slack)
 
 
 def flat(summary):

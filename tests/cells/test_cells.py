@@ -39,7 +39,7 @@ def by_definition(x, weights, strata, flags, ties, pobs):
 
 
 @quiet
-@each([*PAIRS[::3], PAIRS[-1], *WIDE])
+@each(PAIRS + WIDE)
 def test_likelihood_and_derivatives_of_everything_at_once(copula):
     x, weights, strata, flags = messy(copula)
     model, at = model_of(copula, x, weights, strata, flags, ties="interval"), copula.params

@@ -17,7 +17,7 @@ TABLE = pd.DataFrame(
 
 
 @quiet
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(40))
 def test_counts_equal_repeated_rows(seed):
     rng = np.random.default_rng(seed)
     dim, n, parametric = rng.integers(2, 4), 60, seed % 4 == 0

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import assert_rate, flat, quiet
+from cases import SAMPLES, assert_size, flat, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -99,7 +99,7 @@ def test_everything_follows(design):
     if design == "regressors":
         return
     assert results.simulate(200, 0).notna().all(axis=None)
-    assert results.plot_diagnostics().axes
+    assert results.plot_diagnostics().axes + results.plot().axes
     assert design == "weights" or results.plot_chi().axes + results.plot_kendall().axes
 
 
@@ -129,18 +129,19 @@ def test_a_statistic_of_simulated_samples_sees_values_of_the_data(design):
     assert (abs(found[:, 2] - 1.8) < 0.6).all()
 
 
+@slow
 @quiet
 @pytest.mark.parametrize("strata", [None, np.arange(60) % 6])
 def test_tests_of_independence_hold_their_size(strata):
     rng = np.random.default_rng(0)
     gaps = np.arange(60)[:, None] % [4, 5, 7] == [0, 1, 2]
     gaps[gaps.sum(axis=1) > 1] = False
-    samples = (np.where(gaps, np.nan, rng.random((60, 3))) for _ in range(80))
+    samples = (np.where(gaps, np.nan, rng.random((60, 3))) for _ in range(SAMPLES))
     fits = [
         CopulaMPL(x, "gumbel", missing="keep", strata=strata).fit(debias=False) for x in samples
     ]
-    assert_rate([fit.llr_pvalue <= 0.2 for fit in fits], 0.2)
-    assert_rate([fit.test_independence(9, rng).pvalue <= 0.2 for fit in fits], 0.2)
+    assert_size([fit.llr_pvalue for fit in fits])
+    assert_size([fit.test_independence(19, rng).pvalue for fit in fits])
 
 
 def test_debiasing_and_selection():

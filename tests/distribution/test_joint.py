@@ -1,7 +1,6 @@
 """JointDistribution, and the conditionals that it shares with Copula."""
 
 import pickle
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -50,11 +49,8 @@ def test_gumbels_return_periods():
         assert_allclose(FLOODS.return_period([600, 200], kind, 0.5), 0.5 / chance, rtol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("copula", "kind"),
-    [*product(PAIRS[::3], ["and", "or"]), *product(PAIRS[::9], ["kendall"])],
-    ids=str,
-)
+@each(PAIRS[::3])
+@pytest.mark.parametrize("kind", ["and", "or", "kendall"])
 def test_an_isoline_has_its_period(copula, kind):
     joint = JointDistribution(copula, MARGINS)
     assert_allclose(joint.return_period(joint.isoline(50, kind, 0.5, 5), kind, 0.5), 50, rtol=1e-4)

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import assert_rate, flat, quiet
+from cases import SAMPLES, assert_coverage, assert_size, flat, quiet, slow
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -64,10 +64,11 @@ def test_other_designs_in_small_strata(design):
     assert "debiased" in flat(results.summary())
 
 
+@slow
 def test_intervals_cover_in_small_strata():
-    fits = [stratified(Copula("clayton", 3), 100, 5, seed).fit() for seed in range(150)]
+    fits = [stratified(Copula("clayton", 3), 100, 5, seed).fit() for seed in range(SAMPLES)]
     errors = np.array([(fit.params[0] - 3) / fit.bse[0] for fit in fits])
-    assert_rate(np.abs(errors) < 1.96, 0.95)
+    assert_coverage(np.abs(errors) < 1.96)
 
 
 def test_on_one_sample_the_estimators_mean_is_the_plain_estimate():
@@ -132,11 +133,18 @@ def test_a_bootstrapped_statistic_sees_corrected_estimates(results):
 def test_independence_is_not_rejected_for_the_strata_s_sake(family):
     independent = Copula("gaussian", 0)
     assert stratified(independent, 1000, 5, family=family).fit().llr_pvalue > 0.01
-    fits = (stratified(independent, 30, 5, seed, family).fit(debias=False) for seed in range(100))
-    assert_rate([fit.llr_pvalue < 0.2 for fit in fits], 0.2)
     assert stratified(Copula("gaussian", 0.3), 100, 5, family=family).fit().llr_pvalue < 1e-3
 
 
+@slow
+@quiet
+@pytest.mark.parametrize("family", ["gumbel", "clayton", "gaussian"])
+def test_size_of_the_score_test(family):
+    models = (stratified(Copula("gaussian", 0), 30, 5, seed, family) for seed in range(SAMPLES))
+    assert_size([model.fit(debias=False).llr_pvalue for model in models])
+
+
+@slow
 @quiet
 def test_the_score_test_allows_for_weights():
     rng, labels = np.random.default_rng(0), np.arange(100) // 5
@@ -144,18 +152,20 @@ def test_the_score_test_allows_for_weights():
         CopulaMPL(
             rng.random((100, 2)), "frank", strata=labels, weights=0.2 + rng.exponential(1, 100)
         )
-        for _ in range(120)
+        for _ in range(SAMPLES)
     )
-    assert_rate([model.fit(debias=False).llr_pvalue < 0.1 for model in models], 0.1)
+    assert_size([model.fit(debias=False).llr_pvalue for model in models])
 
 
+@slow
 @quiet
 def test_permutations_stay_within_strata():
     fits = (
         stratified(Copula("gaussian", 0), 20, 5, seed, "gumbel").fit(debias=False)
-        for seed in range(150)
+        for seed in range(SAMPLES)
     )
-    assert_rate([fit.test_independence(19, 0).pvalue <= 0.2 for fit in fits], 0.2)
+    rng = np.random.default_rng(0)
+    assert_size([fit.test_independence(19, rng).pvalue for fit in fits])
 
 
 def test_selection_warns_of_small_strata(results):

@@ -4,7 +4,18 @@ import direct
 import numpy as np
 import pandas as pd
 import pytest
-from cases import PAIRS, WHOLE_RANGE, WIDE, assert_rate, derivative, each, options, quiet
+from cases import (
+    PAIRS,
+    SAMPLES,
+    WHOLE_RANGE,
+    WIDE,
+    assert_coverage,
+    derivative,
+    each,
+    options,
+    quiet,
+    slow,
+)
 from numpy.testing import assert_allclose
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -159,10 +170,11 @@ def test_regressors_that_move_the_margins_warn_and_strata_cure_it(change, kind):
     CopulaMPL.from_formula("a + b ~ g + x", data, family="gaussian", strata="g").fit()
 
 
+@slow
 @quiet
 def test_coverage_and_few_false_alarms():
     rng, hits, alarms = np.random.default_rng(0), [], []
-    for _ in range(400):
+    for _ in range(3 * SAMPLES):
         x, z = rng.normal(size=200), rng.normal(size=(2, 200))
         rho = np.tanh(0.5 + 0.3 * x)
         results = CopulaMPL(
@@ -170,7 +182,7 @@ def test_coverage_and_few_false_alarms():
         ).fit()
         hits.append(abs(results.params[1] - 0.3) < 1.96 * results.bse[1])
         alarms.append(any("also move" in note for note in results._fit.solution.notes))
-    assert_rate(hits, 0.95, slack=0.015)  # a large-sample interval, at n = 200
+    assert_coverage(hits, slack=0.015)  # a large-sample interval, at n = 200
     assert np.mean(alarms) < 0.02
 
 

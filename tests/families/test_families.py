@@ -1,7 +1,5 @@
 """The laws that every family and rotation obeys."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 from cases import EDGES, ORDINARY, PAIRS, WHOLE_RANGE, WIDE, derivative, each, options, quiet
@@ -123,13 +121,11 @@ def test_tail_coefficients_are_the_limits_of_the_cdf(copula):
 
 
 @quiet
-@pytest.mark.parametrize(
-    ("copula", "nobs"), [*product(PAIRS[::3], [25, 60]), *product(WIDE, [40])], ids=repr
-)
+@each(PAIRS[::3] + WIDE)
+@pytest.mark.parametrize("nobs", [25, 60])
 def test_batch_equals_single(copula, nobs):
     samples = copula.rvs(4 * nobs, rng=7).reshape(4, nobs, -1)
-    if copula.dim < 4 or copula.family != "student":  # whose six pairs of cells take seconds
-        samples[1] = np.floor(12 * samples[1])
+    samples[1] = np.floor(12 * samples[1])
     batch = fit_many(samples, **options(copula))
     for i, sample in enumerate(samples):
         single = CopulaMPL(sample, **options(copula)).fit()

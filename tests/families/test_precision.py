@@ -129,7 +129,8 @@ def test_elliptical_density_against_scipy(df):
     assert_allclose(copula.cdf([0.5] * 3), orthant, atol=2e-5)
 
 
-@pytest.mark.parametrize(("rho", "df"), [(-0.95, 4.5), (0.3, 0.7), (0.999, 0.7), (0.999, 4.5)])
+@pytest.mark.parametrize("rho", [-0.95, 0.3, 0.999])
+@pytest.mark.parametrize("df", [0.7, 4.5])
 def test_student_cdf_against_its_conditional_integral(rho, df):
     def cdf(x, nu):
         tail = mp.betainc(nu / 2, 0.5, 0, nu / (nu + x * x), True) / 2
@@ -143,7 +144,7 @@ def test_student_cdf_against_its_conditional_integral(rho, df):
 
     for x, y in ((-3.0, -2.5), (0.4, -0.41), (1.5, 0.2)):
         cuts = sorted({-1e4, -100, -10, min(y / rho, x), x})
-        with mp.workdps(15):
+        with mp.workdps(25):
             exact = mp.quad(lambda s, y=y: integrand(s, y), [-mp.inf, *cuts])
         u = [float(cdf(mp.mpf(value), df)) for value in (x, y)]
         assert_allclose(Copula("student", [rho, df]).cdf(u), float(exact), rtol=1e-7)

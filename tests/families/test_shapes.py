@@ -66,7 +66,7 @@ def test_a_spike_is_higher_but_is_never_the_estimate():
 @quiet
 def test_no_spike_wins_a_selection():
     failed = 0
-    for seed in range(8):
+    for seed in range(12):
         x = Copula("frank", 1.5).rvs(40, seed)
         table = select_copula(x, ["tawn", "frank"]).table
         assert all(own[-1] < 30 for own in table.dropna(subset="aic")["params"])
@@ -138,7 +138,7 @@ def test_independence_is_one_point(family):
 
 
 @pytest.mark.parametrize("family", ["tawn", "bb8"])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_at_independence_only_the_margins_have_errors(family, seed):
     x = stats.norm.ppf(Copula("gaussian", -0.6).rvs(80, rng=seed))
     for data in (x, x.round()):
@@ -171,10 +171,10 @@ def test_tawn_with_both_shares_held_is_gumbel_also_with_regressors():
 
 
 def test_all_families_and_none_that_beats_independence():
-    every, usual = select_copula(U, "all"), select_copula(U)
-    added = set(every.table["family"]) - set(usual.table["family"])
-    assert added == {"tawn", "bb6", "bb8", "amh", "fgm"}
-    assert every.best.model.family == "tawn"
+    assert set(select_copula(U, "all").table["family"]) - set(select_copula(U).table["family"]) == {
+        *("tawn", "bb6", "bb8", "amh", "fgm")
+    }
+    assert select_copula(U, "all").best.model.family == "tawn"
     x = np.array([(a, b) for a in range(30) for b in range(30)]) / 31 + 0.03
     for options in (
         {},

@@ -209,7 +209,7 @@ def test_values_whose_cdf_is_0_or_1():
 @pytest.mark.parametrize("shape", [-1.4, -2])
 def test_heavy_tails_reach_their_maximum(shape):
     truth = [stats.genextreme(shape, 5000, 8000), stats.genextreme(-0.15, 12, 7)]
-    for seed in range(4):
+    for seed in range(6):
         x = JointDistribution(Copula("gumbel", 8), truth).rvs(68, seed)
         model = CopulaML(x, "gumbel", [stats.genextreme] * 2)
         results = model.fit(cov_type="nonrobust")

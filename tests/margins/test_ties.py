@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from cases import FGM, assert_rate, flat, quiet
+from cases import FGM, SAMPLES, assert_coverage, assert_rate, flat, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -43,19 +43,21 @@ def test_a_table_with_an_empty_cell_has_no_estimate(family):
     assert not fit_many([table(70, 0, 10, 20), table(50, 30, 0, 20)], family).converged.any()
 
 
+@slow
 @quiet
 def test_ties_invent_no_dependence():
     rng = np.random.default_rng(0)
-    counts = rng.poisson(0.25, (400, 1000, 2))
+    counts = rng.poisson(0.25, (SAMPLES, 1000, 2))
     assert_rate(2 * fit_many(counts, "clayton").llf > stats.chi2.isf(0.1, 1), 0.05)
     assert select_copula(np.maximum(rng.random((1000, 2)) - 0.6, 0)).best.llr_pvalue > 0.01
 
 
+@slow
 def test_zeros_leave_no_bias():
-    u = Copula("clayton", 2).rvs(500 * 500, rng=0).reshape(500, 500, 2)
+    u = Copula("clayton", 2).rvs(SAMPLES * 500, rng=0).reshape(SAMPLES, 500, 2)
     fits = fit_many(np.maximum(u, 0.6), "clayton")
     assert abs(fits.params.mean() - 2) < 0.05
-    assert_rate(abs(fits.params - 2)[:, 0] < 1.96 * fits.bse[:, 0], 0.95)
+    assert_coverage(abs(fits.params - 2)[:, 0] < 1.96 * fits.bse[:, 0])
 
 
 def test_a_floor_makes_no_lower_tail():
@@ -143,8 +145,12 @@ def test_light_ties_matter_under_strong_dependence():
         "ties averaged",
         "ok",
     ]
-    fits = fit_many(rounded(0.99, 150 * 1000, 1).reshape(150, 1000, 2), "gaussian")
-    assert_rate(abs(fits.params - 0.99)[:, 0] < 1.96 * fits.bse[:, 0], 0.95)
+
+
+@slow
+def test_intervals_cover_light_ties_under_strong_dependence():
+    fits = fit_many(rounded(0.99, SAMPLES * 1000, 1).reshape(SAMPLES, 1000, 2), "gaussian")
+    assert_coverage(abs(fits.params - 0.99)[:, 0] < 1.96 * fits.bse[:, 0])
 
 
 def test_a_block_of_ties_counts_by_its_weight():

@@ -270,13 +270,13 @@ def test_what_a_recursive_model_refuses(recursive):
     with pytest.raises(ValueError, match="scheme='row'"):
         recursive.gof(9)
     assert np.isfinite(recursive.bootstrap(2, rng=0)[2]).all()
-    few = DF.head(300)
-    continuous = coupled(smf.ols("w ~ x + d", few).fit(), probit("t ~ z + w", few)).fit()
+    continuous = coupled(smf.ols("w ~ x + d", DF).fit(), "t ~ z + w").fit()
     with pytest.raises(ValueError, match="Pass given="):
         continuous.predict(y_values="t")
     assert continuous.predict(NEW, y_values="t", given={"w": 1}).between(0, 1).all()
     assert continuous.simulate(5, 0, row=10).notna().all(axis=None)
-    fits = [probit(own, few) for own in ("t ~ z + y.shift(1)", "y ~ x + t.shift(1)")]
+    lagged = DF.iloc[:300]
+    fits = [probit(own, lagged) for own in ("t ~ z + y.shift(1)", "y ~ x + t.shift(1)")]
     assert coupled(*fits).fit(method="ifm").converged
 
 
@@ -321,8 +321,9 @@ def test_the_higher_of_two_peaks_is_found(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(type(model._problem.estimator()), "_other_peaks", lambda *_: [])
             gains.append(best.llf - model.fit().llf)
-            mirrored = np.r_[best.params[:-1], -0.8 * np.sign(best.params["rho"])]
-            assert model.fit(mirrored).llf < best.llf + 1e-6
+            for rho in (-0.8, 0.8):
+                start = np.r_[best.params[:-1], rho]
+                assert model.fit(start).llf < best.llf + 1e-6
     assert max(gains) > 0.1
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import assert_rate, peak_memory
+from cases import SAMPLES, assert_size, peak_memory, slow
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -56,15 +56,14 @@ def test_the_jackknife_equals_leaving_out_each_row(step, monkeypatch):
     assert_allclose(extreme_value_test(x).statistic, gap(x) / error)
 
 
+@slow
 @pytest.mark.parametrize("step", [0, 0.15])
 @pytest.mark.parametrize(
     ("name", "family"), [("exchangeable", "clayton"), ("radial", "frank"), ("extreme", "gumbel")]
 )
 def test_size(name, family, step):
     rng, copula = np.random.default_rng(0), Copula.from_tau(family, 0.5)
-    assert_rate(
-        [TESTS[name](rows(copula, 100, rng, step), rng).pvalue <= 0.2 for _ in range(100)], 0.2
-    )
+    assert_size([TESTS[name](rows(copula, 100, rng, step), rng).pvalue for _ in range(SAMPLES)])
 
 
 def test_the_extreme_value_error_is_the_spread_under_the_data_s_ties():

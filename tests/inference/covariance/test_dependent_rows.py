@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import assert_rate, flat, quiet
+from cases import SAMPLES, assert_coverage, flat, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import signal, special, stats
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
@@ -145,11 +145,12 @@ def test_no_lags_and_single_rows_give_the_rank_covariance(growth, method):
         assert_allclose(robust.bse, model.fit(method=method).bse)
 
 
+@slow
 @pytest.mark.parametrize("design", ["HAC", "cluster"])
 def test_robust_intervals_cover_dependent_rows(design):
     rng, copula, groups = np.random.default_rng(2), Copula("gaussian", 0.5), np.arange(1000) // 10
     robust, default = [], []
-    for _ in range(400):
+    for _ in range(3 * SAMPLES):
         data = special.ndtri(copula.rvs(1100, rng))
         if design == "HAC":
             data, kwds = signal.lfilter([1], [1, -0.6], data, axis=0)[100:], None
@@ -162,7 +163,7 @@ def test_robust_intervals_cover_dependent_rows(design):
         ):
             hits.append(abs(results.params[0] - 0.5) < 1.96 * results.bse[0])
     assert np.mean(default) < 0.87
-    assert_rate(robust, 0.95, slack=0.02)  # sandwiches run a little small
+    assert_coverage(robust, slack=0.02)  # sandwiches run a little small
 
 
 def test_groups_stay_aligned_when_rows_are_dropped(growth):
@@ -232,17 +233,18 @@ def test_two_way_clusters_clip_negative_eigenvalues():
     assert "set to zero" in flat(results.summary())
 
 
+@slow
 def test_cosines_keep_time_by_weight():
     rng, weights = np.random.default_rng(0), 0.99 ** np.arange(3000)[::-1]
     hits, ratios = [], []
-    for _ in range(200):
+    for _ in range(SAMPLES):
         noise = special.ndtri(Copula("gaussian", 0.5).rvs(3000, rng))
         model = CopulaMPL(signal.lfilter([1], [1, -0.3], noise, 0), "gaussian", weights=weights)
         results = model.fit(cov_type="HAC", cov_kwds={"kernel": "ewc"})
         lower, upper = results.conf_int(method="link")[0]
         hits.append(lower < 0.5 < upper)
         ratios.append((results.bse / model.fit().bse) ** 2)
-    assert_rate(hits, 0.95)
+    assert_coverage(hits)
     assert_allclose(np.mean(ratios), 1.09 / 0.91, rtol=0.1)  # of a correlation under AR(1)
     assert results.cov_kwds["cosines"] == int(0.4 * 199 ** (2 / 3))  # the rows count as 199
     assert model.fit(cov_type="HAC").cov_kwds["maxlags"] < 4 * 30 ** (2 / 9)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import PAIRS, WIDE, assert_rate, each, options, peak_memory, quiet
+from cases import PAIRS, SAMPLES, WIDE, assert_size, each, options, peak_memory, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -16,7 +16,7 @@ def test_statistic_equals_its_definition(copula):
     results = CopulaMPL(data, **options(copula)).fit()
     u = stats.rankdata(data, "max", axis=0) / 41
     empirical = (u <= u[:, None]).all(axis=-1).mean(axis=1)
-    test = results.gof(1, rng=0)
+    test = results.gof(3, rng=0)
     expected = ((empirical - results.get_distribution().cdf(u)) ** 2).sum()
     # Beyond two columns, the two sides use different quasi-random integrals.
     integrated = copula.dim > 2 and copula.family in ("gaussian", "student")
@@ -24,6 +24,7 @@ def test_statistic_equals_its_definition(copula):
     assert np.isfinite(test.replicates).all()
 
 
+@slow
 @quiet
 @pytest.mark.parametrize(
     ("nobs", "levels", "method", "estimator"),
@@ -35,14 +36,14 @@ def test_statistic_equals_its_definition(copula):
     ],
 )
 def test_size(nobs, levels, method, estimator):
-    copula, rng, rejected = Copula("gumbel", 1.7), np.random.default_rng(1), []
-    for _ in range(200):
+    copula, rng, pvalues = Copula("gumbel", 1.7), np.random.default_rng(1), []
+    for _ in range(SAMPLES):
         data = copula.rvs(nobs, rng)
         results = CopulaMPL(np.floor(levels * data) if levels else data, "gumbel").fit(
             method=estimator
         )
-        rejected.append(results.gof(19, rng, method=method).pvalue <= 0.1)
-    assert_rate(rejected, 0.1)
+        pvalues.append(results.gof(39, rng, method=method).pvalue)
+    assert_size(pvalues)
 
 
 @pytest.mark.parametrize("method", ["bootstrap", "multiplier"])

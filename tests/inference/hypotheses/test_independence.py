@@ -2,7 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from cases import assert_rate, quiet
+from cases import SAMPLES, assert_rate, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -36,6 +36,7 @@ def test_on_the_bound_and_where_there_is_no_null_law(growth):
     assert np.isnan(CopulaMPL(growth, "student", df=4).fit().llr_pvalue)
 
 
+@slow
 @pytest.mark.parametrize("family", ["clayton", "gumbel", "plackett", "bb1", "student"])
 def test_size_of_the_likelihood_ratio_test(family):
     fits = fit_many(np.random.default_rng(0).random((1200, 100, 2)), family)
@@ -56,10 +57,11 @@ def test_permutation_pvalue_equals_full_enumeration(y):
     assert abs(test.pvalue - exact) < 3.5 * np.sqrt(exact / 9999)
 
 
+@slow
 @quiet
 def test_size_of_the_permutation_test():
     rng = np.random.default_rng(1)
-    fits = (CopulaMPL(rng.random((12, 2)), "gumbel").fit() for _ in range(600))
+    fits = (CopulaMPL(rng.random((12, 2)), "gumbel").fit() for _ in range(SAMPLES))
     assert_rate([fit.test_independence(19, rng).pvalue <= 0.05 for fit in fits], 0.05)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import PAIRS, WIDE, assert_rate, each, quiet
+from cases import PAIRS, SAMPLES, WIDE, assert_rate, assert_size, each, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -86,13 +86,14 @@ def test_the_statistic_of_boxes_against_a_grid():
     assert_allclose(exact, _grid_distance(ends, 3000), rtol=1e-3)
 
 
+@slow
 @quiet
 @pytest.mark.parametrize("design", ["ties", "censoring", "strata", "regressors"])
 def test_size(design):
     # Censored samples of 100 are rejected a little too often; the manual has the figure.
     rng, n = np.random.default_rng(0), 300 if design == "censoring" else 100
-    fits = (model(design, "gumbel", "gumbel", n, rng).fit() for _ in range(120))
-    assert_rate([fit.gof(4, rng, statistic="rosenblatt").pvalue <= 0.2 for fit in fits], 0.2)
+    fits = (model(design, "gumbel", "gumbel", n, rng).fit() for _ in range(SAMPLES))
+    assert_size([fit.gof(19, rng, statistic="rosenblatt").pvalue for fit in fits])
 
 
 @quiet

@@ -27,8 +27,8 @@ def test_the_variance_is_that_of_each_rows_effect(make):
 
     weights = 1 + np.arange(60) % 3 / 2
     effects = (
-        np.array([gap(weights * (1 + 1e-5 * own)) for own in np.eye(60)]) - gap(weights)
-    ) / 1e-5
+        np.array([gap(weights * (1 + 1e-5 * own)) - gap(weights) for own in np.eye(60)]) / 1e-5
+    )
     test = make("gumbel", weights).compare(make("gaussian", weights))
     # The scheme's broken line moves with a slope slightly above the 1 of the formula.
     assert_allclose(test.statistic, gap(weights) / np.sqrt(60 * effects.var(ddof=1)), rtol=0.1)

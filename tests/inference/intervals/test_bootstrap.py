@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from cases import assert_rate, quiet
+from cases import SAMPLES, assert_coverage, quiet, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, special
 
@@ -47,15 +47,16 @@ def test_resampling_ties_add_no_bias(family):
     assert abs(np.mean(seen) - true_bias) < 0.05
 
 
+@slow
 @quiet
 @pytest.mark.parametrize("scheme", ["row", "parametric"])
 def test_interval_coverage(scheme):
     copula, rng, hits = Copula.from_tau("gumbel", 0.4), np.random.default_rng(3), []
-    for _ in range(250):
+    for _ in range(SAMPLES):
         results = CopulaMPL(copula.rvs(50, rng), "gumbel").fit()
         lower, upper = results.conf_int(method="bootstrap", scheme=scheme, reps=199, rng=rng)[0]
         hits.append(lower <= copula.params[0] <= upper)
-    assert_rate(hits, 0.95)
+    assert_coverage(hits)
 
 
 @pytest.mark.parametrize("cov_type", ["HAC", "cluster"])

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import FGM, ORDINARY, WHOLE_RANGE, assert_rate, quiet
+from cases import FGM, ORDINARY, WHOLE_RANGE, assert_coverage, assert_rate, quiet, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -36,13 +36,14 @@ def test_link_stays_in_range(growth, family):
     assert (upper <= space.upper)[known].all()
 
 
+@slow
 @pytest.mark.parametrize("family", WHOLE_RANGE)
 def test_link_coverage(family):
     copula = Copula.from_tau(family, 0.4)
-    fits = fit_many(copula.rvs(1500 * 50, rng=0).reshape(-1, 50, 2), family)
+    fits = fit_many(copula.rvs(3000 * 50, rng=0).reshape(-1, 50, 2), family)
     limits = link_interval(copula._kernel.space, fits.params, fits.bse, 1.96)[:, 0]
     hits = (limits[:, 0] <= copula.params) & (copula.params <= limits[:, 1])
-    assert_rate(hits, 0.95, slack=0.015)  # a large-sample interval, at n = 50
+    assert_coverage(hits, slack=0.015)  # a large-sample interval, at n = 50
 
 
 def belts(family, tau, nobs, alpha=0.05, method=None, count=2000):
@@ -56,6 +57,7 @@ def belts(family, tau, nobs, alpha=0.05, method=None, count=2000):
     return copula.params[0], [belt.Belt(own, alpha, None, None) for own in each]
 
 
+@slow
 @quiet
 @pytest.mark.parametrize(
     ("family", "tau", "nobs", "alpha", "method", "near_bound"),
@@ -81,6 +83,7 @@ def test_exact_coverage(family, tau, nobs, alpha, method, near_bound):
     assert (alpha / 2 if near_bound else alpha) - 3 * error < missed < alpha + 3 * error
 
 
+@slow
 @quiet
 def test_median_unbiased():
     theta, each = belts("gumbel", 0.8, 50)

@@ -1,0 +1,147 @@
+"""Put wrong formulas into a copy of the package, and list those that the quick tests miss.
+
+A mutant meets the tests that run its line, the likeliest first, until one fails or its time is
+used up. Printed examples and stored files do not count: they show a change, not that it is wrong.
+"""
+
+import argparse
+import contextlib
+import multiprocessing
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from xml.etree import ElementTree
+
+import coverage
+import pytest
+from mutants import FOLDERS, draw_mutants
+
+ROOT = Path(__file__).parents[1]
+LEFT_OUT = ("test_project", "test_notebooks", "test_types", "results/test_stored_formats")
+# The first batch is small, since collecting a test file takes longer than most tests.
+BATCHES = (slice(12), slice(12, 100), slice(100, None))
+# A mutant may loop for ever, or ask for all the memory.
+PATIENCE, MOST_BYTES = 5, 8 * 2**30
+
+
+def copy_checkout(root):
+    for folder in ("mplcopula", "tests", "docs"):
+        shutil.copytree(ROOT / folder, root / folder)
+    shutil.copy(ROOT / "pyproject.toml", root)
+
+
+def run_unchanged(root):
+    """Run the quick tests, and record the lines and the time of each."""
+    command = [sys.executable, "-m", "pytest", "tests", "-q", "-n", "auto", "-m", "not slow"]
+    command += [f"--ignore=tests/{name}.py" for name in LEFT_OUT]
+    command += [f"--cov=mplcopula/{folder}" for folder in FOLDERS]
+    command += ["--cov-context=test", "--cov-report=", "--junitxml=times.xml", "--dist=worksteal"]
+    subprocess.run(command, cwd=root, check=True)
+
+
+def read_times(root):
+    times = {}
+    for case in ElementTree.parse(root / "times.xml").iter("testcase"):
+        file = case.get("classname").replace(".", "/")
+        times[f"{file}.py::{case.get('name')}"] = float(case.get("time"))
+    return times
+
+
+def tests_for(mutant, root, times, seconds):
+    """List the tests that run a mutant's line: each function's first case, then its second, ..."""
+    data = coverage.CoverageData(root / ".coverage")
+    data.read()
+    by_line = data.contexts_by_lineno(str(root / mutant.path))
+    contexts = by_line.get(mutant.line) or by_line.get(mutant.statement, [])
+    tests = sorted({context.rpartition("|")[0] for context in contexts} & times.keys())
+    folder = f"tests/{Path(mutant.path).parts[1]}/"
+    cases, cost = Counter(), {}
+    for test in tests:
+        function = test.partition("[")[0]
+        cases[function] += 1
+        cost[test] = cases[function] * (times[test] + 0.05) * (1 if folder in test else 8)
+    chosen = []
+    for test in sorted(tests, key=cost.get):
+        seconds -= times[test]
+        if seconds < 0 and chosen:
+            break
+        chosen.append(test)
+    return chosen
+
+
+class Chooser:
+    """A pytest plugin that runs given tests in their order."""
+
+    def __init__(self, tests):
+        self.tests = tests
+
+    def pytest_collection_modifyitems(self, items):
+        by_name = {item.nodeid: item for item in items}
+        items[:] = [by_name[test] for test in self.tests]
+
+
+def run_tests(root, package_parent, tests):
+    """In a new process: exit with pytest's code for the changed package."""
+    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
+    os.chdir(root)
+    sys.path.insert(0, package_parent)
+    with open(os.devnull, "w") as null, contextlib.redirect_stdout(null):
+        for batch in filter(None, (tests[part] for part in BATCHES)):
+            files = sorted({test.partition("::")[0] for test in batch})
+            options = ["-x", "--tb=no", "-p", "no:cacheprovider", f"--basetemp={package_parent}/t"]
+            if code := pytest.main([*options, *files], plugins=[Chooser(batch)]):
+                sys.exit(code)
+
+
+def verdict(root, times, seconds, mutant):
+    tests = tests_for(mutant, root, times, seconds)
+    source = mutant.source(root)
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(root / "mplcopula", Path(folder, "mplcopula"))
+        Path(folder, mutant.path).write_text(source)
+        process = multiprocessing.Process(target=run_tests, args=(root, folder, tests))
+        process.start()
+        process.join(PATIENCE * seconds)
+        process.kill()
+        process.join()
+    if process.exitcode > pytest.ExitCode.INTERRUPTED:
+        raise RuntimeError(f"pytest itself failed on {mutant}.")
+    if process.exitcode == 0:
+        before, after = (
+            text.splitlines()[mutant.line - 1].strip()
+            for text in ((root / mutant.path).read_text(), source)
+        )
+        place = f"{mutant.path}:{mutant.line} passes {len(tests)} tests"
+        print(f"{place}\n  - {before}\n  + {after}", flush=True)
+        return "missed"
+    return "caught" if process.exitcode > 0 else "stopped for time or memory"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seed", type=int)
+    parser.add_argument("--count", type=int, default=150)
+    parser.add_argument("--seconds", type=float, default=40, help="of tests for each mutant")
+    options = parser.parse_args()
+    multiprocessing.set_start_method("forkserver")
+    multiprocessing.set_forkserver_preload(["__main__", "statsmodels.api", "matplotlib.figure"])
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(folder).resolve()
+        copy_checkout(root)
+        run_unchanged(root)
+        mutants, total = draw_mutants(root, options.count, options.seed)
+        judge = partial(verdict, root, read_times(root), options.seconds)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            verdicts = Counter(pool.map(judge, mutants))
+    print(f"Of {len(mutants)} mutants drawn from {total}: {dict(verdicts)}")
+
+
+if __name__ == "__main__":
+    main()
