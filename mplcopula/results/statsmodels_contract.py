@@ -172,6 +172,13 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     ) -> ContrastResults:
         """Test linear restrictions, such as ``"theta = 1"``; the arguments are statsmodels'."""
         self._needs_matrix()
+        lacks_errors = cov_p is None and invcov is None and np.isnan(self.bse).any()
+        if lacks_errors and np.isnan(self.t_test(r_matrix).sd).any():
+            names = np.array(self.model.exog_names)[np.isnan(self.bse)]
+            raise ValueError(
+                "A Wald test needs standard errors, and a restriction involves a parameter "
+                f"without one. This fit has none for: {', '.join(names)}."
+            )
         test = super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
         if test.distribution != "F" or "cosines" not in self.cov_kwds:
             return test

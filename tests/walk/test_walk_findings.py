@@ -58,3 +58,14 @@ def test_constancy_refuses_a_cosine_fit_without_standard_errors():
     assert np.isnan(fit.bse).all()
     with pytest.raises(ValueError, match="needs standard errors"):
         fit.test_constancy()
+
+
+@quiet
+def test_wald_test_names_a_parameter_without_a_standard_error():
+    light_tails = Copula("fgm", 0.9).rvs(200, rng=0)
+    fit = CopulaMPL(light_tails, "student").fit()
+    assert np.isnan(fit.bse[1])
+    assert fit.wald_test("rho = 0").pvalue < 0.05
+    for test in (fit.wald_test, fit.f_test):
+        with pytest.raises(ValueError, match="This fit has none for: df"):
+            test("rho = 0, df = 5")
