@@ -64,6 +64,14 @@ def test_other_designs_in_small_strata(design):
     assert "debiased" in flat(results.summary())
 
 
+@pytest.mark.parametrize("copula", [Copula("clayton", 3), Copula("gaussian", 0.3)], ids=repr)
+def test_errors_in_small_strata_are_those_of_whole_strata(copula):
+    """Clustered errors sum each stratum's rows, and so need no simulated ratio."""
+    results = stratified(copula, 3000, 5).fit()
+    clustered = results.get_robustcov_results("cluster", groups=np.arange(15_000) // 5)
+    assert_allclose(results.bse, clustered.bse, rtol=0.06)
+
+
 @slow
 def test_intervals_cover_in_small_strata():
     fits = [stratified(Copula("clayton", 3), 100, 5, seed).fit() for seed in range(SAMPLES)]

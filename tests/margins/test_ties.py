@@ -18,6 +18,7 @@ from mplcopula import (
     fit_many,
     select_copula,
 )
+from mplcopula.margins.ranked.ties import most_parameters
 
 
 def table(*counts):
@@ -92,6 +93,47 @@ def test_auto_turns_at_an_end_block_of_about_root_n(block, ties):
     lost = block / 900 * stats.truncnorm(-np.inf, special.ndtri(block / 900)).var()
     assert (30 * lost > 0.1) == (ties == "interval")
     assert CopulaMPL(data, "frank").ties == ties
+
+
+def harm_of_averaging(column, weights):
+    """Return the manual's sqrt(n) L, and the normal scores of the blocks' middles."""
+    lost, scores = 0, np.empty(len(column))
+    for value in np.unique(column):
+        block = column == value
+        lower, upper = (
+            np.average(below, weights=weights) for below in (column < value, column <= value)
+        )
+        scores[block] = special.ndtri((lower + upper) / 2)
+        if block.sum() > 1:
+            lost += (upper - lower) * stats.truncnorm(*special.ndtri([lower, upper])).var()
+    return np.sqrt(len(column)) * lost, scores
+
+
+@quiet
+@pytest.mark.parametrize("design", ["plain", "weights", "gaps"])
+@pytest.mark.parametrize("rule", ["_MATTERS", "_MATTERS_UNEXPLAINED"])
+def test_the_rule_for_ties_is_the_manuals(monkeypatch, design, rule):
+    z = special.ndtri(Copula("gaussian", [0.9, 0.3, 0.2], 3).rvs(120, rng=0))
+    z[:, 0] = z[:, 0].round()
+    weights = 1 + np.arange(120) % 4 * (design == "weights")
+    seen = (np.arange(120) % 5 > 0) | (design != "gaps")
+    harm, first = harm_of_averaging(z[:, 0], weights)
+    second = harm_of_averaging(z[seen, 1], weights[seen])[1]
+    z[~seen, 1] = np.nan
+    cov = np.cov(first[seen], second, aweights=weights[seen])
+    limit = harm if rule == "_MATTERS" else harm / (1 - cov[0, 1] ** 2 / cov.diagonal().prod())
+    monkeypatch.setattr("mplcopula.margins.ranked.ties._MATTERS", 1e9)
+    monkeypatch.setattr("mplcopula.margins.ranked.ties._MATTERS_UNEXPLAINED", 1e9)
+    # With missing values, the scores are centred over all rows and not over the pair's.
+    margin = 0.02 if design == "gaps" else 1e-6
+    for factor, ties in ((1 - margin, "interval"), (1 + margin, "average")):
+        monkeypatch.setattr(f"mplcopula.margins.ranked.ties.{rule}", factor * limit)
+        assert CopulaMPL(z, "gaussian", weights=weights, missing="keep").ties == ties
+
+
+@pytest.mark.parametrize(("levels", "count"), [([2, 2], 1), ([3, 4], 6), ([2, 3, 4], 11)])
+def test_a_table_determines_as_many_parameters_as_its_pairs_have_odds_ratios(levels, count):
+    assert most_parameters(np.array(levels)) == count
 
 
 @pytest.mark.parametrize("ties", ["auto", "interval", "average"])

@@ -96,3 +96,48 @@ def test_memory_and_what_is_refused(name):
     if name != "radial":
         with pytest.raises(ValueError, match="Select a pair"):
             TESTS[name](x[:300].reshape(-1, 3))
+
+
+@pytest.mark.parametrize("step", [0, 0.2])
+@pytest.mark.parametrize(
+    ("test", "symmetry"),
+    [(exchangeability_test, lambda r: r[:, ::-1]), (radial_symmetry_test, lambda r: 13 - r)],
+    ids=["exchangeable", "radial"],
+)
+def test_replicates_apply_the_symmetry_to_a_random_half_of_the_rows(test, symmetry, step):
+    rng, x = np.random.default_rng(0), rows(Copula("clayton", 2), 12, 1, step)
+    by_hand = []
+    for _ in range(600):
+        ranks = stats.rankdata(x + rng.random(x.shape) * (step > 0), axis=0)
+        jittered = ranks + rng.uniform(-0.5, 0.5, x.shape)
+        mixed = np.where(rng.random((12, 1)) < 0.5, symmetry(jittered), jittered)
+        tied = np.take_along_axis(np.sort(x, axis=0), mixed.argsort(0).argsort(0), axis=0)
+        r = stats.rankdata(tied, axis=0)
+        by_hand.append(((empirical(r, r) - empirical(symmetry(r), r)) ** 2).sum())
+    replicates = test(x, 4000, rng).replicates
+    assert abs(replicates.mean() - np.mean(by_hand)) < 4 * stats.sem(by_hand)
+
+
+@pytest.mark.parametrize("rho", [-0.6, 0.9])
+def test_broken_ties_restore_a_gaussian_copula(rho):
+    z = rows(Copula("gaussian", rho), 3000, 0)
+    tied = Ranks.of(np.round(z / 0.7).T[:, None])
+    untied = shape._untied(tied, 3, np.random.default_rng(0))
+    assert ((tied.low <= untied) & (untied <= tied.high)).all()
+    assert (np.sort(untied) == np.arange(3000)).all()
+    first, second = special.ndtri((untied.reshape(2, -1) + 0.5) / 3000)
+    residuals = (second - rho * first) / np.sqrt(1 - rho**2)
+    assert_allclose(residuals.std(), np.std(z @ [-rho, 1]) / np.sqrt(1 - rho**2), rtol=0.035)
+
+
+@pytest.mark.parametrize("tau", [0.2, 0.7])
+def test_the_bias_of_ties_is_that_of_gumbel_samples_with_those_ties(tau):
+    rng, copula = np.random.default_rng(0), Copula.from_tau("gumbel", tau)
+    values = np.sort(rows(copula, 400, rng, 0.42), axis=0)
+    draws = copula.rvs(1000 * 400, rng).reshape(-1, 400, 2)
+    samples = values[draws.argsort(axis=1).argsort(axis=1), [0, 1]]
+    ranks = Ranks.of(np.ascontiguousarray(samples.transpose(2, 0, 1)))
+    gaps = shape._gap(ranks)
+    assert abs(gaps.mean()) > 0.5 * gaps.std()
+    z = [extreme_value_test(x).statistic for x in samples[:10]]
+    assert_allclose(np.mean(z), np.mean((gaps[:10] - gaps.mean()) / gaps.std()), atol=0.25)

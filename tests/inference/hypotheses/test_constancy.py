@@ -79,3 +79,23 @@ def test_refusals():
     ):
         with pytest.raises(ValueError, match=message):
             results.test_constancy()
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 6])
+def test_the_far_tail_continues_kiefers_series(count):
+    x = np.arange(2.5, 6, 0.05)
+    ratios = np.diff(np.log([bridge_sf(value, count) for value in x]))
+    expected = np.diff((count - 1) * np.log(x) - 2 * x**2)
+    assert_allclose(ratios, expected, atol=0.12)
+
+
+def test_the_path_and_its_p_value_by_hand():
+    """With known margins, a row's influence is its score over a constant."""
+    u = Copula("bb1", [0.7, 1.5]).rvs(80, rng=0)
+    results = CopulaMPL(u, "bb1", "none").fit()
+    scores = results.model.score_obs(results.params)
+    sums = scores.cumsum(axis=0)
+    path = np.sqrt((sums @ np.linalg.inv(scores.T @ scores) * sums).sum(axis=1))
+    test = results.test_constancy()
+    assert_allclose(test.path, path, atol=1e-6)
+    assert_allclose(test.pvalue, bridge_sf(path.max() + 0.5826 / np.sqrt(80), 2), rtol=1e-5)

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from cases import PAIRS, SAMPLES, WIDE, assert_size, each, options, peak_memory, quiet, slow
@@ -6,7 +8,8 @@ from scipy import stats
 
 from mplcopula import Copula, CopulaMPL
 from mplcopula.core.points import Points
-from mplcopula.inference.hypotheses.goodness import METHODS
+from mplcopula.inference.hypotheses.goodness import METHODS, _Multiplier
+from mplcopula.inference.refitting import Refitter
 
 
 @quiet
@@ -101,3 +104,35 @@ def test_counted_rows_agree_with_the_integral(family, params):
         kernel.cdf(points, copula.params[None])[0],
     )
     assert (np.abs(counted - exact) < 3 * np.sqrt(exact * (1 - exact) / 2048)).all()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_multiplier_replicate_is_the_linearised_process(dim):
+    results = CopulaMPL(Copula("clayton", 2, dim).rvs(40, rng=0), "clayton").fit()
+    fitted, theta = Refitter.of(results._fit), results.params[0]
+    replicates = _Multiplier(fitted, "rank", results.params + 0.1)(3, np.random.default_rng(0))
+    weights = np.random.default_rng(0).standard_normal((40, 3))
+    weights -= weights.mean(axis=0)
+
+    def clayton(u, theta):
+        return ((u**-theta).sum(axis=-1) - dim + 1) ** (-1 / theta)
+
+    u = stats.rankdata(results.endog, axis=0) / 41
+    cdf, below = clayton(u, theta), u[None] <= u[:, None]
+    in_u = (cdf[:, None] / u) ** (theta + 1)
+    in_theta = (clayton(u, theta + 1e-6) - cdf) / 1e-6
+    influence = fitted.estimator.sandwich(fitted.sample, fitted.estimate(), "rank").influence()[0]
+    terms = below.all(axis=2) - (below * in_u[:, None]).sum(axis=2) - np.outer(in_theta, influence)
+    drift = 1 - cdf + (in_u * (2 * u - 1)).sum(axis=1) + 40 * (cdf - clayton(u, theta + 0.1))
+    expected = np.square((terms @ weights + drift[:, None]) / 40).sum(axis=0)
+    assert_allclose(replicates, expected, rtol=0.01)  # the package's slopes are differences
+
+
+@quiet
+@pytest.mark.parametrize(("size", "refused"), [(5, False), (10, True)])
+def test_the_multipliers_limit_on_ties(size, refused):
+    """Of 120 rows in blocks of 5 or 10, two are tied with probability 3.4% or 7.6%."""
+    ranks = stats.rankdata(Copula("frank", 4).rvs(120, rng=0), axis=0) - 1
+    results = CopulaMPL(ranks // [size, 1], "frank").fit()
+    with pytest.raises(ValueError, match="heavy ties") if refused else nullcontext():
+        assert results.gof(5, rng=0, method="multiplier").statistic > 0

@@ -1,10 +1,10 @@
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pytest
 from cases import SAMPLES, assert_rate, quiet, slow
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 from mplcopula import Copula, CopulaMPL, fit_many
 from mplcopula.families.registry import specify
@@ -27,6 +27,24 @@ def test_the_null_law_allows_for_the_bound(macro, family, dim, weights):
     assert results.llr == 2 * results.llf
     expected = sum(weight * stats.chi2.sf(results.llr, df) for df, weight in weights.items())
     assert_allclose(results.llr_pvalue, expected)
+
+
+def chi_bar_square_sf(statistic, information):
+    """Project a normal score on the positive quadrant, in each direction of the plane."""
+    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    root = np.linalg.cholesky(information).T
+    shares = np.array([1 - optimize.nnls(root, [np.cos(a), np.sin(a)])[1] ** 2 for a in angles])
+    return np.mean(stats.chi2.sf(statistic / np.maximum(shares, 1e-12), 2))
+
+
+@quiet
+@pytest.mark.parametrize(("family", "null"), [("bb1", [0, 1]), ("bb7", [1, 0]), ("bb6", [1, 1])])
+def test_two_parameters_on_bounds_give_a_chi_bar_square(family, null):
+    results = CopulaMPL(Copula("frank", 1.5).rvs(60, rng=2), family).fit()
+    u = np.array(list(product(np.arange(1, 61) / 61, repeat=2)))
+    scores = [Copula(family, null + step).logpdf(u) / 1e-6 for step in 1e-6 * np.eye(2)]
+    assert 1 < results.llr < 10
+    assert_allclose(results.llr_pvalue, chi_bar_square_sf(results.llr, np.cov(scores)), rtol=1e-3)
 
 
 @quiet

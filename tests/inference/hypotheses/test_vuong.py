@@ -71,6 +71,14 @@ def test_it_follows_the_covariance(growth):
     assert_allclose(ratio, (second.aic - first.aic) / 2 / (first.llf - second.llf))
 
 
+@pytest.mark.parametrize("criterion", ["aic", "bic"])
+def test_a_penalty_gives_half_the_difference_of_the_criteria(growth, criterion):
+    first, second = (CopulaMPL(growth, name).fit() for name in ("bb1", "frank"))
+    error = (first.llf - second.llf) / first.compare(second).statistic
+    difference = getattr(second, criterion) - getattr(first, criterion)
+    assert_allclose(first.compare(second, penalty=criterion).statistic, difference / 2 / error)
+
+
 @quiet
 @pytest.mark.parametrize(
     ("first", "second", "message"),

@@ -4,9 +4,9 @@ import pytest
 import statsmodels.api as sm
 from cases import SAMPLES, assert_coverage, quiet, slow
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal, special
+from scipy import signal, special, stats
 
-from mplcopula import Copula, CopulaML, CopulaMPL, DataWarning, fit_many
+from mplcopula import Copula, CopulaML, CopulaMPL, CopulaMPLResults, DataWarning, fit_many
 
 
 def test_statsmodels_signature_and_return_value(growth):
@@ -45,6 +45,73 @@ def test_resampling_ties_add_no_bias(family):
     fits = [CopulaMPL(sample, family).fit() for sample in samples[:100]]
     seen = [np.median(np.log(fit.bootstrap(60, rng=rng)[2] / fit.params)) for fit in fits]
     assert abs(np.mean(seen) - true_bias) < 0.05
+
+
+@pytest.mark.parametrize(("below", "equal"), [(499, 1), (299, 1), (690, 20)])
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+def test_the_interval_is_efrons_bias_corrected_one(growth, monkeypatch, below, equal, alpha):
+    results = CopulaMPL(growth.to_numpy(), "frank").fit()
+    steps = np.r_[-below:0, np.zeros(equal), 1 : 1000 - below - equal]
+    replicates = results.params + 1e-3 * np.r_[steps, np.nan][:, None]
+    monkeypatch.setattr(CopulaMPLResults, "bootstrap", lambda *_, **__: (0, 0, replicates))
+    bias = stats.norm.ppf((below + equal / 2 + 0.5) / 1000)
+    levels = stats.norm.cdf(2 * bias + stats.norm.ppf([alpha / 2, 1 - alpha / 2]))
+    expected = np.interp(levels, np.arange(1, 1000) / 1000, replicates[:-1, 0])
+    assert_allclose(results.conf_int(alpha, "bootstrap")[0], expected)
+
+
+@quiet
+def test_on_a_bound_the_interval_is_the_plain_percentile_one():
+    results = CopulaMPL(Copula("frank", -0.5).rvs(50, rng=1), "gumbel").fit()
+    replicates = np.sort(results.bootstrap(199, rng=0)[2][:, 0])
+    assert results.params[0] == 1 < replicates[189]
+    assert_allclose(results.conf_int(0.1, "bootstrap", reps=199, rng=0)[0], replicates[[9, 189]])
+
+
+def resampled_rows(results, count, **options):
+    """Return the rows of each resample, and its estimate."""
+    rows = []
+
+    def estimate(fit):
+        rows.append(fit.model.pseudo_obs.index.to_numpy())
+        return fit.params
+
+    estimates = results.bootstrap(count, rng=0, statistic=estimate, **options)[2]
+    return rows[-count:], estimates
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("nobs", "fit_options", "options", "length"),
+    [
+        (200, {}, {"scheme": "block"}, 9),
+        (64, {}, {"scheme": "block", "block_length": 5}, 5),
+        (64, {"cov_type": "HAC", "cov_kwds": {"maxlags": 10}}, {}, 11),
+        (64, {}, {}, 1),
+    ],
+)
+def test_blocks_are_circular_and_each_is_refitted(nobs, fit_options, options, length):
+    data = pd.DataFrame(Copula("frank", 4).rvs(nobs, rng=0))
+    results = CopulaMPL(data, "frank", "none").fit(**fit_options)
+    resamples, estimates = resampled_rows(results, 8, **options)
+    breaks = (np.diff(resamples) % nobs != 1).any(axis=0)
+    assert_array_equal(np.flatnonzero(breaks) + 1, np.arange(length, nobs, length))
+    refits = [CopulaMPL(data.loc[rows], "frank", "none").fit().params for rows in resamples]
+    assert_allclose(estimates, refits, rtol=1e-7)
+
+
+@quiet
+def test_each_copy_of_a_cluster_has_strata_of_its_own():
+    # Ratings keep their ties in a resample, so that a refit by hand is exact.
+    data = pd.DataFrame(np.floor(2 * Copula("frank", 4).rvs(240, rng=0)))
+    strata, groups = np.arange(240) // 20, np.arange(240) // 40
+    weights = 1.0 + np.arange(240) % 7 / 4
+    model = CopulaMPL(data, "frank", strata=strata, weights=weights)
+    results = model.fit(cov_type="cluster", cov_kwds={"groups": groups}, debias=False)
+    for rows, estimate in zip(*resampled_rows(results, 4), strict=True):
+        assert (np.diff(rows.reshape(6, 40)) == 1).all()
+        refit = CopulaMPL(data.loc[rows], "frank", strata=strata, weights=weights[rows])
+        assert_allclose(estimate, refit.fit(debias=False).params, rtol=1e-6)
 
 
 @slow
