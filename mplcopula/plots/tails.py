@@ -30,6 +30,18 @@ def _share_below(ends: Array, q: float) -> Array:
     return np.asarray(np.clip((q - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12), 0, 1))
 
 
+def _rank_intervals(u: Array, weights: Array, strata: Array) -> Array:
+    """Return each value's weighted empirical cdf in its stratum, just before it and at it."""
+    ends = np.empty((2, *u.shape))
+    for stratum in np.unique(strata):
+        rows = np.flatnonzero(strata == stratum)
+        for j, column in enumerate(u[:, rows]):
+            blocks = np.unique(column, return_inverse=True)[1]
+            cdf = np.r_[0, np.bincount(blocks, weights[rows]).cumsum()]
+            ends[:, j, rows] = cdf[np.array([blocks, blocks + 1])] / cdf[-1]
+    return ends
+
+
 def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
     """Return the cdf as ties show it: right at the ends of their blocks, and linear between."""
     corners, shares = [], []
@@ -64,12 +76,19 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     weights = np.ones(nobs) if weights is None else weights[0, shown]
     rows = weights.sum() ** 2 / (weights @ weights)
     censored = censoring is not None and censoring[positions].any()
+    codes = np.zeros(nobs, dtype=int) if strata is None else strata[0, shown]
+    # The band is for ranks among the rows shown. On any other scale the heights vary far more.
+    needs_ranking = not problem.margins.empirical or nobs < problem.nobs
     # Ties of ranks can be set against the copula as they are. Other intervals overlap.
     wide = pair_cells(fit, positions).wide[..., shown].any()
     if censored or (wide and not problem.margins.empirical):
         kept = thinned(nobs)
         u, label = filled(fit, positions, shown[kept], _COPIES), FILLED
         ends, weights = np.array([u.reshape(2, -1)] * 2), np.tile(weights[kept], u.shape[1])
+        if needs_ranking:
+            ends[:] = _rank_intervals(ends[0], weights, np.zeros(len(weights))).mean(axis=0)
+    elif needs_ranking:
+        ends = _rank_intervals(ends.mean(axis=0), weights, codes)
     # Under negative dependence the tails of interest are the two other corners.
     opposite = bool(copula.tau < 0) or problem.spec.rotation in (90, 270)
     counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
@@ -78,7 +97,6 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     def fitted_cdf(points: Array) -> Array:
         if not sample.ranks.has_ties or np.array_equal(*ends):
             return copula.cdf(points)
-        codes = np.zeros(nobs, dtype=int) if strata is None else strata[0, shown]
         by_stratum = [
             _coarsened_cdf(copula, ends[..., codes == code], points)
             for code in range(codes.max() + 1)
