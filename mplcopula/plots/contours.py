@@ -1,6 +1,6 @@
 """Pseudo-observations under the contours of the fitted density."""
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,10 @@ def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> Mar
     if normal:
         density = density * np.exp(-0.5 * np.add.outer(z**2, z**2)) / (2 * np.pi)
         ordered = np.sort(density.ravel())[::-1]
-        heights = np.interp(_SHARES, ordered.cumsum() / ordered.sum(), ordered)
+        # Up to 0.5% of the probability lies off the grid, and would shrink every contour.
+        corners = np.array(list(product(nodes[[0, -1]], repeat=2)))
+        on_grid = copula.cdf(corners) @ [1, -1, -1, 1]
+        heights = np.interp(_SHARES, on_grid * ordered.cumsum() / ordered.sum(), ordered)
         labels = {height: f"{share:.0%}" for height, share in zip(heights, _SHARES, strict=True)}
     else:
         low, high = density.min(), 0.998 * density.max()
