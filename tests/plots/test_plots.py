@@ -12,7 +12,7 @@ from mplcopula import Copula, CopulaMPL, compare_estimators
 
 
 @quiet
-@each(PAIRS[::15] + WIDE[::5] + [Copula("frank", 0.01)])
+@each(PAIRS[::9] + WIDE[::5] + [Copula("frank", 0.01)])
 def test_diagnostics_render(copula):
     names = [f"${j} \\x_$" for j in range(copula.dim)]  # invalid if read as mathematics
     data = dict(zip(names, copula.rvs(30, rng=0).T, strict=True))
