@@ -44,11 +44,7 @@ def join_rows(models: Sequence[Model], names: list[str], keep: bool) -> Joined:
             f"{fault}, and have no distinct labels to join them by. Fit them to parts of one "
             "frame with a unique index."
         )
-    index = max(labels, key=len)
-    for own in labels:
-        index = index.append(own[~own.isin(index)])
-    if all(own.is_monotonic_increasing and own.dtype == index.dtype for own in labels):
-        index = index.sort_values()
+    index = _in_frame_order(models, labels)
     for model, name in zip(models[1:], names[1:], strict=True):
         if (column := _mismatched(models[0], model)) is not None:
             warn(
@@ -58,6 +54,35 @@ def join_rows(models: Sequence[Model], names: list[str], keep: bool) -> Joined:
                 DataWarning,
             )
     return Joined(index, [index.get_indexer(own) for own in labels])
+
+
+def _in_frame_order(models: Sequence[Model], labels: list[pd.Index]) -> pd.Index:
+    """Return all the labels in the user's order, on which unlabelled arrays and HAC rely."""
+    longest = index = max(labels, key=len)
+    for rows in labels:
+        index = index.append(rows[~rows.isin(index)])
+    if all(rows.is_monotonic_increasing and rows.dtype == index.dtype for rows in labels):
+        return index.sort_values()
+    if len(index) == len(longest):
+        return index
+    # Models that dropped incomplete rows themselves know where the others stood.
+    positions = np.full(len(index), -1)
+    agree = True
+    for model, rows in zip(models, labels, strict=True):
+        dropped = _dropped(model)
+        kept = np.delete(np.arange(len(rows) + len(dropped)), dropped)
+        places = index.get_indexer(rows)
+        agree &= bool(((positions[places] < 0) | (positions[places] == kept)).all())
+        positions[places] = kept
+    if agree and len(np.unique(positions)) == len(positions):
+        return index[positions.argsort()]
+    warn(
+        "No model has all the rows, and their labels are not sorted, so the order of the joined "
+        "rows is unknown. That matters to HAC standard errors, and to weights, groups, flags and "
+        "regressors without labels. Sort the frame's index before fitting the models.",
+        DataWarning,
+    )
+    return index
 
 
 def _mismatched(first: Model, second: Model) -> Hashable | None:
