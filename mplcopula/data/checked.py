@@ -141,7 +141,10 @@ def _check_ranks(ranks: Ranks, table: Table) -> None:
             raise ValueError(
                 f"Column {names[column]!r} is constant, so it has no order. Leave it out."
             )
+    gaps = table.design.gaps
     for a, b, _ in ranks.perfect_pairs():
+        if gaps is not None and (gaps[a] != gaps[b]).any():
+            continue  # the ranks that stand in for missing values made the match
         raise ValueError(
             f"Columns {names[a]!r} and {names[b]!r} are perfectly dependent: their ranks are "
             "identical or reversed, and no copula density describes that. Leave one out."

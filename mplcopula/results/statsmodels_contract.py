@@ -13,6 +13,7 @@ from statsmodels.base.model import (
     LikelihoodModelResults,
 )
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula._support import storage
 from mplcopula._support.types import Array
@@ -141,6 +142,12 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = Refitter.of(self._fit)
         plain = covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
+        if (np.isnan(variances(plain)) & ~np.isnan(self.bse)).any():
+            warn(
+                f"Standard errors of cov_type={cov_type!r} are NaN: its estimate of the "
+                "information is singular, or the rows' influence values do not vary.",
+                HessianInversionWarning,
+            )
         correction = self._fit.solution.correction
         return plain if correction is None else correction.covariance(plain, cov_type)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula.data.checked import averaging_harms, read_data
 from mplcopula.data.row_values import RowValues
@@ -57,4 +58,12 @@ def compare_estimators(
         found += averaging_harms(table, sample.ranks, INVERSION_CURE)
     for finding in found:
         warn(*finding)
+    lacks_errors = estimates[[f"bse_{name}" for name in problem.param_names]].isna().any(axis=1)
+    unexplained = estimates.index[lacks_errors & estimates["converged"] & ~estimates["on_boundary"]]
+    if len(unexplained):
+        warn(
+            f"Standard errors are NaN for {', '.join(unexplained)}: the Hessian is not negative "
+            "definite at the estimate, or the rows' influence values do not vary.",
+            HessianInversionWarning,
+        )
     return estimates

@@ -1,13 +1,19 @@
 """Faults that the random walk found, each on the smallest input that shows it."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from cases import quiet
+from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula import (
     Copula,
+    CopulaML,
     CopulaMPL,
     DataWarning,
+    compare_estimators,
     exchangeability_test,
     extreme_value_test,
     radial_symmetry_test,
@@ -69,3 +75,61 @@ def test_wald_test_names_a_parameter_without_a_standard_error():
     for test in (fit.wald_test, fit.f_test):
         with pytest.raises(ValueError, match="This fit has none for: df"):
             test("rho = 0, df = 5")
+
+
+def unsorted_frame():
+    """Return two outcomes, each missing in other rows, under labels in no order."""
+    frame = pd.DataFrame(PAIR, np.random.default_rng(0).permutation(40), ["a", "b"])
+    frame.iloc[[3, 10], 0] = np.nan
+    frame.iloc[[4, 20, 21], 1] = np.nan
+    return frame
+
+
+def coupled(frames, **options):
+    fits = [smf.ols(f"{name} ~ 1", frame).fit() for name, frame in zip("ab", frames, strict=True)]
+    return CopulaML.from_results(fits, "gaussian", missing="keep", **options)
+
+
+@quiet
+def test_joined_rows_keep_the_order_of_their_frame():
+    frame = unsorted_frame()
+    renumbered = frame.reset_index(drop=True)
+    weights = np.linspace(0.5, 2, 40)
+    found = coupled([frame] * 2, weights=weights).fit(cov_type="HAC")
+    expected = coupled([renumbered] * 2, weights=weights).fit(cov_type="HAC")
+    assert_allclose(found.params, expected.params)
+    assert_allclose(found.bse, expected.bse)
+
+
+def test_joined_rows_warn_if_their_order_is_unknown():
+    frame = unsorted_frame()
+    with pytest.warns(DataWarning, match="Sort the frame's index"):
+        coupled([frame.dropna(subset=name) for name in "ab"])
+    coupled([frame.sort_index().dropna(subset=name) for name in "ab"])
+
+
+@quiet
+@pytest.mark.parametrize("sign", [1, -1])
+def test_missing_values_do_not_make_columns_perfectly_dependent(sign):
+    # With its missing value ranked last, each column would be the other's reverse.
+    a = [1, 1, 1, 1, 1, 1, 0, np.nan]
+    b = [1, 1, 1, 1, 1, 1, np.nan, 0]
+    c = [3, 1, 4, 8, 5, 9, 2, 6]
+    assert CopulaMPL(sign * np.c_[a, b, c], "frank", missing="keep").fit().nobs == 8
+
+
+@quiet
+def test_outer_product_errors_say_why_they_are_nan():
+    # The dummy's one row has a score of zero at the estimate.
+    ranks = np.c_[[3, 5, 2, 4, 1], [2, 1, 3, 4, 5]]
+    exog = np.c_[np.ones(5), [0, 0, 1, 0, 0]]
+    fit = CopulaMPL(ranks, "bb1", rotation=90, exog=exog).fit()
+    with pytest.warns(HessianInversionWarning, match="'rank-opg' are NaN"):
+        assert np.isnan(fit.bsejac).all()
+
+
+def test_compare_estimators_says_why_standard_errors_are_nan():
+    data = Copula("gaussian", 0.6, 4, corr="exchangeable").rvs(12, rng=18)
+    data[np.random.default_rng(18).random(data.shape) < 0.15] = np.nan
+    with pytest.warns(HessianInversionWarning, match="NaN for mean, median, mode, midpoint"):
+        compare_estimators(data, "gaussian", missing="keep")
