@@ -43,7 +43,9 @@ def run_unchanged(root):
     command += [f"--ignore=tests/{name}.py" for name in LEFT_OUT]
     command += [f"--cov=mplcopula/{folder}" for folder in FOLDERS]
     command += ["--cov-context=test", "--cov-report=", "--junitxml=times.xml", "--dist=worksteal"]
-    subprocess.run(command, cwd=root, check=True)
+    # Compiled files spare each mutant a few seconds.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run(command, cwd=root, env=environment, check=True)
 
 
 def read_times(root):

@@ -49,9 +49,10 @@ class PlotMethods(StandardResults):
 
         Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
         ends are the tail coefficients. The band shows where a sample of the fitted copula would
-        lie, point by point and for large n; it is not a test. With ties, both curves spread each
-        tied row evenly over its ranks. The fit fills in censored values, and those of discrete
-        parametric margins; quantiles beyond all uncensored values are shaded.
+        lie, point by point and for large n; it is not a test. The rows are ranked, whatever the
+        margins. With ties, both curves spread each tied row evenly over its ranks. The fit fills
+        in censored values, and those of discrete parametric margins; quantiles beyond all
+        uncensored values are shaded.
         """
         return tails.plot_tails(self._fit, pair, ax)
 

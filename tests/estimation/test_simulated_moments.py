@@ -1,15 +1,17 @@
 """The moments that the bias correction rests on, against exact ones from all permutations."""
 
 from itertools import permutations
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from cases import quiet
 from numpy.testing import assert_allclose
 from scipy import special
 
 from mplcopula import Copula, CopulaMPL, pseudo_obs
-from mplcopula.estimation.debiasing import Correction, _step_inside
-from mplcopula.estimation.simulated_moments import Statistic
+from mplcopula.estimation.debiasing import Correction, _solve, _step_inside
+from mplcopula.estimation.simulated_moments import Moments, Statistic
 
 pytestmark = quiet
 
@@ -74,3 +76,30 @@ def test_a_step_that_meets_a_bound_solves_the_other_equations():
     eta, slope = space.eta_lower + 0.5, np.array([[2.0, 1.0], [1.0, 3.0]])
     assert_allclose(_step_inside(space, eta, slope, slope @ [0.2, -0.3]), [0.2, -0.3])
     assert_allclose(_step_inside(space, eta, slope, slope @ [-2, 1]), [-0.5, 0.5])
+
+
+@pytest.mark.parametrize("bound", [-1, 1])
+def test_a_step_lands_exactly_on_either_bound(bound):
+    space = Copula("fgm", 0.3)._kernel.space
+    for eta in space.to_eta(np.linspace(-0.9, 0.9, 30)[:, None]):
+        step = _step_inside(space, eta, np.eye(1), np.array([1e3 * bound]))
+        assert space.from_eta(eta + step) == bound
+        assert_allclose(eta + step, space.to_eta(np.array([bound])))
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_the_solver_meets_a_curved_mean_in_any_units(unit):
+    """The statistic's mean is the square root of theta, and its error 0.02."""
+    problem, visited = CopulaMPL(Copula("clayton", 2).rvs(50, 0), "clayton")._problem, []
+
+    def moments(kernel, template, params, reps):
+        visited.append(reps)
+        slope = 0.5 / np.sqrt(params[None])
+        return Moments(unit * np.sqrt(params), unit * slope, np.eye(1) * (0.02 * unit) ** 2, 0)
+
+    statistic = SimpleNamespace(moments=moments)
+    given = problem.estimator(), problem.sample, statistic, np.array([3.0 * unit])
+    params, slope = _solve(*given, np.array([2.0]), 80)
+    assert_allclose(params, 9, rtol=1e-4)
+    assert_allclose(slope, unit / 6, rtol=0.005)
+    assert visited == [10, 10, 10, 80]  # a pilot until the step is short

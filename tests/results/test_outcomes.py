@@ -423,3 +423,22 @@ def test_a_quoted_factor_of_whole_numbers_gets_discrete_changes():
         for name in ("k", 'Q("k k")')
     )
     assert_allclose(*(own.get_margeff(y_values={"y": 1}).margeff for own in (bare, quoted)))
+
+
+@pytest.mark.parametrize("rho", [-0.995, 0.6, 0.995])
+def test_the_profile_finds_a_peak_anywhere_in_its_range(rho):
+    noise = np.random.default_rng(1).normal(size=N)
+    data = DF.assign(w=X + rho * E[0] + np.sqrt(1 - rho**2) * noise)
+    fits = "t ~ x + z", smf.ols("w ~ x", data[data.t == 1]).fit()
+    model = coupled(*fits, missing="keep")
+    results, problem = model.fit(), model._problem
+    estimator = problem.estimator()
+    objective = estimator.bind(problem.sample)
+    start = objective.from_user(results.params.to_numpy()[None])
+    with np.errstate(all="ignore"):
+        peaks = [
+            at[0, -1] for _, at in estimator._other_peaks(problem.sample, objective.hints, start)
+        ]
+    nodes = np.tanh([-2.6, -1.9, -1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3, 1.9, 2.6])
+    nearest = nodes[np.abs(np.arctanh(nodes) - np.arctanh(results.params["rho"])).argmin()]
+    assert np.isclose(peaks, nearest).any()

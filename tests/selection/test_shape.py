@@ -98,26 +98,6 @@ def test_memory_and_what_is_refused(name):
             TESTS[name](x[:300].reshape(-1, 3))
 
 
-@pytest.mark.parametrize("step", [0, 0.2])
-@pytest.mark.parametrize(
-    ("test", "symmetry"),
-    [(exchangeability_test, lambda r: r[:, ::-1]), (radial_symmetry_test, lambda r: 13 - r)],
-    ids=["exchangeable", "radial"],
-)
-def test_replicates_apply_the_symmetry_to_a_random_half_of_the_rows(test, symmetry, step):
-    rng, x = np.random.default_rng(0), rows(Copula("clayton", 2), 12, 1, step)
-    by_hand = []
-    for _ in range(600):
-        ranks = stats.rankdata(x + rng.random(x.shape) * (step > 0), axis=0)
-        jittered = ranks + rng.uniform(-0.5, 0.5, x.shape)
-        mixed = np.where(rng.random((12, 1)) < 0.5, symmetry(jittered), jittered)
-        tied = np.take_along_axis(np.sort(x, axis=0), mixed.argsort(0).argsort(0), axis=0)
-        r = stats.rankdata(tied, axis=0)
-        by_hand.append(((empirical(r, r) - empirical(symmetry(r), r)) ** 2).sum())
-    replicates = test(x, 4000, rng).replicates
-    assert abs(replicates.mean() - np.mean(by_hand)) < 4 * stats.sem(by_hand)
-
-
 @pytest.mark.parametrize("rho", [-0.6, 0.9])
 def test_broken_ties_restore_a_gaussian_copula(rho):
     z = rows(Copula("gaussian", rho), 3000, 0)
@@ -141,3 +121,27 @@ def test_the_bias_of_ties_is_that_of_gumbel_samples_with_those_ties(tau):
     assert abs(gaps.mean()) > 0.5 * gaps.std()
     z = [extreme_value_test(x).statistic for x in samples[:10]]
     assert_allclose(np.mean(z), np.mean((gaps[:10] - gaps.mean()) / gaps.std()), atol=0.25)
+
+
+@pytest.mark.parametrize("step", [0, 0.2])
+@pytest.mark.parametrize(
+    ("statistic", "symmetry", "by_hand"),
+    [
+        (shape.asymmetry, shape.swapped, lambda r: r[:, ::-1]),
+        (shape.radial_asymmetry, shape.turned, lambda r: 31 - r),
+    ],
+    ids=["exchangeable", "radial"],
+)
+def test_a_replicate_by_hand(monkeypatch, statistic, symmetry, by_hand, step):
+    x = rows(Copula("clayton", 2), 30, 1, step)
+    untied = stats.rankdata(x, "ordinal", axis=0)
+    monkeypatch.setattr(shape, "_untied", lambda *_: untied.T[:, None] - 1)
+    ranks = Ranks.of(np.ascontiguousarray(x.T[:, None]))
+    replicates = shape.randomised(ranks, statistic, symmetry, 5, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    jitters, flips = rng.random((2, 5, 30)).transpose(1, 2, 0) - 0.5, rng.random((5, 30, 1)) < 0.5
+    for replicate, jitter, flip in zip(replicates, jitters, flips, strict=True):
+        mixed = np.where(flip, by_hand(untied + jitter), untied + jitter)
+        tied = np.take_along_axis(np.sort(x, axis=0), mixed.argsort(0).argsort(0), axis=0)
+        r = stats.rankdata(tied, axis=0)
+        assert_allclose(replicate, ((empirical(r, r) - empirical(by_hand(r), r)) ** 2).sum())

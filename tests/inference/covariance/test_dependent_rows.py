@@ -4,6 +4,7 @@ The location of a normal margin is a mean, so statsmodels' OLS on a constant is 
 """
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from scipy import signal, special, stats
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula import Copula, CopulaML, CopulaMPL, DependentRowsWarning, RepairWarning
+from mplcopula.inference.covariance.long_run import f_law
+from mplcopula.inference.covariance.matrix import _is_indefinite, effective_parameters
+from mplcopula.inference.refitting import Refitter
 
 UNIT, TIME = np.divmod(np.arange(200), 20)
 KINDS = [
@@ -281,3 +285,26 @@ def test_a_formula_takes_groups_and_time_by_name_and_by_subset(data):
         assert_allclose(model.fit().get_robustcov_results(cov_type, **named).bse, expected)
     with pytest.raises(TypeError, match="Only a model from from_formula"):
         direct.fit(cov_type="cluster", cov_kwds={"groups": "unit"})
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+@pytest.mark.parametrize(("correlation", "indefinite"), [(0.999, False), (1.001, True)])
+def test_an_indefinite_matrix_is_found_in_any_units(unit, correlation, indefinite):
+    meat = np.array([[unit**2, unit * correlation], [unit * correlation, 1]])
+    assert _is_indefinite(meat, np.ones(2, dtype=bool)) == indefinite
+
+
+@pytest.mark.parametrize(("count", "df"), [(1, 8), (3, 8), (8, 8), (9, 8)])
+def test_cosines_give_hotellings_distribution(count, df):
+    expected = [(df - count + 1) / (df * count), df - count + 1] if count <= df else [np.nan] * 2
+    assert_allclose(f_law(count, df, {"cosines": df}), expected)
+    assert f_law(count, df, {}) == (1 / count, df)
+
+
+def test_without_a_hessian_parameters_count_as_under_independence(data):
+    weights = 1.0 + TIME % 3
+    fitted = Refitter.of(CopulaML(data, "frank", [stats.norm] * 2, weights=weights).fit()._fit)
+    unusable = SimpleNamespace(effective_parameters=lambda first: [np.nan])
+    given = fitted.estimator, fitted.sample, fitted.estimate(), unusable
+    counts = [effective_parameters(*given, copula_only=only) for only in (False, True)]
+    assert_allclose(counts, np.array([5, 1]) * np.mean(weights**2) / weights.mean() ** 2)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from cases import SAMPLES, assert_size, quiet, slow
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from mplcopula import Copula, CopulaMPL, pseudo_obs
 
@@ -60,3 +60,30 @@ def test_size_under_weights_that_follow_the_values():
     rng = np.random.default_rng(0)
     models = (undersampled_corners(0, 250, rng)[0] for _ in range(SAMPLES))
     assert_size([model.fit(debias=False).llr_pvalue for model in models])
+
+
+@pytest.mark.parametrize("family", ["bb1", "student"])
+def test_two_parameters_give_a_mixture_of_chi_squares(family, monkeypatch):
+    monkeypatch.setattr("mplcopula.inference.hypotheses.stratified._SAMPLES", 2000)
+    u = Copula("student", [0.15, 3]).rvs(300, rng=1)
+    results = CopulaMPL(u, family, strata=STRATA).fit(debias=False)
+    inward = {"bb1": [[1e-6, 1], [0, 1 + 1e-6]], "student": [[1e-6, 1e12], [0, 1e6]]}[family]
+
+    def scores(u):
+        return np.array([Copula(family, params).logpdf(u).sum() for params in inward]) / 1e-6
+
+    positions = pseudo_obs(np.arange(5))
+    sums = np.array([scores(np.c_[positions, order]) for order in permutations(positions)])
+    whiten = np.linalg.inv(np.linalg.cholesky(60 * np.cov(sums.T, ddof=0)))
+    cone = np.linalg.inv(whiten).T
+    cone = cone if family == "bb1" else np.c_[cone, -cone[:, 0]]
+
+    def projection(z):
+        return z @ z - optimize.nnls(cone, z)[1] ** 2
+
+    statistic = projection(whiten @ (scores(results.model.pseudo_obs) - 60 * sums.mean(axis=0)))
+    angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    shares = np.array([projection(z) for z in np.c_[np.cos(angles), np.sin(angles)]])
+    assert statistic > 0.5
+    expected = stats.chi2.sf(statistic / np.maximum(shares, 1e-12), 2).mean()
+    assert_allclose(results.llr_pvalue, expected, rtol=0.1)

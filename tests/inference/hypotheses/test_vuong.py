@@ -103,3 +103,12 @@ def test_refusals(first, second, message):
     for a, b in ((first, second), (second, first)):
         with pytest.raises(ValueError, match=message):
             a.fit().compare(b.fit())
+
+
+@quiet
+def test_an_inverted_estimate_on_its_bound_does_not_move_the_likelihood():
+    x = Copula("gaussian", -0.7).rvs(100, rng=0)
+    rival = CopulaMPL(x, "frank").fit()
+    inverted, peak = (CopulaMPL(x, "gumbel").fit(method=method) for method in ("itau", None))
+    assert inverted.params == peak.params == 1
+    assert_allclose(rival.compare(inverted).statistic, rival.compare(peak).statistic)

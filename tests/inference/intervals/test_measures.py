@@ -54,3 +54,11 @@ def test_a_tail_coefficient_of_zero_on_a_bound_keeps_an_interval():
     assert results.params[0] == 0
     estimate, _, lower, upper = results.dependence().loc["lower_tail"]
     assert estimate == lower == 0 < upper
+
+
+@pytest.mark.parametrize("use_t", [False, True])
+def test_a_measure_of_one_of_two_parameters_takes_its_link_interval(growth, use_t):
+    results = CopulaMPL(growth, "student").fit(use_t=use_t)
+    limits = results.conf_int(0.1, "link").loc["rho"]
+    tau = results.dependence(0.1).loc["tau", ["lower", "upper"]]
+    assert_allclose(tau, 2 / np.pi * np.arcsin(limits))
