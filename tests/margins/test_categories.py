@@ -45,6 +45,13 @@ def test_the_concentration_of_dirichlet_shares(total):
     assert_allclose(_concentration(counts[strata, kinds], strata, kinds), total, rtol=0.06)
 
 
+def test_the_concentration_solves_the_design_effect_of_pearsons_statistic():
+    counts = np.array([[6, 1, 0], [2, 5, 2], [1, 3, 4], [3, 3, 2]])
+    statistic, _, df, _ = stats.chi2_contingency(counts)
+    total = _concentration(counts[counts > 0], *np.nonzero(counts))
+    assert_allclose((8 + total) / (1 + total), statistic / df)
+
+
 def test_simulated_strata_differ_as_much_as_the_datas():
     rng, strata = np.random.default_rng(0), np.arange(16_000) // 8
     column = rng.random(16_000) < rng.beta(1.5, 4.5, 2000)[strata]
