@@ -15,6 +15,7 @@ ADDED_ROWS = 0.5
 # Two columns' weights are summed in different orders, so equal ends may differ by this.
 _ROUNDING = 1e-12
 _GLANCE = 32
+_TIE_BREAK = 1e-8
 
 
 def empty_corners(cells: Cells) -> tuple[Array, Cells] | None:
@@ -52,13 +53,17 @@ def _perfect(ends: Array, wide: Array) -> Array:
 
 def _largest_corner(ends: Array) -> Array | None:
     """Return the largest empty rectangle in a corner off the diagonal, as (2, columns)."""
-    best, area = None, 0.0
+    best = None
+    largest = 0.0
     for low in (0, 1):
         tops, bottoms = np.unique(ends[1, low]), np.unique(np.r_[ends[0, 1 - low], 1])
         bottoms = bottoms[bottoms.searchsorted(tops - _ROUNDING)]
-        areas = tops * (1 - bottoms)
-        if areas.max() > area:
-            i, area = areas.argmax(), areas.max()
+        heights = 1 - bottoms
+        # Of equal areas the squarest wins, so that the columns' order and direction do not decide.
+        sizes = tops * heights * (1 - _TIE_BREAK * np.abs(tops - heights))
+        if sizes.max() > largest:
+            i = sizes.argmax()
+            largest = sizes[i]
             best = np.array([[0, bottoms[i]], [tops[i], 1]])[:, :: 1 - 2 * low]
     return best
 

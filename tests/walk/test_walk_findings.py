@@ -133,3 +133,13 @@ def test_compare_estimators_says_why_standard_errors_are_nan():
     data[np.random.default_rng(18).random(data.shape) < 0.15] = np.nan
     with pytest.warns(HessianInversionWarning, match="NaN for mean, median, mode, midpoint"):
         compare_estimators(data, "gaussian", missing="keep")
+
+
+@quiet
+def test_equal_empty_corners_give_one_estimate_in_any_orientation():
+    # The largest empty corners of the first pair are 0.2 by 0.4 and 0.1 by 0.8.
+    pair = np.repeat([[0, 0], [0, 1], [1, 1], [1, 2]], [3, 3, 12, 12], axis=0)
+    data = np.c_[pair, np.arange(30) % 3]
+    orientations = [data, -data, data[:, [1, 0, 2]]]
+    found = [CopulaMPL(values, "gaussian").fit().params[0] for values in orientations]
+    assert_allclose(found, found[0], rtol=1e-5)
