@@ -101,9 +101,8 @@ def plot_estimators(
     ax.set_yticks(rows, table.index)
     canvas.label(ax, xlabel=problem.param_names[index])
     ax.set(ylim=(len(rows) - 0.5, -0.5), title=f"Estimates, {100 * (1 - alpha):g}% intervals")
-    if (
-        np.nanmin(np.c_[limits, params[:, index]]) > 0
-        and np.nanmax(np.c_[limits, params[:, index]]) >= 1000
-    ):
+    shown = np.c_[limits, params[:, index]]
+    lowest, highest = np.nanmin(shown), np.nanmax(shown)
+    if 0 < lowest < highest and highest >= 1000:
         ax.set_xscale("log")
     return canvas.figure_of(ax)

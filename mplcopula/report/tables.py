@@ -9,7 +9,7 @@ from mplcopula.problem import Problem
 
 
 def estimator_table(problem: Problem, cov_type: str) -> pd.DataFrame:
-    """Return the table of `compare_estimators`."""
+    """Return the table of `compare_estimators`, with a last column ``repaired``."""
     kernel, ranked, names, rows = problem.kernel, problem.sample, problem.param_names, {}
     for name in ESTIMATORS:
         scheme, method = scheme_and_method(name)
@@ -22,7 +22,8 @@ def estimator_table(problem: Problem, cov_type: str) -> pd.DataFrame:
         sample = rank_sample(ranked.ranks, scheme, problem.margins.ties, ranked.design)
         estimate = estimator.fit(sample)
         params, bse = estimate.params[0], estimator.standard_errors(sample, estimate, cov_type)[0]
-        flags = (bool(estimate.converged[0]), estimate.on_boundary)
+        flags = bool(estimate.converged[0]), estimate.on_boundary, bool(estimate.repaired[0])
         rows[name] = [*params, *bse, mean_over_pairs(pairwise(kernel, params, "tau")), *flags]
-    columns = [*names, *(f"bse_{name}" for name in names), "tau", "converged", "on_boundary"]
+    columns = [*names, *(f"bse_{name}" for name in names), "tau"]
+    columns += ["converged", "on_boundary", "repaired"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("estimator")

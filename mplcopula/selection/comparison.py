@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import HessianInversionWarning
 from mplcopula.data.checked import averaging_harms, read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
-from mplcopula.exceptions import warn
+from mplcopula.exceptions import RepairWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
 from mplcopula.problem import Problem
@@ -58,6 +58,13 @@ def compare_estimators(
         found += averaging_harms(table, sample.ranks, INVERSION_CURE)
     for finding in found:
         warn(*finding)
+    repaired = estimates.index[estimates.pop("repaired")]
+    if len(repaired):
+        warn(
+            f"For {', '.join(repaired)}, the pairs' correlations did not form a positive definite "
+            "matrix, and were repaired by reflecting its negative eigenvalues.",
+            RepairWarning,
+        )
     lacks_errors = estimates[[f"bse_{name}" for name in problem.param_names]].isna().any(axis=1)
     unexplained = estimates.index[lacks_errors & estimates["converged"] & ~estimates["on_boundary"]]
     if len(unexplained):

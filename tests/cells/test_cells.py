@@ -169,6 +169,16 @@ def test_kernel_weights_that_underflow_are_as_good_as_zero():
     assert_allclose(CopulaMPL(x, weights=weights, **keywords).fit().params, cut.params, rtol=1e-7)
 
 
+def test_a_narrow_block_of_ties_in_the_far_tail_stays_an_interval():
+    u = Copula("clayton", 2).rvs(50, rng=0)
+    lowest = u[:, 0].argsort()[:2]
+    u[lowest, 0] = 0
+    weights = np.ones(50)
+    weights[lowest] = 1e-5
+    model = CopulaMPL(u, "clayton", weights=weights, ties="interval")
+    assert model._problem.sample.cells.wide[0, 0, lowest].all()
+
+
 def test_weights_with_known_margins():
     u, weights = Copula("frank", 3).rvs(100, rng=0), np.tile([1, 3], 50)
     results = CopulaMPL(u, "frank", "none", weights=weights).fit()

@@ -125,3 +125,10 @@ def test_given_takes_a_row_or_a_frame():
     for given, plain in ((rows.iloc[0], rows.iloc[0].to_dict()), (rows, rows.to_dict("list"))):
         assert_allclose(joint.rvs(4, 1, given), joint.rvs(4, 1, plain))
     assert_allclose(GUMBEL.rvs(4, 1, pd.Series({1: 0.3})), GUMBEL.rvs(4, 1, {1: 0.3}))
+
+
+def test_a_discrete_margin_with_a_whole_location():
+    x = np.c_[np.arange(2, 9), np.full(7, 40)]
+    assert_allclose(
+        beside_a_normal(stats.poisson(2, loc=3)).cdf(x), stats.poisson.cdf(x[:, 0], 2, 3)
+    )

@@ -34,6 +34,14 @@ def test_moments_recover_a_distribution_from_its_quantiles(family, held, free):
     assert_allclose([found[name] for name in free], list(free.values()), rtol=0.01)
 
 
+@pytest.mark.parametrize("c", [-0.4, 0.1, 0.5])
+def test_the_gev_start_has_hoskings_accuracy(c):
+    x = stats.genextreme.ppf(LEVELS, c)
+    _, spread, third = starts.sample_l_moments(x, 3)
+    found = starts.from_moments("genextreme", x, {})[0]["c"]
+    assert_allclose(2 * (1 - 3**-found) / (1 - 2**-found) - 3, third / spread, atol=9e-4)
+
+
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_start_of_logpearson3_keeps_its_end_beyond_the_data(sign):
     logs = np.sort(sign * np.r_[stats.norm.ppf(LEVELS[::200]), 30])

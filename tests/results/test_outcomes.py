@@ -442,3 +442,32 @@ def test_the_profile_finds_a_peak_anywhere_in_its_range(rho):
     nodes = np.tanh([-2.6, -1.9, -1.3, -0.8, -0.4, 0, 0.4, 0.8, 1.3, 1.9, 2.6])
     nearest = nodes[np.abs(np.arctanh(nodes) - np.arctanh(results.params["rho"])).argmin()]
     assert np.isclose(peaks, nearest).any()
+
+
+def test_the_conditional_mean_of_a_binomial_counts_all_its_trials():
+    data = DF.head(200).assign(hits=stats.binom.ppf(ndtr(E[1, :200]), 3, 0.7))
+    binomial = smf.glm("hits + I(3 - hits) ~ x", data, family=sm.families.Binomial()).fit()
+    results = coupled(probit("t ~ z", data), binomial).fit(method="ifm")
+    masses = results.joint_distribution(row=10).pdf([[1, k] for k in range(4)])
+    found = results.predict(which="mean", given={"t": 1}).iloc[0, 0]
+    assert_allclose(found, masses @ np.arange(4) / masses.sum())
+
+
+def test_a_conditional_mean_under_very_strong_dependence():
+    data = DF.head(200).assign(v=DF.w + 0.2 * DF.z)
+    results = coupled(smf.ols("w ~ 1", data).fit(), smf.ols("v ~ 1", data).fit()).fit()
+    a, first, b, second, rho = results.params
+    assert rho > 0.99
+    for given in (0.3, 1.5, 4):
+        expected = a + rho * first * (given - b) / second
+        assert_allclose(results.predict(NEW, y_values="w", given={"v": given}), expected, 1e-7)
+
+
+@quiet
+def test_an_ordered_outcome_with_an_offset():
+    data = DF.head(300)
+    levels = np.digitize(data.w, [0, 2])
+    ordered = OrderedModel(pd.Series(levels, data.index, name="o"), data[["x"]], offset=data.d / 2)
+    alone = ordered.fit(method="bfgs", disp=0, gtol=1e-8)
+    results = coupled(probit("t ~ z", data), alone).fit(method="ifm")
+    assert_allclose(results.params[2:-1], alone.params, atol=1e-4)

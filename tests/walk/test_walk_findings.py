@@ -13,6 +13,7 @@ from mplcopula import (
     CopulaML,
     CopulaMPL,
     DataWarning,
+    RepairWarning,
     compare_estimators,
     exchangeability_test,
     extreme_value_test,
@@ -143,3 +144,19 @@ def test_equal_empty_corners_give_one_estimate_in_any_orientation():
     orientations = [data, -data, data[:, [1, 0, 2]]]
     found = [CopulaMPL(values, "gaussian").fit().params[0] for values in orientations]
     assert_allclose(found, found[0], rtol=1e-5)
+
+
+@quiet
+def test_compare_estimators_says_which_matrices_were_repaired():
+    rows = np.array(list(np.ndindex(2, 2, 2))).repeat([2, 30, 30, 1, 30, 1, 1, 1], axis=0)
+    with pytest.warns(RepairWarning, match="For mean, median, mode, midpoint"):
+        table = compare_estimators(rows, "gaussian")
+    assert list(table.columns[-3:]) == ["tau", "converged", "on_boundary"]
+
+
+@quiet
+def test_equal_estimates_at_the_limit_of_the_search_keep_a_linear_axis():
+    table = np.repeat([[0, 0], [1, 0], [1, 1]], [70, 10, 20], axis=0)
+    results = CopulaMPL(table, "plackett", weights=1 + np.arange(100) % 2).fit()
+    assert results.params[0] > 1000
+    assert results.plot_estimators().axes[0].get_xscale() == "linear"

@@ -140,3 +140,9 @@ def test_points_within_cells_have_the_copulas_law(dim):
     assert ((ends[0] <= drawn) & (drawn <= ends[1])).all()
     for q in (0.8, 0.95) + (0.99,) * (dim == 2):
         assert_rate((drawn[:2, 0] > q).all(axis=0), 1 - 2 * q + copula.marginal([0, 1]).cdf([q, q]))
+
+
+def test_the_grid_is_the_midpoint_rule():
+    """One point at (0.3, 0.6) lies below the midpoint (3/4, 3/4) alone."""
+    ends = np.array([[[0.3], [0.6]]] * 2)
+    assert_allclose(_grid_distance(ends, 2), (1 + 9 + 9 + 49) / 256 / 4)
