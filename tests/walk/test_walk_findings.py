@@ -129,6 +129,7 @@ def test_outer_product_errors_say_why_they_are_nan():
         assert np.isnan(fit.bsejac).all()
 
 
+@quiet
 def test_compare_estimators_says_why_standard_errors_are_nan():
     data = Copula("gaussian", 0.6, 4, corr="exchangeable").rvs(12, rng=18)
     data[np.random.default_rng(18).random(data.shape) < 0.15] = np.nan
