@@ -53,6 +53,9 @@ class Solution(NamedTuple):
     carry: tuple[Array, Array] | None = None
     # By column, the share beyond all uncensored values: at the top, or if negative at the bottom.
     unseen: tuple[float, ...] = ()
+    # Whether the check found a bias that matters; None in formats 1 to 3, which had no check.
+    bias_matters: bool | None = None
+    bias: Array | None = None  # of an estimate that is not debiased, once it has been simulated
 
     @property
     def correction(self) -> Correction | None:

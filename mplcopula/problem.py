@@ -127,16 +127,6 @@ class Problem:
         """The problem whose rows a user means by their labels: in a resample, that of the data."""
         return self.source or self
 
-    def debiases(self, debias: object = "auto") -> bool:
-        """Tell whether a user's `debias` asks for the correction."""
-        if isinstance(debias, bool | np.bool_):
-            if debias:
-                check_parameter_count(self.kernel.space.size)
-            return bool(debias)
-        if not isinstance(debias, str) or debias.lower() != "auto":
-            raise ValueError(f"debias must be 'auto', True or False, not {debias!r}.")
-        return self.counts.strata >= MANY_STRATA
-
     @property
     def nothing_to_predict(self) -> str:
         """What to say if the copula has no regressors."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from cases import REFERENCE, quiet
+from cases import REFERENCE, biased, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels import datasets
@@ -25,6 +25,7 @@ def numbers(text):
     return np.array(text.split(), dtype=float)
 
 
+@biased
 @rows("fits.csv")
 def test_fit(row, request):
     data = request.getfixturevalue(row["sample"])[row["columns"].split()]

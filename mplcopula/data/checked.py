@@ -30,6 +30,7 @@ class Counts(NamedTuple):
     pairwise: bool = False  # whether the likelihood is a sum over pairs of columns
     gaps: tuple[int, ...] = ()  # in each column
     counted: int = 0  # rows that came with frequencies
+    lone: int = 0  # rows that were left out as the only ones of their strata
 
     @classmethod
     def of(cls, table: Table, sample: Sample) -> "Counts":
@@ -38,7 +39,7 @@ class Counts(NamedTuple):
         distinct = sample.ranks.distinct(gaps)[:, 0]
         return cls(
             distinct.tolist(),
-            0 if table.kept is None else int((~table.kept).sum()) - table.weightless,
+            0 if table.kept is None else int((~table.kept).sum()) - table.weightless - table.lone,
             table.weightless,
             None if weights is None else float(nobs / np.mean(weights**2)),
             1 if table.strata is None else len(table.strata),
@@ -46,6 +47,7 @@ class Counts(NamedTuple):
             sample.pairwise,
             () if gaps is None else tuple(gaps.sum(axis=(1, 2)).tolist()),
             0 if table.repeats is None else len(table.repeats),
+            table.lone,
         )
 
     @property
@@ -111,7 +113,7 @@ def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[Finding]:
 
 
 def _check_design(table: Table) -> None:
-    _, strata, censoring, gaps = table.design
+    _, _, censoring, gaps = table.design
     for column in () if gaps is None else np.flatnonzero((~gaps).sum(axis=(1, 2)) < MIN_ROWS):
         raise ValueError(
             f"Column {table.names[column]!r} has {len(table.observed(int(column)))} value(s) in "
@@ -123,14 +125,6 @@ def _check_design(table: Table) -> None:
             raise ValueError(
                 f"Every value of column {table.names[column]!r} is censored, so it has no known "
                 "order. Flags are True where the value is censored: are they reversed?"
-            )
-    if strata is not None and table.strata is not None:
-        sizes = np.bincount(strata[0])
-        if sizes.min() < MIN_ROWS:
-            raise ValueError(
-                f"Stratum {table.strata.tolist()[sizes.argmin()]!r} has {sizes.min()} row(s), too "
-                f"few to rank; each needs {MIN_ROWS}. Merge or drop the "
-                f"{np.count_nonzero(sizes < MIN_ROWS)} small one(s)."
             )
 
 

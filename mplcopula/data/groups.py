@@ -1,27 +1,14 @@
 """The labels that put rows into groups and periods."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
-from mplcopula.data.frames import as_pandas, has_row_labels, with_categories
-from mplcopula.data.row_values import check_same_labels
-from mplcopula.data.table import MIN_ROWS, Table
-
-
-def label_columns(labels: Any) -> list[Any]:
-    """Split an array, frame or tuple of labels into its columns, each of its own kind."""
-    if isinstance(labels, tuple | list) and 2 <= len(labels) < MIN_ROWS and np.ndim(labels[0]):
-        return list(labels)
-    converted = as_pandas(labels)
-    if isinstance(converted, pd.DataFrame):
-        if isinstance(labels, Mapping):
-            return [labels[name] for name in labels]
-        return [own if has_row_labels(labels) else own.array for _, own in converted.items()]
-    return list(np.asarray(converted).T) if np.ndim(converted) == 2 else [labels]
+from mplcopula.data.frames import as_pandas, with_categories
+from mplcopula.data.row_values import check_same_labels, label_columns
+from mplcopula.data.table import Table
 
 
 def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) -> Array:

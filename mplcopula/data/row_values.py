@@ -14,6 +14,8 @@ from mplcopula.data.labels import Labels, column_position, distinct_names
 from mplcopula.samples.design import NO_DESIGN, Design
 
 MOST_REGRESSORS = 500
+# A longer list is one of rows, since a model needs five of those.
+MOST_LABEL_COLUMNS = 4
 # Counted rows are repeated, and a fit to so many takes a few GB.
 MOST_COUNTED = 10_000_000
 # A smaller share of the largest weight changes no digit, but could underflow.
@@ -74,6 +76,15 @@ class Companions:
         given = [own.values != 0 for own in (self.weights, self.counts) if own is not None]
         return np.asarray(np.all([np.ones(self.shape[2], dtype=bool), *given], axis=0))
 
+    def lone_rows(self, kept: Array) -> Array:
+        """Flag the `kept` rows that are the only ones of their strata."""
+        lone = np.zeros(len(kept), dtype=bool)
+        if self.strata is not None:
+            codes = self.strata.values[kept].astype(int)
+            counts = None if self.counts is None else self.counts.values[kept]
+            lone[kept] = np.bincount(codes, counts)[codes] == 1
+        return lone
+
     def repeats(self, kept: Array) -> Array | None:
         """Return how often each of the `kept` rows occurs, if that was given."""
         if self.counts is None:
@@ -113,6 +124,28 @@ class Companions:
             ["const" if np.ptp(column) == 0 else f"x{next(numbers)}" for column in exog.T]
         )
         return exog, self.exog_names or usual
+
+
+def label_columns(labels: Any) -> list[Any]:
+    """Split an array, frame, index or tuple of labels into its columns, each of its own kind."""
+    is_short = isinstance(labels, tuple | list) and 2 <= len(labels) <= MOST_LABEL_COLUMNS
+    if is_short and np.ndim(labels[0]):
+        return list(labels)
+    if isinstance(labels, pd.MultiIndex):
+        return [labels.get_level_values(level) for level in range(labels.nlevels)]
+    converted = as_pandas(labels)
+    if isinstance(converted, pd.DataFrame):
+        if isinstance(labels, Mapping):
+            return [labels[name] for name in labels]
+        return [own if has_row_labels(labels) else own.array for _, own in converted.items()]
+    return list(np.asarray(converted).T) if np.ndim(converted) == 2 else [labels]
+
+
+def strata_columns(labels: Any) -> list[Any]:
+    """Return `label_columns`, but keep a list of rows whole: its labels may be tuples."""
+    is_by_row = isinstance(labels, list | tuple) and len(labels) > MOST_LABEL_COLUMNS
+    is_by_row |= isinstance(labels, Mapping) and not any(map(np.ndim, labels.values()))
+    return [labels] if is_by_row else label_columns(labels)
 
 
 def one_a_row(title: str, given: Any, nobs: int, index: Labels) -> pd.Series:
@@ -173,7 +206,14 @@ def _read_weights(title: str, given: Any, nobs: int, index: Labels) -> Companion
 
 def _read_strata(given: Any, nobs: int, index: Labels) -> tuple[Companion, pd.Index]:
     """Return each row's stratum as a code, and the labels of the codes."""
-    codes, labels = pd.factorize(one_a_row("strata", given, nobs, index))
+    series = [one_a_row("strata", column, nobs, index) for column in strata_columns(given)]
+    if len(series) == 1:
+        codes, labels = pd.factorize(series[0])
+    else:
+        combined = pd.MultiIndex.from_arrays([column.array for column in series])
+        complete = ~np.any([column.isna() for column in series], axis=0)
+        codes = np.full(nobs, -1)
+        codes[complete], labels = pd.factorize(combined[complete])
     return Companion("strata", np.where(codes < 0, np.nan, codes)), pd.Index(labels)
 
 

@@ -44,6 +44,7 @@ class Table:
     exog: Array | None = None  # (rows, regressors)
     exog_names: list[str] | None = None
     repeats: Array | None = None  # the counts of the original rows that remain
+    lone: int = 0  # how many of the dropped rows were the only ones of their strata
 
     @property
     def nobs(self) -> int:
@@ -86,6 +87,7 @@ class Table:
             kept=None,
             design=self.design.pick_rows(rows[None]),
             weightless=0,
+            lone=0,
             repeats=None,
             exog=None if self.exog is None else self.exog[rows],
         )
@@ -131,6 +133,13 @@ def _usable(table: Table, others: Companions, missing: str, least_values: int) -
         gaps[j] |= np.isnan(flags.values)  # a value that may or may not be a limit is unknown
         flags.values[gaps[j]] = 0
     kept &= (~gaps).sum(axis=0) >= (least_values if missing == "keep" else len(columns))
+    lone = others.lone_rows(kept)
+    if lone.any() and np.count_nonzero(kept & ~lone) < MIN_ROWS:
+        raise ValueError(
+            f"{lone.sum()} strata have one row only, which cannot be ranked, and under {MIN_ROWS} "
+            "rows are left. strata must label groups of rows, such as firms, and not single rows."
+        )
+    kept &= ~lone
     rows = np.flatnonzero(kept)
     if not rows.size:
         return table.take(rows)
@@ -156,6 +165,7 @@ def _usable(table: Table, others: Companions, missing: str, least_values: int) -
         design=design,
         strata=strata,
         weightless=int((~wanted).sum()),
+        lone=int(lone.sum()),
         exog=exog,
         exog_names=exog_names,
         repeats=repeats,

@@ -1,7 +1,8 @@
 """The parameters under which samples like the data give, on average, the estimate that they did.
 
-With one parameter and few rows we match the estimator's mean. Elsewhere the mean of the score at
-the estimate serves as well, and needs no refits.
+In a short plain sample with one parameter we match the estimator's mean; elsewhere, the mean of
+the score at the estimate. That needs no refits, and is not ruled by the few huge estimates that
+short strata or heavy censoring give.
 """
 
 from dataclasses import replace
@@ -14,7 +15,13 @@ from mplcopula.core.parameters import Space
 from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
-from mplcopula.estimation.simulated_moments import Statistic, spread_in_strata
+from mplcopula.estimation.simulated_moments import Moments, Statistic, spread_in_strata
+from mplcopula.estimation.simulated_slope import (
+    Slope,
+    affordable_samples,
+    jackknife_error,
+    slope_by_differences,
+)
 from mplcopula.samples.sample import Sample
 
 _REFITTED_ROWS = 400
@@ -26,6 +33,9 @@ _PILOT_SHARE = 8
 # In standard errors: a step this short needs no second look.
 _SHORT = 0.6
 _MOST_STEPS, _LONGEST_STEP = 15, 1.0
+# A slope that leaves a standard error a larger relative error is worth more samples: first up to so
+# many rows for the root, and so many times as many for the deviations in strata.
+_IMPRECISE, _MORE_ROWS, _MORE_EFFORT = 0.05, 100_000, 4
 
 
 class Correction(NamedTuple):
@@ -36,6 +46,7 @@ class Correction(NamedTuple):
     carry: Array  # (k, k): its derivative. A row is NaN for a parameter without an error.
     # The same for a sandwich that sums over rows, with what small strata do to that.
     carry_rows: Array
+    simulation_error: float = 0.0  # the largest, relative to a standard error
 
     def covariance(self, plain: Array, cov_type: str) -> Array:
         """Carry the plain covariance over."""
@@ -44,6 +55,7 @@ class Correction(NamedTuple):
         carry = np.nan_to_num(carry)
         return np.where(lost | lost[:, None], np.nan, carry @ np.nan_to_num(plain) @ carry.T)
 
+    @np.errstate(all="ignore")  # a link need not be defined beyond the bound at which it stops
     def carried(self, space: Space, estimates: Array, centre: Array) -> Array:
         """Correct other plain estimates, which scatter about `centre`, by the slope."""
         start, end = space.clip(centre), space.clip(self.params)
@@ -78,7 +90,8 @@ def debias(estimator: Estimator, sample: Sample, estimate: Estimates) -> Correct
     if basis is not None and template.exog is not None:
         columns = template.exog.shape[2]
         template = replace(template, exog=template.exog @ basis[:, :columns, :columns])
-    if estimator.method or (k == 1 and n <= _REFITTED_ROWS and sample.exog is None):
+    is_plain = sample.design.is_empty and sample.exog is None
+    if estimator.method or (k == 1 and n <= _REFITTED_ROWS and is_plain):
         statistic, observed = refitted(estimator), _comparable(space, plain)
         rise = np.eye(k) / (1 if k == 1 else space.derivatives(space.clip(plain))[0])
         least = _ROWS // n
@@ -88,18 +101,28 @@ def debias(estimator: Estimator, sample: Sample, estimate: Estimates) -> Correct
         observed, rise = gradient[0], -hessian[0]
     reps = max(_SAMPLES, least, max(_TERMS, _TERMS_EACH * k) // len(statistic.starts))
     solved = _solve(estimator, template, statistic, observed, space.clip(plain), reps)
+    known, effort = space.at_cap(plain), 1
+    more = affordable_samples(template, _MORE_ROWS)
+    if solved is not None and more >= 2 * reps and jackknife_error(solved[1], ~known) > _IMPRECISE:
+        effort = _MORE_EFFORT
+        solved = _solve(estimator, template, statistic, observed, solved[0], more)
     if solved is None:
         return None
-    params, slope = space.settle(solved[0])[0], solved[1]
-    spread = spread_in_strata(estimator.kernel, template, solved[0], space.clip(plain))
-    known = space.at_cap(plain)
-    kept, carries = ~known & ~space.at_cap(params), np.zeros((2, k, k))
+    root, moments = solved
+    params = space.settle(root)[0]
+    kept = ~known & ~space.at_cap(params)
+    slope = Slope(moments.slope, jackknife_error(moments, kept))
+    if slope.error > _IMPRECISE:
+        slope = slope_by_differences(estimator, template, statistic, root, moments, slope)
+    spread = spread_in_strata(estimator.kernel, template, root, space.clip(plain), effort)
+    carries = np.zeros((2, k, k))
     rises = np.array([rise, spread[:, None] * rise])[:, kept] * ~known
-    carries[:, kept] = np.linalg.inv(slope[np.ix_(kept, kept)]) @ rises
+    carries[:, kept] = np.linalg.inv(slope.matrix[np.ix_(kept, kept)]) @ rises
     if basis is not None:
         carries = basis @ carries @ np.linalg.inv(basis)
     carries[:, ~kept] = np.nan
-    return Correction(estimate.params[0], estimate.objective.to_user(params[None])[0], *carries)
+    corrected = estimate.objective.to_user(params[None])[0]
+    return Correction(estimate.params[0], corrected, carries[0], carries[1], slope.error)
 
 
 def _solve(
@@ -109,8 +132,8 @@ def _solve(
     observed: Array,
     start: Array,
     reps: int,
-) -> tuple[Array, Array] | None:
-    """Take Newton steps, on a few samples until they are short. Return the end and the slope."""
+) -> tuple[Array, Moments] | None:
+    """Take Newton steps, on a few samples until they are short. Return the end."""
     kernel, space, params, pilot = estimator.kernel, estimator.space, start, True
     last = np.zeros(len(start))
     for _ in range(_MOST_STEPS):
@@ -129,7 +152,7 @@ def _solve(
         errors = np.sqrt((inverse @ found.variance @ inverse.T).diagonal())
         short = np.sqrt(np.mean(((space.to_eta(params) - eta) / errors) ** 2)) < _SHORT
         if short and not pilot and np.abs(step).max() <= _LONGEST_STEP:
-            return params, found.slope
+            return params, found
         # A pilot that turns back is following its own noise.
         pilot, last = pilot and not short and float(step @ last) >= 0, step
     return None

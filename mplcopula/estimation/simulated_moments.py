@@ -21,6 +21,8 @@ _LARGE_STRATUM = 200
 # So many simulated strata give the ratio of two deviations to about 2%.
 _STRATA = 1500
 _SEED = 20220
+# More terms leave a slope an error of about 1%. More parameters have as many terms as they need.
+_JACKKNIFE_GROUPS, _JACKKNIFE_TERMS, _JACKKNIFE_PARAMETERS = 10, 100_000, 30
 
 
 class Moments(NamedTuple):
@@ -30,6 +32,8 @@ class Moments(NamedTuple):
     slope: Array  # (k, k): of the mean, in the parameters of the simulation
     variance: Array  # (k, k)
     third: Array  # (k,): the third cumulants
+    # (groups, k, k): the slope without each group of samples, if there were few enough to matter.
+    jackknife_slopes: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -58,44 +62,70 @@ class Statistic:
         self, kernel: Kernel, template: Sample, params: Array, reps: int, shuffled: bool = False
     ) -> Moments:
         """Simulate at `params`, with a fixed seed. Independent samples may be `shuffled`."""
-        rng, k, kept = np.random.default_rng(_SEED), len(params), 0
-        sums, products = np.zeros((len(self.starts), 2 * k)), np.zeros((2 * k, 2 * k))
-        powers, information = np.zeros((2, len(self.starts), k)), np.zeros((k, k))
-        control = np.zeros(k)
+        rng, k, runs = np.random.default_rng(_SEED), len(params), len(self.starts)
+        is_small = reps * runs <= _JACKKNIFE_TERMS and k <= _JACKKNIFE_PARAMETERS
+        groups = _JACKKNIFE_GROUPS if is_small and reps >= 2 * _JACKKNIFE_GROUPS else 1
+        # Each has the groups of samples on its first axis. The true score's terms come second.
+        drawn, kept = np.zeros((2, groups))
+        sums, products = np.zeros((groups, runs, 2 * k)), np.zeros((groups, 2 * k, 2 * k))
+        information = np.zeros((groups, k, k))
+        powers, control = np.zeros((2, runs, k)), np.zeros(k)
         for count in batch_sizes(kernel, template.ranks.nobs, reps, parameters=k):
             u = template.drawn(kernel, params, count, rng)
             sample = template.shuffled(u) if shuffled else template.lookalike(u, params, rng)
             known = Sample(sample.ranks, Points.from_columns(u), exog=sample.exog)
             true = np.nan_to_num(row_scores(kernel, known, params), posinf=0, neginf=0)
             both = np.concatenate([self.terms(sample), np.add.reduceat(true, self.starts, 1)], 2)
-            both, true = both[np.isfinite(both).all(axis=(1, 2))], true.reshape(-1, k)
-            flat, own = both.reshape(-1, 2 * k), both[..., :k]
-            kept, control = kept + len(both), control + true.sum(axis=0)
-            sums += both.sum(axis=0)
-            products += flat.T @ flat
-            powers += (square := own * own).sum(axis=0), (square * own).sum(axis=0)
-            information += true.T @ true / reps
-        means = sums / kept
-        cov = (products - kept * means.T @ means) / (kept - 1)
-        scale = np.sqrt(cov.diagonal()[k:])
-        scaled = np.nan_to_num(cov[k:, k:] / np.outer(scale, scale))
-        pull = (cov[:k, k:] / scale) @ np.linalg.pinv(scaled, hermitian=True) / scale
-        mean = means[:, :k]
-        third = powers[1] / kept - 3 * mean * powers[0] / kept + 2 * mean**3
-        corrected = mean.sum(axis=0) - pull @ (control / kept)
-        return Moments(corrected, pull @ information, cov[:k, :k], third.sum(axis=0))
+            usable = np.isfinite(both).all(axis=(1, 2))
+            terms = both[usable, :, :k]
+            powers += (square := terms * terms).sum(axis=0), (square * terms).sum(axis=0)
+            control += true.sum(axis=(0, 1))
+            first = int(drawn.sum())
+            for offset in range(min(groups, count)):
+                group, members = (first + offset) % groups, slice(offset, None, groups)
+                found, scores = both[members][usable[members]], true[members].reshape(-1, k)
+                drawn[group] += len(true[members])
+                kept[group] += len(found)
+                sums[group] += found.sum(axis=0)
+                products[group] += found.reshape(-1, 2 * k).T @ found.reshape(-1, 2 * k)
+                information[group] += scores.T @ scores
+
+        def regression(chosen: Array) -> tuple[Array, Array, Array]:
+            """Return the covariance, the coefficients on the true score, and the slope."""
+            size = kept[chosen].sum()
+            means = sums[chosen].sum(axis=0) / size
+            cov = (products[chosen].sum(axis=0) - size * means.T @ means) / (size - 1)
+            scale = np.sqrt(cov.diagonal()[k:])
+            scaled = np.nan_to_num(cov[k:, k:] / np.outer(scale, scale))
+            coefficients = (cov[:k, k:] / scale) @ np.linalg.pinv(scaled, hermitian=True) / scale
+            slope = coefficients @ information[chosen].sum(axis=0) / drawn[chosen].sum()
+            return cov[:k, :k], coefficients, slope
+
+        variance, coefficients, slope = regression(np.arange(groups))
+        size = kept.sum()
+        mean = sums[..., :k].sum(axis=0) / size
+        third = powers[1] / size - 3 * mean * powers[0] / size + 2 * mean**3
+        controlled = mean.sum(axis=0) - coefficients @ (control / size)
+        slopes = None
+        if groups > 1:
+            slopes = np.array([regression(others)[2] for others in ~np.eye(groups, dtype=bool)])
+        return Moments(controlled, slope, variance, third.sum(axis=0), slopes)
 
 
-def spread_in_strata(kernel: Kernel, template: Sample, params: Array, plain: Array) -> Array:
+def spread_in_strata(
+    kernel: Kernel, template: Sample, params: Array, plain: Array, effort: int = 1
+) -> Array:
     """Return the deviation of each score at `plain`, over what the sandwich takes it to be.
 
     The sandwich corrects each row as if its stratum were large. Whole strata are independent.
+    `effort` multiplies the number of samples.
     """
     strata, k, n = template.design.strata, len(params), template.ranks.nobs
     if strata is None or np.bincount(strata[0]).max() >= _LARGE_STRATUM:
         return np.ones(k)
     starts, rng = np.flatnonzero(np.diff(strata[0], prepend=-1)), np.random.default_rng(_SEED + 1)
-    reps, totals, by_rows = int(np.clip(_STRATA // len(starts), 8, _STRATA // 5)), [], np.zeros(k)
+    reps = effort * int(np.clip(_STRATA // len(starts), 8, _STRATA // 5))
+    totals, by_rows = [], np.zeros(k)
     for count in batch_sizes(kernel, n, reps, parameters=k):
         sample = template.simulated(kernel, params, count, rng)
         parts = sample.likelihood(kernel).sensitivity(np.tile(plain, (count, 1)), "mixed")

@@ -9,12 +9,10 @@ from mplcopula._support.arguments import replicate_count
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
-from mplcopula.estimation.debiasing import debias
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.fit import Fit
-from mplcopula.problem import MANY_STRATA
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
@@ -54,14 +52,6 @@ class Refitter:
         """Return it with simulations that do not depend on the order of the rows."""
         alike = self.sample.design.is_empty and self.sample.exog is None
         return self if alike else replace(self, sample=self.sample.canonical())
-
-    def debiased(self) -> "Refitter":
-        """Return it with parameters that give samples like the data, in spite of many strata."""
-        strata = self.sample.design.strata
-        if self.plain is not None or strata is None or strata.max() + 1 < MANY_STRATA:
-            return self
-        found = debias(self.estimator, self.sample, self.estimate())
-        return self if found is None else replace(self, params=found.params, plain=self.params)
 
     @property
     def peak(self) -> Array:

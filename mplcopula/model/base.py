@@ -22,6 +22,7 @@ from mplcopula.exceptions import warn
 from mplcopula.families import Family
 from mplcopula.families.registry import numbered_columns
 from mplcopula.fit import Fit
+from mplcopula.inference.bias import Debias
 from mplcopula.inference.covariance.options import read_cov_type, read_options
 from mplcopula.model.labelled_data import LabelledData
 from mplcopula.model.likelihood_methods import LikelihoodMethods
@@ -93,7 +94,8 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
             Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
         **options
             The other keywords of the model. Either kind of weights, `strata` and each flag may also
-            name a column of `data`; so may `groups` and `time` in the ``cov_kwds`` of `fit`.
+            name a column or an index level of `data`; so may `groups` and `time` in the
+            ``cov_kwds`` of `fit`. `strata` and `groups` take a list of names too.
         """
         eval_env = 0 if eval_env is None else eval_env
         namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
@@ -132,7 +134,7 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         use_t: bool | None,
         warn_convergence: bool,
         options: Options,
-        debias: bool = False,
+        debias: Debias = False,
     ) -> Fitted:
         problem = self._problem
         method = problem.margins.method_name(method)

@@ -13,6 +13,7 @@ from mplcopula.data.checked import read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
+from mplcopula.inference.bias import read_debias
 from mplcopula.model.base import CopulaModel
 from mplcopula.problem import Problem
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
@@ -60,7 +61,8 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         Survey, kernel or decay weights, one a row, on any scale. They enter the margins too. They
         are not counts: for those, use `freq_weights`.
     strata : array_like, optional
-        One label a row. Values are ranked within each stratum, and the copula is common to all.
+        One label a row, or several columns of labels. Values are ranked within each stratum, and
+        the copula is common to all. Strata of one row are left out.
     censored, left_censored : mapping, optional
         From a column's name to Boolean flags, True where the true value is larger (`censored`)
         or smaller (`left_censored`) than the one given.
@@ -178,9 +180,11 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         warn_convergence : bool, default True
             False leaves a failure to converge to ``converged`` and the summary.
         debias : {"auto", True, False}
-            Remove the bias of the ranks, by simulating samples like the data. "auto" does from 5
-            strata on, where the plain estimate does not come right as the data grow. The result is
-            the same in every run, and costs about 100 plain fits. `llf` stays the plain estimate's.
+            Correct the bias of the ranks, by indirect inference. "auto" does so from 5 strata on,
+            and with any stratum of under 5 rows. With missing values, censoring, weights or fewer
+            strata, it does where a short simulation finds a bias of about 0.6 standard errors or
+            more. Any other fit with such a bias warns. The correction is the same in every run,
+            and costs about 100 plain fits. `llf` stays the plain estimate's.
         **options
             For a statsmodels optimiser: ``callback``, ``retall`` and its own tolerances.
             ``full_output`` and ``skip_hessian`` are accepted, and change nothing.
@@ -193,6 +197,8 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         -----
         BoundaryWarning, ConvergenceWarning, HessianInversionWarning, RepairWarning
             Each also becomes a note in the summary.
+        DataWarning
+            If the bias of the ranks matters and is not corrected, or its correction is in doubt.
         """
         given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
-        return self._fit(start_params, method, *given, self._problem.debiases(debias))
+        return self._fit(start_params, method, *given, read_debias(self._problem, debias))

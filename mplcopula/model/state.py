@@ -65,6 +65,7 @@ def unpack_problem(state: State) -> Problem:
         design=Design(**data.get("design", {})),
         strata=unpack_index(data.get("strata")),
         weightless=counts.weightless,
+        lone=counts.lone,
         exog=data.get("exog"),
         repeats=data.get("repeats"),
     )

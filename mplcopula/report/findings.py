@@ -1,6 +1,7 @@
 """What a user must know about a fit. Each finding is a warning now and a summary note later."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversionWarning
@@ -15,7 +16,7 @@ from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import BoundaryWarning, DataWarning, Finding, RepairWarning
 from mplcopula.inference.covariance.matrix import Covariance, variances
 from mplcopula.margins.base import Outcome
-from mplcopula.problem import MANY_STRATA, Problem
+from mplcopula.problem import Problem
 from mplcopula.report.coefficients import lost_rows, moving_margins
 from mplcopula.report.gaps import gap_findings
 from mplcopula.samples.rank_correlation import spearman
@@ -30,9 +31,9 @@ SMALL_STRATA = (
     "Small strata distort the likelihoods, and favour heavy tails whatever the truth. Judge each "
     "family by gof(), which allows for that."
 )
-# From strata of so many rows, their own shares of the categories leave no bias to speak of.
-_ENOUGH_FOR_SHARES = 20
 _SHOWN_PAIRS = 20
+# Below these, simulated 95% intervals missed over 12% of the time in some designs.
+_FEW_ROWS, _ROWS_PER_COEFFICIENT = 30, 15
 _INDEFINITE = (
     ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
     ("two-way clustering", "the coarser grouping alone"),
@@ -48,7 +49,7 @@ def findings(
     yield from (faults := list(problem.margins.findings(problem.sample, outcome)))
     if not estimate.converged[0] and any(own.category is ConvergenceWarning for own in faults):
         return
-    table, ranks, errors = problem.table, problem.sample.ranks, variances(covariance.matrix)
+    table, errors = problem.table, variances(covariance.matrix)
     if estimate.on_boundary or not estimate.converged.item() or np.count_nonzero(np.isnan(errors)):
         yield from _unusual_end(problem, estimate, covariance)
     if covariance.indefinite and "two_way" in covariance.options and not np.isnan(errors).all():
@@ -68,39 +69,15 @@ def findings(
             RepairWarning,
         )
     if not problem.margins.vary_by_row:
-        yield from persistent_rows(table, ranks, covariance.cov_type)
+        yield from persistent_rows(*_within_strata(table, problem.sample), covariance.cov_type)
     if problem.counts.gaps:
         yield from gap_findings(problem, method, estimate.params[0], covariance)
     if moved := moving_margins(problem, estimate.params[0], covariance):
         yield Finding(moved, DataWarning)
     if covariance.matrix.ndim == 2:
         yield from _few_units(problem.nobs, len(errors), covariance.options)
-
-
-def remaining_bias(problem: Problem, asked: bool, corrected: bool) -> Iterator[Finding]:
-    """Say so if an estimate is not debiased, though that was asked for or is needed."""
-    strata, size = problem.counts.strata, problem.nobs / problem.counts.strata
-    if asked and not corrected:
-        yield Finding(
-            "The estimate could not be debiased: no parameters inside the range give it on "
-            "average. It is the plain one, with the bias of its ranks. Try a family with fewer "
-            f"parameters{', or merge strata' * (strata > 1)}.",
-            ConvergenceWarning,
-        )
-    elif strata >= MANY_STRATA and not corrected:
-        yield Finding(
-            f"Each of the {strata} strata brings the bias of its {size:.0f} or so ranks, which "
-            "more strata do not shrink. The estimate and its intervals can be far off. Use "
-            "fit(debias=True).",
-            DataWarning,
-        )
-    elif strata >= MANY_STRATA and size < _ENOUGH_FOR_SHARES and problem.sample.lacks_common_scale:
-        yield Finding(
-            "The strata share few of their tied values, so debiasing had to take each one's "
-            "categories from its own few rows. Strong dependence can then come out a tenth too "
-            "low. If the categories are the same in all strata, give them the same codes.",
-            DataWarning,
-        )
+    if problem.margins.empirical and estimate.converged[0] and estimate.inverted is None:
+        yield from _too_few_rows(problem)
 
 
 def _unusual_end(
@@ -246,6 +223,33 @@ def _few_units(nobs: int, parameters: int, options: Options) -> Iterator[Finding
         )
 
 
+def _too_few_rows(problem: Problem) -> Iterator[Finding]:
+    """Say so in the designs whose sandwich is too small on few rows."""
+    counts = problem.counts
+    rows = counts.effective_rows or problem.nobs
+    coefficients = len(problem.regressors.names) if problem.regressors else 0
+    if counts.effective_rows is not None and rows < _FEW_ROWS:
+        cause = f"The weighted rows count as only {rows:.0f} equal ones"
+    elif counts.pairwise and (common := _rows_of_a_pair(problem)) < _FEW_ROWS:
+        cause = f"The pairwise composite likelihood rests on only {common:.0f} rows a pair"
+    elif coefficients > 1 and rows < _ROWS_PER_COEFFICIENT * coefficients:
+        cause = f"There are only {rows:.0f} rows for {coefficients} coefficients"
+    else:
+        return
+    yield Finding(
+        f"{cause}. On so few, the standard errors tend to be too small, and confidence intervals "
+        "undercover.",
+        DataWarning,
+    )
+
+
+def _rows_of_a_pair(problem: Problem) -> float:
+    """Return the mean number of rows that two columns have in common."""
+    if not problem.counts.gaps:
+        return problem.nobs
+    return float(problem.table.overlaps()[np.triu_indices(len(problem.columns), 1)].mean())
+
+
 def _noisy_matrix(correlations: int, nobs: int) -> Iterator[Finding]:
     if correlations >= max(45, nobs / 2):
         yield Finding(
@@ -254,6 +258,15 @@ def _noisy_matrix(correlations: int, nobs: int) -> Iterator[Finding]:
             "time, and hold it with df=.",
             DataWarning,
         )
+
+
+def _within_strata(table: Table, sample: Sample) -> tuple[Table, Ranks]:
+    """Return the data without the strata's levels, which would pass for persistence."""
+    if table.design.strata is None:
+        return table, sample.ranks
+    keys = table.design.blanked(sample.points.u)
+    values = np.where(np.isnan(table.values), np.nan, keys[:, 0])
+    return replace(table, values=values, keys=keys[:, 0]), Ranks.of(keys)
 
 
 def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:

@@ -12,15 +12,17 @@ from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.report.coefficients import regression_notes
 
 _FEW_ROWS, _SHOWN = 100, 20
+_LEVELS = (0.05, 0.01)
 
 
 def fit_notes(
-    fit: Fit, names: list[str], limits: Array, method: str, df: float | None
+    fit: Fit, names: list[str], pvalues: Array, limits: Array, method: str, df: float | None
 ) -> Iterator[str]:
     """Say what is tested and assumed; `df` is that of Student's t, if the summary uses it."""
     if fit.problem.regressors:
         yield from regression_notes(fit, df)
-    yield from _test_notes(fit, names[fit.problem.margin_parameters :], "z" if df is None else "t")
+    of_copula = slice(fit.problem.margin_parameters, None)
+    yield from _test_notes(fit, names[of_copula], pvalues[of_copula], "z" if df is None else "t")
     yield from _covariance_notes(fit)
     yield from _debiasing_notes(fit, names)
     yield from _corner_notes(fit)
@@ -32,7 +34,7 @@ def fit_notes(
         yield "df maximises the sum of the likelihoods of each column with the next."
 
 
-def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
+def _test_notes(fit: Fit, names: list[str], pvalues: Array, letter: str) -> Iterator[str]:
     spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.solution
     nulls = kernel.space.independence
     if fit.problem.regressors is not None:
@@ -55,11 +57,28 @@ def _test_notes(fit: Fit, names: list[str], letter: str) -> Iterator[str]:
         yield f"Held, and taken as known: {held}."
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
+    yield from _disagreement_notes(fit, pvalues, letter)
     if np.isnan(fit_pvalue(fit)):
         plain = fit.problem.has_plain_ranks
         yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
     elif record.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
+
+
+def _disagreement_notes(fit: Fit, pvalues: Array, letter: str) -> Iterator[str]:
+    """Say which to trust, if the two tests of independence fall on either side of a level."""
+    if len(pvalues) > 1:
+        return
+    lower, upper = np.sort([pvalues[0], fit_pvalue(fit)])
+    level = next((level for level in _LEVELS if lower <= level < upper), None)
+    if level is None:
+        return
+    disagreement = f"The {letter} test and the LLR test disagree at the {level:.0%} level."
+    if fit.solution.cov_type in DEPENDENT_ROWS:
+        yield f"{disagreement} Trust P>|{letter}|, which allows for dependent rows."
+    else:
+        exact = "; test_independence() is exact" if fit.problem.has_plain_ranks else ""
+        yield f"{disagreement} Trust the LLR p-value, which holds its level better{exact}."
 
 
 def _covariance_notes(fit: Fit) -> Iterator[str]:
@@ -160,6 +179,8 @@ def _data_notes(fit: Fit) -> Iterator[str]:
         yield f"The observations are {counts.counted} rows, each as often as its freq_weights."
     if counts.strata > 1:
         yield f"Values are ranked within {counts.strata} strata."
+    if counts.lone:
+        yield f"{counts.lone} strata of one row were left out, since one row has no ranks."
     if counts.effective_rows is not None:
         yield f"Rows are weighted, and count as about {counts.effective_rows:.0f} equal ones."
     if counts.pairwise and not fit.inversion:

@@ -101,7 +101,7 @@ def describe(
         last = len(names) - (fit.problem.param_names[-1] == "df")
         estimates = estimates[(rows < first + _SHOWN) | (rows >= last)]
     variables = results.model.endog_names if yname is None else str(yname)
-    notes = list(fit_notes(fit, names, limits, method, df))
+    notes = list(fit_notes(fit, names, np.asarray(results.pvalues), limits, method, df))
     if len(estimates) < len(names):
         notes.append(
             f"Only the first {_SHOWN} correlations are shown. See correlation for "

@@ -20,16 +20,18 @@ from mplcopula._support.arguments import (
     whole_number,
 )
 from mplcopula._support.types import Array, Seed
+from mplcopula.core.parameters import Space
 from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
+from mplcopula.inference.bias import needed_correction, simulating_from
 from mplcopula.inference.intervals import bootstrap
 from mplcopula.inference.intervals.link import link_interval
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 from mplcopula.results.recording import record
-from mplcopula.results.statsmodels_contract import StandardResults
+from mplcopula.results.statsmodels_contract import Same, StandardResults
 from mplcopula.samples.sample import Sample
 
 INTERVAL_OPTIONS = {
@@ -38,6 +40,8 @@ INTERVAL_OPTIONS = {
     "exact": ("reps", "rng"),
     "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
 }
+# Fewer resamples on a bound do not reach the limits of a 95% interval.
+_MOST_CUT_OFF = 0.025
 _SCHEMES = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}
 
 
@@ -84,8 +88,23 @@ class IntervalMethods(StandardResults):
         if method == "exact":
             return self._exact_interval(alpha, **options)
         reps = whole_number("reps", options.pop("reps", 1999), int(np.ceil(2 / alpha)) - 1)
-        estimates = self.bootstrap(reps, store=False, **options)[2]
-        return bootstrap.interval(space, self.params, estimates, alpha)
+        results = self
+        if self._fit.solution.plain is None and str(options.get("scheme")).lower() == "parametric":
+            # Samples drawn at a corrected estimate scatter about the plain one, and hide its bias.
+            results = self._corrected_where_needed()
+        estimates = results.bootstrap(reps, store=False, **options)[2]
+        return bootstrap.interval(space, results.params, estimates, alpha)
+
+    def _corrected_where_needed(self: Same) -> Same:
+        correction = needed_correction(self._fit)
+        if correction is None:
+            return self
+        solution = self._fit.solution._replace(
+            params=correction.params,
+            plain=correction.plain,
+            carry=(correction.carry, correction.carry_rows),
+        )
+        return type(self)(self.model, Fit(self._fit.problem, solution), self.use_t)
 
     def _positions(self, params: Any) -> list[int]:
         names = self.model.exog_names
@@ -153,7 +172,8 @@ class IntervalMethods(StandardResults):
         """
         fitted = Refitter.of(self._fit, method and self._fit.problem.margins.method_name(method))
         scheme = self._scheme(scheme, statistic is not None)
-        fitted = fitted.debiased() if scheme == "parametric" else fitted
+        if scheme == "parametric":
+            fitted = simulating_from(fitted, needed_correction(self._fit))
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
         correction, problem = self._fit.solution.correction, self._fit.problem
         if fitted.estimator.method != self._fit.inversion:
@@ -170,7 +190,11 @@ class IntervalMethods(StandardResults):
             batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
         found = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
         if correction is not None and statistic is None:
-            found[:, :-1] = correction.carried(problem.space, found[:, :-1], centre)
+            corrected = correction.carried(problem.space, found[:, :-1], centre)
+            _warn_if_cut_off(problem.space, found[:, :-1], corrected)
+            found[:, :-1] = corrected
+        elif correction is not None:
+            _warn_if_cut_off(problem.space, correction.plain[None], correction.params[None])
         estimates, runaway = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
         usable = ~np.isnan(estimates).all(axis=1)
         estimates = estimates if statistic is None else estimates.reshape(nrep, *shape)
@@ -216,6 +240,19 @@ class IntervalMethods(StandardResults):
         return scheme != "parametric" and sample.design.strata is not None
 
 
+def _warn_if_cut_off(space: Space, plain: Array, corrected: Array) -> None:
+    """Warn if estimates pile up on a bound that the correction then moves into the range."""
+    on_bound = (plain <= space.search_lower) & space.closed_lower
+    on_bound |= (plain >= space.search_upper) & space.closed_upper
+    if (on_bound & ~space.settle(corrected)[1]).mean(axis=0).max() > _MOST_CUT_OFF:
+        warn(
+            "Before debiasing, many resamples' estimates lie on a bound of the range, which hides "
+            "their spread. The bootstrap's standard errors and intervals are too small. Use "
+            "conf_int(method='link'), or a family with a wider range, such as 'frank'.",
+            DataWarning,
+        )
+
+
 def _statistic_of(
     statistic: Callable[[StandardResults], ArrayLike],
     results_of: Callable[[Fit], StandardResults],
@@ -234,4 +271,4 @@ def _statistic_of(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data themselves
         own = problem.resampled(sample, rows, rng)
-        return statistic(results_of(record(own, estimate, method, debiased=correction or False)[0]))
+        return statistic(results_of(record(own, estimate, method, debias=correction or False)[0]))

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support.arguments import choose, generator, replicate_count
 from mplcopula._support.types import Array, Seed
+from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.margins.scipy_laws import by_column, fit_to_column, known_law
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.distribution.margin_plots import Record
 from mplcopula.exceptions import TiesWarning, warn
+from mplcopula.fit import Fit
+from mplcopula.inference.bias import full_correction
 from mplcopula.inference.hypotheses import independence
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.inference.intervals.belt import Belt
@@ -41,6 +47,37 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     repaired : bool
         Whether inverted correlations were changed to form a positive definite matrix.
     """
+
+    @property
+    def bias(self) -> Array:
+        """The simulated bias of the uncorrected estimate: that estimate less the debiased one.
+
+        A fit that was not debiased simulates it when it is first read, at the cost of
+        ``fit(debias=True)``. It is NaN if the fit did not converge, or cannot be debiased.
+        """
+        problem, solution = self._fit
+        if solution.plain is not None:
+            return np.asarray(solution.plain - solution.params)
+        if solution.bias is None:
+            check_parameter_count(len(solution.params))
+            correction = full_correction(self._fit)
+            corrected = np.nan if correction is None else correction.params
+            solution = solution._replace(bias=solution.params - corrected)
+            self._fit = Fit(problem, solution)
+        assert solution.bias is not None
+        if solution.converged and np.isnan(solution.bias).any():
+            warn(
+                "The bias is NaN: no parameters inside the range give this estimate on average.",
+                ConvergenceWarning,
+            )
+        return solution.bias.copy()
+
+    def remove_data(self) -> None:
+        if self._fit.solution.bias_matters and self._fit.problem.rows is not None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                _ = self.bias  # which the fit's warning has named, and which is then kept
+        super().remove_data()
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
         fitted = Refitter.simulating(self._fit, "The exact method", "method='link' or 'bootstrap'")
@@ -172,6 +209,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
 class CopulaMPLResultsWrapper(ResultsWrapper):
     """Attaches pandas labels to results, as statsmodels does."""
 
+    _wrap_attrs = wrapper.union_dicts(ResultsWrapper._wrap_attrs, {"bias": "columns"})
     _wrap_methods = wrapper.union_dicts(
         ResultsWrapper._wrap_methods, {"median_unbiased": "columns"}
     )

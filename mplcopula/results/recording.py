@@ -4,14 +4,16 @@ import numpy as np
 
 from mplcopula._support import storage
 from mplcopula._support.types import Array, Options
-from mplcopula.estimation.debiasing import Correction, debias
+from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import Finding
 from mplcopula.fit import Fit, Solution
-from mplcopula.inference.covariance.matrix import covariance, effective_parameters
+from mplcopula.inference.bias import Debias, Verdict, judge
+from mplcopula.inference.covariance.matrix import carried_over, covariance, effective_parameters
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
-from mplcopula.report.findings import findings, remaining_bias
+from mplcopula.report.bias import bias_findings, too_short_for_the_family
+from mplcopula.report.findings import findings
 from mplcopula.samples.sample import Sample
 
 
@@ -22,27 +24,28 @@ def record(
     cov_type: str | None = None,
     cov_options: Options | None = None,
     report: Options | None = None,
-    debiased: bool | Correction = False,
+    debias: Debias | Correction = False,
 ) -> tuple[Fit, list[Finding]]:
     """Return the fit, and the warnings that it calls for. A given `cov_type` is already checked.
 
-    `debiased` says whether to correct the estimate, or is a correction that is known.
+    `debias` is the user's choice, or a correction that is known.
     """
     estimator, sample = problem.estimator(method), problem.sample
     cov_type = cov_type or problem.margins.cov_type_name(None, method)
     cov = covariance(estimator, sample, estimate, cov_type, cov_options or {})
-    correction = debiased if isinstance(debiased, Correction) else None
-    if debiased is True and estimate.converged[0]:
-        correction = debias(estimator, sample, estimate)
+    if isinstance(debias, Correction):
+        verdict = Verdict(attempted=True, correction=debias)
+    else:
+        verdict = judge(problem, estimator, estimate, debias, cov.rank_parts)
+    correction = verdict.correction
     if correction is not None:
-        cov, params = (
-            cov._replace(matrix=correction.covariance(cov.matrix, cov_type)),
-            correction.params[None],
-        )
+        cov = cov._replace(matrix=carried_over(correction, cov, estimator, sample, estimate))
+        params = correction.params[None]
         estimate = estimate._replace(params=params, at_bound=problem.space.settle(params)[1])
     found = list(findings(problem, method, estimate, cov))
+    found += too_short_for_the_family(problem)
     if estimate.converged[0]:
-        found += remaining_bias(problem, debiased is True, correction is not None)
+        found += bias_findings(problem, verdict, cov)
     solution = Solution(
         params=estimate.params[0],
         cov=cov.matrix,
@@ -59,7 +62,8 @@ def record(
         effective_tested=cov.effective_tested,
         linear_range=problem.linear_range(estimate.params[0]),
         plain=correction and correction.plain,
-        carry=correction and correction[2:],
+        carry=correction and (correction.carry, correction.carry_rows),
+        bias_matters=verdict.in_errors is not None,
         unseen=_unseen(sample, estimate.params[0]),
         llnull=sample.null_llf(),
         report=storage.plain(dict(report or {})),

@@ -21,7 +21,7 @@ from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
 from mplcopula.fit import Fit, Solution, information_criteria
 from mplcopula.inference.covariance.long_run import degrees_of_freedom, f_law, z_law
-from mplcopula.inference.covariance.matrix import covariance, variances
+from mplcopula.inference.covariance.matrix import carried_over, covariance, variances
 from mplcopula.inference.covariance.options import read_cov_type
 from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.inference.intervals.prediction import wald
@@ -141,15 +141,16 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = Refitter.of(self._fit)
-        plain = covariance(fitted.estimator, fitted.sample, fitted.estimate(), cov_type, {}).matrix
-        if (np.isnan(variances(plain)) & ~np.isnan(self.bse)).any():
+        given = fitted.estimator, fitted.sample, fitted.estimate()
+        plain, correction = covariance(*given, cov_type, {}), self._fit.solution.correction
+        matrix = plain.matrix if correction is None else carried_over(correction, plain, *given)
+        if (np.isnan(variances(matrix)) & ~np.isnan(self.bse)).any():
             warn(
                 f"Standard errors of cov_type={cov_type!r} are NaN: its estimate of the "
                 "information is singular, or the rows' influence values do not vary.",
                 HessianInversionWarning,
             )
-        correction = self._fit.solution.correction
-        return plain if correction is None else correction.covariance(plain, cov_type)
+        return matrix
 
     @property
     def covjhj(self) -> Array:

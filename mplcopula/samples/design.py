@@ -32,6 +32,12 @@ class Design(NamedTuple):
         """From one sample, make `count` alike."""
         return Design(*(None if part is None else part.repeat(count, axis=-2) for part in self))
 
+    def joined(self) -> "Design":
+        """Make one sample of the rows of all."""
+        return Design(
+            *(None if part is None else part.reshape(*part.shape[:-2], 1, -1) for part in self)
+        )
+
     def pick_rows(self, rows: Array) -> "Design":
         """From one sample, make the samples of `rows`, which has shape (count, m)."""
         picked = Design(*(None if part is None else part[..., 0, :][..., rows] for part in self))

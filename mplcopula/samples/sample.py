@@ -66,6 +66,11 @@ class Sample:
         """Whether samples like it must take each stratum's ties from that stratum alone."""
         return False
 
+    @property
+    def has_varying_shares(self) -> bool:
+        """Whether the shares of its tied values differ between strata."""
+        return False
+
     def without_order(self) -> Array:
         """Flag the samples with a column that is constant or wholly censored."""
         _, _, censored, gaps = self.design
@@ -144,8 +149,11 @@ class Sample:
         design = design if strata is None else design._replace(strata=strata)
         return self.like(self._picked(rows, rng), design).with_exog(self.exog, (0, rows))
 
-    def canonical(self) -> "Sample":
-        """Return one sample with its strata and rows in an order that they alone decide."""
+    def canonical(self, size: int | None = None) -> "Sample":
+        """Return one sample with its strata and rows in an order that they alone decide.
+
+        With a `size`, only so many rows are kept, evenly spread over that order.
+        """
         n, (weights, strata, censoring, gaps) = self.ranks.nobs, self.design
         exog = None if self.exog is None else self.exog[0].T / np.abs(self.exog[0]).max(0)[:, None]
         tied = self.ranks.low / n if self.has_intervals else None  # whose categories span strata
@@ -153,10 +161,11 @@ class Sample:
         parts = [own.reshape(-1, n) for own in given if own is not None]
         features = np.concatenate(parts)
         marks = np.sin(100 * np.sqrt(np.arange(2, len(features) + 2) + np.pi) @ features)
+        kept = slice(None) if size is None else np.arange(size) * n // size
         if strata is None:
-            return self.resampled(marks.argsort()[None])
+            return self.resampled(marks.argsort()[None, kept])
         places = np.argsort(np.lexsort((np.bincount(strata[0], marks), np.bincount(strata[0]))))
-        rows = np.lexsort((marks, places[strata[0]]))[None]
+        rows = np.lexsort((marks, places[strata[0]]))[None, kept]
         return self.resampled(rows, None, places[strata[0]][rows])
 
     def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
@@ -189,6 +198,17 @@ class Sample:
     def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> "Sample":
         """Pass a copula's rows through one sample's design and margins."""
         return self._repeated(u)
+
+    def apart_and_pooled(
+        self, u: Array, params: Array, rng: np.random.Generator
+    ) -> tuple["Sample", "Sample"]:
+        """Return the samples of `lookalike`, and all their rows as one sample."""
+        return self.lookalike(u, params, rng), self._pooled(u, self.design.repeated(u.shape[1]))
+
+    def _pooled(self, values: Array, design: Design) -> "Sample":
+        dim, count, nobs = values.shape
+        sample = self.like(values.reshape(dim, 1, -1), design.joined())
+        return sample.with_exog(self.exog, (0, np.tile(np.arange(nobs), (1, count))))
 
     def simulated(
         self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator

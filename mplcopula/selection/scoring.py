@@ -62,7 +62,7 @@ class Candidate:
         with np.errstate(all="ignore"):
             objective = self.problem.estimator(self._method).bind(self.problem.sample)
         estimate = Estimates(**self._outcome, objective=objective)
-        fit, found = record(self.problem, estimate, self._method, debiased=self.problem.debiases())
+        fit, found = record(self.problem, estimate, self._method, debias="auto")
         if self.problem.margins.distribution_free:
             return CopulaMPL._results(fit), found
         return cast(CopulaMPLResults, CopulaML._results(fit)), found

@@ -3,7 +3,7 @@
 import direct
 import numpy as np
 import pytest
-from cases import PAIRS, WIDE, derivative, each, options, peak_memory, quiet
+from cases import PAIRS, WIDE, derivative, each, few_rows, options, peak_memory, quiet
 from numpy.testing import assert_allclose
 
 from mplcopula import (
@@ -162,6 +162,7 @@ def test_whole_weights_equal_repeated_rows_of_a_table():
     assert_allclose(weighted.fit().params, repeated.fit().params, rtol=1e-7)
 
 
+@few_rows
 def test_kernel_weights_that_underflow_are_as_good_as_zero():
     x, weights = Copula("clayton", 2).rvs(400, rng=0), np.exp(-0.5 * np.linspace(-40, 40, 400) ** 2)
     keywords = {"family": "clayton", "pobs": "midpoint", "strata": np.arange(400) % 2}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import flat, quiet
+from cases import biased, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -18,13 +18,15 @@ def items():
     return binary.assign(f=binary["f"] * (1 - binary["e"]))
 
 
+@biased
 @pytest.mark.parametrize("flipped", ["", "e", "f", "ef"])
 def test_only_that_pair_is_corrected(flipped):
     data = items()
     data[list(flipped)] = 1 - data[list(flipped)]
     with pytest.warns(RepairWarning, match="table of 'e' and 'f' has an empty cell") as caught:
         results = CopulaMPL(data, "gaussian").fit()
-    assert (len(caught), results.converged, results.repaired) == (1, True, False)
+    repairs = [warning for warning in caught if warning.category is RepairWarning]
+    assert (len(repairs), results.converged, results.repaired) == (1, True, False)
     assert "'e' and 'f'" in flat(results.summary())
     for a, b in ("ab", "ae", "bf"):
         pair, name = CopulaMPL(data[[a, b]], "gaussian").fit(), f"rho[{a},{b}]"
@@ -53,7 +55,9 @@ def test_nested_scales_and_a_separating_cut(family, keywords):
     other = np.digitize(SCORES[:, 1], [-1, 0, 1])
     for second in (np.digitize(SCORES[:, 0], [-0.5, 0.8]), SCORES[:, 0]):
         data = np.c_[SCORES[:, 0] > 0.2, second, other]
-        results = CopulaMPL(data, family, df=5 if family == "student" else None, **keywords).fit()
+        results = CopulaMPL(data, family, df=5 if family == "student" else None, **keywords).fit(
+            debias=False
+        )
         assert results.converged
         assert 0.9 < results.params[0] < 1 - 1e-6
         assert np.isfinite(results.bse).all() or (second.dtype == float and results.repaired)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from cases import flat, quiet
+from cases import few_rows, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -52,6 +52,7 @@ def test_a_two_by_two_table_gives_the_tetrachoric_correlation():
         CopulaMPL(rows, "gaussian", weights=counts)
 
 
+@few_rows
 def test_counts_given_as_weights_warn_and_the_advice_works():
     with pytest.warns(DataWarning, match="freq_weights="):
         weighted = CopulaMPL(TABLE[["a", "b"]], "frank", weights=TABLE["n"]).fit()

@@ -215,3 +215,11 @@ def test_coupled_margins_are_plotted_by_their_residuals():
     for marks in results.plot_margins().axes[0].collections:
         assert np.abs(np.diff(marks.get_offsets())).mean() < 0.05
     assert len(results.plot_diagnostics().axes) >= 4
+
+
+@quiet
+def test_even_an_absurd_flood_gives_a_distribution_with_the_samples_mean():
+    peaks = np.r_[1e14, FLOODS.peak[1:]]
+    results = CopulaMPL(FLOODS.assign(peak=peaks), "gumbel").fit()
+    joint = results.joint_distribution([stats.genpareto, LAWS["volume"]], method="lmoments")
+    assert_allclose(joint.margins["peak"].mean(), peaks.mean(), rtol=1e-3)

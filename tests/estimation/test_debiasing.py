@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import SAMPLES, assert_coverage, assert_size, flat, quiet, slow
+from cases import SAMPLES, assert_coverage, assert_size, biased, flat, quiet, slow
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -73,12 +73,15 @@ def test_errors_in_small_strata_are_those_of_whole_strata(copula):
 
 
 @slow
+@quiet
 def test_intervals_cover_in_small_strata():
     fits = [stratified(Copula("clayton", 3), 100, 5, seed).fit() for seed in range(SAMPLES)]
     errors = np.array([(fit.params[0] - 3) / fit.bse[0] for fit in fits])
     assert_coverage(np.abs(errors) < 1.96)
+    assert np.mean([bool(fit._fit.solution.notes) for fit in fits]) < 0.01  # false alarms
 
 
+@biased
 def test_on_one_sample_the_estimators_mean_is_the_plain_estimate():
     model = CopulaMPL(Copula("plackett", 60).rvs(30, rng=0), "plackett")
     plain, debiased = model.fit(), model.fit(debias=True)
@@ -88,7 +91,7 @@ def test_on_one_sample_the_estimators_mean_is_the_plain_estimate():
     assert abs(np.nanmean(again) - plain.params[0]) < 0.1 * plain.bse[0]
 
 
-def test_auto_starts_at_five_strata():
+def test_five_strata_are_always_corrected():
     four, five = (stratified(Copula("frank", 4), count, 20).fit() for count in (4, 5))
     assert "debiased" not in flat(four.summary())
     assert "MPL, debiased" in flat(five.summary())
@@ -203,3 +206,21 @@ def test_the_seventh_estimator_of_a_study():
     assert abs(debiased["prb"]) < 3.5 * debiased["prb_mcse"]
     two = simulation_study(Copula("bb1", [1, 1.5]), None, 80, "debiased", reps=3, rng=0)
     assert np.isfinite(two[["prb", "mean_se"]]).all(axis=None)
+
+
+def few_rows_with_a_regressor(columns):
+    x = Copula.from_tau("gumbel", 0.35).rvs(60, 4)[:, columns]
+    exog = np.c_[np.ones(60), np.random.default_rng(104).normal(size=60)]
+    return CopulaMPL(x, "clayton", strata=np.arange(60) % 6, exog=exog)
+
+
+def test_a_rough_standard_error_is_simulated_further():
+    first, second = (few_rows_with_a_regressor(columns).fit() for columns in ([0, 1], [1, 0]))
+    assert_allclose(first.bse, second.bse, rtol=0.1)
+
+
+def test_and_warns_where_that_would_take_too_long(monkeypatch):
+    monkeypatch.setattr("mplcopula.estimation.debiasing._MORE_ROWS", 0)
+    monkeypatch.setattr("mplcopula.estimation.simulated_slope._MOST_ROWS", 0)
+    with pytest.warns(DataWarning, match=r"simulation leaves them an error of about \d\d+%"):
+        few_rows_with_a_regressor([0, 1]).fit()

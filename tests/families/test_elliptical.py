@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from cases import biased
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -106,6 +107,7 @@ def test_a_wide_model_solves_its_score_equations():
     assert 0.7 < np.std((results.params - truth) / results.bse) < 1.3
 
 
+@biased
 @pytest.mark.parametrize("noise", [0.01, 0.001])
 def test_nearly_collinear_columns(noise):
     rng = np.random.default_rng(0)

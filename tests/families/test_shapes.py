@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from cases import flat, quiet
+from cases import biased, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -89,6 +89,7 @@ def test_no_other_start_finds_a_higher_peak_of_tawn(seed):
     assert model.fit().llf > -min(own.fun for own in found) - 1e-6
 
 
+@biased
 def test_a_narrow_ridge_with_many_rows_is_regular():
     results = CopulaMPL(Copula("tawn", [0.6, 0.8, 15]).rvs(400, rng=0), "tawn").fit()
     assert (abs(results.params - [0.6, 0.8, 15]) < 3 * results.bse).all()

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from cases import quiet
+from cases import flat, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from mplcopula import Copula, CopulaMPL
-from mplcopula.margins.ranked.categories import _concentration
+from mplcopula import Copula, CopulaMPL, DataWarning
+from mplcopula.margins.ranked.categories import _concentration, _dirichlet_llf
 
 pytestmark = quiet
 
@@ -78,3 +78,49 @@ def test_simulated_samples_are_censored_as_often_as_the_data(side, strata):
     assert_allclose(shares.mean() if strata is None else shares, expected, atol=0.02)
     distinct = len(np.unique(data[:, 0] + (0 if strata is None else 10 * strata)))
     assert_allclose(simulated.ranks.distinct()[0].mean(), distinct, rtol=0.1)
+
+
+def counts_at_their_own_levels(copula, strata, rng):
+    means = np.exp(rng.normal(size=(strata.max() + 1, 2)))[strata]
+    return stats.poisson.ppf(copula.rvs(len(strata), rng), means)
+
+
+def test_simulated_strata_keep_their_levels_and_their_narrow_range():
+    strata = np.arange(5000) // 5
+    column = counts_at_their_own_levels(Copula("frank", 1), strata, np.random.default_rng(0))[:, 0]
+    keys, _ = simulated_keys(column, 10, strata=strata)
+    ranks = stats.rankdata(np.r_[[column], keys], axis=1).reshape(11, 1000, 5)
+    within, between = ranks.var(axis=2).mean(axis=1), ranks.mean(axis=2)
+    assert_allclose(within[1:].mean(), within[0], rtol=0.06)
+    assert np.corrcoef(between[0], between[1:].mean(axis=0))[0, 1] > 0.95
+    for value in (0, 1, 4):
+        share = (keys <= np.unique(keys)[value]).mean()
+        assert_allclose(share, (column <= value).mean(), atol=0.01)
+
+
+def test_counts_at_their_own_levels_are_corrected_with_a_warning():
+    strata = np.arange(3000) // 5
+    counts = counts_at_their_own_levels(Copula("gaussian", 0.9), strata, np.random.default_rng(0))
+    with pytest.warns(DataWarning, match="Part of the bias may remain"):
+        results = CopulaMPL(counts, "gaussian", strata=strata).fit()
+    assert results.bias > 5 * results.bse
+    assert abs(results.params - 0.9) < 2.5 * results.bse
+
+
+@pytest.mark.filterwarnings("error::mplcopula.DataWarning")
+def test_a_rounded_column_beside_a_binary_one_shares_its_codes():
+    z = stats.norm.ppf(Copula("gaussian", 0.3).rvs(1600, rng=0))
+    data = np.c_[z[:, 0].round(3), z[:, 1] > 0.6]
+    results = CopulaMPL(data, "gaussian", strata=np.arange(1600) // 8).fit()
+    assert "same codes" not in flat(results.summary())
+    assert abs(results.params - 0.3) < 2.5 * results.bse
+
+
+def test_the_dirichlet_likelihood_is_that_of_polyas_urn():
+    rows = [[0, 0, 1, 2], [1, 1, 1]]
+    prior, expected = 3 * np.array([2, 4, 1]) / 7, 0
+    for stratum in rows:
+        for seen, kind in enumerate(stratum):
+            expected += np.log((prior[kind] + stratum[:seen].count(kind)) / (3 + seen))
+    table = np.array([2, 1, 1, 3]), np.array([0, 0, 0, 1]), np.array([0, 1, 2, 1])
+    assert_allclose(_dirichlet_llf(*table, 3), expected)

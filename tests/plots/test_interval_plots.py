@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cases import biased
 from drawn import band, clayton_pdf, labelled, points
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
@@ -147,6 +148,7 @@ def assert_same_drawing(panel, figure):
         assert_array_equal(points(marks), points(expected))
 
 
+@biased
 def test_diagnostics_of_ranks_are_the_four_plots_of_the_pair():
     results = CopulaMPL(Copula("clayton", 2, 3).rvs(60, rng=0), "clayton").fit()
     panels = results.plot_diagnostics(pair=(1, 2)).axes

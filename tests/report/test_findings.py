@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mplcopula import BoundaryWarning, CopulaMPL
+from mplcopula import BoundaryWarning, Copula, CopulaMPL, DataWarning
 
 
 @pytest.mark.parametrize("method", [None, "itau", "irho"])
@@ -22,3 +22,28 @@ def test_no_rotation_is_suggested_for_weak_dependence():
     data = np.c_[np.arange(10), [5, 9, 0, 3, 7, 1, 8, 4, 6, 2]]
     with pytest.warns(BoundaryWarning, match="common under weak dependence"):
         CopulaMPL(data, "gumbel").fit()
+
+
+@pytest.mark.parametrize(
+    ("design", "least", "cause"),
+    [
+        ("weights", 38, "count as only 29 equal ones"),
+        ("pairwise", 30, "rests on only 28 rows a pair"),
+        ("missing", 90, "rests on only 29 rows a pair"),
+        ("exog", 30, "only 28 rows for 2 coefficients"),
+    ],
+)
+def test_designs_whose_errors_are_too_small_on_few_rows_say_so(design, least, cause):
+    def fit(nobs):
+        u, odd = Copula("frank", 2, 3).rvs(nobs, rng=0), np.arange(nobs) % 2
+        if design == "pairwise":
+            return CopulaMPL(np.floor(4 * u), "frank").fit()
+        if design == "missing":
+            u[np.arange(nobs), np.arange(nobs) % 3] = np.nan
+            return CopulaMPL(u, "frank", missing="keep").fit()
+        given = {"weights": 1 + 2 * odd, "exog": np.c_[np.ones(nobs), odd]}
+        return CopulaMPL(u[:, :2], "frank", **{design: given[design]}).fit()
+
+    assert fit(least).converged
+    with pytest.warns(DataWarning, match=f"{cause}. On so few"):
+        fit(least - 2)

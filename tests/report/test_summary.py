@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cases import PAIRS, WIDE, each, flat, options, quiet
 
-from mplcopula import CopulaMPL
+from mplcopula import Copula, CopulaMPL
 
 HOSTILE = ["<script>alert(1)</script>", r"50% \input{x} & $y_1$ #~^", 'a,"b"']
 
@@ -126,3 +126,13 @@ def test_few_rows_name_the_interval_that_holds(growth):
     assert "runs short; summary(method='exact')" in notes(99, "frank")
     assert "runs short; summary(method='link')" in notes(99, "bb1")
     assert "runs short" not in notes(100, "frank") + notes(99, "frank", method="link")
+
+
+def test_a_note_says_which_test_of_independence_to_trust():
+    model = CopulaMPL(Copula("plackett", 30).rvs(25, rng=1), "plackett")
+    results = model.fit()
+    assert results.llr_pvalue < 1e-3 < 0.01 < results.pvalues[0]
+    assert "level. Trust the LLR p-value" in flat(results.summary())
+    assert "level. Trust P>|z|" in flat(model.fit(cov_type="HAC").summary())
+    clear = CopulaMPL(Copula("plackett", 30).rvs(500, rng=1), "plackett").fit()
+    assert "disagree" not in flat(clear.summary())

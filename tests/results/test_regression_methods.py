@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from cases import derivative, flat, quiet
+from cases import derivative, few_rows, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
@@ -57,6 +57,7 @@ def test_the_test_of_constancy_needs_no_intercept(data, results):
     ) == note(results)
 
 
+@few_rows
 def test_llr_pvalue_counts_the_coefficients(data, results):
     frank = CopulaMPL.from_formula("a + b ~ x", data.head(12), family="frank").fit()
     assert_allclose(frank.llr_pvalue, stats.chi2.sf(frank.llr, 2))

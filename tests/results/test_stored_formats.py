@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ROOT, quiet
+from cases import ROOT, flat, quiet
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -196,6 +196,18 @@ def test_format_2_predictions_keep_students_law():
     prediction = OutcomePrediction.__new__(OutcomePrediction)
     prediction.__setstate__(state | {"_bounds": [-np.inf, np.inf]})
     assert_allclose(prediction.conf_int(), [stats.t(7, 1).interval(0.95)])
+
+
+def test_format_4_keeps_the_bias_and_short_strata():
+    """Written under the oldest dependencies, with the figures it reported. Never regenerate it."""
+    stored = pickle.loads((ROOT / "tests" / "stored" / "format_4.pickle").read_bytes())
+    for name, fit in stored["fits"].items():
+        for member, then in stored["figures"][name].items():
+            assert_allclose(getattr(fit, member), then, rtol=1e-6, err_msg=name)
+    assert "the estimate is biased" in flat(stored["fits"]["biased_without_data"].summary())
+    panel = stored["fits"]["panel"]
+    assert "5 strata of one row were left out" in flat(panel.summary())
+    assert panel.simulate(3, rng=0, stratum=("b", 0)).shape == (3, 2)
 
 
 def test_a_newer_format_is_refused(growth, monkeypatch):

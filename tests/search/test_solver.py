@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import ONE_PARAMETER, ORDINARY, quiet
+from cases import ONE_PARAMETER, ORDINARY, biased, quiet
 from numpy.testing import assert_allclose
 from scipy import optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -163,6 +163,7 @@ def test_single_peaked_families_have_no_valley(family, nobs, scheme):
         assert best.fun < 0 or kernel.hints.doubtful(params)[0]
 
 
+@biased
 @pytest.mark.parametrize(
     ("family", "theta"), [("frank", 35), ("clayton", 150), ("gumbel", 80), ("plackett", 1e-4)]
 )

@@ -111,6 +111,6 @@ def test_results_that_are_read_later_are_the_direct_fits(growth, keyword):
 
 def test_a_refused_fit_test_leaves_the_fit():
     data = Copula("frank", 3, 3).rvs(20_001, 0)
-    selection = select_copula(data, ["frank"], strata=np.arange(20_001) % 2, gof=2)
+    selection = select_copula(data, ["frank"], exog=np.ones(20_001), gof=2)
     assert selection.table["note"][0].startswith("no gof: Beyond two columns")
     assert selection.results[0].llf == selection.table["llf"][0]

@@ -138,6 +138,7 @@ COSTLY_CALLS = {
     "summary": lambda fit, case: fit.summary().as_text(),
     "summary2": lambda fit, case: fit.summary2(method="link").as_text(),
     "copula_table": lambda fit, case: copula_table([fit], stars=True).as_text(),
+    "bias": lambda fit, case: fit.bias if case.kind == "ranks" else None,
     "dependence": lambda fit, case: fit.dependence(),
     "correlation": lambda fit, case: getattr(fit, "correlation", None),
     "likelihood": likelihood,

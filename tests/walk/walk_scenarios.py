@@ -279,7 +279,9 @@ def _row_values(dice, nobs, has_ranks):
     if dice.chance("has freq_weights", 0.1):
         values["freq_weights"] = dice.rng("freq_weights").choice([0, 1, 1, 1, 2, 3], nobs)
     if has_ranks and dice.chance("has strata", 0.2):
-        count = min(dice.pick("strata", [2, 3, 6, 20]), max(nobs // 6, 1))
+        count = min(
+            dice.pick("strata", [2, 3, 6, 20]), max(nobs // dice.pick("stratum", [6, 6, 2]), 1)
+        )
         values["strata"] = np.arange(nobs) % count
     if dice.chance("has regressors", 0.15):
         regressor = dice.rng("regressor").normal(size=nobs)

@@ -6,7 +6,7 @@ dummies and round large integers before our input checks saw them.
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,8 @@ from mplcopula._support.types import Options
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.formulas.variables import named_values
 from mplcopula.data.frames import as_pandas
-from mplcopula.data.groups import label_columns
 from mplcopula.data.labels import column_position
-from mplcopula.data.row_values import one_a_row
+from mplcopula.data.row_values import MOST_LABEL_COLUMNS, label_columns, one_a_row, strata_columns
 
 
 class Frame:
@@ -39,7 +38,14 @@ class Frame:
         """Look up a column's name, or take the subset of values that were given for all rows."""
         if isinstance(given, Mapping | pd.DataFrame) and keyword.endswith("censored"):
             return {key: self.row_values(f"{keyword}[{key!r}]", own) for key, own in given.items()}
+        if keyword == "strata":
+            return self._labels(keyword, given, strata_columns)
+        return self._column(keyword, given)
+
+    def _column(self, keyword: str, given: Any) -> Any:
         if isinstance(given, str):
+            if given in self.rows.index.names and given not in self.rows.columns:
+                return pd.Series(self.rows.index.get_level_values(given), self.rows.index)
             return self.rows.iloc[:, column_position(given, [], self.rows.columns)]
         if self.places is None or np.shape(given)[:1] != (len(self.whole),):
             return given
@@ -53,16 +59,20 @@ class Frame:
             for key, value in given.items()
         }
 
-    def _labels(self, keyword: str, given: Any) -> Any:
-        names = isinstance(given, list | tuple) and len(given) <= 2
-        if names and all(isinstance(own, str) for own in given):
-            columns = [self.row_values(keyword, own) for own in given]
+    def _labels(
+        self, keyword: str, given: Any, split: Callable[[Any], list[Any]] = label_columns
+    ) -> Any:
+        """Look up one or several columns of labels, or take their subset."""
+        is_short = isinstance(given, list | tuple) and 0 < len(given) <= MOST_LABEL_COLUMNS
+        if is_short and all(isinstance(name, str) for name in given):
+            columns = given
         elif isinstance(given, str):
-            columns = [self.row_values(keyword, given)]
+            columns = [given]
         elif given is None or len(self.rows) == len(self.whole):
             return given
         else:
-            columns = [self.row_values(keyword, own) for own in label_columns(given)]
+            columns = split(given)
+        columns = [self._column(keyword, column) for column in columns]
         return columns[0] if len(columns) == 1 else columns
 
     def split(

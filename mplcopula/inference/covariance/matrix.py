@@ -6,6 +6,7 @@ import numpy as np
 
 from mplcopula._support.types import Array, Options
 from mplcopula.estimation.covariance import DEPENDENT_ROWS, Sandwich
+from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.wide import WideEstimator
@@ -23,6 +24,7 @@ class Covariance(NamedTuple):
     indefinite: bool = False  # and therefore NaN; for two-way clusters, clipped
     effective_parameters: float | None = None  # where twice the log-likelihood is not chi-square
     effective_tested: float | None = None  # those of the copula alone, where margins have some
+    rank_parts: Sandwich | None = None  # those of the "rank" covariance, if it shares them
 
     def row_variance(self, z: Array) -> Array:
         """Return what stands for the variance of other values of shape (n, m), with mean zero."""
@@ -53,7 +55,23 @@ def covariance(
             matrix = _jackknife(estimator, sample, estimate, options["groups"])
             defined = (matrix.diagonal() > 0) & ~parts.undefined[0]
             matrix = np.where(np.outer(defined, defined), matrix, np.nan)
-        return Covariance(matrix, cov_type, options, indefinite, count, tested)
+        return Covariance(matrix, cov_type, options, indefinite, count, tested, reusable)
+
+
+def carried_over(
+    correction: Correction,
+    plain: Covariance,
+    estimator: Estimator,
+    sample: Sample,
+    estimate: Estimates,
+) -> Array:
+    """Return the covariance of a debiased estimate, given that of the plain one."""
+    matrix = plain.matrix
+    # Under a design the scores' outer product is far from the Hessian, and the correction's
+    # simulated slope takes the place of both.
+    if plain.cov_type == "rank-opg" and not sample.design.is_empty:
+        matrix = covariance(estimator, sample, estimate, "rank", {}).matrix
+    return correction.covariance(matrix, plain.cov_type)
 
 
 def variances(matrix: Array) -> Array:

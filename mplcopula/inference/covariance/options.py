@@ -8,7 +8,8 @@ import numpy as np
 from mplcopula._support.arguments import choose, reject_unknown, whole_number
 from mplcopula._support.types import Options
 from mplcopula.core.likelihood import check_parameter_count
-from mplcopula.data.groups import label_columns, row_codes
+from mplcopula.data.groups import row_codes
+from mplcopula.data.row_values import label_columns
 from mplcopula.data.table import Table
 from mplcopula.inference.covariance.long_run import effective_length
 from mplcopula.problem import Problem

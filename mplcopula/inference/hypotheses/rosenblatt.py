@@ -4,6 +4,7 @@ D(e) is the mean share of a row's box below e, and the statistic n times the int
 (D(e) - e1 e2 ...)^2. On points that is SnB of Genest, Remillard and Beaudoin (2009).
 """
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 
@@ -15,12 +16,15 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.refitting import Refitter
+from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
 # The exact integral takes n^2 steps. Beyond these rows, a pair's replicates use a grid instead.
 _EXACT_REPLICATES, _MOST_ROWS = 150, 20_000
 _GRID, _FINE_GRID = 96, 2048
 _WORK_VALUES = 2**16
+# Their mean adds a thirtieth to the variance of the process.
+_CENTRING_SAMPLES = 30
 
 
 def _mean_gaps(centres: Array, halves: Array, rows: slice) -> Array:
@@ -48,40 +52,92 @@ def exact_distance(ends: Array) -> float:
     return float(squares / n - 2 * cross + n / 3 ** len(centres))
 
 
-def _grid_distance(ends: Array, size: int) -> float:
-    """Return a pair's statistic by the midpoint rule."""
+def _grid_process(ends: Array, size: int) -> Array:
+    """Return a pair's D at the midpoints of a grid."""
     n, nodes = ends.shape[2], (np.arange(size) + 0.5) / size
     below, step = np.zeros((size, size)), max(8 * _WORK_VALUES // size, 1)
     for first in range(0, n, step):
         lower, upper = ends[:, :, first : first + step, None]
         shares = np.clip((nodes - lower) / np.maximum(upper - lower, 1e-12), 0, 1)
         below += shares[0].T @ shares[1]
-    return float(n * np.mean((below / n - np.outer(nodes, nodes)) ** 2))
+    return np.asarray(below / n)
 
 
-def _distances(kernel: Kernel, sample: Sample, params: Array, grid: int | None) -> Array:
-    """Return each sample's statistic; with intervals beyond two columns, the sum over pairs."""
-    cells, own = sample.cells_and_params(kernel, params)
-    if kernel.dim > 2 and cells.has_intervals:
-        parts = [of_pair(kernel, cells, own, pair) for pair in combinations(range(kernel.dim), 2)]
-    else:
-        parts = [(kernel, cells, own)]
-    total = np.zeros(len(params))
+def _grid_distance(ends: Array, size: int, centre: Array | None = None) -> float:
+    """Return a pair's statistic by the midpoint rule; with a `centre`, the distance from that."""
+    nodes = (np.arange(size) + 0.5) / size
+    centre = np.outer(nodes, nodes) if centre is None else centre
+    return float(ends.shape[2] * np.mean((_grid_process(ends, size) - centre) ** 2))
+
+
+def _boxes(kernel: Kernel, sample: Sample, params: Array) -> Iterator[Array]:
+    """Yield boxes as (R, 2, columns, n): of all columns, or with intervals of each pair."""
+    if sample.design.strata is not None:
+        sample = sample.spread  # the few ranks of a stratum would pile up on a coarse lattice
+    cells, of_rows = sample.cells_and_params(kernel, params)
+    parts = [(kernel, cells, of_rows)]
+    if cells.has_intervals:
+        pairs = combinations(range(kernel.dim), 2)
+        parts = [of_pair(kernel, cells, of_rows, pair) for pair in pairs]
     for part in parts:
-        ends = boxes(*part).reshape(2, -1, len(params), sample.ranks.nobs)
-        rule = partial(_grid_distance, size=grid) if grid and ends.shape[1] == 2 else exact_distance
-        total += [rule(own) for own in ends.transpose(2, 0, 1, 3)]
+        yield boxes(*part).reshape(2, -1, len(params), sample.ranks.nobs).transpose(2, 0, 1, 3)
+
+
+def _distances(
+    kernel: Kernel, sample: Sample, params: Array, grid: int | None, centres: Array | None
+) -> Array:
+    """Return each sample's statistic, summed over any pairs. `centres` has a grid for each."""
+    total = np.zeros(len(params))
+    for place, by_sample in enumerate(_boxes(kernel, sample, params)):
+        if centres is not None:
+            total += [_grid_distance(ends, _GRID, centres[place]) for ends in by_sample]
+        elif grid and by_sample.shape[2] == 2:
+            total += [_grid_distance(ends, grid) for ends in by_sample]
+        else:
+            total += [exact_distance(ends) for ends in by_sample]
     return total
 
 
-def _replicates(fitted: Refitter, grid: int | None, count: int, rng: np.random.Generator) -> Array:
-    sample, result = fitted.simulate(fitted.params, count, rng), np.full(count, np.nan)
+def _refitted(
+    fitted: Refitter, count: int, rng: np.random.Generator
+) -> tuple[Array, Sample, Array]:
+    """Simulate samples. Return which have an estimate, those samples, and their estimates."""
+    sample = fitted.simulate(fitted.params, count, rng)
     estimate = fitted.estimator.fit(sample)
     usable = np.flatnonzero(estimate.converged & ~sample.without_order())
+    if 0 < usable.size < count:
+        sample = sample.take(usable)
+    return usable, sample, estimate.params[usable]
+
+
+def _centres(fitted: Refitter) -> Array | None:
+    """Return each pair's mean D under the model, which ranks within strata keep from e1 e2.
+
+    That distance would otherwise dominate the statistic, and cost the test its power.
+    """
+    if fitted.sample.design.strata is None:
+        return None
+    fitted, rng = fitted.canonical(), np.random.default_rng(0)
+    total, kept = np.zeros(()), 0
+    size = len(fitted.params)
+    for count in batch_sizes(fitted.kernel, fitted.nobs, _CENTRING_SAMPLES, parameters=size):
+        usable, sample, params = _refitted(fitted, count, rng)
+        if usable.size:
+            with np.errstate(all="ignore"):
+                pairs = _boxes(fitted.kernel, sample, params)
+                total = total + [sum(_grid_process(ends, _GRID) for ends in pair) for pair in pairs]
+            kept += usable.size
+    return total / kept if kept else None
+
+
+def _replicates(
+    fitted: Refitter, grid: int | None, centres: Array | None, count: int, rng: np.random.Generator
+) -> Array:
+    usable, sample, params = _refitted(fitted, count, rng)
+    result = np.full(count, np.nan)
     if usable.size:
-        sample = sample if usable.size == count else sample.take(usable)
         with np.errstate(all="ignore"):
-            result[usable] = _distances(fitted.kernel, sample, estimate.params[usable], grid)
+            result[usable] = _distances(fitted.kernel, sample, params, grid, centres)
     return result
 
 
@@ -90,17 +146,20 @@ def rosenblatt_test(
 ) -> MonteCarloTest:
     """Test that the sample's copula, and any parametric margins, are of the fitted kind."""
     kernel, sample, n = fitted.kernel, fitted.sample, fitted.nobs
-    if n > _MOST_ROWS and kernel.dim > 2 and not sample.has_intervals:
+    by_pairs = sample.has_intervals or sample.design.strata is not None
+    if n > _MOST_ROWS and kernel.dim > 2 and not by_pairs:
         raise ValueError(
             f"Beyond two columns, the Rosenblatt statistic takes up to {_MOST_ROWS:,} rows, not "
             f"{n:,}. Use a random subset of them, or test the columns in pairs."
         )
     grid = None if n <= _EXACT_REPLICATES else _GRID
-    replicates = fitted.replicate(partial(_replicates, fitted, grid), reps, rng, n_jobs, progress)
+    centres = _centres(fitted)
+    batch = partial(_replicates, fitted, grid, centres)
+    replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
     with np.errstate(all="ignore"):
         statistic, rough = (
-            float(_distances(kernel, sample, fitted.peak[None], own)[0])
-            for own in (None if n <= _MOST_ROWS else _FINE_GRID, grid)
+            float(_distances(kernel, sample, fitted.peak[None], size, centres)[0])
+            for size in (None if n <= _MOST_ROWS else _FINE_GRID, grid)
         )
     # The data had an estimate, so they compare with the replicates that do; and like with like.
     replicates = replicates[~np.isnan(replicates)] + (statistic - rough)

@@ -19,7 +19,7 @@ _INVALID = 1e3
 # On the working scale: how far beyond the grid of shapes to look for a bracket.
 _BEYOND_GRID = np.array([0.5, 1, 2, 4, 8])
 # The tanh-sinh rule's step, its last node that floats can hold, and its last node of all.
-_STEP, _LAST_EVALUATED, _LAST_EXTRAPOLATED = 1 / 16, -6, -24
+_STEP, _LAST_EVALUATED, _LAST_EXTRAPOLATED = 1 / 16, -6, -40
 
 # Takes shapes of shape (m, k), and returns what each leaves unmatched, of the same shape.
 Gaps = Callable[[Array], Array]

@@ -192,7 +192,11 @@ class CellSample(RankSample):
 
     @property
     def lacks_common_scale(self) -> bool:
-        return not all(own.pooled for own in self.categories.values())
+        return any(column.lacks_common_scale for column in self.categories.values())
+
+    @property
+    def has_varying_shares(self) -> bool:
+        return any(column.has_varying_shares for column in self.categories.values())
 
     def shuffled(self, u: Array) -> Sample:
         if self.design.is_empty:
@@ -216,14 +220,26 @@ class CellSample(RankSample):
     def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
         if not self.has_intervals:
             return self.shuffled(u)
+        return self._repeated(*self._keys(u, rng, same_shares=False))
+
+    def apart_and_pooled(
+        self, u: Array, params: Array, rng: np.random.Generator
+    ) -> tuple[Sample, Sample]:
+        if not self.has_intervals:
+            return super().apart_and_pooled(u, params, rng)
+        keys, design = self._keys(u, rng, same_shares=True)
+        return self._repeated(keys, design), self._pooled(keys, design)
+
+    def _keys(self, u: Array, rng: np.random.Generator, same_shares: bool) -> tuple[Array, Design]:
+        """Return what to rank in samples with this one's ties and censoring, and their design."""
         design = self.design.repeated(u.shape[1])
         keys = u + (0 if design.strata is None else 2.0 * design.strata)
         for j, curve in enumerate(self.curves):
             if j in self.categories:
-                keys[j] = self.categories[j].keys(u[j], rng)
+                keys[j] = self.categories[j].keys(u[j], rng, same_shares)
             elif design.censoring is not None and curve.censored.any():
                 keys[j], design.censoring[j] = self._censored(j, u[j], rng)
-        return self._repeated(keys, design)
+        return keys, design
 
     def _censored(self, column: int, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return keys and flags. A value takes the tie that it falls in, or its row's limit."""

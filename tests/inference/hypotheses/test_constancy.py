@@ -3,12 +3,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from cases import assert_rate, quiet
+from cases import SAMPLES, assert_rate, assert_size, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from mplcopula import Copula, CopulaML, CopulaMPL
-from mplcopula.inference.hypotheses.constancy import bridge_sf
+from mplcopula.inference.hypotheses.constancy import _under_constancy, bridge_sf
+from mplcopula.inference.refitting import Refitter
 
 BROKEN = np.r_[Copula("frank", 1).rvs(300, 0), Copula("frank", 8).rvs(200, 1)]
 
@@ -99,3 +100,36 @@ def test_the_path_and_its_p_value_by_hand():
     test = results.test_constancy()
     assert_allclose(test.path, path, atol=1e-6)
     assert_allclose(test.pvalue, bridge_sf(path.max() + 0.5826 / np.sqrt(80), 2), rtol=1e-5)
+
+
+UNEQUAL = np.repeat(np.arange(55), [5] * 50 + [50] * 5)
+
+
+def test_small_strata_before_large_ones_are_no_break():
+    copula, rng = Copula("gaussian", 0.3), np.random.default_rng(0)
+    strata = np.repeat(np.arange(440), [5] * 400 + [50] * 40)
+    u = copula.rvs(4000, rng)
+    assert CopulaMPL(u, "gaussian", strata=strata).fit().test_constancy().pvalue > 0.01
+    u[3000:] = Copula("gaussian", 0.55).rvs(1000, rng)
+    test = CopulaMPL(u, "gaussian", strata=strata).fit().test_constancy()
+    assert test.pvalue < 1e-4
+    assert abs(test.break_label - 3000) < 300
+
+
+@quiet
+def test_the_simulated_scale_is_one_where_rows_are_independent():
+    results = CopulaMPL(Copula("bb1", [0.7, 1.5]).rvs(300, rng=0), "bb1", "none").fit()
+    means, scale = _under_constancy(Refitter.of(results._fit), np.array([[1.0, 2], [0, 3]]))
+    assert_allclose(means, 0, atol=1e-12)
+    assert_allclose(scale, 1, atol=0.1)
+
+
+@slow
+@quiet
+@pytest.mark.parametrize("strata", [UNEQUAL, np.arange(500) % 100], ids=["unequal", "interleaved"])
+def test_size_in_small_strata(strata, monkeypatch):
+    monkeypatch.setattr("mplcopula.inference.hypotheses.constancy._SAMPLES", (50, 100))
+    rng = np.random.default_rng(0)
+    samples = (Copula("gaussian", 0.3).rvs(500, rng) for _ in range(SAMPLES))
+    fits = (CopulaMPL(u, "gaussian", strata=strata).fit() for u in samples)
+    assert_size([fit.test_constancy().pvalue for fit in fits])

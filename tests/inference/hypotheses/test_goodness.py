@@ -2,7 +2,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from cases import PAIRS, SAMPLES, WIDE, assert_size, each, options, peak_memory, quiet, slow
+from cases import PAIRS, SAMPLES, WIDE, assert_size, biased, each, options, peak_memory, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -106,6 +106,7 @@ def test_counted_rows_agree_with_the_integral(family, params):
     assert (np.abs(counted - exact) < 3 * np.sqrt(exact * (1 - exact) / 2048)).all()
 
 
+@biased
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_multiplier_replicate_is_the_linearised_process(dim):
     results = CopulaMPL(Copula("clayton", 2, dim).rvs(40, rng=0), "clayton").fit()

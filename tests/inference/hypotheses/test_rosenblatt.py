@@ -146,3 +146,18 @@ def test_the_grid_is_the_midpoint_rule():
     """One point at (0.3, 0.6) lies below the midpoint (3/4, 3/4) alone."""
     ends = np.array([[[0.3], [0.6]]] * 2)
     assert_allclose(_grid_distance(ends, 2), (1 + 9 + 9 + 49) / 256 / 4)
+
+
+@quiet
+@pytest.mark.parametrize("dim", [2, 3])
+def test_in_strata_the_process_is_centred_at_its_mean(dim):
+    """Uncentred, the coarse ranks of 40 strata of 5 give a statistic far above that of one."""
+    u, strata = Copula("clayton", 2, dim).rvs(200, rng=0), np.arange(200) // 5
+    results = CopulaMPL(u, "clayton", strata=strata).fit()
+    test = results.gof(19, rng=0)
+    whole = CopulaMPL(u[:, :2], "clayton").fit().gof(19, rng=0, statistic="rosenblatt")
+    assert test.replicates.mean() < 1.5 * (2 * dim - 3) * whole.replicates.mean()
+    assert test.pvalue > 0.05
+    order = np.random.default_rng(0).permutation(200)
+    shuffled = CopulaMPL(u[order], "clayton", strata=strata[order]).fit()
+    assert_allclose(shuffled.gof(1, rng=1).statistic, test.statistic, rtol=1e-6)

@@ -1,0 +1,134 @@
+"""The bias that ranking gives an estimate, in standard errors, from a few simulated samples.
+
+The samples are ranked one by one, and again all together. Pooled ranks are nearly the true
+uniforms, and share the samples' sampling error under any ties, censoring, weights and missing
+values. So the difference of the two estimates is nearly free of noise, and what it leaves is bias.
+"""
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.estimation.covariance import Sandwich
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.samples.batches import batch_sizes
+from mplcopula.samples.sample import Sample
+
+# So many simulated rows cost about two fits of a small sample.
+_ROWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 2400, 4, 32
+# Over its standard error, a bias shrinks as rows are added. So a large sample is first judged on
+# some of its rows, and on more only while the bias matters.
+_FIRST_ROWS, _GROWTH = 400, 6
+
+
+@np.errstate(all="ignore")
+def material_bias(
+    estimator: Estimator,
+    sample: Sample,
+    estimate: Estimates,
+    parts: Sandwich,
+    limit: float,
+    cautious: bool = False,
+) -> Array | None:
+    """Return each parameter's bias over its standard error, if any of them reaches `limit`.
+
+    `parts` are those of the "rank" covariance. A parameter on a bound, or without a standard
+    error, has NaN. A `cautious` check of a short sample also tries the far end of the confidence
+    region, where the bias is larger than at the estimate.
+    """
+    nobs = sample.ranks.nobs
+    cov = parts.covariance(nobs)[0]
+    errors = np.sqrt(cov.diagonal())
+    errors[estimate.at_bound[0]] = np.nan
+    if np.isnan(errors).all():
+        return None
+    params = estimator.space.clip(estimate.params[0])
+    rows = min(nobs, _FIRST_ROWS)
+    template = sample.canonical(rows)
+    rng = template.ranks.generator()
+    inverse_hessian = _inverse_hessian(parts, estimate.at_bound[0])
+
+    def in_errors(at: Array = params) -> Array:
+        # On the working scale, the Hessian is much the same at parameters nearby.
+        stretch = estimator.space.derivatives(at)[0] / estimator.space.derivatives(params)[0]
+        bias = _simulated_bias(estimator, template, at, inverse_hessian * stretch, rng)
+        return np.asarray(bias / (errors * np.sqrt(nobs / template.ranks.nobs)))
+
+    found = in_errors()
+    while _reaches(found, limit) and rows < nobs:
+        rows = nobs if 2 * _GROWTH * rows > nobs else _GROWTH * rows
+        template = sample.canonical(rows)
+        found = in_errors()
+    # Rare categories and heavy tails make one run noisy. Large samples are spared a second.
+    if _reaches(found, limit) and not _reaches(found, 2 * limit) and nobs <= _FIRST_ROWS:
+        found = (found + in_errors()) / 2
+    is_undecided = _reaches(found, limit / 4) and not _reaches(found, limit)
+    if cautious and is_undecided and nobs <= _FIRST_ROWS:
+        found = in_errors(_far_end(estimator, params, cov, found, sample.exog is None))
+    return found if _reaches(found, limit) else None
+
+
+def _far_end(
+    estimator: Estimator, params: Array, cov: Array, in_errors: Array, is_family: bool
+) -> Array:
+    """Return the end of the 95% confidence region that lies against the largest bias."""
+    space, worst = estimator.space, int(np.nanargmax(np.abs(in_errors)))
+    direction = -np.sign(in_errors[worst]) * np.nan_to_num(cov[worst])
+    step = 1.96 * direction / np.sqrt(cov[worst, worst])
+    end = space.clip(space.from_eta(space.to_eta(params) + step / space.derivatives(params)[0]))
+    return np.asarray(estimator.kernel.repair(end[None])[0][0] if is_family else end)
+
+
+def _reaches(in_errors: Array, limit: float) -> bool:
+    return bool((np.abs(in_errors) >= limit).any())
+
+
+def _simulated_bias(
+    estimator: Estimator,
+    template: Sample,
+    params: Array,
+    inverse_hessian: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Compare the samples apart and pooled: by one Newton step, or for inversion by refits."""
+    rows = template.ranks.nobs
+    count = int(np.clip(_ROWS // rows, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    u = template.drawn(estimator.kernel, params, count, rng)
+    apart, pooled = template.apart_and_pooled(u, params, rng)
+    if estimator.method is None:
+        score = _total_score(estimator, apart, params) - _total_score(estimator, pooled, params)
+        shift = inverse_hessian @ score / (count * rows)
+    else:
+        shift = _mean_estimate(estimator, apart) - _mean_estimate(estimator, pooled)
+        shift *= estimator.space.derivatives(params)[0]
+    # The pooled sample has 1/count of the bias of each part.
+    return np.asarray(shift * count / (count - 1))
+
+
+def _total_score(estimator: Estimator, sample: Sample, params: Array) -> Array:
+    """Sum the pseudo-score over the rows of all samples."""
+    likelihood = sample.likelihood(estimator.kernel)
+    # Each sample's Hessian comes with its score, so wide models take a few samples at a time.
+    counts = batch_sizes(estimator.kernel, 1, likelihood.count, parameters=len(params))
+    total = np.zeros(len(params))
+    for samples in np.split(np.arange(likelihood.count), np.cumsum(counts)[:-1]):
+        some = likelihood if len(counts) == 1 else likelihood.select(samples)
+        total += some.totals(np.tile(params, (len(samples), 1))).gradient.sum(axis=0)
+    return total
+
+
+def _inverse_hessian(parts: Sandwich, at_bound: Array) -> Array:
+    """Return the map from a mean score to a Newton step that leaves parameters on their bounds."""
+    bread = parts.bread[0]
+    if at_bound.any():
+        on_bounds = np.linalg.pinv(bread[np.ix_(at_bound, at_bound)])
+        bread = bread - bread[:, at_bound] @ on_bounds @ bread[at_bound]
+    return np.asarray(bread if parts.basis is None else parts.basis[0] @ bread @ parts.basis[0].T)
+
+
+def _mean_estimate(estimator: Estimator, sample: Sample) -> Array:
+    """Average the samples' estimates on the working scale, leaving out those that have none."""
+    space = estimator.space
+    found = estimator.fit(sample)
+    usable = found.converged & ~sample.without_order()
+    return np.asarray(space.to_eta(space.clip(found.params[usable])).sum(axis=0) / usable.sum())

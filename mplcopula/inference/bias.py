@@ -1,0 +1,141 @@
+"""When a fit checks the bias of its ranks, and when it corrects it."""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.core.likelihood import MAX_PARAMETERS, check_parameter_count
+from mplcopula.data.table import MIN_ROWS
+from mplcopula.estimation.bias_check import material_bias
+from mplcopula.estimation.covariance import Sandwich
+from mplcopula.estimation.debiasing import Correction, debias
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.fit import Fit
+from mplcopula.inference.refitting import Refitter
+from mplcopula.problem import MANY_STRATA, Problem
+
+Debias = bool | Literal["auto"]
+# A complete pair with a lower mean log-likelihood has a Kendall's tau under about 0.6. Its bias is
+# then under 0.4 standard errors at any sample size, as in the tables of Dias (2022).
+_MODERATE_DEPENDENCE = 0.65
+# A bias of 0.6 standard errors doubles the misses of a 95% interval. The check has some noise, and
+# a false alarm on a complete sample without regressors is the most costly error.
+_LIMIT, _LIMIT_IF_PLAIN = 0.55, 0.65
+
+
+class Verdict(NamedTuple):
+    """What was found out about a fit's bias, and what was done about it."""
+
+    attempted: bool = False  # to correct it
+    correction: Correction | None = None
+    in_errors: Array | None = None  # the check's figures, if they matter
+    unchecked: bool = False  # though it may matter, since the family cannot be simulated
+
+
+def read_debias(problem: Problem, debias: object) -> Debias:
+    """Check a user's `debias`."""
+    if isinstance(debias, str) and debias.lower() == "auto":
+        return "auto"
+    if not isinstance(debias, bool | np.bool_):
+        raise ValueError(f"debias must be 'auto', True or False, not {debias!r}.")
+    if debias:
+        check_parameter_count(problem.kernel.space.size)
+    elif short := _short_strata(problem):
+        raise ValueError(
+            f"{short} of the strata have under {MIN_ROWS} rows, too few to rank without the bias "
+            "correction. Leave out debias=False, or merge or drop those strata."
+        )
+    return bool(debias)
+
+
+def _short_strata(problem: Problem) -> int:
+    strata = problem.sample.design.strata
+    return 0 if strata is None else int(np.count_nonzero(np.bincount(strata[0]) < MIN_ROWS))
+
+
+def _is_always_biased(problem: Problem) -> bool:
+    """Tell whether there are strata whose bias more data would not shrink."""
+    return problem.counts.strata >= MANY_STRATA or _short_strata(problem) > 0
+
+
+def _is_moderate(problem: Problem, estimate: Estimates) -> bool:
+    links = len(problem.columns) - 1
+    return bool(estimate.llf[0] < _MODERATE_DEPENDENCE * problem.nobs * links)
+
+
+def _check(
+    problem: Problem,
+    estimator: Estimator,
+    estimate: Estimates,
+    parts: Sandwich | None = None,
+    will_correct: bool = False,
+) -> Array | None:
+    """Return the bias in standard errors, where it can matter and does."""
+    is_resample = problem.source is not None
+    if is_resample or not problem.margins.empirical or len(problem.param_names) > MAX_PARAMETERS:
+        return None
+    is_complete_pair = problem.has_plain_ranks and len(problem.columns) == 2
+    if is_complete_pair and _is_moderate(problem, estimate):
+        return None
+    if parts is None:
+        with np.errstate(all="ignore"):
+            parts = estimator.sandwich(problem.sample, estimate, "rank")
+    limit = _LIMIT_IF_PLAIN if problem.has_plain_ranks else _LIMIT
+    # Strata can weaken an estimate so much that samples drawn at it show little bias.
+    cautious = will_correct and problem.counts.strata > 1
+    return material_bias(estimator, problem.sample, estimate, parts, limit, cautious)
+
+
+def judge(
+    problem: Problem,
+    estimator: Estimator,
+    estimate: Estimates,
+    choice: Debias,
+    parts: Sandwich | None,
+) -> Verdict:
+    """Check or correct an estimate. `parts` are those of its "rank" covariance, if at hand."""
+    if not estimate.converged[0]:
+        return Verdict()
+    in_errors = None
+    if choice is True or _is_always_biased(problem):
+        corrects = choice is not False
+    else:
+        # A complete, unstratified sample keeps the published estimator.
+        may_correct = choice == "auto" and not problem.counts.plain
+        try:
+            in_errors = _check(problem, estimator, estimate, parts, may_correct)
+        except NotImplementedError:  # a user's family has no sampler beyond two columns
+            return Verdict(unchecked=not _is_moderate(problem, estimate))
+        corrects = may_correct and in_errors is not None
+    correction = debias(estimator, problem.sample, estimate) if corrects else None
+    return Verdict(corrects, correction, in_errors)
+
+
+def full_correction(fit: Fit) -> Correction | None:
+    """Return the fit's correction, or the one that ``debias=True`` would have made, if any."""
+    if fit.solution.correction is not None or not fit.solution.converged:
+        return fit.solution.correction
+    fitted = Refitter.of(fit)
+    return debias(fitted.estimator, fit.problem.sample, fitted.estimate())
+
+
+def needed_correction(fit: Fit) -> Correction | None:
+    """Return `full_correction` where the bias matters. Simulations must then start from it."""
+    problem, solution = fit
+    if solution.correction is not None or not solution.converged:
+        return solution.correction
+    matters = _is_always_biased(problem) or solution.bias_matters
+    if matters is None:  # stored before fits checked their bias
+        fitted = Refitter.of(fit)
+        matters = _check(problem, fitted.estimator, fitted.estimate()) is not None
+    return full_correction(fit) if matters else None
+
+
+def simulating_from(fitted: Refitter, correction: Correction | None) -> Refitter:
+    """Return a refitter that draws its samples at the corrected estimate, if there is one."""
+    if correction is None:
+        return fitted
+    return replace(fitted, params=correction.params, plain=correction.plain)
