@@ -42,12 +42,14 @@ docs: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/workloads.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/check_cost.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/fast_paths.py
 
 calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/dias_2022.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/sweep.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/goodness_of_fit.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/shape.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py
