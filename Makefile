@@ -6,8 +6,10 @@ BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 PYTEST := -m pytest -q -n auto --dist worksteal --ignore tests/test_notebooks.py
-# Prints the vector instructions that NumPy chooses at run time. Their names differ by version.
-DISPATCHED := -c 'from numpy.core._multiarray_umath import __cpu_dispatch__ as names; print(*names)'
+# Prints the vector instructions that NumPy chooses at run time. Their names differ by version, and
+# NumPy refuses to switch off those that the processor lacks.
+DISPATCHED := -c 'from numpy.core import _multiarray_umath as core; \
+	print(*filter(core.__cpu_features__.get, core.__cpu_dispatch__))'
 
 .PHONY: demo test test-slow test-oldest lint docs bench calibration mutation
 

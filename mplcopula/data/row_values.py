@@ -144,8 +144,11 @@ def label_columns(labels: Any) -> list[Any]:
 def strata_columns(labels: Any) -> list[Any]:
     """Return `label_columns`, but keep a list of rows whole: its labels may be tuples."""
     is_by_row = isinstance(labels, list | tuple) and len(labels) > MOST_LABEL_COLUMNS
-    is_by_row |= isinstance(labels, Mapping) and not any(map(np.ndim, labels.values()))
-    return [labels] if is_by_row else label_columns(labels)
+    return [labels] if is_by_row or _maps_to_scalars(labels) else label_columns(labels)
+
+
+def _maps_to_scalars(given: Any) -> bool:
+    return isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
 
 
 def one_a_row(title: str, given: Any, nobs: int, index: Labels) -> pd.Series:

@@ -3,7 +3,7 @@
 import direct
 import numpy as np
 import pytest
-from cases import PAIRS, WIDE, derivative, each, few_rows, options, peak_memory, quiet
+from cases import PAIRS, WIDE, biased, derivative, each, few_rows, options, peak_memory, quiet
 from numpy.testing import assert_allclose
 
 from mplcopula import (
@@ -69,7 +69,7 @@ def test_covariance_is_the_derivative_in_each_rows_log_weight(copula, ties, pobs
     x, weights, strata, flags = messy(copula, 30, censored=censored)
     weights /= weights.mean()
     model = model_of(copula, x, weights, strata, flags, ties=ties, pobs=pobs)
-    results, n = model.fit(), len(x)
+    results, n = model.fit(debias=False), len(x)
     base, steps = (
         by_definition(x, weights, strata, flags, ties, pobs),
         1e-4 * np.eye(len(copula.params)),
@@ -114,7 +114,7 @@ def test_covariance_is_the_derivative_in_each_rows_log_weight(copula, ties, pobs
         ("cluster", {"groups": groups}, (groups == groups[:, None]) / n * 10 / 9),
     ):
         expected = bread @ z.T @ filling @ z @ bread / n
-        got = model.fit(cov_type=cov_type, cov_kwds=kwds).cov_params()
+        got = model.fit(cov_type=cov_type, cov_kwds=kwds, debias=False).cov_params()
         assert_allclose(got, expected, rtol=1e-3, atol=1e-4 * expected.max())
     count = np.trace(bread @ z.T @ z) / (n - 1)
     assert_allclose(
@@ -134,6 +134,7 @@ def test_nearly_equal_weights_give_the_plain_fit(macro, pobs):
     assert (same.aic, same.bse.iloc[0]) == (plain.aic, plain.bse.iloc[0])
 
 
+@biased
 def test_what_must_not_matter():
     copula = Copula("gumbel", 2)
     x, weights, strata, flags = messy(copula, 120)
@@ -148,8 +149,10 @@ def test_what_must_not_matter():
         results = model_of(copula, *changed).fit()
         assert_allclose([results.params, results.bse], [expected.params, expected.bse], rtol=1e-6)
     sides = {"left_censored": {0: flags[:, 0] > 0}, "censored": {1: flags[:, 1] < 0}}
-    mirrored = CopulaMPL(-x, "gumbel", rotation=180, weights=weights, strata=strata, **sides).fit()
-    assert_allclose([mirrored.params, mirrored.bse], [expected.params, expected.bse], rtol=1e-6)
+    mirror = CopulaMPL(-x, "gumbel", rotation=180, weights=weights, strata=strata, **sides)
+    # Reversed ranks seed other simulations, so only the plain estimates agree to the digit.
+    plain, mirrored = expected.model.fit(debias=False), mirror.fit(debias=False)
+    assert_allclose([mirrored.params, mirrored.bse], [plain.params, plain.bse], rtol=1e-6)
 
 
 def test_whole_weights_equal_repeated_rows_of_a_table():

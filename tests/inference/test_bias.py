@@ -104,7 +104,8 @@ def test_the_bias_is_simulated_when_first_read_and_then_kept(growth, monkeypatch
     unread = pickle.loads(pickle.dumps(results))
     expected = results.params - results.model.fit(debias=True).params
     pd.testing.assert_series_equal(results.bias, expected)
-    results.bias.iloc[0] = 99
+    handed_out = results.bias
+    handed_out.iloc[0] = 99
     monkeypatch.setattr(bias, "debias", None)
     results.remove_data()
     pd.testing.assert_series_equal(pickle.loads(pickle.dumps(results)).bias, expected)

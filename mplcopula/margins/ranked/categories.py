@@ -43,9 +43,9 @@ class Categories:
         table = np.bincount(slot_of_row), slots // count, slots % count
         shares = np.bincount(codes, weights) / n
         concentration = _concentration(*table)
-        shared = np.mean(np.bincount(slots % count)[codes] > 1) > 0.5
+        shared = bool(np.mean(np.bincount(slots % count)[codes] > 1) > 0.5)
         dirichlet = shared and concentration >= _LEAST_POOLED and groups * count <= _SLOTS_A_ROW * n
-        self.levels = _levels_if_better(*table, concentration, dirichlet) if shared else None
+        self.levels = _levels_if_better(*table, concentration, bool(dirichlet)) if shared else None
         self.is_dirichlet = dirichlet and self.levels is None
         # Light ties hardly matter, wherever they come from.
         heavily_tied = np.mean((table[0][slot_of_row] > 1) & repeated) > 0.25
