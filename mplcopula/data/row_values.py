@@ -158,6 +158,8 @@ def one_a_row(title: str, given: Any, nobs: int, index: Labels) -> pd.Series:
             f"{title} must be one value a row, such as df[{given!r}]. Only from_formula takes a "
             "column's name."
         )
+    if _maps_to_scalars(given):
+        raise ValueError(f"{title} must be one value a row, not a mapping. Make it a pd.Series.")
     original, given = given, unmasked(as_pandas(given))
     if isinstance(given, pd.DataFrame | np.ndarray) and given.shape[1:] == (1,):
         given = pd.DataFrame(given).iloc[:, 0]

@@ -20,7 +20,7 @@ GAPS, LIMITS = RNG.random((N, 3)) < 0.2, 0.4 + RNG.random(N)
 DATA = FULL.mask(GAPS)
 DESIGNS = {
     "plain": {"endog": DATA},
-    "ties": {"endog": np.floor(DATA * [3, 5, 1e9])},
+    "ties": {"endog": DATA * [3, 5, 1e9] // 1},
     "light ties": {"endog": DATA.round(2), "ties": "average"},
     "right": {
         "endog": DATA.assign(a=np.minimum(DATA.a, LIMITS)),
@@ -29,7 +29,7 @@ DESIGNS = {
     "left": {"endog": DATA.assign(b=np.maximum(DATA.b, 0.2)), "left_censored": {"b": DATA.b < 0.2}},
     "weights": {"endog": DATA, "weights": LIMITS},
     "strata": {"endog": DATA, "strata": ROWS % 3},
-    "tied strata": {"endog": np.floor(4 * DATA), "strata": ROWS % 3},
+    "tied strata": {"endog": 4 * DATA // 1, "strata": ROWS % 3},
     "regressors": {"endog": DATA, "exog": np.c_[np.ones(N), ROWS % 2]},
 }
 
@@ -232,7 +232,7 @@ def test_mixed_columns_by_inference_for_margins():
 
 
 def test_screening_sees_past_the_gaps():
-    data = np.floor(1 + 5 * DATA).astype("Int64")
+    data = (1 + 5 * DATA // 1).astype("Int64")
     data.loc[::9, "a"] = 99
     with pytest.warns(DataWarning, match="holds 99"):
         model(endog=data)
