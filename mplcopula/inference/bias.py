@@ -134,8 +134,9 @@ def needed_correction(fit: Fit) -> Correction | None:
     return full_correction(fit) if matters else None
 
 
-def simulating_from(fitted: Refitter, correction: Correction | None) -> Refitter:
-    """Return a refitter that draws its samples at the corrected estimate, if there is one."""
+def simulating_from(fitted: Refitter, fit: Fit) -> Refitter:
+    """Return a refitter that draws its samples at the corrected estimate, if the fit needs one."""
+    correction = needed_correction(fit)
     if correction is None:
         return fitted
     return replace(fitted, params=correction.params, plain=correction.plain)

@@ -9,7 +9,7 @@ from mplcopula._support.types import Seed
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
-from mplcopula.inference.bias import needed_correction, simulating_from
+from mplcopula.inference.bias import simulating_from
 from mplcopula.inference.covariance.long_run import z_law
 from mplcopula.inference.hypotheses import constancy, goodness, vuong
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
@@ -76,14 +76,14 @@ class HypothesisMethods(StandardResults):
             )
         if statistic == "cvm":
             if method == "bootstrap":
-                fitted = simulating_from(fitted, needed_correction(self._fit))
+                fitted = simulating_from(fitted, self._fit)
             cov_type = self.cov_type
             return goodness.cramer_von_mises(fitted, method, cov_type, reps, rng, n_jobs, progress)
         if method != "bootstrap":
             raise ValueError("The Rosenblatt statistic has no multiplier. Use method='bootstrap'.")
         if not self.converged:
             raise ValueError("The fit did not converge, so there is no model to test.")
-        fitted = simulating_from(fitted, needed_correction(self._fit))
+        fitted = simulating_from(fitted, self._fit)
         return rosenblatt_test(fitted, reps, rng, n_jobs, progress)
 
     def rosenblatt(self, rng: Seed = None) -> pd.DataFrame:

@@ -173,7 +173,7 @@ class IntervalMethods(StandardResults):
         fitted = Refitter.of(self._fit, method and self._fit.problem.margins.method_name(method))
         scheme = self._scheme(scheme, statistic is not None)
         if scheme == "parametric":
-            fitted = simulating_from(fitted, needed_correction(self._fit))
+            fitted = simulating_from(fitted, self._fit)
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
         correction, problem = self._fit.solution.correction, self._fit.problem
         if fitted.estimator.method != self._fit.inversion:

@@ -6,7 +6,7 @@ from scipy import optimize, special
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import GROUPED_ROWS, centred
 from mplcopula.fit import Fit
-from mplcopula.inference.bias import needed_correction, simulating_from
+from mplcopula.inference.bias import simulating_from
 from mplcopula.inference.covariance.long_run import long_run_variance, with_lags
 from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.batches import batch_sizes
@@ -48,7 +48,7 @@ def cusum(fit: Fit) -> tuple[Array, int]:
     scale = 1.0
     is_biased_by_design = record.plain is not None and not fit.problem.counts.plain
     if fit.problem.has_small_strata or is_biased_by_design:
-        fitted = simulating_from(fitted, needed_correction(fit))
+        fitted = simulating_from(fitted, fit)
         means, scale = _under_constancy(fitted, parts.reported_bread()[0][own])
         z = z - means
     variance = z.T @ z / nobs
