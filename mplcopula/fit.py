@@ -65,6 +65,11 @@ class Solution(NamedTuple):
         return Correction(self.plain, self.params, *self.carry)
 
     @property
+    def is_local(self) -> bool:
+        """Whether the likelihood is known to have a higher maximum."""
+        return any(other["llf"] > self.llf for other in self.report.get("other_maxima", ()))
+
+    @property
     def peak(self) -> Array:
         """The plain estimate, to which `llf` belongs."""
         return self.params if self.plain is None else self.plain

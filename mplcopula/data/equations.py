@@ -1,6 +1,6 @@
 """From the variables of coupled models to each one's regressors, for any rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +13,52 @@ from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.labels import pack_index, unpack_index
 
 
+class ByLevel(NamedTuple):
+    """A regressor that has one value at each level of a variable."""
+
+    variable: str
+    levels: list[Hashable]
+    values: list[float]
+
+    def build(self, frame: pd.DataFrame) -> Array:
+        """Return it for new rows."""
+        column = frame[self.variable].astype(object)
+        values = column.map(dict(zip(self.levels, self.values, strict=True)))
+        unseen = column[values.isna() & column.notna()]
+        if len(unseen):
+            raise ValueError(f"The fit has not seen {self.variable} = {unseen.iloc[0]!r}.")
+        return np.asarray(values, dtype=float)
+
+
+# A place among a formula's regressors, a variable's name, a constant, or a table of values.
+Column = int | str | float | ByLevel
+
+
 class Block(NamedTuple):
     """One design matrix, of shape (regressors, rows)."""
 
-    # After a formula, places among its regressors. Else variables by name, and constants.
-    columns: list[Any]
+    columns: Sequence[Column]
     right_side: RightSide | None = None
+
+    @property
+    def tables(self) -> list[ByLevel]:
+        """The regressors that are looked up by level."""
+        return [column for column in self.columns if isinstance(column, ByLevel)]
 
     @property
     def variables(self) -> list[str]:
         """The names of what it is made of."""
-        if self.right_side is not None:
-            return list(self.right_side.variables.columns)
-        return [own for own in self.columns if isinstance(own, str)]
+        in_formula = [] if self.right_side is None else list(self.right_side.variables.columns)
+        by_name = [column for column in self.columns if isinstance(column, str)]
+        by_level = [table.variable for table in self.tables]
+        return list(dict.fromkeys([*in_formula, *by_name, *by_level]))
+
+    def levels(self, name: str) -> list[Hashable] | None:
+        """Return the values of a variable that it takes as categorical, the reference first."""
+        right = self.right_side
+        if right is not None and name in right.variables and (levels := right.levels(name)):
+            return levels
+        return next((table.levels for table in self.tables if table.variable == name), None)
 
     def build(self, frame: pd.DataFrame) -> Array:
         """Return the regressors of new rows; NaN where a variable is missing."""
@@ -34,36 +67,66 @@ class Block(NamedTuple):
                 f"exog lacks the variable(s) {absent}. Give one frame with the variables of every "
                 "equation."
             )
-        if self.right_side is not None:
-            return np.asarray(self.right_side(frame)[0].T[self.columns])
-        each = (
-            read_column(own, frame[own]).values
-            if isinstance(own, str)
-            else np.full(len(frame), own)
-            for own in self.columns
-        )
-        return np.array(list(each))
+        from_formula = np.empty(0) if self.right_side is None else self.right_side(frame)[0].T
+        design = np.empty((len(self.columns), len(frame)))
+        for place, column in enumerate(self.columns):
+            if isinstance(column, int):
+                design[place] = from_formula[column]
+            elif isinstance(column, str):
+                design[place] = read_column(column, frame[column]).values
+            elif isinstance(column, ByLevel):
+                design[place] = column.build(frame)
+            else:
+                design[place] = column
+        return design
 
     def changed(self, design: Array, frame: pd.DataFrame, changes: Mapping[str, Any]) -> Array:
         """Return the rows' regressors when some variables take other values."""
         if changes.keys().isdisjoint(self.variables):
             return design
-        if self.right_side is not None:
+        if self.right_side is not None or self.tables:
             return self.build(frame.assign(**changes))
+        # Rows that came as design matrices have no variables to build the others from.
         design = design.copy()
-        for place, own in enumerate(self.columns):
-            design[place] = changes.get(own, design[place])
+        for place, column in enumerate(self.columns):
+            if isinstance(column, str) and column in changes:
+                design[place] = changes[column]
         return design
 
     def pack(self) -> State:
         """Return plain values."""
-        return {"columns": self.columns, "right_side": self.right_side and self.right_side.pack()}
+        columns = [
+            column._asdict() | {"levels": pack_index(pd.Index(column.levels))}
+            if isinstance(column, ByLevel)
+            else column
+            for column in self.columns
+        ]
+        return {"columns": columns, "right_side": self.right_side and self.right_side.pack()}
 
     @classmethod
     def unpack(cls, state: State) -> "Block":
         """Undo `pack`."""
+        columns = [
+            ByLevel(column["variable"], unpack_index(column["levels"]).tolist(), column["values"])
+            if isinstance(column, dict)
+            else column
+            for column in state["columns"]
+        ]
         stored = state["right_side"]
-        return cls(state["columns"], RightSide.unpack(stored, None) if stored else None)
+        return cls(columns, RightSide.unpack(stored, None) if stored else None)
+
+
+class Spread(NamedTuple):
+    """What an effect needs to know of a numeric variable in the fit's rows."""
+
+    deviation: float
+    is_dummy: bool
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Spread":
+        """Measure a variable."""
+        values = column.dropna().to_numpy(float)
+        return cls(float(values.std()) or 1.0, bool(np.isin(values, (0, 1)).all()))
 
 
 class Equations(NamedTuple):
@@ -72,82 +135,91 @@ class Equations(NamedTuple):
     blocks: list[list[Block]]
     variables: pd.DataFrame | None  # until remove_data()
     needs: Sequence[list[str]] = ()  # by margin: "offset" or "trials", if its rows have them
+    # By margin, why some of its regressors could not be traced to variables.
+    untraced: Mapping[int, str] = {}
+    spreads: Mapping[str, Spread] = {}  # after remove_data()
 
     @classmethod
     def of(
         cls,
-        formulas: Sequence[Block | None],
+        traced: Sequence[Mapping[int, Block]],
         variables: pd.DataFrame,
         designs: Sequence[Sequence[Array]],
         names: Sequence[Sequence[str]],
         owners: Sequence[str],
     ) -> "Equations":
-        """Take each design from its equation's formula, or else column by column.
+        """Take each design from its equation's `traced` blocks, or else column by column.
 
         In rows that an equation was not fitted to, its `designs` are NaN.
         """
-        known, blocks = {str(name): own for name, own in variables.items()}, []
-        for formula, own, labels, owner in zip(formulas, designs, names, owners, strict=True):
-            ends = np.cumsum([0, *map(len, own)])
-            blocks.append(
-                [
-                    formula
-                    if formula is not None
-                    and labels[first : first + len(design)] == _names(formula)
-                    else _by_column(design, labels[first:], owner, known, variables.index)
-                    for design, first in zip(own, ends, strict=False)
-                ]
-            )
+        known = {str(name): column for name, column in variables.items()}
+        blocks: list[list[Block]] = []
+        for given, matrices, labels, owner in zip(traced, designs, names, owners, strict=True):
+            blocks.append([])
+            first = 0
+            for place, design in enumerate(matrices):
+                if place in given:
+                    block = given[place]
+                else:
+                    block = _by_column(design, labels[first:], owner, known, variables.index)
+                blocks[-1].append(block)
+                first += len(design)
         return cls(blocks, pd.DataFrame(known, variables.index))
 
-    @property
-    def names(self) -> list[str]:
-        """All the variables, in order of appearance."""
-        each = (name for own in self.blocks for block in own for name in block.variables)
-        return list(dict.fromkeys(each))
+    def without_data(self) -> "Equations":
+        """Return them without the fit's rows."""
+        if self.variables is None:
+            return self
+        numeric = self.variables.select_dtypes(["number", "bool"], exclude="timedelta")
+        spreads = {str(name): Spread.of(column) for name, column in numeric.items()}
+        return self._replace(variables=None, spreads=spreads)
 
-    def terms(self, variable: str) -> list[str]:
-        """Return the text of each factor of a formula that holds a variable."""
-        sides = [block.right_side for own in self.blocks for block in own if block.right_side]
-        return [text for side in sides for text, used in side.factors() if variable in used]
+    def spread(self, name: str, rows: pd.DataFrame) -> Spread:
+        """Describe a variable as the fit saw it. Format 3 without data has only the new `rows`."""
+        if name in self.spreads:
+            return self.spreads[name]
+        return Spread.of((rows if self.variables is None else self.variables)[name])
 
     def pack(self) -> State:
         """Return plain values."""
         frame = self.variables
         columns = None if frame is None else {k: pack_index(pd.Index(v)) for k, v in frame.items()}
-        blocks = [[block.pack() for block in own] for own in self.blocks]
-        rows = 0 if frame is None else len(frame)
-        return {"blocks": blocks, "variables": columns, "rows": rows, "needs": self.needs}
+        return {
+            "blocks": [[block.pack() for block in blocks] for blocks in self.blocks],
+            "variables": columns,
+            "rows": 0 if frame is None else len(frame),
+            "needs": self.needs,
+            "untraced": dict(self.untraced),
+            "spreads": {name: tuple(spread) for name, spread in self.spreads.items()},
+        }
 
     @classmethod
     def unpack(cls, state: State) -> "Equations":
         """Undo `pack`."""
-        blocks, stored = (
-            [list(map(Block.unpack, own)) for own in state["blocks"]],
-            state["variables"],
+        variables = None
+        if state["variables"] is not None:
+            columns = {name: unpack_index(column) for name, column in state["variables"].items()}
+            variables = pd.DataFrame(columns, range(state["rows"]))
+        return cls(
+            blocks=[list(map(Block.unpack, blocks)) for blocks in state["blocks"]],
+            variables=variables,
+            needs=state["needs"],
+            untraced=state.get("untraced", {}),
+            spreads={name: Spread(*spread) for name, spread in state.get("spreads", {}).items()},
         )
-        if stored is None:
-            return cls(blocks, None, state["needs"])
-        columns = {name: unpack_index(own) for name, own in stored.items()}
-        return cls(blocks, pd.DataFrame(columns, range(state["rows"])), state["needs"])
-
-
-def _names(formula: Block) -> list[str]:
-    assert formula.right_side is not None
-    return [formula.right_side.names[place] for place in formula.columns]
 
 
 def _by_column(
     design: Array, names: Sequence[str], owner: str, known: dict[str, pd.Series], index: pd.Index
 ) -> Block:
     """Make each column a variable, and add it to those `known` unless it is one of them."""
-    columns: list[str | float] = []
+    columns: list[Column] = []
     for name, values in zip(names, design, strict=False):
         seen = ~np.isnan(values)
         if np.ptp(values[seen]) == 0:
             columns.append(float(values[seen][0]))
             continue
-        same = [key for key, own in known.items() if _agrees(own, values, seen)]
+        same = [key for key, variable in known.items() if agrees(variable, values)]
         key = name if name in same else next(iter(same), None)
         if key is None:
             key = name if name not in known else f"{owner}:{name}"
@@ -157,9 +229,11 @@ def _by_column(
     return Block(columns)
 
 
-def _agrees(variable: pd.Series, values: Array, seen: Array) -> bool:
+def agrees(variable: pd.Series, values: Array) -> bool:
+    """Tell whether a regressor is a variable, in the rows that have both."""
     if variable.dtype.kind not in "biuf":
         return False
-    own = variable.to_numpy(float, na_value=np.nan)
-    both = seen & ~np.isnan(own)
-    return bool(both.sum() > 4 and np.array_equal(own[both], values[both]) and np.ptp(own[both]))
+    numbers = variable.to_numpy(float, na_value=np.nan)
+    both = ~np.isnan(values) & ~np.isnan(numbers)
+    numbers = numbers[both]
+    return bool(both.sum() > 4 and np.array_equal(numbers, values[both]) and np.ptp(numbers))

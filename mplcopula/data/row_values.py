@@ -155,8 +155,8 @@ def one_a_row(title: str, given: Any, nobs: int, index: Labels) -> pd.Series:
     """Return a Series, if `given` has one value for each row and no other row labels."""
     if isinstance(given, str):
         raise TypeError(
-            f"{title} must be one value a row, such as df[{given!r}]. Only from_formula takes a "
-            "column's name."
+            f"{title} must be one value a row, such as df[{given!r}]. Only from_formula and "
+            "from_results take a column's name."
         )
     if _maps_to_scalars(given):
         raise ValueError(f"{title} must be one value a row, not a mapping. Make it a pd.Series.")

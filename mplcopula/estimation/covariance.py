@@ -102,7 +102,7 @@ def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
     """Return the parts of a covariance. HAC and cluster share those of "rank"."""
     params, inverted, nobs = estimate.found, estimate.inverted, sample.ranks.nobs
     # A df at the Gaussian limit is treated as known; the correlations keep their errors.
-    likelihood, hints, basis, _ = estimate.objective
+    likelihood, hints, basis, *_ = estimate.objective
     held = estimate.at_bound & hints.space.capped
     undefined = held | estimate.runaway[:, None]
     if hints.idle is not None:

@@ -85,7 +85,11 @@ def _comparable(space: Space, params: Array) -> Array:
 @np.errstate(all="ignore")
 def debias(estimator: Estimator, sample: Sample, estimate: Estimates) -> Correction | None:
     """Correct one sample's estimate; None if no parameters inside the range account for it."""
-    space, plain, (likelihood, _, basis, _) = estimator.space, estimate.found[0], estimate.objective
+    space, plain, (likelihood, _, basis, *_) = (
+        estimator.space,
+        estimate.found[0],
+        estimate.objective,
+    )
     template, k, n = sample.canonical(), space.size, sample.ranks.nobs
     if basis is not None and template.exog is not None:
         columns = template.exog.shape[2]

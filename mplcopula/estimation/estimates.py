@@ -18,6 +18,8 @@ class Objective(NamedTuple):
     hints: SearchHints
     basis: Array | None = None  # (R, k, k): from those coordinates to the user's, if they differ
     inversion: Inversion | None = None
+    # Where one sample's likelihood can have several maxima, the search leaves here all it found.
+    maxima: list[Ascent] | None = None
 
     def to_user(self, params: Array) -> Array:
         """Map parameters of shape (R, k) out of the search's coordinates."""

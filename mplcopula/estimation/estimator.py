@@ -76,8 +76,11 @@ class Estimator(Generic[Batch]):
         """Raise unless `params` is a valid parameter vector."""
         self.kernel.check(params)
 
-    def near(self, params: Array) -> "Estimator[Batch]":
-        """Return the estimator for resamples of data that gave `params`, which may start there."""
+    def near(self, params: Array, stays: bool = False) -> "Estimator[Batch]":
+        """Return the estimator for resamples of data that gave `params`, which may start there.
+
+        If those are a lower local maximum, it `stays` at the corresponding one.
+        """
         return self
 
     def fit(
@@ -120,7 +123,7 @@ class Estimator(Generic[Batch]):
         self, sample: Batch, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Maximise over the parameters, or over what inversion leaves open: Student's df."""
-        likelihood, hints, _, inversion = objective
+        likelihood, hints, _, inversion, _ = objective
         if inversion is None:
             return maximise(hints, sample, likelihood, start, maxiter)
         held = np.arange(hints.space.size) < inversion.params.shape[1]

@@ -75,7 +75,7 @@ class RegressionEstimator(Estimator):
         self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Climb from the fit without regressors."""
-        likelihood, hints, basis, _ = objective
+        likelihood, hints, basis, *_ = objective
         assert sample.exog is not None
         assert basis is not None
         family, p = self.kernel.space, self.count

@@ -33,7 +33,7 @@ class Refitter:
     def of(cls, fit: Fit, method: str | None = None) -> "Refitter":
         """Prepare a fit, by default for its own method."""
         (problem, found), sample = fit, fit.problem.sample
-        estimator = problem.estimator(method or found.method).near(found.params)
+        estimator = problem.estimator(method or found.method).near(found.params, found.is_local)
         inverts = estimator.method in MEASURES and sample.design.is_empty
         return cls(estimator, sample.averaged if inverts else sample, found.params, found.plain)
 

@@ -8,6 +8,7 @@ from typing import Any, NoReturn, cast
 from numpy.typing import ArrayLike
 
 from mplcopula._support.arguments import reject_unknown
+from mplcopula.data.formulas.frame import Frame
 from mplcopula.data.formulas.variables import callers_names
 from mplcopula.data.margins.joint_data import Coupled, couple, flags_for_all_rows, read_joint
 from mplcopula.data.row_values import RowValues
@@ -97,12 +98,19 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         **options
             The other keywords of `CopulaML`, for the rows that those models used. Under
             ``missing="keep"`` the models may have different rows, which are joined by label: a
-            probit on all rows with a regression on the selected ones is Heckman's model.
+            probit on all rows with a regression on the selected ones is Heckman's model. As
+            in `from_formula`, weights and flags may name a column of the models' data, and so may
+            `groups` and `time` in the ``cov_kwds`` of `fit`.
         """
         endog, margins = couple(results, options.get("missing"), callers_names(1))
+        frame = Frame(margins.frame, None)
+        for key in options.keys() & ("weights", "freq_weights", "censored", "left_censored"):
+            options[key] = frame.row_values(key, options[key])
         for key in options.keys() & ("censored", "left_censored"):
             options[key] = flags_for_all_rows(options[key], endog)
-        return cls(endog, family, margins, **options)
+        model = cls(endog, family, margins, **options)
+        model._frame = frame
+        return model
 
     @property
     def margins(self) -> Sequence[object]:

@@ -12,7 +12,7 @@ from mplcopula._support.types import Array, Options
 from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.samples.sample import Sample
-from mplcopula.search.newton import MAX_ITERATIONS, Ascent
+from mplcopula.search.newton import MAX_ITERATIONS, Ascent, climb
 
 # statsmodels' defaults stop at three or four digits.
 _TOLERANCES: dict[str, Options] = {
@@ -113,6 +113,10 @@ def optimise(
             **options,
         )
         params = hints.from_free(np.ravel(found.params))[None]
+        if objective.maxima is not None:  # each local maximum is then an estimate
+            nearest = climb(hints, model.likelihood, hints.space.clip(params), MAX_ITERATIONS)
+            if nearest.converged[0] and nearest.value[0] < best.value[0] - _REACHED:
+                best = nearest
         reached = model.loglike(found.params) >= best.value - _REACHED
         params = np.where(hints.space.settle(best.params)[1] & reached, best.params, params)
         value = model.likelihood.value(params)

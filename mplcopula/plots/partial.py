@@ -6,7 +6,7 @@ import pandas as pd
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula._support.canvas import Axes, Figure
-from mplcopula.data.formulas.variables import is_factor
+from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.fit import Fit
 from mplcopula.inference.intervals.prediction import Prediction
 
@@ -19,8 +19,9 @@ _LABELS = {
 }
 
 
-def _is_continuous(column: pd.Series, text: str) -> bool:
-    return column.dtype.kind in "iuf" and column.nunique() > 2 and not is_factor(text, column)
+def _is_continuous(column: pd.Series, right: RightSide | None) -> bool:
+    is_factor = right is not None and right.levels(str(column.name)) is not None
+    return column.dtype.kind in "iuf" and column.nunique() > 2 and not is_factor
 
 
 def plot_partial(
@@ -33,16 +34,15 @@ def plot_partial(
     frame = (
         right.variables if right else pd.DataFrame(fit.problem.table.exog, columns=regressors.names)
     )
-    text = right.text if right else ""
     column = frame[choose("regressor", name, frame.columns)]
-    continuous = _is_continuous(column, text)
+    continuous = _is_continuous(column, right)
     values = (
         np.linspace(column.min(), column.max(), 101)
         if continuous
         else column.drop_duplicates().sort_values().tolist()
     )
     typical = {
-        key: own.median() if _is_continuous(own, text) else own.mode()[0]
+        key: own.median() if _is_continuous(own, right) else own.mode()[0]
         for key, own in frame.items()
     }
     exog, _ = regressors.read(pd.DataFrame(typical | {column.name: values}))

@@ -32,7 +32,7 @@ def profile(fit: Fit, index: int, values: Array) -> Array:
     held = np.arange(len(fit.solution.params)) == index
     heights = np.full(len(values), np.nan)
     with np.errstate(all="ignore"):
-        likelihood, hints, _, _ = Estimator(fitted.kernel).bind(fitted.sample)
+        likelihood, hints, *_ = Estimator(fitted.kernel).bind(fitted.sample)
         nearest = int(np.abs(values - fit.solution.params[index]).argmin())
         # Walking outward lets each maximum start the next.
         for walk in (range(nearest, len(values)), range(nearest, -1, -1)):

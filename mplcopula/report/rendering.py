@@ -50,7 +50,17 @@ def formatted(value: float, style: str) -> str:
 
 def wrap(text: str, indent: str = "") -> list[str]:
     """Break text into lines of the summary's width."""
-    return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    return _wrap_words(text, WIDTH, indent)
+
+
+def _wrap_words(text: str, width: int, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _longest_word(text: str) -> int:
+    return max(map(len, text.split()), default=0)
 
 
 class TextTable(SimpleTable):  # type: ignore[misc]
@@ -70,14 +80,18 @@ class TextTable(SimpleTable):  # type: ignore[misc]
 
     def _widths(self) -> list[int]:
         """Fit the columns to the page: labels take up the slack, or the widest column wraps."""
-        widths = [max(map(len, column)) for column in zip(*self._texts(), strict=True)]
+        columns = list(zip(*self._texts(), strict=True))
+        widths = [max(map(len, column)) for column in columns]
+        # No word is split. One in the first column can have a line to itself instead.
+        least = [max(_LONGEST_NUMBER, *map(_longest_word, column)) for column in columns]
+        least[0] = _LONGEST_NUMBER
         slack = WIDTH - sum(widths) - 2 * (len(widths) - 1)
         values = [j for j, align in enumerate(self.aligns) if align == "r"] or [0]
         for step in range(abs(slack)):
             if slack > 0:
                 widths[min(values, key=lambda j: (widths[j], (j + step) % len(widths)))] += 1
-            elif max(widths) > _LONGEST_NUMBER:
-                widths[widths.index(max(widths))] -= 1
+            elif roomy := [j for j, width in enumerate(widths) if width > least[j]]:
+                widths[max(roomy, key=widths.__getitem__)] -= 1
         return widths
 
     def as_text(self, **_: Any) -> str:
@@ -85,8 +99,11 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         total = sum(widths) + 2 * (len(widths) - 1)
         lines = [line.center(total).rstrip() for line in wrap(self.title)] + ["=" * total]
         for number, row in enumerate(self._texts()):
+            if _longest_word(row[0]) > widths[0]:
+                lines += wrap(row[0])
+                row[0] = ""
             cells = [
-                textwrap.wrap(text, width) if len(text) > width else [text]
+                _wrap_words(text, width) if len(text) > width else [text]
                 for text, width in zip(row, widths, strict=True)
             ]
             for depth in range(max(map(len, cells))):

@@ -12,18 +12,13 @@ from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula._support.canvas import Figure
 from mplcopula._support.types import Array, Seed
-from mplcopula.data.labels import labelled
-from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.given_points import PerPoint
-from mplcopula.distribution.joint import JointDistribution, joint
-from mplcopula.distribution.margin_plots import Record, plot_margins
-from mplcopula.distribution.return_periods import positive
+from mplcopula.distribution.joint import JointDistribution
 from mplcopula.estimation.covariance import inverse_information
-from mplcopula.inference.outcomes.rows import Rows, draw_in_turn, parts_of
-from mplcopula.margins.parametric.margin import each_at
 from mplcopula.plots.scores import plot_scores
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import Labelled, ResultsWrapper
+from mplcopula.results.ml_distributions import FittedDistribution
 from mplcopula.results.outcome_methods import OutcomeMethods
 
 __all__ = ["CopulaMLResults"]
@@ -60,63 +55,7 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         row : optional
             The label of one of the fit's rows, whose regressors to use.
         """
-        problem, params = self._fit.problem.original, self._fit.solution.params
-        if problem.margins.vary_by_row:
-            margins = parts_of(problem)[0]
-            if margins.structure.feeds:
-                raise ValueError(
-                    f"{margins.entangled}, whose outcomes have no fixed margins to join. Use "
-                    "predict() for probabilities, and simulate() for draws."
-                )
-            rows = self._one_row(exog, row)
-            laws = [
-                own.law(at, part)
-                for own, at, part in each_at(margins.each, params, rows.parts[:-1])
-            ]
-            return joint(
-                self._copula_at(rows), [own.frozen() for own in laws], problem.labels, None
-            )
-        place, laws = self._place(row), problem.margins.laws(params, len(problem.columns))
-        if exog is None and place is not None and problem.table.exog is not None:
-            copula = problem.copula(self._fit.curve().family_params(problem.table.exog[[place]])[0])
-        else:
-            copula = self.get_distribution(exog)
-        shown = problem.rows and Record.of(self._fit.problem.table)
-        return joint(copula, [law.frozen() for law in laws], problem.labels, shown)
-
-    def _one_row(self, exog: Any, row: Any) -> Rows:
-        problem = self._fit.problem.original
-        if exog is None and row is None:
-            raise ValueError(
-                "These margins are regressions, and differ by row. Pass row=, a row's label, or "
-                "exog=, a new row."
-            )
-        if row is None:
-            rows = Rows.read(problem, exog, {})
-        else:
-            rows = Rows.own(problem).take(np.array([self._place(row)]))
-            if exog is not None:
-                self.get_distribution(exog)  # refuses all but a row of the copula's regressors
-                assert problem.regressors is not None
-                own = problem.regressors.read(exog)[0].T
-                rows.parts[-1] = rows.parts[-1]._replace(designs=(own,))
-        if len(rows) != 1 or not rows.known(range(len(rows.parts))).all():
-            raise ValueError("This needs one row, with the variables of every equation.")
-        return rows
-
-    def _copula_at(self, rows: Rows) -> Copula:
-        for design in rows.parts[-1].designs:
-            return self._fit.problem.copula(self._fit.curve().family_params(design.T)[0])
-        return self._fit.copula()
-
-    def _place(self, row: Any) -> int | None:
-        if row is None:
-            return None
-        table = self._fit.problem.original.table
-        places = [i for i, label in enumerate(table.row_labels) if label == row]
-        if len(set(table.sources[places])) != 1:
-            raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
-        return places[0]
+        return FittedDistribution.of(self._fit).at(exog, row)
 
     def simulate(
         self, n: int, rng: Seed = None, *, exog: Any = None, row: Any = None
@@ -125,21 +64,7 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
 
         A selection model gives every outcome in every row, also where it would not be seen.
         """
-        problem = self._fit.problem
-        if not problem.margins.vary_by_row:
-            return self.joint_distribution(exog=exog, row=row).rvs(n, rng)
-        margins = parts_of(problem)[0]
-        if margins.structure.feeds:
-            rows = self._one_row(exog, row)
-            values = draw_in_turn(self._fit, rows, self._copula_at(rows).rvs(n, rng))
-            drawn = labelled(values, problem.labels)
-        else:
-            drawn = self.joint_distribution(exog=exog, row=row).rvs(n, rng)
-        for j, margin in enumerate(margins.each if problem.labels is not None else ()):
-            if margin.labels:
-                codes = drawn.iloc[:, j].to_numpy(int)
-                drawn.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(margin.labels), True))
-        return drawn
+        return FittedDistribution.of(self._fit).simulate(n, rng, exog, row)
 
     def joint_exceedance(
         self, levels: Any, tail: str = "upper", *, exog: Any = None, row: Any = None
@@ -154,12 +79,7 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
 
         Coupled regressions have no one law, and get a normal quantile plot of their residuals.
         """
-        problem = self._fit.problem
-        if problem.margins.vary_by_row:
-            return plot_scores(self._fit, None, None if fig is None else fig.add_subplot())
-        laws = problem.margins.laws(self._fit.solution.params, len(problem.columns))
-        record = Record.of(problem.table)
-        return plot_margins(laws, record, problem.columns, positive("interval", interval), fig)
+        return FittedDistribution.of(self._fit).plot_margins(interval, fig)
 
     def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
         """Draw `plot`, `plot_tails`, `plot_residuals` and the margins' residuals on one page."""

@@ -10,33 +10,49 @@ from mplcopula._support.arguments import choose, reject_unknown
 from mplcopula._support.types import Array
 from mplcopula.distribution.dependence_curve import QUANTITIES
 from mplcopula.exceptions import DataWarning, warn
-from mplcopula.inference.intervals.prediction import OutcomePrediction, Prediction
-from mplcopula.inference.outcomes.effects import average_effects
-from mplcopula.inference.outcomes.question import OUTCOME_QUANTITIES, read_questions
-from mplcopula.inference.outcomes.rows import Rows
+from mplcopula.inference.intervals.prediction import (
+    OutcomePrediction,
+    Prediction,
+    average_prediction,
+)
+from mplcopula.inference.outcomes.question import OUTCOME_QUANTITIES, Question
+from mplcopula.inference.outcomes.request import Request
+from mplcopula.inference.outcomes.rows import Rows, complete
 from mplcopula.report.effects import MarginalEffects
+from mplcopula.results.outcome_effects import effect_options, outcome_effects
 from mplcopula.results.regression_methods import RegressionMethods
-
-_SIGNS = {"prob": "=", "cdf": "<=", "sf": ">"}
-# From so many rows, the interval of a treatment's effect holds its level.
-_ENOUGH_FOR_TREATMENTS = 1000
 
 
 class OutcomeMethods(RegressionMethods):
     """Without coupled models, these are the methods of the dependence alone."""
 
-    def _which(self, which: str | None, y_values: Any, given: Any, usual: str) -> str:
-        if which is None:
-            coupled = self._fit.problem.margins.vary_by_row and not self._fit.problem.regressors
-            asked = coupled or y_values is not None or given is not None
-            valued = isinstance(y_values, Mapping | pd.Series | pd.DataFrame)
-            which = "prob" if valued else "mean" if asked else usual
+    def _request(
+        self,
+        which: str | None,
+        usual: str,
+        exog: Any,
+        *,
+        y_values: Any,
+        given: Any,
+        do: Any,
+        by_outcome: Mapping[str, Any],
+    ) -> Request:
+        """Decide what is asked for. `usual` is the default measure of dependence."""
+        problem = self._fit.problem
+        names_outcomes = not (y_values is given is do is None)
+        if which is None and isinstance(y_values, Mapping | pd.Series | pd.DataFrame):
+            which = "prob"
+        elif which is None:
+            only_outcomes = problem.margins.vary_by_row and not problem.regressors
+            which = "mean" if names_outcomes or only_outcomes else usual
         which = choose("which", which, (*QUANTITIES, *OUTCOME_QUANTITIES))
-        if which in QUANTITIES and (y_values is not None or given is not None):
-            raise ValueError(
-                f"which={which!r} is of the dependence, and takes no y_values or given."
-            )
-        return which
+        if which in QUANTITIES:
+            if names_outcomes:
+                raise ValueError(
+                    f"which={which!r} is of the dependence, and takes no y_values, given or do."
+                )
+            reject_unknown("A prediction of the dependence", by_outcome, ())
+        return Request(which, exog, y_values, given, do, by_outcome)
 
     def _cov(self) -> Array:
         found = self._fit.solution
@@ -50,6 +66,7 @@ class OutcomeMethods(RegressionMethods):
         *,
         y_values: Any = None,
         given: Any = None,
+        do: Any = None,
         **by_outcome: Any,
     ) -> pd.Series:
         """Predict the outcomes of coupled models, or the dependence, in all rows at once.
@@ -69,8 +86,12 @@ class OutcomeMethods(RegressionMethods):
             From some outcomes to one value, or one a row. For "mean", an outcome's name or a list.
         given : mapping, optional
             Values of other outcomes to condition on.
+        do : mapping, optional
+            Values at which to set an outcome wherever it is a regressor. Its own equation is left
+            alone, so ``do={"t": 1}`` gives a potential outcome.
         **by_outcome
-            ``offset``, ``exposure`` or ``trials`` of new rows, as a mapping by outcome.
+            ``offset``, ``exposure`` or ``trials`` of new rows, as a mapping by outcome. Here
+            and above, a Series must have the labels of the rows.
 
         Returns
         -------
@@ -81,17 +102,20 @@ class OutcomeMethods(RegressionMethods):
         Notes
         -----
         An outcome that is a regressor of another is not read from `exog`. It takes its value in
-        `y_values` or `given`, and is otherwise summed over.
+        `do`, `given` or `y_values`, and is otherwise summed over.
         """
-        which = self._which(which, y_values, given, "param")
-        if which in QUANTITIES:
-            reject_unknown("predict", by_outcome, ())
-            return super().predict(exog, which, transform)
-        rows = Rows.read(self._fit.problem, exog, by_outcome)
-        questions = read_questions(self._fit, len(rows), which, y_values, given)
+        request = self._request(
+            which, "param", exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome
+        )
+        if request.which in QUANTITIES:
+            return super().predict(exog, request.which, transform)
+        found = {}
         with np.errstate(all="ignore"):
-            found = {name: own.answer(rows, False).value for name, own in questions.items()}
-        if which == "mean" and isinstance(y_values, list | tuple | Mapping | None):
+            rows, questions = request.read(self._fit)
+            for name, question in questions.items():
+                found[name] = question.answer(rows, gradient=False).value
+                question.warn_of_failures(rows, found[name])
+        if request.which == "mean" and isinstance(y_values, list | tuple | Mapping | None):
             return cast(pd.Series, pd.DataFrame(found, rows.index))
         (values,) = found.values()
         return cast(pd.Series, values) if rows.index is None else pd.Series(values, rows.index)
@@ -104,103 +128,128 @@ class OutcomeMethods(RegressionMethods):
         *,
         y_values: Any = None,
         given: Any = None,
+        do: Any = None,
+        average: bool = False,
         **by_outcome: Any,
     ) -> Prediction | OutcomePrediction:
-        """Return `predict` with ``se``, ``conf_int(alpha)`` and ``summary_frame(alpha)``."""
-        which = self._which(which, y_values, given, "param")
-        if which in QUANTITIES:
-            reject_unknown("get_prediction", by_outcome, ())
-            return super().get_prediction(exog, which, transform)
-        rows = Rows.read(self._fit.problem, exog, by_outcome)
-        questions, tables = read_questions(self._fit, len(rows), which, y_values, given), {}
+        """Return `predict` with ``se``, ``conf_int(alpha)`` and ``summary_frame(alpha)``.
+
+        Parameters
+        ----------
+        exog, which, transform, y_values, given, do, **by_outcome
+            As for `predict`.
+        average : bool, default False
+            Give the mean over the rows, which follows any weights of the fit's own rows. Its
+            standard error takes the regressors as fixed.
+        """
+        request = self._request(
+            which, "param", exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome
+        )
+        if request.which in QUANTITIES and average:
+            return self._average_dependence(request, transform)
+        if request.which in QUANTITIES:
+            return super().get_prediction(exog, request.which, transform)
         with np.errstate(all="ignore"):
-            for name, question in questions.items():
-                value, gradient = question.answer(rows)
-                se = np.sqrt(((gradient @ self._cov()) * gradient).sum(axis=1))
-                tables[name] = pd.DataFrame(np.c_[value, se, question.bounds(rows).T], rows.index)
-        table = pd.concat(tables) if len(tables) > 1 else tables[name]
+            rows, questions = request.read(self._fit)
+            weights = request.weights(self._fit.problem, len(rows)) if average else None
+            tables = {name: self._table(one, rows, weights) for name, one in questions.items()}
+        table = pd.concat(tables) if len(tables) > 1 else next(iter(tables.values()))
+        index = pd.Index(list(tables)) if average and len(tables) > 1 else table.index
         columns = table.to_numpy().T.copy()
-        return OutcomePrediction(columns[0], columns[1], columns[2:], table.index, self._df())
+        return OutcomePrediction(columns[0], columns[1], columns[2:], index, self._df())
+
+    def _table(self, question: Question, rows: Rows, weights: Array | None) -> pd.DataFrame:
+        """Return the predictions, their standard errors and their range; with weights, the mean."""
+        if weights is not None:
+            question, rows, weights = question.complete_rows(rows, weights)
+        answer, bounds, index = question.answer(rows), question.bounds(rows), rows.index
+        question.warn_of_failures(rows, answer.value)
+        if weights is not None:
+            answer, bounds, index = answer.summed(weights), bounds @ weights[:, None], None
+        se = np.sqrt(((answer.gradient @ self._cov()) * answer.gradient).sum(axis=1))
+        return pd.DataFrame(np.c_[answer.value, se, bounds.T], index)
+
+    def _average_dependence(self, request: Request, transform: bool) -> OutcomePrediction:
+        curve, exog = self._fit.curve(), self._rows(request.exog, transform)[0]
+        weights = request.weights(self._fit.problem, len(exog))
+        known = complete(np.asarray(np.isfinite(exog).all(axis=1)))
+        return average_prediction(curve, request.which, exog[known], weights[known], self._df())
 
     def get_margeff(
         self,
-        which: str | None = None,
+        first: str | None = None,
+        /,
         *,
-        at: str = "overall",
+        which: str | None = None,
+        at: str | None = None,
+        method: str = "dydx",
+        atexog: Mapping[str, Any] | None = None,
         dummy: bool | None = None,
         exog: Any = None,
         y_values: Any = None,
         given: Any = None,
+        do: Any = None,
         **by_outcome: Any,
     ) -> MarginalEffects:
         """Return each variable's effect on what `predict` gives, through every equation.
 
         Parameters
         ----------
-        which, exog, y_values, given, **by_outcome
+        first : str, optional
+            `which`, given by position. In statsmodels that place is `at`'s.
+        which, exog, y_values, given, do, **by_outcome
             As for `predict`, but `exog` is a frame, and the dependence is "tau" by default.
-        at : {"overall", "mean"}
-            The mean of the rows' effects, or the effect at the mean regressors.
+        at : {"overall", "mean"}, default "overall"
+            The mean of the rows' effects, or the effect at the variables' means. Factors and
+            binned variables then keep their shares.
+        method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
+            As in statsmodels: the derivative, the elasticity, or a semi-elasticity.
+        atexog : mapping, optional
+            Values at which to fix some variables, by name.
         dummy : bool, optional
             For a variable of zeros and ones, give the change from 0 to 1. That is the default for
-            outcomes, where a factor always has each level's change from its first.
+            outcomes, except with "eyex" and "dyex". A factor always has each level's change from
+            its reference level.
 
         Returns
         -------
         MarginalEffects
-            In a recursive model, the effect of an outcome is that of setting it in the other's
-            equation: the average treatment effect.
+            A variable whose terms have no derivative, as in ``I(age // 10)``, gets the effect of
+            one more unit. In a recursive model, the effect of an outcome is that of setting it in
+            the other's equation: the average treatment effect, or with `given` that on the treated.
 
         Warns
         -----
         DataWarning
-            If that effect rests on fewer than 1,000 rows, where its interval is too short.
+            If a treatment's effect rests on fewer than 1,000 rows, where its interval is too short.
         """
-        which, problem = self._which(which, y_values, given, "tau"), self._fit.problem
-        if which in QUANTITIES:
-            reject_unknown("get_margeff", [*by_outcome, *["exog"] * (exog is not None)], ())
-            return super().get_margeff(which, at=at, dummy=bool(dummy))
-        if isinstance(exog, list | tuple):
-            raise TypeError("Effects are by variable, so exog must be a frame of the variables.")
-        at, rows = choose("at", at, ("overall", "mean")), Rows.read(problem, exog, by_outcome)
-        questions = read_questions(self._fit, len(rows), which, y_values, given)
-        weights = problem.original.table.design.weights if exog is None else None
-        options = np.ones(len(rows)) if weights is None else weights[0], at == "mean"
-        with np.errstate(all="ignore"):
-            found = [
-                average_effects(own, rows, *options, dummy is None or dummy)
-                for own in questions.values()
-            ]
-        recursive = any(question.feeds for question in questions.values())
-        if recursive and problem.nobs < _ENOUGH_FOR_TREATMENTS and problem.source is None:
-            warn(
-                f"With {problem.nobs} rows, the interval of a treatment's effect in a recursive "
-                "model runs short: on 200 to 500 rows, 95% intervals covered 91% to 94%.",
-                DataWarning,
-            )
-        labels, values, gradients = zip(*found, strict=True)
-        several = len(questions) > 1
-        names = [
-            f"{outcome}:" * several + name
-            for outcome, own in zip(questions, labels, strict=True)
-            for name in own
-        ]
-        gradient = np.concatenate(gradients)
-        facts = {"Effect on:": _describe(which, list(questions), y_values, given), "At:": at}
-        cov = gradient @ self._cov() @ gradient.T
-        effects = MarginalEffects(np.concatenate(values), cov, names, facts, self._df())
-        effects.note = (
-            "Each variable moves in every equation that holds it. Factors"
-            f"{' and dummies' * (dummy is not False)} change from their first level."
+        which = _which_by_position(first, which, at)
+        request = self._request(
+            which, "tau", exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome
         )
-        return effects
+        options = effect_options(at, method, atexog, dummy)
+        if request.which not in QUANTITIES:
+            return outcome_effects(self._fit, request, options, self._cov(), self._df())
+        if exog is not None or options.method != "dydx" or options.atexog:
+            raise TypeError(
+                "exog, method and atexog are for effects on the outcomes. For the dependence at "
+                "chosen regressors, use get_prediction()."
+            )
+        return super().get_margeff(request.which, at=at or "overall", dummy=bool(dummy))
 
 
-def _describe(which: str, outcomes: list[str], y_values: Any, given: Any) -> str:
-    def listed(values: Any, sign: str) -> str:
-        return ", ".join(f"{k} {sign} {'...' if np.ndim(v) else v}" for k, v in values.items())
-
-    condition = "" if given is None or not len(given) else f" | {listed(given, '=')}"
-    if which == "mean":
-        return f"E({', '.join(outcomes)}{condition})"
-    return f"P({listed(y_values, _SIGNS[which])}{condition})"
+def _which_by_position(first: str | None, which: str | None, at: str | None) -> str | None:
+    """Return `which`, and speak up where a user of statsmodels would have meant `at`."""
+    if first is None:
+        return which
+    if which is not None:
+        raise TypeError(f"get_margeff got which twice. Did you mean at={first!r}?")
+    if str(first).lower() == "overall":
+        raise ValueError("The first argument of get_margeff is which. Pass at='overall'.")
+    if str(first).lower() == "mean" and at is None:
+        warn(
+            "get_margeff('mean') gives the average effects on the outcomes' means, and not, as in "
+            "statsmodels, the effects at the mean. Write which='mean' or at='mean'.",
+            DataWarning,
+        )
+    return first

@@ -13,6 +13,7 @@ from mplcopula.inference.covariance.matrix import carried_over, covariance, effe
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 from mplcopula.report.bias import bias_findings, too_short_for_the_family
+from mplcopula.report.coupled import coupled_findings, other_maxima
 from mplcopula.report.findings import findings
 from mplcopula.samples.sample import Sample
 
@@ -31,6 +32,12 @@ def record(
     `debias` is the user's choice, or a correction that is known.
     """
     estimator, sample = problem.estimator(method), problem.sample
+    report = dict(report or {})
+    if maxima := other_maxima(estimate):
+        report["other_maxima"] = maxima
+    maxima = report.get("other_maxima", [])
+    if any(other["llf"] > estimate.llf[0] for other in maxima):
+        estimator = estimator.near(estimate.params[0], stays=True)
     cov_type = cov_type or problem.margins.cov_type_name(None, method)
     cov = covariance(estimator, sample, estimate, cov_type, cov_options or {})
     if isinstance(debias, Correction):
@@ -45,6 +52,7 @@ def record(
     found = list(findings(problem, method, estimate, cov))
     found += too_short_for_the_family(problem)
     if estimate.converged[0]:
+        found += coupled_findings(problem, estimate, maxima)
         found += bias_findings(problem, verdict, cov)
     solution = Solution(
         params=estimate.params[0],
@@ -66,7 +74,7 @@ def record(
         bias_matters=verdict.in_errors is not None,
         unseen=_unseen(sample, estimate.params[0]),
         llnull=sample.null_llf(),
-        report=storage.plain(dict(report or {})),
+        report=storage.plain(report),
     )
     return Fit(problem, solution), found
 

@@ -259,7 +259,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             fit_pvalue(self._fit)  # which then needs the data, and is kept
         super().remove_data()
         if (equations := self._fit.problem.equations) is not None:
-            self._fit.problem.equations = equations._replace(variables=None)
+            self._fit.problem.equations = equations.without_data()
         for by_row in ("groups", "time", "clock"):
             self.cov_kwds.pop(by_row, None)
         self._cache.pop("score_obsv", None)

@@ -5,7 +5,6 @@ dummies and round large integers before our input checks saw them.
 """
 
 import ast
-import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ import pandas as pd
 
 from mplcopula._support.types import Options
 from mplcopula.data.formulas.right_side import RightSide
+from mplcopula.data.formulas.syntax import Factor, split_formula
 from mplcopula.data.formulas.variables import named_values
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position
@@ -79,27 +79,27 @@ class Frame:
         self, formula: str, namespace: Mapping[str, Any]
     ) -> tuple[pd.DataFrame, RightSide | None, pd.DataFrame | None]:
         """Return the left side's variables, and the right side with its regressors, if any."""
-        left, tilde, right = _split(formula)
-        if not tilde or not right.strip():
+        left, right = split_formula(formula)
+        if not right:
             raise ValueError(f"The formula {formula!r} needs a right side, such as '~ 1' or '~ x'.")
         endog = self._left_side(left, formula, namespace)
-        if right.strip() == "1":
+        if right == "1":
             return endog, None, None
-        return endog, *RightSide.fitted(right.strip(), self.rows, namespace)
+        return endog, *RightSide.fitted(right, self.rows, namespace)
 
     def _left_side(self, left: str, formula: str, namespace: Mapping[str, Any]) -> pd.DataFrame:
         frame = self.rows
         try:
-            terms = list(_terms(ast.parse(f"({left})", mode="eval").body))
+            tree = ast.parse(f"({left})", mode="eval").body
         except SyntaxError:
             raise ValueError(
                 f"Cannot read the formula {formula!r}. Quote unusual column names: Q('my name')."
             ) from None
-        scope = {"np": np, **named_values(left, namespace)}
+        scope = {"np": np, **named_values([Factor(left, tree)], namespace)}
         scope |= {"I": lambda value: value, "Q": frame.__getitem__}
         scope.update({name: frame[name] for name in frame.columns if isinstance(name, str)})
         columns = {}
-        for term in terms:
+        for term in list(_terms(tree)):
             text = ast.unparse(term)
             try:
                 columns[text] = eval(text, scope)
@@ -124,14 +124,3 @@ def _terms(node: ast.expr) -> Iterator[ast.expr]:
         raise ValueError(
             f"{text!r} is not a variable. Join variables with +; for arithmetic write I({text})."
         )
-
-
-def _split(formula: str) -> tuple[str, str, str]:
-    """Split at the first tilde that is outside brackets and quotes."""
-    masked = re.sub(r"""("[^"]*"|'[^']*')""", lambda match: " " * len(match[0]), formula)
-    for place, character in enumerate(masked):
-        if character == "~" and sum(map(masked[:place].count, "([")) == sum(
-            map(masked[:place].count, ")]")
-        ):
-            return formula[:place], "~", formula[place + 1 :]
-    return formula, "", ""

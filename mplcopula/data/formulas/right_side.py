@@ -4,34 +4,30 @@ What statsmodels makes of a formula cannot be pickled. So we keep the text and t
 it names, from which splines and codings are learnt again when they are needed.
 """
 
-import re
 import sys
-import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import Model, Results
+from statsmodels.base.model import Model
 
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array, Options
+from mplcopula.data.formulas.engines import DesignInformation, engine_in_use, parse_factors, using
 from mplcopula.data.formulas.variables import (
-    in_step,
-    is_factor,
+    check_level_counts,
     named_columns,
     named_values,
     readable,
-    words,
+    renumbered,
 )
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.exceptions import DataWarning, warn
 
 _RESPONSE = "_mplcopula_response"
-_PRODUCT = re.compile(r":(?![^(]*\))")
-COMPARISON = re.compile(r"[<>]|[=!]=|\.(isin|between|eq|ne|lt|le|gt|ge)\(")
-_MINDS_GAPS = re.compile(r"fill|(is|not)(na|nan|null)\b|nan_to_num|interpolate")
 
 
 class _Regressors(Model):  # type: ignore[misc]
@@ -45,43 +41,85 @@ class RightSide:
     """Turns a frame of variables into one of regressors."""
 
     def __init__(
-        self, text: str, variables: pd.DataFrame, namespace: Mapping[str, Any] | None
+        self,
+        text: str,
+        frame: pd.DataFrame,
+        namespace: Mapping[str, Any] | None,
+        engine: str | None = None,
     ) -> None:
-        self.text, self.variables, self._namespace = text, readable(text, variables), namespace
-        self._model: Model | None = None
+        self.text = text
+        self.engine = engine_in_use(engine)
+        with _as_value_error(f"Cannot evaluate the right side {text!r}"):
+            self.factors = parse_factors(text, self.engine)
+        self.variables = named_columns(self.factors, frame)
         self.terms: dict[str, list[int]] = {}
+        # None after loading, when the program's own names stand in.
+        self._namespace = None if namespace is None else named_values(self.factors, namespace)
+        self._model: Model | None = None
+        self._parts: dict[str, RightSide] = {}
         self._checksums: list[list[float]] = []
         self._known_rows: Array | None = None
 
     @classmethod
     def fitted(
-        cls, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any]
+        cls, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any], engine: str | None = None
     ) -> tuple["RightSide", pd.DataFrame]:
         """Learn a right side from a frame as it is given. Its regressors are NaN where missing."""
-        variables, namespace = named_columns(text, frame), named_values(text, namespace)
-        right, rows = cls(text, variables, namespace), np.ones(len(frame), dtype=bool)
+        right, rows = cls(text, frame, namespace, engine), np.ones(len(frame), dtype=bool)
+        variables = right.variables
+        check_level_counts(right.factors, variables)
         complete = variables.notna().all(axis=1).to_numpy()
         # Splines and center() cannot learn from gaps, and a level may occur in dropped rows only.
         if complete.any() and not complete.all() and not right._is_usable():
-            without_gaps = cls(text, variables[complete], namespace)
+            without_gaps = cls(text, frame[complete], namespace, engine)
             if without_gaps._is_usable():
-                without_gaps._check_stands_for(right.variables[~complete])
+                without_gaps._check_stands_for(variables[~complete])
                 right, rows = without_gaps, complete
         exog = np.full((len(frame), right._build().exog.shape[1]), np.nan)
-        exog[rows] = right._own_regressors()
+        exog[rows] = right.regressors()
         right._warn_of_compared_gaps()
         right._blame(exog, variables)
         return right, pd.DataFrame(exog, frame.index, right._build().data.orig_exog.columns)
 
     @property
-    def names(self) -> list[str]:
-        """The regressors' names."""
-        return list(self._build().data.orig_exog.columns)
+    def information(self) -> DesignInformation:
+        """What the engine has learnt of the formula."""
+        return DesignInformation(self._build())
 
-    def factors(self) -> list[tuple[str, set[str]]]:
-        """List the parts that the terms are products of, each with its variables."""
-        parts = dict.fromkeys(own for term in self.terms for own in _PRODUCT.split(term))
-        return [(part, words(part) & set(self.variables)) for part in parts]
+    def levels(self, name: str) -> list[Hashable] | None:
+        """Return the values of a variable that is categorical, the reference level first."""
+        column = self.variables[name]
+        values = column.dropna().drop_duplicates().tolist()
+        is_categorical = column.dtype.kind not in "iufmM"
+        for factor, levels in self.information.codings:
+            if name in (factor.variable, factor.categorised):
+                known = {value: value for value in values}  # 1 and 1.0 are one level
+                return [known[level] for level in levels if level in known]
+            is_alone = factor.operands & set(self.variables) == {name}
+            is_categorical |= is_alone and len(levels) == len(values) > 2
+        if not is_categorical:
+            return None
+        return list(column.dropna().drop_duplicates().sort_values().tolist())
+
+    def computed_from(self, name: str) -> "RightSide | None":
+        """Return the sum of the factors that compute something from a variable, if any do."""
+        holding = [factor for factor in self.factors if name in factor.operands]
+        text = " + ".join(factor.text for factor in holding if factor.variable is None)
+        if text and text not in self._parts:
+            self._parts[text] = RightSide(text, self.variables, self._namespace, self.engine)
+        return self._parts.get(text)
+
+    def _term_variables(self) -> dict[str, set[str]]:
+        terms = self.information.factors.items()
+        return {term: {name for one in factors for name in one.operands} for term, factors in terms}
+
+    def _computed_terms(self) -> list[str]:
+        """List the terms that are more than products of the frame's columns."""
+        return [
+            term
+            for term, factors in self.information.factors.items()
+            if any(factor.variable not in self.variables for factor in factors)
+        ]
 
     def _is_usable(self) -> bool:
         try:
@@ -95,9 +133,9 @@ class RightSide:
 
     def _check_stands_for(self, left_out: pd.DataFrame) -> None:
         """Refuse if leaving out the incomplete rows has changed a term, or lost a usable row."""
-        for name, own in self.variables.items():
-            if is_factor(self.text, own):
-                left_out = left_out[left_out[name].isin(own) | left_out[name].isna()]
+        for name in self.variables:
+            if (levels := self.levels(str(name))) is not None:
+                left_out = left_out[left_out[name].isin(levels) | left_out[name].isna()]
         try:
             usable = len(left_out) > 0 and bool(
                 np.isfinite(self._evaluate(left_out)).all(axis=1).any()
@@ -105,7 +143,7 @@ class RightSide:
         except ValueError:
             usable = False
         some = self.variables.iloc[::-2]
-        if usable or self._moving_terms(some, self._evaluate_or_nan(some)):
+        if usable or self._moving_terms(some, self.evaluate_or_nan(some)):
             raise ValueError(
                 f"In {self.text!r}, one term cannot learn from a column with missing values, and "
                 "another needs the rows that have them. Compute lags, differences and filled "
@@ -114,49 +152,49 @@ class RightSide:
 
     def _warn_of_compared_gaps(self) -> None:
         used = self.variables.iloc[self._build().endog.astype(int)]
-        for term in self.terms:
-            if COMPARISON.search(term) and not _MINDS_GAPS.search(term):
-                for name in sorted(words(term) & set(used)):
-                    if count := used[name].isna().sum():
-                        warn(
-                            f"The term {term!r} compares {name!r} in {count} row(s) where it is "
-                            "missing, and takes the outcome for a fact. Leave those rows out with "
-                            f"subset=data[{name!r}].notna(), or say what they are with fillna.",
-                            DataWarning,
-                        )
+        for term, factors in self.information.factors.items():
+            compared = {name for one in factors if one.compares_blindly for name in one.operands}
+            for name in sorted(compared & set(used)):
+                if count := used[name].isna().sum():
+                    warn(
+                        f"The term {term!r} compares {name!r} in {count} row(s) where it is "
+                        "missing, and takes the outcome for a fact. Leave those rows out with "
+                        f"subset=data[{name!r}].notna(), or say what they are with fillna.",
+                        DataWarning,
+                    )
 
     def _blame(self, exog: Array, variables: pd.DataFrame) -> None:
         """Leave NaN only in the terms that cause it, so that an error names them."""
         lost = np.isnan(exog).any(axis=1)
         missing = np.zeros((lost.sum(), exog.shape[1]), dtype=bool)
+        terms = self._term_variables().items()
         for name, column in variables[lost].items():
-            used = [j for term, own in self.terms.items() for j in own if name in words(term)]
+            used = [j for term, names in terms if name in names for j in self.terms[term]]
             missing[np.flatnonzero(column.isna())[:, None], used or [0]] = True
-        computed = [j for term, own in self.terms.items() for j in own if "(" in term]
+        computed = [j for term in self._computed_terms() for j in self.terms[term]]
         missing[np.flatnonzero(~missing.any(axis=1))[:, None], computed or [0]] = True
         exog[lost] = np.where(missing, np.nan, 0)
 
     def _outside(self) -> Options:
         namespace = vars(sys.modules["__main__"]) if self._namespace is None else self._namespace
-        return {"np": np, **named_values(self.text, namespace)}
+        return {"np": np, "pd": pd, **named_values(self.factors, namespace)}
 
     def _learn(self) -> Model:
         """Return a model whose response is each remaining row's place among the variables."""
-        variables, scope = in_step(self.text, self.variables, self._outside())
+        variables, scope = self.variables, self._outside()
+        if self.engine == "formulaic":
+            variables, scope = renumbered(self.factors, variables, scope)
         frame = variables.assign(**{_RESPONSE: np.arange(len(variables), dtype=float)})
         # statsmodels looks for other names in the frame of its caller, so we make one.
         scope["_build"] = _Regressors.from_formula
         scope["_arguments"] = f"{_RESPONSE} ~ {self.text}", frame
-        try:
+        failure = f"Cannot evaluate the right side {self.text!r}"
+        after_loading = " After loading, the functions that it uses must be defined."
+        hint = after_loading if self._namespace is None else ""
+        with _as_value_error(failure, hint), using(self.engine):
             model = eval("_build(*_arguments, hasconst=False)", scope)
             if not len(model.exog):
                 raise ValueError("it is missing in every row")
-        except Exception as error:  # the formula engines have no common base class
-            hint = " After loading, the functions that it uses must be defined."
-            hint *= self._namespace is None
-            raise ValueError(
-                f"Cannot evaluate the right side {self.text!r}: {error}{hint}"
-            ) from error
         return model
 
     def _build(self) -> Model:
@@ -165,11 +203,7 @@ class RightSide:
             if self._checksums:
                 self._check_unchanged(model.exog)
             else:
-                spec = _spec(model)
-                slices = getattr(spec, "term_name_slices", None) or spec.term_slices
-                self.terms = {
-                    str(term): list(range(part.start, part.stop)) for term, part in slices.items()
-                }
+                self.terms = DesignInformation(model).columns
                 self._checksums = _checksums(model.exog).tolist()
             self._model = model
         return self._model
@@ -185,24 +219,21 @@ class RightSide:
                 "uses has changed. Restore that, or pass the regressors with transform=False."
             )
 
-    def _own_regressors(self) -> Array:
+    def regressors(self) -> Array:
+        """Return those of its own rows, NaN where they are missing."""
         model = self._build()
         exog = np.full((len(self.variables), model.exog.shape[1]), np.nan)
         exog[model.endog.astype(int)] = model.exog
         return exog
 
     def _evaluate(self, variables: pd.DataFrame) -> Array:
-        model, variables = self._build(), variables.reset_index(drop=True)
-        try:
-            if hasattr(_spec(model), "get_model_matrix"):
-                exog = _by_formulaic(_spec(model), variables, self._outside())
-            else:
-                exog = Results(model, np.zeros(model.exog.shape[1])).predict(variables)
-            return np.array(exog, dtype=float).reshape(len(variables), model.exog.shape[1])
-        except Exception as error:
-            raise ValueError(f"Cannot evaluate {self.text!r} on exog: {error}") from error
+        information, count = self.information, self._build().exog.shape[1]
+        with _as_value_error(f"Cannot evaluate {self.text!r} on exog"):
+            exog = information.evaluate(variables.reset_index(drop=True), self._outside())
+            return np.array(exog, dtype=float).reshape(len(variables), count)
 
-    def _evaluate_or_nan(self, variables: pd.DataFrame) -> Array:
+    def evaluate_or_nan(self, variables: pd.DataFrame) -> Array:
+        """Return the regressors of any rows, unchecked; all NaN if the engine refuses one."""
         try:
             return self._evaluate(variables)
         except ValueError:
@@ -210,17 +241,17 @@ class RightSide:
 
     def _moving_terms(self, variables: pd.DataFrame, exog: Array) -> list[str]:
         """List the terms that change, in the fit's rows or in these, when both are joined."""
-        if not re.search(r"[({]", self.text) and words(self.text) <= set(self.variables):
+        if all(factor.variable in self.variables for factor in self.factors):
             return []
-        apart = np.r_[self._own_regressors(), exog]
+        apart = np.r_[self.regressors(), exog]
         joined = pd.concat([self.variables, variables], ignore_index=True)
-        together = self._evaluate_or_nan(joined)
+        together = self.evaluate_or_nan(joined)
         known = ~np.isnan(apart).any(axis=1), ~np.isnan(together).any(axis=1)
         moved = ~_alike(apart, together)[known[0] & known[1]].all(axis=0)
         terms = [term for term, own in self.terms.items() if moved[own].any()]
         if terms or np.array_equal(*known):
             return terms
-        return [term for term in self.terms if "(" in term] or list(self.terms)
+        return self._computed_terms() or list(self.terms)
 
     def __call__(self, data: Any) -> tuple[Array, pd.Index]:
         """Return the regressors of new rows, and the rows' labels."""
@@ -235,12 +266,12 @@ class RightSide:
                 f"exog lacks the formula's variable(s) {absent}. For ready regressors, pass "
                 "transform=False."
             )
-        variables = self._like_own(frame[list(self.variables)])
+        variables = self.like_variables(frame)
         if len(self.variables.columns) and variables.equals(self.variables):
-            return self._own_regressors(), frame.index
+            return self.regressors(), frame.index
         # Only rows without a value can be in columns of no usable dtype.
         blank = len(variables.columns) and variables.isna().all().any()
-        exog = (self._evaluate_or_nan if blank or not len(frame) else self._evaluate)(variables)
+        exog = (self.evaluate_or_nan if blank or not len(frame) else self._evaluate)(variables)
         if terms := self._moving_terms(variables, exog):
             self._check_unchanged(self._learn().exog)
             raise ValueError(
@@ -251,9 +282,9 @@ class RightSide:
             )
         return exog, frame.index
 
-    def _like_own(self, variables: pd.DataFrame) -> pd.DataFrame:
+    def like_variables(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return new rows whose numbers and flags have dtypes that join with the fit's."""
-        variables = readable(self.text, variables)
+        variables = readable(self.factors, frame[list(self.variables)])
         for name, own in self.variables.items():
             if own.dtype.kind in "iuf" and variables[name].dtype == object:
                 variables[name] = variables[name].infer_objects()
@@ -262,13 +293,14 @@ class RightSide:
         return variables
 
     def __getstate__(self) -> State:
-        return vars(self) | {"_model": None}  # which cannot go to a worker
+        return vars(self) | {"_model": None, "_parts": {}}  # which cannot go to a worker
 
     def pack(self) -> State:
         """Return plain values."""
         variables = {name: pack_index(pd.Index(column)) for name, column in self.variables.items()}
         return {
             "text": self.text,
+            "engine": self.engine,
             "variables": variables,
             "index": pack_index(self.variables.index),
             "terms": self.terms,
@@ -280,7 +312,8 @@ class RightSide:
         """Undo `pack`, given the fit's regressors if they were stored."""
         columns = {name: unpack_index(column) for name, column in state["variables"].items()}
         index = unpack_index(state["index"]) if "index" in state else range(state["rows"])
-        right = cls(state["text"], pd.DataFrame(columns, range(len(index))).set_axis(index), None)
+        frame = pd.DataFrame(columns, range(len(index))).set_axis(index)
+        right = cls(state["text"], frame, None, state.get("engine") or _engine_of(state["terms"]))
         right.terms = state["terms"]
         right._checksums = state.get("checksums") or [state["checksum"]]
         if len(right._checksums) == 1 and exog is not None:  # format 2, whose sums have no sign
@@ -288,17 +321,23 @@ class RightSide:
         return right
 
 
-def _spec(model: Model) -> Any:
-    return getattr(model.data, "model_spec", None) or model.data.design_info
+@contextmanager
+def _as_value_error(failure: str, hint: str = "") -> Iterator[None]:
+    """Raise a ValueError for whatever an engine raises; they have no common base class."""
+    try:
+        yield
+    except Exception as error:
+        # patsy's errors cannot be pickled, so a worker could not send back one that held them.
+        plain = ValueError(f"{failure}: {error}{hint}")
+        try:
+            raise plain from None
+        finally:
+            plain.__context__ = None
 
 
-def _by_formulaic(spec: Any, variables: pd.DataFrame, outside: Options) -> pd.DataFrame:
-    """Evaluate with the user's functions, which statsmodels' `predict` would not hand on."""
-    with warnings.catch_warnings():
-        # formulaic only warns of an unseen level, and takes it for the base level.
-        warnings.filterwarnings("error", ".*outside of the nominated levels")
-        exog: pd.DataFrame = spec.get_model_matrix(variables, context=outside)
-    return exog.reindex(variables.index)
+def _engine_of(terms: Mapping[str, object]) -> str | None:
+    """Tell the engine of formats 2 and 3, which did not store it, by its name for the constant."""
+    return "formulaic" if "1" in terms else "patsy" if "Intercept" in terms else None
 
 
 def _checksums(exog: Array) -> Array:

@@ -1,6 +1,7 @@
 """The rows of statsmodels models: the same ones in the same order, or else joined by label."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Sized
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,9 +9,47 @@ import pandas as pd
 from statsmodels.base.model import Model
 
 from mplcopula._support.types import Array
+from mplcopula.data.frames import as_pandas
 from mplcopula.exceptions import DataWarning, warn
 
 _CURE = "Drop incomplete rows first, and fit both to the same frame."
+
+
+class ModelRows:
+    """A statsmodels model, with the rows that it was given and those that it uses."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.dropped = list(getattr(model.data, "missing_row_idx", None) or ())
+        self.given = len(model.endog) + len(self.dropped)
+        self.kept = np.delete(np.arange(self.given), self.dropped)
+        self.has_labels = model.data.row_labels is not None
+        self.labels = cast(
+            pd.Index, model.data.row_labels if self.has_labels else pd.Index(self.kept)
+        )
+
+    @cached_property
+    def frame(self) -> pd.DataFrame | None:
+        """The data that a formula was evaluated on, as a frame."""
+        data = getattr(self.model.data, "frame", None)
+        if isinstance(data, Mapping):  # which may hold anything else beside its columns
+            columns = data.items()
+            data = {name: value for name, value in columns if _length(value) == self.given}
+        frame = as_pandas(data)
+        return frame if isinstance(frame, pd.DataFrame) and len(frame) == self.given else None
+
+    @cached_property
+    def own_frame(self) -> pd.DataFrame:
+        """The named columns in the rows that the model uses: its frame's, or its regressors."""
+        if self.frame is not None:
+            return self.frame.iloc[self.kept]
+        exog = self.model.data.orig_exog
+        return exog if isinstance(exog, pd.DataFrame) else pd.DataFrame(index=self.labels)
+
+
+def _length(value: object) -> int | None:
+    is_column = isinstance(value, Sized) and not isinstance(value, str | Mapping)
+    return len(value) if is_column and getattr(value, "ndim", 1) == 1 else None  # type: ignore[arg-type]
 
 
 class Joined(NamedTuple):
@@ -20,9 +59,9 @@ class Joined(NamedTuple):
     places: list[Array]  # in it, of each model's rows
 
 
-def join_rows(models: Sequence[Model], names: list[str], keep: bool) -> Joined:
+def join_rows(models: Sequence[ModelRows], names: list[str], keep: bool) -> Joined:
     """Return the models' rows, which may differ only if gaps are kept."""
-    labels = list(map(_labels, models))
+    labels = [model.labels for model in models]
     other = next((j for j, own in enumerate(labels) if not own.equals(labels[0])), None)
     if other is None:
         _check_in_step(models, names)
@@ -36,9 +75,9 @@ def join_rows(models: Sequence[Model], names: list[str], keep: bool) -> Joined:
             f"{fault}. Pass missing='keep' to join them by label. If one outcome decides where the "
             "other is seen, that is a selection model, and dropping rows would be the bias itself."
         )
-    counted = {len(own.endog) + len(_dropped(own)) for own in models}
+    counted = {model.given for model in models}
     if not all(own.is_unique for own in labels) or (
-        len(counted) > 1 and any(own.data.row_labels is None for own in models)
+        len(counted) > 1 and not all(model.has_labels for model in models)
     ):
         raise ValueError(
             f"{fault}, and have no distinct labels to join them by. Fit them to parts of one "
@@ -56,7 +95,7 @@ def join_rows(models: Sequence[Model], names: list[str], keep: bool) -> Joined:
     return Joined(index, [index.get_indexer(own) for own in labels])
 
 
-def _in_frame_order(models: Sequence[Model], labels: list[pd.Index]) -> pd.Index:
+def _in_frame_order(models: Sequence[ModelRows], labels: list[pd.Index]) -> pd.Index:
     """Return all the labels in the user's order, on which unlabelled arrays and HAC rely."""
     longest = index = max(labels, key=len)
     for rows in labels:
@@ -69,11 +108,9 @@ def _in_frame_order(models: Sequence[Model], labels: list[pd.Index]) -> pd.Index
     positions = np.full(len(index), -1)
     agree = True
     for model, rows in zip(models, labels, strict=True):
-        dropped = _dropped(model)
-        kept = np.delete(np.arange(len(rows) + len(dropped)), dropped)
         places = index.get_indexer(rows)
-        agree &= bool(((positions[places] < 0) | (positions[places] == kept)).all())
-        positions[places] = kept
+        agree &= bool(((positions[places] < 0) | (positions[places] == model.kept)).all())
+        positions[places] = model.kept
     if agree and len(np.unique(positions)) == len(positions):
         return index[positions.argsort()]
     warn(
@@ -85,10 +122,10 @@ def _in_frame_order(models: Sequence[Model], labels: list[pd.Index]) -> pd.Index
     return index
 
 
-def _mismatched(first: Model, second: Model) -> Hashable | None:
+def _mismatched(first: ModelRows, second: ModelRows) -> Hashable | None:
     """Name a column, if most of those that two models share differ in their common rows."""
     mine, theirs = (
-        pd.DataFrame({k: v.to_numpy() for k, v in _named_columns(own).items()}, _labels(own))
+        pd.DataFrame({k: v.to_numpy() for k, v in _named_columns(own).items()}, own.labels)
         for own in (first, second)
     )
     mine, theirs = mine.align(theirs, join="inner")
@@ -101,11 +138,11 @@ def _mismatched(first: Model, second: Model) -> Hashable | None:
     return differing[0] if 2 * len(differing) > len(varying) else None
 
 
-def _check_in_step(models: Sequence[Model], names: list[str]) -> None:
-    first, index = models[0], _labels(models[0])
+def _check_in_step(models: Sequence[ModelRows], names: list[str]) -> None:
+    first, index = models[0], models[0].labels
     for model, name in zip(models[1:], names[1:], strict=True):
         both = f"The models of {names[0]!r} and {name!r}"
-        mine, theirs = _dropped(first), _dropped(model)
+        mine, theirs = first.dropped, model.dropped
         if not index.is_unique and len(mine) == len(theirs) and mine != theirs:
             raise ValueError(
                 f"{both} dropped different rows for missing values, which their labels hide "
@@ -119,33 +156,30 @@ def _check_in_step(models: Sequence[Model], names: list[str]) -> None:
             )
 
 
-def _dropped(model: Model) -> list[int]:
-    return list(getattr(model.data, "missing_row_idx", None) or ())
+def joined_frame(models: Sequence[ModelRows], joined: Joined) -> pd.DataFrame:
+    """Return the columns of all the models' frames in the joined rows, for keywords to name."""
+    rows = pd.RangeIndex(len(joined.labels))
+    columns: dict[Hashable, pd.Series] = {}
+    for model, places in zip(models, joined.places, strict=True):
+        for name, column in model.own_frame.set_axis(pd.Index(places)).items():
+            if name not in columns:
+                columns[name] = column
+            elif len(columns[name]) < len(rows):
+                further = column[~column.index.isin(columns[name].index)]
+                columns[name] = (
+                    pd.concat([columns[name], further]) if len(further) else columns[name]
+                )
+    return pd.DataFrame(columns, rows).set_axis(joined.labels)
 
 
-def _labels(model: Model) -> pd.Index:
-    if model.data.row_labels is not None:
-        return cast(pd.Index, model.data.row_labels)
-    return pd.RangeIndex(len(model.endog) + len(_dropped(model))).delete(_dropped(model))
-
-
-def own_frame(model: Model) -> pd.DataFrame | None:
-    """Return the rows of a formula's frame that the model uses."""
-    frame = getattr(model.data, "frame", None)
-    if not isinstance(frame, pd.DataFrame) or len(frame) != len(model.endog) + len(_dropped(model)):
-        return None
-    return frame.iloc[np.delete(np.arange(len(frame)), _dropped(model))]
-
-
-def _named_columns(model: Model) -> dict[Hashable, pd.Series]:
+def _named_columns(rows: ModelRows) -> dict[Hashable, pd.Series]:
     """Return the columns that the user has named: the regressors, and the rest of the frame."""
-    frame = own_frame(model)
-    columns = {} if frame is None else dict(frame.select_dtypes(["number", "datetime"]).items())
-    exog = model.data.orig_exog
+    columns = dict(rows.own_frame.select_dtypes(["number", "datetime"]).items())
+    exog = rows.model.data.orig_exog
     return columns | (dict(exog.items()) if isinstance(exog, pd.DataFrame) else {})
 
 
-def _out_of_step(first: Model, second: Model) -> str | None:
+def _out_of_step(first: ModelRows, second: ModelRows) -> str | None:
     """Return the name of a column with nearly the same distinct values, but in other rows."""
     others = _named_columns(second)
     for name, mine in _named_columns(first).items():

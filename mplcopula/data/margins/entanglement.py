@@ -1,7 +1,6 @@
 """Finding the outcomes that are regressors of others, or that decide where others are seen."""
 
-import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import permutations
 
@@ -10,27 +9,30 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.data.equations import Block, Equations
-from mplcopula.data.formulas.variables import words
+from mplcopula.data.formulas.probing import enters_own_row
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.structure import Feed, Structure
 
-_OTHER_ROWS = re.compile(r"(\.shift|\blag\w*)\(")
 # A pattern is no coincidence if its chance is below this.
 _CHANCE = 1e-6
 _FEW_VALUES = 50
 
 
 def find_structure(
-    names: list[str], columns: Sequence[Observations], equations: Equations
+    names: list[str],
+    columns: Sequence[Observations],
+    equations: Equations,
+    outcome_variables: Mapping[int, str],
 ) -> Structure:
     """Return what binds the margins together."""
     feeds, selection = [], []
     for source, target in permutations(range(len(names)), 2):
-        if _selects(columns[source].values, columns[target].gaps):
+        if selects(columns[source].values, columns[target].gaps):
             selection.append((source, target))
-        found = dict(_uses(names[source], source, target, columns, equations))
-        feeds += [Feed(source, target, *own) for own in found.items()]
+        name = outcome_variables.get(source, names[source])
+        found = dict(_uses(name, source, target, columns, equations))
+        feeds += [Feed(source, target, variable, values) for variable, values in found.items()]
     return Structure(tuple(feeds), tuple(selection))
 
 
@@ -49,7 +51,7 @@ def check_no_loop(structure: Structure, names: list[str]) -> None:
         ) from None
 
 
-def _selects(values: Array, gaps: Array) -> bool:
+def selects(values: Array, gaps: Array) -> bool:
     """Tell whether another column is never seen at one of these values."""
     known = ~np.isnan(values)
     if not gaps[known].any():
@@ -69,10 +71,11 @@ def _uses(
     if not rows.any() or not np.ptp(outcome):
         return
     for block in (*equations.blocks[target], *equations.blocks[-1]):
-        for variable, named in _candidates(name, block).items():
-            own = frame[variable][rows]
-            values = _as_function(own, outcome)
-            if named or values is not None or _is_tied_to(own, outcome):
+        for variable in block.variables:
+            column = frame[variable][rows]
+            values = _as_function(column, outcome)
+            holds_it = variable == name or values is not None or _is_tied_to(column, outcome)
+            if holds_it and _is_contemporaneous(variable, block):
                 explained = True
                 yield variable, values
     regressors = (pd.Series(own[rows]) for design in columns[target].designs for own in design)
@@ -80,18 +83,12 @@ def _uses(
         yield name, None
 
 
-def _candidates(name: str, block: Block) -> dict[str, bool]:
-    """List the variables that may stand for an outcome, and whether their name says so."""
-    if block.right_side is None:
-        return {own: own == name for own in block.variables}
-    made_of, found = words(name) & set(block.variables), dict[str, bool]()
-    for text, used in block.right_side.factors():
-        # Within a larger expression, a variable that an outcome is computed from may cancel.
-        whole = name in used or (bool(used) and used == made_of and len(made_of) == 1)
-        for variable in sorted(used if len(used) == 1 else used & {name}):
-            if not _OTHER_ROWS.search(text):
-                found[variable] = found.get(variable, False) or whole
-    return found
+def _is_contemporaneous(variable: str, block: Block) -> bool:
+    """Tell whether a row's regressors use that row's value of a variable, and not only a lag."""
+    right = block.right_side
+    if right is None or variable not in right.variables or variable in block.columns:
+        return True
+    return enters_own_row(right, variable)
 
 
 def _as_function(variable: pd.Series, outcome: Array) -> list[tuple[float, Hashable]] | None:

@@ -1,6 +1,6 @@
 """Fitted statsmodels models as margins."""
 
-import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base.model import Model, Results
 
+from mplcopula._support.types import Array
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.margins.laws import is_family, pack_family
@@ -18,6 +19,7 @@ from mplcopula.margins.parametric.regression_margin import (
     OrderedMargin,
     RegressionMargin,
 )
+from mplcopula.margins.parametric.search import fit_margin
 
 # By class, exactly: a subclass such as GEE or a penalised model means something else.
 _MODELS: dict[str, tuple[str, Link]] = {
@@ -46,6 +48,8 @@ _COV_TYPES = {name.lower(): name for name in DEPENDENT_ROWS} | {
     "cluster-jk": "cluster",
 }
 _RARE, _SAME_LOG = 15.0, 0.02
+# A search that ends below this alpha is on its way to the Poisson distribution.
+_NO_DISPERSION = 1e-3
 
 
 def read_fit(fit: Results, name: str) -> tuple[Margin, Observations]:
@@ -62,9 +66,49 @@ def read_fit(fit: Results, name: str) -> tuple[Margin, Observations]:
     first = 0
     for design in rows.designs:
         check_full_rank(design.T, margin.names[first : (first := first + len(design))])
+    params = np.asarray(fit.params)
     with np.errstate(all="ignore"):
-        _check_same_model(fit, margin, rows, refusal)
+        if isinstance(margin, RegressionMargin) and _has_diverged(fit, margin):
+            margin = _refitted(margin, rows, refusal)
+            params = np.array(margin.start)
+        _check_same_model(fit, params, margin, rows, refusal)
     return margin, rows
+
+
+def _has_diverged(fit: Results, margin: RegressionMargin) -> bool:
+    """Tell whether statsmodels' optimiser has failed on a model of counts, as it often does."""
+    if margin.kind not in ("poisson", "negbin") or margin.title.startswith("GLM"):
+        return False
+    converged = getattr(fit, "mle_retvals", {}).get("converged", True)
+    return not (converged and _is_valid(margin))
+
+
+def _is_valid(margin: RegressionMargin) -> bool:
+    has_alpha = margin.kind == "negbin" and margin.alpha is None
+    return bool(np.isfinite(margin.start).all() and (not has_alpha or margin.start[-1] > 0))
+
+
+def _refitted(margin: RegressionMargin, rows: Observations, refusal: str) -> RegressionMargin:
+    """Fit a model of counts anew, from a constant mean."""
+    *inflation, design = rows.designs
+    offset = 0 if rows.offset is None else rows.offset
+    level = np.log(rows.values.mean() / np.mean(np.exp(offset)))
+    coefficients = np.linalg.lstsq(design.T, np.full(len(rows.values), level), rcond=None)[0]
+    start = [0.0] * sum(map(len, inflation)) + coefficients.tolist()
+    neutral = replace(margin, start=start + [1.0] * (len(margin.start) - len(start)))
+    found = fit_margin(neutral, [rows], None)
+    if found.converged[0]:
+        return replace(margin, start=found.params[0].tolist())
+    if _is_valid(margin):
+        return margin
+    if margin.kind == "negbin" and found.params[0, -1] < _NO_DISPERSION:
+        raise ValueError(
+            f"{refusal}: its alpha is {margin.start[-1]:g}, not positive. {POISSON_LIMIT}"
+        )
+    raise ValueError(
+        f"{refusal}: its fit did not converge, and neither did a new one. Try fewer regressors"
+        f"{', or no zero inflation' if margin.inflated else ''}."
+    )
 
 
 def check_is_fit(fit: Any) -> None:
@@ -96,7 +140,8 @@ def _link(link: object, refusal: str) -> Link:
 
 
 def _is_restricted(fit: Results) -> bool:
-    if hasattr(fit, "constraints") or re.search("Regularized|L1", type(fit).__name__):
+    title = type(fit).__name__
+    if hasattr(fit, "constraints") or "Regularized" in title or "L1" in title:
         return True
     # A refitted lasso has the usual class, and zeros without a variance.
     cov, zeros = getattr(fit, "normalized_cov_params", None), np.asarray(fit.params) == 0
@@ -176,8 +221,6 @@ def _read_regression(fit: Results, refusal: str) -> tuple[RegressionMargin, Obse
     if kind in ("normal", "gamma", "inverse_gaussian"):
         names.append("sigma" if kind == "normal" else "scale")
         start.append(float(np.sqrt(fit.scale) if kind == "normal" else fit.scale))
-    if kind == "negbin" and len(start) > sum(sizes) and not start[-1] > 0:
-        raise ValueError(f"{refusal}: its alpha is {start[-1]:g}, not positive. {POISSON_LIMIT}")
     method, counts = getattr(model, "loglike_method", "nb2"), getattr(model, "model_main", model)
     margin = RegressionMargin(
         title=type(model).__name__
@@ -205,12 +248,19 @@ def _read_regression(fit: Results, refusal: str) -> tuple[RegressionMargin, Obse
 
 
 def _check_same_model(
-    fit: Results, margin: RegressionMargin | OrderedMargin, rows: Observations, refusal: str
+    fit: Results,
+    params: Array,
+    margin: RegressionMargin | OrderedMargin,
+    rows: Observations,
+    refusal: str,
 ) -> None:
     """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
-    model, params = fit.model, np.asarray(fit.params)
+    model = fit.model
     arguments = margin.arguments(np.array(margin.start), rows)
-    mean, theirs = margin.prediction(arguments, rows), np.asarray(fit.predict(), dtype=float)
+    mean, theirs = (
+        margin.prediction(arguments, rows),
+        np.asarray(model.predict(params), dtype=float),
+    )
     if not np.allclose(mean, theirs, 1e-6, 1e-9 * np.abs(theirs).mean(), equal_nan=True):
         raise ValueError(
             f"{refusal}: its predictions are not those of its regressors, offset and link. OLS "

@@ -2,65 +2,139 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import Model
 
 from mplcopula._support.types import Array
-from mplcopula.data.equations import Block
+from mplcopula.data.equations import Block, Column
+from mplcopula.data.formulas.engines import DesignInformation
 from mplcopula.data.formulas.right_side import RightSide
-from mplcopula.data.margins.common_rows import Joined, own_frame
+from mplcopula.data.formulas.syntax import Factor, split_formula
+from mplcopula.data.margins.common_rows import Joined, ModelRows
+from mplcopula.data.margins.second_designs import trace_design
+
+
+class Formulas(NamedTuple):
+    """What the formulas of coupled models say."""
+
+    blocks: list[dict[int, Block]]  # by margin and design, where a formula gives it
+    variables: pd.DataFrame | None
+    untraced: Mapping[int, str] = {}  # as in `Equations`
+    outcomes: Mapping[int, str] = {}  # by margin, the variable that its outcome is computed from
 
 
 def read_formulas(
-    models: Sequence[Model], joined: Joined, namespace: Mapping[str, object]
-) -> tuple[list[Block | None], pd.DataFrame]:
-    """Return each model's formula, if it has one that gives its regressors again."""
-    formulas: list[Block | None] = []
+    models: Sequence[ModelRows], names: list[str], joined: Joined, namespace: Mapping[str, object]
+) -> Formulas:
+    """Read each model's formula, if it has one that gives its regressors again."""
+    blocks: list[dict[int, Block]] = [{} for _ in models]
     known: dict[str, pd.Series] = {}
-    for model, places in zip(models, joined.places, strict=True):
-        block, frame = _formula(model, namespace), own_frame(model)
-        found = {}
-        if block is not None and frame is not None:
-            found = {name: _widest(frame[name], places, models, joined) for name in block.variables}
-        # One name for different values in two frames is no variable of the whole model.
-        if all(_alike(own, known.get(name, own)) for name, own in found.items()):
-            known = found | {name: own.fillna(found.get(name, own)) for name, own in known.items()}
-        else:
-            block = None
-        formulas.append(block)
-    return formulas, pd.DataFrame(known, range(len(joined.labels)))
+    untraced, outcomes = {}, {}
+    for j, (model, places) in enumerate(zip(models, joined.places, strict=True)):
+        if getattr(model.model, "formula", None) is None or not np.size(model.model.exog):
+            continue
+        try:
+            found, extra, lost = _blocks(model, namespace)
+            frame = model.own_frame.assign(**extra)
+            used = dict.fromkeys(name for block in found.values() for name in block.variables)
+            variables = {name: _widest(frame[name], places, models, joined) for name in used}
+            _check_same_variables(variables, known)
+        except ValueError as error:
+            untraced[j] = f"The formula of {names[j]!r} could not be read again ({error})"
+            continue
+        for name, column in variables.items():
+            known[name] = known[name].fillna(column) if name in known else column
+        blocks[j] = found
+        if lost:
+            untraced[j] = (
+                f"statsmodels keeps no formula for {', '.join(lost)} of {names[j]!r}, and no "
+                "variable was found that gives it"
+            )
+        if (outcome := _outcome_variable(names[j], frame.columns, list(used))) is not None:
+            outcomes[j] = outcome
+    return Formulas(blocks, pd.DataFrame(known, range(len(joined.labels))), untraced, outcomes)
 
 
-def _formula(model: Model, namespace: Mapping[str, object]) -> Block | None:
-    formula, frame = getattr(model, "formula", None), getattr(model.data, "frame", None)
-    if not isinstance(formula, str) or own_frame(model) is None or model.exog is None:
-        return None
-    assert frame is not None
+def _blocks(
+    rows: ModelRows, namespace: Mapping[str, object]
+) -> tuple[dict[int, Block], dict[str, Array], list[str]]:
+    """Return a model's blocks, its untraced regressors, and the unnamed ones among those."""
+    model, main = rows.model, _main_block(rows, namespace)
+    names = list(map(str, model.exog_names))
+    if hasattr(model, "exog_infl"):
+        blocks, place, design = {1: main}, 0, model.exog_infl
+        labels = [name.removeprefix("inflate_") for name in names]
+    elif hasattr(model, "exog_precision"):
+        blocks, place, design = {0: main}, 1, model.exog_precision
+        labels = [name.removeprefix("precision-") for name in names[len(main.columns) :]]
+    else:
+        return {0: main}, {}, []
+    design = np.asarray(design, dtype=float).T
+    traced = trace_design(design, labels, main, np.asarray(model.exog).T, rows.own_frame)
+    columns: list[Column] = []
+    extra, unnamed = {}, []
+    for j, (column, label) in enumerate(zip(traced, labels, strict=False)):
+        if column is None:
+            full_name = names[j + place * len(main.columns)]
+            column = full_name if label.isdigit() or label in rows.own_frame else label
+            extra[column] = design[j]
+            if label.isdigit():
+                unnamed.append(full_name)
+        columns.append(column)
+    uses_formula = any(isinstance(column, int) for column in columns)
+    blocks[place] = Block(columns, main.right_side if uses_formula else None)
+    return blocks, extra, unnamed
+
+
+def _main_block(rows: ModelRows, namespace: Mapping[str, object]) -> Block:
+    model = rows.model
+    if not isinstance(model.formula, str) or rows.frame is None:
+        raise ValueError("it is not text, or its data are gone")
+    information = DesignInformation(model)
+    text = split_formula(model.formula)[1]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the user has fitted this formula already
+        names = {**namespace, **information.namespace}
+        right, exog = RightSide.fitted(text, rows.frame, names, information.engine)
+    places = exog.columns.get_indexer(model.data.orig_exog.columns)
+    rebuilt = exog.to_numpy()[rows.kept][:, places]
+    is_same = rebuilt.shape == model.exog.shape and np.allclose(rebuilt, model.exog, 1e-10, 1e-12)
+    if (places < 0).any() or not is_same:
+        raise ValueError("it now gives other regressors")
+    return Block(places.tolist(), right)
+
+
+def _outcome_variable(name: str, columns: pd.Index, regressors: list[str]) -> str | None:
+    """Return the one endogenous variable of an outcome such as ``I(food / income)``."""
+    if name in columns:
+        return name
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the user has fitted this formula already
-            right, exog = RightSide.fitted(formula.rpartition("~")[2].strip(), frame, namespace)
-    except ValueError:
+        variables = Factor.parse(name).operands & set(columns)
+    except SyntaxError:
         return None
-    names = [name for name in exog if name in model.exog_names]
-    dropped = getattr(model.data, "missing_row_idx", None) or []
-    rebuilt = np.delete(exog[names].to_numpy(), dropped, axis=0)
-    if rebuilt.shape != model.exog.shape or not np.allclose(rebuilt, model.exog, 1e-10, 1e-12):
-        return None
-    return Block([list(exog).index(name) for name in names], right)
+    explained = variables - set(regressors) or variables  # a lag puts it on both sides
+    return explained.pop() if len(explained) == 1 else None
 
 
-def _widest(own: pd.Series, places: Array, models: Sequence[Model], joined: Joined) -> pd.Series:
+def _check_same_variables(mine: Mapping[str, pd.Series], known: Mapping[str, pd.Series]) -> None:
+    differing = [name for name in mine if name in known and not _alike(mine[name], known[name])]
+    if differing:
+        raise ValueError(f"{differing[0]!r} has other values in another model's frame")
+
+
+def _widest(
+    column: pd.Series, places: Array, models: Sequence[ModelRows], joined: Joined
+) -> pd.Series:
     """Return a variable in the joined rows; where its model has none, from another's frame."""
     rows = pd.RangeIndex(len(joined.labels))
-    partial = own.set_axis(pd.Index(places)).reindex(rows)
-    for model in models if len(places) < len(rows) else ():
-        frame = getattr(model.data, "frame", None)
-        usable = isinstance(frame, pd.DataFrame) and frame.index.is_unique and own.name in frame
-        if usable and frame is not None and joined.labels.isin(frame.index).all():
-            whole: pd.Series = frame[own.name].loc[joined.labels].set_axis(rows)
+    partial = column.set_axis(pd.Index(places)).reindex(rows)
+    if len(places) == len(rows):
+        return partial
+    for frame in (model.frame for model in models if model.frame is not None):
+        if column.name in frame and frame.index.is_unique and joined.labels.isin(frame.index).all():
+            whole: pd.Series = frame[column.name].loc[joined.labels].set_axis(rows)
             if _alike(whole, partial):
                 return whole
     return partial

@@ -1,6 +1,5 @@
 """A table with parametric margins: SciPy's laws, or fitted models that bring their own data."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
@@ -10,13 +9,20 @@ import pandas as pd
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.data.checked import CheckedData, checked_ranks
-from mplcopula.data.equations import Block, Equations
+from mplcopula.data.equations import Equations
+from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import distinct_names
-from mplcopula.data.margins.common_rows import join_rows
+from mplcopula.data.margins.common_rows import ModelRows, join_rows, joined_frame
 from mplcopula.data.margins.entanglement import check_no_loop, find_structure
 from mplcopula.data.margins.fitted_models import check_is_fit, read_fit
-from mplcopula.data.margins.formulas import read_formulas
+from mplcopula.data.margins.formulas import Formulas, read_formulas
 from mplcopula.data.margins.scipy_laws import by_column, read_margin
+from mplcopula.data.margins.structure_checks import (
+    cautions,
+    check_one_regime,
+    undecided_caution,
+    undecided_values,
+)
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.table import Table, read_table
 from mplcopula.margins.base import Margins
@@ -25,34 +31,37 @@ from mplcopula.margins.parametric.margins import ParametricMargins
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.structure import Structure
 
-# How statsmodels marks the regressors of a second design.
-_PART = re.compile("^(inflate_|precision-)")
-
 
 class Coupled(list[tuple[Margin, Observations]]):
     """Margins that come with their own regressors, for all the rows as they were given."""
 
-    formulas: Sequence[Block | None] = ()
-    variables: pd.DataFrame | None = None
+    formulas: Formulas | None = None
+    frame: pd.DataFrame | None = None  # the columns that keywords may name; not stored
 
     @classmethod
     def of(
-        cls, margins: Sequence[Margin], columns: Sequence[Observations], own: Equations | None
+        cls, margins: Sequence[Margin], columns: Sequence[Observations], equations: Equations | None
     ) -> "Coupled":
         """Return those of a model, for its own rows."""
         coupled = cls(zip(margins, columns, strict=True))
-        if own is not None:
-            sides = ([block for block in blocks if block.right_side] for blocks in own.blocks[:-1])
-            coupled.formulas = [next(iter(found), None) for found in sides]
-            coupled.variables = own.variables
+        if equations is not None:
+            blocks = [dict(enumerate(blocks)) for blocks in equations.blocks[:-1]]
+            coupled.formulas = Formulas(blocks, equations.variables, equations.untraced)
         return coupled
 
     def __getstate__(self) -> State:
-        return Equations([[own] if own else [] for own in self.formulas], self.variables).pack()
+        traced, variables, untraced, _ = self.formulas or Formulas([], None)
+        blocks = [list(by_design.values()) for by_design in traced]
+        state = Equations(blocks, variables, untraced=untraced).pack()
+        return state | {"designs": [list(by_design) for by_design in traced]}
 
     def __setstate__(self, state: State) -> None:
-        blocks, self.variables, _ = Equations.unpack(state)
-        self.formulas = [next(iter(own), None) for own in blocks]
+        stored = Equations.unpack(state)
+        # Format 3 kept the formula's block alone, which follows that of any zero inflation.
+        places = state.get("designs") or [[int(getattr(m, "inflated", 0))] for m, _ in self]
+        pairs = zip(places, stored.blocks, strict=False)
+        traced = [dict(zip(designs, blocks, strict=False)) for designs, blocks in pairs]
+        self.formulas = Formulas(traced, stored.variables, stored.untraced) if traced else None
 
 
 def couple(
@@ -63,8 +72,8 @@ def couple(
         raise ValueError("from_results takes a list of two or more fitted statsmodels models.")
     for fit in fits:
         check_is_fit(fit)
-    models = [fit.model for fit in fits]
-    outcomes = (model.endog_names for model in models)
+    models = [ModelRows(fit.model) for fit in fits]
+    outcomes = (fit.model.endog_names for fit in fits)
     names = distinct_names([name[0] if isinstance(name, list) else name for name in outcomes])
     read = list(map(read_fit, fits, names))
     joined = join_rows(models, names, str(missing).lower() == "keep")
@@ -72,7 +81,8 @@ def couple(
         (margin, _spread(rows, places, len(joined.labels)))
         for (margin, rows), places in zip(read, joined.places, strict=True)
     )
-    coupled.formulas, coupled.variables = read_formulas(models, joined, namespace)
+    coupled.formulas = read_formulas(models, names, joined, namespace)
+    coupled.frame = joined_frame(models, joined)
     values = {name: rows.values for name, (_, rows) in zip(names, coupled, strict=True)}
     return pd.DataFrame(values, joined.labels), coupled
 
@@ -108,47 +118,88 @@ def flags_for_all_rows(flags: Any, outcomes: pd.DataFrame) -> Any:
 
 def read_joint(endog: Any, margins: Any, missing: str, given: RowValues) -> CheckedData:
     """Read and check a user's data with their margins."""
-    table = read_table(endog, missing, given, least_values=1)
-    ranks, equations, structure = checked_ranks(table), None, Structure()
-    columns = [Observations.of(table.values, table.design, j) for j in range(len(table.names))]
     if isinstance(margins, Coupled):
-        each, pairs = [margin for margin, _ in margins], zip(margins, columns, strict=True)
-        columns = [own._replace(**rows.take(table.sources).extras()) for (_, rows), own in pairs]
-        equations = read_equations(each, columns, table, margins)
-        structure = find_structure(table.names, columns, equations)
-        check_no_loop(structure, table.names)
-    else:
-        items = by_column(margins, table.names, table.labels)
-        each = [read_margin(item, table, j) for j, item in enumerate(items)]
-    parametric = cast(Margins, ParametricMargins(each, structure, table.names))
-    extras = {"columns": [own.extras() for own in columns]}
-    return CheckedData.of(table, parametric, ranks, extras)._replace(equations=equations)
+        return _read_coupled(endog, margins, missing, given)
+    table = read_table(endog, missing, given, least_values=1)
+    ranks = checked_ranks(table)
+    items = by_column(margins, table.names, table.labels)
+    each = [read_margin(item, table, j) for j, item in enumerate(items)]
+    parametric = cast(Margins, ParametricMargins(each, Structure(), table.names))
+    return CheckedData.of(table, parametric, ranks, {})
+
+
+def _read_coupled(endog: Any, coupled: Coupled, missing: str, given: RowValues) -> CheckedData:
+    each = [margin for margin, _ in coupled]
+    table = read_table(endog, missing, given, least_values=1)
+    columns = _columns(table, coupled)
+    equations = read_equations(each, columns, table, coupled.formulas)
+    outcomes = coupled.formulas.outcomes if coupled.formulas else {}
+    structure = find_structure(table.names, columns, equations, outcomes)
+    check_no_loop(structure, table.names)
+    check_one_regime(structure, table.names, columns)
+    undecided = undecided_values(structure, columns)
+    if undecided.any():
+        outcome_values = pd.DataFrame(as_pandas(endog))
+        blank = np.zeros(outcome_values.shape, dtype=bool)
+        blank[table.sources] = undecided.T
+        blanked = outcome_values.mask(blank)
+        endog = blanked.to_numpy() if table.labels is None else blanked
+        table = read_table(endog, missing, given, least_values=1)
+        columns = _columns(table, coupled)
+        equations = read_equations(each, columns, table, coupled.formulas)
+    ranks = checked_ranks(table)
+    notes = (
+        *undecided_caution(structure, table.names, undecided),
+        *cautions(structure, table.names, each, columns, equations),
+    )
+    margins = ParametricMargins(each, structure._replace(cautions=notes), table.names)
+    extras = {"columns": [column.extras() for column in columns]}
+    return CheckedData.of(table, cast(Margins, margins), ranks, extras)._replace(
+        equations=equations
+    )
+
+
+def _columns(table: Table, coupled: Coupled) -> list[Observations]:
+    """Return each outcome with its regressors, in the table's rows."""
+    columns = (Observations.of(table.values, table.design, j) for j in range(len(table.names)))
+    pairs = zip(coupled, columns, strict=True)
+    return [column._replace(**rows.take(table.sources).extras()) for (_, rows), column in pairs]
 
 
 def read_equations(
-    margins: Sequence[Margin], columns: Sequence[Observations], table: Table, coupled: Coupled
+    margins: Sequence[Margin],
+    columns: Sequence[Observations],
+    table: Table,
+    formulas: Formulas | None,
 ) -> Equations:
     """Describe the regressors of each margin and of the copula, in the table's rows."""
+    formulas = formulas or Formulas([{} for _ in margins], None)
     variables = pd.DataFrame(index=range(table.nobs))
-    if coupled.variables is not None:
-        variables = coupled.variables.iloc[table.sources].reset_index(drop=True)
+    if formulas.variables is not None:
+        variables = formulas.variables.iloc[table.sources].reset_index(drop=True)
     designs = [[np.where(own.gaps, np.nan, design) for design in own.designs] for own in columns]
-    names = [[_PART.sub("", axis.name) for axis in margin.axes] for margin in margins]
+    # Without statsmodels' marks for the regressors of a second design.
+    names = [
+        [axis.name.removeprefix("inflate_").removeprefix("precision-") for axis in margin.axes]
+        for margin in margins
+    ]
     equations = Equations.of(
-        [*(coupled.formulas or [None] * len(margins)), None],
+        [*formulas.blocks, {}],
         variables,
         [*designs, [] if table.exog is None else [table.exog.T]],
         [*names, table.exog_names or []],
         [*table.names, "copula"],
     )
-    return equations._replace(needs=[own.by_row for own in columns])
+    needs = [column.by_row for column in columns]
+    return equations._replace(needs=needs, untraced=formulas.untraced)
 
 
 def with_equations(data: CheckedData) -> CheckedData:
     """Complete coupled models of format 2, which kept their regressors but not their formulas."""
     table, each = data.table, cast(ParametricMargins, data.margins).each
     columns = cast(JointSample, data.sample).columns[0]
-    equations = read_equations(each, columns, table, Coupled())
-    margins = ParametricMargins(each, find_structure(table.names, columns, equations), table.names)
+    equations = read_equations(each, columns, table, None)
+    structure = find_structure(table.names, columns, equations, {})
+    margins = ParametricMargins(each, structure, table.names)
     found = CheckedData.of(table, cast(Margins, margins), data.sample.ranks, data.sample.pack())
     return found._replace(equations=equations)

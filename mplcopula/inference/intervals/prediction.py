@@ -92,9 +92,8 @@ class Prediction(_Predicted):
         self._linear = exog @ curve.params[:p]
         self._linear_se = np.sqrt(((exog @ curve.cov[:p, :p]) * exog).sum(axis=1))
         self.predicted = curve.at(which, self._linear)
-        rises = curve.in_others(lambda others: curve.at(which, self._linear, others))
-        self._monotone = not np.any(np.nan_to_num(rises))
-        gradient = np.column_stack([curve.slope(which, self._linear)[:, None] * exog, *rises])
+        gradient = _gradient(curve, which, exog)
+        self._monotone = not np.any(np.nan_to_num(gradient[:, p:]))
         self.se = np.sqrt(((gradient @ curve.cov) * gradient).sum(axis=1))
 
     def conf_int(self, alpha: float = 0.05) -> Array:
@@ -109,6 +108,30 @@ class Prediction(_Predicted):
                 self._curve.at(self.which, self._linear[:, None] + np.outer(self._linear_se, reach))
             )
         return _within(self.predicted, self.se, -1 if self.which in ("tau", "rho") else 0, 1, reach)
+
+
+def _gradient(curve: DependenceCurve, which: str, exog: Array) -> Array:
+    """Return the gradient of each row's dependence in the copula's parameters."""
+    linear = exog @ curve.params[: curve.count]
+    in_others = curve.in_others(lambda others: curve.at(which, linear, others))
+    return np.column_stack([curve.slope(which, linear)[:, None] * exog, *in_others])
+
+
+def average_prediction(
+    curve: DependenceCurve, which: str, exog: Array, weights: Array, df: float | None
+) -> OutcomePrediction:
+    """Return the mean of the rows' dependence."""
+    weights = weights / weights.sum()
+    gradient = weights @ _gradient(curve, which, exog)
+    ranges = {
+        "linear": (-np.inf, np.inf),
+        "param": curve.axis.bounds,
+        "tau": (-1, 1),
+        "rho": (-1, 1),
+    }
+    mean = np.array([weights @ curve.at_rows(which, exog)])
+    se = np.sqrt([gradient @ curve.cov @ gradient])
+    return OutcomePrediction(mean, se, np.reshape(ranges.get(which, (0, 1)), (2, 1)), None, df)
 
 
 def average_effects(

@@ -1,83 +1,103 @@
-"""Each variable's average effect on an answer, through every equation that holds it."""
+"""Each variable's average effect on a prediction, through every equation that holds it."""
 
-import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.data.formulas.right_side import COMPARISON
-from mplcopula.data.formulas.variables import is_factor
-from mplcopula.exceptions import DataWarning, warn
-from mplcopula.inference.outcomes.question import Question
+from mplcopula.inference.outcomes.moves import Move, Variable
+from mplcopula.inference.outcomes.question import Linear, Question
 from mplcopula.inference.outcomes.rows import Rows
 
-_STEP = 3e-4  # of a variable's spread
-# Terms that may have no value beyond the range of the data.
-_CALL = re.compile(r"(?<!\b[IQ])\(")
+# statsmodels' names: "ey" takes the prediction in logs, and "ex" the variable.
+METHODS = ("dydx", "eyex", "dyex", "eydx")
 
 
-class Move(NamedTuple):
-    """Two settings of a variable, and the distance by which to divide."""
+class EffectOptions(NamedTuple):
+    """The checked options of `get_margeff`."""
 
-    label: str
-    before: object
-    after: object
-    distance: Array | float = 1.0
+    at_mean: bool
+    dummy: bool
+    method: str
+    atexog: Mapping[str, Any]
 
 
-def _moves(name: str, rows: Rows, dummy: bool) -> Iterator[Move]:
-    own, terms = rows.variables[name], rows.equations.terms(name)
-    seen = own if rows.equations.variables is None else rows.equations.variables[name]
-    seen, text = seen.dropna(), " + ".join(terms)
-    if is_factor(text, seen) or seen.dtype == bool:
-        base, *levels = seen.drop_duplicates().sort_values().tolist()
-        for level in levels:
-            yield Move(name if seen.dtype == bool else f"{name}[T.{level}]", base, level)
-        return
-    values = own.to_numpy(float, na_value=np.nan)
-    if dummy and seen.isin((0, 1)).all():
-        yield Move(name, 0.0, 1.0)
-    elif COMPARISON.search(text):  # a step has no derivative
-        yield Move(f"{name} (+1)", values, values + 1)
-    else:
-        spread = float(seen.std()) if seen.nunique() > 1 else 1.0
-        step = _STEP * (np.clip(values, 1e-9 * spread, spread) if seen.min() > 0 else spread)
-        before, after = values - step, values + step
-        if _CALL.search(text):
-            before = np.maximum(before, np.minimum(values, seen.min()))
-            after = np.minimum(after, np.maximum(values, seen.max()))
-        yield Move(name, before, after, after - before)
+class Effect(NamedTuple):
+    """One row of the table."""
+
+    variable: str
+    move: Move | None  # a date has none
+    value: Linear | None
+    is_structural: bool  # whether an outcome was set where it is a regressor
 
 
 def average_effects(
-    question: Question, rows: Rows, weights: Array, at_mean: bool, dummy: bool
-) -> tuple[list[str], Array, Array]:
-    """Return the effects' names, their values and their gradients in the parameters."""
-    known = np.flatnonzero(rows.known([*question.equations, -1]))
-    if not known.size:
-        raise ValueError("No row has all the variables that this needs.")
-    if len(known) < len(rows):
-        warn(f"{len(rows) - len(known)} row(s) lack a variable, and are left out.", DataWarning)
-        question, rows, weights = question.take(known), rows.take(known), weights[known]
-    weights = weights / weights.sum()
-    blocks = [block for j in (*question.equations, -1) for block in rows.equations.blocks[j]]
-    names, table, feeds = [], [], {feed.variable: feed for feed in question.feeds}
-    for name in dict.fromkeys(name for block in blocks for name in block.variables):
-        for label, before, after, distance in _moves(name, rows, dummy):
-            if at_mean and np.ndim(distance):
-                distance = float(weights @ np.asarray(distance))
-            first, second = (
+    question: Question, rows: Rows, weights: Array, options: EffectOptions
+) -> Iterator[Effect]:
+    """Yield the effects of all variables of the equations that a prediction needs."""
+    equations = [*question.equations, -1]
+    rows = rows.changed(options.atexog, equations)
+    question, rows, weights = question.complete_rows(rows, weights)
+    blocks = [block for j in equations for block in rows.equations.blocks[j]]
+    names = dict.fromkeys(name for block in blocks for name in block.variables)
+    variables = [Variable(name, blocks) for name in names]
+    as_given = rows.variables
+    if options.at_mean:
+        continuous = [variable.name for variable in variables if variable.is_continuous]
+        rows = rows.changed({name: _mean(rows, name, weights) for name in continuous}, equations)
+    rows = question.at_known_outcomes(rows)
+    outcomes = {feed.variable for feed in question.feeds}
+    for variable in variables:
+        name = variable.name
+        is_structural = name in outcomes or name in question.variables_set
+        if variable.levels is not None:
+            moves = list(variable.level_moves())
+        elif variable.is_date:
+            yield Effect(name, None, None, is_structural)
+            continue
+        else:
+            spread = rows.equations.spread(name, as_given)
+            moves = [variable.numeric_move(rows.variables, spread, options.dummy)]
+        for move in moves:
+            before, after = (
                 question.answer(
-                    rows.changed({name: own}),
-                    fed=name not in feeds,
-                    mean_by=weights if at_mean else None,
+                    rows.changed({name: value}, equations),
+                    fed=name not in outcomes,
+                    mean_by=weights if options.at_mean else None,
                 )
-                for own in (before, after)
+                for value in (move.before, move.after)
             )
-            change = np.c_[second.value - first.value, second.gradient - first.gradient]
-            names.append(label)
-            table.append((np.ones(1) if at_mean else weights) / distance @ change)
-    found = np.reshape(table, (len(names), 1 + len(question.fit.solution.params)))
-    return names, found[:, 0], found[:, 1:]
+            change = _change(before, after, move, options.method)
+            shares = _shares(rows, name, move, weights, options)
+            yield Effect(name, move, change.summed(shares), is_structural)
+
+
+def _shares(rows: Rows, name: str, move: Move, weights: Array, options: EffectOptions) -> Array:
+    """Return the factor of each row's change in the effect; at the mean, there is one row."""
+    distance = np.broadcast_to(move.distance, len(rows))
+    in_logs = options.method.endswith("ex") and move.kind != "level"
+    if options.at_mean:
+        return np.array([(_mean(rows, name, weights) if in_logs else 1) / (weights @ distance)])
+    return np.asarray(weights * (np.nan_to_num(_values(rows, name)) if in_logs else 1) / distance)
+
+
+def _values(rows: Rows, name: str) -> Array:
+    return np.asarray(rows.variables[name].to_numpy(float, na_value=np.nan))
+
+
+def _mean(rows: Rows, name: str, weights: Array) -> float:
+    values = _values(rows, name)
+    known = ~np.isnan(values)
+    return float(np.average(values[known], weights=weights[known]))
+
+
+def _change(before: Linear, after: Linear, move: Move, method: str) -> Linear:
+    """Return the change of a prediction, or of its log."""
+    if method.startswith("dy"):
+        return after.minus(before)
+    if move.kind == "derivative":  # which, as in statsmodels, a negative prediction has too
+        middle = Linear((before.value + after.value) / 2, (before.gradient + after.gradient) / 2)
+        return after.minus(before).over(middle)
+    ratio = after.over(before)
+    return Linear(np.log(ratio.value), ratio.gradient / ratio.value[:, None])

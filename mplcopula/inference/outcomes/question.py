@@ -1,24 +1,22 @@
 """A probability or a mean of coupled outcomes, in each row, with its gradient in all parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
-from mplcopula.data.labels import column_position
 from mplcopula.distribution.boxes import box
 from mplcopula.distribution.conditionals import event_ends
-from mplcopula.exceptions import warn
+from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
-from mplcopula.inference.outcomes.rows import Rows, parts_of
+from mplcopula.inference.outcomes.rows import Rows, complete, parts_of
 from mplcopula.inference.outcomes.slots import Slots
 from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.margin import each_at
@@ -41,58 +39,18 @@ class Linear(NamedTuple):
     def plus(self, other: "Linear") -> "Linear":
         return Linear(self.value + other.value, self.gradient + other.gradient)
 
+    def minus(self, other: "Linear") -> "Linear":
+        return Linear(self.value - other.value, self.gradient - other.gradient)
+
+    def summed(self, weights: Array) -> "Linear":
+        """Return the weighted sum of the rows, as one row."""
+        return Linear((weights @ self.value)[None], (weights @ self.gradient)[None])
+
     def over(self, other: "Linear") -> "Linear":
         ratio = self.value / other.value
         return Linear(
             ratio, (self.gradient - ratio[:, None] * other.gradient) / other.value[:, None]
         )
-
-
-def read_questions(
-    fit: Fit, count: int, which: str, y_values: Any, given: Any
-) -> dict[str, "Question"]:
-    """Return the one question of a probability; for means, one for each outcome by name."""
-    problem = fit.problem
-    known = _read_events(fit, count, "given", "equal", {} if given is None else given)
-    if which == "mean":
-        if y_values is None:
-            chosen = [j for j in range(len(problem.columns)) if j not in known]
-        else:
-            names = y_values if isinstance(y_values, list | tuple | Mapping) else [y_values]
-            chosen = [column_position(own, problem.columns, problem.labels, True) for own in names]
-        questions = {problem.columns[j]: Question(fit, {}, known, j) for j in chosen}
-    else:
-        events = _read_events(fit, count, "y_values", EVENTS[which], y_values)
-        questions = {"": Question(fit, events, known, None)} if events else {}
-    for own in questions.values():
-        own.check()
-    if not questions:
-        raise ValueError("y_values and given leave no outcome to predict.")
-    return questions
-
-
-def _read_events(fit: Fit, count: int, keyword: str, event: str, values: Any) -> Events:
-    problem, events = fit.problem, Events()
-    if not isinstance(values, Mapping | pd.Series | pd.DataFrame):
-        raise TypeError(
-            f"{keyword} must map outcomes to their values, as in {{{problem.columns[0]!r}: 1}}."
-        )
-    for column, value in values.items():
-        j = column_position(column, problem.columns, problem.labels, by_place=True)
-        labels = list(parts_of(problem)[0].each[j].labels)
-        if labels:
-            if unknown := set(map(str, np.ravel(value))) - set(labels):
-                raise ValueError(
-                    f"{unknown.pop()!r} is no level of {column!r}. They are: {labels}."
-                )
-            value = [labels.index(str(own)) for own in np.ravel(value)]
-        numbers = np.asarray(value, dtype=float)
-        if numbers.shape not in ((), (1,), (count,)) or np.isnan(numbers).any():
-            raise ValueError(
-                f"{keyword}[{column!r}] must be one value or {count}, and not missing."
-            )
-        events[j] = event, np.broadcast_to(numbers, count)
-    return events
 
 
 @dataclass(frozen=True)
@@ -103,6 +61,7 @@ class Question:
     events: Events
     given: Events
     outcome: int | None
+    intervened: frozenset[int]  # the outcomes that the rows have set where they are regressors
 
     @property
     def asked(self) -> list[int]:
@@ -113,9 +72,15 @@ class Question:
     def feeds(self) -> list[Feed]:
         """How an outcome enters the equations that this needs."""
         involved = {*self.asked, *self.given}
-        return [
-            own for own in parts_of(self.fit.problem)[0].structure.feeds if own.target in involved
-        ]
+        feeds = parts_of(self.fit.problem)[0].structure.feeds
+        drawn = (feed for feed in feeds if feed.source not in self.intervened)
+        return [feed for feed in drawn if feed.target in involved]
+
+    @property
+    def variables_set(self) -> set[str]:
+        """The regressors that an intervention has set."""
+        feeds = parts_of(self.fit.problem)[0].structure.feeds
+        return {feed.variable for feed in feeds if feed.source in self.intervened}
 
     @property
     def equations(self) -> list[int]:
@@ -125,8 +90,9 @@ class Question:
     def check(self) -> None:
         """Refuse what has no answer, or none that we can compute."""
         problem, each = self.fit.problem, parts_of(self.fit.problem)[0].each
-        for j in set(self.asked) & set(self.given):
-            raise ValueError(f"{problem.columns[j]!r} is both asked for and given.")
+        overlap = [problem.columns[j] for j in self.asked if j in self.given]
+        if overlap:
+            raise ValueError(f"{overlap[0]!r} is both asked for and given.")
         for j, (event, _) in self.events.items():
             if event == "equal" and not each[j].discrete:
                 raise ValueError(
@@ -148,9 +114,40 @@ class Question:
         margin, at, own = list(each_at(margins, self.fit.solution.params, rows.parts))[self.outcome]
         return np.asarray(margin.law(at, own).support().reshape(2, -1) + np.zeros(len(rows)))
 
-    def take(self, rows: Array) -> "Question":
-        """Return it for some of its rows."""
-        return replace(self, events=_of_rows(self.events, rows), given=_of_rows(self.given, rows))
+    def complete_rows(self, rows: Rows, weights: Array) -> tuple["Question", Rows, Array]:
+        """Keep the rows that have all variables, for an average; their weights add up to 1."""
+        known = complete(self._known(rows))
+        if len(known) == len(rows):
+            return self, rows, weights / weights.sum()
+        some = replace(self, events=_of_rows(self.events, known), given=_of_rows(self.given, known))
+        return some, rows.take(known), weights[known] / weights[known].sum()
+
+    def _known(self, rows: Rows) -> Array:
+        if self.feeds:  # the rows need not have an outcome that is a regressor
+            rows = next(self._cases(rows))[1]
+        return rows.known([*self.equations, -1])
+
+    def at_known_outcomes(self, rows: Rows) -> Rows:
+        """Put an outcome that is a regressor at its value, if the question names one."""
+        events = self.events | self.given
+        for source in {feed.source for feed in self.feeds} & events.keys():
+            event, value = events[source]
+            if event == "equal":
+                rows = rows.fed(self.feeds, value)
+        return rows
+
+    def warn_of_failures(self, rows: Rows, values: Array) -> None:
+        """Say so if rows that have all variables have no prediction."""
+        failed = ~np.isfinite(values)
+        if failed.any() and (count := np.count_nonzero(failed & self._known(rows))):
+            warn(f"The prediction is NaN in {count} row(s). {self.cause_of_failure}", DataWarning)
+
+    @property
+    def cause_of_failure(self) -> str:
+        """Why a row that has all variables can lack a prediction."""
+        if self.given:
+            return "The values in `given` are so unlikely there that their probability underflows."
+        return "The regressors there put a margin's parameters outside their range."
 
     def answer(
         self, rows: Rows, gradient: bool = True, fed: bool = True, mean_by: Array | None = None

@@ -11,9 +11,12 @@ import pandas as pd
 
 from mplcopula._support.arguments import reject_unknown
 from mplcopula._support.types import Array
+from mplcopula.data.columns import read_column
 from mplcopula.data.equations import Block, Equations
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, column_position
+from mplcopula.data.row_values import one_a_row
+from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.margins.parametric.margin import Observations, each_at
 from mplcopula.margins.parametric.margins import ParametricMargins
@@ -82,33 +85,44 @@ class Rows:
             designs, index = _ready(exog, equations.blocks), getattr(exog[0], "index", None)
             frame = pd.DataFrame(index=range(designs[0][0].shape[1]))
         else:
-            frame = _frame(exog)
+            frame = as_frame(exog)
             frame, index = frame.reset_index(drop=True), frame.index
             for feed in margins.structure.feeds:
                 if feed.variable not in frame:  # the model draws that outcome itself
-                    frame[feed.variable] = pd.Series(
-                        [feed.values[0][1] if feed.values else 1.0] * len(frame)
-                    )
+                    frame[feed.variable] = _stand_in(feed, equations)
             designs = [[block.build(frame) for block in own] for own in equations.blocks]
         parts = [Observations(np.zeros(len(frame)), None, tuple(own)) for own in designs]
-        _add_by_outcome(parts, problem, by_outcome)
-        return cls(equations, parts, frame, index if isinstance(index, pd.Index) else None)
+        rows = cls(equations, parts, frame, index if isinstance(index, pd.Index) else None)
+        _add_by_outcome(rows, problem, by_outcome)
+        return rows
 
     def __len__(self) -> int:
         return len(self.variables)
+
+    def one_or_each(self, title: str, given: Any) -> Array:
+        """Return one value, or one a row. As for weights, a Series must have the rows' labels."""
+        values = np.asarray(as_pandas(given))
+        if values.shape not in ((), (1,), (len(self),)):
+            raise ValueError(
+                f"{title} must be one value or {len(self)}, one for each row, but has shape "
+                f"{values.shape}."
+            )
+        if values.shape == (len(self),):
+            one_a_row(title, given, len(self), self.index)
+        return np.atleast_1d(values)
 
     def take(self, places: Array) -> "Rows":
         """Select rows, which may repeat."""
         variables = self.variables.iloc[places].reset_index(drop=True)
         return Rows(self.equations, [own.take(places) for own in self.parts], variables, None)
 
-    def changed(self, changes: Mapping[str, Any]) -> "Rows":
-        """Give some variables other values, in every equation that holds them."""
-        parts = []
-        for blocks, own in zip(self.equations.blocks, self.parts, strict=True):
-            pairs = zip(blocks, own.designs, strict=True)
+    def changed(self, changes: Mapping[str, Any], equations: Sequence[int]) -> "Rows":
+        """Give some variables other values in these equations; -1 is the copula's."""
+        parts = list(self.parts)
+        for j in set(equations):
+            pairs = zip(self.equations.blocks[j], parts[j].designs, strict=True)
             designs = (block.changed(design, self.variables, changes) for block, design in pairs)
-            parts.append(own._replace(designs=tuple(designs)))
+            parts[j] = parts[j]._replace(designs=tuple(designs))
         return replace(self, parts=parts, variables=self.variables.assign(**changes))
 
     def fed(self, feeds: Sequence[Feed], values: Array) -> "Rows":
@@ -119,12 +133,11 @@ class Rows:
             if feed.values is None or found.isna().any():
                 raise ValueError(
                     f"The regressor {feed.variable!r} holds another equation's outcome, but cannot "
-                    "be computed from it. Write it in a formula of that outcome, as in 'y ~ t * x'."
+                    "be computed from it. Give that outcome a column of its own, and write the "
+                    "regressor as a formula of that column, as in 'y ~ t * x'."
                 )
             changes[feed.variable] = found.to_numpy()
-        result = self.changed(changes)
-        result.parts[feeds[0].source] = self.parts[feeds[0].source]
-        return result
+        return self.changed(changes, [*(feed.target for feed in feeds), -1])
 
     def known(self, equations: Sequence[int]) -> Array:
         """Flag the rows that have all that these equations need."""
@@ -153,6 +166,16 @@ class Rows:
         return Rows(self.equations, parts, self.variables.iloc[:1], None)
 
 
+def complete(is_known: Array) -> Array:
+    """Return the rows that an average can use, and say so if that leaves some out."""
+    known = np.flatnonzero(is_known)
+    if not known.size:
+        raise ValueError("No row has all the variables that this needs.")
+    if len(known) < len(is_known):
+        warn(f"{len(is_known) - len(known)} row(s) lack a variable, and are left out.", DataWarning)
+    return known
+
+
 def draw_in_turn(fit: Fit, row: Rows, u: Array) -> Array:
     """Turn a copula's rows into those of a recursive model, at one row of its variables."""
     margins, rows = parts_of(fit.problem)[0], row.take(np.zeros(len(u), dtype=int))
@@ -170,7 +193,17 @@ def draw_in_turn(fit: Fit, row: Rows, u: Array) -> Array:
     return values
 
 
-def _frame(exog: Any) -> pd.DataFrame:
+def _stand_in(feed: Feed, equations: Equations) -> Any:
+    """Return some value of an outcome's regressor at which the formulas can be evaluated."""
+    if feed.values:
+        return feed.values[0][1]
+    sides = (block.right_side for blocks in equations.blocks for block in blocks)
+    holding = [right for right in sides if right is not None and feed.variable in right.variables]
+    return holding[0].variables[feed.variable].dropna().iloc[0] if holding else 1.0
+
+
+def as_frame(exog: Any) -> pd.DataFrame:
+    """Return new rows of variables, given as a frame, a Series or a mapping."""
     if isinstance(exog, Mapping) and not any(np.ndim(value) for value in exog.values()):
         return pd.DataFrame([dict(exog)])
     exog = as_pandas(exog)
@@ -208,17 +241,23 @@ def _ready(matrices: Sequence[Any], equations: list[list[Block]]) -> list[list[A
     return designs
 
 
-def _add_by_outcome(parts: list[Observations], problem: Problem, given: Mapping[str, Any]) -> None:
+def _add_by_outcome(rows: Rows, problem: Problem, given: Mapping[str, Any]) -> None:
     """Give new rows their offsets and trials, which no default could stand for."""
+    parts = rows.parts
     found: list[dict[str, Array]] = [{} for _ in problem.columns]
     for key, by_column in given.items():
         if not isinstance(by_column, Mapping):
             raise TypeError(f"{key} must map an outcome to its values, as in {{name: values}}.")
         for column, values in by_column.items():
             j = column_position(column, problem.columns, problem.labels, by_place=True)
-            own = np.broadcast_to(np.asarray(values, dtype=float), parts[j].values.shape)
-            field, own = ("offset", np.log(own)) if key == "exposure" else (key, own)
-            found[j][field] = found[j].get(field, 0) + own
+            title = f"{key}[{column!r}]"
+            values = read_column(title, pd.Series(rows.one_or_each(title, values))).values
+            values = np.broadcast_to(values, len(rows))
+            if key == "trials" and ((values < 0) | (values % 1 > 0)).any():
+                raise ValueError(f"{title} must be whole numbers, and not negative.")
+            field = "trials" if key == "trials" else "offset"
+            term = _log_exposure(title, values) if key == "exposure" else values
+            found[j][field] = found[j].get(field, 0) + term
     for j, (name, needs) in enumerate(
         zip(problem.columns, parts_of(problem)[1].needs, strict=True)
     ):
@@ -231,3 +270,9 @@ def _add_by_outcome(parts: list[Observations], problem: Problem, given: Mapping[
         if "trials" in found[j].keys() - set(needs):
             raise ValueError(f"The model of {name!r} has no trials.")
         parts[j] = parts[j]._replace(offset=found[j].get("offset"), trials=found[j].get("trials"))
+
+
+def _log_exposure(title: str, exposure: Array) -> Array:
+    if count := np.count_nonzero(exposure <= 0):
+        warn(f"{title} is not positive in {count} row(s), whose predictions are NaN.", DataWarning)
+    return np.asarray(np.log(np.where(exposure > 0, exposure, np.nan)))

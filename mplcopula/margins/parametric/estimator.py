@@ -46,6 +46,7 @@ class JointEstimator(Estimator[JointSample]):
     margins: tuple[Margin, ...]
     copula: Estimator  # of the copula's parameters, given the cells
     estimate: Array | None = None  # of the data, where these are their resamples
+    stays: bool = False  # at the local maximum next to `estimate`
 
     def __post_init__(self) -> None:
         return
@@ -68,8 +69,8 @@ class JointEstimator(Estimator[JointSample]):
         self.space.check(params)
         self.copula.check(params[self.first :])
 
-    def near(self, params: Array) -> "JointEstimator":
-        return replace(self, estimate=params)
+    def near(self, params: Array, stays: bool = False) -> "JointEstimator":
+        return replace(self, estimate=params, stays=stays or self.stays)
 
     def bind(self, sample: JointSample) -> Objective:
         if sample.entangled and (self.method == "ifm" or sample.pairwise):
@@ -86,14 +87,24 @@ class JointEstimator(Estimator[JointSample]):
             )
         likelihood, basis = sample.standardised(self.kernel), sample.basis(self.space.size)
         hints = self.kernel.hints if sample.exog is None else SearchHints(self.copula.space)
-        return Objective(likelihood, _JointHints(self._with_margins(hints.space), hints), basis)
+        hints = _JointHints(self._with_margins(hints.space), hints)
+        keeps_maxima = sample.entangled and likelihood.count == 1
+        return Objective(likelihood, hints, basis, maxima=[] if keeps_maxima else None)
 
     def search(
         self, sample: JointSample, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
         """Fit the margins, then the copula; and for "ml" climb from there."""
         likelihood, hints = sample.standardised(self.kernel), objective.hints
-        alone, every = sample.alone(maxiter, self.estimate), np.arange(likelihood.count)
+        every = np.arange(likelihood.count)
+
+        def from_start(params: Array) -> Ascent:
+            starts = hints.space.clip(objective.from_user(np.tile(params, (len(every), 1))))
+            return ascend(hints, likelihood, starts, maxiter)
+
+        if self.stays and self.estimate is not None:
+            return from_start(self.estimate)
+        alone = sample.alone(maxiter, self.estimate)
         params = np.concatenate([own.params for own in alone], axis=1)
         copula = self.copula.fit(sample.placed(params), maxiter=maxiter)
         first = hints.space.clip(objective.from_user(np.c_[params, copula.params]))
@@ -111,11 +122,15 @@ class JointEstimator(Estimator[JointSample]):
             own = self.kernel.hints.is_idle(copula.params)
             best.params[own], best.converged[own] = first[own], regular[own]
             best.value[own] = likelihood.value(first)[own]
-        for samples, peaks in self._other_peaks(sample, hints, first) if sample.entangled else ():
-            keep_better(best, samples, ascend(hints, likelihood.select(samples), peaks, maxiter))
+        peaks = self._other_peaks(sample, hints, first) if sample.entangled else ()
+        others = [(some, ascend(hints, likelihood.select(some), at, maxiter)) for some, at in peaks]
         if start is not None:
-            start = hints.space.clip(objective.from_user(np.tile(start, (len(every), 1))))
-            keep_better(best, every, ascend(hints, likelihood, start, maxiter))
+            others.append((every, from_start(start)))
+        if objective.maxima is not None:
+            objective.maxima.append(Ascent(*(part.copy() for part in best)))
+            objective.maxima.extend(ascent for _, ascent in others)
+        for samples, ascent in others:
+            keep_better(best, samples, ascent)
         return best
 
     def _other_peaks(
@@ -173,7 +188,7 @@ class JointEstimator(Estimator[JointSample]):
         return estimate._replace(converged=converged, runaway=runaway)
 
     def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:
-        (_, hints, basis, _), own = estimate.objective, slice(self.first, None)
+        (_, hints, basis, *_), own = estimate.objective, slice(self.first, None)
         likelihood = sample.standardised(self.kernel)
         held = estimate.at_bound & hints.space.capped
         if sample.exog is None:

@@ -10,7 +10,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.points import Points
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.estimator import OPTIMIZERS, Estimator
-from mplcopula.exceptions import DependentRowsWarning, Finding
+from mplcopula.exceptions import DataWarning, DependentRowsWarning, Finding
 from mplcopula.margins.base import Margins, Outcome
 from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.bending import bent_margins
@@ -83,6 +83,7 @@ class ParametricMargins(Margins[JointSample]):
         return JointEstimator(copula.kernel, method, margins=self.each, copula=copula)
 
     def findings(self, sample: JointSample, outcome: Outcome) -> Iterator[Finding]:
+        yield from (Finding(caution, DataWarning) for caution in self.structure.cautions)
         # Gaps and endogenous regressors distort a margin by itself; the joint fit puts it right.
         joint = outcome.method != "ifm" and outcome.estimate.converged[0]
         found = dependent_gaps(sample, outcome.estimate.params[0], outcome.row_variance)

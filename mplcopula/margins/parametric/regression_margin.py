@@ -65,7 +65,8 @@ class RegressionMargin(Margin):
             Axis.unbounded(name, unit, 0.0) for name, unit in zip(self.names, units, strict=False)
         ]
         if len(self.names) > len(units):
-            search = (1e-9 * self.start[-1], 1e9 * self.start[-1])
+            size = self.start[-1] if self.start[-1] > 0 else 1.0  # statsmodels' alpha may not be
+            search = (1e-9 * size, 1e9 * size)
             self.axes.append(Axis(self.names[-1], (0, math.inf), search, (False, False), LogLink()))
 
     def mean(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:

@@ -21,6 +21,13 @@ class Structure(NamedTuple):
 
     feeds: tuple[Feed, ...] = ()
     selection: tuple[tuple[int, int], ...] = ()  # an outcome, and one that it hides in some rows
+    cautions: tuple[str, ...] = ()  # what each fit must say of the data's layout
+
+    @property
+    def links(self) -> list[tuple[int, int]]:
+        """Each outcome of a first equation, with that of a second."""
+        recursive = ((feed.source, feed.target) for feed in self.feeds)
+        return list(dict.fromkeys([*recursive, *self.selection]))
 
     @property
     def separates(self) -> bool:
@@ -37,9 +44,14 @@ class Structure(NamedTuple):
 
     def pack(self) -> State:
         """Return plain values."""
-        return {"feeds": list(map(tuple, self.feeds)), "selection": list(self.selection)}
+        return {
+            "feeds": list(map(tuple, self.feeds)),
+            "selection": list(self.selection),
+            "cautions": list(self.cautions),
+        }
 
     @classmethod
     def unpack(cls, state: State) -> "Structure":
         """Undo `pack`."""
-        return cls(tuple(Feed(*own) for own in state["feeds"]), tuple(state["selection"]))
+        feeds = tuple(Feed(*feed) for feed in state["feeds"])
+        return cls(feeds, tuple(state["selection"]), tuple(state.get("cautions", ())))

@@ -1,0 +1,179 @@
+"""What a user asks of coupled models: the rows, and the outcomes to predict, give or set."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.types import Array
+from mplcopula.data.labels import column_position
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.fit import Fit
+from mplcopula.inference.outcomes.question import EVENTS, Events, Question
+from mplcopula.inference.outcomes.rows import Rows, as_frame, parts_of
+from mplcopula.margins.parametric.margin import each_at
+from mplcopula.margins.parametric.structure import Feed
+from mplcopula.problem import Problem
+
+_SIGNS = {"prob": "=", "cdf": "<=", "sf": ">"}
+
+
+class Request(NamedTuple):
+    """The arguments that `predict`, `get_prediction` and `get_margeff` share, unchecked."""
+
+    which: str
+    exog: Any
+    y_values: Any
+    given: Any
+    do: Any
+    by_outcome: Mapping[str, Any]
+
+    def read(self, fit: Fit) -> tuple[Rows, dict[str, Question]]:
+        """Return the rows, and the one question of a probability or one for each outcome's mean."""
+        problem = fit.problem
+        rows = Rows.read(problem, self.exog, self.by_outcome)
+        given = _read_events(problem, rows, "given", "equal", self.given)
+        settings = _read_events(problem, rows, "do", "equal", self.do)
+        is_set = frozenset(settings)
+        if self.which == "mean":
+            outcomes = self._outcomes(problem, given)
+            questions = {problem.columns[j]: Question(fit, {}, given, j, is_set) for j in outcomes}
+        else:
+            _check_is_mapping(problem, "y_values", self.y_values)
+            events = _read_events(problem, rows, "y_values", EVENTS[self.which], self.y_values)
+            questions = {"": Question(fit, events, given, None, is_set)} if events else {}
+        if not questions:
+            raise ValueError("y_values and given leave no outcome to predict.")
+        for question in questions.values():
+            question.check()
+        if self.exog is not None and not isinstance(self.exog, list | tuple):
+            _warn_of_ignored_outcomes(problem, as_frame(self.exog), list(questions.values()))
+        for source, (_, values) in settings.items():
+            rows = _intervened(fit, rows, source, values)
+        return rows, questions
+
+    def _outcomes(self, problem: Problem, given: Events) -> list[int]:
+        if self.y_values is None:
+            return [j for j in range(len(problem.columns)) if j not in given]
+        is_several = isinstance(self.y_values, list | tuple | Mapping)
+        names = self.y_values if is_several else [self.y_values]
+        return [column_position(name, problem.columns, problem.labels, True) for name in names]
+
+    def weights(self, problem: Problem, count: int) -> Array:
+        """Return the rows' weights in an average: the fit's for its own rows, else equal."""
+        weights = problem.original.table.design.weights if self.exog is None else None
+        return np.ones(count) if weights is None else np.asarray(weights[0])
+
+    def describe(self, outcomes: list[str]) -> str:
+        """Write what is predicted as a formula, such as ``P(y = 1 | do(t = 0))``."""
+        conditions = []
+        if self.given is not None and len(self.given):
+            conditions.append(_listed(self.given, "="))
+        if self.do is not None and len(self.do):
+            conditions.append(f"do({_listed(self.do, '=')})")
+        condition = f" | {', '.join(conditions)}" if conditions else ""
+        if self.which == "mean":
+            return f"E({', '.join(outcomes)}{condition})"
+        return f"P({_listed(self.y_values, _SIGNS[self.which])}{condition})"
+
+
+def _listed(values: Any, sign: str) -> str:
+    pairs = values.items()
+    return ", ".join(f"{name} {sign} {'...' if np.ndim(value) else value}" for name, value in pairs)
+
+
+def _check_is_mapping(problem: Problem, keyword: str, values: Any) -> None:
+    if not isinstance(values, Mapping | pd.Series | pd.DataFrame):
+        raise TypeError(
+            f"{keyword} must map outcomes to their values, as in {{{problem.columns[0]!r}: 1}}."
+        )
+
+
+def _read_events(problem: Problem, rows: Rows, keyword: str, event: str, values: Any) -> Events:
+    events = Events()
+    if values is None:
+        return events
+    _check_is_mapping(problem, keyword, values)
+    for column, value in values.items():
+        if column in rows.variables and column not in problem.columns:
+            raise ValueError(
+                f"{keyword} takes outcomes, which are {problem.columns}, but {column!r} is a "
+                "regressor. Set it in exog, or for get_margeff in atexog."
+            )
+        j = column_position(column, problem.columns, problem.labels, by_place=True)
+        title = f"{keyword}[{column!r}]"
+        value = rows.one_or_each(title, value)
+        if labels := list(parts_of(problem)[0].each[j].labels):
+            if unknown := set(map(str, value)) - set(labels):
+                raise ValueError(
+                    f"{unknown.pop()!r} is no level of {column!r}. They are: {labels}."
+                )
+            value = np.array([labels.index(str(label)) for label in value])
+        if pd.isna(value).any():
+            raise ValueError(f"{title} must be one value or {len(rows)}, and not missing.")
+        events[j] = event, np.broadcast_to(np.asarray(value, dtype=float), len(rows))
+    return events
+
+
+def _intervened(fit: Fit, rows: Rows, source: int, values: Array) -> Rows:
+    """Set an outcome wherever it is a regressor."""
+    margins, name = parts_of(fit.problem)[0], fit.problem.columns[source]
+    feeds = [feed for feed in margins.structure.feeds if feed.source == source]
+    if not feeds:
+        raise ValueError(
+            f"do sets an outcome where it is a regressor, but {name!r} is a regressor of no "
+            "equation. To condition on it, use given=."
+        )
+    margin, arguments, part = list(each_at(margins.each, fit.solution.params, rows.parts))[source]
+    impossible = margin.law(arguments, part).log_density(values) == -np.inf
+    if margin.discrete and impossible.any():
+        raise ValueError(f"{name!r} cannot be equal to {values[impossible][0]:g}.")
+    return rows.fed(feeds, values)
+
+
+def _warn_of_ignored_outcomes(
+    problem: Problem, frame: pd.DataFrame, questions: list[Question]
+) -> None:
+    """Say so if a frame has values of its own for an outcome that the model itself supplies."""
+    needed = {feed.variable: (feed, question) for question in questions for feed in question.feeds}
+    for variable, (feed, question) in needed.items():
+        if variable not in frame or _is_as_asked(frame[variable], feed, question):
+            continue
+        if not _is_as_in_the_data(problem.original, frame, variable):
+            name = problem.columns[feed.source]
+            warn(
+                f"{variable!r} is not read from exog, because {name!r} is an outcome here. "
+                f"To set it, pass do={{{name!r}: value}}; to condition on it, given={{{name!r}: "
+                "value}. Leave the column out to silence this.",
+                DataWarning,
+            )
+
+
+def _is_as_asked(column: pd.Series, feed: Feed, question: Question) -> bool:
+    event, values = (question.events | question.given).get(feed.source, ("", np.empty(0)))
+    if event != "equal":
+        return False
+    asked = pd.Series(values).map(dict(feed.values)) if feed.values else pd.Series(values)
+    return _equal(column, asked)
+
+
+def _is_as_in_the_data(problem: Problem, frame: pd.DataFrame, variable: str) -> bool:
+    """Tell whether a variable has the fit's values, in the rows whose labels the fit has."""
+    data = parts_of(problem)[1].variables
+    if data is None:
+        return False
+    data = data.set_axis(problem.table.row_labels)
+    if not frame.index.equals(data.index):
+        frame = frame[frame.index.isin(data.index)]
+        data = data[~data.index.duplicated()].loc[frame.index]
+    if not len(frame) or not _equal(frame[variable], data[variable]):
+        return False
+    # A constant can agree by chance with the few rows whose labels new rows happen to have.
+    shared = frame.columns.intersection(data.columns)
+    return frame[variable].nunique() > 1 or all(_equal(frame[name], data[name]) for name in shared)
+
+
+def _equal(first: pd.Series, second: pd.Series) -> bool:
+    known = first.notna().to_numpy() & second.notna().to_numpy()
+    return bool((first.to_numpy(object)[known] == second.to_numpy(object)[known]).all())

@@ -1,0 +1,70 @@
+"""What a user must know about the estimate of coupled models."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from mplcopula._support.types import Array, Options
+from mplcopula.estimation.estimates import Estimates
+from mplcopula.exceptions import DataWarning, Finding
+from mplcopula.problem import Problem
+
+# Two searches that end so close in log-likelihood have found the same maximum.
+_SAME_MAXIMUM = 1e-4
+# Up to here, Student's t has no variance.
+_HEAVIEST_TAILS = 2
+
+
+def other_maxima(estimate: Estimates) -> list[Options]:
+    """List the regular local maxima that the search found beside the estimate, highest first."""
+    objective = estimate.objective
+    if not objective.maxima or not estimate.converged[0]:
+        return []
+    found, heights = [], [float(estimate.llf[0])]
+    for ascent in sorted(objective.maxima, key=lambda ascent: -np.nan_to_num(ascent.value[0])):
+        other = Estimates.settled(objective, ascent)
+        llf = float(other.llf[0])
+        is_new = all(abs(llf - height) > _SAME_MAXIMUM for height in heights)
+        if is_new and other.converged[0] and not other.runaway[0]:
+            found.append({"params": other.params[0], "llf": llf})
+            heights.append(llf)
+    return found
+
+
+def coupled_findings(
+    problem: Problem, estimate: Estimates, maxima: Sequence[Options]
+) -> Iterator[Finding]:
+    """Report other local maxima, and degrees of freedom that are hard to believe."""
+    if not problem.margins.vary_by_row:
+        return
+    llf = float(estimate.llf[0])
+    for place, other in enumerate(maxima):
+        where = f"{_dependence(problem, other['params'])}, with log-likelihood {other['llf']:.3f}"
+        if other["llf"] > llf:
+            yield Finding(
+                f"The optimiser has stopped at a local maximum, with log-likelihood {llf:.3f}. "
+                f"There is a higher one at {where}. fit(method='ml') gives the highest.",
+                ConvergenceWarning,
+            )
+        else:
+            yield Finding(
+                f"The likelihood has another local maximum, at {where} against {llf:.3f} here. "
+                "Other programs may report that one, and two maxima can be a sign of a wrong "
+                "distribution for an outcome. To fit it, call fit(results.mle_retvals"
+                f"['other_maxima'][{place}]['params'], method='newton').",
+                DataWarning,
+            )
+    df = estimate.params[0, -1]
+    if problem.param_names[-1] == "df" and df <= _HEAVIEST_TAILS:
+        yield Finding(
+            f"Student's df is {df:.2f}. Such extreme tail dependence usually stands in for a "
+            "misspecified margin, such as heteroskedastic errors, or is barely identified by "
+            "discrete outcomes. Compare with family='gaussian', or fix it, as in df=4.",
+            DataWarning,
+        )
+
+
+def _dependence(problem: Problem, params: Array) -> str:
+    named = list(zip(problem.param_names, params, strict=True))[problem.margin_parameters :]
+    return ", ".join(f"{name} = {value:.3f}" for name, value in named)

@@ -1,0 +1,123 @@
+"""The distribution that a fit with parametric margins implies: one, or one for each row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.canvas import Figure
+from mplcopula._support.types import Seed
+from mplcopula.data.labels import labelled
+from mplcopula.distribution.copula import Copula
+from mplcopula.distribution.joint import JointDistribution, joint
+from mplcopula.distribution.margin_plots import Record, plot_margins
+from mplcopula.distribution.return_periods import positive
+from mplcopula.fit import Fit
+from mplcopula.inference.outcomes.rows import Rows, draw_in_turn, parts_of
+from mplcopula.margins.parametric.margin import each_at
+from mplcopula.plots.scores import plot_scores
+
+
+class FittedDistribution:
+    """Of margins that are the same in all rows."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self.problem = fit.problem.original
+        self.params = fit.solution.params
+
+    @staticmethod
+    def of(fit: Fit) -> "FittedDistribution":
+        """Return the kind that suits a fit's margins."""
+        kind = CoupledDistribution if fit.problem.margins.vary_by_row else FittedDistribution
+        return kind(fit)
+
+    def at(self, exog: Any, row: Any) -> JointDistribution:
+        """Return it at new regressors, or at those of one of the fit's rows."""
+        problem, place = self.problem, self._place(row)
+        laws = problem.margins.laws(self.params, len(problem.columns))
+        if exog is None and place is not None and problem.table.exog is not None:
+            copula = problem.copula(self.fit.curve().family_params(problem.table.exog[[place]])[0])
+        else:
+            copula = self.fit.copula(exog)
+        record = problem.rows and Record.of(self.fit.problem.table)
+        return joint(copula, [law.frozen() for law in laws], problem.labels, record)
+
+    def simulate(self, n: int, rng: Seed, exog: Any, row: Any) -> pd.DataFrame:
+        """Draw rows."""
+        return self.at(exog, row).rvs(n, rng)
+
+    def plot_margins(self, interval: float, fig: Figure | None) -> Figure:
+        """Show how the margins fit."""
+        columns = self.problem.columns
+        laws = self.problem.margins.laws(self.params, len(columns))
+        record = Record.of(self.fit.problem.table)
+        return plot_margins(laws, record, columns, positive("interval", interval), fig)
+
+    def _place(self, row: Any) -> int | None:
+        if row is None:
+            return None
+        table = self.problem.table
+        places = [i for i, label in enumerate(table.row_labels) if label == row]
+        if len(set(table.sources[places])) != 1:
+            raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
+        return places[0]
+
+
+class CoupledDistribution(FittedDistribution):
+    """Of margins that are regressions."""
+
+    def at(self, exog: Any, row: Any) -> JointDistribution:
+        margins = parts_of(self.problem)[0]
+        if margins.structure.feeds:
+            raise ValueError(
+                f"{margins.entangled}, whose outcomes have no fixed margins to join. Use "
+                "predict() for probabilities, and simulate() for draws."
+            )
+        rows = self._one_row(exog, row)
+        parts = each_at(margins.each, self.params, rows.parts[:-1])
+        laws = [margin.law(arguments, part).frozen() for margin, arguments, part in parts]
+        return joint(self._copula_at(rows), laws, self.problem.labels, None)
+
+    def simulate(self, n: int, rng: Seed, exog: Any, row: Any) -> pd.DataFrame:
+        margins, labels = parts_of(self.problem)[0], self.problem.labels
+        if margins.structure.feeds:
+            rows = self._one_row(exog, row)
+            uniforms = self._copula_at(rows).rvs(n, rng)
+            drawn = labelled(draw_in_turn(self.fit, rows, uniforms), labels)
+        else:
+            drawn = super().simulate(n, rng, exog, row)
+        for j, margin in enumerate(margins.each):
+            if margin.labels and labels is not None:
+                codes = drawn.iloc[:, j].to_numpy(int)
+                drawn.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(margin.labels), True))
+        return drawn
+
+    def plot_margins(self, interval: float, fig: Figure | None) -> Figure:
+        return plot_scores(self.fit, None, None if fig is None else fig.add_subplot())
+
+    def _one_row(self, exog: Any, row: Any) -> Rows:
+        problem = self.problem
+        if exog is None and row is None:
+            raise ValueError(
+                "These margins are regressions, and differ by row. Pass row=, a row's label, or "
+                "exog=, a new row."
+            )
+        if row is None:
+            rows = Rows.read(problem, exog, {})
+        else:
+            rows = Rows.own(problem).take(np.array([self._place(row)]))
+            if exog is not None:
+                self.fit.copula(exog)  # refuses all but a row of the copula's regressors
+                assert problem.regressors is not None
+                design = problem.regressors.read(exog)[0].T
+                rows.parts[-1] = rows.parts[-1]._replace(designs=(design,))
+        if len(rows) != 1 or not rows.known(range(len(rows.parts))).all():
+            raise ValueError("This needs one row, with the variables of every equation.")
+        return rows
+
+    def _copula_at(self, rows: Rows) -> Copula:
+        designs = rows.parts[-1].designs
+        if not designs:
+            return self.fit.copula()
+        return self.problem.copula(self.fit.curve().family_params(designs[0].T)[0])

@@ -1,0 +1,122 @@
+"""From the arguments of `get_margeff` to its table of effects on the outcomes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.fit import Fit
+from mplcopula.inference.outcomes.effects import METHODS, Effect, EffectOptions, average_effects
+from mplcopula.inference.outcomes.question import Question
+from mplcopula.inference.outcomes.request import Request
+from mplcopula.inference.outcomes.rows import parts_of
+from mplcopula.problem import Problem
+from mplcopula.report.effects import MarginalEffects, effect_notes
+
+# From so many rows, the interval of a treatment's effect holds its level.
+_ENOUGH_FOR_TREATMENTS = 1000
+
+
+def effect_options(at: Any, method: Any, atexog: Any, dummy: bool | None) -> EffectOptions:
+    """Check the options that do not depend on the fit."""
+    at = choose("at", "overall" if at is None else at, ("overall", "mean"))
+    method = choose("method", method, METHODS)
+    in_logs = method.endswith("ex")
+    if dummy and in_logs:
+        raise ValueError(f"dummy=True does not go with method={method!r}: 0 has no logarithm.")
+    if not isinstance(atexog, Mapping | pd.Series | None):
+        raise TypeError("atexog must map variables' names to values, as in {'age': 40}.")
+    settings = {} if atexog is None else dict(atexog)
+    return EffectOptions(at == "mean", not in_logs if dummy is None else dummy, method, settings)
+
+
+def outcome_effects(
+    fit: Fit, request: Request, options: EffectOptions, cov: Array, df: float | None
+) -> MarginalEffects:
+    """Return the effects, given the covariance of the parameters."""
+    if isinstance(request.exog, list | tuple):
+        raise TypeError("Effects are by variable, so exog must be a frame of the variables.")
+    _check_atexog(fit.problem, options.atexog)
+    effects: list[Effect] = []
+    labels, values, gradients = [], [], []
+    with np.errstate(all="ignore"):
+        rows, questions = request.read(fit)
+        weights = request.weights(fit.problem, len(rows))
+        for outcome, question in questions.items():
+            found = list(average_effects(question, rows, weights, options))
+            _warn_of_failures(found, question, options)
+            effects += found
+            for _, move, value, _ in found:
+                if move is not None and value is not None:
+                    labels.append(f"{outcome}:{move.label}" if len(questions) > 1 else move.label)
+                    values.append(value.value[0])
+                    gradients.append(value.gradient[0])
+    _warn_of_limits(fit.problem, effects, list(questions.values()))
+    gradient = np.reshape(gradients, (len(labels), len(cov)))
+    at = ["mean" if options.at_mean else "overall"]
+    at += [f"{name} = {value}" for name, value in options.atexog.items()]
+    facts = {"Effect on:": request.describe(list(questions)), "At:": ", ".join(at)}
+    cov = gradient @ cov @ gradient.T
+    table = MarginalEffects(np.array(values), cov, labels, facts, df, options.method)
+    is_conditional = any(question.given for question in questions.values())
+    table.note = "\n".join(effect_notes(effects, options, is_conditional))
+    return table
+
+
+def _check_atexog(problem: Problem, atexog: Mapping[str, Any]) -> None:
+    margins, equations = parts_of(problem)
+    outcomes = {feed.variable: problem.columns[feed.source] for feed in margins.structure.feeds}
+    each = (name for blocks in equations.blocks for block in blocks for name in block.variables)
+    variables = [name for name in dict.fromkeys(each) if name not in outcomes]
+    for name, value in atexog.items():
+        if name in outcomes:
+            raise ValueError(
+                f"{name!r} is an outcome here. Set it with do={{{outcomes[name]!r}: value}}."
+            )
+        if name not in variables:
+            raise ValueError(
+                f"atexog takes variables by name, not {name!r}. They are: {variables}."
+            )
+        if np.ndim(value) or pd.isna(value):
+            raise ValueError(f"atexog[{name!r}] must be one value. For one a row, pass exog.")
+
+
+def _warn_of_failures(
+    effects: Sequence[Effect], question: Question, options: EffectOptions
+) -> None:
+    failed = dict.fromkeys(
+        effect.variable
+        for effect in effects
+        if effect.value is not None and not np.isfinite(effect.value.value[0])
+    )
+    if failed:
+        in_logs = options.method.startswith("ey")
+        cause = "A prediction is 0 or changes its sign." if in_logs else question.cause_of_failure
+        warn(
+            f"The effect of {', '.join(failed)} is NaN, because of some rows. {cause}", DataWarning
+        )
+
+
+def _warn_of_limits(
+    problem: Problem, effects: Sequence[Effect], questions: Sequence[Question]
+) -> None:
+    if problem.source is not None:  # a resample: the fit of the data has said it
+        return
+    needed = {j for question in questions for j in question.equations}
+    for j, cause in parts_of(problem)[1].untraced.items():
+        if j in needed:
+            warn(
+                f"{cause}. Each such regressor counts as a variable of its own, so the effect of a "
+                "variable that it is computed from is only partial.",
+                DataWarning,
+            )
+    if any(effect.is_structural for effect in effects) and problem.nobs < _ENOUGH_FOR_TREATMENTS:
+        warn(
+            f"With {problem.nobs} rows, the interval of a treatment's effect in a recursive "
+            "model runs short: on 200 to 500 rows, 95% intervals covered 91% to 94%.",
+            DataWarning,
+        )
