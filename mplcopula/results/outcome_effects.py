@@ -116,7 +116,7 @@ def _warn_of_limits(
             )
     if any(effect.is_structural for effect in effects) and problem.nobs < _ENOUGH_FOR_TREATMENTS:
         warn(
-            f"With {problem.nobs} rows, the interval of a treatment's effect in a recursive "
-            "model runs short: on 200 to 500 rows, 95% intervals covered 91% to 94%.",
+            f"With {problem.nobs} rows, the confidence interval of a treatment effect in a "
+            "recursive model undercovers slightly.",
             DataWarning,
         )

@@ -175,3 +175,20 @@ def test_so_is_one_that_changes_in_the_same_program(data):
     sign[0] = -1
     with pytest.raises(ValueError, match="has changed"):
         results.predict({"x": 1.0})
+
+
+def test_a_stored_fit_keeps_its_engine(data, engine, monkeypatch):
+    side = "poly(x, 2)" if engine == "formulaic" else "Q('x') + standardize(x):x"
+    results = CopulaMPL.from_formula(f"a + b ~ {side}", data, family="gaussian").fit()
+    stored = pickle.dumps(results)
+    if hasattr(statsmodels.formula, "options"):
+        other = "patsy" if engine == "formulaic" else "formulaic"
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", other)
+    assert_allclose(pickle.loads(stored).predict(data.head()), results.predict(data.head()))
+
+
+def test_a_formulas_error_can_cross_between_processes(data):
+    with pytest.raises(ValueError, match="unknown") as caught:
+        CopulaMPL.from_formula("a + b ~ unknown(x)", data, family="gaussian")
+    assert caught.value.__cause__ is caught.value.__context__ is None
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
