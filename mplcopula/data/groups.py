@@ -16,7 +16,7 @@ def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) ->
     if isinstance(given, str):
         raise TypeError(
             f"{argument} must be one label a row, such as df[{given!r}]. Only a model from "
-            "from_formula takes a column's name, until it is saved."
+            "from_formula or from_results takes a column's name, until it is saved."
         )
     columns = label_columns(given)
     if len(columns) != 1 or np.ndim(as_pandas(columns[0])) != 1:

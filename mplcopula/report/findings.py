@@ -107,7 +107,7 @@ def _unusual_end(
         yield Finding(lost, ConvergenceWarning)
         bounded, unexplained = [], set()
     elif estimate.runaway[0]:
-        where = ", ".join(f"{names[i]} = {params[i]:.10g}" for i in bounded)
+        where = ", ".join(f"{names[i]} = {params[i]:.10g}" for i in bounded or [-1])
         yield Finding(
             f"The fit still improves at the limit of the search ({where}), so there is no "
             "estimate inside the range. Many rows with equal or opposite ranks in two columns "

@@ -174,6 +174,13 @@ class IntervalMethods(StandardResults):
         scheme = self._scheme(scheme, statistic is not None)
         if scheme == "parametric":
             fitted = simulating_from(fitted, self._fit)
+        if self._fit.solution.is_local:
+            warn(
+                "This fit is a lower local maximum. Resamples that lack it climb to the higher "
+                "one, which inflates the bootstrap's standard errors and intervals. For those of "
+                "this maximum, use bse and conf_int(method='link').",
+                DataWarning,
+            )
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
         correction, problem = self._fit.solution.correction, self._fit.problem
         if fitted.estimator.method != self._fit.inversion:

@@ -139,8 +139,8 @@ class OutcomeMethods(RegressionMethods):
         exog, which, transform, y_values, given, do, **by_outcome
             As for `predict`.
         average : bool, default False
-            Give the mean over the rows, which follows any weights of the fit's own rows. Its
-            standard error takes the regressors as fixed.
+            Give the mean over the rows, which follows the weights of the fit's rows, also of those
+            selected in `exog`. Its standard error takes the regressors as fixed.
         """
         request = self._request(
             which, "param", exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome

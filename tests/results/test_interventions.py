@@ -114,3 +114,18 @@ def test_an_average_prediction_follows_the_weights():
     check(
         mean.predicted, mean.se, lambda b: potential(b, 1) @ weights[:, None] / weights.sum(), fit
     )
+
+
+@pytest.mark.parametrize("keyword", ["weights", "freq_weights"])
+def test_the_effect_on_the_treated_follows_the_weights(keyword):
+    weights = np.where(DF.x > 1, 4, 1) * (1 if keyword == "freq_weights" else 1.1 + np.sin(DF.z))
+    fit = coupled("t ~ x + z", "r ~ x + t", **{keyword: weights}).fit()
+    treated, b = DF[DF.t == 1], fit.params.to_numpy()
+    changes = potential_of_the_treated(b, 1, treated) - potential_of_the_treated(b, 0, treated)
+
+    def effect(rows):
+        return fit.get_margeff(given={"t": 1}, exog=rows, **CURED).summary_frame().loc["t", "dy/dx"]
+
+    assert_allclose(effect(treated), np.average(changes, weights=weights[DF.t == 1]), rtol=1e-6)
+    with pytest.warns(DataWarning, match="count equally"):
+        assert_allclose(effect(treated.reset_index(drop=True).drop(columns="t")), changes.mean())

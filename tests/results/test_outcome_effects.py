@@ -15,6 +15,7 @@ from mplcopula import DataWarning
 
 RNG = np.random.default_rng(1)
 DATA = DF.assign(age=RNG.integers(20, 70, N), income=RNG.lognormal(0, 0.8, N))
+DATA["kids"] = RNG.poisson(1, N)
 DATA["flag"] = DATA.d == 1
 
 
@@ -182,3 +183,29 @@ def test_a_summary_splits_no_name():
     )
     text = str(fit.summary())
     assert all(name in text for name in fit.params.index)
+
+
+@pytest.mark.parametrize("term", ["pd.cut(age, 3)", "pd.qcut(x, 4)"])
+def test_bins_that_follow_the_rows_are_refused(term):
+    _, fit = beside_a_probit(f"w ~ {term}")
+    with pytest.raises(ValueError, match=r"give pd\.cut its edges"):
+        effects(fit)
+    with pytest.raises(ValueError, match=r"give pd\.cut its edges"):
+        fit.predict(DATA.head())
+
+
+def test_a_kink_under_many_rows_gets_the_effect_of_one_more_unit():
+    line, fit = beside_a_probit("w ~ np.maximum(kids - 1, 0)")
+    assert_allclose(
+        effects(fit)["kids (+1)"], line.params.iloc[1] * (DATA.kids >= 1).mean(), rtol=1e-5
+    )
+
+
+def test_design_frames_out_of_order_are_refused():
+    fits = probit("t ~ x + z"), probit("y ~ x + d")
+    fit = coupled(*fits).fit()
+    first, second = (single.model.data.orig_exog for single in fits)
+    assert_allclose(fit.predict([first, second]), fit.predict())
+    for exog in ([first, second[::-1]], [first, second.iloc[:, ::-1]], [second, first]):
+        with pytest.raises(ValueError, match=r"different row labels|order of the fits"):
+            fit.predict(exog)

@@ -13,6 +13,8 @@ _STRETCHES = 16  # of a variable's range, each searched for a jump
 _NEGLIGIBLE = 1e-6
 # Two difference quotients that agree so well have found the derivative.
 _AGREEMENT = 1e-4
+# Over such steps, curvature alone leaves the two one-sided slopes closer than this.
+_KINK = 0.02
 
 
 def _scales(part: RightSide) -> Array:
@@ -41,6 +43,23 @@ def enters_own_row(right: RightSide, name: str) -> bool:
             if not np.allclose(moved[row], regressors[row], 1e-12, 0, equal_nan=True):
                 return True
     return False
+
+
+def covered_rows(right: RightSide, frame: pd.DataFrame) -> Array:
+    """Flag the new rows that a formula takes: no unseen level, nothing beyond a spline's bounds."""
+    covered = np.ones(len(frame), dtype=bool)
+    variables, known = right.like_variables(frame), right.variables.dropna()
+    for name, seen in known.items():
+        column = variables[name]
+        if right.levels(str(name)) is None:
+            novelties = [column < seen.min(), column > seen.max()]
+        else:
+            novelties = [column.notna() & ~column.isin(seen)]
+        for is_new in (flags.to_numpy() for flags in novelties if flags.any()):
+            trial = known.iloc[np.zeros(is_new.sum(), dtype=int)].copy()
+            trial[name] = column[is_new].to_numpy()
+            covered[is_new] &= np.isfinite(right.evaluate_or_nan(trial)).all(axis=1)
+    return covered
 
 
 def has_jumps(right: RightSide, name: str) -> bool:
@@ -79,6 +98,24 @@ def around(right: RightSide, name: str, values: Array, steps: Array) -> Array:
     before = np.maximum(values - steps, np.minimum(values, low))
     after = np.minimum(values + steps, np.maximum(values, high))
     return np.array([before, after])
+
+
+def share_on_kinks(right: RightSide, name: str, frame: pd.DataFrame, steps: Array) -> float:
+    """Return the share of the rows at which some regressor's left and right slopes differ."""
+    part = right.computed_from(name)
+    if part is None:
+        return 0.0
+    values = frame[name].to_numpy(float, na_value=np.nan)
+    before, after = around(part, name, values, steps)
+    moved = frame.iloc[np.tile(np.arange(len(frame)), 3)].assign(
+        **{name: np.r_[before, values, after]}
+    )
+    low, middle, high = np.split(part.evaluate_or_nan(part.like_variables(moved)), 3)
+    # At an end of the range one of these is NaN, and the other is the derivative.
+    from_left = (middle - low) / (values - before)[:, None]
+    from_right = (high - middle) / (after - values)[:, None]
+    size = np.abs(from_left) + _scales(part) / part.variables[name].std()
+    return float((np.abs(from_right - from_left) > _KINK * size).any(axis=1).mean())
 
 
 def derivative_steps(right: RightSide, name: str, frame: pd.DataFrame, steps: Array) -> Array:

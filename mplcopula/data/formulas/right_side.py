@@ -271,16 +271,31 @@ class RightSide:
             return self.regressors(), frame.index
         # Only rows without a value can be in columns of no usable dtype.
         blank = len(variables.columns) and variables.isna().all().any()
-        exog = (self.evaluate_or_nan if blank or not len(frame) else self._evaluate)(variables)
-        if terms := self._moving_terms(variables, exog):
+        exog = self.evaluate_or_nan(variables)
+        if not blank and len(frame) and np.isnan(exog).all():
+            self.check_row_by_row()
+            exog = self._evaluate(variables)  # which raises the engine's error
+        self._refuse_moving(self._moving_terms(variables, exog))
+        return exog, frame.index
+
+    def check_row_by_row(self) -> None:
+        """Refuse terms that take their bins from the rows at hand, as ``pd.cut(x, 3)`` does."""
+        for name, column in self.variables.select_dtypes("number").items():
+            part = self.computed_from(str(name))
+            lower_half = (column < column.median()).to_numpy()
+            if part is not None and lower_half.any() and part.information.codings:
+                rows = part.variables[lower_half]
+                self._refuse_moving(part._moving_terms(rows, part.evaluate_or_nan(rows)))
+
+    def _refuse_moving(self, terms: list[str]) -> None:
+        if terms:
             self._check_unchanged(self._learn().exog)
             raise ValueError(
                 f"The term {terms[0]!r} depends on the other rows, or on values outside the frame, "
                 "so new rows would not get the fit's regressors. Use center() or standardize(), "
-                "which remember the fit's rows; compute it as a column first; or pass ready "
-                "regressors with transform=False."
+                "which remember the fit's rows; give pd.cut its edges; compute it as a column "
+                "first; or pass ready regressors with transform=False."
             )
-        return exog, frame.index
 
     def like_variables(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return new rows whose numbers and flags have dtypes that join with the fit's."""

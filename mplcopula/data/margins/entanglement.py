@@ -17,6 +17,9 @@ from mplcopula.margins.parametric.structure import Feed, Structure
 # A pattern is no coincidence if its chance is below this.
 _CHANCE = 1e-6
 _FEW_VALUES = 50
+# A variable that sweeps its range at most so often along an outcome is a function of it, if a
+# random order would sweep it so many times more.
+_SWEEPS, _ROUGHER = 4, 10
 
 
 def find_structure(
@@ -70,11 +73,15 @@ def _uses(
     outcome, explained = columns[source].values[rows], False
     if not rows.any() or not np.ptp(outcome):
         return
+    exogenous = {variable for block in equations.blocks[source] for variable in block.variables}
+    numeric = frame[rows].select_dtypes("number").to_numpy(float)
     for block in (*equations.blocks[target], *equations.blocks[-1]):
         for variable in block.variables:
             column = frame[variable][rows]
             values = _as_function(column, outcome)
             holds_it = variable == name or values is not None or _is_tied_to(column, outcome)
+            if not holds_it and variable not in exogenous:
+                holds_it = _is_computed_from(column, outcome, numeric)
             if holds_it and _is_contemporaneous(variable, block):
                 explained = True
                 yield variable, values
@@ -117,3 +124,18 @@ def _is_tied_to(variable: pd.Series, outcome: Array) -> bool:
     return bool(
         used.size and not np.ptp(used) and np.mean(outcome == used[0]) ** used.size < _CHANCE
     )
+
+
+def _is_computed_from(variable: pd.Series, outcome: Array, others: Array) -> bool:
+    """Tell whether a variable is a power, bin or the like of an outcome, or its interaction."""
+    if variable.dtype.kind not in "biuf" or len(np.unique(outcome)) <= 2:
+        return False
+    values = variable.to_numpy(float)
+    order = outcome.argsort(kind="stable")
+    ranks = variable.rank().to_numpy(float)
+    variation = np.abs(np.diff(ranks[order])).sum()
+    if_random = 2 * np.sort(ranks) @ np.linspace(-1, 1, len(ranks))
+    if 0 < variation <= min(_SWEEPS * np.ptp(ranks), if_random / _ROUGHER):
+        return True
+    products = np.isclose(others * outcome[:, None], values[:, None], 1e-6, 0).all(axis=0)
+    return bool(products.any() and np.any(values[outcome != 1]))

@@ -8,9 +8,11 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.data.equations import Block, Spread
-from mplcopula.data.formulas.probing import around, derivative_steps, has_jumps
+from mplcopula.data.formulas.probing import around, derivative_steps, has_jumps, share_on_kinks
 
 _STEP = 3e-4  # of a variable's standard deviation
+# So few rows on a kink take the mean of its two slopes, which hardly moves the average.
+_FEW_ROWS = 0.05
 # A variable without a derivative rises by the first of these at which its terms have values.
 _UNITS = 10.0 ** -np.arange(7)
 
@@ -35,6 +37,8 @@ class Variable:
         holding = [right for right in sides if name in right.variables]
         self.is_date = any(right.variables[name].dtype.kind in "mM" for right in holding)
         self._computing = [right for right in holding if right.computed_from(name) is not None]
+        for right in self._computing:
+            right.check_row_by_row()
         is_numeric = self.levels is None and not self.is_date
         self.is_continuous = is_numeric and not any(
             has_jumps(right, name) for right in self._computing
@@ -60,7 +64,7 @@ class Variable:
         steps = np.full(len(values), _STEP * spread.deviation)
         for right in self._computing:
             steps = derivative_steps(right, self.name, frame, steps)
-            if np.isnan(steps).any():
+            if np.isnan(steps).any() or share_on_kinks(right, self.name, frame, steps) > _FEW_ROWS:
                 return self._unit_move(frame, values)
         before, after = values - steps, values + steps
         for right in self._computing:

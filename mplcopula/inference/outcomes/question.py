@@ -16,7 +16,7 @@ from mplcopula.distribution.boxes import box
 from mplcopula.distribution.conditionals import event_ends
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
-from mplcopula.inference.outcomes.rows import Rows, complete, parts_of
+from mplcopula.inference.outcomes.rows import UNCOVERED, Rows, complete, parts_of
 from mplcopula.inference.outcomes.slots import Slots
 from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.margin import each_at
@@ -139,8 +139,17 @@ class Question:
     def warn_of_failures(self, rows: Rows, values: Array) -> None:
         """Say so if rows that have all variables have no prediction."""
         failed = ~np.isfinite(values)
-        if failed.any() and (count := np.count_nonzero(failed & self._known(rows))):
+        if not failed.any():
+            return
+        known = self._known(rows)
+        if count := np.count_nonzero(failed & known):
             warn(f"The prediction is NaN in {count} row(s). {self.cause_of_failure}", DataWarning)
+        are_the_fits = rows.variables is rows.equations.variables
+        blocks = (block for j in self.equations for block in rows.equations.blocks[j])
+        needed = rows.variables.columns.isin([name for block in blocks for name in block.variables])
+        has_variables = rows.variables.loc[:, needed].notna().all(axis=1).to_numpy()
+        if are_the_fits and (count := np.count_nonzero(has_variables & ~known)):
+            warn(f"The prediction is NaN in {count} row(s). {UNCOVERED}", DataWarning)
 
     @property
     def cause_of_failure(self) -> str:

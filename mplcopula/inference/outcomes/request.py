@@ -62,8 +62,20 @@ class Request(NamedTuple):
 
     def weights(self, problem: Problem, count: int) -> Array:
         """Return the rows' weights in an average: the fit's for its own rows, else equal."""
-        weights = problem.original.table.design.weights if self.exog is None else None
-        return np.ones(count) if weights is None else np.asarray(weights[0])
+        problem = problem.original
+        if self.exog is None:
+            weights = problem.table.design.weights
+            return np.ones(count) if weights is None else np.asarray(weights[0])
+        if count == 1 or not (problem.counts.effective_rows or problem.counts.counted):
+            return np.ones(count)
+        if (weights := _weights_by_label(problem, self.exog)) is None:
+            warn(
+                "The fit has weights, but the rows of exog are not recognised as its own, and "
+                "count equally in this average. To use the weights, select rows of the data with "
+                "their labels, as in df[df['t'] == 1].",
+                DataWarning,
+            )
+        return np.ones(count) if weights is None else weights
 
     def describe(self, outcomes: list[str]) -> str:
         """Write what is predicted as a formula, such as ``P(y = 1 | do(t = 0))``."""
@@ -76,6 +88,24 @@ class Request(NamedTuple):
         if self.which == "mean":
             return f"E({', '.join(outcomes)}{condition})"
         return f"P({_listed(self.y_values, _SIGNS[self.which])}{condition})"
+
+
+def _weights_by_label(problem: Problem, exog: Any) -> Array | None:
+    """Return the weights of rows that have labels of the fit, and agree with it in a variable."""
+    data = None if problem.rows is None or not problem.equations else problem.equations.variables
+    if data is None or not isinstance(exog, pd.DataFrame) or not exog.index.is_unique:
+        return None
+    table = problem.table
+    _, firsts, places = np.unique(table.sources, return_index=True, return_inverse=True)
+    labels = table.row_labels[firsts]
+    if not labels.is_unique or (chosen := labels.get_indexer(exog.index)).min() < 0:
+        return None
+    data = data.iloc[firsts[chosen]]
+    varying = (name for name in exog.columns.intersection(data.columns) if exog[name].nunique() > 1)
+    if not any(_equal(exog[name], data[name]) for name in varying):
+        return None
+    weights = table.design.weights
+    return np.asarray(np.bincount(places, None if weights is None else weights[0])[chosen], float)
 
 
 def _listed(values: Any, sign: str) -> str:

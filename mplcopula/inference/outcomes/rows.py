@@ -13,6 +13,7 @@ from mplcopula._support.arguments import reject_unknown
 from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
 from mplcopula.data.equations import Block, Equations
+from mplcopula.data.formulas.probing import covered_rows
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, column_position
 from mplcopula.data.row_values import one_a_row
@@ -25,6 +26,10 @@ from mplcopula.margins.parametric.structure import Feed
 from mplcopula.problem import Problem
 
 BY_OUTCOME = ("offset", "exposure", "trials")
+UNCOVERED = (
+    "Outside an equation's own sample, a row has no prediction if it has a new level, lies beyond "
+    "the bounds of a spline, or lacks an offset."
+)
 
 
 def parts_of(problem: Problem) -> tuple[ParametricMargins, Equations]:
@@ -61,8 +66,11 @@ class Rows:
                 designs = tuple(design.copy() for design in own.designs)
                 for design, block in zip(designs, blocks, strict=True):
                     design[:, own.gaps] = np.nan
-                    with suppress(ValueError):  # a level that the equation has not seen
-                        design[:, own.gaps] = block.build(equations.variables[own.gaps])
+                    rows = np.flatnonzero(own.gaps)
+                    if block.right_side is not None:
+                        rows = rows[covered_rows(block.right_side, equations.variables.iloc[rows])]
+                    with suppress(ValueError):  # a term that cannot be computed for other rows
+                        design[:, rows] = block.build(equations.variables.iloc[rows])
                 offset, trials = (
                     None if part is None else np.where(own.gaps, np.nan, part)
                     for part in (own.offset, own.trials)
@@ -82,6 +90,7 @@ class Rows:
                 raise ValueError(f"{next(iter(by_outcome))}= goes with new rows in exog.")
             return cls.own(problem)
         if isinstance(exog, list | tuple):
+            _check_labels(exog, [[axis.name for axis in margin.axes] for margin in margins.each])
             designs, index = _ready(exog, equations.blocks), getattr(exog[0], "index", None)
             frame = pd.DataFrame(index=range(designs[0][0].shape[1]))
         else:
@@ -172,7 +181,10 @@ def complete(is_known: Array) -> Array:
     if not known.size:
         raise ValueError("No row has all the variables that this needs.")
     if len(known) < len(is_known):
-        warn(f"{len(is_known) - len(known)} row(s) lack a variable, and are left out.", DataWarning)
+        warn(
+            f"{len(is_known) - len(known)} row(s) lack a variable, and are left out. {UNCOVERED}",
+            DataWarning,
+        )
     return known
 
 
@@ -215,6 +227,24 @@ def as_frame(exog: Any) -> pd.DataFrame:
             f"one's design matrix, not {type(exog).__name__}."
         )
     return exog
+
+
+def _check_labels(matrices: Sequence[Any], parameters: list[list[str]]) -> None:
+    """Refuse design frames whose labels show that their rows or columns are out of order."""
+    frames = [matrix for matrix in matrices if isinstance(matrix, pd.DataFrame)]
+    if any(not frame.index.equals(frames[0].index) for frame in frames):
+        raise ValueError(
+            "The design matrices have different row labels. Align them with .loc, or pass "
+            ".to_numpy() to match by position."
+        )
+    for matrix, expected in zip(matrices, parameters, strict=False):
+        columns = list(map(str, getattr(matrix, "columns", ())))
+        is_known = any(set(columns) == set(names[: len(columns)]) for names in parameters)
+        if is_known and columns != expected[: len(columns)]:
+            raise ValueError(
+                f"A design matrix has the columns {columns}, where its equation has "
+                f"{expected[: len(columns)]}. Give them in the order of the fits."
+            )
 
 
 def _ready(matrices: Sequence[Any], equations: list[list[Block]]) -> list[list[Array]]:

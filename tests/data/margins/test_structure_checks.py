@@ -98,9 +98,9 @@ def test_a_second_maximum_can_be_reached_and_kept(two_maxima):
     assert np.abs(lower.model.score(lower.params)).max() < 1e-4
     assert np.linalg.eigvalsh(lower.model.hessian(lower.params)).max() < 0
     assert_allclose(pickle.loads(pickle.dumps(lower)).params, lower.params)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with pytest.warns(DataWarning) as seen:
         replicates = np.asarray(lower.bootstrap(15, rng=0)[2])[:, -1]
+    assert "lower local maximum" in str(seen[0].message)
     nearer = np.abs(replicates - lower.params["rho"]) < np.abs(
         replicates - two_maxima.params["rho"]
     )
@@ -130,3 +130,28 @@ def test_a_selected_student_without_a_variance_warns():
     lines = [sm.OLS(pd.Series(errors[:, j], name=f"e{j}"), np.ones(400)).fit() for j in (0, 1)]
     with pytest.warns(DataWarning, match="Student's df is 0"):
         select_copula(lines, ["gaussian", "student"])
+
+
+@pytest.mark.parametrize("term", ["bs(x, df=4)", "x + C(g)"])
+def test_only_the_unselected_rows_beyond_a_terms_reach_lack_a_prediction(term):
+    data = DATA.assign(g=DATA.g.mask((DATA.t == 0) & (DATA.x > 1), "new"))
+    selected = data[data.t == 1]
+    line = smf.ols(f"wage ~ {term}", selected).fit()
+    fit = coupled(probit("t ~ x + z", data), line, missing="keep").fit()
+    is_inside = data.x.between(selected.x.min(), selected.x.max())
+    beyond = data.g == "new" if "C(g)" in term else ~is_inside
+    with pytest.warns(DataWarning, match=f"NaN in {beyond.sum()} row.*new level"):
+        means = fit.predict(y_values="wage")
+    assert means.isna().equals(beyond)
+    assert_allclose(means[~beyond], fit.predict(data[~beyond], y_values="wage"))
+
+
+@pytest.mark.parametrize("column", ["dose**2", "dose * x", "dose > 0"])
+def test_a_column_computed_from_a_continuous_treatment_is_recursion(column):
+    data = DATA.assign(dose=DATA.w + DATA.z)
+    data["derived"] = data.eval(column).astype(float)
+    model = coupled(smf.ols("dose ~ x + z", data).fit(), probit("s ~ x + derived", data))
+    with pytest.raises(ValueError, match="inconsistent"):
+        model.fit(method="ifm")
+    with pytest.raises(ValueError, match="write the regressor as a formula"):
+        model.fit().predict(y_values={"s": 1}, do={"dose": 1})
