@@ -59,6 +59,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/gaps.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/regressors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/joint_models.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/floods.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/coupled.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/referee.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/wide.py

@@ -13,6 +13,7 @@ nav:
   - debiasing.md
   - regressors.md
   - joint-models.md
+  - floods.md
   - coupled.md
   - inference.md
   - selection.md

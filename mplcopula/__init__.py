@@ -19,7 +19,7 @@ from mplcopula.exceptions import (
 )
 from mplcopula.families import Family, Parameter
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
-from mplcopula.margins.own_families import logpearson3
+from mplcopula.margins.own_families import glo, logpearson3
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
 from mplcopula.results.ml import CopulaMLResults
@@ -69,6 +69,7 @@ __all__ = [
     "exchangeability_test",
     "extreme_value_test",
     "fit_many",
+    "glo",
     "logpearson3",
     "pseudo_obs",
     "radial_symmetry_test",

@@ -119,6 +119,8 @@ class Problem:
         if rows is None:
             values, keys = sample.on_data_scale(table.values, table.keys, rng)
             table = replace(table, values=values, keys=keys, design=sample.design)
+        if table.unpaired is not None:
+            table = replace(table, unpaired=table.unpaired.resampled(rng))
         own = replace(self, nobs=table.nobs, counts=Counts.of(table, sample), rows=(table, sample))
         return replace(own, source=self.original, stratified_pvalue=None)
 

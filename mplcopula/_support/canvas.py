@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
 from mplcopula._support.arguments import optional_import
-from mplcopula._support.types import Options
+from mplcopula._support.types import Array, Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -16,6 +18,7 @@ else:
 # Three of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
 MODEL, DATA, CENSORED = "#D55E00", "#0072B2", "#009E73"
 GUIDE = "0.45"
+_CROWDED = 0.1  # of an axis, for three quarters of the values
 
 
 def figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
@@ -91,6 +94,20 @@ def legend_below(ax: Axes, title: str) -> None:
         text.set(**LITERAL)
     for mark in legend.findobj(lambda artist: hasattr(artist, "set_sizes")):
         mark.set(sizes=[25], alpha=0.7)
+
+
+def band_style(alpha: float) -> Options:
+    """Return the look and the label of a confidence band."""
+    return {"color": MODEL, "alpha": 0.15, "lw": 0, "label": f"{100 * (1 - alpha):g}% band"}
+
+
+def is_heavy_tailed(values: Array, furthest: float) -> bool:
+    """Tell whether positive values would crowd a corner of a linear axis up to `furthest`."""
+    values = values[~np.isnan(values)]
+    if not values.size or values.min() <= 0:
+        return False
+    span = max(furthest, values.max()) - values.min()
+    return bool(np.quantile(values, 0.75) - values.min() < _CROWDED * span)
 
 
 def concise_dates(ax: Axes) -> None:

@@ -11,6 +11,7 @@ from mplcopula._support.types import Array
 from mplcopula.data.columns import read_column
 from mplcopula.data.frames import as_pandas, has_row_labels, unmasked, with_categories
 from mplcopula.data.labels import Labels, column_position, distinct_names
+from mplcopula.data.unpaired import Unpaired
 from mplcopula.samples.design import NO_DESIGN, Design
 
 MOST_REGRESSORS = 500
@@ -113,6 +114,17 @@ class Companions:
                 censoring[column] = own
             design = design._replace(censoring=censoring)
         return design, labels
+
+    def unpaired(self, values: Array, is_unpaired: Array, others: Array) -> Unpaired:
+        """Return the flagged rows, with weights relative to those of the `others`."""
+        rows, repeats = np.flatnonzero(is_unpaired), self.repeats(is_unpaired)
+        rows = rows if repeats is None else rows.repeat(repeats)
+        weights = np.ones(self.shape[2]) if self.weights is None else self.weights.values
+        weights = weights / weights[others].max()
+        censoring = np.zeros((self.shape[0], len(rows)), dtype=np.int8)
+        for column, flags in self.flags.items():
+            censoring[column] = np.nan_to_num(flags.values[rows])
+        return Unpaired(values[:, rows], weights[rows] / weights[others].mean(), censoring)
 
     def regressors(self, rows: Array | slice) -> tuple[Array | None, list[str] | None]:
         """Return the regressors of `rows`, with their names or else statsmodels' usual ones."""

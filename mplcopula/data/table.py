@@ -14,6 +14,7 @@ from mplcopula.data.counts import warn_of_counts
 from mplcopula.data.frames import as_pandas, unmasked
 from mplcopula.data.labels import Labels, distinct_names, labelled
 from mplcopula.data.row_values import Companion, Companions, RowValues
+from mplcopula.data.unpaired import Unpaired
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import numbered_columns
 from mplcopula.samples.design import NO_DESIGN, Design
@@ -45,6 +46,7 @@ class Table:
     exog_names: list[str] | None = None
     repeats: Array | None = None  # the counts of the original rows that remain
     lone: int = 0  # how many of the dropped rows were the only ones of their strata
+    unpaired: Unpaired | None = None  # the dropped rows with one value, under missing="keep"
 
     @property
     def nobs(self) -> int:
@@ -67,6 +69,12 @@ class Table:
         """Return a column's values without its gaps."""
         gaps = self.design.gaps
         return np.asarray(self.values[column, slice(None) if gaps is None else ~gaps[column, 0]])
+
+    def whole_columns(self) -> tuple[Array, Design]:
+        """Return the values and design for fitting margins: with unpaired rows, and no strata."""
+        if self.unpaired is None or not self.unpaired.weights.size:
+            return self.values, self.design._replace(strata=None)
+        return self.unpaired.appended_to(self.values, self.design)
 
     def overlaps(self) -> Array:
         """Count, for each pair of columns, the rows that have both."""
@@ -132,7 +140,9 @@ def _usable(table: Table, others: Companions, missing: str, least_values: int) -
     for j, flags in others.flags.items() if missing == "keep" else ():
         gaps[j] |= np.isnan(flags.values)  # a value that may or may not be a limit is unknown
         flags.values[gaps[j]] = 0
-    kept &= (~gaps).sum(axis=0) >= (least_values if missing == "keep" else len(columns))
+    present = (~gaps).sum(axis=0)
+    is_unpaired = kept & (present > 0) & (present < least_values)
+    kept &= present >= (least_values if missing == "keep" else len(columns))
     lone = others.lone_rows(kept)
     if lone.any() and np.count_nonzero(kept & ~lone) < MIN_ROWS:
         raise ValueError(
@@ -146,6 +156,9 @@ def _usable(table: Table, others: Companions, missing: str, least_values: int) -
     repeats = others.repeats(kept)
     rows = rows if repeats is None else rows.repeat(repeats)
     (design, strata), (exog, exog_names) = others.design(rows), others.regressors(rows)
+    unpaired = None
+    if missing == "keep":
+        unpaired = others.unpaired(np.where(gaps, np.nan, values), is_unpaired, rows)
     values = values.take(rows, axis=1)
     keys = values if keys is table.values else keys.take(rows, axis=1)
     if (gaps := gaps.take(rows, axis=1)).any():
@@ -169,6 +182,7 @@ def _usable(table: Table, others: Companions, missing: str, least_values: int) -
         exog=exog,
         exog_names=exog_names,
         repeats=repeats,
+        unpaired=unpaired,
     )
 
 

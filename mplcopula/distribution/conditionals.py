@@ -27,23 +27,39 @@ def event_ends(place: Array, event: str) -> tuple[Array, Array]:
     return bottom if event == "below" else place, 1 - bottom if event == "above" else place
 
 
+def cdf(
+    kernel: Kernel, params: Array, given: int, place: Array, lower: Array, upper: Array
+) -> Array:
+    """Return the cdf of a pair's other column when column `given` lies between two places."""
+    result = np.where(place[1] > 0, 0.0, 1.0)
+    inside = (place > 0).all(axis=0)
+    if not inside.any():
+        return result
+    lower, upper, place = lower[:, inside], upper[:, inside], place[:, inside]
+    bottom, each = event_ends(place, "below")[0], np.tile(params, (place.shape[1], 1))
+    if np.array_equal(lower, upper):
+        log_mean = over_strip(kernel, each, given, lower, bottom, place)
+    else:
+        turn = slice(None, None, 1 - 2 * given)
+        corners = np.array([lower, bottom][turn]), np.array([upper, place][turn])
+        log_mean = over_rectangle(kernel, each, *corners)
+    result[inside] = np.minimum(place[0] * np.exp(log_mean), 1)
+    return result
+
+
 def quantile(
     kernel: Kernel, params: Array, given: int, q: Array, lower: Array, upper: Array
 ) -> Array:
     """Return quantiles of a pair's other column when column `given` lies between two places."""
-    turn = slice(None, None, 1 - 2 * given)
     if np.array_equal(lower, upper):
+        turn = slice(None, None, 1 - 2 * given)
         points = Points(*np.stack([lower, np.array([q, 1 - q])][turn], axis=1)[:, :, None])
         return np.asarray(kernel.conditional_quantile(points, params[None], given)[0])
 
     def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
-        place, own = np.array([v, vbar]), np.tile(params, (len(rows), 1))
-        ends = lower[:, rows], upper[:, rows]
-        low, high = (
-            np.array(pair[turn]) for pair in zip(ends, event_ends(place, "below"), strict=True)
-        )
-        cdf = v * np.exp(over_rectangle(kernel, own, low, high))
-        return np.minimum(cdf, 1), np.exp(over_strip(kernel, own, 1 - given, place, *ends))
+        place, ends = np.array([v, vbar]), (lower[:, rows], upper[:, rows])
+        log_density = over_strip(kernel, np.tile(params, (len(rows), 1)), 1 - given, place, *ends)
+        return cdf(kernel, params, given, place, *ends), np.exp(log_density)
 
     return invert_cdfs(law, special.logit(q), special.logit(q))
 

@@ -1,10 +1,21 @@
 """Curves of equal return period, over the data."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mplcopula._support import canvas
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
+from mplcopula.distribution.implicit_bootstrap import Draws
+
+
+class Band(NamedTuple):
+    """The isolines of every draw."""
+
+    draws: Draws
+    curves: Array  # (draws, periods, 2, points)
+    alpha: float
 
 
 def plot_isolines(
@@ -13,44 +24,93 @@ def plot_isolines(
     rows: Array | None,
     names: list[str],
     title: str,
+    band: Band | None,
     ax: Axes | None,
 ) -> Figure:
     """Draw curves of shape (2, points), each labelled with its period, and their `events`."""
-    if not curves:
-        raise ValueError("periods is empty.")
     ax = canvas.axes(ax, (5.2, 4.6))
+    # The ends of an "or" curve run far out along its asymptotes, and need not set the scale.
+    middles = np.concatenate([_middle(curve) for curve in curves.values()], axis=1)
+    for values, middle, axis in zip(middles if rows is None else rows, middles, "xy", strict=True):
+        if canvas.is_heavy_tailed(values, middle.max()):
+            ax.set(**{f"{axis}scale": "log"})
     if rows is not None:
         size = np.clip(250 / np.sqrt(rows.shape[1]), 1.5, 22)
         dense = rows.shape[1] > 1000
         ax.scatter(rows[0], rows[1], size, color=canvas.DATA, alpha=0.5, lw=0, rasterized=dense)
-    # The ends of an "or" curve run far out along its asymptotes, and need not set the scale.
-    for curve in curves.values():
-        middle = curve[:, curve.shape[1] // 4 : -curve.shape[1] // 4]
-        ax.update_datalim(middle.T)
+    ax.update_datalim(middles.T)
     if events:
         x, y = np.transpose(events)
         ax.scatter(x, y, 40, canvas.MODEL, marker="D", ec="white", zorder=4, label="design event")
-        ax.legend(
-            loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=8, frameon=False, borderaxespad=0
-        )
     ax.margins(0.08)
     ax.autoscale_view()
+    if band is not None:  # leave room for it above the curves
+        right, top = _from_shares(ax, np.full((2, 1), 1.25))[:, 0]
+        ax.set(xlim=(ax.get_xlim()[0], right), ylim=(ax.get_ylim()[0], top))
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    for period, curve in curves.items():
+    for place, (period, curve) in enumerate(curves.items()):
         ax.plot(*curve, color=canvas.MODEL, lw=1.1)
-        x, y = _label_place(curve, np.array([ax.get_xlim(), ax.get_ylim()]))
+        x, y = _from_shares(ax, _label_place(_shares(ax, curve))[:, None])[:, 0]
         text = ax.text(x, y, f"{period:g}", color=canvas.MODEL, size=8, ha="center", va="center")
         canvas.outlined([text])
+        if band is not None:
+            style = canvas.band_style(band.alpha) | ({"label": None} if place else {})
+            ax.fill(*_outline(ax, curve, band, place), **style)
+    has_legend = bool(events) or band is not None
+    if has_legend:
+        ax.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncol=2,
+            fontsize=8,
+            frameon=False,
+            borderaxespad=0,
+        )
     canvas.label(ax, xlabel=names[0], ylabel=names[1])
-    ax.set_title(title, pad=20 if events else None)
+    ax.set_title(title, pad=20 if has_legend else None)
     return canvas.figure_of(ax)
 
 
-def _label_place(curve: Array, limits: Array) -> Array:
+def _middle(curve: Array) -> Array:
+    quarter = curve.shape[1] // 4
+    return curve[:, quarter:-quarter]
+
+
+def _shares(ax: Axes, points: Array) -> Array:
+    """Map points of shape (2, m) to shares of the axes. Those far out of view come nearer."""
+    return np.asarray(np.clip((ax.transScale + ax.transLimits).transform(points.T).T, -1, 2))
+
+
+def _from_shares(ax: Axes, shares: Array) -> Array:
+    return np.asarray((ax.transScale + ax.transLimits).inverted().transform(shares.T).T)
+
+
+def _outline(ax: Axes, curve: Array, band: Band, place: int) -> Array:
+    """Return the polygon of the limits at which the draws' isolines cross each diagonal."""
+    offsets = np.linspace(-1, 1, 81)
+
+    def crossings(isoline: Array) -> Array:
+        if np.isnan(isoline).any():
+            return np.full(len(offsets), np.nan)
+        x, y = _shares(ax, isoline)
+        order = np.argsort(x - y)
+        known, heights = (x - y)[order], (x + y)[order]
+        # Beyond its ends, an isoline goes on parallel to an axis: outward, or down to the support.
+        beyond = np.maximum(known[0] - offsets, 0) + np.maximum(offsets - known[-1], 0)
+        return np.asarray(np.interp(offsets, known, heights) + outward * beyond)
+
+    x, y = _shares(ax, curve)
+    outward = 1 if (x + y)[len(x) // 2] < (x + y)[[0, -1]].mean() else -1
+    values = np.array([crossings(isoline) for isoline in band.curves[:, place]])
+    lower, upper = band.draws.limits(values, crossings(curve), band.alpha).T
+    heights, around = np.r_[lower, upper[::-1]], np.r_[offsets, offsets[::-1]]
+    return _from_shares(ax, np.array([heights + around, heights - around]) / 2)
+
+
+def _label_place(shares: Array) -> Array:
     """Return a point near the upper left end of the part in view, far from the corner."""
-    shares = (curve - limits[:, :1]) / np.diff(limits)
-    curve, shares = (own[:, np.argsort(shares[0] - shares[1])] for own in (curve, shares))
+    shares = shares[:, np.argsort(shares[0] - shares[1])]
     lengths = np.r_[0, np.hypot(*np.diff(np.clip(shares, 0, 1))).cumsum()]
     inside = ((shares > 0) & (shares < 1)).all(axis=0)
     start, end = lengths[inside][[0, -1]] if inside.any() else lengths[[0, -1]]
-    return np.array([np.interp(start + 0.12 * (end - start), lengths, own) for own in curve])
+    return np.array([np.interp(start + 0.12 * (end - start), lengths, axis) for axis in shares])

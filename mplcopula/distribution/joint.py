@@ -2,37 +2,44 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import choose, generator, whole_number
+from mplcopula._support.arguments import (
+    probability,
+    replicate_count,
+)
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array, Seed
-from mplcopula.cells.cells import Cells
-from mplcopula.cells.likelihood import cell_likelihood
-from mplcopula.core.points import strictly_inside
-from mplcopula.data.labels import Labels, labelled, pack_index, unpack_index
+from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.data.margins.scipy_laws import known_law
-from mplcopula.distribution import conditionals, return_periods
 from mplcopula.distribution.copula import Copula
-from mplcopula.distribution.given_points import Columns, PerPoint, given_columns
-from mplcopula.distribution.isoline_plot import plot_isolines
-from mplcopula.distribution.margin_plots import Record, plot_margins
-from mplcopula.distribution.probability import probability
-from mplcopula.distribution.return_periods import ABSENT, KINDS, check_not_too_rare, positive
+from mplcopula.distribution.given_points import Columns
+from mplcopula.distribution.implicit_bootstrap import Draws, implicit_draws
+from mplcopula.distribution.isoline_plot import Band, plot_isolines
+from mplcopula.distribution.margin_plots import plot_margins
+from mplcopula.distribution.origin import Origin
+from mplcopula.distribution.record import Record
+from mplcopula.distribution.return_period_methods import ReturnPeriodMethods
+from mplcopula.distribution.return_periods import KINDS, positive
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.margins.laws import Law, ScipyObject
-from mplcopula.samples.design import NO_DESIGN, Design
 
 __all__ = ["JointDistribution"]
 
+# A plot's band has a seed of its own, so that the figure is the same each time.
+_PLOT_REPS, _PLOT_SEED = 499, 0
 
-class JointDistribution:
+
+class JointDistribution(ReturnPeriodMethods):
     """A copula joined with its margins.
 
     A point `x` is an array whose last axis has one value a column, or a mapping, Series or frame
@@ -55,248 +62,152 @@ class JointDistribution:
     122.0
     """
 
+    # Of a distribution from a fit: its data, how it was estimated, and its columns there.
+    _data: Record | None = None
+    _origin: Origin | None = None
+    _origin_columns: Sequence[int] = ()
+
     def __init__(self, copula: Copula, margins: Sequence[Any] | Mapping[Any, Any]) -> None:
         if not isinstance(copula, Copula):
             raise TypeError(f"copula must be a Copula, not {type(copula).__name__}.")
         labels = pd.Index(list(margins)) if isinstance(margins, Mapping) else None
         items = list(margins.values() if isinstance(margins, Mapping) else margins)
-        self._assemble(copula, items, labels, None)
-        for name, margin in zip(self._names, self._margins, strict=True):
-            known_law(margin, name)
-
-    def _assemble(
-        self, copula: Copula, margins: list[ScipyObject], labels: Labels, data: Record | None
-    ) -> None:
-        if len(margins) != copula.dim:
-            raise ValueError(
-                f"The copula has {copula.dim} columns, but there are {len(margins)} margins."
-            )
-        self._columns = Columns(labels, copula.dim)
-        self._names, self._read = self._columns.names, self._columns.read
-        self._laws = list(map(_law, self._names, margins))
-        self._copula, self._margins, self._labels, self._data = copula, margins, labels, data
-        self._kernel, self._params = copula._kernel, copula.params
-        self._discrete = [law.discrete for law in self._laws]
+        names = Columns(labels, len(items)).names
+        self._join(copula, list(map(_law, names, items)), labels)
+        self._frozen = items
 
     @property
     def copula(self) -> Copula:
         """The copula."""
         return self._copula
 
+    @cached_property
+    def _frozen(self) -> list[ScipyObject]:
+        return [law.frozen() for law in self._laws]
+
     @property
     def margins(self) -> Mapping[Any, ScipyObject]:
         """The frozen margins: a dict by name if the columns have distinct names, else a list."""
         if self._labels is None or not self._labels.is_unique:
-            return list(self._margins)  # type: ignore[return-value]
-        return dict(zip(self._labels, self._margins, strict=True))
+            return list(self._frozen)  # type: ignore[return-value]
+        return dict(zip(self._labels, self._frozen, strict=True))
 
     def marginal(self, columns: Sequence[Any]) -> JointDistribution:
         """Return the distribution of two or more columns, which keep their order."""
         chosen = sorted(map(self._columns.position, columns))
         labels = None if self._labels is None else self._labels[chosen]
-        data = None if self._data is None else self._data.columns(chosen)
-        return joint(
-            self._copula.marginal(chosen), [self._margins[j] for j in chosen], labels, data
-        )
+        result = joint(self._copula.marginal(chosen), [self._laws[j] for j in chosen], labels)
+        if "_frozen" in vars(self):
+            result._frozen = [self._frozen[j] for j in chosen]
+        if self._data is not None:
+            result._data = self._data.columns(chosen)
+        if self._origin is not None:
+            result._origin = self._origin
+            result._origin_columns = [self._origin_columns[j] for j in chosen]
+        return result
 
-    def _places(self, x: Array) -> Array:
-        """Return u and 1 - u, each of shape (m, columns)."""
-        return np.stack([law.place(own) for law, own in zip(self._laws, x, strict=True)], axis=-1)
-
-    def _labelled(self, columns: Sequence[Array]) -> pd.DataFrame:
-        return labelled(np.column_stack(columns), self._labels)
-
-    def _log_density(self, values: Array) -> Array:
-        if any(self._discrete) and len(values) > 2:
-            raise NotImplementedError("With discrete margins, the density is available for pairs.")
-        logs = np.array([self._laws[j].log_density(own) for j, own in enumerate(values)]).sum(0)
-        if (inside := logs > -np.inf).any():
-            each = [self._laws[j].cell(own[None, inside]) for j, own in enumerate(values)]
-            ends = np.stack(each, axis=2)
-            wide = np.broadcast_to(np.reshape(self._discrete, (-1, 1, 1)), ends.shape[2:])
-            ends = np.where(wide, ends, np.maximum(ends, 1e-300))
-            codes = np.broadcast_to(np.arange(wide.shape[-1]), wide.shape)
-            with np.errstate(all="ignore"):
-                copula = cell_likelihood(
-                    self._kernel, Cells(ends, wide, codes, bool(wide.any())), None
-                )
-                logs[inside] += copula.log_density(self._params[None])[0]
-        return np.asarray(logs)
-
-    def logpdf(self, x: Any) -> PerPoint:
-        """Return the log-density, which in a pair's discrete columns is a mass."""
-        values, shaped = self._read(x)
-        return shaped(self._log_density(values))
-
-    def pdf(self, x: Any) -> PerPoint:
-        """Return the density."""
-        values, shaped = self._read(x)
-        return shaped(np.exp(self._log_density(values)))
-
-    def cdf(self, x: Any) -> PerPoint:
-        """Return the chance that all columns lie at or below `x`."""
-        values, shaped = self._read(x, np.inf)
-        return shaped(probability(self._kernel, self._params, *self._places(values)))
-
-    def sf(self, x: Any) -> PerPoint:
-        """Return the chance that all columns lie above `x`."""
-        values, shaped = self._read(x, -np.inf)
-        return shaped(
-            return_periods.chance("and", self._kernel, self._params, *self._places(values))
-        )
-
-    def rvs(self, n: int, rng: Seed = None, given: Any = None) -> pd.DataFrame:
-        """Draw `n` rows, as a frame if the columns have names.
-
-        `given` maps known columns to their value, or to one value a row. A Series is one row
-        by name, and a frame `n` rows.
-        """
-        size, rng = whole_number("n", n, 0), generator(rng)
-        values = given_columns(given, size, self._columns.position)
-        if len(values) > 1 and any(self._discrete[j] for j in values):
-            raise NotImplementedError("A discrete column can be given only by itself.")
-        known = {}
-        for j, value in values.items():
-            lower, upper = self._event(j, value, "equal")
-            known[j] = lower + (upper - lower) * rng.random(size) if self._discrete[j] else lower
-        if known:
-            with np.errstate(all="ignore"):
-                u = conditionals.sample(self._kernel, self._params, known, rng)
-        else:
-            u = self._copula.rvs(size, rng).T
-        pairs = enumerate(zip(self._laws, u, strict=True))
-        return self._labelled(
-            [values[j] if j in values else law.quantile(own, 1 - own) for j, (law, own) in pairs]
-        )
-
-    def _event(self, column: int, value: Array, event: str) -> tuple[Array, Array]:
-        """Return the interval of (0, 1) in which the event puts a column, if it can happen."""
-        law, equal = self._laws[column], event == "equal"
-        lower, upper = (
-            law.cell(value) if equal else conditionals.event_ends(law.place(value), event)
-        )
-        possible = (upper[0] > 0) & (lower[1] > 0)
-        if equal and law.discrete:
-            possible = law.log_density(value) > -np.inf
-        if not possible.all():
-            relation = "equal to" if event == "equal" else event
-            raise ValueError(
-                f"Column {self._names[column]!r} cannot be {relation} {value[~possible][0]:g}."
-            )
-        if event != "below":
-            check_not_too_rare(lower[1])
-        return lower, upper
-
-    def _needs_pair(self, what: str) -> None:
-        if len(self._names) != 2:
-            raise ValueError(f"{what} are available for pairs. Select one with marginal().")
-
-    def conditional_ppf(
-        self, q: ArrayLike, value: ArrayLike, given: Any = 0, event: str = "equal"
+    def conf_int(
+        self,
+        statistic: Callable[[JointDistribution], ArrayLike],
+        alpha: float = 0.05,
+        reps: int = 499,
+        rng: Seed = None,
     ) -> Array:
-        """Return the `q`-quantile of one column of a pair, given the other.
+        """Return a confidence interval for any function of a fitted distribution.
+
+        The method is the implicit bootstrap, which holds its level on short records. It allows
+        for the estimation of the copula and of the margins.
 
         Parameters
         ----------
-        q : array_like
-            Strictly inside (0, 1).
-        value : array_like
-            On the scale of column `given`. It broadcasts against `q`.
-        given : name or position
-        event : {"equal", "below", "above"}
-            Whether that column equals `value`, lies at or below it (as for CoVaR), or above it.
+        statistic : callable
+            Takes a `JointDistribution`, and returns a number or an array.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        reps : int, default 499
+            The number of draws. Half as many again correct the percentiles' bias.
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        ndarray or DataFrame
+            The statistic's shape, with the lower and upper limit on a last axis. A Series gives a
+            frame with the columns ``lower`` and ``upper``.
+
+        Raises
+        ------
+        ValueError
+            Unless this is from a fit's ``joint_distribution``, without weights, censoring, strata,
+            regressors or dependent rows.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> truth = JointDistribution(Copula("gumbel", 2.0), [stats.gumbel_r(300, 80)] * 2)
+        >>> fit = CopulaMPL(truth.rvs(50, rng=0), "gumbel").fit()
+        >>> floods = fit.joint_distribution([stats.gumbel_r] * 2, method="lmoments")
+        >>> lower, upper = floods.conf_int(lambda joint: joint.margins[0].ppf(0.99), rng=0)
+        >>> bool(lower < truth.margins[0].ppf(0.99) < upper)
+        True
         """
-        self._needs_pair("Conditional quantiles")
-        given, event = self._columns.position(given), choose("event", event, conditionals.EVENTS)
-        q, value = np.broadcast_arrays(np.asarray(q, dtype=float), np.asarray(value, dtype=float))
-        if not ((q > 0) & (q < 1)).all():
-            raise ValueError("q must lie strictly inside (0, 1).")
-        ends = self._event(given, value.ravel(), event)
-        with np.errstate(all="ignore"):
-            u = conditionals.quantile(self._kernel, self._params, given, q.ravel(), *ends)
-        u = strictly_inside(u)
-        return cast(Array, self._laws[1 - given].quantile(u, 1 - u).reshape(q.shape)[()])
+        if not callable(statistic):
+            raise TypeError(
+                "statistic must be a function of the distribution, as in "
+                "lambda joint: joint.design_event(100, 'and')."
+            )
+        alpha = probability("alpha", alpha)
+        estimate = statistic(self)
+        numbers = np.asarray(estimate, dtype=float)
+        reps = replicate_count("reps", reps, max(numbers.size, 1), int(np.ceil(2 / alpha)) - 1)
+        draws = self._draws(reps, rng)
+        limits = draws.limits(self._in_draws(draws, statistic, numbers.shape), numbers, alpha)
+        if isinstance(estimate, pd.Series):
+            return cast(Array, pd.DataFrame(limits, estimate.index, ["lower", "upper"]))
+        return limits
 
-    def _needs_continuous(self, what: str) -> None:
-        if any(self._discrete):
-            raise ValueError(f"{what} needs continuous margins.")
+    def _draws(self, reps: int, rng: Seed) -> Draws:
+        if self._origin is None:
+            raise ValueError(
+                "Confidence bands need the fit and its data. Take the distribution from "
+                "results.joint_distribution(...), before any remove_data(). Coupled regressions "
+                "have get_prediction() instead."
+            )
+        return implicit_draws(self._origin, reps, rng)
 
-    def kendall_function(self, t: ArrayLike) -> Array:
-        """Return K(t), the chance that the cdf at a random row is at most `t`."""
-        self._needs_continuous("Kendall's function")
-        return self._copula.kendall_function(t)
+    def _plot_draws(self, alpha: float) -> Draws:
+        reps = max(_PLOT_REPS, int(np.ceil(20 / probability("alpha", alpha))) - 1)
+        return self._draws(reps, _PLOT_SEED)
 
-    def return_period(self, x: Any, kind: str, interval: float = 1) -> PerPoint:
-        """Return the mean time between events as severe as `x`.
-
-        Parameters
-        ----------
-        x : array_like or mapping
-        kind : {"and", "or", "kendall"}
-            All columns exceed `x`; any does; or the cdf at the event exceeds that at `x`.
-        interval : float, default 1
-            The mean time between rows: 1 year for annual maxima.
-        """
-        kind, interval = choose("kind", kind, KINDS), positive("interval", interval)
-        if kind == "kendall":
-            self._needs_continuous("Kendall's return period")
-        values, shaped = self._read(x, ABSENT[kind])
-        chance = return_periods.chance(kind, self._kernel, self._params, *self._places(values))
-        with np.errstate(divide="ignore"):
-            return shaped(interval / chance)
-
-    def isoline(
-        self, period: float, kind: str, interval: float = 1, points: int = 200
-    ) -> pd.DataFrame:
-        """Return `points` rows along the curve of a pair's events that have a return period.
-
-        `kind` and `interval` are those of `return_period`. The first column rises or falls along
-        the curve. Rows in the same place correspond between fits, so that a bootstrap of them
-        gives a band.
-        """
-        curve, count = self._curve(period, kind, interval), whole_number("points", points, 2)
-        return self._labelled(list(curve(np.linspace(-1, 1, count))))
-
-    def _curve(self, period: float, kind: str, interval: float) -> Callable[[Array], Array]:
-        """Return an isoline as a function from [-1, 1] to values of shape (columns, m)."""
-        self._needs_pair("Isolines")
-        self._needs_continuous("An isoline")
-        chance = positive("interval", interval) / positive("period", period)
-        curve = return_periods.isoline(
-            choose("kind", kind, KINDS), self._kernel, self._params, chance
-        )
-
-        def values(along: Array) -> Array:
-            places = curve(along)
-            return np.array([self._laws[j].quantile(*places[:, j]) for j in (0, 1)])
-
-        return values
-
-    def _likeliest(self, curve: Callable[[Array], Array]) -> tuple[Array, bool]:
-        """Return the point with the highest density, and whether that is inside the curve."""
-        with np.errstate(all="ignore"):
-            along = return_periods.highest(lambda own: self._log_density(curve(own)))
-        return curve(np.array([along]))[:, 0], abs(along) < 1
-
-    def design_event(self, period: float, kind: str, interval: float = 1) -> pd.Series:
-        """Return the likeliest of a pair's events that have a return period.
-
-        It is the point of `isoline` with the highest density (Salvadori, De Michele and Durante
-        2011), as a Series if the columns have names. The arguments are those of `isoline`.
-
-        Warns
-        -----
-        DataWarning
-            If the density rises all the way to an end of the curve.
-        """
-        event, inside = self._likeliest(self._curve(period, kind, interval))
-        if not inside:
+    def _in_draws(
+        self,
+        draws: Draws,
+        statistic: Callable[[JointDistribution], ArrayLike],
+        shape: tuple[int, ...],
+    ) -> Array:
+        """Evaluate a statistic in every draw; NaN where it has no value."""
+        values = np.full((draws.count, *shape), np.nan)
+        columns = list(self._origin_columns)
+        cause = ""
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", ModelWarning)  # the estimate has given its own
+            for row in draws.complete_rows():
+                copula = draws.copula(row)
+                if len(columns) < copula.dim:
+                    copula = copula.marginal(columns)
+                laws = [draws.margin(column, row) for column in columns]
+                try:
+                    values[row] = statistic(joint(copula, laws, self._labels))
+                except ValueError as error:
+                    cause = f" One error was: {error}"
+        failed = np.isnan(values[: draws.reps]).reshape(draws.reps, -1).any(axis=1).sum()
+        if failed:
             warn(
-                "The density rises all the way to an end of the isoline, where one column is "
-                "hardly involved. This is that end, and no joint event. Choose from isoline().",
+                f"The statistic has no value in {failed} of {draws.reps} draws. They are left out, "
+                f"so the interval may be too narrow.{cause}",
                 DataWarning,
             )
-        return cast(pd.Series, event) if self._labels is None else pd.Series(event, self._labels)
+        return values
 
     def plot_isolines(
         self,
@@ -304,36 +215,72 @@ class JointDistribution:
         kind: str,
         interval: float = 1,
         *,
+        alpha: float | None = None,
         data: Any = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """Plot isolines with their design events, over `data`; by default those of the fit.
+        """Plot isolines with their design events. A heavy-tailed column gets a log axis.
+
+        Parameters
+        ----------
+        periods : array_like
+        kind, interval
+            As for `return_period`.
+        alpha : float, optional
+            Add pointwise bands at the level 1 - `alpha`, by the method of `conf_int`.
+        data : optional
+            By default those of the fit that this distribution is from.
+        ax : Axes, optional
 
         Returns
         -------
         Figure
         """
+        periods = np.ravel(periods).tolist()
+        if not periods:
+            raise ValueError("periods is empty.")
+        along = np.linspace(-1, 1, 200)
         curves, events = {}, []
-        for period in np.ravel(periods).tolist():
+        for period in periods:
             curve = self._curve(period, kind, interval)
-            curves[period], (event, inside) = curve(np.linspace(-1, 1, 200)), self._likeliest(curve)
-            events += [event] * inside
+            curves[period] = curve.values(along)
+            event, is_inside = curve.likeliest()
+            if is_inside:
+                events.append(event)
+        band = None
+        if alpha is not None:
+
+            def isolines(draw: JointDistribution) -> Array:
+                return np.array(
+                    [draw._curve(each, kind, interval).values(along[::4]) for each in curves]
+                )
+
+            draws = self._plot_draws(alpha)
+            band = Band(draws, self._in_draws(draws, isolines, isolines(self).shape), alpha)
         rows = (self._data and self._data.values) if data is None else self._read(data)[0]
         title = f"{KINDS[kind.lower()]} return periods"
-        return plot_isolines(curves, events, rows, self._names, title, ax)
+        return plot_isolines(curves, events, rows, self._names, title, band, ax)
 
     def plot_margins(
-        self, interval: float = 1, *, data: Any = None, fig: Figure | None = None
+        self,
+        interval: float = 1,
+        *,
+        alpha: float | None = None,
+        data: Any = None,
+        fig: Figure | None = None,
     ) -> Figure:
         """Draw a quantile plot and a return-level plot of each margin.
 
-        The plotting positions follow the fit's weights and censoring. A censored value is not
-        drawn, but moves the others.
+        A right-censored column gets its survival curve over Kaplan and Meier's instead of return
+        levels, and a heavy-tailed one gets log axes. The plotting positions follow the fit's
+        weights and censoring. A censored value is not drawn, but moves the others.
 
         Parameters
         ----------
         interval : float, default 1
             The mean time between rows.
+        alpha : float, optional
+            Add pointwise bands at the level 1 - `alpha` to the return levels, as in `conf_int`.
         data : optional
             By default those of the fit that this distribution is from.
         fig : Figure, optional
@@ -345,7 +292,12 @@ class JointDistribution:
         record = self._data if data is None else Record(self._read(data)[0])
         if record is None:
             raise ValueError("This distribution has no data of a fit. Pass data=.")
-        return plot_margins(self._laws, record, self._names, positive("interval", interval), fig)
+        interval = positive("interval", interval)
+        bands = None
+        if alpha is not None:
+            draws = self._plot_draws(alpha)
+            bands = [partial(draws.level_limits, column, alpha) for column in self._origin_columns]
+        return plot_margins(self._laws, record, self._names, interval, fig, bands, alpha)
 
     def __repr__(self) -> str:
         margins = ", ".join(
@@ -354,30 +306,41 @@ class JointDistribution:
         return f"JointDistribution({self._copula!r}, {{{margins}}})"
 
     def __getstate__(self) -> storage.State:
-        margins = [law.pack() for law in self._laws]
-        values, design = (None, NO_DESIGN) if self._data is None else self._data
-        parts = {"labels": pack_index(self._labels), "data": values, "design": design._asdict()}
-        return storage.pack(copula=self._copula, margins=margins, **parts)
+        return storage.pack(
+            copula=self._copula,
+            margins=[law.pack() for law in self._laws],
+            labels=pack_index(self._labels),
+            origin=self._origin and self._origin.pack(),
+            origin_columns=list(self._origin_columns),
+            **({"data": None} if self._data is None else self._data.pack()),
+        )
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        margins = [Law.unpack(own).frozen() for own in state["margins"]]
-        design = Design(**state.get("design", {}))
-        data = None if state["data"] is None else Record(state["data"], design)
-        self._assemble(state["copula"], margins, unpack_index(state["labels"]), data)
+        laws = list(map(Law.unpack, state["margins"]))
+        self._join(state["copula"], laws, unpack_index(state["labels"]))
+        if state["data"] is not None:
+            self._data = Record.unpack(state)
+        if state.get("origin"):
+            self._origin = Origin.unpack(state["origin"])
+            self._origin_columns = state["origin_columns"]
 
 
 def joint(
-    copula: Copula, margins: list[ScipyObject], labels: Labels, data: Record | None
+    copula: Copula, laws: list[Law], labels: Labels, origin: Origin | None = None
 ) -> JointDistribution:
-    """Return a distribution that remembers the data for its plots."""
+    """Return a distribution of checked parts. With an origin, it has data and bands."""
     result = JointDistribution.__new__(JointDistribution)
-    result._assemble(copula, margins, labels, data)
+    result._join(copula, laws, labels)
+    if origin is not None:
+        result._data = origin.record
+        result._origin = origin
+        result._origin_columns = range(len(laws))
     return result
 
 
 def _law(name: str, margin: Any) -> Law:
-    law = Law.of(margin)
+    law = known_law(margin, name)
     if law is None:
         raise TypeError(
             f"The margin of {name!r} must be frozen, such as stats.norm(0, 1), or a random "

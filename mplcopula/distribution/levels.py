@@ -10,6 +10,7 @@ from mplcopula.core.points import Points, strictly_inside
 from mplcopula.distribution.conditionals import event_ends, quantile
 from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.quadrature import tanh_sinh
+from mplcopula.numerics.roots import increasing_roots
 
 # At a curve's ends, one column's share of the rarity is about e^-this.
 _REACH = 5.5
@@ -69,14 +70,19 @@ def level_curve(kernel: Kernel, params: Array, log_level: float, along: Array) -
     `along` chooses the rays, and runs from -1 to 1.
     """
     rays = special.expit([_REACH * along, -_REACH * along])
-    low, high = np.zeros(len(along)), -log_level / rays.max(axis=0)
-    for _ in range(44):
-        middle = (low + high) / 2
-        places = np.array([np.exp(-rays * middle), -np.expm1(-rays * middle)])
-        with np.errstate(all="ignore"):
-            inside = (
-                np.log(kernel.absolute_cdf(Points(*places[:, :, None]), params[None])[0])
-                > log_level
-            )
-        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
-    return places
+
+    def places_at(log_radius: Array, some: Array | slice) -> Array:
+        logs = -rays[:, some] * np.exp(log_radius)
+        return np.array([np.exp(logs), -np.expm1(logs)])
+
+    def excess(log_radius: Array, some: Array) -> Array:
+        """For an extreme-value copula, this is a straight line of slope 1."""
+        points = Points(*places_at(log_radius, some)[:, :, None])
+        cdf = np.maximum(kernel.absolute_cdf(points, params[None])[0], 0)
+        return np.asarray(np.log(np.log(cdf) / log_level))
+
+    # Frechet's bounds: C <= min(u, v), and C >= u + v - 1 >= 1 - radius.
+    nearest = np.full(len(along), np.log(-np.expm1(log_level)) - 0.1)
+    furthest = np.log(-log_level / rays.max(axis=0))
+    with np.errstate(all="ignore"):
+        return places_at(increasing_roots(excess, nearest, furthest), slice(None))

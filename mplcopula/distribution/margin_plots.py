@@ -1,51 +1,20 @@
-"""Each margin against its data: quantiles, and return levels."""
+"""Each margin against its data: quantiles, and return levels or a survival curve."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mplcopula._support import canvas
-from mplcopula._support.canvas import Figure
+from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
-from mplcopula.data.table import Table
+from mplcopula.distribution.record import Record
 from mplcopula.margins.laws import Law
-from mplcopula.margins.ranked.kaplan_meier import KaplanMeier
-from mplcopula.margins.ranked.positions import broken_line
-from mplcopula.samples.design import NO_DESIGN, Design
-from mplcopula.samples.ranks import Ranks
 
-_MOST_COLUMNS, _MOST_POINTS, _TAIL = 8, 1500, 200
+_MOST_COLUMNS = 8
+_MOST_POINTS, _TAIL = 1500, 200
 
-
-class Record(NamedTuple):
-    """The data that a distribution was fitted to."""
-
-    values: Array  # (columns, rows)
-    design: Design = NO_DESIGN
-
-    @classmethod
-    def of(cls, table: Table) -> "Record":
-        """Keep what the plots need of a table. Given margins are set against all its strata."""
-        return cls(table.values, table.design._replace(strata=None))
-
-    def columns(self, chosen: list[int]) -> "Record":
-        """Select columns."""
-        weights, _, *by_column = self.design
-        censoring, gaps = (None if own is None else own[chosen] for own in by_column)
-        return Record(self.values[chosen], Design(weights, None, censoring, gaps))
-
-    def positions(self, column: int) -> tuple[Array, Array]:
-        """Return the uncensored values in order, and their median positions as F and 1 - F."""
-        curve = KaplanMeier(
-            Ranks.of(self.design.blanked(self.values[:, None])), column, self.design
-        )
-        ends, share = curve.ends(), (curve.place_in_block() + 0.5) / (curve.high - curve.low + 1)
-        middles = (1 - share) * ends[0] + share * ends[1]
-        places = broken_line(middles, curve.stratum_sizes, "median_approx")[:, 0]
-        rows = np.flatnonzero(~curve.hidden[0])
-        rows = rows[places[0, rows].argsort()]
-        return self.values[column, rows], places[:, rows]
+# From exceedance probabilities to the limits of their return levels, of shape (m, 2).
+LevelBand = Callable[[Array], Array]
 
 
 def shown_places(count: int) -> Array:
@@ -55,31 +24,95 @@ def shown_places(count: int) -> Array:
 
 
 def plot_margins(
-    laws: Sequence[Law], record: Record, names: list[str], interval: float, fig: Figure | None
+    laws: Sequence[Law],
+    record: Record,
+    names: list[str],
+    interval: float,
+    fig: Figure | None,
+    bands: Sequence[LevelBand] | None = None,
+    alpha: float | None = None,
 ) -> Figure:
     """Draw two panels for each column."""
     if len(laws) > _MOST_COLUMNS:
         raise ValueError(f"A page holds at most {_MOST_COLUMNS} columns. Choose with marginal().")
     fig = canvas.figure(fig, (9, 0.4 + 3.1 * len(laws)))
-    for j, (law, panels) in enumerate(zip(laws, fig.subplots(len(laws), 2), strict=True)):
-        (values, places), (left, right) = record.positions(j), map(canvas.axes, panels)
-        shown = shown_places(len(values))
-        values, places, flags = values[shown], places[:, shown], record.design.censoring
-        fitted = law.quantile(*places)
-        left.scatter(fitted, values, 12, canvas.DATA, alpha=0.7, lw=0)
-        left.axline((fitted[len(fitted) // 2],) * 2, slope=1, color=canvas.MODEL, lw=1.1)
-        hidden = 0 if flags is None else np.count_nonzero(flags[j])
-        note = f" ({hidden} censored, not drawn)" * bool(hidden)
-        canvas.label(
-            left, xlabel=f"quantile of {law.family.name}", ylabel=names[j], title=names[j] + note
-        )
-        chances = np.geomspace(min(places[1, -1] / 5, 0.005), min(places[1, 0], 0.99), 200)
-        levels = law.quantile(1 - chances, chances)
-        right.plot(interval / chances, levels, color=canvas.MODEL, lw=1.1, label="fitted")
-        right.scatter(
-            interval / places[1], values, 12, canvas.DATA, alpha=0.7, lw=0, label="observed"
-        )
-        right.set(xscale="log", xlabel="return period", title="Return levels")
-        right.xaxis.set_major_formatter("{x:,g}")
-        right.legend(loc="upper left", fontsize=8, frameon=False)
+    for column, panels in enumerate(fig.subplots(len(laws), 2)):
+        margin = _MarginPanels(laws[column], record, column, names[column])
+        left, right = map(canvas.axes, panels)
+        margin.quantiles(left)
+        if record.censoring(column).max() > 0:
+            margin.survival(right)
+        else:
+            margin.return_levels(right, interval, bands[column] if bands else None, alpha)
     return fig
+
+
+class _MarginPanels:
+    def __init__(self, law: Law, record: Record, column: int, name: str) -> None:
+        self.law = law
+        self.record = record
+        self.column = column
+        self.name = name
+        values, places = record.positions(column)
+        shown = shown_places(len(values))
+        self.values = values[shown]
+        self.places = places[:, shown]
+        self.fitted = law.quantile(*self.places)
+
+    def _scale(self, furthest: float) -> str:
+        values = self.record.values[self.column]
+        return "log" if canvas.is_heavy_tailed(values, furthest) else "linear"
+
+    def quantiles(self, ax: Axes) -> None:
+        scale = self._scale(self.fitted.max()) if self.fitted.min() > 0 else "linear"
+        ax.set(xscale=scale, yscale=scale)
+        ax.scatter(self.fitted, self.values, 12, canvas.DATA, alpha=0.7, lw=0)
+        middle = float(np.median(self.values))
+        other = self.values[-1] if self.values[-1] > middle else middle + 1
+        ax.axline((middle, middle), (other, other), color=canvas.MODEL, lw=1.1)
+        censored = np.count_nonzero(self.record.censoring(self.column))
+        title = f"{self.name} ({censored} censored, not drawn)" if censored else self.name
+        xlabel = f"quantile of {self.law.family.name}"
+        canvas.label(ax, xlabel=xlabel, ylabel=self.name, title=title)
+
+    def return_levels(
+        self, ax: Axes, interval: float, band: LevelBand | None, alpha: float | None
+    ) -> None:
+        observed = self.places[1]
+        exceedance = np.geomspace(min(observed[-1] / 5, 0.005), min(observed[0], 0.99), 200)
+        levels = self.law.quantile(1 - exceedance, exceedance)
+        ax.set(xscale="log", yscale=self._scale(levels.max()))
+        ax.plot(interval / exceedance, levels, color=canvas.MODEL, lw=1.1, label="fitted")
+        ax.scatter(
+            interval / observed, self.values, 12, canvas.DATA, alpha=0.7, lw=0, label="observed"
+        )
+        if ax.get_yscale() == "log":  # a fitted level may come close to 0
+            ax.set_ylim(bottom=self.values[0] / 2)
+        if band is not None and alpha is not None:
+            bottom, top = ax.get_ylim()
+            some = exceedance[np.linspace(0, 199, 30).astype(int)]
+            lower, upper = band(some).T
+            ax.fill_between(interval / some, lower, upper, **canvas.band_style(alpha))
+            # A short record's band soon dwarfs the data, so we show it up to twice their range.
+            room = top * top / bottom if ax.get_yscale() == "log" else 2 * top - bottom
+            ax.set_ylim(bottom, max(top, min(room, upper.max())))
+        ax.set(xlabel="return period", title="Return levels")
+        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.legend(loc="upper left", fontsize=8, frameon=False)
+
+    def survival(self, ax: Axes) -> None:
+        times, heights = self.record.survival(self.column)
+        scale = self._scale(times[-1])
+        start = times[0] if scale == "log" or times[0] < 0 else 0
+        grid = (np.geomspace if scale == "log" else np.linspace)(start, times[-1], 300)
+        shown = shown_places(len(times))
+        steps = np.r_[start, times[shown]], np.r_[1, heights[shown]]
+        ax.step(*steps, where="post", color=canvas.DATA, lw=1.1, label="Kaplan-Meier")
+        ax.plot(grid, self.law.place(grid)[1], color=canvas.MODEL, lw=1.1, label="fitted")
+        ax.set(xscale=scale, ylabel="survival probability", title="Survival curve")
+        if scale == "log" and heights[heights > 0].min() < 0.05:  # where the tail is the subject
+            ax.set_yscale("log")
+        else:
+            ax.set_ylim(0, 1.02)
+        canvas.label(ax, xlabel=self.name)
+        ax.legend(loc="lower left", fontsize=8, frameon=False)

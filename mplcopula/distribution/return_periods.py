@@ -1,16 +1,19 @@
 """The three kinds of return period: the chance of an event, and the curve of equal chances."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
+from mplcopula.core.points import Points
 from mplcopula.core.rotation import survival_kernel
 from mplcopula.distribution.levels import kendall_level, kendall_survival, level_curve
 from mplcopula.distribution.probability import any_above, probability
+from mplcopula.margins.laws import Law
 
 KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
 # What stands for a column that the event leaves out.
@@ -40,7 +43,35 @@ def isoline(kind: str, kernel: Kernel, params: Array, chance: float) -> Callable
     return partial(level_curve, kernel, params, level)
 
 
-def highest(height: Callable[[Array], Array]) -> float:
+class Isoline(NamedTuple):
+    """A curve of equal return period, as a function of a position in [-1, 1]."""
+
+    kernel: Kernel
+    params: Array
+    laws: Sequence[Law]
+    places: Callable[[Array], Array]
+
+    def values(self, along: Array) -> Array:
+        """Return points on the data's scale, of shape (columns, m)."""
+        return self._values_at(self.places(along))
+
+    def _values_at(self, places: Array) -> Array:
+        return np.array([law.quantile(*places[:, j]) for j, law in enumerate(self.laws)])
+
+    def _log_density(self, along: Array) -> Array:
+        places = self.places(along)
+        margins = map(Law.log_density, self.laws, self._values_at(places))
+        copula = self.kernel.row_log_density(Points(*places[:, :, None]), self.params[None])[0]
+        return np.asarray(sum(margins, copula))
+
+    @np.errstate(all="ignore")
+    def likeliest(self) -> tuple[Array, bool]:
+        """Return the point with the highest density, and whether that is inside the curve."""
+        along = _highest(self._log_density)
+        return self.values(np.array([along]))[:, 0], abs(along) < 1
+
+
+def _highest(height: Callable[[Array], Array]) -> float:
     """Return where in [-1, 1] a function is highest, by finer and finer grids."""
     nodes = np.linspace(-1, 1, 201)
     for last in (False, True):

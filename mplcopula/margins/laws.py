@@ -93,7 +93,12 @@ class Law(NamedTuple):
 
     def frozen(self) -> ScipyObject:
         """Return SciPy's own object, for parameters of one value each."""
-        return self.family(**{key: np.asarray(own).item() for key, own in self.parameters.items()})
+        return self.family(**self.scalar().parameters)
+
+    def scalar(self) -> "Law":
+        """Return it with plain numbers, for parameters of one value each."""
+        numbers = {name: np.asarray(value).item() for name, value in self.parameters.items()}
+        return Law(self.family, numbers)
 
     def support(self) -> Array:
         """Return the lower and the upper end."""
@@ -148,7 +153,10 @@ class Law(NamedTuple):
     def quantile(self, u: Array, ubar: Array) -> Array:
         """Return the value at a place, from its nearer tail. The parameters are numbers."""
         result, low = np.empty(u.shape), u <= 0.5
-        result[low], result[~low] = self.ppf(u[low]), self.family.isf(ubar[~low], **self.parameters)
+        if low.any():
+            result[low] = self.ppf(u[low])
+        if not low.all():
+            result[~low] = self.family.isf(ubar[~low], **self.parameters)
         return result
 
     def check_cdf(self, name: str) -> None:

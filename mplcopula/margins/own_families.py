@@ -1,7 +1,5 @@
 """The families that SciPy lacks. A stored margin names them, as it does SciPy's own."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import special, stats
 
@@ -109,79 +107,68 @@ class _LogPearson3(stats.rv_continuous):  # type: ignore[misc]
             return np.where(t < 1, np.exp(n * mu + (n * sigma) ** 2 * bend), np.inf)
 
 
+class _GeneralisedLogistic(stats.rv_continuous):  # type: ignore[misc]
+    """Hosking's generalised logistic distribution, as a SciPy family.
+
+    ``glo(k, loc, scale)`` has the quantiles ``loc + scale * (1 - ((1 - F) / F) ** k) / k``. Its
+    L-skewness is -k, and ``loc`` is its median. It is the standard flood distribution of the
+    United Kingdom. ``scipy.stats.genlogistic`` is a different distribution.
+    """
+
+    def _argcheck(self, k: Array) -> Array:
+        return np.asarray(np.isfinite(k))
+
+    def _get_support(self, k: Array) -> tuple[Array, Array]:
+        end = 1 / np.where(k == 0, 1, k)
+        return np.where(k < 0, end, -np.inf), np.where(k > 0, end, np.inf)
+
+    def _logit(self, x: Array, k: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.where(k == 0, x, -np.log1p(-k * x) / k)
+
+    def _from_logit(self, logit: Array, k: Array) -> Array:
+        return np.asarray(logit * special.exprel(-k * logit))
+
+    def _logpdf(self, x: Array, k: Array) -> Array:
+        logit = self._logit(x, k)
+        with np.errstate(invalid="ignore"):
+            logs = k * logit + special.log_expit(logit) + special.log_expit(-logit)
+        return np.where(np.isinf(logit), -np.inf, logs)
+
+    def _pdf(self, x: Array, k: Array) -> Array:
+        return np.asarray(np.exp(self._logpdf(x, k)))
+
+    def _cdf(self, x: Array, k: Array) -> Array:
+        return np.asarray(special.expit(self._logit(x, k)))
+
+    def _sf(self, x: Array, k: Array) -> Array:
+        return np.asarray(special.expit(-self._logit(x, k)))
+
+    def _ppf(self, q: Array, k: Array) -> Array:
+        return self._from_logit(special.logit(q), k)
+
+    def _isf(self, q: Array, k: Array) -> Array:
+        return self._from_logit(-special.logit(q), k)
+
+    def _munp(self, n: int, k: Array) -> Array:
+        # E ((1 - F) / F)^t = 1 / sinc(t). Near k = 0 the binomial sum cancels, so we integrate.
+        k, n = np.asarray(k, dtype=float), int(n)
+        orders = np.arange(n + 1).reshape(-1, *[1] * k.ndim)
+        logits = np.linspace(-150, 150, 1201).reshape(-1, *[1] * k.ndim)
+        with np.errstate(all="ignore"):
+            terms = special.comb(n, orders) * (-1.0) ** orders / np.sinc(orders * k)
+            heights = self._from_logit(logits, k) ** n * stats.logistic.pdf(logits)
+            moment = np.where(
+                np.abs(n * k) < 0.5, heights.sum(axis=0) / 4, terms.sum(axis=0) / k**n
+            )
+        infinite = np.inf * np.where(k > 0, -1, 1) ** n
+        return np.asarray(np.where(np.abs(n * k) < 1, moment, infinite))
+
+
+glo = _GeneralisedLogistic(name="glo", shapes="k")
+glo.__doc__ = _GeneralisedLogistic.__doc__
 logpearson3 = _LogPearson3(a=0.0, name="logpearson3", shapes="skew, mu, sigma")
 logpearson3.__doc__ = _LogPearson3.__doc__
 zipoisson = _ZeroInflatedPoisson(name="zipoisson", shapes="w, mu")
 zinbinom = _ZeroInflatedNegativeBinomial(name="zinbinom", shapes="w, n, p")
-OWN_FAMILIES = {family.name: family for family in (logpearson3, zipoisson, zinbinom)}
-
-
-class Binary:
-    """Bernoulli's law by the chances of `one` and of `zero`, so that both keep their digits."""
-
-    name, discrete, xk = "binom", True, np.array([0.0, 1.0])
-
-    def cdf(self, k: Array, one: Array, zero: Array) -> Array:
-        return np.where(k == 0, zero, k > 0)
-
-    def sf(self, k: Array, one: Array, zero: Array) -> Array:
-        return np.where(k == 0, one, k < 0)
-
-    def logpmf(self, k: Array, one: Array, zero: Array) -> Array:
-        return np.asarray(np.log(np.where(k > 0, one, zero)))
-
-    def ppf(self, q: Array, one: Array, zero: Array) -> Array:
-        return np.asarray(q > zero)
-
-    def mean(self, one: Array, zero: Array) -> Array:
-        return one
-
-    def support(self, one: Array, zero: Array) -> tuple[float, float]:
-        return 0, 1
-
-    def __call__(self, one: float, zero: float) -> object:
-        return stats.binom(n=1, p=one)
-
-
-class Thresholds:
-    """Ordered values `xk`, between which a latent variable is cut. It acts as a SciPy family.
-
-    Its keywords are the cuts, in order.
-    """
-
-    name, discrete = "ordered", True
-
-    def __init__(self, latent: stats.rv_continuous, values: Sequence[float]) -> None:
-        self.latent, self.xk = latent, np.array(values, dtype=float)
-
-    def _cut(self, k: Array, cuts: dict[str, Array], side: str = "right") -> Array:
-        """Return the cut above the values up to k; or, from the "left", below k."""
-        place = np.searchsorted(self.xk, k, side)  # type: ignore[call-overload]
-        ends = [np.array(-np.inf), *cuts.values(), np.array(np.inf)]
-        return np.select([place == i for i in range(len(ends))], ends)
-
-    def cdf(self, k: Array, **cuts: Array) -> Array:
-        return np.asarray(self.latent.cdf(self._cut(k, cuts)))
-
-    def sf(self, k: Array, **cuts: Array) -> Array:
-        return np.asarray(self.latent.sf(self._cut(k, cuts)))
-
-    def logpmf(self, k: Array, **cuts: Array) -> Array:
-        lower, upper, latent = self._cut(k, cuts, "left"), self._cut(k, cuts), self.latent
-        masses = latent.sf(lower) - latent.sf(upper), latent.cdf(upper) - latent.cdf(lower)
-        return np.asarray(np.log(np.where(lower > 0, *masses)))
-
-    def ppf(self, q: Array, **cuts: Array) -> Array:
-        z = self.latent.ppf(q)
-        return np.asarray(self.xk[sum(z > cut for cut in cuts.values())])
-
-    def mean(self, **cuts: Array) -> Array:
-        steps = zip(np.diff(self.xk), cuts.values(), strict=True)
-        return np.asarray(self.xk[0] + sum(step * self.latent.sf(cut) for step, cut in steps))
-
-    def support(self, **cuts: Array) -> tuple[float, float]:
-        return self.xk[0], self.xk[-1]
-
-    def __call__(self, **cuts: Array) -> object:
-        masses = np.diff(self.cdf(self.xk, **cuts), prepend=0)
-        return stats.rv_discrete(name=self.name, values=(self.xk, masses))()
+OWN_FAMILIES = {family.name: family for family in (glo, logpearson3, zipoisson, zinbinom)}

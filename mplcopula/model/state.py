@@ -11,6 +11,7 @@ from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.data.margins.joint_data import with_equations
 from mplcopula.data.regressors import Regressors
 from mplcopula.data.table import Table
+from mplcopula.data.unpaired import Unpaired
 from mplcopula.families.registry import FamilySpec
 from mplcopula.margins.registry import unpack_margins
 from mplcopula.problem import Problem
@@ -47,6 +48,7 @@ def _pack_table(table: Table) -> State:
         "strata": pack_index(table.strata),
         "exog": table.exog,
         "repeats": table.repeats,
+        "unpaired": table.unpaired and table.unpaired._asdict(),
     }
 
 
@@ -68,6 +70,7 @@ def unpack_problem(state: State) -> Problem:
         lone=counts.lone,
         exog=data.get("exog"),
         repeats=data.get("repeats"),
+        unpaired=Unpaired(**data["unpaired"]) if data.get("unpaired") else None,
     )
     spec = FamilySpec.unpack(state)
     placed = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)

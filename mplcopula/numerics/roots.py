@@ -1,4 +1,4 @@
-"""The inverse of many distribution functions on (0, 1) at once."""
+"""The roots of many equations at once."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,14 @@ from scipy import special
 from mplcopula._support.types import Array
 
 _LOGIT_RANGE = (-700.0, 37.0)
+_ROUNDING = 1e-13
+# A system's residuals count as zero from here, far below the spread of a bootstrap's draws.
+_SOLVED = 1e-5
+_STEP = 1e-5  # of forward differences
+_LEAST_DAMPING = 1e-3
+
+# Takes the unknowns of some of the equations, and those equations' places.
+Rowwise = Callable[[Array, Array], Array]
 
 
 def invert_cdfs(
@@ -37,3 +45,67 @@ def invert_cdfs(
         if not live.size:
             break
     return np.asarray(special.expit(guess))
+
+
+def increasing_roots(function: Rowwise, lower: Array, upper: Array) -> Array:
+    """Solve by secants inside a bracket, from its upper end. The slopes should be about 1."""
+    x, lower, upper = upper.copy(), lower.copy(), upper.copy()
+    live = np.arange(len(x))
+    values, slopes = function(x, live), np.ones(len(x))
+    for iteration in range(100):
+        lower[live] = np.where(values < 0, x[live], lower[live])
+        upper[live] = np.where(values < 0, upper[live], x[live])
+        is_open = ~(np.abs(values) < _ROUNDING) & (upper[live] - lower[live] > _ROUNDING)
+        live, values, slopes = live[is_open], values[is_open], slopes[is_open]
+        if not live.size:
+            break
+        trial = x[live] - values / slopes
+        # Late bisections end a creep, where rounding error has taken over.
+        is_usable = (
+            (trial > lower[live]) & (trial < upper[live]) & (iteration < 8 or iteration % 2 == 1)
+        )
+        trial = np.where(is_usable, trial, (lower[live] + upper[live]) / 2)
+        new_values = function(trial, live)
+        slopes = (new_values - values) / (trial - x[live])
+        x[live], values = trial, new_values
+    return x
+
+
+def solve_systems(residuals: Rowwise, start: Array, reach: float) -> tuple[Array, Array]:
+    """Solve one system a row by Broyden's method, within `reach` of the start.
+
+    Unknowns and residuals should be of order 1. Returns where each row's residuals are smallest,
+    and whether they vanish there.
+    """
+    x, live = start.copy(), np.arange(len(start))
+    values = residuals(x, live)
+    jacobians = _jacobians(residuals, x, values, live)
+    is_fresh, damping = np.ones(len(x), dtype=bool), np.ones(len(x))
+    for _ in range(100):
+        live = np.flatnonzero((np.abs(values).max(axis=1) > _SOLVED) & (damping > _LEAST_DAMPING))
+        if not live.size:
+            break
+        steps = -(np.linalg.pinv(jacobians[live]) @ values[live, :, None])[..., 0]
+        steps *= (damping[live] / np.maximum(np.abs(steps).max(axis=1), 1))[:, None]
+        steps = np.clip(x[live] + steps, start[live] - reach, start[live] + reach) - x[live]
+        trial = residuals(x[live] + steps, live)
+        is_better = np.square(trial).sum(axis=1) < np.square(values[live]).sum(axis=1)
+        better, worse, steps = live[is_better], live[~is_better], steps[is_better]
+        surprise = (
+            trial[is_better] - values[better] - (jacobians[better] @ steps[..., None])[..., 0]
+        )
+        directions = steps / np.square(steps).sum(axis=1, keepdims=True)
+        jacobians[better] += surprise[..., None] * directions[:, None]
+        x[better] += steps
+        values[better] = trial[is_better]
+        damping[better] = np.minimum(2 * damping[better], 1)
+        damping[worse] /= np.where(is_fresh[worse], 4, 2)
+        if (stale := worse[~is_fresh[worse]]).size:
+            jacobians[stale] = _jacobians(residuals, x[stale], values[stale], stale)
+        is_fresh[live] = ~is_better
+    return x, np.asarray(np.abs(values).max(axis=1) <= _SOLVED)
+
+
+def _jacobians(residuals: Rowwise, x: Array, values: Array, rows: Array) -> Array:
+    columns = [residuals(x + _STEP * move, rows) - values for move in np.eye(x.shape[1])]
+    return np.asarray(np.nan_to_num(np.stack(columns, axis=-1) / _STEP, posinf=0, neginf=0))

@@ -21,6 +21,7 @@ from mplcopula._support.arguments import (
 )
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.parameters import Space
+from mplcopula.distribution.origin import Origin
 from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, warn
@@ -30,6 +31,7 @@ from mplcopula.inference.intervals import bootstrap
 from mplcopula.inference.intervals.link import link_interval
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
+from mplcopula.results.origins import warn_of_short_record
 from mplcopula.results.recording import record
 from mplcopula.results.statsmodels_contract import Same, StandardResults
 from mplcopula.samples.sample import Sample
@@ -47,6 +49,8 @@ _SCHEMES = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}
 
 class IntervalMethods(StandardResults):
     """What any fit offers; the exact interval is for those that have one."""
+
+    _origin: Origin | None = None  # of the last `joint_distribution`, by which `bootstrap` knows
 
     def conf_int(
         self, alpha: float = 0.05, method: Any = "wald", *, cols: Any = None, **options: Any
@@ -163,6 +167,8 @@ class IntervalMethods(StandardResults):
             Takes each resample's results, with its margins refitted, and returns a number or an
             array. Its values then take the place of the estimates, and are not stored. In it,
             ``row=`` and a ``predict()`` without ``exog`` mean the data's rows, not the resample's.
+            For return levels and design events from a short record, use
+            `JointDistribution.conf_int` instead.
 
         Returns
         -------
@@ -190,7 +196,10 @@ class IntervalMethods(StandardResults):
             centre = bootstrap.centre(fitted, draw, rng := generator(rng))
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
-            shape = np.shape(statistic(self.model._results(self._fit)))
+            of_data = self.model._results(self._fit)
+            shape = np.shape(statistic(of_data))
+            if scheme != "parametric" or problem.margins.empirical:
+                warn_of_short_record(of_data._origin)
             replicate_count("The number of replicates", nrep, int(np.prod(shape)))
             own = self.model._results, problem, fitted.estimator.method, correction, centre
             measure = partial(_statistic_of, statistic, *own)

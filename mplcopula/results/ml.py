@@ -55,7 +55,9 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         row : optional
             The label of one of the fit's rows, whose regressors to use.
         """
-        return FittedDistribution.of(self._fit).at(exog, row)
+        distribution = FittedDistribution.of(self._fit)
+        self._origin = distribution.origin()
+        return distribution.at(exog, row)
 
     def simulate(
         self, n: int, rng: Seed = None, *, exog: Any = None, row: Any = None
@@ -74,12 +76,14 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
         return (distribution.sf if upper else distribution.cdf)(levels)
 
-    def plot_margins(self, interval: float = 1, *, fig: Figure | None = None) -> Figure:
+    def plot_margins(
+        self, interval: float = 1, *, alpha: float | None = None, fig: Figure | None = None
+    ) -> Figure:
         """Draw a quantile plot and a return-level plot of each margin; see `JointDistribution`.
 
         Coupled regressions have no one law, and get a normal quantile plot of their residuals.
         """
-        return FittedDistribution.of(self._fit).plot_margins(interval, fig)
+        return FittedDistribution.of(self._fit).plot_margins(interval, alpha, fig)
 
     def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
         """Draw `plot`, `plot_tails`, `plot_residuals` and the margins' residuals on one page."""

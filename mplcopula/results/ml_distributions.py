@@ -1,6 +1,6 @@
 """The distribution that a fit with parametric margins implies: one, or one for each row."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,18 @@ from mplcopula._support.types import Seed
 from mplcopula.data.labels import labelled
 from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.joint import JointDistribution, joint
-from mplcopula.distribution.margin_plots import Record, plot_margins
+from mplcopula.distribution.margin_plots import plot_margins
+from mplcopula.distribution.origin import Origin
+from mplcopula.distribution.record import Record
 from mplcopula.distribution.return_periods import positive
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.rows import Rows, draw_in_turn, parts_of
+from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.margin import each_at
+from mplcopula.margins.parametric.margins import ParametricMargins
+from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.plots.scores import plot_scores
+from mplcopula.results.origins import origin_of
 
 
 class FittedDistribution:
@@ -35,24 +41,32 @@ class FittedDistribution:
     def at(self, exog: Any, row: Any) -> JointDistribution:
         """Return it at new regressors, or at those of one of the fit's rows."""
         problem, place = self.problem, self._place(row)
-        laws = problem.margins.laws(self.params, len(problem.columns))
         if exog is None and place is not None and problem.table.exog is not None:
             copula = problem.copula(self.fit.curve().family_params(problem.table.exog[[place]])[0])
         else:
             copula = self.fit.copula(exog)
-        record = problem.rows and Record.of(self.fit.problem.table)
-        return joint(copula, [law.frozen() for law in laws], problem.labels, record)
+        return joint(copula, self._laws(), problem.labels, self.origin())
+
+    def _laws(self) -> list[Law]:
+        laws = self.problem.margins.laws(self.params, len(self.problem.columns))
+        return [law.scalar() for law in laws]
+
+    def origin(self) -> Origin | None:
+        """Describe the estimation, for bands. They match each margin's own score."""
+        margins = cast(ParametricMargins, self.problem.margins).each
+        return origin_of(self.fit, self._laws(), cast(list[ScipyMargin], margins), "ml")
 
     def simulate(self, n: int, rng: Seed, exog: Any, row: Any) -> pd.DataFrame:
         """Draw rows."""
         return self.at(exog, row).rvs(n, rng)
 
-    def plot_margins(self, interval: float, fig: Figure | None) -> Figure:
+    def plot_margins(self, interval: float, alpha: float | None, fig: Figure | None) -> Figure:
         """Show how the margins fit."""
-        columns = self.problem.columns
-        laws = self.problem.margins.laws(self.params, len(columns))
-        record = Record.of(self.fit.problem.table)
-        return plot_margins(laws, record, columns, positive("interval", interval), fig)
+        if alpha is not None:
+            self.fit.needs_no_regressors("The margins have no bands")
+            return self.at(None, None).plot_margins(interval, alpha=alpha, fig=fig)
+        record, interval = Record.of(self.fit.problem.table), positive("interval", interval)
+        return plot_margins(self._laws(), record, self.problem.columns, interval, fig)
 
     def _place(self, row: Any) -> int | None:
         if row is None:
@@ -76,8 +90,12 @@ class CoupledDistribution(FittedDistribution):
             )
         rows = self._one_row(exog, row)
         parts = each_at(margins.each, self.params, rows.parts[:-1])
-        laws = [margin.law(arguments, part).frozen() for margin, arguments, part in parts]
-        return joint(self._copula_at(rows), laws, self.problem.labels, None)
+        frozen = (margin.law(arguments, part).frozen() for margin, arguments, part in parts)
+        laws = [cast(Law, Law.of(margin)) for margin in frozen]
+        return joint(self._copula_at(rows), laws, self.problem.labels)
+
+    def origin(self) -> None:
+        return None
 
     def simulate(self, n: int, rng: Seed, exog: Any, row: Any) -> pd.DataFrame:
         margins, labels = parts_of(self.problem)[0], self.problem.labels
@@ -93,7 +111,9 @@ class CoupledDistribution(FittedDistribution):
                 drawn.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(margin.labels), True))
         return drawn
 
-    def plot_margins(self, interval: float, fig: Figure | None) -> Figure:
+    def plot_margins(self, interval: float, alpha: float | None, fig: Figure | None) -> Figure:
+        if alpha is not None:
+            raise ValueError("Coupled regressions have no return levels for alpha to give a band.")
         return plot_scores(self.fit, None, None if fig is None else fig.add_subplot())
 
     def _one_row(self, exog: Any, row: Any) -> Rows:

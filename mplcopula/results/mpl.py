@@ -16,8 +16,7 @@ from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.margins.scipy_laws import by_column, fit_to_column, known_law
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
 from mplcopula.distribution.joint import JointDistribution, joint
-from mplcopula.distribution.margin_plots import Record
-from mplcopula.exceptions import TiesWarning, warn
+from mplcopula.exceptions import DataWarning, TiesWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.bias import full_correction
 from mplcopula.inference.hypotheses import independence
@@ -26,6 +25,7 @@ from mplcopula.inference.intervals.belt import Belt
 from mplcopula.inference.refitting import Refitter
 from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.labelling import Labelled, ResultsWrapper
+from mplcopula.results.origins import origin_of
 from mplcopula.results.plot_methods import RankPlotMethods
 
 __all__ = ["CopulaMPLResults"]
@@ -176,29 +176,38 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         Parameters
         ----------
         margins : list or mapping
-            One for each column, as for `CopulaML`. A family is fitted to its column alone, with
+            One for each column, as for `CopulaML`. A family is fitted to its whole column, with
             any weights and censoring; a frozen distribution is used as it is. With
             ``pobs="none"`` the default is uniform.
         method : {"ml", "lmoments"}
             Maximum likelihood; or matching as many unbiased L-moments as there are free
-            parameters, for `logpearson3` those of the logs. That nearly always has a solution,
-            but takes no weights or censoring.
+            parameters, for `logpearson3` those of the logs. That has a solution whenever the
+            family has those L-moments, but takes no weights or censoring.
         exog : optional
             One row of the regressors, if the fit has any.
         """
         problem, copula = self._fit.problem, self.get_distribution(exog)
         method = choose("method", method, ("ml", "lmoments"))
         if margins is None:
-            laws = problem.margins.laws(self._fit.solution.params, copula.dim)
-            margins = [law.frozen() for law in laws]
+            uniform = problem.margins.laws(self._fit.solution.params, copula.dim)
+            margins = [law.frozen() for law in uniform]
         items = by_column(margins, problem.columns, problem.labels)
-        frozen = [
-            item
-            if known_law(item, problem.columns[j])
-            else fit_to_column(item, problem.table, j, method)
-            for j, item in enumerate(items)
-        ]
-        return joint(copula, frozen, problem.labels, problem.rows and Record.of(problem.table))
+        fitted, laws = [], []
+        for column, item in enumerate(items):
+            margin, law = None, known_law(item, problem.columns[column])
+            if law is None:
+                margin, law = fit_to_column(item, problem.table, column, method)
+            fitted.append(margin)
+            laws.append(law)
+        lacks_rows = problem.missing == "keep" and problem.counts.dropped
+        if any(fitted) and lacks_rows and problem.table.unpaired is None:
+            warn(
+                "This fit was saved without the rows that have one value only, so its margins "
+                "leave them out. Fit it anew to use the whole columns.",
+                DataWarning,
+            )
+        self._origin = origin_of(self._fit, laws, fitted, method)
+        return joint(copula, laws, problem.labels, self._origin)
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         problem = self._fit.problem

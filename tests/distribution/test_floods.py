@@ -1,6 +1,7 @@
 """L-moment margins, the log-Pearson III law, design events and the plots of margins."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from mplcopula import Copula, CopulaML, CopulaMPL, DataWarning, JointDistribution, logpearson3
+from mplcopula import Copula, CopulaML, CopulaMPL, DataWarning, JointDistribution, glo, logpearson3
+from mplcopula.margins.parametric.population_l_moments import by_quadrature, population_l_moments
 
 LAWS = {"peak": stats.genextreme(-0.1, 300, 80), "volume": stats.gamma(3, scale=20)}
 TRUTH = JointDistribution(Copula("gumbel", 2), LAWS)
@@ -38,6 +40,8 @@ def of_law(ppf, order):
     [
         *((own, [1, 2, 3]) for own in (stats.genextreme, stats.pearson3, stats.genpareto)),
         *((own, [1, 2, 3]) for own in (stats.lognorm, stats.weibull_min, stats.fisk, logpearson3)),
+        (glo, [1, 2, 3]),
+        ((stats.invgauss, {"loc": 0}), [1, 2]),
         (stats.gumbel_r, [1, 2]),
         ((stats.gamma, {"loc": 0}), [1, 2]),
         ((stats.genextreme, {"scale": 80}), [1, 2]),
@@ -120,7 +124,10 @@ def test_the_band_keeps_its_resamples():
             100, "and"
         )
 
-    events = CopulaMPL(FLOODS.head(25), "gumbel").fit().bootstrap(30, rng=0, statistic=event)[2]
+    results = CopulaMPL(FLOODS.head(25), "gumbel").fit()
+    with pytest.warns(DataWarning, match=r"25 rows.*\.conf_int\(statistic\)") as seen:
+        events = results.bootstrap(30, rng=0, statistic=event)[2]
+    assert len(seen) == 1
     assert np.isfinite(events).all()
 
 
@@ -187,10 +194,13 @@ def test_the_plots_of_margins_follow_censoring_and_weights():
         results.plot_margins(),
         pickle.loads(pickle.dumps(results.joint_distribution())).plot_margins(),
     ):
-        periods, levels = figure.axes[1].collections[0].get_offsets().T
-        assert_allclose(
-            1 / periods, np.interp(levels, curve.surv_times, curve.surv_prob), atol=0.004
-        )
+        steps, fitted = (line.get_xydata().T for line in figure.axes[1].lines)
+        events = curve.surv_times.searchsorted(steps[0], "right")
+        assert_allclose(steps[1], np.r_[1, curve.surv_prob][events], atol=1e-12)
+        assert_allclose(fitted[1], LAWS["peak"].sf(fitted[0]))
+        quantiles, levels = figure.axes[0].collections[0].get_offsets().T
+        survival = np.interp(levels, curve.surv_times, curve.surv_prob)
+        assert_allclose(LAWS["peak"].sf(quantiles), survival, atol=0.004)
     weights = np.where(FLOODS.volume > 60, 3.0, 1)
     joint = CopulaMPL(FLOODS, "gumbel", weights=weights).fit().joint_distribution(LAWS)
     periods, levels = joint.plot_margins(interval=2).axes[3].collections[0].get_offsets().T
@@ -223,3 +233,133 @@ def test_even_an_absurd_flood_gives_a_distribution_with_the_samples_mean():
     results = CopulaMPL(FLOODS.assign(peak=peaks), "gumbel").fit()
     joint = results.joint_distribution([stats.genpareto, LAWS["volume"]], method="lmoments")
     assert_allclose(joint.margins["peak"].mean(), peaks.mean(), rtol=1e-3)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("family", "shapes"),
+    [
+        (stats.genextreme, {"c": [-0.7, -0.1, -5e-5, 0, 2e-4, 0.3, 2]}),
+        (stats.gumbel_r, {}),
+        (stats.genpareto, {"c": [-2, -0.3, 0, 0.2, 0.8]}),
+        (glo, {"k": [-0.8, -0.2, 0, 5e-5, 0.4]}),
+        (stats.pearson3, {"skew": [-2, -0.3, 0, 5e-4, 0.01, 1, 6]}),
+        (stats.lognorm, {"s": [5e-4, 0.01, 0.5, 2.5]}),
+    ],
+)
+def test_quadrature_agrees_with_the_known_forms(family, shapes):
+    columns = {name: np.array(values, dtype=float)[:, None] for name, values in shapes.items()}
+    with np.errstate(all="ignore"):
+        known = population_l_moments(family, columns, 3)
+        assert_allclose(by_quadrature(family, columns, 3), known, rtol=2e-6, atol=2e-7)
+
+
+@quiet
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_generalised_logistic_fits_either_skew(sign):
+    data = sign * FLOODS
+    results = CopulaMPL(data, "gumbel").fit()
+    margins = [glo, (stats.kappa4, {"h": -1})]
+    for name, margin in results.joint_distribution(margins, method="lmoments").margins.items():
+        skewness = by_definition(data[name], 3) / by_definition(data[name], 2)
+        assert_allclose(margin.kwds["k"], -skewness, rtol=1e-6)
+
+
+@pytest.mark.parametrize("k", [-0.3, 0, 1e-9, 0.2])
+def test_glo(k):
+    law, q = glo(k, 5, 2), np.array([0.01, 0.5, 0.999])
+    peer = stats.kappa4(-1, k, 5, 2) if abs(k) > 1e-6 else stats.logistic(5, 2)
+    x = law.ppf(q)
+    assert_allclose([x, law.cdf(x), 1 - law.sf(x), law.isf(1 - q)], [peer.ppf(q), q, q, x], 1e-7)
+    assert_allclose(law.pdf(x), peer.pdf(x), 1e-7)
+    assert_allclose(law.mean(), integrate.quad(law.ppf, 0, 1)[0], 1e-7)
+    assert_allclose(
+        law.var(), integrate.quad(lambda u: (law.ppf(u) - law.mean()) ** 2, 0, 1)[0], 1e-6
+    )
+    assert_allclose(law.sf(law.isf(1e-20)), 1e-20, rtol=1e-5)
+    data = JointDistribution(Copula("gumbel", 2), [law, stats.norm()]).rvs(400, rng=0)
+    results = pickle.loads(pickle.dumps(CopulaML(data, "gumbel", [glo, stats.norm]).fit()))
+    assert (abs(results.params[:3] - [k, 5, 2]) < 3.5 * results.bse[:3]).all()
+
+
+@pytest.mark.parametrize("method", ["lmoments", "ml"])
+def test_a_margin_takes_its_whole_column(method):
+    short = FLOODS.assign(volume=FLOODS.volume.mask(FLOODS.index < 15))
+    counts = 1 + np.arange(40) % 3 * (np.arange(40) < 15)
+    options = [{}, {"freq_weights": counts}]
+    if method == "ml":
+        options += [{"weights": counts + 0.5}, {"censored": {"peak": FLOODS.peak > 480}}]
+    for keywords in options:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # of repeated rows
+            fits = [
+                CopulaMPL(x, "gumbel", missing="keep", **keywords).fit() for x in (short, FLOODS)
+            ]
+        fits[0] = pickle.loads(pickle.dumps(fits[0]))
+        joints = [fit.joint_distribution([stats.gumbel_r] * 2, method=method) for fit in fits]
+        assert_allclose(*(joint.margins["peak"].ppf([0.5, 0.99]) for joint in joints), rtol=1e-6)
+
+
+def test_a_fit_saved_without_its_unpaired_rows_says_so():
+    short = FLOODS.assign(volume=FLOODS.volume.mask(FLOODS.index < 15))
+    state = CopulaMPL(short, "gumbel", missing="keep").__getstate__()
+    del state["data"]["unpaired"]
+    model = CopulaMPL.__new__(CopulaMPL)
+    model.__setstate__(state)
+    with pytest.warns(DataWarning, match="Fit it anew"):
+        model.fit().joint_distribution([stats.gumbel_r] * 2)
+
+
+@pytest.mark.parametrize(
+    ("family", "message"), [(stats.pearson3, "rules out"), (stats.norm, "fit")]
+)
+def test_a_poor_margin_is_not_blamed_on_the_copula(family, message):
+    data = JointDistribution(Copula("gumbel", 2), [stats.lognorm(1.3), stats.norm()]).rvs(70, 1)
+    results = CopulaMPL(data, "gumbel").fit()
+    with pytest.warns(DataWarning, match=message) as seen:
+        results.joint_distribution([family, stats.norm], method="lmoments")
+    assert not any("copula" in str(warning.message).lower() for warning in seen)
+
+
+def test_design_events_by_period():
+    events = TRUTH.design_event([10, 100], "or")
+    assert (events.index.name, list(events.index), list(events)) == (
+        "period",
+        [10, 100],
+        list(LAWS),
+    )
+    assert_allclose(events.loc[100], TRUTH.design_event(100, "or"))
+    with pytest.raises(ValueError, match="positive number"):
+        TRUTH.design_event([10, "100"], "or")
+
+
+@pytest.mark.parametrize("given", ["peak", "volume"])
+@pytest.mark.parametrize("event", ["equal", "below", "above"])
+def test_the_conditional_cdf(given, event):
+    joint = JointDistribution(Copula("tawn", [0.6, 0.9, 3], rotation=180), LAWS)
+    other = "volume" if given == "peak" else "peak"
+    value, q = LAWS[given].ppf(0.8), np.array([1e-4, 0.3, 0.9999])
+    x = joint.conditional_ppf(q, value, given, event)
+    assert_allclose(joint.conditional_cdf(x, value, given, event), q, rtol=1e-6)
+    lower, upper = {"equal": (value - 1e-3, value + 1e-3), "below": (-1e4, value)}.get(
+        event, (value, 1e9)
+    )
+    mass = joint.cdf({given: upper, other: x}) - joint.cdf({given: lower, other: x})
+    assert_allclose(mass / np.diff(LAWS[given].cdf([lower, upper])), q, rtol=1e-4)
+    assert joint.conditional_cdf([-np.inf, np.inf], value, given, event).tolist() == [0, 1]
+
+
+def test_the_conditional_cdf_of_counts():
+    joint = JointDistribution(Copula("clayton", 2), [stats.poisson(3), stats.poisson(2)])
+    masses = joint.pdf([[4, k] for k in range(3)]) / stats.poisson(3).pmf(4)
+    assert_allclose(joint.conditional_cdf([0, 1, 2.5], 4), masses.cumsum())
+
+
+def test_a_heavy_tail_gets_log_axes():
+    margins = [stats.lomax(1.2, scale=1e4), stats.norm(100, 10)]
+    joint = JointDistribution(Copula("gumbel", 1.5), margins)
+    data = joint.rvs(500, rng=0)
+    scales = [ax.get_yscale() for ax in joint.plot_margins(data=data).axes]
+    assert scales == ["log", "log", "linear", "linear"]
+    ax = joint.plot_isolines([100], "and", data=data).axes[0]
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")

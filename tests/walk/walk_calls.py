@@ -76,6 +76,12 @@ def joint_distribution(fit, case):
     return joint.rvs(5, rng=0), joint.cdf(medians(case)), joint.sf(medians(case))
 
 
+def joint_band(fit, case):
+    margins = [[stats.norm] * case.data.shape[1]] if case.kind == "ranks" else []
+    joint = fit.joint_distribution(*margins, **at_first_row(case))
+    return joint.conf_int(lambda draw: draw.rvs(1, rng=0), 0.5, 3, rng=0)
+
+
 def likelihood(fit, case):
     model = fit.model
     return model.loglike(fit.params), model.loglikeobs(fit.params), model.score(fit.params)
@@ -158,6 +164,7 @@ COSTLY_CALLS = {
     "bootstrap": lambda fit, case: fit.bootstrap(2, rng=0),
     "block bootstrap": lambda fit, case: fit.bootstrap(2, rng=0, scheme="block"),
     "parametric bootstrap": lambda fit, case: fit.bootstrap(2, rng=0, scheme="parametric"),
+    "joint band": joint_band,
     "bootstrap statistic": lambda fit, case: fit.bootstrap(2, rng=0, statistic=lambda r: r.llf),
     "gof": lambda fit, case: fit.gof(REPS, rng=0),
     "gof by rosenblatt": lambda fit, case: fit.gof(REPS, rng=0, statistic="rosenblatt"),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -16,8 +17,8 @@ from mplcopula.data.table import Table
 from mplcopula.exceptions import NoEstimateError, warn
 from mplcopula.margins.laws import Law, ScipyObject, is_family, parameter_names
 from mplcopula.margins.own_families import logpearson3
-from mplcopula.margins.parametric import l_moments
-from mplcopula.margins.parametric.faults import margin_faults, misfit
+from mplcopula.margins.parametric.faults import BESIDE_A_RANK_FIT, margin_faults, misfit
+from mplcopula.margins.parametric.l_moments import LMomentEquations
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin, heaped_count
 from mplcopula.margins.parametric.search import fit_margin
@@ -71,26 +72,25 @@ def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     return margin
 
 
-def fit_to_column(item: Any, table: Table, column: int, method: str) -> ScipyObject:
-    """Return a family fitted to one column by "ml" or "lmoments", frozen."""
+def fit_to_column(item: Any, table: Table, column: int, method: str) -> tuple[ScipyMargin, Law]:
+    """Fit a family to all the values of one column, by "ml" or "lmoments"."""
     if table.design.strata is not None:
         raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
-    margin, weights, name = (
-        read_margin(item, table, column),
-        table.design.weights,
-        table.names[column],
-    )
-    rows = Observations.of(table.values, table.design, column)
+    values, design = table.whole_columns()
+    margin = read_margin(item, replace(table, values=values, design=design), column)
+    name, weights = table.names[column], design.weights
+    rows = Observations.of(values, design, column)
     with np.errstate(all="ignore"):
         if method == "ml" or not margin.free:
             alone = fit_margin(margin, [rows], weights)
-            params, found = alone.params[0], margin_faults(name, margin, rows, alone, weights)
+            params = alone.params[0]
+            findings = margin_faults(name, margin, rows, alone, weights, BESIDE_A_RANK_FIT)
         else:
             params = _by_l_moments(margin, name, rows, weights)
-            found = misfit(name, margin, rows, params, weights)
-    for finding in found:
+            findings = misfit(name, margin, rows, params, weights, BESIDE_A_RANK_FIT)
+    for finding in findings:
         warn(*finding)
-    return margin.law(params.tolist()).frozen()
+    return margin, margin.law(params.tolist())
 
 
 def _by_l_moments(
@@ -103,13 +103,13 @@ def _by_l_moments(
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, of quantiles far out
-        found = l_moments.match(margin, np.sort(rows.values[~rows.gaps]))
-    if found is None:
+        params = LMomentEquations(margin).solve(np.sort(rows.values[~rows.gaps]))
+    if params is None:
         raise NoEstimateError(
             f"No {margin.title} with a mean has the L-moments of {name!r}. Choose another family, "
             "or method='ml'."
         )
-    return np.array([found[own] for own in margin.free])
+    return params
 
 
 def _family_and_held(item: Any, name: str) -> tuple[ScipyObject, Options]:

@@ -13,7 +13,8 @@ from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink
 from mplcopula.core.parameters import Axis
 from mplcopula.margins.laws import Law
-from mplcopula.margins.own_families import Binary, Thresholds, zinbinom, zipoisson
+from mplcopula.margins.outcome_families import Binary, Thresholds
+from mplcopula.margins.own_families import zinbinom, zipoisson
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
 
 # Each link's inverse. Those for a probability come with one minus it, in full precision.

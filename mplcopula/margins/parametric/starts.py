@@ -13,15 +13,16 @@ _QUARTILES = np.array([0.2, 0.5, 0.8])
 
 
 def sample_l_moments(x: Array, count: int) -> Array:
-    """Return the first unbiased L-moments of sorted values."""
-    n, centred = len(x), x - x.mean()
-    shares, weighted = np.ones(n), []
-    for order in range(count):
-        shares = shares * ((np.arange(n) - order + 1) / (n - order) if order else 1)
-        weighted.append(shares @ centred / n)
+    """Return the first unbiased L-moments of values that are sorted along the last axis."""
+    n, mean = x.shape[-1], x.mean(axis=-1, keepdims=True)
+    # The weights of the probability-weighted moments, one row an order.
+    shares = np.ones((count, n))
+    for order in range(1, count):
+        shares[order] = shares[order - 1] * (np.arange(n) - order + 1) / (n - order)
     r, k = np.arange(count)[:, None], np.arange(count)
-    moments = ((-1.0) ** (r - k) * special.comb(r, k) * special.comb(r + k, k)) @ weighted
-    moments[0] = x.mean()
+    legendre = (-1.0) ** (r - k) * special.comb(r, k) * special.comb(r + k, k)
+    moments = (x - mean) @ (legendre @ shares).T / n
+    moments[..., :1] = mean
     return np.asarray(moments)
 
 
@@ -33,6 +34,10 @@ def from_moments(name: str, x: Array, held: Mapping[str, float]) -> list[Paramet
         c = float(np.clip(7.859 * z + 2.9554 * z * z, -0.9, 0.7)) or 1e-6
         scale = spread * c / (-np.expm1(-c * np.log(2)) * special.gamma(1 + c))
         return [{"c": c, "loc": mean - scale * (1 - special.gamma(1 + c)) / c, "scale": scale}]
+    if name == "glo" and not held:
+        mean, spread, third = sample_l_moments(x, 3)
+        k = float(np.clip(-third / spread, -0.8, 0.8)) or 1e-6
+        return [{"k": k, "loc": mean + spread * (1 - np.sinc(k)) / k, "scale": spread * np.sinc(k)}]
     if name == "genpareto" and set(held) == {"loc"}:
         mean, spread = sample_l_moments(x - held["loc"], 2)
         c = float(np.clip(2 - mean / spread, -0.7, 0.9))

@@ -1,0 +1,215 @@
+"""Draws of a fitted joint distribution, by the implicit bootstrap, and the bands that they give.
+
+Resampled rows never exceed the largest flood. So each draw here takes fresh uniforms from the
+fitted copula, and solves for the parameters under which they would have given the data's estimates.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+from scipy import special
+
+from mplcopula._support.arguments import generator
+from mplcopula._support.types import Array, Seed
+from mplcopula.core.parameters import Space
+from mplcopula.distribution.copula import Copula, member
+from mplcopula.distribution.origin import Origin
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.margins.laws import Law
+from mplcopula.margins.parametric.implicit import ImplicitMargin
+from mplcopula.samples.batches import batch_sizes, draw
+
+# With more draws that match no parameters, the band's tails are no longer the method's.
+_MOST_UNMATCHED = 0.02
+# In normal deviates: a larger correction would rest on the one most extreme draw.
+_LARGEST_SHIFT = 1.2
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Parameters, one row a draw. After the first `reps` rows come those that calibrate."""
+
+    origin: Origin
+    copula_params: Array
+    margin_params: list[Array | None]  # None for a margin that is known
+    reps: int
+
+    @property
+    def count(self) -> int:
+        """The number of rows."""
+        return len(self.copula_params)
+
+    def complete_rows(self) -> list[int]:
+        """List the draws that have all parameters; a simulated sample may have no estimate."""
+        parts = [params for params in self.margin_params if params is not None]
+        is_complete = np.isfinite(np.c_[(self.copula_params, *parts)]).all(axis=1)
+        return list(np.flatnonzero(is_complete))
+
+    def copula(self, row: int) -> Copula:
+        """Return one draw's copula."""
+        kernel, params = self.origin.kernel.released(self.copula_params[row])
+        return member(self.origin.spec.released, kernel, params)
+
+    def margin(self, column: int, row: int) -> Law:
+        """Return one draw's margin."""
+        margin, params = self.origin.margins[column], self.margin_params[column]
+        if margin is None or params is None:
+            return self.origin.laws[column]
+        return margin.law(params[row].tolist())
+
+    @np.errstate(all="ignore")
+    def level_limits(self, column: int, alpha: float, exceedance: Array) -> Array:
+        """Return the limits of a margin's return levels, from all draws at once."""
+        margin, params = self.origin.margins[column], self.margin_params[column]
+        estimate = self.origin.laws[column].ppf(1 - exceedance)
+        if margin is None or params is None:
+            return np.column_stack([estimate, estimate])
+        levels = margin.law(list(params.T[..., None])).ppf(1 - exceedance)
+        return self.limits(levels, estimate, alpha)
+
+    def limits(self, values: Array, estimate: Array, alpha: float) -> Array:
+        """Return the percentile limits of a statistic, given its `values` in each draw.
+
+        The calibrating draws treat simulated samples as the data, so half of them should lie
+        below the `estimate`. What they miss that by shifts the percentiles, as in Efron's (1981)
+        bias-corrected interval. For a pivot, the shift is exactly 0.
+        """
+        values, calibrating = values[: self.reps], values[self.reps :]
+        usable = np.maximum((~np.isnan(calibrating)).sum(axis=0), 1)
+        below = (calibrating < estimate).sum(axis=0) / usable
+        not_above = 1 - (calibrating > estimate).sum(axis=0) / usable
+        # Each such draw has the errors of two samples, and so twice the variance.
+        shift = np.sqrt(2) * special.ndtri(np.clip(0.5, below, not_above))
+        shift = np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+        deviates = special.ndtri([alpha / 2, 1 - alpha / 2])
+        ordered = np.sort(values, axis=0)
+        return np.stack([_percentile(ordered, special.ndtr(z + shift)) for z in deviates], axis=-1)
+
+
+def _percentile(ordered: Array, levels: Array) -> Array:
+    """Interpolate at Weibull's positions, among values that may be infinite and end in NaNs."""
+    count = (~np.isnan(ordered)).sum(axis=0)
+    place = np.clip(levels * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    low, high = (
+        np.take_along_axis(ordered, np.asarray(rounded(place), dtype=int)[None], axis=0)[0]
+        for rounded in (np.floor, np.ceil)
+    )
+    share = place % 1
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(low == high, low, (1 - share) * low + share * high))
+
+
+@np.errstate(all="ignore")
+def implicit_draws(origin: Origin, reps: int, rng: Seed) -> Draws:
+    """Return `reps` draws, and half as many again that calibrate them."""
+    origin.check()
+    rng = generator(rng)
+    estimator = Estimator(origin.kernel, origin.method)
+    sample, ranked_rows = origin.sample()
+    margins = {j: _MarginDraws(origin, j) for j, margin in enumerate(origin.margins) if margin}
+    nobs = origin.record.values.shape[1]
+    estimates, is_paired = [], []
+    # In each batch, the first half of the samples also form pairs.
+    for quarter in batch_sizes(origin.kernel, 4 * nobs, math.ceil(reps / 4)):
+        u = draw(origin.kernel, origin.params, 4 * quarter, nobs, rng)
+        simulated = sample.lookalike(u[..., ranked_rows], origin.params, rng)
+        estimates.append(estimator.fit(simulated).params)
+        is_paired.append(np.arange(4 * quarter) < 2 * quarter)
+        for column, margin in margins.items():
+            margin.add(u[column])
+    copula_params = _reflected(
+        origin,
+        of_data=estimator.fit(sample).params,
+        estimates=np.concatenate(estimates),
+        paired=np.flatnonzero(np.concatenate(is_paired)),
+        reps=reps,
+    )
+    columns = range(len(origin.margins))
+    margin_params = [margins[j].params(reps) if j in margins else None for j in columns]
+    return Draws(origin, copula_params, margin_params, reps)
+
+
+def _partners(count: int) -> Array:
+    """In a calibrating pair, each sample stands as the data for the other's uniforms."""
+    return np.arange(count).reshape(-1, 2)[:, ::-1].ravel()
+
+
+class _MarginDraws:
+    """Collects one fitted margin's draws, batch by batch."""
+
+    def __init__(self, origin: Origin, column: int) -> None:
+        margin, values = origin.margins[column], origin.record.values[column]
+        assert margin is not None
+        self._name = origin.names[column]
+        self._method = origin.margin_method
+        self._observed = ~np.isnan(values)
+        self._implicit = ImplicitMargin.of(margin, origin.margin_params(column), self._method)
+        self._of_data = self._implicit.statistics(np.sort(values[self._observed])[None])
+        self._main: list[Array] = []
+        self._matched: list[Array] = []
+        self._calibrating: list[Array] = []
+        if margin.has_corner and self._method == "ml":
+            self._refuse(f"The score of {margin.title} jumps, and cannot be matched")
+        if np.isnan(self._of_data).any():
+            self._refuse(f"The likelihood of {self._name!r} under {margin.title} has no maximum")
+
+    def add(self, u: Array) -> None:
+        """Solve for a batch of uniforms."""
+        implicit, u = self._implicit, np.sort(u[:, self._observed])
+        params, matched = implicit.solve(self._of_data.repeat(len(u), axis=0), u)
+        self._main.append(params)
+        self._matched.append(matched)
+        paired = u[: len(u) // 2]
+        partners = _partners(len(paired))
+        statistics = implicit.statistics(implicit.simulated(paired))
+        calibrating = implicit.solve(statistics, paired[partners])[0]
+        # Without its partner, a draw would tilt the calibration.
+        calibrating[np.isnan(calibrating[partners]).any(axis=1)] = np.nan
+        self._calibrating.append(calibrating)
+
+    def params(self, reps: int) -> Array:
+        """Return the rows of `Draws`, if nearly all have matched."""
+        share = 1 - np.concatenate(self._matched).mean()
+        if share > _MOST_UNMATCHED:
+            title = self._implicit.margin.title
+            self._refuse(f"In {share:.0%} of the draws, no {title} gives the data's estimates")
+        return np.concatenate([np.concatenate(self._main)[:reps], *self._calibrating])
+
+    def _refuse(self, cause: str) -> NoReturn:
+        cure = "a family with one free shape, such as stats.genextreme"
+        if self._method == "ml":
+            cure = "CopulaMPL(...).fit().joint_distribution(margins, method='lmoments')"
+        raise ValueError(f"{cause}, so no band for {self._name!r} holds its level. Use {cure}.")
+
+
+def _reflected(origin: Origin, of_data: Array, estimates: Array, paired: Array, reps: int) -> Array:
+    """Subtract each simulated sample's error from the copula's estimate, on the link scale."""
+    space = origin.kernel.interval_space
+    simulated = space.to_eta(space.clip(np.where(np.isnan(estimates), origin.params, estimates)))
+    errors = _uncensored(space, simulated - space.to_eta(space.clip(origin.params)), simulated)
+    main = space.to_eta(space.clip(of_data)) - errors[:reps]
+    calibrating = simulated[paired] - errors[paired[_partners(len(paired))]]
+    params = space.settle(space.clip(space.from_eta(np.r_[main, calibrating])))[0]
+    return origin.kernel.repair(params)[0]
+
+
+def _uncensored(space: Space, errors: Array, eta: Array) -> Array:
+    """Let the errors that a bound has cut off mirror the largest ones on the other side.
+
+    Otherwise an estimate at independence would leave no room for any dependence.
+    """
+    errors = errors.copy()
+    for i, column in enumerate(errors.T):
+        ordered = np.sort(column)
+        low = np.flatnonzero(eta[:, i] <= space.eta_lower[i])
+        high = np.flatnonzero(eta[:, i] >= space.eta_upper[i])
+        column[low] = np.minimum(column[low], -_scattered(ordered[::-1][: len(low)]))
+        column[high] = np.maximum(column[high], -_scattered(ordered[: len(high)]))
+    return errors
+
+
+def _scattered(ordered: Array) -> Array:
+    """Shuffle in a fixed way, so that any run of the draws is a fair sample."""
+    return np.random.default_rng(0).permutation(ordered)

@@ -1,0 +1,85 @@
+"""What a joint distribution keeps of its fit: the data, and how it was estimated from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mplcopula._support.storage import State
+from mplcopula._support.types import Array
+from mplcopula.core.kernel import Kernel
+from mplcopula.distribution.record import Record
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.families.registry import FamilySpec
+from mplcopula.margins.laws import Law
+from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.margins.registry import margins_named
+from mplcopula.samples.design import Design
+from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.sample import Sample
+
+
+class Origin(NamedTuple):
+    """It covers all the fit's columns, also in a `marginal` distribution."""
+
+    record: Record
+    names: list[str]
+    spec: FamilySpec
+    params: Array  # the copula's free ones
+    ranking: tuple[str, str]  # `pobs` and `ties`
+    method: str | None  # the inversion, if the copula is from one
+    laws: list[Law]
+    margins: list[ScipyMargin | None]  # None where the distribution was given
+    margin_method: str  # "ml" or "lmoments"
+    obstacle: str  # why the implicit bootstrap does not apply, if it does not
+
+    @property
+    def kernel(self) -> Kernel:
+        """The family, with any fixed parameters."""
+        return self.spec.kernel(len(self.names), self.names)
+
+    def margin_params(self, column: int) -> Array:
+        """Return a fitted margin's free parameters."""
+        margin, parameters = self.margins[column], self.laws[column].parameters
+        return np.array([parameters[name] for name in ([] if margin is None else margin.free)])
+
+    def sample(self) -> tuple[Sample, Array]:
+        """Rank the rows that inform the copula. Also return their places in the record."""
+        rows = np.flatnonzero((~np.isnan(self.record.values)).sum(axis=0) > 1)
+        values = self.record.values[:, None, rows]
+        missing = np.isnan(values)
+        design = Design(gaps=missing if missing.any() else None)
+        ranks = Ranks.of(design.blanked(values))
+        margins = margins_named(*self.ranking).suited(ranks, design)
+        return margins.sample(values, ranks, design, {}), rows
+
+    def check(self) -> None:
+        """Refuse where there are no bands, and warn of margins that they take as known."""
+        if self.obstacle:
+            raise ValueError(self.obstacle)
+        known = [name for name, margin in zip(self.names, self.margins, strict=True) if not margin]
+        if known:
+            warn(
+                f"The margin of {', '.join(map(repr, known))} was given with all its parameters, "
+                "and the band takes it as known. If it was fitted to these data, pass its family "
+                "instead, as in stats.genextreme.",
+                DataWarning,
+            )
+
+    def pack(self) -> State:
+        """Return plain values."""
+        return self._asdict() | {
+            "record": self.record.pack(),
+            "spec": self.spec.pack(),
+            "laws": [law.pack() for law in self.laws],
+            "margins": [margin and margin.pack() for margin in self.margins],
+        }
+
+    @classmethod
+    def unpack(cls, state: State) -> "Origin":
+        """Undo `pack`."""
+        return cls(**state)._replace(
+            record=Record.unpack(state["record"]),
+            spec=FamilySpec.unpack(state["spec"]),
+            laws=list(map(Law.unpack, state["laws"])),
+            margins=[margin and ScipyMargin.unpack(margin) for margin in state["margins"]],
+        )

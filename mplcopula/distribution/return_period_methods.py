@@ -1,0 +1,107 @@
+"""The return periods, isolines and design events of a joint distribution."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mplcopula._support.arguments import choose, whole_number
+from mplcopula._support.types import Array
+from mplcopula.distribution import return_periods
+from mplcopula.distribution.given_points import PerPoint
+from mplcopula.distribution.joint_probabilities import JointProbabilities
+from mplcopula.distribution.return_periods import ABSENT, KINDS, Isoline, positive
+from mplcopula.exceptions import DataWarning, warn
+
+
+class ReturnPeriodMethods(JointProbabilities):
+    """What hydrologists ask of it."""
+
+    def _needs_continuous(self, what: str) -> None:
+        if any(self._discrete):
+            raise ValueError(f"{what} needs continuous margins.")
+
+    def kendall_function(self, t: ArrayLike) -> Array:
+        """Return K(t), the chance that the cdf at a random row is at most `t`."""
+        self._needs_continuous("Kendall's function")
+        return self._copula.kendall_function(t)
+
+    def return_period(self, x: Any, kind: str, interval: float = 1) -> PerPoint:
+        """Return the mean time between events as severe as `x`.
+
+        Parameters
+        ----------
+        x : array_like or mapping
+        kind : {"and", "or", "kendall"}
+            All columns exceed `x`; any does; or the cdf at the event exceeds that at `x`.
+        interval : float, default 1
+            The mean time between rows: 1 year for annual maxima.
+        """
+        kind, interval = choose("kind", kind, KINDS), positive("interval", interval)
+        if kind == "kendall":
+            self._needs_continuous("Kendall's return period")
+        values, shaped = self._read(x, ABSENT[kind])
+        chance = return_periods.chance(kind, self._kernel, self._params, *self._places(values))
+        with np.errstate(divide="ignore"):
+            return shaped(interval / chance)
+
+    def isoline(
+        self, period: float, kind: str, interval: float = 1, points: int = 200
+    ) -> pd.DataFrame:
+        """Return `points` rows along the curve of a pair's events that have a return period.
+
+        `kind` and `interval` are those of `return_period`. The first column rises or falls along
+        the curve. Rows in the same place correspond between fits.
+        """
+        curve, count = self._curve(period, kind, interval), whole_number("points", points, 2)
+        return self._labelled(list(curve.values(np.linspace(-1, 1, count))))
+
+    def _curve(self, period: float, kind: str, interval: float) -> Isoline:
+        self._needs_pair("Isolines")
+        self._needs_continuous("An isoline")
+        chance = positive("interval", interval) / positive("period", period)
+        kind = choose("kind", kind, KINDS)
+        places = return_periods.isoline(kind, self._kernel, self._params, chance)
+        return Isoline(self._kernel, self._params, self._laws, places)
+
+    def design_event(self, period: ArrayLike, kind: str, interval: float = 1) -> pd.Series:
+        """Return the likeliest of a pair's events that have a return period.
+
+        It is the point of `isoline` with the highest density (Salvadori, De Michele and Durante
+        2011).
+
+        Parameters
+        ----------
+        period : float or sequence of float
+        kind, interval
+            As for `return_period`.
+
+        Returns
+        -------
+        Series, ndarray or DataFrame
+            For one period, a Series if the columns have names. For a sequence, a frame by period.
+
+        Warns
+        -----
+        DataWarning
+            If the density rises all the way to an end of the curve.
+        """
+        if np.ndim(period) > 1 or not np.size(period):
+            raise ValueError("period must be a number, or a list of one or more.")
+        periods = np.atleast_1d(np.asarray(period, dtype=object)).tolist()
+        found = [self._curve(each, kind, interval).likeliest() for each in periods]
+        events = [event for event, _ in found]
+        if not all(is_inside for _, is_inside in found):
+            warn(
+                "The density rises all the way to an end of the isoline, where one column is "
+                "hardly involved. This is that end, and no joint event. Choose from isoline().",
+                DataWarning,
+            )
+        if np.ndim(period):
+            frame = pd.DataFrame(events, pd.Index(periods, name="period"), self._labels)
+            return cast(pd.Series, frame)
+        (event,) = events
+        return cast(pd.Series, event) if self._labels is None else pd.Series(event, self._labels)

@@ -1,0 +1,73 @@
+"""What a fit hands to its joint distribution, so that this can give confidence bands."""
+
+from collections.abc import Sequence
+
+from mplcopula.distribution.origin import Origin
+from mplcopula.distribution.record import Record
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.fit import Fit
+from mplcopula.margins.laws import Law
+from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+
+# From so many rows, the percentiles of resampled rows are nearly right for a 100-year level.
+_LONG_RECORD = 500
+_INSTEAD = "For a long record, use the results' bootstrap(statistic=)."
+
+
+def origin_of(
+    fit: Fit, laws: list[Law], margins: Sequence[ScipyMargin | None], margin_method: str
+) -> Origin | None:
+    """Describe a fit with these margins; None if its data have been removed."""
+    problem = fit.problem
+    if problem.rows is None:
+        return None
+    fitted = [margin if margin is not None and margin.free else None for margin in margins]
+    ranking = problem.margins.scheme, problem.margins.ties
+    return Origin(
+        record=Record.of(problem.table),
+        names=problem.columns,
+        spec=problem.spec,
+        params=fit.copula_params,
+        ranking=ranking if problem.margins.distribution_free else ("mode", "auto"),
+        method=fit.inversion,
+        laws=laws,
+        margins=fitted,
+        margin_method=margin_method,
+        obstacle=_obstacle(fit, [margin for margin in fitted if margin is not None]),
+    )
+
+
+def _obstacle(fit: Fit, margins: list[ScipyMargin]) -> str:
+    problem, solution = fit
+    design = Record.of(problem.table).design
+    if not solution.converged:
+        return "The fit did not converge, so it has no confidence bands."
+    gaps_may_depend = not problem.margins.needs_random_gaps(solution.method)
+    features = {
+        "weights": design.weights is not None,
+        "censored values": design.censoring is not None,
+        "strata": problem.counts.strata > 1,
+        "regressors": problem.regressors is not None,
+        "dependent rows": solution.cov_type in DEPENDENT_ROWS,
+        "missing values that may depend on the others": design.gaps is not None and gaps_may_depend,
+        "a fitted discrete margin": any(margin.discrete for margin in margins),
+    }
+    found = [feature for feature, is_present in features.items() if is_present]
+    if not found:
+        return ""
+    return f"The implicit bootstrap cannot simulate a fit with {' and '.join(found)}. {_INSTEAD}"
+
+
+def warn_of_short_record(origin: Origin | None) -> None:
+    """Say so if a bootstrap's statistic refits margins to too few resampled rows."""
+    if origin is None or not any(origin.margins):
+        return
+    if (rows := origin.record.values.shape[1]) < _LONG_RECORD:
+        cure = "" if origin.obstacle else " Use joint_distribution(...).conf_int(statistic)."
+        warn(
+            f"This statistic fits margins to resamples of {rows} rows, which never exceed the "
+            "largest observed value. Percentile intervals of return levels and design events then "
+            f"undercover, and are too low.{cure}",
+            DataWarning,
+        )
