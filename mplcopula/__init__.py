@@ -6,7 +6,8 @@ The names in ``__all__`` are the public interface; the modules behind them are n
 """
 
 from mplcopula import _stored_names
-from mplcopula.batch import BatchResults, fit_many
+from mplcopula.batch.fitting import fit_many
+from mplcopula.batch.results import BatchResults
 from mplcopula.data.pseudo_obs import pseudo_obs
 from mplcopula.distribution.copula import Copula, TailDependence
 from mplcopula.distribution.joint import JointDistribution

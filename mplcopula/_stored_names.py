@@ -2,7 +2,8 @@
 
 import sys
 
-from mplcopula import distribution, inference, model, results, selection
+from mplcopula import batch, distribution, inference, model, results, selection
+from mplcopula.batch.results import BatchResults
 from mplcopula.data import table
 from mplcopula.data.margins.joint_data import Coupled
 from mplcopula.distribution.copula import Copula, TailDependence
@@ -26,6 +27,7 @@ from mplcopula.selection.side_by_side import CopulaTable
 
 # These classes are stored under their folder's name, so their files are free to move.
 _STORED_BY_FOLDER = {
+    batch: (BatchResults,),
     distribution: (Copula, DependenceCurve, JointDistribution, TailDependence),
     inference: (monte_carlo.MonteCarloTest, prediction.Prediction, prediction.OutcomePrediction),
     model: (CopulaML, CopulaMPL, Coupled),

@@ -14,6 +14,12 @@ MEASURES: dict[str, Callable[[Kernel, Array], float]] = {
     "lower_tail": lambda pair, params: pair.corners(params)[0, 0],
     "upper_tail": lambda pair, params: pair.corners(params)[1, 1],
 }
+TITLES = {
+    "tau": "Kendall's tau",
+    "rho": "Spearman's rho",
+    "lower_tail": "lower tail dependence",
+    "upper_tail": "upper tail dependence",
+}
 
 
 def pairwise(kernel: Kernel, params: Array, measure: str) -> Values:

@@ -1,5 +1,6 @@
 """A table with its margins: refusing what no copula fits, and counting what is there."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mplcopula._support.storage import State
 from mplcopula.data.equations import Equations
 from mplcopula.data.regressors import check_full_rank
+from mplcopula.data.rounding_error import split_ties
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.screening.suspicions import suspicions
 from mplcopula.data.table import MIN_ROWS, Table, read_table
@@ -14,7 +16,7 @@ from mplcopula.exceptions import DataWarning, Finding, TiesWarning, warn
 from mplcopula.margins.base import Margins
 from mplcopula.margins.ranked.ties import most_parameters, ties_matter
 from mplcopula.margins.registry import margins_named
-from mplcopula.samples.ranks import Ranks
+from mplcopula.samples.ranks import Ranks, gather
 from mplcopula.samples.sample import Sample
 
 
@@ -31,6 +33,7 @@ class Counts(NamedTuple):
     gaps: tuple[int, ...] = ()  # in each column
     counted: int = 0  # rows that came with frequencies
     lone: int = 0  # rows that were left out as the only ones of their strata
+    rounded: tuple[int, ...] = ()  # the columns in which rounding error had split ties
 
     @classmethod
     def of(cls, table: Table, sample: Sample) -> "Counts":
@@ -48,6 +51,7 @@ class Counts(NamedTuple):
             () if gaps is None else tuple(gaps.sum(axis=(1, 2)).tolist()),
             0 if table.repeats is None else len(table.repeats),
             table.lone,
+            table.rounded,
         )
 
     @property
@@ -83,23 +87,51 @@ def read_data(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -
     """Read and check a user's data, under the margins that `pobs` and `ties` choose."""
     asked, table = margins_named(pobs, ties), read_table(data, missing, given)
     asked.check(table.values, table.names, table.design)
-    ranks = checked_ranks(table)
+    table, ranks = ranked(table, asked.empirical)
+    check(table, ranks)
     if asked.ties == "average":
         for finding in averaging_harms(table, ranks, asked.ties_advice):
             warn(*finding)
     return CheckedData.of(table, asked.suited(ranks, table.design), ranks, {})
 
 
-def checked_ranks(table: Table) -> Ranks:
-    """Rank a table, refuse what cannot be fitted, and warn of what is doubtful."""
+def ranked(table: Table, joins_ties: bool = True) -> tuple[Table, Ranks]:
+    """Rank a table, by default after joining the ties that rounding error has split."""
+    ranks = Ranks.of(table.keys[:, None])
+    if not joins_ties:
+        return table, ranks
+    order = ranks.order[:, 0]
+    joined = {
+        column: series
+        for (column,), series in split_ties(gather(table.values, order))
+        if not _has_exact_keys(table, column)
+    }
+    if not joined:
+        return table, ranks
+    values, keys = table.values.copy(), table.keys.copy()
+    for column, series in joined.items():
+        values[column, order[column]] = series
+        keys[column, order[column]] = np.where(np.isnan(series), np.inf, series)
+    table = replace(table, values=values, keys=keys, rounded=tuple(joined))
+    return table, Ranks.of(keys[:, None])
+
+
+def _has_exact_keys(table: Table, column: int) -> bool:
+    """Tell whether a column held categories, large integers or decimals, which have no error."""
+    values = table.values[column]
+    return column in table.categories or bool(
+        np.any(table.keys[column] != values, where=~np.isnan(values))
+    )
+
+
+def check(table: Table, ranks: Ranks) -> None:
+    """Refuse what cannot be fitted, and warn of what is doubtful."""
     _check_design(table)
     if table.exog is not None:
         check_full_rank(table.exog, table.exog_names or [])
-    ranks = Ranks.of(table.keys[:, None])
     _check_ranks(ranks, table)
     for message in suspicions(table, ranks):
         warn(message, DataWarning)
-    return ranks
 
 
 def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[Finding]:

@@ -14,6 +14,8 @@ from mplcopula.data.frames import with_categories
 from mplcopula.data.labels import Labels
 
 _EXACT_INTEGERS = 2**53
+_SAS_ZERO = 2.0**-260
+_MOST_ANSWERS = 15  # on a scale of labels
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d. ']*\d?,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _LIMIT = re.compile(r"[<>\u2264\u2265]=?\s*[-+]?[\d.,]+([eE][-+]?\d+)?")
@@ -64,11 +66,18 @@ def read_column(name: str, series: pd.Series) -> Column:
         raise ValueError(
             f"Column {name!r} holds numbers too large for a float. Rescale it."
         ) from None
+    values = with_sas_zeros(values)
     if not loses_order(exact):
         return Column(values, values)
     keys = values.copy()
     keys[present] = np.unique(exact, return_inverse=True)[1]
     return Column(values, np.where(np.isfinite(values), keys, values))
+
+
+def with_sas_zeros(values: Array) -> Array:
+    """Mend, in place, the zeros of a SAS transport file, which pandas reads as 5.4e-79."""
+    values[values == _SAS_ZERO] = 0
+    return values
 
 
 def loses_order(values: Array) -> bool:
@@ -127,6 +136,14 @@ def _diagnose(strangers: list[object], items: Array) -> str:
         )
     if not isinstance(culprit, str | bytes):
         return f"holds {type(culprit).__name__} objects, not numbers. Select the numeric columns."
+    labels = list(dict.fromkeys(map(str, items)))
+    if 1 < len(labels) <= _MOST_ANSWERS and not any(map(_reads_as_number, labels)):
+        return (
+            f"holds text such as {culprit!r}, not numbers. If these labels are the steps of a "
+            f"scale, list them from lowest to highest: pd.Categorical(column, {labels}, "
+            "ordered=True), with that list put in order. Or read the codes, as by pd.read_spss("
+            "path, convert_categoricals=False). Otherwise, select the numeric columns."
+        )
     return (
         f"holds text such as {culprit!r}, not numbers. Select the numeric columns; if this marks "
         "a missing value, read the file with na_values= and pass missing='drop'."

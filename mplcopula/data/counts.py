@@ -1,14 +1,32 @@
-"""Weights that look like the counts of a table."""
+"""Weights or data that look like the counts of a table."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.exceptions import DataWarning, warn
 
 # Pairs of equal rows that a sample of such columns would be expected to have.
 _EXPECTED_REPEATS = 1.5
+# With more rows, named axes around whole numbers are as likely a pivoted panel of counts.
+_MOST_LEVELS = 12
+CROSSTAB = (
+    "The data look like a cross table of counts, but each row is taken for one observation. For a "
+    "table, make cells = table.stack().reset_index(name='n'), and fit its first two columns with "
+    "freq_weights=cells['n']."
+)
+
+
+def is_crosstab(frame: pd.DataFrame) -> bool:
+    """Tell whether a frame is laid out as ``pd.crosstab`` makes it."""
+    if frame.columns.name is None or frame.index.name is None or len(frame) > _MOST_LEVELS:
+        return False
+    if not all(dtype.kind in "iuf" for dtype in frame.dtypes):
+        return False
+    cells = frame.to_numpy(float, na_value=0)
+    return bool(np.isfinite(cells).all() and (cells >= 0).all() and not (cells % 1).any())
 
 
 def warn_of_counts(weights: Array, columns: Sequence[Array]) -> None:

@@ -189,3 +189,12 @@ def _unpack_offset(stored: State | None) -> Any:
         return None
     keywords = {key: _unpack_label(value) for key, value in stored["keywords"].items()}
     return getattr(pd.offsets, stored["class"])(stored["n"], **keywords)
+
+
+def axis_positions(index: pd.Index) -> tuple[pd.Index, bool]:
+    """Return where to plot rows, and whether at their labels: those of rising numbers or dates."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    is_scale = isinstance(index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(index)
+    if is_scale and index.is_monotonic_increasing:
+        return index, True
+    return pd.RangeIndex(len(index)), False

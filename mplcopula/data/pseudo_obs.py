@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
+from mplcopula.data.checked import ranked
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import labelled
 from mplcopula.data.table import read_table
 from mplcopula.margins.registry import margins_named
-from mplcopula.samples.ranks import Ranks
 
 __all__ = ["pseudo_obs"]
 
@@ -53,7 +53,8 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> ob
     margins, data = margins_named(scheme, "average", "scheme"), as_pandas(data)
     table = read_table(data, missing, least_values=0)
     margins.check(table.values, table.names, table.design)
-    sample = margins.sample(table.values[:, None], Ranks.of(table.keys[:, None]), table.design, {})
+    table, ranks = ranked(table, margins.empirical)
+    sample = margins.sample(table.values[:, None], ranks, table.design, {})
     u = np.where(np.isnan(table.values), np.nan, sample.points.u[:, 0]).T
     if isinstance(data, pd.Series):
         return pd.Series(u[:, 0], index=table.index, name=data.name)

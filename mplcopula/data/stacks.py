@@ -1,6 +1,7 @@
 """Many samples as a user has them: a stack, or pandas' windows or groups."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mplcopula._support.types import Array
 from mplcopula.data.labels import Labels, distinct_names
-from mplcopula.data.table import MIN_ROWS, convert
+from mplcopula.data.screening.suspicions import suspicions
+from mplcopula.data.table import MIN_ROWS, Table, convert
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import numbered_columns
+from mplcopula.samples.design import Design
+from mplcopula.samples.ranks import Ranks
 
-# A frame, with each sample's first row, its number of rows and its label.
-_Runs = tuple[pd.DataFrame, Array, Array, pd.Index]
+
+class _Runs(NamedTuple):
+    """Samples that are runs of a frame's rows."""
+
+    frame: pd.DataFrame
+    firsts: Array
+    sizes: Array
+    labels: Labels
+    min_periods: int | None = None  # of windows
 
 
 class Stack(NamedTuple):
@@ -31,16 +42,17 @@ class Samples(NamedTuple):
     stacks: list[Stack]
     names: list[str]  # of the columns
     labels: Labels = None  # of the samples
+    is_rolling: bool = False
 
 
-def read_samples(samples: Any, ranked: bool) -> Samples:
+def read_samples(samples: Any, ranked: bool, drops_missing: bool) -> Samples:
     """Read what `fit_many` takes. Of `ranked` columns only the order is kept, but exactly."""
     # pandas before 2.1 has no public names for these classes, and their capitals vary.
     kind = type(samples).__name__.lower() * type(samples).__module__.startswith("pandas")
     if kind in ("rolling", "expanding"):
-        return _runs(*_windows(samples), ranked)
+        return _by_length(_windows(samples), ranked, drops_missing)
     if kind == "dataframegroupby":
-        return _runs(*_groups(samples), ranked)
+        return _by_length(_groups(samples), ranked, drops_missing)
     if kind in ("rollinggroupby", "expandinggroupby"):
         raise ValueError(
             "Windows within groups go one group at a time: pd.concat({key: fit_many(part[columns]"
@@ -57,7 +69,11 @@ def read_samples(samples: Any, ranked: bool) -> Samples:
         raise ValueError("A copula needs at least 2 columns, but the groups have 1.")
     stack = _read_stack(samples)
     every = np.arange(len(stack))
-    return Samples([Stack(every, stack, every)], numbered_columns(stack.shape[2]))
+    count, nobs, dim = stack.shape
+    if drops_missing and np.isnan(stack).any():
+        frame = pd.DataFrame(stack.reshape(-1, dim), columns=numbered_columns(dim))
+        return _by_length(_Runs(frame, nobs * every, np.full(count, nobs), None), ranked, True)
+    return Samples([Stack(every, stack, every)], numbered_columns(dim))
 
 
 def _windows(windows: Any) -> _Runs:
@@ -87,7 +103,7 @@ def _windows(windows: Any) -> _Runs:
     if not whole.any():
         raise ValueError(f"No window is complete: each needs {least} of the {len(frame)} rows.")
     firsts, sizes = own.min().to_numpy()[whole].astype(int), sizes[whole]
-    return frame, firsts, sizes, counted.index[whole]
+    return _Runs(frame, firsts, sizes, counted.index[whole], least)
 
 
 def _groups(grouped: Any) -> _Runs:
@@ -105,23 +121,42 @@ def _groups(grouped: Any) -> _Runs:
     ]
     index = pd.Index(keys, tupleize_cols=len(names) > 1)
     index = index.set_names(list(names)) if len(names) == index.nlevels else index
-    return frame, sizes.cumsum() - sizes, sizes, index
+    return _Runs(frame, sizes.cumsum() - sizes, sizes, index)
 
 
-def _runs(
-    frame: pd.DataFrame, firsts: Array, sizes: Array, index: pd.Index, ranked: bool
-) -> Samples:
-    """Return the samples that are runs of a frame's rows."""
+def _by_length(runs: _Runs, ranked: bool, drops_missing: bool) -> Samples:
+    frame, firsts, sizes, labels, min_periods = runs
     names = distinct_names(frame.columns)
     if len(names) < 2:
         raise ValueError(f"A copula needs at least 2 columns, but the data have {len(names)}.")
-    values, keys, _ = convert(frame, names)
-    rows, stacks = (keys if ranked else values).T, []
+    values, keys, categories = convert(frame, names)
+    if labels is not None:
+        _screen(Table(values, keys, names, frame.columns, frame.index, None, categories))
+    rows = (keys if ranked else values).T
+    if drops_missing:
+        is_complete = ~np.isnan(rows).any(axis=1)
+        before = np.r_[0, is_complete.cumsum()]
+        sizes = before[firsts + sizes] - before[firsts]
+        sizes[sizes < (min_periods or 0)] = 0
+        rows, firsts = rows[is_complete], before[firsts]
+    stacks = []
     for size in np.unique(sizes):
         places = np.flatnonzero(sizes == size)
         view = sliding_window_view(rows, size, axis=0).swapaxes(1, 2)
         stacks.append(Stack(places, view, firsts[places]))
-    return Samples(stacks, names, index)
+    return Samples(stacks, names, labels, min_periods is not None)
+
+
+def _screen(table: Table) -> None:
+    """Give the warnings of a single fit about the whole frame."""
+    gaps = ~np.isfinite(table.values)
+    if np.count_nonzero(~gaps.any(axis=0)) < MIN_ROWS:
+        return
+    if gaps.any():
+        values, keys = np.where(gaps, np.nan, table.values), np.where(gaps, np.inf, table.keys)
+        table = replace(table, values=values, keys=keys, design=Design(gaps=gaps[:, None]))
+    for message in suspicions(table, Ranks.of(table.keys[:, None])):
+        warn(message, DataWarning)
 
 
 def _read_stack(samples: Any) -> Array:

@@ -1,5 +1,6 @@
 """Reading a user's table into a private array."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +10,8 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
-from mplcopula.data.columns import loses_order, read_column
-from mplcopula.data.counts import warn_of_counts
+from mplcopula.data.columns import loses_order, read_column, with_sas_zeros
+from mplcopula.data.counts import CROSSTAB, is_crosstab, warn_of_counts
 from mplcopula.data.frames import as_pandas, unmasked
 from mplcopula.data.labels import Labels, distinct_names, labelled
 from mplcopula.data.row_values import Companion, Companions, RowValues
@@ -47,6 +48,7 @@ class Table:
     repeats: Array | None = None  # the counts of the original rows that remain
     lone: int = 0  # how many of the dropped rows were the only ones of their strata
     unpaired: Unpaired | None = None  # the dropped rows with one value, under missing="keep"
+    rounded: tuple[int, ...] = ()  # the columns in which rounding error had split ties
 
     @property
     def nobs(self) -> int:
@@ -102,13 +104,18 @@ class Table:
 
 
 def read_table(
-    data: Any, missing: str, given: RowValues = _NO_ROW_VALUES, least_values: int = 2
+    data: Any,
+    missing: str,
+    given: RowValues = _NO_ROW_VALUES,
+    least_values: int = 2,
+    policies: Sequence[str] = ("raise", "drop", "keep"),
 ) -> Table:
     """Convert and check a frame, array, list of rows or mapping of columns.
 
     Under missing="keep", a row needs `least_values`. With 0 the table is not for a model.
+    `policies` are the values of `missing` that the caller takes.
     """
-    missing = choose("missing", missing, ("raise", "drop", "keep"))
+    missing = choose("missing", missing, policies)
     data, named = _as_table(data)
     if least_values:
         _check_shape(data, given.freq_weights is None)
@@ -117,7 +124,8 @@ def read_table(
     labels, index = (data.columns, data.index) if named else (None, None)
     table, size = Table(values, keys, names, labels, index, None, categories), len(data)
     if not given.is_empty or np.count_nonzero(np.isfinite(values)) < values.size:
-        table = _usable(table, Companions(given, names, labels, size, index), missing, least_values)
+        others = Companions(given, names, labels, size, index)
+        table = _usable(table, others, missing, least_values, "keep" in policies)
     if table.nobs < (needed := MIN_ROWS if least_values else 1):
         dropped = f" after dropping {size - table.nobs} with missing values or no weight"
         raise ValueError(
@@ -129,13 +137,17 @@ def read_table(
     return table
 
 
-def _usable(table: Table, others: Companions, missing: str, least_values: int) -> Table:
+def _usable(
+    table: Table, others: Companions, missing: str, least_values: int, can_keep: bool
+) -> Table:
     """Select and repeat the rows, and attach what else is known of them."""
     values, keys, wanted = table.values, table.keys, others.wanted()
     columns = [
         Companion(f"Column {name!r}", own) for name, own in zip(table.names, values, strict=True)
     ]
-    absent = _absent(columns + others.all(missing != "keep"), wanted, table.index, missing)
+    absent = _absent(
+        columns + others.all(missing != "keep"), wanted, table.index, missing, can_keep
+    )
     gaps, kept = absent[: len(columns)], wanted & ~absent[len(columns) :].any(axis=0)
     for j, flags in others.flags.items() if missing == "keep" else ():
         gaps[j] |= np.isnan(flags.values)  # a value that may or may not be a limit is unknown
@@ -206,6 +218,10 @@ def _as_table(data: Any) -> tuple[pd.DataFrame | Array, bool]:
 
 def _check_shape(data: pd.DataFrame | Array, rows_are_units: bool) -> None:
     rows, columns = data.shape
+    if rows_are_units and isinstance(data, pd.DataFrame) and is_crosstab(data):
+        if rows < MIN_ROWS:
+            raise ValueError(CROSSTAB)
+        warn(CROSSTAB, DataWarning)
     if columns < 2:
         name = str(data.columns[0]) if columns and hasattr(data, "columns") else ""
         merged = any(separator in name for separator in ";\t,| ")
@@ -227,9 +243,11 @@ def convert(
     """Return the `values`, `keys` and `categories` of a `Table`."""
     if isinstance(data, np.ndarray):
         if data.dtype.kind in "biuf" and not loses_order(data):
-            return (values := np.array(data.T, dtype=float, order="C")), values, {}
+            values = with_sas_zeros(np.array(data.T, dtype=float, order="C"))
+            return values, values, {}
     elif all(dtype == np.float64 for dtype in data.dtypes.tolist()):
-        return (values := np.array(data.to_numpy().T, order="C")), values, {}
+        values = with_sas_zeros(np.array(data.to_numpy().T, order="C"))
+        return values, values, {}
     frame = pd.DataFrame(data)
     columns = [read_column(name, frame.iloc[:, j]) for j, name in enumerate(names)]
     keys = values = np.array([column.values for column in columns])
@@ -239,7 +257,9 @@ def convert(
     return values, keys, categories
 
 
-def _absent(columns: list[Companion], wanted: Array, index: Labels, missing: str) -> Array:
+def _absent(
+    columns: list[Companion], wanted: Array, index: Labels, missing: str, can_keep: bool
+) -> Array:
     """Flag the missing values of the `wanted` rows, unless they or infinite ones are refused."""
 
     def locate(flags: Array) -> tuple[str, str]:
@@ -262,9 +282,8 @@ def _absent(columns: list[Companion], wanted: Array, index: Labels, missing: str
             raise MissingValueError(f"{title} has only missing values. Leave it out.")
     if missing == "raise" and absent.any():
         column, row = locate(absent)
-        raise MissingValueError(
-            f"{column} missing value(s), {row}. Pass missing='drop' to leave out those rows"
-            + ", or 'keep' to use their other values" * column.startswith("Column")
-            + "."
-        )
+        advice = "Pass missing='drop' to leave out those rows"
+        if can_keep and column.startswith("Column"):
+            advice += ", or 'keep' to use their other values"
+        raise MissingValueError(f"{column} missing value(s), {row}. {advice}.")
     return np.asarray(absent)

@@ -3,17 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Values
 from mplcopula.cells.predictor import regression_link, regression_space
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import MEASURES
+from mplcopula.numerics.tabulation import tabulated
 
 QUANTITIES = ("param", "linear", *MEASURES)
-# In units of the linear predictor. A spline through nodes this far apart is good to about 1e-9.
-_SPACING, _MOST_NODES = 0.08, 300
 
 
 class DependenceCurve:
@@ -50,18 +48,7 @@ class DependenceCurve:
                 )
                 return np.array([MEASURES[which](pair, np.r_[value, others]) for value in theta])
 
-        result, known = np.full(linear.shape, np.nan), np.isfinite(linear)
-        distinct, places = np.unique(linear[known], return_inverse=True)
-        span = np.ptp(distinct) / self.unit if distinct.size else 0
-        count = min(int(span / _SPACING) + 8, _MOST_NODES)
-        if len(distinct) > count:
-            nodes = np.linspace(distinct[0], distinct[-1], count)
-            values = exact(nodes)
-            if np.isfinite(values).all() and nodes[1] - nodes[0] > 1e-6 * self.unit:
-                result[known] = make_interp_spline(nodes, values, k=5)(linear[known])
-                return result
-        result[known] = exact(distinct)[places]
-        return result
+        return tabulated(exact, linear, self.unit)
 
     def at_rows(self, which: object, exog: Array) -> Array:
         """Return the quantity that `which` names at each row of regressors."""

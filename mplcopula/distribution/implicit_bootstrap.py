@@ -17,12 +17,15 @@ from mplcopula.core.parameters import Space
 from mplcopula.distribution.copula import Copula, member
 from mplcopula.distribution.origin import Origin
 from mplcopula.estimation.estimator import Estimator
+from mplcopula.exceptions import DataWarning, warn
 from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.implicit import ImplicitMargin
 from mplcopula.samples.batches import batch_sizes, draw
 
 # With more draws that match no parameters, the band's tails are no longer the method's.
 _MOST_UNMATCHED = 0.02
+# Of the simulated estimates: with more on a bound, reflection fails for several parameters.
+_ON_BOUNDS = 0.05
 # In normal deviates: a larger correction would rest on the one most extreme draw.
 _LARGEST_SHIFT = 1.2
 
@@ -178,7 +181,7 @@ class _MarginDraws:
         return np.concatenate([np.concatenate(self._main)[:reps], *self._calibrating])
 
     def _refuse(self, cause: str) -> NoReturn:
-        cure = "a family with one free shape, such as stats.genextreme"
+        cure = "a family that has all L-moment ratios, such as stats.genextreme or glo"
         if self._method == "ml":
             cure = "CopulaMPL(...).fit().joint_distribution(margins, method='lmoments')"
         raise ValueError(f"{cause}, so no band for {self._name!r} holds its level. Use {cure}.")
@@ -188,6 +191,16 @@ def _reflected(origin: Origin, of_data: Array, estimates: Array, paired: Array, 
     """Subtract each simulated sample's error from the copula's estimate, on the link scale."""
     space = origin.kernel.interval_space
     simulated = space.to_eta(space.clip(np.where(np.isnan(estimates), origin.params, estimates)))
+    if (
+        space.size > 1
+        and (space.settle(estimates)[1] & ~space.at_cap(estimates)).mean() > _ON_BOUNDS
+    ):
+        warn(
+            f"These data barely determine the {space.size} parameters of the {origin.kernel.title} "
+            "copula, whose estimates often lie on a bound. Bands that depend on the copula are "
+            "then approximate. Prefer a family with one parameter.",
+            DataWarning,
+        )
     errors = _uncensored(space, simulated - space.to_eta(space.clip(origin.params)), simulated)
     main = space.to_eta(space.clip(of_data)) - errors[:reps]
     calibrating = simulated[paired] - errors[paired[_partners(len(paired))]]

@@ -31,6 +31,9 @@ def plot_isolines(
     ax = canvas.axes(ax, (5.2, 4.6))
     # The ends of an "or" curve run far out along its asymptotes, and need not set the scale.
     middles = np.concatenate([_middle(curve) for curve in curves.values()], axis=1)
+    if band is not None:
+        upper = np.nanquantile(band.curves, 1 - band.alpha / 2, axis=0)
+        middles = np.concatenate([middles, *map(_middle, upper)], axis=1)
     for values, middle, axis in zip(middles if rows is None else rows, middles, "xy", strict=True):
         if canvas.is_heavy_tailed(values, middle.max()):
             ax.set(**{f"{axis}scale": "log"})
@@ -44,9 +47,6 @@ def plot_isolines(
         ax.scatter(x, y, 40, canvas.MODEL, marker="D", ec="white", zorder=4, label="design event")
     ax.margins(0.08)
     ax.autoscale_view()
-    if band is not None:  # leave room for it above the curves
-        right, top = _from_shares(ax, np.full((2, 1), 1.25))[:, 0]
-        ax.set(xlim=(ax.get_xlim()[0], right), ylim=(ax.get_ylim()[0], top))
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
     for place, (period, curve) in enumerate(curves.items()):
         ax.plot(*curve, color=canvas.MODEL, lw=1.1)
@@ -103,8 +103,13 @@ def _outline(ax: Axes, curve: Array, band: Band, place: int) -> Array:
     outward = 1 if (x + y)[len(x) // 2] < (x + y)[[0, -1]].mean() else -1
     values = np.array([crossings(isoline) for isoline in band.curves[:, place]])
     lower, upper = band.draws.limits(values, crossings(curve), band.alpha).T
+    # No isoline rises, so the limits are widened until they do not either.
+    distances = np.abs(offsets - offsets[:, None])
+    lower, upper = (lower + distances).min(axis=1), (upper - distances).max(axis=1)
     heights, around = np.r_[lower, upper[::-1]], np.r_[offsets, offsets[::-1]]
-    return _from_shares(ax, np.array([heights + around, heights - around]) / 2)
+    outline = _from_shares(ax, np.array([heights + around, heights - around]) / 2)
+    # The band of an "and" curve ends where that does, at the bottom of the margins.
+    return outline if outward > 0 else np.maximum(outline, curve.min(axis=1, keepdims=True))
 
 
 def _label_place(shares: Array) -> Array:

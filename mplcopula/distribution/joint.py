@@ -93,7 +93,7 @@ class JointDistribution(ReturnPeriodMethods):
         return dict(zip(self._labels, self._frozen, strict=True))
 
     def marginal(self, columns: Sequence[Any]) -> JointDistribution:
-        """Return the distribution of two or more columns, which keep their order."""
+        """Return the distribution of two or more columns, in the order that they have here."""
         chosen = sorted(map(self._columns.position, columns))
         labels = None if self._labels is None else self._labels[chosen]
         result = joint(self._copula.marginal(chosen), [self._laws[j] for j in chosen], labels)
@@ -125,7 +125,8 @@ class JointDistribution(ReturnPeriodMethods):
         alpha : float, default 0.05
             One minus the confidence level.
         reps : int, default 499
-            The number of draws. Half as many again correct the percentiles' bias.
+            The number of draws. Half as many again correct the percentiles' bias. A heavy
+            tail's upper limit varies by a tenth between seeds, so raise this for a final figure.
         rng : int or Generator, optional
 
         Returns
@@ -158,6 +159,8 @@ class JointDistribution(ReturnPeriodMethods):
             )
         alpha = probability("alpha", alpha)
         estimate = statistic(self)
+        if isinstance(estimate, Mapping):
+            raise TypeError("statistic must return numbers. To label them, return a pd.Series.")
         numbers = np.asarray(estimate, dtype=float)
         reps = replicate_count("reps", reps, max(numbers.size, 1), int(np.ceil(2 / alpha)) - 1)
         draws = self._draws(reps, rng)

@@ -155,10 +155,14 @@ class Estimator(Generic[Batch]):
         """Return the parts of a covariance."""
         return sandwich(sample, estimate, cov_type)
 
-    def standard_errors(self, sample: Batch, estimate: Estimates, cov_type: str) -> Array:
-        """Return the standard errors for independent rows, of shape (R, k)."""
+    def covariance(self, sample: Batch, estimate: Estimates, cov_type: str) -> Array:
+        """Return the covariances for independent rows, of shape (R, k, k)."""
         with np.errstate(all="ignore"):
-            covariance = self.sandwich(sample, estimate, cov_type).covariance(sample.ranks.nobs)
+            return self.sandwich(sample, estimate, cov_type).covariance(sample.ranks.nobs)
+
+    def standard_errors(self, sample: Batch, estimate: Estimates, cov_type: str) -> Array:
+        """Return their standard errors, of shape (R, k)."""
+        covariance = self.covariance(sample, estimate, cov_type)
         return np.asarray(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import combinations
 from numbers import Real
 from typing import NamedTuple
 
@@ -143,18 +144,36 @@ def _read_fixed(
     return tuple(sorted(numbers))
 
 
+def parameter_places(kernel: Kernel, columns: Sequence[str]) -> dict[str, int]:
+    """Find the parameters by name. A correlation may name its columns in either order."""
+    places = {name: i for i, name in enumerate(kernel.names(columns))}
+    if not kernel.pairs_are_free:
+        return places
+    pairs = {pair: i for i, pair in enumerate(combinations(range(kernel.dim), 2))}
+    backward = zip(
+        kernel.names(columns[::-1]), combinations(range(kernel.dim)[::-1], 2), strict=False
+    )
+    return {name: pairs[a, b] for name, (b, a) in backward} | places
+
+
 def _holding(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) -> Kernel:
     """Hold what the kernel does not hold by itself, as Student's does df."""
     names, values = kernel.names(columns), np.full(kernel.space.size, np.nan)
+    places = parameter_places(kernel, columns)
     for name in sorted(fixed.keys() - kernel.held(columns).keys()):
-        if name not in names:
+        if name not in places:
             raise ValueError(
                 f"The {kernel.title} copula has no parameter {name!r} to hold. It has: "
                 f"{', '.join(names[:20])}{', ...' * (len(names) > 20)}."
                 + " Hold a margin's parameter in margins=, as in (family, {'loc': 0})."
                 * (":" in name)
             )
-        values[i := names.index(name)] = fixed[name]
+        i = places[name]
+        if not np.isnan(values[i]) and values[i] != fixed[name]:
+            raise ValueError(
+                f"fixed gives {names[i]} two values, under both orders of its columns."
+            )
+        values[i] = fixed[name]
         if not kernel.space.contains(values)[i]:
             raise ValueError(
                 f"fixed[{name!r}] = {values[i]:g} is outside the range "

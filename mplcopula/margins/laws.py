@@ -1,36 +1,17 @@
 """SciPy's distributions behind one face: its families, frozen laws and random variables."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import stats
 
 from mplcopula._support.storage import plain
 from mplcopula._support.types import Array
-from mplcopula.margins.own_families import OWN_FAMILIES
+from mplcopula.margins.stored_families import pack_family, unpack_family
+from mplcopula.margins.variable import ScipyObject as ScipyObject
+from mplcopula.margins.variable import Variable
 
-# A family, frozen law or random variable of SciPy, which has no annotations.
-ScipyObject: TypeAlias = Any
 Parameters: TypeAlias = dict[str, ScipyObject]  # numbers, or arrays that broadcast
-
-
-class Variable:
-    """One of SciPy's random variables, such as ``stats.Normal()``, as a family of one member."""
-
-    shapes = None
-
-    def __init__(self, variable: ScipyObject) -> None:
-        self.variable, self.name = variable, " ".join(str(variable).split())
-        self.cdf, self.sf, self.support = variable.cdf, variable.ccdf, variable.support
-        self.ppf, self.isf, self.logpdf = variable.icdf, variable.iccdf, variable.logpdf
-        self.logpmf = getattr(variable, "logpmf", None)
-        try:
-            self.discrete = bool(np.all(variable.pmf(variable.median()) > 0))
-        except (AttributeError, NotImplementedError):
-            self.discrete = False
-
-    def __call__(self) -> ScipyObject:
-        return self.variable
 
 
 def is_family(family: ScipyObject) -> bool:
@@ -51,22 +32,12 @@ def parameter_names(family: ScipyObject) -> list[str]:
     return [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
 
 
-def pack_family(family: ScipyObject) -> ScipyObject:
-    """Return the name of one of SciPy's families, or of ours. Any other is stored as it is."""
-    if isinstance(family, Variable):
-        return {"variable": family.variable}
-    own: ScipyObject = OWN_FAMILIES.get(family.name) or getattr(stats, str(family.name), None)
-    is_scipys = type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
-    return family.name if is_scipys else family
-
-
-def unpack_family(stored: ScipyObject) -> ScipyObject:
-    """Undo `pack_family`."""
-    if isinstance(stored, dict):
-        return Variable(stored["variable"])
-    return (
-        (OWN_FAMILIES.get(stored) or getattr(stats, stored)) if isinstance(stored, str) else stored
-    )
+def _as_table(known: ScipyObject) -> ScipyObject:
+    """Return a frozen distribution of the same masses, whose parameter is not a vector."""
+    lowest, highest = known.support()
+    counts = np.arange(round(highest - lowest) + 1)
+    masses = known.pmf(lowest + counts)
+    return stats.rv_discrete(name="poisson_binom_table", values=(counts, masses))(loc=lowest)
 
 
 class Law(NamedTuple):
@@ -79,6 +50,8 @@ class Law(NamedTuple):
     def of(cls, known: ScipyObject) -> "Law | None":
         """Return the law of a frozen distribution or a random variable; of anything else, None."""
         if is_family(getattr(known, "dist", None)):
+            if known.dist.name == "poisson_binom" and np.ndim(known.support()[0]) == 0:
+                known = _as_table(known)
             names = parameter_names(known.dist)
             given = {"loc": 0, "scale": 1} | dict(zip(names, known.args, strict=False)) | known.kwds
             return cls(known.dist, {name: given[name] for name in names})
@@ -175,7 +148,7 @@ class Law(NamedTuple):
 
     def pack(self) -> tuple[ScipyObject, Parameters]:
         """Return plain values."""
-        return pack_family(self.family), plain(self.parameters)
+        return pack_family(self.family, self.parameters), plain(self.parameters)
 
     @classmethod
     def unpack(cls, state: tuple[ScipyObject, Parameters]) -> "Law":

@@ -1,9 +1,19 @@
 """The families that SciPy lacks. A stored margin names them, as it does SciPy's own."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special, stats
 
 from mplcopula._support.types import Array
+
+
+class _Shape(NamedTuple):
+    """What ``scipy.stats.fit`` asks of a shape parameter."""
+
+    name: str
+    integrality: bool = False
+    domain: tuple[float, float] = (-np.inf, np.inf)
 
 
 class _ZeroInflated(stats.rv_discrete):  # type: ignore[misc]
@@ -72,6 +82,13 @@ class _LogPearson3(stats.rv_continuous):  # type: ignore[misc]
     deviation by log(10). As a margin to fit, it holds ``loc=0`` and ``scale=1``.
     """
 
+    def _shape_info(self) -> list[_Shape]:
+        return [
+            _Shape("skew"),
+            _Shape("mu"),
+            _Shape("sigma", domain=(np.finfo(float).tiny, np.inf)),
+        ]
+
     def _argcheck(self, skew: Array, mu: Array, sigma: Array) -> Array:
         return np.asarray(np.isfinite(skew + mu) & (sigma > 0))
 
@@ -114,6 +131,9 @@ class _GeneralisedLogistic(stats.rv_continuous):  # type: ignore[misc]
     L-skewness is -k, and ``loc`` is its median. It is the standard flood distribution of the
     United Kingdom. ``scipy.stats.genlogistic`` is a different distribution.
     """
+
+    def _shape_info(self) -> list[_Shape]:
+        return [_Shape("k")]
 
     def _argcheck(self, k: Array) -> Array:
         return np.asarray(np.isfinite(k))

@@ -56,10 +56,11 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         self.family, self.rotation, self.corr, fixed = problem.spec
         self.df, self.fixed = problem.spec.df, dict(fixed) or None
         self.missing, self.nobs = problem.missing, problem.nobs
-        super().__init__(table.values.T)
+        super().__init__(table.values.T.copy())  # so that writing to endog changes no fit
         if table.labels is not None:
             self.data: ModelData = LabelledData(self.data, table.labels, table.index)
-        self.exog, self.data.xnames = table.exog, problem.param_names
+        self.exog = None if table.exog is None else table.exog.copy()
+        self.data.xnames = problem.param_names
         self.data.ynames = ", ".join(table.names)
         self.data.missing_row_idx = (
             [] if table.kept is None else np.flatnonzero(~table.kept).tolist()
@@ -114,11 +115,11 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         return model
 
     @classmethod
-    def _results(cls, fit: Fit) -> Fitted:
+    def _results(cls, fit: Fit, use_t: bool = False) -> Fitted:
         """Return the results, with a model, of a problem that was solved without one."""
         model = cls.__new__(cls)
         model._assemble(fit.problem)
-        return model._wrap(fit, False)
+        return model._wrap(fit, use_t)
 
     def _wrap(self, fit: Fit, use_t: bool) -> Fitted:
         return self._wrapper(self._results_class(self, fit, use_t))

@@ -6,17 +6,12 @@ import pandas as pd
 from mplcopula._support import canvas
 from mplcopula._support.arguments import choose
 from mplcopula._support.canvas import Axes, Figure
+from mplcopula.core.measures import TITLES
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.fit import Fit
 from mplcopula.inference.intervals.prediction import Prediction
 
-_LABELS = {
-    "tau": "Kendall's tau",
-    "rho": "Spearman's rho",
-    "lower_tail": "lower tail dependence",
-    "upper_tail": "upper tail dependence",
-    "linear": "linear predictor",
-}
+_LABELS = TITLES | {"linear": "linear predictor"}
 
 
 def _is_continuous(column: pd.Series, right: RightSide | None) -> bool:

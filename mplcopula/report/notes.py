@@ -165,6 +165,9 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     text = listed and f"There are ties: {listed} distinct values in {problem.nobs} rows."
     if note := problem.margins.note(problem.columns, text, fit.ties):
         yield note
+    if counts.rounded:
+        names = _listed([problem.columns[column] for column in counts.rounded])
+        yield f"In {names}, values that differ only by floating-point rounding error count as tied."
     censored = [
         f"{abs(count)} of {name} from the {'right' if count > 0 else 'left'}"
         for name, count in zip(problem.columns, counts.censored, strict=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,16 +58,25 @@ class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotM
         if method != "link" and len(self._fit.copula_params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
         limits = self.conf_int(alpha, method, **options)[self._fit.problem.margin_parameters :]
-        params, cov = self._fit.copula_params, self._fit.copula_cov
-        own = limits if len(limits) == 1 else None
-        tables = measures.pair_tables(kernel, params, cov, self._critical_value(alpha), own)
-        pairs, rows = zip(*tables, strict=True)
+        params, cov = self._fit.copula_params[None], self._fit.copula_cov[None]
+        models = list(measures.pair_models(kernel))
+        table_of = partial(
+            measures.measure_table,
+            names=list(MEASURES),
+            critical=self._critical_value(alpha),
+            limits=limits if len(limits) == 1 else None,
+        )
+        rows = [
+            table_of(model, params=model.params(params), covariance=model.covariance(cov))[0]
+            for model in models
+        ]
         index = pd.Index(list(MEASURES))
         if not kernel.exchangeable:
-            codes = np.transpose([(*pair, i) for pair in pairs for i in range(len(index))]).tolist()
+            codes = [(*model.pair, i) for model in models for i in range(len(MEASURES))]
             levels = [columns, columns, list(MEASURES)]
-            index = pd.MultiIndex(levels, codes, names=["first", "second", "measure"])
-        return pd.DataFrame(np.concatenate(rows), index, ["estimate", "std_err", "lower", "upper"])
+            names = ["first", "second", "measure"]
+            index = pd.MultiIndex(levels, np.transpose(codes).tolist(), names=names)
+        return pd.DataFrame(np.concatenate(rows), index, measures.COLUMNS)
 
     @property
     def llnull(self) -> float:

@@ -1,6 +1,6 @@
 """Choosing a family."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Integral
@@ -20,14 +20,15 @@ from mplcopula.data.margins.joint_data import couple, flags_for_all_rows, read_j
 from mplcopula.data.row_values import RowValues
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families import Family
-from mplcopula.families.registry import FAMILIES, USUAL, FamilySpec, specify
+from mplcopula.families.registry import FAMILIES, USUAL, FamilySpec, parameter_places, specify
 from mplcopula.fit import information_criteria
+from mplcopula.inference.covariance.options import read_options
 from mplcopula.report.findings import SMALL_STRATA, is_on_spike
 from mplcopula.report.rendering import NOT_AVAILABLE
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.selection.cross_validation import Folds
-from mplcopula.selection.scoring import Candidate
+from mplcopula.selection.scoring import Candidate, Covariance
 
 __all__ = ["Selection", "select_copula"]
 
@@ -104,6 +105,9 @@ def select_copula(
     freq_weights: Any = None,
     gof: int | None = None,
     margins: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
 ) -> Selection:
     """Fit candidate families to the same data, and sort them by a criterion.
 
@@ -128,6 +132,10 @@ def select_copula(
     margins : list or mapping, optional
         As for `CopulaML`, by which the candidates are then fitted: by "ml" where that exists, and
         else by "ifm". Neither this nor fitted models go with `pobs`, `ties`, `strata` or "cv".
+    fixed : mapping, optional
+        As for `CopulaMPL`. Each value is fixed in the candidates that have that parameter.
+    cov_type, cov_kwds : optional
+        As for `CopulaMPL.fit`, for the results' standard errors. The criteria ignore them.
 
     Returns
     -------
@@ -160,7 +168,11 @@ def select_copula(
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
     if table.exog is not None:  # the only structure that regressors move
         specs = [spec._replace(corr=spec.corr and "exchangeable") for spec in specs]
-    candidates = [Candidate(spec, data, missing) for spec in specs]
+    if fixed is not None:
+        specs = _with_fixed(specs, fixed, table.names)
+    cov_type = data.margins.cov_type_name(cov_type, data.margins.best_method(sample))
+    covariance = Covariance(cov_type, *read_options(cov_type, cov_kwds, table, None))
+    candidates = [Candidate(spec, data, missing, covariance) for spec in specs]
     for candidate in candidates:
         candidate.score(splits, reps, rng)
     candidates.sort(key=lambda own: (np.isnan(value := own.row.get(criterion, np.nan)), value))
@@ -237,6 +249,24 @@ def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
                 yield spec
 
 
+def _with_fixed(
+    specs: list[FamilySpec], fixed: Mapping[str, float], columns: list[str]
+) -> list[FamilySpec]:
+    """Fix each value in the candidates that have its parameter."""
+    values = dict(specify("student", fixed=fixed).fixed)
+    found = []
+    for spec in specs:
+        is_possible = _takes(spec, len(columns))
+        names = parameter_places(spec.kernel(len(columns)), columns) if is_possible else {}
+        found.append(
+            spec._replace(fixed=tuple(item for item in values.items() if item[0] in names))
+        )
+    unused = values.keys() - {name for spec in found for name, _ in spec.fixed}
+    if unused:
+        raise ValueError(f"No candidate has a parameter {min(unused)!r} to fix.")
+    return found
+
+
 def _rotations(spec: FamilySpec, dim: int) -> list[FamilySpec]:
     if not _takes(spec, dim) or spec.kernel(dim).radially_symmetric:
         return [spec]
@@ -257,7 +287,8 @@ def _might_win(
     if failed is None:
         # What a table of few cells cannot determine can gain nothing on it either.
         dim = len(data.table.names)
-        return _takes(spec, dim) and spec.kernel(dim).space.size <= data.most_parameters
+        free = spec._replace(fixed=())
+        return _takes(free, dim) and free.kernel(dim).space.size <= data.most_parameters
     if is_on_spike(failed._fit.problem, failed._fit.solution.params):
         return False
     # A search that ran to its limit has at least shown how high the likelihood gets.

@@ -1,7 +1,7 @@
 """One candidate's row of the table. Its standard errors wait until its results are wanted."""
 
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -25,13 +25,24 @@ from mplcopula.results.recording import record
 from mplcopula.selection.cross_validation import Folds
 
 
+class Covariance(NamedTuple):
+    """The checked choice of standard errors."""
+
+    cov_type: str
+    options: Options
+    use_t: bool
+
+
 class Candidate:
     """A family fitted to checked data. A failure becomes the `row`'s note."""
 
-    def __init__(self, spec: FamilySpec, data: CheckedData, missing: str) -> None:
+    def __init__(
+        self, spec: FamilySpec, data: CheckedData, missing: str, covariance: Covariance
+    ) -> None:
         family = spec.family
         name = family if isinstance(family, str) else family.name or type(family).__name__
         self.spec, self._data, self._missing = spec, data, missing
+        self._covariance = covariance
         self._method = data.margins.best_method(data.sample)
         self.row: Options = {"family": name, "rotation": spec.rotation, "params": ()}
         # The estimate without its objective, whose arrays are as large as the data.
@@ -62,10 +73,13 @@ class Candidate:
         with np.errstate(all="ignore"):
             objective = self.problem.estimator(self._method).bind(self.problem.sample)
         estimate = Estimates(**self._outcome, objective=objective)
-        fit, found = record(self.problem, estimate, self._method, debias="auto")
+        cov_type, options, use_t = self._covariance
+        fit, found = record(
+            self.problem, estimate, self._method, cov_type, dict(options), debias="auto"
+        )
         if self.problem.margins.distribution_free:
-            return CopulaMPL._results(fit), found
-        return cast(CopulaMPLResults, CopulaML._results(fit)), found
+            return CopulaMPL._results(fit, use_t), found
+        return cast(CopulaMPLResults, CopulaML._results(fit, use_t)), found
 
     @property
     def results(self) -> CopulaMPLResults | None:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mplcopula._support.arguments import choose, replicate_count
+from mplcopula._support.arguments import replicate_count
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
-from mplcopula.data.checked import checked_ranks
+from mplcopula.data.checked import check, ranked
 from mplcopula.data.screening.suspicions import persistence
 from mplcopula.data.table import read_table
 from mplcopula.exceptions import DataWarning, warn
@@ -43,10 +43,11 @@ class ExtremeValueTest:
 
 
 def _read(data: Any, missing: str, pair: bool) -> Ranks:
-    table = read_table(data, choose("missing", missing, ("raise", "drop")))
+    table = read_table(data, missing, policies=("raise", "drop"))
     if pair and len(table.names) > 2:
         raise ValueError(f"This test takes two columns, not {len(table.names)}. Select a pair.")
-    ranks = checked_ranks(table)
+    table, ranks = ranked(table)
+    check(table, ranks)
     tied = (ranks.high - ranks.low)[:, 0].mean(axis=1) / (ranks.nobs - 1)
     if tied.max() > _MOST_TIED:
         raise ValueError(

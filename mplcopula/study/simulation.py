@@ -11,7 +11,7 @@ import pandas as pd
 from mplcopula._support.arguments import choose, replicate_count, whole_number
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
-from mplcopula.batch import degenerate
+from mplcopula.batch.fitting import degenerate
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.distribution.copula import Copula

@@ -165,7 +165,7 @@ def test_empirical_margins_leave_out_the_gaps():
             [stats.beta(1, 1), (stats.beta, {"loc": 0, "scale": 1}), stats.uniform()]
         )
     )
-    own = stats.beta.fit(usable.b.dropna(), floc=0, fscale=1)
+    own = stats.beta.fit(DATA.b.dropna(), floc=0, fscale=1)
     assert_allclose(fitted.margins["b"].mean(), stats.beta(*own).mean(), rtol=1e-5)
 
 

@@ -193,3 +193,22 @@ def test_both_tails_of_a_return_levels_band_hold():
             lower, upper = draws.level_limits(column, 0.1, np.array([0.01]))[0]
             misses.append([truth.ppf(0.99) < lower, truth.ppf(0.99) > upper])
     assert_allclose(np.mean(misses, axis=0), 0.05, atol=0.027)  # three standard errors
+
+
+def test_the_band_of_an_isoline_never_rises_and_is_in_view():
+    joint = by_l_moments()
+    ax = joint.plot_isolines([100], "and", alpha=0.1).axes[0]
+    outline = ax.patches[0].get_xy()
+    for edge in (outline[:81], outline[81:162][::-1]):
+        assert (np.diff(edge, axis=0) * [1, -1] > -1e-9).all()
+    assert ax.get_xlim()[1] > joint.conf_int(level, 0.1, rng=0)[1]
+
+
+@quiet
+def test_a_barely_determined_copula_warns():
+    with pytest.warns(DataWarning, match="barely determine"):
+        by_l_moments(family="bb1").conf_int(tau, reps=99, rng=0)
+
+
+def test_a_statistic_may_be_a_flag():
+    assert by_l_moments().conf_int(lambda draw: level(draw) > 0, reps=39, rng=0).tolist() == [1, 1]

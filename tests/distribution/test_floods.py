@@ -363,3 +363,10 @@ def test_a_heavy_tail_gets_log_axes():
     assert scales == ["log", "log", "linear", "linear"]
     ax = joint.plot_isolines([100], "and", data=data).axes[0]
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+
+
+@quiet
+def test_a_t_with_less_kurtosis_than_the_normal_has_no_fit():
+    results = CopulaMPL(Copula("gumbel", 2).rvs(40, 0), "gumbel").fit()
+    with pytest.raises(ValueError, match="No t with a mean"):
+        results.joint_distribution([stats.t] * 2, method="lmoments")

@@ -115,10 +115,14 @@ def test_saving(results, tmp_path):
     assert (str(loaded.summary()), loaded.joint_exceedance([0.05, 0.05])) == (text, chance)
 
 
+short_record = pytest.mark.filterwarnings("ignore:This statistic fits margins")
+
+
 def location(fit):
     return fit.joint_distribution().margins["realgdp"].mean()
 
 
+@short_record
 @pytest.mark.parametrize("scheme", ["row", "block", "parametric"])
 def test_a_statistic_refits_the_margins(growth, scheme):
     results = CopulaML(growth, "gaussian", [stats.norm] * 2).fit()
@@ -127,6 +131,7 @@ def test_a_statistic_refits_the_margins(growth, scheme):
     assert 0.6 < values.std() / results.bse.iloc[0] < 2
 
 
+@short_record
 @pytest.mark.parametrize("scheme", ["row", "parametric"])
 def test_a_statistic_of_a_rank_fit(growth, scheme):
     def both(fit):

@@ -66,7 +66,14 @@ def test_values_censored_at_one_limit_keep_their_ranks_and_are_not_drawn(option)
     panels = results.plot_margins().axes[:2]
     order = FLOODS["peak"].to_numpy().argsort()
     positions = median_positions(50)[~hidden.to_numpy()[order]]
-    assert_panels(panels, MARGINS["peak"], np.sort(data["peak"][~hidden]), positions)
+    values = np.sort(data["peak"][~hidden])
+    if option == "censored":  # which has a survival curve in place of return levels
+        assert_allclose(
+            points(panels[0].collections[0]), np.c_[MARGINS["peak"].ppf(positions), values]
+        )
+        assert_allclose(panels[1].lines[0].get_ydata()[-1], hidden.mean())
+    else:
+        assert_panels(panels, MARGINS["peak"], values, positions)
     assert panels[0].get_title() == f"peak ({hidden.sum()} censored, not drawn)"
 
 

@@ -83,6 +83,11 @@ class Frame:
         if not right:
             raise ValueError(f"The formula {formula!r} needs a right side, such as '~ 1' or '~ x'.")
         endog = self._left_side(left, formula, namespace)
+        if endog.shape[1] == 1 and right != "1":
+            raise ValueError(
+                "A copula needs at least 2 variables on the left side; the right side holds "
+                f"regressors of their dependence. Did you mean '{left.strip()} + {right} ~ 1'?"
+            )
         if right == "1":
             return endog, None, None
         return endog, *RightSide.fitted(right, self.rows, namespace)

@@ -11,7 +11,7 @@ from statsmodels.base.model import Model, Results
 from mplcopula._support.types import Array
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.margins.laws import is_family, pack_family
+from mplcopula.margins.laws import is_family
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
 from mplcopula.margins.parametric.regression_margin import (
     LINKS,
@@ -20,6 +20,7 @@ from mplcopula.margins.parametric.regression_margin import (
     RegressionMargin,
 )
 from mplcopula.margins.parametric.search import fit_margin
+from mplcopula.margins.stored_families import pack_family
 
 # By class, exactly: a subclass such as GEE or a penalised model means something else.
 _MODELS: dict[str, tuple[str, Link]] = {
@@ -177,7 +178,7 @@ def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
 
 def _read_ordered(fit: Results, refusal: str) -> tuple[OrderedMargin, Observations]:
     model, levels = fit.model, pd.Index(fit.model.labels)
-    latent = pack_family(model.distr) if is_family(model.distr) else None
+    latent = pack_family(model.distr, {}) if is_family(model.distr) else None
     if not isinstance(latent, str) or model.distr.shapes:
         raise ValueError(f"{refusal}: its distr must be a SciPy family without shapes.")
     codes = np.asarray(model.endog, dtype=int)

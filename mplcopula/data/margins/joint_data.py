@@ -8,7 +8,7 @@ import pandas as pd
 
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
-from mplcopula.data.checked import CheckedData, checked_ranks
+from mplcopula.data.checked import CheckedData, check, ranked
 from mplcopula.data.equations import Equations
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import distinct_names
@@ -121,7 +121,8 @@ def read_joint(endog: Any, margins: Any, missing: str, given: RowValues) -> Chec
     if isinstance(margins, Coupled):
         return _read_coupled(endog, margins, missing, given)
     table = read_table(endog, missing, given, least_values=1)
-    ranks = checked_ranks(table)
+    table, ranks = ranked(table, joins_ties=False)
+    check(table, ranks)
     items = by_column(margins, table.names, table.labels)
     each = [read_margin(item, table, j) for j, item in enumerate(items)]
     parametric = cast(Margins, ParametricMargins(each, Structure(), table.names))
@@ -147,7 +148,8 @@ def _read_coupled(endog: Any, coupled: Coupled, missing: str, given: RowValues) 
         table = read_table(endog, missing, given, least_values=1)
         columns = _columns(table, coupled)
         equations = read_equations(each, columns, table, coupled.formulas)
-    ranks = checked_ranks(table)
+    table, ranks = ranked(table, joins_ties=False)
+    check(table, ranks)
     notes = (
         *undecided_caution(structure, table.names, undecided),
         *cautions(structure, table.names, each, columns, equations),

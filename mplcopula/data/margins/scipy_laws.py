@@ -171,6 +171,6 @@ def _check_support(
             f"Column {name!r} has {impossible.sum()} value(s) that {margin.title} rules out, "
             f"such as {values[impossible][0]:g}. The ends of the support count as outside, unless "
             "the density is positive and finite there. Choose another family; or, for zeros below "
-            "a detection limit, give the limit with left_censored=."
+            "a detection limit, give the limit with left_censored=, and fit by likelihood."
         )
     return heaps

@@ -1,7 +1,8 @@
-"""Answers such as "don't know", which stand beside a scale and not on it."""
+"""Answers such as "don't know", which stand beside a scale; and scales in the wrong order."""
 
 import re
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _LABEL = re.compile(
     r"|wei(ß|ss) nicht|keine angabe|ne sait pas|nsp|no sabe|ns/nc)\b",
     re.IGNORECASE,
 )
+_NUMBER = re.compile(r"\d+")
 _HIGH_CODES = frozenset([7, 8, 9, 66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 997, 998, 999, 8888])
 _LOW_CODES = frozenset([*range(-9, 0), -66, -77, -88, -97, -98, -99])
 _LONGEST_SCALE = 11
@@ -26,11 +28,11 @@ def non_answers(table: Table, column: int, least: float, most: float) -> Iterato
     """Describe the labels or codes of a column that look like no answer, with the remedy."""
     name, categories = table.names[column], table.categories.get(column)
     found: list[object] = []
-    if categories is not None and isinstance(categories[0], str):
+    if categories is not None and any(isinstance(label, str) for label in categories):
         # In the very middle of a scale, "not sure" is its neutral point.
         used = np.unique(table.keys[column, np.isfinite(table.keys[column])]).astype(int)
         labels = categories[used[2 * used != len(categories) - 1]]
-        found = [label for label in labels if _LABEL.search(str(label))]
+        found = [label for label in labels if _is_non_answer(label, len(categories))]
         rows = np.isin(table.keys[column], np.flatnonzero(categories.isin(found)))
     elif most in _HIGH_CODES or least in _LOW_CODES:
         found = [int(code) for code in _codes(table.observed(column))]
@@ -40,6 +42,28 @@ def non_answers(table: Table, column: int, least: float, most: float) -> Iterato
             f"Column {name!r} holds {', '.join(map(repr, found))} in {rows.sum()} row(s), which "
             "looks like no answer, but is ranked as an end or a step of the scale. If so, make it "
             f"missing with column.mask(column.isin({found})), and pass missing='drop'."
+        )
+
+
+def _is_non_answer(label: object, count: int) -> bool:
+    """Judge one of `count` categories. In a partly labelled column, some are numbers."""
+    if isinstance(label, str) or not isinstance(label, Real):
+        return bool(_LABEL.search(str(label)))
+    return label in _HIGH_CODES | _LOW_CODES and abs(float(label)) > count + 1
+
+
+def alphabetical_order(table: Table, column: int) -> Iterator[str]:
+    """Say so if words are in the order that pandas gives them by default."""
+    labels = list(table.categories.get(column, ()))
+    if len(labels) < 3 or not all(isinstance(label, str) for label in labels):
+        return
+    numbers = [int(found[0]) for label in labels if (found := _NUMBER.search(label))]
+    is_numbered = len(numbers) == len(labels) and numbers == sorted(numbers)
+    if labels == sorted(labels) and not is_numbered and max(map(len, labels)) > 1:
+        yield (
+            f"The categories of {table.names[column]!r} are ranked in alphabetical order: "
+            f"{' < '.join(labels[:7])}. If that is not the scale's order, set it with column.cat."
+            "reorder_categories([lowest, ..., highest]). If it is, pass column.cat.codes."
         )
 
 

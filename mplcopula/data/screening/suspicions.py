@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.data.screening.non_answers import non_answers
+from mplcopula.data.screening.non_answers import alphabetical_order, non_answers
 from mplcopula.data.table import Table
 from mplcopula.samples.ranks import Ranks
 
@@ -40,6 +40,8 @@ def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
                 f"Column {name!r} looks like a year, an identifier or a counter, not a "
                 "measurement. Move it to the index with set_index, or select the columns to fit."
             )
+        if j in table.categories:
+            yield from alphabetical_order(table, j)
         if unanswered := list(non_answers(table, j, least[j], most[j])):
             yield from unanswered
         for end in () if unanswered else (least[j], most[j]):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from statsmodels.stats.sandwich_covariance import weights_bartlett, weights_uniform
 
 from mplcopula._support.arguments import choose, reject_unknown, whole_number
 from mplcopula._support.types import Options
@@ -23,6 +24,7 @@ _KEYWORDS = {
 }
 # A fit's own cov_kwds, and statsmodels', report these too. They are not options.
 _REPORTED = ("n_groups", "n_periods", "two_way", "clock", "description")
+_KERNELS = {weights_bartlett: "bartlett", weights_uniform: "uniform"}
 # Groups times rows. More would take hours, and so many groups need no jackknife.
 _MOST_JACKKNIFE_ROWS = 10**8
 # A series is uneven if its share of the weight so far is this far from its share of the time.
@@ -41,7 +43,7 @@ def read_options(
     cov_type: str, cov_kwds: Mapping[str, Any] | None, table: Table, use_t: bool | None
 ) -> tuple[Options, bool]:
     """Return the options, with labels as codes of the remaining rows; and whether to use t."""
-    options = {key: value for key, value in (cov_kwds or {}).items() if key not in _REPORTED}
+    options = _as_options(cov_kwds or {})
     valid = (*_KEYWORDS.get(cov_type, ()), "df_correction", "use_t")
     reject_unknown(f"cov_kwds for cov_type={cov_type!r}", options, valid)
     asked = [own for own in (options.pop("use_t", None), use_t) if own is not None]
@@ -66,6 +68,20 @@ def read_options(
     by_groups = cov_type == "hac-panel" and correction == "cluster"
     options["use_correction"] = correction if by_groups else bool(correction)
     return options, any(asked) if asked else "cosines" in options or "jackknife" in options
+
+
+def _as_options(cov_kwds: Mapping[str, Any]) -> Options:
+    """Accept the cov_kwds that a fit reports, ours or statsmodels', under the options' names."""
+    options = {key: value for key, value in cov_kwds.items() if key not in _REPORTED}
+    if "adjust_df" in options:
+        options.setdefault("df_correction", options.pop("adjust_df"))
+    if options.get("scaling_factor") is None:
+        options.pop("scaling_factor", None)
+    if "weights_func" in options:
+        options.setdefault("kernel", options.pop("weights_func"))
+    if callable(options.get("kernel")):
+        options["kernel"] = _KERNELS.get(options["kernel"], options["kernel"])
+    return options
 
 
 def _read_clusters(options: Options, table: Table) -> None:

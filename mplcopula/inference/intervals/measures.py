@@ -1,7 +1,12 @@
-"""Tau, rho and the tail coefficients of a fit, with standard errors and intervals."""
+"""Tau, rho and the tail coefficients of fits, with standard errors and intervals.
 
-from collections.abc import Callable, Iterator
+Parameters and covariances have one fit a row.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,74 +16,127 @@ from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.measures import MEASURES
 from mplcopula.core.parameters import Space
 from mplcopula.families.elliptical.base import Elliptical
+from mplcopula.numerics.tabulation import tabulated
+
+COLUMNS = ["estimate", "std_err", "lower", "upper"]
+# Up to so many values of one parameter, as in a single fit, are evaluated one by one.
+_FEW_POINTS = 16
 
 
-def _measures(pair: Kernel, params: Array) -> Array:
-    return np.array([measure(pair, params) for measure in MEASURES.values()])
+class PairModel(NamedTuple):
+    """The parameters on which one pair of columns depends."""
+
+    pair: Pair
+    kernel: Kernel  # of the pair
+    space: Space
+    places: Array  # among the fit's parameters; -1 for a fixed one
+    fixed: Array  # the values of those
+    to_pair: Callable[[Array], Array]  # from these parameters to the kernel's
+
+    def params(self, params: Array) -> Array:
+        """Select them from the fits' parameters."""
+        return np.where(self.places < 0, self.fixed, params[:, self.places])
+
+    def covariance(self, covariance: Array) -> Array:
+        """Select their covariance."""
+        is_fixed = self.places < 0
+        selected = covariance[:, self.places[:, None], self.places]
+        return np.where(is_fixed[:, None] | is_fixed, 0.0, selected)
+
+    def measure(self, name: str, points: Array) -> Array:
+        """Return a measure at parameters on the last axis; NaN where they are."""
+
+        def exact(rows: Array) -> Array:
+            return np.array([MEASURES[name](self.kernel, self.to_pair(row)) for row in rows])
+
+        rows = points.reshape(-1, points.shape[-1])
+        known, values = np.isfinite(rows).all(axis=1), np.full(len(rows), np.nan)
+        if self.space.size == 1 and name in ("tau", "rho") and len(rows) > _FEW_POINTS:
+            # These may be integrals. On a bound they are taken exactly.
+            inside = known & ~self.space.settle(rows)[1][:, 0]
+            eta = self.space.to_eta(rows[inside])[:, 0]
+            values[inside] = tabulated(lambda x: exact(self.space.from_eta(x[:, None])), eta)
+            known &= ~inside
+        distinct, places = np.unique(rows[known], axis=0, return_inverse=True)
+        values[known] = exact(distinct)[places.ravel()]
+        return values.reshape(points.shape[:-1])
 
 
-def pair_tables(
-    kernel: Kernel, params: Array, covariance: Array, critical: float, limits: Array | None
-) -> Iterator[tuple[Pair, Array]]:
-    """Yield, for each distinct pair, rows of (estimate, standard error, lower, upper).
-
-    `limits`, an interval for a family's only parameter, replaces the one from `covariance`.
-    """
-    if isinstance(kernel, Held) and kernel.pairs_are_free and len(params) > 1:
-        whole = np.zeros((len(kernel.values),) * 2)
-        whole[np.ix_(kernel.free, kernel.free)] = covariance
-        (kernel, params), covariance = kernel.released(params), whole
+def pair_models(kernel: Kernel) -> Iterator[PairModel]:
+    """Yield one for each distinct pair."""
+    places, fixed = np.arange(kernel.space.size), np.full(kernel.space.size, np.nan)
+    if isinstance(kernel, Held) and kernel.pairs_are_free and kernel.space.size > 1:
+        fixed, places = kernel.values, np.full(len(kernel.values), -1)
+        places[kernel.free] = np.arange(kernel.space.size)
+        kernel = kernel.base
     pair_kernel = kernel.bivariate()
     size = kernel.structure.size if isinstance(kernel, Elliptical) else 1
     pairs = [(0, 1)] if kernel.exchangeable else list(combinations(range(kernel.dim), 2))
     for position, pair in enumerate(pairs):
-        # An unstructured pair depends on its own correlation and on df alone.
-        own = np.r_[position, size : len(params)] if size > 1 else np.arange(len(params))
-
-        def measures(values: Array, pair: Pair = pair) -> Array:
-            return _measures(pair_kernel, values if size > 1 else kernel.pair_params(values, pair))
-
-        space = pair_kernel.space if size > 1 else kernel.space
-        with np.errstate(all="ignore"):
-            table = _table(
-                measures, space, params[own], covariance[np.ix_(own, own)], critical, limits
+        if size > 1:  # an unstructured pair depends on its own correlation and on df alone
+            used = np.r_[position, size : len(places)]
+            yield PairModel(
+                pair, pair_kernel, pair_kernel.space, places[used], fixed[used], np.asarray
             )
-        yield pair, table
+        else:
+            to_pair = partial(kernel.pair_params, pair=pair)
+            yield PairModel(pair, pair_kernel, kernel.space, places, fixed, to_pair)
 
 
-def _table(
-    measures: Callable[[Array], Array],
-    space: Space,
+@np.errstate(all="ignore")
+def measure_table(
+    model: PairModel,
+    names: Sequence[str],
     params: Array,
     covariance: Array,
     critical: float,
-    limits: Array | None,
+    limits: Array | None = None,
 ) -> Array:
+    """Return the `COLUMNS` of some measures, as (fits, measures, 4), from a pair's parameters.
+
+    `limits`, an interval for the only parameter, replaces the one from `covariance`.
+    """
+    space = model.space
+
+    def measures(points: Array) -> Array:
+        return np.stack([model.measure(name, points) for name in names], axis=-1)
+
     estimate = measures(params)
-    covariance = space.with_caps_known(params, covariance)
-    known = space.settle(params)[1] & np.isnan(covariance.diagonal())
-    if not known.all():
-        covariance = np.where(known[:, None] | known, 0.0, covariance)
-    gradient = np.zeros((len(MEASURES), len(params)))
-    for i, theta in enumerate(params):
-        nodes, weights, _ = space.axes[i].stencil(np.asarray(theta))
-        moved = np.where(np.arange(len(params)) == i, nodes[:, None], params)
-        gradient[:, i] = weights @ (np.array([measures(point) for point in moved]) - estimate)
-    errors = np.sqrt(np.einsum("mi,ij,mj->m", gradient, covariance, gradient))
+    covariance = _with_bounds_known(space, params, covariance)
+    gradient = np.stack(
+        [_derivative(measures, space, params, estimate, i) for i in range(space.size)], axis=-1
+    )
+    errors = np.sqrt(np.einsum("rmi,rij,rmj->rm", gradient, covariance, gradient))
     # Some tail coefficients jump on a bound, and have no derivative there.
-    if (ends := (params == space.upper) & space.closed_upper).any():
-        errors[np.abs(measures(params - 1e-9 * ends) - estimate) > 1e-4] = np.nan
+    at_upper_end = (params == space.upper) & space.closed_upper
+    if at_upper_end.any():
+        errors[np.abs(measures(params - 1e-9 * at_upper_end) - estimate) > 1e-4] = np.nan
     if limits is None:
         extremes = _ellipse(space, params, covariance, gradient, critical)
     else:
-        extremes = space.clip(limits.T)
-    reached = np.full((1, len(MEASURES)), np.nan) if covariance.any() else estimate[None]
-    if len(extremes) and np.isfinite(extremes).all():
-        reached = np.array([measures(point) for point in extremes])
-    table = np.c_[estimate, errors, reached.min(axis=0), reached.max(axis=0)]
-    if space.at_cap(params).any():
-        table[2:, 1:] = np.nan
-    return np.asarray(table)
+        extremes = space.clip(limits.T)[None]
+    reached = measures(extremes)
+    table = np.stack([estimate, errors, reached.min(axis=1), reached.max(axis=1)], axis=-1)
+    is_tail = np.array([name.endswith("tail") for name in names])
+    table[space.at_cap(params).any(axis=1, keepdims=True) & is_tail, 1:] = np.nan
+    return table
+
+
+def _with_bounds_known(space: Space, params: Array, covariance: Array) -> Array:
+    """Take as known a parameter at infinity, or on a bound without a variance while others have."""
+    at_cap = space.at_cap(params)
+    variances = np.where(at_cap, 0.0, np.diagonal(covariance, axis1=1, axis2=2))
+    on_bound = space.settle(params)[1] & np.isnan(variances)
+    known = at_cap | (on_bound & ~on_bound.all(axis=1, keepdims=True))
+    return np.where(known[:, :, None] | known[:, None], 0.0, covariance)
+
+
+def _derivative(
+    measures: Callable[[Array], Array], space: Space, params: Array, estimate: Array, i: int
+) -> Array:
+    nodes, weights, _ = space.axes[i].stencil(params[:, i])
+    moved = np.where(np.arange(space.size) == i, nodes[..., None], params)
+    return np.asarray((weights[..., None] * (measures(moved) - estimate)).sum(axis=0))
 
 
 def _ellipse(
@@ -89,9 +147,12 @@ def _ellipse(
     For a measure that is linear on that scale, its range over them is the delta interval. Unlike
     that interval, it stays valid at the bounds and does not vanish where the gradient does.
     """
-    inside = space.clip(params)
-    directions = np.eye(1) if len(params) == 1 else np.r_[gradient, np.eye(len(params))]
-    pulls = directions @ covariance
-    lengths = np.sqrt((pulls * directions).sum(axis=1, keepdims=True))
-    moves = (critical * pulls / lengths)[lengths[:, 0] != 0] / space.derivatives(inside)[0]
-    return space.from_eta(space.to_eta(inside) + np.r_[moves, -moves])
+    inside = space.clip(params)[:, None]
+    axes = np.broadcast_to(np.eye(space.size), covariance.shape)
+    directions = axes if space.size == 1 else np.concatenate([gradient, axes], axis=1)
+    towards = directions @ covariance
+    lengths = np.sqrt((towards * directions).sum(axis=2, keepdims=True))
+    moves = np.where(lengths == 0, 0, critical * towards / lengths) / space.derivatives(inside)[0]
+    moves = np.concatenate([moves, -moves], axis=1)
+    points = space.from_eta(space.to_eta(inside) + moves)
+    return np.where((moves == 0).all(axis=2, keepdims=True), params[:, None], points)

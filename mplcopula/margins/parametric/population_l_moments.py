@@ -85,9 +85,11 @@ def has_mean(family: stats.rv_continuous, shapes: Mapping[str, float]) -> bool:
     if family.name in _KNOWN_FORMS:
         _, lowest, highest = _KNOWN_FORMS[family.name]
         return all(lowest < shape < highest for shape in shapes.values())
+    if not np.isnan(mean := family.mean(**shapes)):
+        return bool(np.isfinite(mean))
     u, columns = _rule(1)[0], {name: np.array([[value]]) for name, value in shapes.items()}
     powers = [_tail(family, columns, u, is_upper)[1][0] for is_upper in (False, True)]
-    return bool(max(powers) < _HEAVIEST_POWER or np.isfinite(family.mean(**shapes)))
+    return bool(max(powers) < _HEAVIEST_POWER)
 
 
 @np.errstate(all="ignore")
@@ -159,6 +161,7 @@ def _confirmed(
     tail = (family.sf if is_upper else family.cdf)(quantiles, **shapes)
     # Some tails are computed as 1 - cdf. In any tail, density times distance is u or more.
     has_density = family.logpdf(quantiles, **shapes) + np.log(distance) > np.log(u) - 5
+    has_density &= ~(tail > 1e-12)
     return np.asarray(is_possible & (np.isfinite(end) | (np.abs(tail / u - 1) < 0.5) | has_density))
 
 

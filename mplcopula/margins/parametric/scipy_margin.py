@@ -16,12 +16,11 @@ from mplcopula.margins.laws import (
     ScipyObject,
     is_discrete,
     is_family,
-    pack_family,
     parameter_names,
-    unpack_family,
 )
 from mplcopula.margins.parametric import starts
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
+from mplcopula.margins.stored_families import pack_family, unpack_family
 
 _WITH_CORNER = ("laplace", "laplace_asymmetric", "loglaplace", "gennorm", "triang", "trapezoid")
 _SHAPES = (1.0, 0.5, 2.0, 0.1, 4.0, 0.25, 10.0, 40.0, -0.1, -0.4, -2.0)
@@ -185,5 +184,10 @@ class ScipyMargin(Margin):
         return cls(unpack_family(state["family"]), state["held"], state["unit"], heaps)
 
     def pack(self) -> State:
-        state = {"family": pack_family(self.family), "held": plain(self.held), "unit": self.unit}
+        shapes = dict(zip(self.shapes, self.shape_grid[0], strict=True))
+        state = {
+            "family": pack_family(self.family, self.held | shapes),
+            "held": plain(self.held),
+            "unit": self.unit,
+        }
         return state | {"heaps": list(map(tuple, self.heaps))}

@@ -1,0 +1,1 @@
+"""Fitting many samples at once: windows, groups or a stack."""

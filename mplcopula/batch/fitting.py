@@ -1,0 +1,203 @@
+"""Fitting a stack of samples at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mplcopula._support.arguments import choose
+from mplcopula._support.types import Array
+from mplcopula.batch.results import BatchModel, BatchResults
+from mplcopula.core.kernel import Kernel
+from mplcopula.data.columns import loses_order
+from mplcopula.data.rounding_error import split_ties
+from mplcopula.data.stacks import read_samples
+from mplcopula.data.table import MIN_ROWS
+from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
+from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.inversion import MEASURES
+from mplcopula.families import Family
+from mplcopula.families.registry import specify
+from mplcopula.inference.intervals.measures import PairModel, pair_models
+from mplcopula.margins.base import Margins
+from mplcopula.margins.ranked.ties import most_parameters, ties_matter
+from mplcopula.margins.registry import margins_named
+from mplcopula.samples.batches import batch_sizes
+from mplcopula.samples.design import NO_DESIGN
+from mplcopula.samples.ranks import Ranks, gather
+from mplcopula.samples.sample import Sample
+
+__all__ = ["fit_many"]
+
+
+def fit_many(
+    samples: Any,
+    family: str | Family,
+    pobs: str = "mode",
+    *,
+    method: str | None = None,
+    cov_type: str = "rank",
+    rotation: int = 0,
+    corr: str | None = None,
+    df: float | None = None,
+    fixed: Mapping[str, float] | None = None,
+    ties: str = "auto",
+    missing: str = "none",
+) -> BatchResults:
+    """Fit a copula to each of many samples, by the engine that `CopulaMPL` uses.
+
+    Parameters
+    ----------
+    samples : array_like of shape (R, n, d), or pandas' windows or groups
+        R samples of n rows and d columns, of which a view is never copied whole. Or
+        ``df.rolling(...)``, ``df.expanding(...)`` or ``df.groupby(...)``, without the columns that
+        they go by. Windows shorter than ``min_periods`` and empty groups are left out.
+    family, pobs, rotation, corr, df, fixed, ties
+        As for `CopulaMPL`. Under "auto", each sample's own ties decide.
+    method : {None, "itau", "irho"}
+        Maximum pseudo-likelihood, or inversion.
+    cov_type : {"rank", "rank-opg", "nonrobust"}
+        As for `CopulaMPL.fit`.
+    missing : {"none", "drop"}
+        A sample with a missing value gets NaN; or its complete rows are fitted, in a window if
+        there are ``min_periods`` of them.
+
+    Returns
+    -------
+    BatchResults
+        A degenerate sample is flagged in its row; nothing is raised or warned for it. The frame of
+        windows or groups is screened once, as a single fit's data are.
+
+    Examples
+    --------
+    >>> from mplcopula import Copula
+    >>> samples = Copula("clayton", 2.0).rvs(1000 * 50, rng=0).reshape(1000, 50, 2)
+    >>> fit_many(samples, "clayton").params.shape
+    (1000, 1)
+    """
+    spec, margins = specify(family, rotation, corr, df, fixed), margins_named(pobs, ties)
+    method = None if method is None else choose("method", method, MEASURES)
+    cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
+    drops = choose("missing", missing, ("none", "drop")) == "drop"
+    stacks, names, index, is_rolling = read_samples(samples, margins.empirical, drops)
+    kernel, count = spec.kernel(len(names), names), sum(len(own.places) for own in stacks)
+    if index is None and not drops:
+        kernel.check_nobs(stacks[0].view.shape[1])
+    estimator, k = Estimator(kernel, method), kernel.space.size
+    pairs = list(pair_models(kernel))
+    pair_cov = [np.full((count, pair.space.size, pair.space.size), np.nan) for pair in pairs]
+    results = BatchResults(
+        np.full((count, k), np.nan),
+        np.full((count, k), np.nan),
+        np.full(count, np.nan),
+        np.zeros(count, dtype=bool),
+        np.zeros(count, dtype=bool),
+        np.full(count, "ok", dtype=object),
+        kernel.names(names),
+        _model=BatchModel(spec, names, is_rolling, pair_cov),
+    )
+    fitter = _BlockFitter(results, estimator, margins, cov_type, pairs, pair_cov)
+    for places, view, members in stacks:
+        if _is_too_short(kernel, view.shape[1]):
+            results.status[places] = "too few rows"
+            continue
+        first = 0
+        for size in batch_sizes(kernel, view.shape[1], len(places)):
+            some, first = slice(first, first + size), first + size
+            fitter.fit(places[some], view[members[some]])
+    return results._labelled(index)
+
+
+def _is_too_short(kernel: Kernel, nobs: int) -> bool:
+    try:
+        kernel.check_nobs(nobs)
+    except ValueError:
+        return True
+    return nobs < MIN_ROWS
+
+
+def degenerate(ranks: Ranks) -> dict[str, Array]:
+    """Flag, by cause, the samples that no copula can be fitted to."""
+    perfect = np.zeros(ranks.order.shape[1], dtype=bool)
+    for _, _, flags in ranks.perfect_pairs():
+        perfect |= flags
+    constant = np.asarray(ranks.constant_columns().any(axis=0))
+    return {"constant column": constant, "perfect dependence": perfect}
+
+
+@dataclass(frozen=True)
+class _BlockFitter:
+    """Fits blocks of samples of one length, and fills their rows of the results."""
+
+    results: BatchResults
+    estimator: Estimator
+    margins: Margins
+    cov_type: str
+    pairs: list[PairModel]
+    pair_cov: list[Array]
+
+    def fit(self, rows: Array, block: Array) -> None:
+        """Flag the degenerate samples, and fit the others with the ties that suit each."""
+        margins, estimator = self.margins, self.estimator
+        values = np.ascontiguousarray(block.transpose(2, 0, 1))
+        ranks = _ranked(values) if margins.empirical else Ranks.of(values)
+        finite = np.asarray(np.isfinite(block).all(axis=(1, 2)))
+        faults = {"missing or infinite": ~finite} | margins.faults(values) | degenerate(ranks)
+        harmed = np.asarray(ties_matter(ranks, NO_DESIGN).any(axis=0))
+        intervals = np.zeros(len(block), dtype=bool)
+        if ranks.has_ties and margins.ties != "average" and estimator.method is None:
+            tied = np.asarray((ranks.low != ranks.high).any(axis=(0, 2)))
+            intervals = harmed if margins.ties == "auto" else tied
+            too_few = most_parameters(ranks.distinct()) < estimator.space.size
+            faults["too few values"] = intervals & too_few
+        usable = ~np.any(list(faults.values()), axis=0)
+        _flag(self.results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
+        for ties, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):
+            if chosen.any():
+                some = slice(None) if chosen.all() else np.flatnonzero(chosen)
+                suited = margins_named(margins.scheme, ties)
+                sample = suited.sample(values[:, some], ranks.take(some), NO_DESIGN, {})
+                self._fit_samples(rows[some], sample)
+
+    def _fit_samples(self, rows: Array, sample: Sample) -> None:
+        results = self.results
+        estimate = self.estimator.fit(sample)
+        cov = self.estimator.covariance(sample, estimate, self.cov_type)
+        bse = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+        results.params[rows] = estimate.params
+        results.bse[rows] = bse
+        results.llf[rows] = estimate.llf
+        results.converged[rows] = estimate.converged
+        results.on_boundary[rows] = estimate.at_bound.any(1)
+        for pair, pair_cov in zip(self.pairs, self.pair_cov, strict=True):
+            pair_cov[rows] = pair.covariance(cov)
+        filled = estimate.objective.likelihood.filled_corners.values()
+        remarks: dict[str, Array] = {
+            "not converged": ~estimate.converged,
+            "repaired": estimate.repaired,
+            "empty corner": sum(filled, np.zeros(len(rows), dtype=bool)),
+            "boundary": results.on_boundary[rows],
+            "no standard error": np.asarray(np.isnan(bse).any(axis=1)),
+        }
+        _flag(results.status, rows, remarks)
+
+
+def _ranked(values: Array) -> Ranks:
+    """Rank a block, with the ties that rounding error has split joined again."""
+    ranks = Ranks.of(values)
+    if values.dtype.kind != "f" or loses_order(values):
+        return ranks
+    with np.errstate(invalid="ignore"):
+        joined = dict(split_ties(gather(values, ranks.order).astype(float, copy=False)))
+    if not joined:
+        return ranks
+    values = values.astype(float)
+    for place, series in joined.items():
+        values[place][ranks.order[place]] = series
+    return Ranks.of(values)
+
+
+def _flag(status: Array, rows: Array, causes: dict[str, Array]) -> None:
+    for cause, flags in reversed(causes.items()):
+        status[rows[flags]] = cause

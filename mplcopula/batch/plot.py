@@ -1,0 +1,54 @@
+"""A measure of dependence over windows or groups, with its confidence limits."""
+
+import numpy as np
+import pandas as pd
+
+from mplcopula._support import canvas
+from mplcopula._support.canvas import Axes, Figure
+from mplcopula.core.measures import TITLES
+from mplcopula.data.labels import axis_positions
+
+_MOST_PAIRS = 6
+_MOST_LABELS = 30
+
+
+def plot_measure(
+    tables: dict[str, pd.DataFrame], measure: str, alpha: float, is_rolling: bool, ax: Axes | None
+) -> Figure:
+    """Draw each pair's table: windows as a line in a band, and groups as points on bars."""
+    if len(tables) > _MOST_PAIRS:
+        raise ValueError(
+            f"A plot holds {_MOST_PAIRS} pairs, not {len(tables)}. Fit fewer columns, or plot "
+            "rows of dependence()."
+        )
+    ax = canvas.axes(ax, (7.0, 3.6))
+    index = next(iter(tables.values())).index
+    x, is_labelled = axis_positions(index)
+    for place, (pair, table) in enumerate(tables.items()):
+        color = canvas.MODEL if len(tables) == 1 else f"C{place}"
+        estimate, _, lower, upper = table.to_numpy().T
+        if is_rolling:
+            ax.plot(x, estimate, color=color, lw=1.1, label=pair)
+            ax.fill_between(x, lower, upper, color=color, alpha=0.15, lw=0)
+        else:
+            shifted = np.arange(len(index)) + 0.5 * (place - (len(tables) - 1) / 2) / len(tables)
+            ax.plot(shifted, estimate, "o", color=color, ms=4, label=pair)
+            ax.vlines(shifted, lower, upper, color=color, lw=1.1)
+    if not is_rolling:
+        shown = np.arange(0, len(index), -(-len(index) // _MOST_LABELS))
+        labels = list(map(str, index[shown]))
+        is_crowded = sum(map(len, labels)) > 60
+        ax.set_xticks(shown, labels, rotation=90 if is_crowded else 0, **canvas.LITERAL)
+    elif isinstance(x, pd.DatetimeIndex):
+        canvas.concise_dates(ax)
+    if len(tables) > 1:
+        for text in ax.legend(fontsize=8, frameon=False, ncol=3).get_texts():
+            text.set(**canvas.LITERAL)
+    name = index.name if is_labelled or not is_rolling else None
+    canvas.label(
+        ax,
+        xlabel=str(name or ("window" if is_rolling else "sample")),
+        ylabel=TITLES[measure],
+        title=f"Dependence, with pointwise {100 * (1 - alpha):g}% intervals",
+    )
+    return canvas.figure_of(ax)

@@ -1,0 +1,70 @@
+"""SciPy's random variables, such as ``stats.Normal()``, behind the interface of its families."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import stats
+
+# A family, frozen distribution or random variable of SciPy, which has no annotations.
+ScipyObject: TypeAlias = Any
+
+
+class Variable:
+    """A family of one member."""
+
+    shapes = None
+
+    def __init__(self, variable: ScipyObject) -> None:
+        self.variable = variable
+        self.name = " ".join(str(variable).split())
+        self.support = variable.support
+        self.cdf, self.sf = variable.cdf, variable.ccdf
+        self.ppf, self.isf = variable.icdf, variable.iccdf
+        self.logpdf = variable.logpdf
+        self.logpmf = getattr(variable, "logpmf", None)
+        self.discrete = _has_masses(variable)
+
+    def __call__(self) -> ScipyObject:
+        return self.variable
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return unpickled, (picklable(self),)
+
+
+def _has_masses(variable: ScipyObject) -> bool:
+    # A mass has an infinite density. Asking a transformed variable for its pmf recurses for ever.
+    median = variable.median()
+    try:
+        return bool(np.all(np.isinf(variable.pdf(median))) and np.all(variable.pmf(median) > 0))
+    except (AttributeError, NotImplementedError, RecursionError):
+        return False
+
+
+def picklable(family: Variable) -> ScipyObject:
+    """Return the variable without its cached methods, which do not survive a pickle."""
+    for part in _parts(family.variable):
+        part.reset_cache()
+    return family.variable
+
+
+def unpickled(variable: ScipyObject) -> Variable:
+    """Return the family of a variable that has come out of a pickle."""
+    for part in _parts(variable):
+        # SciPy unpickles any Normal as the standard one, though its state keeps mu and sigma.
+        if type(part).__name__ == "StandardNormal" and vars(part).get("_original_parameters"):
+            part.__class__ = stats.Normal
+        # A class gets the attributes for its parameters only when a process first sets some.
+        if hasattr(part, "_update_parameters"):
+            part._update_parameters()
+    return Variable(variable)
+
+
+def _parts(variable: ScipyObject) -> Iterator[ScipyObject]:
+    """Yield a variable's components or what it transforms, and then itself, if they cache."""
+    for value in list(getattr(variable, "__dict__", {}).values()):
+        for part in value if isinstance(value, list | tuple) else [value]:
+            if hasattr(part, "iccdf"):
+                yield from _parts(part)
+    if hasattr(variable, "reset_cache"):
+        yield variable

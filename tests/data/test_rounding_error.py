@@ -1,0 +1,81 @@
+"""Ties that floating-point arithmetic has split are joined, and nothing else is."""
+
+import pickle
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from mplcopula import Copula, CopulaMPL, fit_many, pseudo_obs
+
+STEPS = np.round(1.5 * stats.norm.ppf(Copula("gaussian", 0.7).rvs(400, 0)))
+
+
+def changes(level, unit, dtype=float):
+    levels = np.round(level + unit * np.r_[[[0, 0]], STEPS].cumsum(axis=0), 6).astype(dtype)
+    return np.diff(levels, axis=0)
+
+
+SPLIT = {
+    "one decimal": changes(5, 0.1),
+    "cents at a high level": changes(123_456_789, 0.01),
+    "single precision": changes(5, 0.1, np.float32),
+    "rescaled": 100 * changes(300, 0.01) / 7,
+    "standardised": stats.zscore(changes(20, 0.1)),
+    "shifted": (changes(5, 0.1) + 0.3) - 0.3,
+    "tiny units": changes(5, 0.1) * 1e-200,
+    "summed": np.where(np.arange(400)[:, None] % 2, STEPS * 0.1, STEPS / 10),
+}
+
+
+@pytest.mark.parametrize("name", SPLIT)
+def test_split_ties_give_the_fit_of_the_exact_steps(name):
+    data = SPLIT[name].copy()
+    assert len(np.unique(data)) > len(np.unique(STEPS))
+    fit, exact = CopulaMPL(data, "gaussian").fit(), CopulaMPL(STEPS, "gaussian").fit()
+    assert_allclose([fit.params, fit.bse], [exact.params, exact.bse])
+    assert_array_equal(pseudo_obs(data), pseudo_obs(STEPS))
+    assert_allclose(fit_many(data[None], "gaussian").params[0], exact.params)
+    assert_array_equal(data, SPLIT[name])
+
+
+def test_the_summary_says_so_and_levels_are_as_typed():
+    frame = pd.DataFrame({"a": SPLIT["one decimal"][:, 0], "b": STEPS[:, 1]})
+    frame.loc[::9, "b"] = np.nan
+    fit = pickle.loads(pickle.dumps(CopulaMPL(frame, "gaussian", missing="keep").fit()))
+    assert "In a, values that differ only by floating-point" in str(fit.summary())
+    expected = np.mean(STEPS[frame.b.notna(), 0] <= 1)
+    assert_allclose(fit.joint_exceedance({"a": 0.1}, "lower"), expected, atol=0.005)
+
+
+def test_windows_join_their_ties():
+    found, exact = (
+        fit_many(pd.DataFrame(data).rolling(200, step=50), "gaussian").params
+        for data in (SPLIT["one decimal"], STEPS)
+    )
+    assert_allclose(found, exact)
+
+
+def distinct_columns(rng, n):
+    normal = rng.normal(size=n)
+    yield from (normal * 1e-300, normal * 1e300, 1e9 + 1e-3 * normal, 1 + 1e-13 * normal)
+    yield from (np.exp(40 * normal), rng.gamma(0.01, size=n), 1 - rng.random(n) ** 12)
+    yield 1 + np.finfo(float).eps * rng.permutation(n)
+    yield np.round(normal) + 1e-9 * rng.random(n)
+    yield np.r_[normal[:-1], 1e30]
+    yield np.r_[1e15 + rng.permutation(2 * n + 30)[: n + 29] / 8, 0]
+    yield rng.choice([1e12, 2e12, 7e15], n) + rng.integers(3, size=n)
+    yield rng.choice([0.25, 0.5, 1e6, 2e6], n)
+    yield normal.astype(np.float32)
+    yield rng.choice([2**60, 2**60 + 1, 2**61], n)
+    yield rng.choice([Decimal("0.1"), Decimal("0.10000000000000002"), Decimal(7)], n)
+
+
+@pytest.mark.parametrize("n", [8, 50, 3000])
+def test_distinct_values_stay_distinct(n):
+    for seed in range(20 if n < 100 else 2):
+        for column in distinct_columns(np.random.default_rng(seed), n):
+            assert len(np.unique(pseudo_obs(column))) == len(np.unique(column))
