@@ -44,6 +44,7 @@ docs: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/workloads.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/follow_ups.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/check_cost.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/fast_paths.py

@@ -1,10 +1,10 @@
 """The package's warnings. For convergence and the Hessian it uses statsmodels' own."""
 
-import inspect
-import warnings
 from typing import NamedTuple
 
 from statsmodels.tools.sm_exceptions import ModelWarning
+
+from mplcopula._support.warning import warn as warn
 
 __all__ = ["BoundaryWarning", "DataWarning", "DependentRowsWarning", "RepairWarning", "TiesWarning"]
 
@@ -38,12 +38,3 @@ class Finding(NamedTuple):
 
     message: str
     category: type[Warning]
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the first caller outside this package and statsmodels' wrappers."""
-    level, frame = 1, inspect.currentframe()
-    inside = ("mplcopula.", "statsmodels.")
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(inside):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)

@@ -1,16 +1,18 @@
 """Running independent, separately seeded tasks: here, on joblib, or on its Dask backend."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mplcopula._support.arguments import generator, optional_import
+from mplcopula._support.progress import bars, tracked
 from mplcopula._support.types import Seed
 
 Result = TypeVar("Result")
+
+_WAY_OUT = "To shorten it, ask for fewer replicates, or share them among cores with n_jobs."
 
 
 def generators(rng: Seed, count: int) -> list[np.random.Generator]:
@@ -25,23 +27,16 @@ def run_tasks(
     """Return ``function(*task)`` for each task, in order."""
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a positive integer, or -1 for all cores, not {n_jobs!r}.")
-    results: list[Result] = []
-    with ExitStack() as stack:
-        bar, pool, wave = None, None, 1
-        if progress:
-            tqdm = optional_import("tqdm.auto", "progress=True", "progress").tqdm
-            bar = stack.enter_context(tqdm(total=len(tasks), unit="batch"))
-        if n_jobs != 1:
-            joblib = optional_import("joblib", "n_jobs other than 1", "parallel")
-            pool = stack.enter_context(joblib.Parallel(n_jobs=n_jobs))
-            # Not every backend streams its results, so the bar moves between waves.
-            wave = 8 * joblib.effective_n_jobs(n_jobs) if progress else max(len(tasks), 1)
-        for first in range(0, len(tasks), wave):
-            some = tasks[first : first + wave]
-            if pool is None:
-                results += [function(*task) for task in some]
-            else:
-                results += pool(joblib.delayed(function)(*task) for task in some)
-            if bar is not None:
-                bar.update(len(some))
-    return results
+    with bars(progress):
+        if n_jobs == 1:
+            with tracked(tasks, _WAY_OUT) as each:
+                return [function(*task) for task in each]
+        joblib = optional_import("joblib", "n_jobs other than 1", "parallel")
+        # Not every backend streams its results, so the bar moves between waves.
+        size = 8 * joblib.effective_n_jobs(n_jobs) if progress else max(len(tasks), 1)
+        waves = [tasks[first : first + size] for first in range(0, len(tasks), size)]
+        results: list[Result] = []
+        with joblib.Parallel(n_jobs=n_jobs) as pool, tracked(waves, None) as each_wave:
+            for wave in each_wave:
+                results += pool(joblib.delayed(function)(*task) for task in wave)
+        return results

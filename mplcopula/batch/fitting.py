@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from mplcopula._support.arguments import choose
+from mplcopula._support.progress import bars, tracked
 from mplcopula._support.types import Array
 from mplcopula.batch.results import BatchModel, BatchResults
 from mplcopula.core.kernel import Kernel
@@ -44,6 +46,7 @@ def fit_many(
     fixed: Mapping[str, float] | None = None,
     ties: str = "auto",
     missing: str = "none",
+    progress: bool = False,
 ) -> BatchResults:
     """Fit a copula to each of many samples, by the engine that `CopulaMPL` uses.
 
@@ -62,6 +65,8 @@ def fit_many(
     missing : {"none", "drop"}
         A sample with a missing value gets NaN; or its complete rows are fitted, in a window if
         there are ``min_periods`` of them.
+    progress : bool, default False
+        Show a tqdm bar.
 
     Returns
     -------
@@ -98,14 +103,17 @@ def fit_many(
         _model=BatchModel(spec, names, is_rolling, pair_cov),
     )
     fitter = _BlockFitter(results, estimator, margins, cov_type, pairs, pair_cov)
+    blocks = []
     for places, view, members in stacks:
         if _is_too_short(kernel, view.shape[1]):
             results.status[places] = "too few rows"
             continue
-        first = 0
-        for size in batch_sizes(kernel, view.shape[1], len(places)):
-            some, first = slice(first, first + size), first + size
-            fitter.fit(places[some], view[members[some]])
+        ends = np.cumsum([0, *batch_sizes(kernel, view.shape[1], len(places))])
+        blocks += [(places[a:b], view, members[a:b]) for a, b in pairwise(ends)]
+    way_out = "To shorten it, fit fewer samples, as by step= in rolling()."
+    with bars(progress), tracked(blocks, way_out) as each:
+        for places, view, members in each:
+            fitter.fit(places, view[members])
     return results._labelled(index)
 
 

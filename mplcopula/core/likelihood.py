@@ -74,6 +74,10 @@ class Likelihood(ABC):
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         """Return the row-wise derivatives; None spares those in u."""
 
+    def scores_by_row(self, params: Array) -> Array:
+        """Return the `score` of `sensitivity` alone."""
+        return self.sensitivity(params, None).score
+
     @abstractmethod
     def select(self, samples: Array) -> "Likelihood":
         """Return the likelihood of the given samples, which may repeat."""

@@ -60,14 +60,19 @@ class Block(NamedTuple):
             return levels
         return next((table.levels for table in self.tables if table.variable == name), None)
 
-    def build(self, frame: pd.DataFrame) -> Array:
-        """Return the regressors of new rows; NaN where a variable is missing."""
+    def build(self, frame: pd.DataFrame, changed: Sequence[str] = ()) -> Array:
+        """Return the regressors of new rows; NaN where a variable is missing.
+
+        If the rows have been built before, name the variables that have `changed` since.
+        """
         if absent := [name for name in self.variables if name not in frame]:
             raise ValueError(
                 f"exog lacks the variable(s) {absent}. Give one frame with the variables of every "
                 "equation."
             )
-        from_formula = np.empty(0) if self.right_side is None else self.right_side(frame)[0].T
+        from_formula = (
+            np.empty(0) if self.right_side is None else self.right_side(frame, changed)[0].T
+        )
         design = np.empty((len(self.columns), len(frame)))
         for place, column in enumerate(self.columns):
             if isinstance(column, int):
@@ -85,7 +90,7 @@ class Block(NamedTuple):
         if changes.keys().isdisjoint(self.variables):
             return design
         if self.right_side is not None or self.tables:
-            return self.build(frame.assign(**changes))
+            return self.build(frame.assign(**changes), changed=list(changes))
         # Rows that came as design matrices have no variables to build the others from.
         design = design.copy()
         for place, column in enumerate(self.columns):

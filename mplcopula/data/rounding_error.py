@@ -13,13 +13,18 @@ from mplcopula._support.types import Array
 
 # So many powers of two without a gap separate the error from the data's own steps.
 _EMPTY_OCTAVES = 13
+# Fewer do where the values lie on a grid, as single-precision prices do.
+_EMPTY_ON_A_GRID = 5
 # A difference of floats is off by a few units in the last place of the larger one.
 _FEW_BITS = 8
-# Rescaling hides that, but leaves it this small, unless the levels were a million steps large.
-_TINY = 1e-10
+# Rescaling hides that, but leaves it this small if the levels were some thousand steps.
+_TINY = 1e-12
 # No calculation gives more versions of one number. More are real values in a tight cluster.
 _MOST_VERSIONS = 24
 _TYPED_DIGITS = 10
+_JUDGED_GAPS = 1000
+# On a grid, rescaled error is looked for up to this share of the largest gap.
+_RESCALED = 1e-7
 # Below both shares, an estimate moves by about a hundredth of its standard error. We then keep the
 # ranks that other programs give.
 _SPURIOUS_VALUES, _SPLIT_PAIRS = 0.08, 0.002
@@ -31,9 +36,10 @@ def split_ties(ordered: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
     largest = np.fmax.reduce(gaps, axis=-1)
     smallest = np.minimum.reduce(gaps, axis=-1, where=gaps > 0, initial=np.inf)
     # Every fit pays for this much, so the smallest gap alone must rule out most series.
-    for flat in np.flatnonzero(smallest < largest * 2.0**-_EMPTY_OCTAVES).tolist():
+    for flat in np.flatnonzero(smallest < largest * 2.0**-_EMPTY_ON_A_GRID).tolist():
         gap = smallest.item(flat)
-        if gap < _TINY * largest.item(flat) or _has_few_bits(gap):
+        ratio = gap / largest.item(flat)
+        if ratio < _RESCALED or (_has_few_bits(gap) and not gap.is_integer()):
             place = tuple(map(int, np.unravel_index(flat, smallest.shape)))
             if (joined := _joined(ordered[place], gaps[place])) is not None:
                 yield place, joined
@@ -46,7 +52,7 @@ def _has_few_bits(gap: float) -> bool:
 def _joined(ordered: Array, gaps: Array) -> Array | None:
     octaves = np.frexp(gaps[(gaps > 0) & (gaps < np.inf)])[1]
     used = np.flatnonzero(np.bincount(octaves - octaves.min())) + octaves.min()
-    for place in np.flatnonzero(np.diff(used) > _EMPTY_OCTAVES)[::-1]:
+    for place in np.flatnonzero(np.diff(used) > _EMPTY_ON_A_GRID)[::-1]:
         octave, next_octave = used[place : place + 2]
         # Gaps that spread over as many octaves themselves leave such a hole by chance.
         if next_octave - octave < np.median(octaves[octaves > octave]) - next_octave:
@@ -58,9 +64,7 @@ def _joined(ordered: Array, gaps: Array) -> Array | None:
             continue
         if not _matters(gaps, clusters):
             return None
-        has_repeats = bool((gaps == 0).any())
-        pairs = zip(ordered[:-1][is_small].tolist(), ordered[1:][is_small].tolist(), strict=True)
-        if np.mean([_is_rounding_error(low, high, has_repeats) for low, high in pairs]) >= 0.5:
+        if _is_rounding_error(ordered, gaps, limit, next_octave - octave > _EMPTY_OCTAVES):
             return _on_shortest_decimals(ordered, clusters, clusters[1:][is_small], limit)
     return None
 
@@ -73,18 +77,33 @@ def _matters(gaps: Array, clusters: Array) -> bool:
     return bool(is_inflated or joined @ joined - apart @ apart >= _SPLIT_PAIRS * len(clusters) ** 2)
 
 
-def _is_rounding_error(low: float, high: float, has_repeats: bool) -> bool:
-    if all(
-        value.is_integer() or value == float(f"{value:.{_TYPED_DIGITS}g}") for value in (low, high)
-    ):
-        return False
+def _is_rounding_error(ordered: Array, gaps: Array, limit: float, is_far_below: bool) -> bool:
+    """Judge the gaps under `limit` by what most of them look like."""
+    steps = gaps[(gaps >= limit) & (gaps < np.inf)]
+    multiples = steps / np.median(steps[steps < 1.5 * steps.min()])
+    split = np.flatnonzero((gaps > 0) & (gaps < limit))
+    is_on_grid = np.quantile(np.abs(multiples - multiples.round()), 0.75) < 0.05
+    is_on_grid &= len(steps) > 1 and np.ptp(ordered[split]) >= steps.min()  # at two places or more
     # Random jitter is tiny too, but never gives the same value twice.
-    return _has_few_bits(high - low) or (has_repeats and high - low < _TINY * abs(high))
+    has_repeats = bool((gaps == 0).any())
+    if not (is_far_below or (is_on_grid and has_repeats)):
+        return False
+    verdicts = []
+    for place in split[:_JUDGED_GAPS]:
+        low, high = ordered[place : place + 2].tolist()
+        is_tiny = is_far_below and has_repeats and (is_on_grid or high - low < _TINY * abs(high))
+        is_computed = not (_is_typed(low) and _is_typed(high))
+        verdicts.append(is_computed and (is_tiny or _has_few_bits(high - low)))
+    return bool(np.mean(verdicts) >= 0.5)
+
+
+def _is_typed(value: float) -> bool:
+    return value.is_integer() or value == float(f"{value:.{_TYPED_DIGITS}g}")
 
 
 def _on_shortest_decimals(ordered: Array, clusters: Array, split: Array, error: float) -> Array:
     """Give each split cluster one value, such as 0.1 for 0.09999999999999964."""
-    joined, digits = ordered.copy(), -math.ceil(math.log10(30 * error))
+    joined, digits = ordered.copy(), -math.ceil(math.log10(3 * error))
     for cluster in np.unique(split):
         members = slice(*clusters.searchsorted([cluster, cluster + 1]))
         joined[members] = round(float(np.median(ordered[members])), digits) + 0.0

@@ -1,24 +1,22 @@
-"""Draws of a fitted joint distribution, by the implicit bootstrap, and the bands that they give.
+"""Draws of a fitted joint distribution, by the implicit bootstrap.
 
 Resampled rows never exceed the largest flood. So each draw here takes fresh uniforms from the
 fitted copula, and solves for the parameters under which they would have given the data's estimates.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
-from scipy import special
 
 from mplcopula._support.arguments import generator
+from mplcopula._support.progress import tracked
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.parameters import Space
-from mplcopula.distribution.copula import Copula, member
+from mplcopula.distribution.draws import WAY_OUT, Draws
 from mplcopula.distribution.origin import Origin
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.exceptions import DataWarning, warn
-from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.implicit import ImplicitMargin
 from mplcopula.samples.batches import batch_sizes, draw
 
@@ -26,82 +24,6 @@ from mplcopula.samples.batches import batch_sizes, draw
 _MOST_UNMATCHED = 0.02
 # Of the simulated estimates: with more on a bound, reflection fails for several parameters.
 _ON_BOUNDS = 0.05
-# In normal deviates: a larger correction would rest on the one most extreme draw.
-_LARGEST_SHIFT = 1.2
-
-
-@dataclass(frozen=True)
-class Draws:
-    """Parameters, one row a draw. After the first `reps` rows come those that calibrate."""
-
-    origin: Origin
-    copula_params: Array
-    margin_params: list[Array | None]  # None for a margin that is known
-    reps: int
-
-    @property
-    def count(self) -> int:
-        """The number of rows."""
-        return len(self.copula_params)
-
-    def complete_rows(self) -> list[int]:
-        """List the draws that have all parameters; a simulated sample may have no estimate."""
-        parts = [params for params in self.margin_params if params is not None]
-        is_complete = np.isfinite(np.c_[(self.copula_params, *parts)]).all(axis=1)
-        return list(np.flatnonzero(is_complete))
-
-    def copula(self, row: int) -> Copula:
-        """Return one draw's copula."""
-        kernel, params = self.origin.kernel.released(self.copula_params[row])
-        return member(self.origin.spec.released, kernel, params)
-
-    def margin(self, column: int, row: int) -> Law:
-        """Return one draw's margin."""
-        margin, params = self.origin.margins[column], self.margin_params[column]
-        if margin is None or params is None:
-            return self.origin.laws[column]
-        return margin.law(params[row].tolist())
-
-    @np.errstate(all="ignore")
-    def level_limits(self, column: int, alpha: float, exceedance: Array) -> Array:
-        """Return the limits of a margin's return levels, from all draws at once."""
-        margin, params = self.origin.margins[column], self.margin_params[column]
-        estimate = self.origin.laws[column].ppf(1 - exceedance)
-        if margin is None or params is None:
-            return np.column_stack([estimate, estimate])
-        levels = margin.law(list(params.T[..., None])).ppf(1 - exceedance)
-        return self.limits(levels, estimate, alpha)
-
-    def limits(self, values: Array, estimate: Array, alpha: float) -> Array:
-        """Return the percentile limits of a statistic, given its `values` in each draw.
-
-        The calibrating draws treat simulated samples as the data, so half of them should lie
-        below the `estimate`. What they miss that by shifts the percentiles, as in Efron's (1981)
-        bias-corrected interval. For a pivot, the shift is exactly 0.
-        """
-        values, calibrating = values[: self.reps], values[self.reps :]
-        usable = np.maximum((~np.isnan(calibrating)).sum(axis=0), 1)
-        below = (calibrating < estimate).sum(axis=0) / usable
-        not_above = 1 - (calibrating > estimate).sum(axis=0) / usable
-        # Each such draw has the errors of two samples, and so twice the variance.
-        shift = np.sqrt(2) * special.ndtri(np.clip(0.5, below, not_above))
-        shift = np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-        deviates = special.ndtri([alpha / 2, 1 - alpha / 2])
-        ordered = np.sort(values, axis=0)
-        return np.stack([_percentile(ordered, special.ndtr(z + shift)) for z in deviates], axis=-1)
-
-
-def _percentile(ordered: Array, levels: Array) -> Array:
-    """Interpolate at Weibull's positions, among values that may be infinite and end in NaNs."""
-    count = (~np.isnan(ordered)).sum(axis=0)
-    place = np.clip(levels * (count + 1) - 1, 0, np.maximum(count - 1, 0))
-    low, high = (
-        np.take_along_axis(ordered, np.asarray(rounded(place), dtype=int)[None], axis=0)[0]
-        for rounded in (np.floor, np.ceil)
-    )
-    share = place % 1
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.where(low == high, low, (1 - share) * low + share * high))
 
 
 @np.errstate(all="ignore")
@@ -112,16 +34,17 @@ def implicit_draws(origin: Origin, reps: int, rng: Seed) -> Draws:
     estimator = Estimator(origin.kernel, origin.method)
     sample, ranked_rows = origin.sample()
     margins = {j: _MarginDraws(origin, j) for j, margin in enumerate(origin.margins) if margin}
-    nobs = origin.record.values.shape[1]
     estimates, is_paired = [], []
     # In each batch, the first half of the samples also form pairs.
-    for quarter in batch_sizes(origin.kernel, 4 * nobs, math.ceil(reps / 4)):
-        u = draw(origin.kernel, origin.params, 4 * quarter, nobs, rng)
-        simulated = sample.lookalike(u[..., ranked_rows], origin.params, rng)
-        estimates.append(estimator.fit(simulated).params)
-        is_paired.append(np.arange(4 * quarter) < 2 * quarter)
-        for column, margin in margins.items():
-            margin.add(u[column])
+    quarters = batch_sizes(origin.kernel, 4 * origin.nobs, math.ceil(reps / 4))
+    with tracked(quarters, WAY_OUT) as each:
+        for quarter in each:
+            u = draw(origin.kernel, origin.params, 4 * quarter, origin.nobs, rng)
+            simulated = sample.lookalike(u[..., ranked_rows], origin.params, rng)
+            estimates.append(estimator.fit(simulated).params)
+            is_paired.append(np.arange(4 * quarter) < 2 * quarter)
+            for column, margin in margins.items():
+                margin.add(u[column])
     copula_params = _reflected(
         origin,
         of_data=estimator.fit(sample).params,

@@ -7,7 +7,7 @@ import numpy as np
 from mplcopula._support import canvas
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
-from mplcopula.distribution.implicit_bootstrap import Draws
+from mplcopula.distribution.draws import Draws
 
 
 class Band(NamedTuple):

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import (
@@ -18,25 +16,28 @@ from mplcopula._support.arguments import (
     replicate_count,
 )
 from mplcopula._support.canvas import Axes, Figure
+from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.data.margins.scipy_laws import known_law
 from mplcopula.distribution.copula import Copula
+from mplcopula.distribution.draws import Draws
 from mplcopula.distribution.given_points import Columns
-from mplcopula.distribution.implicit_bootstrap import Draws, implicit_draws
+from mplcopula.distribution.implicit_bootstrap import implicit_draws
 from mplcopula.distribution.isoline_plot import Band, plot_isolines
 from mplcopula.distribution.margin_plots import plot_margins
 from mplcopula.distribution.origin import Origin
 from mplcopula.distribution.record import Record
 from mplcopula.distribution.return_period_methods import ReturnPeriodMethods
 from mplcopula.distribution.return_periods import KINDS, positive
-from mplcopula.exceptions import DataWarning, warn
 from mplcopula.margins.laws import Law, ScipyObject
 
 __all__ = ["JointDistribution"]
 
 # A plot's band has a seed of its own, so that the figure is the same each time.
 _PLOT_REPS, _PLOT_SEED = 499, 0
+
+Statistic: TypeAlias = Callable[["JointDistribution"], ArrayLike]
 
 
 class JointDistribution(ReturnPeriodMethods):
@@ -108,10 +109,12 @@ class JointDistribution(ReturnPeriodMethods):
 
     def conf_int(
         self,
-        statistic: Callable[[JointDistribution], ArrayLike],
+        statistic: Statistic,
         alpha: float = 0.05,
         reps: int = 499,
         rng: Seed = None,
+        *,
+        progress: bool = False,
     ) -> Array:
         """Return a confidence interval for any function of a fitted distribution.
 
@@ -128,6 +131,8 @@ class JointDistribution(ReturnPeriodMethods):
             The number of draws. Half as many again correct the percentiles' bias. A heavy
             tail's upper limit varies by a tenth between seeds, so raise this for a final figure.
         rng : int or Generator, optional
+        progress : bool, default False
+            Show a tqdm bar.
 
         Returns
         -------
@@ -140,6 +145,11 @@ class JointDistribution(ReturnPeriodMethods):
         ValueError
             Unless this is from a fit's ``joint_distribution``, without weights, censoring, strata,
             regressors or dependent rows.
+
+        Warns
+        -----
+        DataWarning
+            If the record is short, and the statistic depends on both the copula and the margins.
 
         Examples
         --------
@@ -163,8 +173,10 @@ class JointDistribution(ReturnPeriodMethods):
             raise TypeError("statistic must return numbers. To label them, return a pd.Series.")
         numbers = np.asarray(estimate, dtype=float)
         reps = replicate_count("reps", reps, max(numbers.size, 1), int(np.ceil(2 / alpha)) - 1)
-        draws = self._draws(reps, rng)
-        limits = draws.limits(self._in_draws(draws, statistic, numbers.shape), numbers, alpha)
+        with bars(progress):
+            draws = self._draws(reps, rng)
+            values = self._in_draws(draws, statistic, numbers.shape)
+        limits = draws.limits(values, numbers, alpha)
         if isinstance(estimate, pd.Series):
             return cast(Array, pd.DataFrame(limits, estimate.index, ["lower", "upper"]))
         return limits
@@ -182,35 +194,13 @@ class JointDistribution(ReturnPeriodMethods):
         reps = max(_PLOT_REPS, int(np.ceil(20 / probability("alpha", alpha))) - 1)
         return self._draws(reps, _PLOT_SEED)
 
-    def _in_draws(
-        self,
-        draws: Draws,
-        statistic: Callable[[JointDistribution], ArrayLike],
-        shape: tuple[int, ...],
-    ) -> Array:
+    def _in_draws(self, draws: Draws, statistic: Statistic, shape: tuple[int, ...]) -> Array:
         """Evaluate a statistic in every draw; NaN where it has no value."""
-        values = np.full((draws.count, *shape), np.nan)
-        columns = list(self._origin_columns)
-        cause = ""
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", ModelWarning)  # the estimate has given its own
-            for row in draws.complete_rows():
-                copula = draws.copula(row)
-                if len(columns) < copula.dim:
-                    copula = copula.marginal(columns)
-                laws = [draws.margin(column, row) for column in columns]
-                try:
-                    values[row] = statistic(joint(copula, laws, self._labels))
-                except ValueError as error:
-                    cause = f" One error was: {error}"
-        failed = np.isnan(values[: draws.reps]).reshape(draws.reps, -1).any(axis=1).sum()
-        if failed:
-            warn(
-                f"The statistic has no value in {failed} of {draws.reps} draws. They are left out, "
-                f"so the interval may be too narrow.{cause}",
-                DataWarning,
-            )
-        return values
+
+        def evaluate(copula: Copula, laws: list[Law]) -> ArrayLike:
+            return statistic(joint(copula, laws, self._labels))
+
+        return draws.evaluated(evaluate, list(self._origin_columns), shape)
 
     def plot_isolines(
         self,

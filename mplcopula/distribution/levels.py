@@ -1,19 +1,20 @@
 """The level sets of a copula: Kendall's function, and the curves of equal probability."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from mplcopula._support.types import Array
 from mplcopula.cells.mean_density import over_strip
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.points import Points, strictly_inside
-from mplcopula.distribution.conditionals import event_ends, quantile
+from mplcopula.core.points import Points
+from mplcopula.distribution.conditionals import event_ends
 from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.quadrature import tanh_sinh
 from mplcopula.numerics.roots import increasing_roots
 
 # At a curve's ends, one column's share of the rarity is about e^-this.
 _REACH = 5.5
+_ROUNDING = 1e-15  # of a cdf, relative to its value
 
 
 def kendall_survival(kernel: Kernel, params: Array, t: Array) -> Array:
@@ -36,31 +37,50 @@ def kendall_survival(kernel: Kernel, params: Array, t: Array) -> Array:
 
 
 def _of_pair(kernel: Kernel, params: Array, t: Array) -> Array:
-    """Integrate, over u > t, the chance that v lies beyond the curve C(u, v) = t."""
+    """Integrate, over u > t, the probability that v lies beyond the curve C(u, v) = t."""
     rule, t = tanh_sinh(12), t[:, None]
     place = np.array([t + (1 - t) * rule.nodes, (1 - t) * rule.complement]).reshape(2, -1)
-    share = strictly_inside(t.repeat(len(rule.nodes)) / place[0])
-    v = strictly_inside(quantile(kernel, params, 0, share, *event_ends(place, "below")))
-    beyond = over_strip(
-        kernel, np.tile(params, (len(v), 1)), 0, place, *event_ends(np.array([v, 1 - v]), "above")
+    excess = ((1 - t) * rule.nodes).ravel()
+    v = _on_level(kernel, params, place, t.repeat(len(rule.nodes)), excess)
+    log_mean = over_strip(
+        kernel, np.tile(params, (len(excess), 1)), 0, place, *event_ends(v, "above")
     )
-    return np.asarray(
-        (1 - t[:, 0]) * ((np.exp(beyond) * (1 - v)).reshape(len(t), -1) @ rule.weights)
-    )
+    beyond = (np.exp(log_mean) * v[1]).reshape(len(t), -1)
+    return np.asarray((1 - t[:, 0]) * (beyond @ rule.weights))
+
+
+def _on_level(kernel: Kernel, params: Array, place: Array, t: Array, excess: Array) -> Array:
+    """Return the places v at which C(u, v) = t, for places u that exceed t by `excess`."""
+    target = np.log1p(excess / t)
+
+    def places_at(log_log: Array) -> Array:
+        return np.array([np.exp(-np.exp(log_log)), -np.expm1(-np.exp(log_log))])
+
+    def residual(log_log: Array, some: Array) -> Array:
+        """Compare log(u / C) with log(u / t); under independence, on a line of slope 1."""
+        points = Points(*np.stack([place[:, some], places_at(log_log)], axis=1)[:, :, None])
+        cdf = np.clip(kernel.absolute_cdf(points, params[None])[0], 0, place[0, some])
+        found = np.log(np.log(place[0, some] / cdf) / target[some])
+        return np.where(np.abs(cdf - t[some]) <= _ROUNDING * t[some], 0, found)
+
+    # Frechet's bounds put v between t and 1 - excess.
+    nearest = np.log(-np.log1p(-np.minimum(excess, 1 - t))) - 0.1
+    return places_at(increasing_roots(residual, nearest, np.log(-np.log(t))))
 
 
 def kendall_level(kernel: Kernel, params: Array, chance: float) -> float:
     """Return the t at which P(C(U) > t) is `chance`."""
 
-    def excess(logit: float) -> float:
-        return float(
-            np.log(kendall_survival(kernel, params, special.expit([logit]))[0] / chance + 1e-300)
-        )
+    def excess(logit: Array, _: Array) -> Array:
+        """Take the logit of 1 - t, in which the probability's log is nearly straight."""
+        found = np.log(kendall_survival(kernel, params, special.expit(-logit)) / chance + 1e-300)
+        return np.where(np.abs(found) < 1e-10, 0, found)
 
     # K(t) >= t, so t is at most 1 - chance.
-    return float(
-        special.expit(optimize.brentq(excess, -35, 1e-6 - special.logit(chance), xtol=1e-10))
-    )
+    lowest = special.logit([chance]) - 1e-6
+    with np.errstate(all="ignore"):
+        root = increasing_roots(excess, lowest, np.array([35.0]), start=lowest + 1)
+    return float(special.expit(-root[0]))
 
 
 def level_curve(kernel: Kernel, params: Array, log_level: float, along: Array) -> Array:

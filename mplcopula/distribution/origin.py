@@ -17,6 +17,9 @@ from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
 
+# From so many rows, even the percentiles of resampled rows are nearly right for a 100-year level.
+_LONG_RECORD = 500
+
 
 class Origin(NamedTuple):
     """It covers all the fit's columns, also in a `marginal` distribution."""
@@ -36,6 +39,16 @@ class Origin(NamedTuple):
     def kernel(self) -> Kernel:
         """The family, with any fixed parameters."""
         return self.spec.kernel(len(self.names), self.names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return int(self.record.values.shape[1])
+
+    @property
+    def is_short(self) -> bool:
+        """Whether margins were fitted to a record on which percentile intervals are in doubt."""
+        return any(self.margins) and self.nobs < _LONG_RECORD
 
     def margin_params(self, column: int) -> Array:
         """Return a fitted margin's free parameters."""

@@ -29,6 +29,7 @@ _REFITTED_ROWS = 400
 _SAMPLES = 100
 # Independent terms for the slope, in all and for each parameter; and rows, which cost little.
 _TERMS, _TERMS_EACH, _ROWS = 600, 50, 150_000
+_TERMS_BY_PAIR = 1000  # where each slope is a regression of its own
 _PILOT_SHARE = 8
 # In standard errors: a step this short needs no second look.
 _SHORT = 0.6
@@ -103,7 +104,8 @@ def debias(estimator: Estimator, sample: Sample, estimate: Estimates) -> Correct
         statistic, least = Statistic.score(estimator.kernel, template, space.clip(plain)), 0
         _, gradient, hessian = likelihood.totals(space.clip(plain)[None])
         observed, rise = gradient[0], -hessian[0]
-    reps = max(_SAMPLES, least, max(_TERMS, _TERMS_EACH * k) // len(statistic.starts))
+    terms = max(_TERMS, _TERMS_EACH * k) if statistic.mixing is None else _TERMS_BY_PAIR
+    reps = max(_SAMPLES, least, terms // len(statistic.starts))
     solved = _solve(estimator, template, statistic, observed, space.clip(plain), reps)
     known, effort = space.at_cap(plain), 1
     more = affordable_samples(template, _MORE_ROWS)

@@ -6,13 +6,16 @@ covariance with any statistic is the slope of that statistic's mean, so no diffe
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from mplcopula._support.progress import tracked
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
+from mplcopula.estimation.moment_sums import MomentSums
+from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
@@ -21,6 +24,7 @@ _LARGE_STRATUM = 200
 # So many simulated strata give the ratio of two deviations to about 2%.
 _STRATA = 1500
 _SEED = 20220
+_WAY_OUT = "It simulates the bias of the ranks, which fit(debias=False) leaves uncorrected."
 # More terms leave a slope an error of about 1%. More parameters have as many terms as they need.
 _JACKKNIFE_GROUPS, _JACKKNIFE_TERMS, _JACKKNIFE_PARAMETERS = 10, 100_000, 30
 
@@ -42,6 +46,8 @@ class Statistic:
 
     terms: Callable[[Sample], Array]  # gives (R, runs, k); NaN for a sample that has none
     starts: Array  # of the runs
+    # Where each correlation's bias depends on its own pair alone, how the score mixes them.
+    mixing: Array | None = None
 
     @classmethod
     def score(cls, kernel: Kernel, template: Sample, params: Array) -> "Statistic":
@@ -56,7 +62,10 @@ class Statistic:
                 sample.weighted(row_scores(kernel, sample, params)), starts, axis=1
             )
 
-        return cls(terms, starts)
+        if not _separates(kernel, template):
+            return cls(terms, starts)
+        mixing = np.eye(len(params)) if template.pairwise else _fisher(kernel, params)
+        return cls(terms, starts, mixing)
 
     def moments(
         self, kernel: Kernel, template: Sample, params: Array, reps: int, shuffled: bool = False
@@ -65,51 +74,41 @@ class Statistic:
         rng, k, runs = np.random.default_rng(_SEED), len(params), len(self.starts)
         is_small = reps * runs <= _JACKKNIFE_TERMS and k <= _JACKKNIFE_PARAMETERS
         groups = _JACKKNIFE_GROUPS if is_small and reps >= 2 * _JACKKNIFE_GROUPS else 1
-        # Each has the groups of samples on its first axis. The true score's terms come second.
-        drawn, kept = np.zeros((2, groups))
-        sums, products = np.zeros((groups, runs, 2 * k)), np.zeros((groups, 2 * k, 2 * k))
-        information = np.zeros((groups, k, k))
-        powers, control = np.zeros((2, runs, k)), np.zeros(k)
-        for count in batch_sizes(kernel, template.ranks.nobs, reps, parameters=k):
-            u = template.drawn(kernel, params, count, rng)
-            sample = template.shuffled(u) if shuffled else template.lookalike(u, params, rng)
-            known = Sample(sample.ranks, Points.from_columns(u), exog=sample.exog)
-            true = np.nan_to_num(row_scores(kernel, known, params), posinf=0, neginf=0)
-            both = np.concatenate([self.terms(sample), np.add.reduceat(true, self.starts, 1)], 2)
-            usable = np.isfinite(both).all(axis=(1, 2))
-            terms = both[usable, :, :k]
-            powers += (square := terms * terms).sum(axis=0), (square * terms).sum(axis=0)
-            control += true.sum(axis=(0, 1))
-            first = int(drawn.sum())
-            for offset in range(min(groups, count)):
-                group, members = (first + offset) % groups, slice(offset, None, groups)
-                found, scores = both[members][usable[members]], true[members].reshape(-1, k)
-                drawn[group] += len(true[members])
-                kept[group] += len(found)
-                sums[group] += found.sum(axis=0)
-                products[group] += found.reshape(-1, 2 * k).T @ found.reshape(-1, 2 * k)
-                information[group] += scores.T @ scores
-
-        def regression(chosen: Array) -> tuple[Array, Array, Array]:
-            """Return the covariance, the coefficients on the true score, and the slope."""
-            size = kept[chosen].sum()
-            means = sums[chosen].sum(axis=0) / size
-            cov = (products[chosen].sum(axis=0) - size * means.T @ means) / (size - 1)
-            scale = np.sqrt(cov.diagonal()[k:])
-            scaled = np.nan_to_num(cov[k:, k:] / np.outer(scale, scale))
-            coefficients = (cov[:k, k:] / scale) @ np.linalg.pinv(scaled, hermitian=True) / scale
-            slope = coefficients @ information[chosen].sum(axis=0) / drawn[chosen].sum()
-            return cov[:k, :k], coefficients, slope
-
-        variance, coefficients, slope = regression(np.arange(groups))
-        size = kept.sum()
-        mean = sums[..., :k].sum(axis=0) / size
-        third = powers[1] / size - 3 * mean * powers[0] / size + 2 * mean**3
-        controlled = mean.sum(axis=0) - coefficients @ (control / size)
+        sums = MomentSums(groups, runs, k, keeps_information=self.mixing is None)
+        nobs = template.ranks.nobs
+        with tracked(batch_sizes(kernel, nobs, reps, parameters=k), _WAY_OUT) as counts:
+            for count in counts:
+                u = template.drawn(kernel, params, count, rng)
+                sample = template.shuffled(u) if shuffled else template.lookalike(u, params, rng)
+                known = Sample(sample.ranks, Points.from_columns(u), exog=sample.exog)
+                true = np.nan_to_num(row_scores(kernel, known, params), posinf=0, neginf=0)
+                sums.add(self.terms(sample), np.add.reduceat(true, self.starts, axis=1), true)
+        if self.mixing is None:
+            variance, coefficients, slope = sums.regression(np.arange(groups))
+        else:
+            information = nobs * _fisher(kernel, params)
+            variance, coefficients, slope = sums.regression_by_pair(self.mixing, information)
+        mean, third = sums.mean_and_third_cumulant(coefficients)
         slopes = None
         if groups > 1:
-            slopes = np.array([regression(others)[2] for others in ~np.eye(groups, dtype=bool)])
-        return Moments(controlled, slope, variance, third.sum(axis=0), slopes)
+            others = ~np.eye(groups, dtype=bool)
+            slopes = np.array([sums.regression(chosen).slope for chosen in others])
+        return Moments(mean, slope, variance, third, slopes)
+
+
+def _separates(kernel: Kernel, template: Sample) -> bool:
+    """Tell whether these are many Gaussian correlations, each biased by its own pair alone."""
+    is_gaussian = isinstance(kernel, Elliptical) and kernel.fixed_df == np.inf
+    is_wide = kernel.pairs_are_free and kernel.space.size > _JACKKNIFE_PARAMETERS
+    return is_gaussian and is_wide and template.exog is None
+
+
+def _fisher(kernel: Kernel, params: Array) -> Array:
+    """Return one row's information on Gaussian correlations."""
+    precision = np.linalg.inv(cast(Elliptical, kernel).matrix(params))
+    a, b = np.triu_indices(kernel.dim, 1)
+    straight = precision[np.ix_(a, a)] * precision[np.ix_(b, b)]
+    return np.asarray(straight + precision[np.ix_(a, b)] * precision[np.ix_(b, a)])
 
 
 def spread_in_strata(
@@ -138,4 +137,4 @@ def spread_in_strata(
 def row_scores(kernel: Kernel, sample: Sample, params: Array) -> Array:
     """Return each row's unweighted score, at the same parameters in every sample."""
     likelihood = sample.likelihood(kernel)
-    return likelihood.sensitivity(np.tile(params, (likelihood.count, 1)), None).score
+    return likelihood.scores_by_row(np.tile(params, (likelihood.count, 1)))

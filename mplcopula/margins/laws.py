@@ -3,12 +3,12 @@
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from mplcopula._support.storage import plain
 from mplcopula._support.types import Array
+from mplcopula.margins.round_trip import ScipyObject as ScipyObject
 from mplcopula.margins.stored_families import pack_family, unpack_family
-from mplcopula.margins.variable import ScipyObject as ScipyObject
 from mplcopula.margins.variable import Variable
 
 Parameters: TypeAlias = dict[str, ScipyObject]  # numbers, or arrays that broadcast
@@ -131,6 +131,18 @@ class Law(NamedTuple):
         if not low.all():
             result[~low] = self.family.isf(ubar[~low], **self.parameters)
         return result
+
+    def at_normal_scores(self, z: Array) -> Array:
+        """Return the quantiles at a rising column of normal scores, with one column a row."""
+        parameters = dict(self.parameters)
+        # SciPy would repeat the work for each location and scale.
+        loc, scale = parameters.pop("loc", 0), parameters.pop("scale", 1)
+        tail, is_low = special.ndtr(-np.abs(z)), z[:, 0] < 0
+        sides = (
+            self.family.ppf(tail[is_low], **parameters),
+            self.family.isf(tail[~is_low], **parameters),
+        )
+        return np.asarray(loc + np.where(scale > 0, scale, np.nan) * np.concatenate(sides))
 
     def check_cdf(self, name: str) -> None:
         """Refuse a law whose cdf is none, as that of a circular law on the whole line."""

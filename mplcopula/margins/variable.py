@@ -1,13 +1,11 @@
 """SciPy's random variables, such as ``stats.Normal()``, behind the interface of its families."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import stats
 
-# A family, frozen distribution or random variable of SciPy, which has no annotations.
-ScipyObject: TypeAlias = Any
+from mplcopula.margins.round_trip import ScipyObject, check_round_trip
 
 
 class Variable:
@@ -42,10 +40,16 @@ def _has_masses(variable: ScipyObject) -> bool:
 
 
 def picklable(family: Variable) -> ScipyObject:
-    """Return the variable without its cached methods, which do not survive a pickle."""
-    for part in _parts(family.variable):
-        part.reset_cache()
+    """Return the variable, if it survives a pickle. Its cached methods would not."""
+    _reset_caches(family.variable)
+    check_round_trip(family, {}, family.variable, unpickled)
+    _reset_caches(family.variable)
     return family.variable
+
+
+def _reset_caches(variable: ScipyObject) -> None:
+    for part in _parts(variable):
+        part.reset_cache()
 
 
 def unpickled(variable: ScipyObject) -> Variable:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mplcopula._support.arguments import reject_unknown
+from mplcopula._support.progress import bars
 from mplcopula.data.checked import read_data
 from mplcopula.data.row_values import RowValues
 from mplcopula.families import Family
@@ -145,6 +146,7 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         use_t: bool | None = None,
         warn_convergence: bool = True,
         debias: bool | str = "auto",
+        progress: bool = False,
         **options: Any,
     ) -> CopulaMPLResults:
         """Estimate the parameters.
@@ -185,6 +187,8 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
             strata, it does where a short simulation finds a bias of about 0.6 standard errors or
             more. Any other fit with such a bias warns. The correction is the same in every run,
             and costs about 100 plain fits. `llf` stays the plain estimate's.
+        progress : bool, default False
+            Show a tqdm bar for each round of that correction.
         **options
             For a statsmodels optimiser: ``callback``, ``retall`` and its own tolerances.
             ``full_output`` and ``skip_hessian`` are accepted, and change nothing.
@@ -201,4 +205,5 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
             If the bias of the ranks matters and is not corrected, or its correction is in doubt.
         """
         given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
-        return self._fit(start_params, method, *given, read_debias(self._problem, debias))
+        with bars(progress):
+            return self._fit(start_params, method, *given, read_debias(self._problem, debias))

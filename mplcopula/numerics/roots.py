@@ -47,9 +47,12 @@ def invert_cdfs(
     return np.asarray(special.expit(guess))
 
 
-def increasing_roots(function: Rowwise, lower: Array, upper: Array) -> Array:
-    """Solve by secants inside a bracket, from its upper end. The slopes should be about 1."""
-    x, lower, upper = upper.copy(), lower.copy(), upper.copy()
+def increasing_roots(
+    function: Rowwise, lower: Array, upper: Array, start: Array | None = None
+) -> Array:
+    """Solve by secants inside a bracket, by default from its top. Slopes should be about 1."""
+    x = np.array(upper if start is None else start)
+    lower, upper = lower.copy(), upper.copy()
     live = np.arange(len(x))
     values, slopes = function(x, live), np.ones(len(x))
     for iteration in range(100):

@@ -19,6 +19,7 @@ from mplcopula._support.arguments import (
     replicate_count,
     whole_number,
 )
+from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.parameters import Space
 from mplcopula.distribution.origin import Origin
@@ -39,7 +40,7 @@ from mplcopula.samples.sample import Sample
 INTERVAL_OPTIONS = {
     "wald": (),
     "link": (),
-    "exact": ("reps", "rng"),
+    "exact": ("reps", "rng", "progress"),
     "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
 }
 # Fewer resamples on a bound do not reach the limits of a 95% interval.
@@ -69,9 +70,9 @@ class IntervalMethods(StandardResults):
         cols : sequence of int or str, optional
             Only these parameters. As in statsmodels, they may come second instead of `method`.
         **options
-            For "exact", ``reps`` (samples a node; 4,000, or more for a small `alpha`) and ``rng``
-            (fixed by default). For "bootstrap", ``reps`` (1,999) and ``rng``, ``scheme``,
-            ``block_length``, ``n_jobs`` and ``progress`` as in `bootstrap`.
+            For "exact", ``reps`` (samples a node; 4,000, or more for a small `alpha`), ``rng``
+            (fixed by default) and ``progress``. For "bootstrap", ``reps`` (1,999) and ``rng``,
+            ``scheme``, ``block_length``, ``n_jobs`` and ``progress`` as in `bootstrap`.
 
         Returns
         -------
@@ -90,7 +91,8 @@ class IntervalMethods(StandardResults):
         if method == "link":
             return link_interval(space, self.params, self.bse, self._critical_value(alpha))
         if method == "exact":
-            return self._exact_interval(alpha, **options)
+            with bars(options.pop("progress", False)):
+                return self._exact_interval(alpha, **options)
         reps = whole_number("reps", options.pop("reps", 1999), int(np.ceil(2 / alpha)) - 1)
         results = self
         if self._fit.solution.plain is None and str(options.get("scheme")).lower() == "parametric":

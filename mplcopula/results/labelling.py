@@ -1,5 +1,6 @@
 """The wrapper that gives results the data's pandas labels, and the types that it leads to."""
 
+import pickle
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -49,6 +50,11 @@ class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
     conf_int.__doc__ = IntervalMethods.conf_int.__doc__
     # statsmodels would label a part as if it were the whole.
     del _wrap_methods["cov_params"], _wrap_methods["conf_int"]
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save a pickle, as in statsmodels. If that is refused, an existing file stays as it is."""
+        pickle.dumps(self)
+        super().save(fname, remove_data)
 
     def __getstate__(self) -> State:
         return {key: value for key, value in vars(self).items() if key != "__doc__"}

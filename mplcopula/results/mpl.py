@@ -11,6 +11,7 @@ from statsmodels.base import wrapper
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support.arguments import choose, generator, replicate_count
+from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.margins.scipy_laws import by_column, fit_to_column, known_law
@@ -94,13 +95,16 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     def _exact_interval(self, alpha: float, **options: Any) -> Array:
         return self._belt(alpha, **options).interval(alpha)
 
-    def median_unbiased(self, *, reps: int | None = None, rng: Seed = None) -> Array:
+    def median_unbiased(
+        self, *, reps: int | None = None, rng: Seed = None, progress: bool = False
+    ) -> Array:
         """Return the estimate that is as often too high as too low.
 
         It comes from the simulations of ``conf_int(method="exact")``, and takes that method's
-        `reps` and `rng`.
+        `reps`, `rng` and `progress`.
         """
-        return self._belt(0.5, reps, rng).median_unbiased()
+        with bars(progress):
+            return self._belt(0.5, reps, rng).median_unbiased()
 
     def test_independence(
         self, reps: int = 999, rng: Seed = None, *, n_jobs: int = 1, progress: bool = False

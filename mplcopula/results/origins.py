@@ -10,8 +10,6 @@ from mplcopula.fit import Fit
 from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 
-# From so many rows, the percentiles of resampled rows are nearly right for a 100-year level.
-_LONG_RECORD = 500
 _INSTEAD = "For a long record, use the results' bootstrap(statistic=)."
 
 
@@ -61,13 +59,11 @@ def _obstacle(fit: Fit, margins: list[ScipyMargin]) -> str:
 
 def warn_of_short_record(origin: Origin | None) -> None:
     """Say so if a bootstrap's statistic refits margins to too few resampled rows."""
-    if origin is None or not any(origin.margins):
-        return
-    if (rows := origin.record.values.shape[1]) < _LONG_RECORD:
+    if origin is not None and origin.is_short:
         cure = "" if origin.obstacle else " Use joint_distribution(...).conf_int(statistic)."
         warn(
-            f"This statistic fits margins to resamples of {rows} rows, which never exceed the "
-            "largest observed value. Percentile intervals of return levels and design events then "
-            f"undercover, and are too low.{cure}",
+            f"This statistic fits margins to resamples of {origin.nobs} rows, which never exceed "
+            "the largest observed value. Percentile intervals of return levels and design events "
+            f"then undercover, and are too low.{cure}",
             DataWarning,
         )

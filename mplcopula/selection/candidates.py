@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, replicate_count, whole_number
+from mplcopula._support.progress import bars, tracked
 from mplcopula._support.types import Seed
 from mplcopula.core.rotation import ROTATIONS
 from mplcopula.data.checked import CheckedData, read_data
@@ -108,6 +109,7 @@ def select_copula(
     fixed: Mapping[str, float] | None = None,
     cov_type: str | None = None,
     cov_kwds: Mapping[str, Any] | None = None,
+    progress: bool = False,
 ) -> Selection:
     """Fit candidate families to the same data, and sort them by a criterion.
 
@@ -136,6 +138,8 @@ def select_copula(
         As for `CopulaMPL`. Each value is fixed in the candidates that have that parameter.
     cov_type, cov_kwds : optional
         As for `CopulaMPL.fit`, for the results' standard errors. The criteria ignore them.
+    progress : bool, default False
+        Show a tqdm bar.
 
     Returns
     -------
@@ -173,8 +177,10 @@ def select_copula(
     cov_type = data.margins.cov_type_name(cov_type, data.margins.best_method(sample))
     covariance = Covariance(cov_type, *read_options(cov_type, cov_kwds, table, None))
     candidates = [Candidate(spec, data, missing, covariance) for spec in specs]
-    for candidate in candidates:
-        candidate.score(splits, reps, rng)
+    way_out = "To shorten it, name fewer families, and leave out gof and criterion='cv'."
+    with bars(progress), tracked(candidates, way_out) as each:
+        for candidate in each:
+            candidate.score(splits, reps, rng)
     candidates.sort(key=lambda own: (np.isnan(value := own.row.get(criterion, np.nan)), value))
     scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv"), *["gof_pvalue"] * bool(reps)]
     frame = pd.DataFrame(

@@ -71,6 +71,8 @@ def _by_randomisation(
     symmetry: Callable[[Array], Array],
     reps: int,
     rng: Seed,
+    n_jobs: int,
+    progress: bool,
 ) -> MonteCarloTest:
     reps = replicate_count("reps", reps)
     size = max(_BATCH_VALUES // ranks.low.size, 1)
@@ -81,13 +83,19 @@ def _by_randomisation(
     batch = partial(shape.randomised, ranks, statistic, symmetry)
     observed, replicates = (
         float(statistic(ranks)[0]),
-        np.concatenate(run_tasks(batch, tasks, 1, False)),
+        np.concatenate(run_tasks(batch, tasks, n_jobs, progress)),
     )
     return MonteCarloTest(observed, upper_tail(observed, replicates), name, replicates)
 
 
 def exchangeability_test(
-    data: Any, reps: int = 999, rng: Seed = None, *, missing: str = "raise"
+    data: Any,
+    reps: int = 999,
+    rng: Seed = None,
+    *,
+    missing: str = "raise",
+    n_jobs: int = 1,
+    progress: bool = False,
 ) -> MonteCarloTest:
     """Test that C(u, v) = C(v, u), as for every built-in family but Tawn's.
 
@@ -99,6 +107,8 @@ def exchangeability_test(
         The number of replicates, in which the ranks of random rows are exchanged.
     rng : int or Generator, optional
     missing : {"raise", "drop"}
+    n_jobs, progress
+        As for `CopulaMPLResults.bootstrap`.
 
     Returns
     -------
@@ -106,17 +116,25 @@ def exchangeability_test(
         The statistic is the sum over the rows of (Cn(u, v) - Cn(v, u))^2, for the empirical copula.
     """
     ranks, name = _read(data, missing, pair=True), "Exchangeability, by randomisation"
-    return _by_randomisation(name, ranks, shape.asymmetry, shape.swapped, reps, rng)
+    return _by_randomisation(
+        name, ranks, shape.asymmetry, shape.swapped, reps, rng, n_jobs, progress
+    )
 
 
 def radial_symmetry_test(
-    data: Any, reps: int = 999, rng: Seed = None, *, missing: str = "raise"
+    data: Any,
+    reps: int = 999,
+    rng: Seed = None,
+    *,
+    missing: str = "raise",
+    n_jobs: int = 1,
+    progress: bool = False,
 ) -> MonteCarloTest:
     """Test that both tails are alike: U has the law of 1 - U, as under Gaussian, Student or Frank.
 
     Parameters
     ----------
-    data, reps, rng, missing
+    data, reps, rng, missing, n_jobs, progress
         As for `exchangeability_test`. More than two columns may have up to 10,000 rows.
 
     Returns
@@ -130,7 +148,9 @@ def radial_symmetry_test(
             f"Beyond two columns this test takes up to {_MOST_WIDE_ROWS:,} rows, not "
             f"{ranks.nobs:,}. Use a random subset of them, or test the columns in pairs."
         )
-    return _by_randomisation(name, ranks, shape.radial_asymmetry, shape.turned, reps, rng)
+    return _by_randomisation(
+        name, ranks, shape.radial_asymmetry, shape.turned, reps, rng, n_jobs, progress
+    )
 
 
 def extreme_value_test(data: Any, *, missing: str = "raise") -> ExtremeValueTest:

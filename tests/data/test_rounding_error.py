@@ -23,6 +23,8 @@ SPLIT = {
     "one decimal": changes(5, 0.1),
     "cents at a high level": changes(123_456_789, 0.01),
     "single precision": changes(5, 0.1, np.float32),
+    "single-precision cents": changes(100, 0.01, np.float32),
+    "rescaled at a high level": changes(1e6, 0.01) / 3,
     "rescaled": 100 * changes(300, 0.01) / 7,
     "standardised": stats.zscore(changes(20, 0.1)),
     "shifted": (changes(5, 0.1) + 0.3) - 0.3,

@@ -16,6 +16,7 @@ MARGINS = {"peak": stats.genextreme(-0.1, 300, 80), "volume": stats.gamma(3, sca
 TRUTH = JointDistribution(Copula("gumbel", 2), MARGINS)
 FLOODS = TRUTH.rvs(40, rng=0)
 GEV = [stats.genextreme] * 2
+approximate = pytest.mark.filterwarnings("ignore:On a record of")
 
 
 def by_l_moments(data=FLOODS, margins=GEV, family="gumbel", **options):
@@ -66,6 +67,7 @@ def test_each_draw_would_have_given_the_datas_estimates(family, fixed, params, m
     assert_allclose(again, observed, rtol=1e-3, atol=1e-4)
 
 
+@approximate
 def test_shapes_labels_and_saving():
     joint = by_l_moments()
     events = joint.conf_int(lambda draw: draw.design_event(100, "and"), 0.2, 19, rng=0)
@@ -80,6 +82,7 @@ def test_shapes_labels_and_saving():
     assert_allclose((rescaled - 3e9) / 1e6, limits, rtol=1e-4)
 
 
+@approximate
 def test_the_plots_show_the_intervals_of_conf_int():
     joint = by_l_moments()
     outline = joint.plot_margins(alpha=0.1).axes[1].collections[1].get_paths()[0].vertices
@@ -101,6 +104,7 @@ def test_a_longer_record_narrows_its_margins_band():
     assert long < short / 2
 
 
+@approximate
 def test_a_marginal_distribution_keeps_its_bands():
     data = JointDistribution(Copula("gaussian", [0.5, 0.3, 0.6], 3), [stats.gumbel_r()] * 3).rvs(
         50, 0
@@ -126,6 +130,7 @@ def test_fixed_parameters_stay():
     assert delta[0] < joint.copula.params[1] < delta[1]
 
 
+@approximate
 def test_a_level_beyond_a_draws_support_has_an_infinite_period():
     joint = by_l_moments(margins=[(stats.genextreme, {"c": 0.2}), stats.gumbel_r])
     rare = {"peak": joint.margins["peak"].isf(1e-6)}
@@ -195,6 +200,7 @@ def test_both_tails_of_a_return_levels_band_hold():
     assert_allclose(np.mean(misses, axis=0), 0.05, atol=0.027)  # three standard errors
 
 
+@approximate
 def test_the_band_of_an_isoline_never_rises_and_is_in_view():
     joint = by_l_moments()
     ax = joint.plot_isolines([100], "and", alpha=0.1).axes[0]
@@ -212,3 +218,12 @@ def test_a_barely_determined_copula_warns():
 
 def test_a_statistic_may_be_a_flag():
     assert by_l_moments().conf_int(lambda draw: level(draw) > 0, reps=39, rng=0).tolist() == [1, 1]
+
+
+def test_only_a_joint_statistic_of_a_short_record_warns():
+    joint = by_l_moments()
+    with pytest.warns(DataWarning, match="40 rows, the intervals of joint probabilities"):
+        joint.conf_int(lambda draw: draw.sf([400, 90]), reps=39, rng=0)
+    assert joint.conf_int(lambda draw: [level(draw), tau(draw)], reps=39, rng=0).shape == (2, 2)
+    long = by_l_moments(TRUTH.rvs(500, rng=0))
+    assert np.ptp(long.conf_int(lambda draw: draw.sf([400, 90]), reps=39, rng=0)) > 0

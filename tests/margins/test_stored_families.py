@@ -72,15 +72,19 @@ def test_a_stable_margin_keeps_its_parameterization():
         JointDistribution.__new__(JointDistribution).__setstate__(state)
 
 
-@quiet
-def test_what_pickle_cannot_hold_is_refused_but_still_fits_in_workers():
+def test_what_pickle_cannot_hold_fits_but_is_not_stored(tmp_path):
     margins = [made(lambda: stats.exp(normal() / 10)), stats.norm()]
     advised = [stats.lognorm(0.2, scale=np.e), stats.norm()]
     data = JointDistribution(COPULA, advised).rvs(40, rng=0)
     fit, expected = (CopulaML(data, "gumbel", each).fit() for each in (margins, advised))
-    assert_allclose(fit.bootstrap(3, rng=0, n_jobs=2)[2], expected.bootstrap(3, rng=0)[2], 1e-6)
+    assert_allclose(fit.params, pickle.loads(pickle.dumps(expected)).params, 1e-6)
+    expected.save(path := tmp_path / "fit.pickle")
     with pytest.raises(pickle.PicklingError, match=r"cannot be pickled.*frozen"):
-        pickle.dumps(fit)
+        fit.save(path)
+    assert_allclose(pickle.loads(path.read_bytes()).params, expected.params)
+    with pytest.raises(pickle.PicklingError) as caught:
+        fit.bootstrap(300, rng=0, n_jobs=2)
+    assert "frozen SciPy distribution" in str(caught.value.__cause__)
 
 
 class Forgetful(stats.rv_continuous):

@@ -72,3 +72,10 @@ def test_writing_to_endog_changes_no_fit():
     before = fit.simulate(5, rng=0)
     fit.model.endog[:] = 0
     pd.testing.assert_frame_equal(fit.simulate(5, rng=0), before)
+
+
+def test_nesting_is_seen_in_either_order_of_a_correlation():
+    large = CopulaMPL(DATA, "gaussian", fixed={"rho[b,a]": 0.6}).fit()
+    small = CopulaMPL(DATA, "gaussian", fixed={"rho[a,b]": 0.6, "rho[a,c]": 0.3}).fit()
+    with pytest.raises(ValueError, match="nested"):
+        large.compare(small)

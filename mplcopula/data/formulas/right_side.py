@@ -5,7 +5,7 @@ it names, from which splines and codings are learnt again when they are needed.
 """
 
 import sys
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -253,8 +253,8 @@ class RightSide:
             return terms
         return self._computed_terms() or list(self.terms)
 
-    def __call__(self, data: Any) -> tuple[Array, pd.Index]:
-        """Return the regressors of new rows, and the rows' labels."""
+    def __call__(self, data: Any, changed: Sequence[str] = ()) -> tuple[Array, pd.Index]:
+        """Return the regressors of new rows and their labels; `changed` is as in `Block.build`."""
         if isinstance(data, Mapping) and not any(np.ndim(value) for value in data.values()):
             data = [dict(data)]
         if isinstance(data, pd.Series) and list(self.variables) != [data.name]:
@@ -275,7 +275,8 @@ class RightSide:
         if not blank and len(frame) and np.isnan(exog).all():
             self.check_row_by_row()
             exog = self._evaluate(variables)  # which raises the engine's error
-        self._refuse_moving(self._moving_terms(variables, exog))
+        if not changed or any(self.computed_from(name) for name in changed):
+            self._refuse_moving(self._moving_terms(variables, exog))
         return exog, frame.index
 
     def check_row_by_row(self) -> None:

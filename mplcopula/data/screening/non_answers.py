@@ -11,12 +11,13 @@ from mplcopula.data.table import Table
 
 _LABEL = re.compile(
     r"\b(do(n\W?t| not|esn\W?t| ?es not) (know|apply)|dk|dkna|not sure|unsure|unknown|refus(ed|al)"
-    r"|no (answer|opinion|response)|not (applicable|answered|asked|stated)|inapplicable|n/?a"
-    r"|missing|skipped|prefer not|rather not|declined? to|can(\W?t| ?not) (say|choose)"
+    r"|no (answer|opinion|response)|not (applicable|answered|asked|stated)|inapplicable|iap|n/?a"
+    r"|missing|skipped|prefer not|rather not|declined|decline to|can(\W?t| ?not) (say|choose)"
     r"|wei(ß|ss) nicht|keine angabe|ne sait pas|nsp|no sabe|ns/nc)\b",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"\d+")
+_GRADE = re.compile(r"(\w+ )?(\w|[IVX]+)")  # such as "B" or "Stage IV"
 _HIGH_CODES = frozenset([7, 8, 9, 66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 997, 998, 999, 8888])
 _LOW_CODES = frozenset([*range(-9, 0), -66, -77, -88, -97, -98, -99])
 _LONGEST_SCALE = 11
@@ -59,7 +60,7 @@ def alphabetical_order(table: Table, column: int) -> Iterator[str]:
         return
     numbers = [int(found[0]) for label in labels if (found := _NUMBER.search(label))]
     is_numbered = len(numbers) == len(labels) and numbers == sorted(numbers)
-    if labels == sorted(labels) and not is_numbered and max(map(len, labels)) > 1:
+    if labels == sorted(labels) and not is_numbered and not all(map(_GRADE.fullmatch, labels)):
         yield (
             f"The categories of {table.names[column]!r} are ranked in alphabetical order: "
             f"{' < '.join(labels[:7])}. If that is not the scale's order, set it with column.cat."

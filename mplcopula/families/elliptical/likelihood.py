@@ -256,6 +256,12 @@ class EllipticalLikelihood(Likelihood):
             self._rows(params, table, block).add_to(totals, block, self.weights)
         return totals
 
+    def scores_by_row(self, params: Array) -> Array:
+        if params.shape[1] <= _FEW_PARAMETERS:
+            return super().scores_by_row(params)
+        rows = self._rows(params, self._table(params, True), (ALL, ALL))
+        return rows.score().swapaxes(1, 2)
+
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
         totals, table = self.zero_totals(k), self._table(params, True)

@@ -10,6 +10,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.numerics import normal_table
 from mplcopula.numerics.bitsets import count_at_or_below
+from mplcopula.numerics.distinct import distinct_rows
 from mplcopula.numerics.quadrature import tanh_sinh
 
 
@@ -70,6 +71,7 @@ def _sobol(dim: int, log2_count: int) -> Array:
 
 def orthant(limits: Array, matrix: Array, df: float, log2_count: int) -> Array:
     """Return P(X <= limits) for rows of limits, by Genz's (1992) separation of variables."""
+    limits, places = distinct_rows(limits)  # ratings repeat theirs many times
     count, dim = limits.shape
     nodes = _sobol(dim, log2_count)
     radius = 1.0 if np.isinf(df) else np.sqrt(2 * special.gammaincinv(df / 2, nodes[0]) / df)
@@ -93,7 +95,7 @@ def orthant(limits: Array, matrix: Array, df: float, log2_count: int) -> Array:
             if j + 1 < dim:
                 draws[:, j + 1] = normal_table.quantile(share * nodes[j + 1])
         result[first : first + step] = mass.mean(axis=1)
-    return result
+    return result[places]
 
 
 @lru_cache(maxsize=4)

@@ -16,6 +16,7 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.refitting import Refitter
+from mplcopula.numerics.distinct import distinct_rows
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
@@ -39,28 +40,39 @@ def _mean_gaps(centres: Array, halves: Array, rows: slice) -> Array:
     return np.asarray(np.select([overlap <= 0, overlap >= 2 * narrower], [gaps, nested], crossing))
 
 
+def _distinct(ends: Array) -> tuple[Array, Array]:
+    """Return the distinct boxes of shape (2, columns, n), with their counts. Ratings have few."""
+    if np.array_equal(*ends):
+        return ends, np.ones(ends.shape[2])
+    rows, places = distinct_rows(ends.reshape(-1, ends.shape[2]).T)
+    return rows.T.reshape(*ends.shape[:2], -1), np.bincount(places).astype(float)
+
+
 def exact_distance(ends: Array) -> float:
     """Return the statistic of boxes of shape (2, columns, n)."""
-    n, centres, halves = ends.shape[2], ends.mean(axis=0), (ends[1] - ends[0]) / 2
-    squares, step = 0.0, max(_WORK_VALUES // n, 1)
-    for rows in (slice(first, first + step) for first in range(0, n, step)):
+    n = ends.shape[2]
+    ends, counts = _distinct(ends)
+    centres, halves = ends.mean(axis=0), (ends[1] - ends[0]) / 2
+    squares, step = 0.0, max(_WORK_VALUES // len(counts), 1)
+    for rows in (slice(first, first + step) for first in range(0, len(counts), step)):
         both = np.ones(())
         for centre, half in zip(centres, halves, strict=True):
             both = both * (1 - (centre[rows, None] + centre + _mean_gaps(centre, half, rows)) / 2)
-        squares += both.sum()
-    cross = ((1 - centres**2 - halves**2 / 3) / 2).prod(axis=0).sum()
+        squares += float(counts[rows] @ both @ counts)
+    cross = ((1 - centres**2 - halves**2 / 3) / 2).prod(axis=0) @ counts
     return float(squares / n - 2 * cross + n / 3 ** len(centres))
 
 
 def _grid_process(ends: Array, size: int) -> Array:
     """Return a pair's D at the midpoints of a grid."""
-    n, nodes = ends.shape[2], (np.arange(size) + 0.5) / size
+    ends, counts = _distinct(ends)
+    nodes = (np.arange(size) + 0.5) / size
     below, step = np.zeros((size, size)), max(8 * _WORK_VALUES // size, 1)
-    for first in range(0, n, step):
+    for first in range(0, len(counts), step):
         lower, upper = ends[:, :, first : first + step, None]
         shares = np.clip((nodes - lower) / np.maximum(upper - lower, 1e-12), 0, 1)
-        below += shares[0].T @ shares[1]
-    return np.asarray(below / n)
+        below += (counts[first : first + step, None] * shares[0]).T @ shares[1]
+    return np.asarray(below / counts.sum())
 
 
 def _grid_distance(ends: Array, size: int, centre: Array | None = None) -> float:

@@ -45,13 +45,15 @@ def _family_contains(large: Problem, small: Problem) -> bool:
         large.kernel.radially_symmetric or small.kernel.radially_symmetric
     ):
         return False
+    # The kernels name a fixed correlation in one order, whichever the user wrote.
+    in_large, in_small = (set(fit.kernel.held(fit.columns).items()) for fit in (large, small))
     if not isinstance(a.family, str) or not isinstance(b.family, str):
-        keys = [own.released.kernel(len(large.columns)).key for own in (a, b)]
+        keys = [spec.released.kernel(len(large.columns)).key for spec in (a, b)]
         same = type(a.family) is type(b.family) and keys[0] == keys[1]
-        return same and set(a.fixed) <= set(b.fixed)
+        return same and in_large <= in_small
     held = {} if a.family == b.family else _WITHIN.get(a.family, {}).get(b.family)
     structure = len(large.columns) == 2 or a.corr in ("unstructured", b.corr)
-    return held is not None and structure and set(a.fixed) <= {*b.fixed, *held.items()}
+    return held is not None and structure and in_large <= {*in_small, *held.items()}
 
 
 def _contains(large: Problem, small: Problem) -> bool:

@@ -11,6 +11,7 @@ from scipy import special
 
 from mplcopula._support.arguments import generator
 from mplcopula._support.cache import BoundedCache
+from mplcopula._support.progress import tracked
 from mplcopula._support.types import Array, Seed
 from mplcopula.core import grid
 from mplcopula.inference.refitting import Refitter
@@ -23,6 +24,7 @@ _GROWTH, _WIDEST_GAP = 0.18, 0.7
 _SAME = 1e-7
 
 _NODES: BoundedCache[dict[int, Array]] = BoundedCache(32)
+_USUAL_NODES = 7  # that one interval simulates
 
 
 def _distances(nobs: int, from_bound: bool) -> Array:
@@ -58,6 +60,7 @@ class Belt:
         if (self.reps + 1) * alpha < 2:
             raise ValueError(f"reps must be at least 2/alpha = {2 / alpha:g} for these limits.")
         self.fitted, self.space = fitted, kernel.space
+        self._way_out: str | None = "To shorten it, lower reps, or use method='link'."
         self.nodes = grid.spread(
             self.space, 0, _distances(fitted.nobs, grid.starts_at_bound(self.space, 0))
         )
@@ -74,10 +77,13 @@ class Belt:
         if node not in self.laws:
             fitted, rng = self.fitted, np.random.default_rng([self.seed, node])
             params = self.space.from_eta(self.nodes[node, None])
-            estimates = [
-                fitted.estimator.fit(fitted.simulate(params, count, rng)).params
-                for count in batch_sizes(fitted.kernel, fitted.nobs, self.reps)
-            ]
+            sizes = batch_sizes(fitted.kernel, fitted.nobs, self.reps)
+            with tracked(sizes, self._way_out, _USUAL_NODES) as counts:
+                estimates = [
+                    fitted.estimator.fit(fitted.simulate(params, count, rng)).params
+                    for count in counts
+                ]
+            self._way_out = None  # it has been said, if need be
             law = np.sort(self._to_eta(np.concatenate(estimates))[:, 0])
             if np.isnan(law[-1]):
                 raise ValueError(

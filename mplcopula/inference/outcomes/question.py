@@ -6,16 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
-from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel
-from mplcopula.core.points import Points
 from mplcopula.distribution.boxes import box
 from mplcopula.distribution.conditionals import event_ends
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
+from mplcopula.inference.outcomes.conditional_rule import ConditionalRule
 from mplcopula.inference.outcomes.rows import UNCOVERED, Rows, complete, parts_of
 from mplcopula.inference.outcomes.slots import Slots
 from mplcopula.margins.laws import Law
@@ -24,7 +21,7 @@ from mplcopula.margins.parametric.structure import Feed
 
 EVENTS = {"prob": "equal", "cdf": "below", "sf": "above"}
 OUTCOME_QUANTITIES = ("mean", *EVENTS)
-_MOST_LEVELS, _MOST_COUNTS, _FAR_TAIL, _REACH = 100, 5000, 1e-13, 7.5
+_MOST_LEVELS, _MOST_COUNTS, _FAR_TAIL = 100, 5000, 1e-13
 
 # By outcome: "equal", "below" or "above", and a value for each row.
 Events = dict[int, tuple[str, Array]]
@@ -258,42 +255,17 @@ class Question:
             return np.asarray(levels @ np.array([box(kernel, copula, own, point) for own in each]))
         if len(cells) > 1:
             raise ValueError("The mean of a continuous outcome takes one other as given.")
-        # The trapezoid rule in the normal score, on the density given the other's cell.
-        (other,), sums = cells, np.zeros((2, len(copula)))
-        for z in np.arange(-_REACH, _REACH, self._spacing):
-            place = special.ndtr([[z], [-z]])
-            if point is None:
-                height = box(kernel, copula, cells | {outcome: np.array([place] * 2)}, outcome)
-            else:
-                height = _density(kernel, copula, {other: cells[other][0], outcome: place})
-            value = law.ppf(place[0]) if z < 0 else law.family.isf(place[1], **law.parameters)
-            sums += (
-                np.array([value, np.ones_like(value)]).reshape(2, -1) * height * np.exp(-z * z / 2)
-            )
-        whole = box(kernel, copula, cells, point)
-        if (np.abs(sums[1] * self._spacing / np.sqrt(2 * np.pi) / whole - 1) > 1e-3).any():
-            warn(
-                "So far out, or under so strong a dependence, these means are rough.",
-                PrecisionWarning,
-            )
-        return np.asarray(sums[0] / sums[1] * whole)
+        ((other, cell),) = cells.items()
+        weights, whole = self._rule.weights(kernel, copula, outcome, other, cell, point is not None)
+        return np.asarray((weights * law.at_normal_scores(self._rule.nodes)).sum(axis=0) * whole)
 
     @cached_property
-    def _spacing(self) -> float:
-        """A share of the deviation that strong dependence leaves a normal score."""
-        tau = np.abs(self.fit.measure("tau"))
-        return float(np.clip(0.3 * np.cos(np.pi / 2 * np.nanmax(tau)), 0.02, 0.3))
+    def _rule(self) -> ConditionalRule:
+        return ConditionalRule(float(np.nanmax(np.abs(self.fit.measure("tau")))))
 
 
 def _of_rows(events: Events, rows: Array) -> Events:
     return {j: (event, values[rows]) for j, (event, values) in events.items()}
-
-
-def _density(kernel: Kernel, params: Array, places: dict[int, Array]) -> Array:
-    a, b = sorted(places)
-    points = Points(*np.stack(np.broadcast_arrays(places[a], places[b]), axis=1)[..., None])
-    logs = kernel.bivariate().row_log_density(points, kernel.pair_params(params, (a, b)))
-    return np.asarray(np.exp(logs[:, 0]))
 
 
 def _cell(law: Law, event: str, value: Array) -> Array:

@@ -1,0 +1,13 @@
+"""Warnings that point at the user's own line."""
+
+import inspect
+import warnings
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first caller outside this package and statsmodels' wrappers."""
+    level, frame = 1, inspect.currentframe()
+    inside = ("mplcopula.", "statsmodels.")
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(inside):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

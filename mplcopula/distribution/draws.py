@@ -1,0 +1,144 @@
+"""A statistic over draws of a fitted joint distribution, and the interval that they give."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from statsmodels.tools.sm_exceptions import ModelWarning
+
+from mplcopula._support.progress import tracked
+from mplcopula._support.types import Array
+from mplcopula.distribution.copula import Copula, member
+from mplcopula.distribution.origin import Origin
+from mplcopula.exceptions import DataWarning, warn
+from mplcopula.margins.laws import Law
+
+# In normal deviates: a larger correction would rest on the one most extreme draw.
+_LARGEST_SHIFT = 1.2
+_PROBES = 5
+WAY_OUT = "To shorten it, lower reps in conf_int; a plot needs alpha=None."
+
+Statistic = Callable[[Copula, list[Law]], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Parameters, one row a draw. After the first `reps` rows come those that calibrate."""
+
+    origin: Origin
+    copula_params: Array
+    margin_params: list[Array | None]  # None for a margin that is known
+    reps: int
+
+    @property
+    def count(self) -> int:
+        """The number of rows."""
+        return len(self.copula_params)
+
+    def _complete_rows(self) -> list[int]:
+        """List the draws that have all parameters; a simulated sample may have no estimate."""
+        parts = [params for params in self.margin_params if params is not None]
+        is_complete = np.isfinite(np.column_stack([self.copula_params, *parts])).all(axis=1)
+        return list(np.flatnonzero(is_complete))
+
+    def _copula(self, row: int, columns: list[int]) -> Copula:
+        kernel, params = self.origin.kernel.released(self.copula_params[row])
+        copula = member(self.origin.spec.released, kernel, params)
+        return copula if len(columns) == copula.dim else copula.marginal(columns)
+
+    def _laws(self, row: int, columns: list[int]) -> list[Law]:
+        laws = list(self.origin.laws)
+        for column in columns:
+            margin, params = self.origin.margins[column], self.margin_params[column]
+            if margin is not None and params is not None:
+                laws[column] = margin.law(params[row].tolist())
+        return [laws[column] for column in columns]
+
+    def evaluated(self, statistic: Statistic, columns: list[int], shape: tuple[int, ...]) -> Array:
+        """Return a statistic of some columns in every draw; NaN where it has no value."""
+        values = np.full((self.count, *shape), np.nan)
+        cause = ""
+        # The estimate has given the statistic's own warnings.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", ModelWarning)
+            with tracked(self._complete_rows(), WAY_OUT) as rows:
+                for row in rows:
+                    try:
+                        values[row] = statistic(
+                            self._copula(row, columns), self._laws(row, columns)
+                        )
+                    except ValueError as error:
+                        cause = f" One error was: {error}"
+            undercovers = self.origin.is_short and self._is_joint(statistic, columns, values)
+        failed = np.isnan(values[: self.reps]).reshape(self.reps, -1).any(axis=1).sum()
+        if failed:
+            warn(
+                f"The statistic has no value in {failed} of {self.reps} draws. They are left out, "
+                f"so the interval may be too narrow.{cause}",
+                DataWarning,
+            )
+        if undercovers:
+            warn(
+                f"On a record of {self.origin.nobs} rows, the intervals of joint probabilities, "
+                "isolines and design events are approximate. The truth lies on the side of greater "
+                "risk more often than alpha / 2, above all under weak dependence.",
+                DataWarning,
+            )
+        return values
+
+    def _is_joint(self, statistic: Statistic, columns: list[int], values: Array) -> bool:
+        """Tell whether some value moves with the copula alone, and with the margins alone."""
+        order = np.argsort(self.copula_params[: self.reps, 0])
+        # Several pairs of draws, since a probability can be 0 in one whatever the copula.
+        for weak, strong in zip(order[:_PROBES], order[::-1], strict=False):
+            with suppress(ValueError):
+                copula, laws = self._copula(strong, columns), self._laws(weak, columns)
+                mixed = np.asarray(statistic(copula, laws), dtype=float)
+                if np.any((mixed != values[weak]) & (mixed != values[strong])):
+                    return True
+        return False
+
+    @np.errstate(all="ignore")
+    def level_limits(self, column: int, alpha: float, exceedance: Array) -> Array:
+        """Return the limits of a margin's return levels, from all draws at once."""
+        margin, params = self.origin.margins[column], self.margin_params[column]
+        estimate = self.origin.laws[column].ppf(1 - exceedance)
+        if margin is None or params is None:
+            return np.column_stack([estimate, estimate])
+        levels = margin.law(list(params.T[..., None])).ppf(1 - exceedance)
+        return self.limits(levels, estimate, alpha)
+
+    def limits(self, values: Array, estimate: Array, alpha: float) -> Array:
+        """Return the percentile limits of a statistic, given its `values` in each draw.
+
+        The calibrating draws treat simulated samples as the data, so half of them should lie
+        below the `estimate`. What they miss that by shifts the percentiles, as in Efron's (1981)
+        bias-corrected interval. For a pivot, the shift is exactly 0.
+        """
+        values, calibrating = values[: self.reps], values[self.reps :]
+        usable = np.maximum((~np.isnan(calibrating)).sum(axis=0), 1)
+        below = (calibrating < estimate).sum(axis=0) / usable
+        not_above = 1 - (calibrating > estimate).sum(axis=0) / usable
+        # Each such draw has the errors of two samples, and so twice the variance.
+        shift = np.sqrt(2) * special.ndtri(np.clip(0.5, below, not_above))
+        shift = np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+        deviates = special.ndtri([alpha / 2, 1 - alpha / 2])
+        ordered = np.sort(values, axis=0)
+        return np.stack([_percentile(ordered, special.ndtr(z + shift)) for z in deviates], axis=-1)
+
+
+def _percentile(ordered: Array, levels: Array) -> Array:
+    """Interpolate at Weibull's positions, among values that may be infinite and end in NaNs."""
+    count = (~np.isnan(ordered)).sum(axis=0)
+    place = np.clip(levels * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    low, high = (
+        np.take_along_axis(ordered, np.asarray(rounded(place), dtype=int)[None], axis=0)[0]
+        for rounded in (np.floor, np.ceil)
+    )
+    share = place % 1
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(low == high, low, (1 - share) * low + share * high))

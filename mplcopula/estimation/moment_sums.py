@@ -1,0 +1,96 @@
+"""Running sums of a statistic's terms and of the true score, and the regressions between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mplcopula._support.types import Array
+
+
+class Regression(NamedTuple):
+    """Of a statistic on the score at the true uniforms."""
+
+    variance: Array  # of the statistic
+    coefficients: Array
+    slope: Array  # of the statistic's mean, in the parameters of the simulation
+
+
+class MomentSums:
+    """By group of samples, for a jackknife. The true score's terms follow the statistic's."""
+
+    def __init__(self, groups: int, runs: int, size: int, keeps_information: bool) -> None:
+        self._size = size
+        self._keeps_information = keeps_information
+        self._drawn = np.zeros(groups)
+        self._kept = np.zeros(groups)
+        self._sums = np.zeros((groups, runs, 2 * size))
+        self._products = np.zeros((groups, 2 * size, 2 * size))
+        self._information = np.zeros((groups, size, size))
+        self._powers = np.zeros((2, runs, size))
+        self._control = np.zeros(size)
+        # Terms wait until they outnumber their columns, since a product of few rows is slow.
+        self._waiting: list[list[Array]] = [[] for _ in range(groups)]
+
+    def add(self, terms: Array, true_terms: Array, true_rows: Array) -> None:
+        """Add a batch: the terms of both by run, and the true score by row."""
+        both = np.concatenate([terms, true_terms], axis=2)
+        usable = np.isfinite(both).all(axis=(1, 2))
+        squares = np.square(terms[usable])
+        self._powers += squares.sum(axis=0), (squares * terms[usable]).sum(axis=0)
+        self._control += true_terms.sum(axis=(0, 1))
+        first, groups = int(self._drawn.sum()), len(self._drawn)
+        for offset in range(min(groups, len(both))):
+            group, members = (first + offset) % groups, slice(offset, None, groups)
+            found = both[members][usable[members]]
+            self._drawn[group] += len(both[members])
+            self._kept[group] += len(found)
+            self._sums[group] += found.sum(axis=0)
+            self._waiting[group].append(found.reshape(-1, 2 * self._size))
+            if sum(map(len, self._waiting[group])) >= 2 * self._size:
+                self._multiply(group)
+            if self._keeps_information:
+                scores = true_rows[members].reshape(-1, self._size)
+                self._information[group] += scores.T @ scores
+
+    def _multiply(self, group: int) -> None:
+        if waiting := self._waiting[group]:
+            terms = waiting[0] if len(waiting) == 1 else np.concatenate(waiting)
+            self._products[group] += terms.T @ terms
+            waiting.clear()
+
+    def _covariance(self, groups: Array) -> Array:
+        for group in range(len(self._drawn)):
+            self._multiply(group)
+        count = self._kept[groups].sum()
+        means = self._sums[groups].sum(axis=0) / count
+        return np.asarray(
+            (self._products[groups].sum(axis=0) - count * means.T @ means) / (count - 1)
+        )
+
+    def regression(self, groups: Array) -> Regression:
+        """Regress each term on all of the true score, in some groups of samples."""
+        cov, k = self._covariance(groups), self._size
+        scale = np.sqrt(cov.diagonal()[k:])
+        scaled = np.nan_to_num(cov[k:, k:] / np.outer(scale, scale))
+        coefficients = (cov[:k, k:] / scale) @ np.linalg.pinv(scaled, hermitian=True) / scale
+        slope = coefficients @ self._information[groups].sum(axis=0) / self._drawn[groups].sum()
+        return Regression(cov[:k, :k], coefficients, slope)
+
+    def regression_by_pair(self, mixing: Array, information: Array) -> Regression:
+        """Run one regression for each correlation, given a sample's Fisher `information`.
+
+        Unmixed, each term of the score follows one correlation. So does the true score's influence.
+        """
+        cov, k = self._covariance(np.arange(len(self._drawn))), self._size
+        influence = np.linalg.inv(information)
+        covariances = (np.linalg.solve(mixing, cov[:k, k:]) * influence).sum(axis=1)
+        variances = ((influence @ cov[k:, k:]) * influence).sum(axis=1)
+        slope = mixing * (covariances / variances)
+        return Regression(cov[:k, :k], slope @ influence, slope)
+
+    def mean_and_third_cumulant(self, coefficients: Array) -> tuple[Array, Array]:
+        """Return those of the terms' sum. The true score, whose mean is 0, controls the first."""
+        count = self._kept.sum()
+        mean = self._sums[..., : self._size].sum(axis=0) / count
+        third = self._powers[1] / count - 3 * mean * self._powers[0] / count + 2 * mean**3
+        return mean.sum(axis=0) - coefficients @ (self._control / count), third.sum(axis=0)
