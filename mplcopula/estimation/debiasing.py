@@ -31,6 +31,8 @@ _SAMPLES = 100
 _TERMS, _TERMS_EACH, _ROWS = 600, 50, 150_000
 _TERMS_BY_PAIR = 1000  # where each slope is a regression of its own
 _PILOT_SHARE = 8
+# With so many terms in each, a few samples give the first step, which is many standard errors long.
+_MANY_TERMS = 5000
 # In standard errors: a step this short needs no second look.
 _SHORT = 0.6
 _MOST_STEPS, _LONGEST_STEP = 15, 1.0
@@ -142,8 +144,11 @@ def _solve(
     """Take Newton steps, on a few samples until they are short. Return the end."""
     kernel, space, params, pilot = estimator.kernel, estimator.space, start, True
     last = np.zeros(len(start))
-    for _ in range(_MOST_STEPS):
-        found = statistic.moments(kernel, template, params, reps // _PILOT_SHARE if pilot else reps)
+    for iteration in range(_MOST_STEPS):
+        count = reps // _PILOT_SHARE if pilot else reps
+        if iteration == 0 and len(statistic.starts) >= _MANY_TERMS:
+            count = 3
+        found = statistic.moments(kernel, template, params, count)
         scale, eta = np.sqrt(found.variance.diagonal()), space.to_eta(params)
         slope = found.slope * space.derivatives(params)[0] / scale[:, None]
         if not np.isfinite(slope).all() or np.linalg.cond(slope) > 1e12:

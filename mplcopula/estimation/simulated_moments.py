@@ -124,6 +124,8 @@ def spread_in_strata(
         return np.ones(k)
     starts, rng = np.flatnonzero(np.diff(strata[0], prepend=-1)), np.random.default_rng(_SEED + 1)
     reps = effort * int(np.clip(_STRATA // len(starts), 8, _STRATA // 5))
+    if len(starts) > 2 * _STRATA:
+        reps = 2
     totals, by_rows = [], np.zeros(k)
     for count in batch_sizes(kernel, n, reps, parameters=k):
         sample = template.simulated(kernel, params, count, rng)

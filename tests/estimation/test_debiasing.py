@@ -224,3 +224,17 @@ def test_and_warns_where_that_would_take_too_long(monkeypatch):
     monkeypatch.setattr("mplcopula.estimation.simulated_slope._MOST_ROWS", 0)
     with pytest.warns(DataWarning, match=r"simulation leaves them an error of about \d\d+%"):
         few_rows_with_a_regressor([0, 1]).fit()
+
+
+@quiet
+def test_many_correlations_are_debiased_pair_by_pair_as_they_are_jointly(monkeypatch):
+    matrix = 0.75 ** np.abs(np.subtract.outer(range(9), range(9)))
+    model = CopulaMPL(
+        Copula("gaussian", matrix).rvs(400, 0), "gaussian", strata=np.arange(400) // 5
+    )
+    by_pair = model.fit()
+    monkeypatch.setattr("mplcopula.estimation.simulated_moments._separates", lambda *_: False)
+    jointly = model.fit()
+    assert np.abs(jointly.bias / jointly.bse).max() > 2
+    assert np.abs((by_pair.params - jointly.params) / jointly.bse).max() < 0.3
+    assert_allclose(by_pair.bse, jointly.bse, rtol=0.1)
