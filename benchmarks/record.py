@@ -1,0 +1,48 @@
+"""Record the numbers of seeded random calls, to show that a refactoring changes none.
+
+Usage: record.py FILE. The first run writes the file, and later runs compare with it.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from joblib import Parallel, delayed
+
+TESTS = Path(__file__).resolve().parent.parent / "tests"
+SEEDS = range(120)
+
+
+def record(seed):
+    sys.path[:0] = [str(TESTS), str(TESTS / "walk")]
+    import test_walk as walk
+
+    plt.switch_backend("agg")
+    case, found = walk.draw_scenario(seed), {}
+    fitted = walk.attempt(case.fit)
+    rng = np.random.default_rng(seed)
+    for name, share, call in walk.calls_of(case, fitted.value):
+        if rng.random() < share:
+            outcome = walk.attempt(call)
+            kinds = sorted(type(warning).__name__ for warning in outcome.warned)
+            found[seed, name] = walk.numbers(outcome.value), type(outcome.refusal).__name__, kinds
+    kinds = sorted(type(warning).__name__ for warning in fitted.warned)
+    return found | {(seed, "fit"): (np.empty(0), type(fitted.refusal).__name__, kinds)}
+
+
+if __name__ == "__main__":
+    path, parts = Path(sys.argv[1]), Parallel(-1)(map(delayed(record), SEEDS))
+    now = {key: outcome for part in parts for key, outcome in part.items()}
+    if not path.exists():
+        path.write_bytes(pickle.dumps(now))
+    then = pickle.loads(path.read_bytes())
+    changed = [
+        key
+        for key, (numbers, *rest) in then.items()
+        if not np.array_equal(numbers, now[key][0], equal_nan=True) or rest != list(now[key][1:])
+    ]
+    count = sum(numbers.size for numbers, *_ in then.values())
+    print(f"{len(changed)} of {len(then)} calls, with {count:,} numbers, differ: {changed[:20]}")
+    sys.exit(bool(changed))
