@@ -32,17 +32,23 @@ def record(seed):
     return found | {(seed, "fit"): (np.empty(0), type(fitted.refusal).__name__, kinds)}
 
 
+def largest_gap(then, now):
+    """Return the largest relative change; infinite for another refusal, warning or shape."""
+    if now is None or then[1:] != now[1:] or then[0].shape != now[0].shape:
+        return np.inf
+    differs = (then[0] != now[0]) & ~(np.isnan(then[0]) & np.isnan(now[0]))
+    gaps = np.abs(now[0][differs] - then[0][differs]) / (np.abs(then[0][differs]) + 1e-6)
+    return np.nan_to_num(gaps, nan=np.inf).max(initial=0)
+
+
 if __name__ == "__main__":
     path, parts = Path(sys.argv[1]), Parallel(-1)(map(delayed(record), SEEDS))
     now = {key: outcome for part in parts for key, outcome in part.items()}
     if not path.exists():
         path.write_bytes(pickle.dumps(now))
     then = pickle.loads(path.read_bytes())
-    changed = [
-        key
-        for key, (numbers, *rest) in then.items()
-        if not np.array_equal(numbers, now[key][0], equal_nan=True) or rest != list(now[key][1:])
-    ]
+    gaps = {key: largest_gap(outcome, now.get(key)) for key, outcome in then.items()}
+    changed = {key: f"{gap:.0e}" for key, gap in gaps.items() if gap}
     count = sum(numbers.size for numbers, *_ in then.values())
-    print(f"{len(changed)} of {len(then)} calls, with {count:,} numbers, differ: {changed[:20]}")
+    print(f"{len(changed)} of {len(then)} calls, with {count:,} numbers, differ: {changed}")
     sys.exit(bool(changed))

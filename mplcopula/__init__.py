@@ -20,9 +20,11 @@ from mplcopula.exceptions import (
 )
 from mplcopula.families import Family, Parameter
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
+from mplcopula.inference.intervals.prediction import OutcomePrediction, Prediction
 from mplcopula.margins.own_families import glo, logpearson3
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
+from mplcopula.report.effects import MarginalEffects
 from mplcopula.results.ml import CopulaMLResults
 from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.results.outcomes import ConstancyTest, VuongTest
@@ -57,8 +59,11 @@ __all__ = [
     "ExtremeValueTest",
     "Family",
     "JointDistribution",
+    "MarginalEffects",
     "MonteCarloTest",
+    "OutcomePrediction",
     "Parameter",
+    "Prediction",
     "RepairWarning",
     "Selection",
     "TailDependence",

@@ -2,7 +2,7 @@
 
 import sys
 
-from mplcopula import batch, distribution, inference, model, results, selection
+from mplcopula import batch, distribution, inference, model, rendering, results, selection
 from mplcopula.batch.results import BatchResults
 from mplcopula.data import table
 from mplcopula.data.margins.joint_data import Coupled
@@ -17,7 +17,6 @@ from mplcopula.margins.parametric import margin, regression_margin
 from mplcopula.model import ml
 from mplcopula.model.ml import CopulaML
 from mplcopula.model.mpl import CopulaMPL
-from mplcopula.report import rendering
 from mplcopula.results.ml import CopulaMLResults, CopulaMLResultsWrapper
 from mplcopula.results.mpl import CopulaMPLResults, CopulaMPLResultsWrapper
 from mplcopula.results.outcomes import ConstancyTest, VuongTest
@@ -25,7 +24,7 @@ from mplcopula.selection.candidates import Selection
 from mplcopula.selection.shape import ExtremeValueTest
 from mplcopula.selection.side_by_side import CopulaTable
 
-# These classes are stored under their folder's name, so their files are free to move.
+# Formats 1 to 3 name these classes by their folder. From format 4, pickles name their files.
 _STORED_BY_FOLDER = {
     batch: (BatchResults,),
     distribution: (Copula, DependenceCurve, JointDistribution, TailDependence),
@@ -41,7 +40,7 @@ _STORED_BY_FOLDER = {
     ),
     selection: (CopulaTable, ExtremeValueTest, Selection),
 }
-# Modules that formats 1 and 2 name, and where their classes are.
+# Modules that earlier formats name, and where their classes are.
 _FORMER_MODULES = {
     "mplcopula.estimation.parametric": parametric,
     "mplcopula.estimation.parametric.margin": margin,
@@ -51,7 +50,7 @@ _FORMER_MODULES = {
     "mplcopula.families.parameter": custom,
     "mplcopula.inference.outcome": monte_carlo,
     "mplcopula.inputs": table,
-    "mplcopula.rendering": rendering,
+    "mplcopula.report.rendering": rendering,
 }
 
 
@@ -61,5 +60,4 @@ def register() -> None:
     vars(ml)["_Coupled"] = Coupled
     for folder, classes in _STORED_BY_FOLDER.items():
         for stored in classes:
-            stored.__module__ = folder.__name__
             setattr(folder, stored.__name__, stored)

@@ -14,7 +14,6 @@ from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import DataWarning, DependentRowsWarning, warn
-from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.problem import Problem
 from mplcopula.samples.sample import Sample
 
@@ -135,10 +134,12 @@ class Fit(NamedTuple):
         if self.solution.linear_range is not None:
             return self.curve().at(which, np.array(self.solution.linear_range))
         kernel, params = self.problem.kernel.released(self.copula_params)
-        if isinstance(kernel, Elliptical) and not kernel.exchangeable:  # all others are
+        matrix = None if kernel.exchangeable else kernel.correlation(params)
+        if matrix is not None:
             # Every measure rises with the correlation, and wide data have 100,000 pairs.
-            rho = kernel.matrix(params)[np.triu_indices(kernel.dim, 1)]
-            ends = (np.r_[end, params[kernel.structure.size :]] for end in (rho.min(), rho.max()))
+            rho = matrix[np.triu_indices(kernel.dim, 1)]
+            df = kernel.pair_params(params, (0, 1))[1:]
+            ends = (np.r_[end, df] for end in (rho.min(), rho.max()))
             return np.array([pairwise(kernel.bivariate(), end, which) for end in ends])
         return np.array([pairwise(kernel, params, which)])
 

@@ -1,5 +1,6 @@
 """The package as a whole: its surface, its imports, and the examples in its manual."""
 
+import inspect
 import re
 import subprocess
 import sys
@@ -53,3 +54,9 @@ def test_examples_run_and_print_what_they_show(page, capsys, tmp_path, monkeypat
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_source_of_every_public_class_can_be_read():
+    for name in mplcopula.__all__:
+        if inspect.isclass(public := getattr(mplcopula, name)):
+            assert f"class {name}" in inspect.getsource(public)

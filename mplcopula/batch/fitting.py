@@ -17,7 +17,7 @@ from mplcopula.data.rounding_error import split_ties
 from mplcopula.data.stacks import read_samples
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
-from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.estimator import Estimator, method_name
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
@@ -58,7 +58,7 @@ def fit_many(
         they go by. Windows shorter than ``min_periods`` and empty groups are left out.
     family, pobs, rotation, corr, df, fixed, ties
         As for `CopulaMPL`. Under "auto", each sample's own ties decide.
-    method : {None, "itau", "irho"}
+    method : {None, "mpl", "itau", "irho"}
         Maximum pseudo-likelihood, or inversion.
     cov_type : {"rank", "rank-opg", "nonrobust"}
         As for `CopulaMPL.fit`.
@@ -82,7 +82,7 @@ def fit_many(
     (1000, 1)
     """
     spec, margins = specify(family, rotation, corr, df, fixed), margins_named(pobs, ties)
-    method = None if method is None else choose("method", method, MEASURES)
+    method = method_name(method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
     drops = choose("missing", missing, ("none", "drop")) == "drop"
     stacks, names, index, is_rolling = read_samples(samples, margins.empirical, drops)

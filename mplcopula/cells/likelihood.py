@@ -11,7 +11,6 @@ from mplcopula.cells.empty_corners import ADDED_ROWS, AddedRow, empty_corners
 from mplcopula.cells.interval_rows import IntervalRows
 from mplcopula.cells.pair_sum import PairSum, PairTerm, added
 from mplcopula.cells.predictor import Predictor, RegressionLikelihood, point_likelihood
-from mplcopula.core.held import Held, HeldLikelihood
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.points import Points
@@ -37,9 +36,9 @@ def cell_likelihood(
         return point_likelihood(kernel, cells.lower, weights, predictor)
     if kernel.dim == 2:
         return _pair_likelihood(kernel, cells, weights, predictor)
-    if isinstance(kernel, Held) and not kernel.exchangeable:
-        free = cell_likelihood(kernel.base, cells, weights, exog, fill_corners)
-        return HeldLikelihood(kernel, free)
+    if kernel.unfixed() is not kernel and not kernel.exchangeable:
+        unfixed = cell_likelihood(kernel.unfixed(), cells, weights, exog, fill_corners)
+        return kernel.restricted(unfixed)
     family, pairs = kernel.bivariate(), []
     for pair in combinations(range(kernel.dim), 2):
         positions, powers = kernel.pair_powers(pair)

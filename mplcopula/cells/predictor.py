@@ -14,7 +14,6 @@ from mplcopula.core.likelihood import Block, InU, Likelihood, Sensitivity, Total
 from mplcopula.core.links import LinearLink, Link, LogLink, TanhLink
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points
-from mplcopula.core.rotation import Rotated
 from mplcopula.core.rowwise import Arrays, RowFormula, Terms
 
 
@@ -77,9 +76,9 @@ def point_likelihood(
     """Bind a family to points, with or without regressors."""
     if predictor is None:
         return kernel.likelihood(points, weights)
-    if isinstance(kernel, Rotated):
+    if kernel.rotation:
         return kernel.reflected(
-            point_likelihood(kernel.base, points.reflect(kernel.flips), weights, predictor)
+            point_likelihood(kernel.unrotated(), points.reflect(kernel.flips), weights, predictor)
         )
     formula = kernel if isinstance(kernel, RowFormula) else _DifferencedRows(kernel)
     return RegressionLikelihood(formula, points, weights, predictor)

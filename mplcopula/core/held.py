@@ -31,6 +31,12 @@ class Held(Kernel):
     def released(self, params: Array) -> tuple[Kernel, Array]:
         return self.base, self.whole(params)
 
+    def unfixed(self) -> Kernel:
+        return self.base
+
+    def restricted(self, likelihood: Likelihood) -> Likelihood:
+        return HeldLikelihood(self, likelihood)
+
     def held(self, columns: Sequence[str]) -> dict[str, float]:
         pairs = zip(self.base.names(columns), self.values.tolist(), strict=True)
         return {name: own for name, own in pairs if not np.isnan(own)} | self.base.held(columns)
@@ -45,8 +51,8 @@ class Held(Kernel):
             self.space,
             doubtful=lambda params: own.doubtful(self.whole(params)),
             nodes=None if nodes is None else [nodes[i] for i in self.free.tolist()],
-            idle=own.idle[self.free]
-            if several and own.idle is not None and self._reaches_null
+            independence_point=own.independence_point[self.free]
+            if several and own.independence_point is not None and self._reaches_null
             else None,
             is_spike=None if spike is None else lambda u, params: spike(u, self.whole(params)),
         )
@@ -66,7 +72,7 @@ class Held(Kernel):
 
     @property
     def nests_independence(self) -> bool:
-        contains = self.base.nests_independence or self.base.hints.idle is not None
+        contains = self.base.nests_independence or self.base.hints.independence_point is not None
         return contains and self._reaches_null and super().nests_independence
 
     @property
@@ -93,7 +99,7 @@ class Held(Kernel):
         self.base.check_nobs(nobs)
 
     def likelihood(self, points: Points, weights: Array | None = None) -> Likelihood:
-        return HeldLikelihood(self, self.base.likelihood(points, weights))
+        return self.restricted(self.base.likelihood(points, weights))
 
     def row_log_density(self, points: Points, params: Array) -> Array:
         return self.base.row_log_density(points, self.whole(params))

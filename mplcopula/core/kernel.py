@@ -1,9 +1,9 @@
 """The base class of every family's mathematics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,9 @@ from mplcopula.core.survival import inclusion_exclusion
 from mplcopula.numerics.roots import invert_cdfs
 
 Pair = tuple[int, int]
+SpecialCases = Mapping[str, Mapping[str, float]]
+# A checked cdf: of a kernel, its parameters, and rows u with their complements.
+Cdf = Callable[["Kernel", Array, Array, Array], Array]
 
 _CURVES: BoundedCache[MeasureCurve] = BoundedCache(64)
 
@@ -42,6 +45,10 @@ class Kernel(ABC):
     title: str
     max_dim = 2
     rotation = 0
+    # The columns that the rotation reflects.
+    flips: Array = np.zeros(1, dtype=bool)
+    # The families within this one, each with the parameter values that give it.
+    special_cases: ClassVar[SpecialCases] = {}
     # Reflecting one column of a pair gives the same family, with eta negated.
     odd = False
     # Whether all pairs of columns have the same copula.
@@ -127,6 +134,30 @@ class Kernel(ABC):
         """Return the same copula as a member of the family without `Held`."""
         return self, params
 
+    def unfixed(self) -> "Kernel":
+        """Return the family in which the fixed parameters are free."""
+        return self
+
+    def restricted(self, likelihood: Likelihood) -> Likelihood:
+        """Turn the likelihood of `unfixed` into this family's."""
+        return likelihood
+
+    def unrotated(self) -> "Kernel":
+        """Return the family beneath a rotation."""
+        return self
+
+    def reflected(self, likelihood: Likelihood) -> Likelihood:
+        """Turn the likelihood of `unrotated`, at the reflected points, into this family's."""
+        return likelihood
+
+    def correlation(self, params: Array) -> Array | None:
+        """Return the correlation matrix, if the family has one."""
+        return None
+
+    def pair_information(self, params: Array) -> Array | None:
+        """Return one row's Fisher information, if each parameter describes one pair alone."""
+        return None
+
     def check_size(self, params: Array) -> None:
         """Raise unless `params` has one value a parameter."""
         space = self.space
@@ -168,6 +199,32 @@ class Kernel(ABC):
         """Return P(U > u in every column) for one sample, by inclusion-exclusion."""
         value = inclusion_exclusion(self.cdf, points, params[None])[0]
         return Probability(value, np.full_like(value, 2.0**self.dim * self.cdf_error))
+
+    def any_above(self, u: Array, ubar: Array, params: Array, cdf: Cdf) -> Array:
+        """Return the probability that some of three or more columns lie above rows u."""
+        return 1 - cdf(self, params, u, ubar)
+
+    def orthant(self, places: Array, params: Array, columns: list[int], flips: Array) -> Array:
+        """Return the cdf of some columns at places of shape (2, columns, n), roughly.
+
+        Only a family with a `correlation` matrix takes `flips`, the columns to reflect.
+        """
+        whole = np.tile(np.reshape([1.0, 1e-25], (2, 1, 1, 1)), (self.dim, 1, places.shape[2]))
+        whole[:, columns, 0] = places
+        return np.asarray(self.absolute_cdf(Points(*whole), params[None])[0])
+
+    def kendall_survival(self, t: Array, params: Array) -> Array:
+        """Return P(C(U) > t) in more than two columns."""
+        raise NotImplementedError(
+            "In more than two columns, Kendall's function is available for Archimedean families "
+            "without rotation. Select a pair with marginal()."
+        )
+
+    def sample_given(
+        self, params: Array, known: list[int], places: Array, rng: np.random.Generator
+    ) -> Array:
+        """Draw the other columns of three or more, given places of shape (2, known, size)."""
+        raise NotImplementedError(f"In more than two columns, {self.title} has no sampler.")
 
     def row_log_density(self, points: Points, params: Array) -> Array:
         """Return the log-density once, without preparing for a search."""

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel, Pair, Probability
+from mplcopula.core.kernel import Cdf, Kernel, Pair, Probability
 from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
-from mplcopula.core.survival import inclusion_exclusion
+from mplcopula.core.survival import FEW_COLUMNS, inclusion_exclusion
 
 ROTATIONS = (0, 90, 180, 270)
 
@@ -57,6 +57,24 @@ class Rotated(Kernel):
         base, whole = self.base.released(params)
         return (self if base is self.base else Rotated(base, self.rotation)), whole
 
+    def unrotated(self) -> Kernel:
+        return self.base
+
+    def correlation(self, params: Array) -> Array | None:
+        return self.base.correlation(self.sign * params)
+
+    def any_above(self, u: Array, ubar: Array, params: Array, cdf: Cdf) -> Array:
+        if self.dim > FEW_COLUMNS:
+            raise NotImplementedError(
+                f"For a rotated family, this takes at most {FEW_COLUMNS} columns."
+            )
+        return super().any_above(u, ubar, params, cdf)
+
+    def sample_given(
+        self, params: Array, known: list[int], places: Array, rng: np.random.Generator
+    ) -> Array:
+        return 1 - self.base.sample_given(params, known, places[::-1], rng)
+
     def check_regressors(self) -> None:
         self.base.check_regressors()
 
@@ -64,7 +82,6 @@ class Rotated(Kernel):
         return self.reflected(self.base.likelihood(points.reflect(self.flips), weights))
 
     def reflected(self, likelihood: Likelihood) -> Likelihood:
-        """Turn the base family's likelihood of the reflected points into this one's."""
         return _Reflected(likelihood, self.flips)
 
     def cdf(self, points: Points, params: Array) -> Array:
@@ -129,12 +146,7 @@ def survival_kernel(kernel: Kernel) -> Kernel:
     if kernel.radially_symmetric:
         return kernel
     rotation = (kernel.rotation + 180) % 360
-    return Rotated(unrotated(kernel), rotation) if rotation else unrotated(kernel)
-
-
-def unrotated(kernel: Kernel) -> Kernel:
-    """Return the family beneath a rotation."""
-    return kernel.base if isinstance(kernel, Rotated) else kernel
+    return Rotated(kernel.unrotated(), rotation) if rotation else kernel.unrotated()
 
 
 class _Reflected(Likelihood):

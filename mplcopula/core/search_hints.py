@@ -28,7 +28,7 @@ class SearchHints:
     # Each parameter's nodes, where those of the default grid do not suit.
     nodes: Sequence[Array] | None = None
     # The one point that stands for independence, if some parameters have no effect there.
-    idle: Array | None = None
+    independence_point: Array | None = None
     # If the likelihood has no upper bound: flags the maxima that a few rows make by themselves.
     is_spike: Callable[[Points, Array], Array] | None = None
 
@@ -40,9 +40,16 @@ class SearchHints:
         """
         return self.guess is not None
 
-    def is_idle(self, params: Array) -> Array:
-        """Flag the samples at the `idle` point, where the curvature is rounding error."""
-        return _never(params) if self.idle is None else (params == self.idle).all(axis=1)
+    @property
+    def is_regular(self) -> bool:
+        """Whether the likelihood is bounded, and identifies all parameters at independence."""
+        return self.independence_point is None and self.is_spike is None
+
+    def is_unidentified(self, params: Array) -> Array:
+        """Flag the samples at the `independence_point`, where the curvature is rounding error."""
+        if self.independence_point is None:
+            return _never(params)
+        return np.asarray((params == self.independence_point).all(axis=1))
 
     def grid(self, points: Points, fine: bool) -> Array:
         """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""

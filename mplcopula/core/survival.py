@@ -10,6 +10,9 @@ from mplcopula.core.points import Points
 
 MOST_COLUMNS = 20
 
+# Up to so many columns, its 2^d terms are quick and keep their digits.
+FEW_COLUMNS = 12
+
 
 def inclusion_exclusion(
     cdf: Callable[[Points, Array], Array], points: Points, params: Array

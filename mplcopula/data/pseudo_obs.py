@@ -17,14 +17,24 @@ __all__ = ["pseudo_obs"]
 
 
 @overload
-def pseudo_obs(data: pd.DataFrame, scheme: str = ..., *, missing: str = ...) -> pd.DataFrame: ...
+def pseudo_obs(
+    data: pd.DataFrame, scheme: str = ..., *, missing: str = ..., pobs: str | None = ...
+) -> pd.DataFrame: ...
 @overload
-def pseudo_obs(data: pd.Series, scheme: str = ..., *, missing: str = ...) -> pd.Series: ...
+def pseudo_obs(
+    data: pd.Series, scheme: str = ..., *, missing: str = ..., pobs: str | None = ...
+) -> pd.Series: ...
 @overload
-def pseudo_obs(data: Array | Sequence[Any], scheme: str = ..., *, missing: str = ...) -> Array: ...
+def pseudo_obs(
+    data: Array | Sequence[Any], scheme: str = ..., *, missing: str = ..., pobs: str | None = ...
+) -> Array: ...
 @overload
-def pseudo_obs(data: Any, scheme: str = ..., *, missing: str = ...) -> pd.DataFrame: ...
-def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> object:
+def pseudo_obs(
+    data: Any, scheme: str = ..., *, missing: str = ..., pobs: str | None = ...
+) -> pd.DataFrame: ...
+def pseudo_obs(
+    data: Any, scheme: str = "mode", *, missing: str = "raise", pobs: str | None = None
+) -> object:
     """Replace each column's values by positions in (0, 1) that depend on their ranks alone.
 
     Parameters
@@ -38,7 +48,9 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> ob
         only checks that the data lie strictly inside (0, 1).
     missing : {"raise", "drop", "keep"}
         "drop" removes incomplete rows before ranking. "keep" ranks each column among its own
-        values, and leaves its gaps NaN.
+        values, and leaves its missing values NaN.
+    pobs : str, optional
+        The same as `scheme`, under the name that `CopulaMPL` uses.
 
     Returns
     -------
@@ -50,7 +62,10 @@ def pseudo_obs(data: Any, scheme: str = "mode", *, missing: str = "raise") -> ob
     >>> pseudo_obs([4, 4, 9, 1], "mean")
     array([0.5, 0.5, 0.8, 0.2])
     """
-    margins, data = margins_named(scheme, "average", "scheme"), as_pandas(data)
+    if pobs is not None and scheme not in ("mode", pobs):
+        raise TypeError("scheme and pobs are two names for one argument. Give one.")
+    margins = margins_named(scheme if pobs is None else pobs, "average", "scheme")
+    data = as_pandas(data)
     table = read_table(data, missing, least_values=0)
     margins.check(table.values, table.names, table.design)
     table, ranks = ranked(table, margins.empirical)

@@ -8,13 +8,7 @@ import numpy as np
 from mplcopula._support.types import Array
 from mplcopula.cells.mean_density import over_rectangle, over_strip
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.points import Points
-from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.families.elliptical.probabilities import orthant
 from mplcopula.numerics.interval_means import length
-
-# Of the quasi-random points for an elliptical box of more than two columns.
-_LOG2_POINTS = 10
 
 
 def box(
@@ -49,22 +43,14 @@ def _by_corners(
     kernel: Kernel, params: Array, columns: list[int], lower: Array, upper: Array
 ) -> Array:
     """Add up the cdf at the corners. An elliptical column is reflected if that spares half."""
-    elliptical = kernel if isinstance(kernel, Elliptical) else None
-    turned = (upper[:, 1] == 0).all(axis=1)[:, None, None] & (elliptical is not None)
+    can_reflect = kernel.correlation(params) is not None
+    turned = (upper[:, 1] == 0).all(axis=1)[:, None, None] & can_reflect
     ends = np.where(turned, [lower[:, ::-1], upper[:, ::-1]], [upper, lower])
     total = np.zeros(lower.shape[2])
     for sides in product((0, 1), repeat=len(columns)):
         corner = np.maximum(ends[list(sides), range(len(columns))], np.array([[0], [1e-25]]))
         if not (rows := np.flatnonzero((corner[:, 0] > 0).all(axis=0))).size:
             continue
-        places = np.tile(np.reshape([1.0, 1e-25], (2, 1, 1, 1)), (kernel.dim, 1, len(rows)))
-        places[:, columns, 0] = corner[..., rows].swapaxes(0, 1)
-        if elliptical is None:
-            cdf = kernel.absolute_cdf(Points(*places), params[None])[0]
-        else:
-            limits = elliptical.quantiles(Points(*places[:, columns]), params[None])[:, 0].T
-            signs = 1 - 2 * turned[:, 0]
-            matrix = elliptical.matrix(params)[np.ix_(columns, columns)] * signs * signs.T
-            cdf = orthant(limits, matrix, float(elliptical.df(params)[0]), _LOG2_POINTS)
+        cdf = kernel.orthant(corner[..., rows].swapaxes(0, 1), params, columns, turned[:, 0, 0])
         total[rows] += (-1) ** sum(sides) * cdf
     return np.asarray(np.maximum(total, 0))

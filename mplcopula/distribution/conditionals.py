@@ -12,9 +12,6 @@ from mplcopula._support.types import Array
 from mplcopula.cells.mean_density import over_rectangle, over_strip
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points, strictly_inside
-from mplcopula.core.rotation import unrotated
-from mplcopula.families.archimedean.frailty import FrailtyKernel
-from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.numerics.roots import invert_cdfs
 
 EVENTS = ("equal", "below", "above")
@@ -71,49 +68,12 @@ def sample(
     size = len(next(iter(known.values()))[0])
     rest = [j for j in range(kernel.dim) if j not in known]
     draws, places = np.empty((kernel.dim, size)), np.stack(list(known.values()), axis=1)
-    draws[list(known)], base = places[0], unrotated(kernel)
+    draws[list(known)] = places[0]
     if not rest or not size:
         return draws
     if kernel.dim == 2:
         q, place = strictly_inside(rng.random(size)), places[:, 0]
         draws[rest[0]] = quantile(kernel, params, 1 - rest[0], q, place, place)
-    elif isinstance(kernel, Elliptical):
-        draws[rest] = _elliptical(kernel, params, list(known), rest, places, rng)
-    elif isinstance(base, FrailtyKernel):
-        turn = slice(None, None, -1 if kernel.rotation else 1)
-        draws[rest] = _archimedean(base, params, places[turn], rng)[turn][0]
     else:
-        raise NotImplementedError(f"In more than two columns, {kernel.title} has no sampler.")
+        draws[rest] = kernel.sample_given(params, list(known), places, rng)
     return strictly_inside(draws)
-
-
-def _elliptical(
-    kernel: Elliptical,
-    params: Array,
-    known: list[int],
-    rest: list[int],
-    places: Array,
-    rng: np.random.Generator,
-) -> Array:
-    matrix, df = kernel.matrix(params), kernel.df(params)
-    x = kernel.quantiles(Points(*places[:, :, None]), params[None])[:, 0]
-    pull, across = np.linalg.solve(matrix[np.ix_(known, known)], x), matrix[np.ix_(rest, known)]
-    left = matrix[np.ix_(rest, rest)] - across @ np.linalg.solve(
-        matrix[np.ix_(known, known)], across.T
-    )
-    noise = np.linalg.cholesky(left) @ rng.standard_normal((len(rest), x.shape[1]))
-    if np.isfinite(df[0]):
-        noise *= np.sqrt((df + (x * pull).sum(axis=0)) / rng.chisquare(df + len(known), x.shape[1]))
-    return kernel.margin_cdf(across @ pull + noise, params)
-
-
-def _archimedean(
-    kernel: FrailtyKernel, params: Array, places: Array, rng: np.random.Generator
-) -> Array:
-    """Add one column at a time, and return the places of the new ones."""
-    count = places.shape[1]
-    while places.shape[1] < kernel.dim:
-        places = kernel.extended(
-            places, params[None], strictly_inside(rng.random(places.shape[2:]))
-        )
-    return places[:, count:]

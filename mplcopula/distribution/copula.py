@@ -15,7 +15,7 @@ from mplcopula._support.types import Array, Seed, Values
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import pairwise
 from mplcopula.core.points import Points, strictly_inside
-from mplcopula.core.rotation import survival_kernel, unrotated
+from mplcopula.core.rotation import survival_kernel
 from mplcopula.data.labels import column_position
 from mplcopula.distribution import conditionals
 from mplcopula.distribution.export import StatsmodelsCopula, to_statsmodels
@@ -24,7 +24,6 @@ from mplcopula.distribution.levels import kendall_survival
 from mplcopula.distribution.parameters_from import from_matrix, from_measure
 from mplcopula.distribution.probability import probability
 from mplcopula.families import Family
-from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.registry import FamilySpec, specify
 from mplcopula.samples.batches import draw
 
@@ -153,12 +152,12 @@ class Copula:
     @property
     def correlation(self) -> Array:
         """The correlation matrix of a Gaussian or Student copula, after any rotation."""
-        base = unrotated(self._kernel)
-        if not isinstance(base, Elliptical):
+        matrix = self._kernel.correlation(self._params)
+        if matrix is None:
             raise AttributeError(
-                f"The {base.title} copula has no correlation matrix; see tau and rho."
+                f"The {self._kernel.title} copula has no correlation matrix; see tau and rho."
             )
-        return base.matrix(-self._params if self.rotation in (90, 270) else self._params)
+        return matrix
 
     @cached_property
     def tau(self) -> Values:
@@ -315,11 +314,11 @@ class Copula:
         kernel, spec = self._kernel, self._spec
         if len(chosen) == self.dim:
             return self
-        if not isinstance(kernel, Elliptical):
+        if spec.corr is None:
             smaller = kernel.bivariate() if len(chosen) == 2 else spec.kernel(len(chosen))
             return member(spec, smaller, self._params)
         rho = self.correlation[np.ix_(chosen, chosen)][np.triu_indices(len(chosen), 1)]
-        params = np.r_[rho, self._params[kernel.structure.size :]]
+        params = np.r_[rho, kernel.pair_params(self._params, (0, 1))[1:]]
         return Copula(spec.family, params, len(chosen), df=spec.df)
 
     def to_statsmodels(self) -> StatsmodelsCopula:

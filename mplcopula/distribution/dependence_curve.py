@@ -7,6 +7,9 @@ import numpy as np
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Values
 from mplcopula.cells.predictor import regression_link, regression_space
+from mplcopula.core.delta_method import (
+    partial_derivative,
+)
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import MEASURES
 from mplcopula.numerics.tabulation import tabulated
@@ -62,11 +65,8 @@ class DependenceCurve:
 
     def in_others(self, function: Callable[[Array], Values]) -> list[Array]:
         """Differentiate ``function(others)`` in each of the other parameters."""
-        others, rises = self.params[self.count :], []
-        for i, axis in enumerate(self.kernel.space.axes[1:]):
-            nodes, weights, _ = axis.stencil(np.asarray(others[i]))
-            values = np.array(
-                [function(np.where(np.arange(len(others)) == i, node, others)) for node in nodes]
-            )
-            rises.append(np.tensordot(weights, values - values[2], 1))
-        return rises
+        others = self.params[self.count :]
+        return [
+            partial_derivative(lambda moved: np.array(list(map(function, moved))), others, i, axis)
+            for i, axis in enumerate(self.kernel.space.axes[1:])
+        ]

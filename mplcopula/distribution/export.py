@@ -6,8 +6,6 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
-from mplcopula.core.rotation import unrotated
-from mplcopula.families.elliptical.base import Elliptical
 
 # statsmodels has no annotations, and its copulas are slow to import.
 StatsmodelsCopula: TypeAlias = Any
@@ -17,13 +15,12 @@ def to_statsmodels(kernel: Kernel, params: Array) -> StatsmodelsCopula:
     """Return statsmodels' counterpart of a copula."""
     from statsmodels.distributions.copula import api  # slow to import, and rarely needed
 
-    base, dim = unrotated(kernel), kernel.dim
+    base, dim = kernel.unrotated(), kernel.dim
     reflected = kernel.rotation in (90, 270)
-    if isinstance(base, Elliptical):
-        matrix = base.matrix(-params if reflected else params)
+    if (matrix := kernel.correlation(params)) is not None:
         if base.name == "gaussian":
             return api.GaussianCopula(matrix, k_dim=dim)
-        return api.StudentTCopula(matrix, float(base.df(params)[0]), k_dim=dim)
+        return api.StudentTCopula(matrix, float(base.held([]).get("df", params[-1])), k_dim=dim)
     if base.nests_independence and np.array_equal(params, base.space.independence):
         return api.IndependenceCopula(k_dim=dim)
     classes = {"clayton": api.ClaytonCopula, "gumbel": api.GumbelCopula, "frank": api.FrankCopula}

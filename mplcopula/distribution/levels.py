@@ -8,7 +8,6 @@ from mplcopula.cells.mean_density import over_strip
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
 from mplcopula.distribution.conditionals import event_ends
-from mplcopula.families.archimedean.frailty import FrailtyKernel
 from mplcopula.numerics.quadrature import tanh_sinh
 from mplcopula.numerics.roots import increasing_roots
 
@@ -19,20 +18,13 @@ _ROUNDING = 1e-15  # of a cdf, relative to its value
 
 def kendall_survival(kernel: Kernel, params: Array, t: Array) -> Array:
     """Return P(C(U) > t) for values t in [0, 1]."""
-    result, inner = 1.0 - t, (t > 0) & (t < 1)
-    if kernel.dim > 2 and not isinstance(kernel, FrailtyKernel):
-        raise NotImplementedError(
-            "In more than two columns, Kendall's function is available for Archimedean families "
-            "without rotation. Select a pair with marginal()."
-        )
+    result = 1.0 - t
+    inner = (t > 0) & (t < 1)
     with np.errstate(all="ignore"):
-        if inner.any():
-            own = t[inner]
-            result[inner] = (
-                kernel.kendall_survival(own, params)
-                if isinstance(kernel, FrailtyKernel) and kernel.dim > 2
-                else _of_pair(kernel, params, own)
-            )
+        if kernel.dim > 2:
+            result[inner] = kernel.kendall_survival(t[inner], params)
+        elif inner.any():
+            result[inner] = _of_pair(kernel, params, t[inner])
     return np.asarray(np.clip(result, 0, 1 - t))
 
 

@@ -9,9 +9,6 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
 from mplcopula.core.rotation import survival_kernel
 from mplcopula.exceptions import warn
-from mplcopula.families.archimedean.frailty import FEW_COLUMNS
-from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.families.registry import specify
 
 
 def probability(kernel: Kernel, params: Array, u: Array, ubar: Array) -> Array:
@@ -54,21 +51,4 @@ def any_above(kernel: Kernel, params: Array, u: Array, ubar: Array) -> Array:
     """Return 1 - `probability`, with its digits also where it is small."""
     if kernel.dim == 2:
         return np.asarray(ubar.sum(axis=1) - probability(survival_kernel(kernel), params, ubar, u))
-    if not isinstance(kernel, Elliptical):
-        if kernel.rotation and kernel.dim > FEW_COLUMNS:
-            raise NotImplementedError(
-                f"For a rotated family, this takes at most {FEW_COLUMNS} columns."
-            )
-        return 1 - probability(kernel, params, u, ubar)
-    # Add up the chances that column j is the first to lie above its level.
-    total, df = ubar[:, 0].copy(), kernel.df(params)
-    for j in range(1, kernel.dim):
-        signs = np.r_[np.ones(j), -1]
-        rho = (kernel.matrix(params)[: j + 1, : j + 1] * np.outer(signs, signs))[
-            np.triu_indices(j + 1, 1)
-        ]
-        spec = specify("gaussian") if np.isinf(df[0]) else specify("student", df=float(df[0]))
-        total += probability(
-            spec.kernel(j + 1), rho, np.c_[u[:, :j], ubar[:, j]], np.c_[ubar[:, :j], u[:, j]]
-        )
-    return np.asarray(np.minimum(total, 1))
+    return kernel.any_above(u, ubar, params, probability)

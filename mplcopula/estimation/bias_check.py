@@ -130,5 +130,5 @@ def _mean_estimate(estimator: Estimator, sample: Sample) -> Array:
     """Average the samples' estimates on the working scale, leaving out those that have none."""
     space = estimator.space
     found = estimator.fit(sample)
-    usable = found.converged & ~sample.without_order()
+    usable = found.are_regular(sample)
     return np.asarray(space.to_eta(space.clip(found.params[usable])).sum(axis=0) / usable.sum())

@@ -18,7 +18,7 @@ DEPENDENT_ROWS = ("HAC", *GROUPED_ROWS)
 
 def cov_type_name(cov_type: object, inversion: bool, valid: tuple[str, ...]) -> str:
     """Return the covariance that `cov_type` names, if the estimator has it."""
-    name = choose("cov_type", cov_type, valid, {"hc0": "rank"})
+    name = choose("cov_type", cov_type, valid, {"hc0": "rank", "hc1": "rank"})
     if inversion and name == "nonrobust":
         raise ValueError(
             "cov_type='nonrobust' is the inverse Hessian at a maximum, which itau and irho do "
@@ -105,8 +105,8 @@ def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
     likelihood, hints, basis, *_ = estimate.objective
     held = estimate.at_bound & hints.space.capped
     undefined = held | estimate.runaway[:, None]
-    if hints.idle is not None:
-        undefined |= hints.is_idle(params)[:, None]
+    if not hints.is_regular:
+        undefined |= hints.is_unidentified(params)[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:
         return Sandwich(_identities(params), centred(inverted.copy()), undefined)
     sample, opg = sample if inverted is None else sample.averaged, cov_type == "rank-opg"

@@ -73,7 +73,7 @@ def refitted(estimator: Estimator) -> Statistic:
 
     def terms(sample: Sample) -> Array:
         found = estimator.fit(sample)
-        usable = found.converged & ~sample.without_order()
+        usable = found.are_regular(sample)
         return np.where(usable[:, None], _comparable(estimator.space, found.params), np.nan)[
             :, None
         ]

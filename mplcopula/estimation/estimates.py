@@ -8,6 +8,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.inversion import Inversion
+from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import Ascent
 
 
@@ -51,6 +52,17 @@ class Estimates(NamedTuple):
         found, at_bound, runaway = objective.hints.space.settle(ascent.params)
         flags = ascent.converged, at_bound, runaway, ascent.iterations, np.zeros(len(found), bool)
         return cls(objective.to_user(found), ascent.value, *flags, objective, found)
+
+    def are_regular(self, sample: Sample) -> Array:
+        """Flag the replicates whose search converged, on columns that all have an order.
+
+        Means, variances and test statistics use these.
+        """
+        return np.asarray(self.converged & ~sample.without_order())
+
+    def are_ordered(self, sample: Sample) -> Array:
+        """Flag those, and the replicates that diverged, which still count in a percentile."""
+        return np.asarray((self.converged | self.runaway) & ~sample.without_order())
 
     @property
     def on_boundary(self) -> bool:

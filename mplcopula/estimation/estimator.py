@@ -1,5 +1,6 @@
 """The one engine: a single fit, a study and a bootstrap are all batches of it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Generic
 
@@ -34,9 +35,10 @@ OPTIMIZERS = {
 }
 
 
-def method_name(method: object) -> str | None:
+def method_name(method: object, valid: Collection[str] = (*MEASURES, *OPTIMIZERS)) -> str | None:
     """Return the inversion or the optimiser that `method` names; None is our own solver."""
-    return None if method is None else choose("method", method, (*MEASURES, *OPTIMIZERS))
+    name = choose("method", "mpl" if method is None else method, ("mpl", *valid))
+    return None if name == "mpl" else name
 
 
 def scheme_and_method(estimator: str) -> tuple[str, str | None]:
@@ -139,7 +141,7 @@ class Estimator(Generic[Batch]):
             null = (estimate.found == objective.hints.space.independence).all(axis=1)
             llf = np.where(null & self.kernel.nests_independence, 0.0, estimate.llf)
             estimate = estimate._replace(llf=llf, converged=ascent.converged & ~estimate.runaway)
-        if objective.hints.is_spike is not None:
+        if not objective.hints.is_regular:
             regular = ~spikes(objective.hints, sample, estimate.found)
             estimate = estimate._replace(converged=estimate.converged & regular)
         if inversion is not None:

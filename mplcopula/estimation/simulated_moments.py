@@ -6,7 +6,7 @@ covariance with any statistic is the slope of that statistic's mean, so no diffe
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
 from mplcopula.estimation.moment_sums import MomentSums
-from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
@@ -62,10 +61,10 @@ class Statistic:
                 sample.weighted(row_scores(kernel, sample, params)), starts, axis=1
             )
 
-        if not _separates(kernel, template):
+        information = _pair_information(kernel, template, params)
+        if information is None:
             return cls(terms, starts)
-        mixing = np.eye(len(params)) if template.pairwise else _fisher(kernel, params)
-        return cls(terms, starts, mixing)
+        return cls(terms, starts, np.eye(len(params)) if template.pairwise else information)
 
     def moments(
         self, kernel: Kernel, template: Sample, params: Array, reps: int, shuffled: bool = False
@@ -83,11 +82,11 @@ class Statistic:
                 known = Sample(sample.ranks, Points.from_columns(u), exog=sample.exog)
                 true = np.nan_to_num(row_scores(kernel, known, params), posinf=0, neginf=0)
                 sums.add(self.terms(sample), np.add.reduceat(true, self.starts, axis=1), true)
-        if self.mixing is None:
+        information = _pair_information(kernel, template, params)
+        if self.mixing is None or information is None:
             variance, coefficients, slope = sums.regression(np.arange(groups))
         else:
-            information = nobs * _fisher(kernel, params)
-            variance, coefficients, slope = sums.regression_by_pair(self.mixing, information)
+            variance, coefficients, slope = sums.regression_by_pair(self.mixing, nobs * information)
         mean, third = sums.mean_and_third_cumulant(coefficients)
         slopes = None
         if groups > 1:
@@ -96,19 +95,10 @@ class Statistic:
         return Moments(mean, slope, variance, third, slopes)
 
 
-def _separates(kernel: Kernel, template: Sample) -> bool:
-    """Tell whether these are many Gaussian correlations, each biased by its own pair alone."""
-    is_gaussian = isinstance(kernel, Elliptical) and kernel.fixed_df == np.inf
-    is_wide = kernel.pairs_are_free and kernel.space.size > _JACKKNIFE_PARAMETERS
-    return is_gaussian and is_wide and template.exog is None
-
-
-def _fisher(kernel: Kernel, params: Array) -> Array:
-    """Return one row's information on Gaussian correlations."""
-    precision = np.linalg.inv(cast(Elliptical, kernel).matrix(params))
-    a, b = np.triu_indices(kernel.dim, 1)
-    straight = precision[np.ix_(a, a)] * precision[np.ix_(b, b)]
-    return np.asarray(straight + precision[np.ix_(a, b)] * precision[np.ix_(b, a)])
+def _pair_information(kernel: Kernel, template: Sample, params: Array) -> Array | None:
+    """Return a row's information, if there are many parameters and each has a pair to itself."""
+    is_wide = kernel.space.size > _JACKKNIFE_PARAMETERS
+    return kernel.pair_information(params) if is_wide and template.exog is None else None
 
 
 def spread_in_strata(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 from numbers import Real
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -187,8 +187,8 @@ def _holding(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) ->
             "estimate. To test those values, use t_test or wald_test on the free fit; for their "
             "likelihood, the free model's loglike."
         )
-    if isinstance(kernel, Elliptical) and kernel.pairs_are_free:
-        return HeldMatrix(kernel, values)
+    if kernel.pairs_are_free:
+        return HeldMatrix(cast(Elliptical, kernel), values)
     return Held(kernel, values)
 
 
@@ -234,7 +234,9 @@ def _build(spec: FamilySpec, dim: int, columns: Sequence[str]) -> Kernel:
         kernel = FAMILIES[family](dim)
     if dim == 2:
         kernel = kernel.bivariate()
-    upright = spec.rotation == 0 or (spec.rotation == 180 and isinstance(kernel, Elliptical))
+    upright = spec.rotation == 0 or (
+        spec.rotation == 180 and spec.corr is not None and kernel.unfixed() is kernel
+    )
     if spec.fixed:
         kernel = _holding(kernel, dict(spec.fixed), columns or numbered_columns(dim))
     return kernel if upright else Rotated(kernel, spec.rotation)

@@ -30,7 +30,7 @@ from mplcopula.model.optimizers import optimise
 from mplcopula.model.state import pack_problem, unpack_problem
 from mplcopula.problem import Problem
 from mplcopula.results.recording import record
-from mplcopula.results.statsmodels_contract import StandardResults
+from mplcopula.results.statsmodels_contract import ModelServices, StandardResults
 from mplcopula.search.newton import MAX_ITERATIONS
 
 _FIT_OPTIONS = ("start_params", "method", "cov_type", "cov_kwds", "disp", "maxiter", "use_t")
@@ -120,6 +120,10 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         model = cls.__new__(cls)
         model._assemble(fit.problem)
         return model._wrap(fit, use_t)
+
+    @property
+    def _services(self) -> ModelServices:
+        return ModelServices(self._read_cov_options, self._wrap, type(self)._results)
 
     def _wrap(self, fit: Fit, use_t: bool) -> Fitted:
         return self._wrapper(self._results_class(self, fit, use_t))

@@ -156,12 +156,12 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         start_params : array_like, optional
             A start for the search. The default solver tries it beside its own.
         method : str, optional
-            None is the package's solver, which searches the whole range. "itau" and "irho"
-            invert Kendall's tau and Spearman's rho. A statsmodels optimiser ("newton", "nm",
-            "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize") runs inside
-            the range.
+            None or "mpl" is maximum pseudo-likelihood by the package's solver, which searches the
+            whole range. "itau" and "irho" invert Kendall's tau and Spearman's rho. A statsmodels
+            optimiser ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping",
+            "minimize") runs inside the range.
         cov_type : {"rank", "rank-opg", "nonrobust", "HAC", "cluster", "hac-panel", "hac-groupsum"}
-            "rank" (alias "HC0") is the Hessian sandwich, corrected for ranking. "rank-opg" is the
+            "rank" (or "HC0", "HC1") is the sandwich, corrected for ranking. "rank-opg" is the
             variant of R's copula package. "nonrobust" ignores the ranking and is too small.
             The others are "rank" for time series, grouped rows and panels, as in statsmodels.
         cov_kwds : dict, optional

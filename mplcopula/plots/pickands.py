@@ -9,7 +9,6 @@ from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
-from mplcopula.core.rotation import Rotated, unrotated
 from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
 from mplcopula.plots.filling import FILLED, filled, pair_cells, shown_rows, thinned
@@ -43,13 +42,13 @@ def plot_pickands(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     elif not problem.margins.empirical:
         u = (u.argsort().argsort() + 0.5) / len(rows) if sample.design.is_empty else u
     kernel, t = copula._kernel, np.linspace(0, 1, 101)[1:-1]
-    u = np.where(kernel.flips[:, None, None], 1 - u, u) if isinstance(kernel, Rotated) else u
+    u = np.where(kernel.flips[:, None, None], 1 - u, u)
     weights = (
         np.ones(len(rows)) if sample.design.weights is None else sample.design.weights[0, rows]
     )
     with np.errstate(all="ignore"):
         data = estimated(-np.log(u.reshape(2, -1)), np.tile(weights, u.shape[1]), t)
-        model = implied(unrotated(kernel), copula.params, t)
+        model = implied(kernel.unrotated(), copula.params, t)
     ax, whole = canvas.axes(ax), np.r_[0, t, 1]
     ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=canvas.GUIDE, lw=0.8, ls=":", label="bounds")
     ax.plot(whole, np.r_[1, data, 1], color=canvas.DATA, lw=1.3, label=label)

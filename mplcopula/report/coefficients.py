@@ -16,7 +16,7 @@ from mplcopula.inference.covariance.matrix import Covariance
 from mplcopula.inference.hypotheses.moving_margins import moved_margins
 from mplcopula.inference.intervals.prediction import wald
 from mplcopula.problem import Problem
-from mplcopula.report.rendering import formatted
+from mplcopula.rendering import formatted
 
 
 def lost_rows(problem: Problem, estimate: Estimates) -> str:

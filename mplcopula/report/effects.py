@@ -10,7 +10,7 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.inference.covariance.long_run import with_df, z_law
 from mplcopula.inference.outcomes.effects import Effect, EffectOptions
-from mplcopula.report.rendering import Summary
+from mplcopula.rendering import Summary
 from mplcopula.report.summary import Description, headings
 
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}

@@ -95,7 +95,10 @@ def _unusual_end(
             ConvergenceWarning,
         )
         bounded, unexplained = [], set()
-    elif np.array_equal(params[problem.margin_parameters :], _idle(kernel)):
+    elif (
+        problem.regressors is None
+        and kernel.hints.is_unidentified(params[None, problem.margin_parameters :])[0]
+    ):
         yield Finding(
             f"The estimate is independence, on the boundary, where {kernel.title}'s other "
             "parameters have no effect and none has a usual error."
@@ -166,14 +169,10 @@ def _unusual_end(
         )
 
 
-def _idle(kernel: Kernel) -> Array:
-    return np.zeros(0) if kernel.hints.idle is None else kernel.hints.idle
-
-
 def is_on_spike(problem: Problem, params: Array) -> bool:
     """Tell whether a few rows make the likelihood as high as it is at `params`."""
     hints, own = problem.kernel.hints, params[None, problem.margin_parameters :]
-    if hints.is_spike is None or problem.regressors is not None:
+    if hints.is_regular or problem.regressors is not None:
         return False
     with np.errstate(all="ignore"):
         return bool(spikes(hints, problem.sample.placed(params), own)[0])
@@ -290,7 +289,8 @@ def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:
         return ""
     if kernel.name in ("amh", "fgm"):
         return " This family has weak dependence only: try family='frank'."
-    if not any(np.array_equal(params, own) for own in (kernel.space.independence, _idle(kernel))):
+    independence = kernel.space.independence, kernel.hints.independence_point
+    if not any(np.array_equal(params, point) for point in independence if point is not None):
         return ""
     if kernel.dim > 2:
         return " This family has positive dependence only; the Gaussian family has both signs."

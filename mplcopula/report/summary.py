@@ -12,8 +12,8 @@ from mplcopula._support.types import Array
 from mplcopula.families.registry import FamilySpec
 from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.independence import fit_pvalue
+from mplcopula.rendering import Summary, Summary2, TextTable, formatted
 from mplcopula.report.notes import fit_notes
-from mplcopula.report.rendering import Summary, Summary2, TextTable, formatted
 
 SHOWN_MEASURES = {
     "tau": "Kendall's tau",

@@ -15,15 +15,15 @@ from mplcopula.core.measures import MEASURES
 from mplcopula.distribution.copula import Copula
 from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.inference.intervals import measures
+from mplcopula.rendering import Summary, Summary2
 from mplcopula.report import summary
-from mplcopula.report.rendering import Summary, Summary2
 from mplcopula.results.hypothesis_methods import HypothesisMethods
-from mplcopula.results.interval_methods import INTERVAL_OPTIONS, IntervalMethods
+from mplcopula.results.interval_methods import INTERVAL_OPTIONS
 from mplcopula.results.plot_methods import PlotMethods
 from mplcopula.results.regression_methods import RegressionMethods
 
 
-class CopulaResults(IntervalMethods, HypothesisMethods, RegressionMethods, PlotMethods):
+class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
     """The fitted copula, its measures, its test against independence, and its summary."""
 
     def get_distribution(self, exog: Any = None) -> Copula:

@@ -45,6 +45,7 @@ INTERVAL_OPTIONS = {
 }
 # Fewer resamples on a bound do not reach the limits of a 95% interval.
 _MOST_CUT_OFF = 0.025
+_USUAL_RESAMPLES = 100  # as in statsmodels
 _SCHEMES = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}
 
 
@@ -125,7 +126,7 @@ class IntervalMethods(StandardResults):
 
     def bootstrap(
         self,
-        nrep: int = 100,
+        nrep: int = _USUAL_RESAMPLES,
         method: str | None = None,
         disp: bool = False,
         store: bool = True,
@@ -136,6 +137,7 @@ class IntervalMethods(StandardResults):
         n_jobs: int = 1,
         progress: bool = False,
         statistic: Callable[[Any], ArrayLike] | None = None,
+        reps: int | None = None,
     ) -> tuple[Array, Array, Array]:
         """Refit the model to resamples, with their own ranks or margins.
 
@@ -171,6 +173,8 @@ class IntervalMethods(StandardResults):
             ``row=`` and a ``predict()`` without ``exog`` mean the data's rows, not the resample's.
             For return levels and design events from a short record, use
             `JointDistribution.conf_int` instead.
+        reps : int, optional
+            The same as `nrep`, under the name that the other methods use.
 
         Returns
         -------
@@ -178,7 +182,12 @@ class IntervalMethods(StandardResults):
             Of the estimates.
         estimates : ndarray of shape (nrep, k), or nrep times the statistic's
         """
-        fitted = Refitter.of(self._fit, method and self._fit.problem.margins.method_name(method))
+        if reps is not None and nrep not in (_USUAL_RESAMPLES, reps):
+            raise TypeError("nrep and reps are two names for one argument. Give one.")
+        nrep = nrep if reps is None else reps
+        # "mpl" is no method of the engine, but overrides a fit's inversion as an optimiser does.
+        method = method and (self._fit.problem.margins.method_name(method) or "newton")
+        fitted = Refitter.of(self._fit, method)
         scheme = self._scheme(scheme, statistic is not None)
         if scheme == "parametric":
             fitted = simulating_from(fitted, self._fit)
@@ -198,12 +207,18 @@ class IntervalMethods(StandardResults):
             centre = bootstrap.centre(fitted, draw, rng := generator(rng))
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
-            of_data = self.model._results(self._fit)
+            of_data = self._services.results_of_resample(self._fit)
             shape = np.shape(statistic(of_data))
             if scheme != "parametric" or problem.margins.empirical:
                 warn_of_short_record(of_data._origin)
             replicate_count("The number of replicates", nrep, int(np.prod(shape)))
-            own = self.model._results, problem, fitted.estimator.method, correction, centre
+            own = (
+                self._services.results_of_resample,
+                problem,
+                fitted.estimator.method,
+                correction,
+                centre,
+            )
             measure = partial(_statistic_of, statistic, *own)
             batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
         found = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))

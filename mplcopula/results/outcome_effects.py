@@ -8,6 +8,9 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
+from mplcopula.core.delta_method import (
+    delta_covariance,
+)
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.effects import METHODS, Effect, EffectOptions, average_effects
@@ -60,7 +63,7 @@ def outcome_effects(
     at = ["mean" if options.at_mean else "overall"]
     at += [f"{name} = {value}" for name, value in options.atexog.items()]
     facts = {"Effect on:": request.describe(list(questions)), "At:": ", ".join(at)}
-    cov = gradient @ cov @ gradient.T
+    cov = delta_covariance(gradient, cov)
     table = MarginalEffects(np.array(values), cov, labels, facts, df, options.method)
     is_conditional = any(question.given for question in questions.values())
     table.note = "\n".join(effect_notes(effects, options, is_conditional))

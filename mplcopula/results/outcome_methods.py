@@ -8,6 +8,9 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose, reject_unknown
 from mplcopula._support.types import Array
+from mplcopula.core.delta_method import (
+    delta_standard_errors,
+)
 from mplcopula.distribution.dependence_curve import QUANTITIES
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference.intervals.prediction import (
@@ -166,7 +169,7 @@ class OutcomeMethods(RegressionMethods):
         question.warn_of_failures(rows, answer.value)
         if weights is not None:
             answer, bounds, index = answer.summed(weights), bounds @ weights[:, None], None
-        se = np.sqrt(((answer.gradient @ self._cov()) * answer.gradient).sum(axis=1))
+        se = delta_standard_errors(answer.gradient, self._cov())
         return pd.DataFrame(np.c_[answer.value, se, bounds.T], index)
 
     def _average_dependence(self, request: Request, transform: bool) -> OutcomePrediction:

@@ -11,6 +11,7 @@ from mplcopula._support.canvas import Axes, Figure
 from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.inference.hypotheses import constancy
 from mplcopula.plots.cusum import plot_cusum
+from mplcopula.rendering import Summary, formatted, summary_of_test
 
 __all__ = ["ConstancyTest", "VuongTest"]
 
@@ -32,6 +33,16 @@ class VuongTest:
     statistic: float
     pvalue: float
     df: float | None
+
+    def summary(self) -> Summary:
+        """Return the statistic and its p-value, with the null hypothesis."""
+        null = (
+            "the two models are equally close to the true distribution. A positive statistic "
+            "favours the fit whose compare() was called."
+        )
+        name = "z:" if self.df is None else f"t, with {self.df:g} degrees of freedom:"
+        figures = {name: formatted(self.statistic, "%.3f")}
+        return summary_of_test("Vuong's test of non-nested models", null, figures, self.pvalue)
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,16 @@ class ConstancyTest:
         return cls(
             statistic, constancy.pvalue(statistic, n_params, len(path)), label, n_params, path
         )
+
+    def summary(self) -> Summary:
+        """Return the statistic and its p-value, with the null hypothesis."""
+        null = "the copula's parameters are the same in all rows."
+        figures = {
+            "Statistic:": formatted(self.statistic, "%.4g"),
+            "Parameters:": str(self.n_params),
+            "Likeliest break before:": str(self.break_label),
+        }
+        return summary_of_test("CUSUM test of constant dependence", null, figures, self.pvalue)
 
     def plot(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
         """Plot `path` against its critical value at level `alpha`, and return the figure."""

@@ -8,10 +8,10 @@ from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Seed
 from mplcopula.plots import contours, partial, pickands, profile, rank_plots, residuals, tails
 from mplcopula.plots.filling import SEED
-from mplcopula.results.statsmodels_contract import StandardResults
+from mplcopula.results.interval_methods import IntervalMethods
 
 
-class PlotMethods(StandardResults):
+class PlotMethods(IntervalMethods):
     """Each method draws on `ax` or `fig`, or on a new figure, and returns the figure."""
 
     def plot(self, scale: str = "normal", *, pair: Any = None, ax: Axes | None = None) -> Figure:
@@ -145,11 +145,17 @@ class RankPlotMethods(PlotMethods):
         return profile.plot_estimators(self._fit, param, alpha, self._critical_value(alpha), ax)
 
     def plot_diagnostics(self, *, pair: Any = None, fig: Figure | None = None) -> Figure:
-        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page."""
+        """Draw `plot`, `plot_tails`, `plot_profile` and `plot_estimators` on one page.
+
+        With heavy ties or censoring the estimators hardly differ, and `plot_residuals` is last.
+        """
         self._fit.needs_no_regressors("There is no one fitted copula")
-        fig, (fit, tail, likelihood, estimators) = canvas.four_panels(fig)
+        fig, (fit, tail, likelihood, last) = canvas.four_panels(fig)
         self.plot(pair=pair, ax=fit)
         self.plot_tails(pair=pair, ax=tail)
         self.plot_profile(ax=likelihood)
-        self.plot_estimators(ax=estimators)
+        if self._fit.problem.sample.has_intervals:
+            self.plot_residuals(pair=pair, ax=last)
+        else:
+            self.plot_estimators(ax=last)
         return fig

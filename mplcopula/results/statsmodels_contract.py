@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn, TypeVar, cast
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula._support import storage
-from mplcopula._support.types import Array
+from mplcopula._support.types import Array, Options
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
 from mplcopula.fit import Fit, Solution, information_criteria
@@ -29,6 +30,16 @@ from mplcopula.inference.refitting import Refitter
 from mplcopula.results.recording import record, with_effective_tested
 
 Same = TypeVar("Same", bound="StandardResults")
+
+
+class ModelServices(NamedTuple):
+    """All that results ask of their model, besides statsmodels' public attributes."""
+
+    # From a cov_type, a user's cov_kwds and use_t, to checked options and whether to use t.
+    read_cov_options: Callable[[str, Mapping[str, Any] | None, bool | None], tuple[Options, bool]]
+    # These give labelled results: of another fit of this model, and of a fit to other data.
+    results_of_refit: Callable[[Fit, bool], StandardResults]
+    results_of_resample: Callable[[Fit], StandardResults]
 
 
 class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
@@ -55,6 +66,10 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             "iterations": found.iterations,
             **found.report,
         }
+
+    @property
+    def _services(self) -> ModelServices:
+        return cast(ModelServices, self.model._services)
 
     def _df(self) -> float | None:
         """Return the degrees of freedom of tests and intervals, if they use Student's t."""
@@ -125,7 +140,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         """
         problem, old = self._fit
         cov_type = read_cov_type(problem, old.method, cov_type)
-        options, use_t = self.model._read_cov_options(cov_type, cov_kwds, use_t)
+        options, use_t = self._services.read_cov_options(cov_type, cov_kwds, use_t)
         llf, converged, iterations, repaired = (
             np.array([own]) for own in (old.llf, old.converged, old.iterations, old.repaired)
         )
@@ -137,7 +152,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         for message, category in found:
             if message not in old.notes:
                 warn(message, category)
-        return cast(Same, self.model._wrap(fit, use_t))
+        return cast(Same, self._services.results_of_refit(fit, use_t))
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = Refitter.of(self._fit)

@@ -27,6 +27,7 @@ _MOST_HILLS = 6
 _PENALTY = 1e9
 # From this far from independence, on the working scale, a row's likelihood may be this level.
 _FAR, _LEVEL = 0.7, 1e-9
+_SHORT_STEP = 0.3
 
 
 def maximise(
@@ -40,7 +41,7 @@ def maximise(
     fine = likelihood.nobs <= _SMALL_SAMPLE
     if hints.single_peaked and not fine and sample.is_permutation:
         best = _climb_from_guess(hints, sample, likelihood, maxiter)
-    elif hints.idle is not None or hints.is_spike is not None:
+    elif not hints.is_regular:
         return _highest_regular(hints, sample, likelihood, start, maxiter)
     else:
         fine |= hints.space.size == 1 and likelihood.scans_cheaply
@@ -78,9 +79,13 @@ def _highest_regular(
             _try_open_ends(space, likelihood.select(samples), found)
         params = np.tile(found.params[:1], (len(every), 1))
         params[samples] = found.params
-        if hints.idle is not None:
+        if hints.independence_point is not None:
             level = np.abs(found.value) < _LEVEL * likelihood.nobs
-            found.params[level], found.value[level], found.converged[level] = hints.idle, 0, True
+            found.params[level], found.value[level], found.converged[level] = (
+                hints.independence_point,
+                0,
+                True,
+            )
             params[samples] = found.params
         found.converged[:] &= ~(
             spikes(hints, sample, params)[samples] | space.settle(found.params)[2]
@@ -99,11 +104,19 @@ def _highest_regular(
             every,
         )
         keep_better(best, every, own)
-    if hints.idle is not None and (lost := np.flatnonzero(~(best.value >= 0))).size:
+    if hints.independence_point is not None and (lost := np.flatnonzero(~(best.value >= 0))).size:
         moving = ~np.isnan(space.independence)
-        slopes = likelihood.select(lost).totals(np.tile(hints.idle, (len(lost), 1))).gradient
+        slopes = (
+            likelihood.select(lost)
+            .totals(np.tile(hints.independence_point, (len(lost), 1)))
+            .gradient
+        )
         lost = lost[(slopes[:, moving] <= 0).all(axis=1) | best.converged[lost]]
-        best.params[lost], best.value[lost], best.converged[lost] = hints.idle, 0, True
+        best.params[lost], best.value[lost], best.converged[lost] = (
+            hints.independence_point,
+            0,
+            True,
+        )
     if not best.converged.all():
         best.value[:] = np.where(best.converged, best.value, likelihood.value(best.params))
     return best
@@ -115,21 +128,30 @@ def _try_open_ends(space: Space, likelihood: Likelihood, best: Ascent) -> None:
     The likelihood of a table with empty cells levels off, so any point looks like a top.
     """
     distances = space.to_eta(best.params) - origin(space)
-    for i in np.flatnonzero((np.abs(distances) > _FAR).any(axis=0)):
+    for i in np.flatnonzero((np.abs(distances) > _FAR).any(axis=0)).tolist():
         samples = np.flatnonzero(np.abs(distances[:, i]) > _FAR)
+        directions = np.sign(distances[:, i])
         # A short step rules out most samples, and costs much less than the end itself.
-        for reach in (0.3, np.inf):
-            params, eta = best.params[samples], space.to_eta(best.params[samples])
-            eta[:, i] += np.copysign(reach, distances[samples, i])
-            params[:, i] = space.from_eta(eta)[:, i]
-            value = (
-                likelihood if len(samples) == likelihood.count else likelihood.select(samples)
-            ).value(params)
-            level = value >= best.value[samples] - _LEVEL * likelihood.nobs
-            samples, params, value = samples[level], params[level], value[level]
-            if not samples.size:
-                break
-        best.params[samples], best.value[samples] = params, value
+        samples = _level_at(space, likelihood, best, samples, i, _SHORT_STEP * directions)[0]
+        if samples.size:
+            to_the_end = np.copysign(np.inf, directions)
+            samples, params, value = _level_at(space, likelihood, best, samples, i, to_the_end)
+            best.params[samples] = params
+            best.value[samples] = value
+
+
+def _level_at(
+    space: Space, likelihood: Likelihood, best: Ascent, samples: Array, index: int, steps: Array
+) -> tuple[Array, Array, Array]:
+    """Step along one parameter. Return the samples that lose nothing, their points and values."""
+    params = best.params[samples]
+    eta = space.to_eta(params)
+    eta[:, index] += steps[samples]
+    params[:, index] = space.from_eta(eta)[:, index]
+    selected = likelihood if len(samples) == likelihood.count else likelihood.select(samples)
+    value = selected.value(params)
+    is_level = value >= best.value[samples] - _LEVEL * likelihood.nobs
+    return samples[is_level], params[is_level], value[is_level]
 
 
 def _climb_from_guess(

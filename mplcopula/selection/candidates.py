@@ -24,14 +24,16 @@ from mplcopula.families import Family
 from mplcopula.families.registry import FAMILIES, USUAL, FamilySpec, parameter_places, specify
 from mplcopula.fit import information_criteria
 from mplcopula.inference.covariance.options import read_options
+from mplcopula.rendering import NOT_AVAILABLE
 from mplcopula.report.findings import SMALL_STRATA, is_on_spike
-from mplcopula.report.rendering import NOT_AVAILABLE
 from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.selection.cross_validation import Folds
 from mplcopula.selection.scoring import Candidate, Covariance
 
 __all__ = ["Selection", "select_copula"]
+
+_SHOWN_ROWS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,8 +61,14 @@ class Selection:
     criterion: str
 
     def __repr__(self) -> str:
-        table = self.table.assign(params=self.table["params"].map(_short))
-        return str(table.to_string(float_format="{:.3f}".format, na_rep=NOT_AVAILABLE))
+        # A family that cannot express the data's dependence ends at independence, with tau 0.
+        is_independent = (self.table["tau"].abs() < 1e-6) & (self.table.index > 0)
+        shown = self.table[~is_independent].head(_SHOWN_ROWS)
+        shown = shown.assign(params=shown["params"].map(_short))
+        text = str(shown.to_string(float_format="{:.3f}".format, na_rep=NOT_AVAILABLE))
+        if hidden := len(self.table) - len(shown):
+            text += f"\n({hidden} more in .table, {is_independent.sum()} of them at independence)"
+        return text
 
     def __getstate__(self) -> storage.State:
         table = {name: column.tolist() for name, column in self.table.items()}

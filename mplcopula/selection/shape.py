@@ -17,6 +17,7 @@ from mplcopula.data.table import read_table
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference.hypotheses import shape
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
+from mplcopula.rendering import Summary, formatted, summary_of_test
 from mplcopula.samples.ranks import Ranks
 
 __all__ = ["ExtremeValueTest", "exchangeability_test", "extreme_value_test", "radial_symmetry_test"]
@@ -40,6 +41,12 @@ class ExtremeValueTest:
 
     statistic: float
     pvalue: float
+
+    def summary(self) -> Summary:
+        """Return the statistic and its p-value, with the null hypothesis."""
+        title = "Ghoudi-Khoudraji-Rivest test of extreme-value dependence"
+        null = "the copula is an extreme-value copula."
+        return summary_of_test(title, null, {"z:": formatted(self.statistic, "%.3f")}, self.pvalue)
 
 
 def _read(data: Any, missing: str, pair: bool) -> Ranks:

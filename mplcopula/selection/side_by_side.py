@@ -15,7 +15,7 @@ from mplcopula.data.labels import distinct_names
 from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.vuong import same_rows
 from mplcopula.problem import Problem
-from mplcopula.report.rendering import Summary, TextTable
+from mplcopula.rendering import Summary, TextTable
 from mplcopula.report.summary import SHOWN_MEASURES, held_text, number_text, span_text
 from mplcopula.results.hypothesis_methods import fit_of
 

@@ -233,7 +233,7 @@ def test_many_correlations_are_debiased_pair_by_pair_as_they_are_jointly(monkeyp
         Copula("gaussian", matrix).rvs(400, 0), "gaussian", strata=np.arange(400) // 5
     )
     by_pair = model.fit()
-    monkeypatch.setattr("mplcopula.estimation.simulated_moments._separates", lambda *_: False)
+    monkeypatch.setattr("mplcopula.estimation.simulated_moments._pair_information", lambda *_: None)
     jointly = model.fit()
     assert np.abs(jointly.bias / jointly.bse).max() > 2
     assert np.abs((by_pair.params - jointly.params) / jointly.bse).max() < 0.3

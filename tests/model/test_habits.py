@@ -6,8 +6,18 @@ import pytest
 import statsmodels.formula.api as smf
 from cases import quiet
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from mplcopula import Copula, CopulaMPL, exchangeability_test, select_copula
+from mplcopula import (
+    Copula,
+    CopulaML,
+    CopulaMPL,
+    exchangeability_test,
+    extreme_value_test,
+    pseudo_obs,
+    radial_symmetry_test,
+    select_copula,
+)
 
 DATA = pd.DataFrame(Copula("gaussian", [0.6, 0.4, 0.5], 3).rvs(300, 0), columns=list("abc"))
 PAIR = DATA[["a", "b"]]
@@ -79,3 +89,43 @@ def test_nesting_is_seen_in_either_order_of_a_correlation():
     small = CopulaMPL(DATA, "gaussian", fixed={"rho[a,b]": 0.6, "rho[a,c]": 0.3}).fit()
     with pytest.raises(ValueError, match="nested"):
         large.compare(small)
+
+
+def test_aliases():
+    model = CopulaMPL(PAIR, "gumbel")
+    fit = model.fit()
+    assert_allclose(model.fit(method="mpl", cov_type="HC1").bse, fit.bse)
+    assert_allclose(fit.bootstrap(reps=7, rng=0)[2], fit.bootstrap(7, rng=0)[2])
+    inverted = model.fit(method="itau")
+    assert_allclose(inverted.bootstrap(7, "mpl", rng=0)[2], fit.bootstrap(7, rng=0)[2])
+    assert_allclose(pseudo_obs(PAIR, pobs="mean"), pseudo_obs(PAIR, "mean"))
+    assert CopulaML(PAIR, "gumbel", [stats.uniform()] * 2).fit(cov_type="HC1").cov_type == "HC0"
+    with pytest.raises(TypeError, match="two names"):
+        fit.bootstrap(7, reps=9)
+    with pytest.raises(TypeError, match="two names"):
+        pseudo_obs(PAIR, "median", pobs="mean")
+
+
+def test_each_test_states_its_null_hypothesis():
+    fit = CopulaMPL(PAIR, "gumbel").fit()
+    tests = {
+        "the fitted family": fit.gof(9, 0),
+        "parametric margins": fit.gof(9, 0, statistic="rosenblatt"),
+        "are independent": fit.test_independence(9, 0),
+        "the same in all rows": fit.test_constancy(),
+        "equally close": fit.compare(CopulaMPL(PAIR, "frank").fit()),
+        "is exchangeable": exchangeability_test(PAIR, 9, 0),
+        "radially symmetric": radial_symmetry_test(PAIR, 9, 0),
+        "an extreme-value copula": extreme_value_test(PAIR),
+    }
+    for null, test in tests.items():
+        figures, stated = " ".join(str(test.summary()).split()).split("Null hypothesis:")
+        assert null in stated
+        assert f"P-value: {test.pvalue:.3g}" in figures
+
+
+def test_a_selection_prints_its_best_rows():
+    selection = select_copula(PAIR)
+    lines = repr(selection).splitlines()
+    assert len(lines) == 12
+    assert lines[-1].startswith(f"({len(selection.table) - 10} more in .table, ")

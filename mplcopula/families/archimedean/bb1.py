@@ -1,12 +1,13 @@
 """BB1 (Joe and Hu 1996): C = (1 + (sum (u_j^-theta - 1)^delta)^(1/delta))^(-1/theta)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.formula import FormulaKernel, Jets
-from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.kernel import SpecialCases, diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, branch, total
@@ -43,6 +44,7 @@ class BB1(FormulaKernel):
 
     name = "bb1"
     title = "BB1"
+    special_cases: ClassVar[SpecialCases] = {"clayton": {"delta": 1}, "gumbel": {"theta": 0}}
 
     def axes(self) -> Sequence[Axis]:
         return [Axis.at_least("theta", 0.0), Axis.at_least("delta", 1.0)]

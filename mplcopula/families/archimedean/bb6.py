@@ -1,12 +1,13 @@
 """BB6 (Joe and Hu 1996): Joe's distortion, with parameter theta, of Gumbel(delta)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets, SurvivalFormulaKernel
-from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.kernel import SpecialCases, diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.families.archimedean import generators
 from mplcopula.numerics.jet import Jet, total
@@ -32,6 +33,7 @@ class BB6(SurvivalFormulaKernel):
 
     name = "bb6"
     title = "BB6"
+    special_cases: ClassVar[SpecialCases] = {"gumbel": {"theta": 1}, "joe": {"delta": 1}}
 
     def axes(self) -> Sequence[Axis]:
         return [Axis.at_least("theta", 1.0), Axis.at_least("delta", 1.0)]

@@ -1,10 +1,11 @@
 """BB7 (Joe and Hu 1996): Joe's distortion, with parameter theta, of Clayton(delta)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets, SurvivalFormulaKernel
-from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.kernel import SpecialCases, diagonal_corners
 from mplcopula.core.parameters import Axis
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean.generators import clayton_log_gap, joe_clayton_tau
@@ -41,6 +42,7 @@ class BB7(SurvivalFormulaKernel):
 
     name = "bb7"
     title = "BB7"
+    special_cases: ClassVar[SpecialCases] = {"clayton": {"theta": 1}, "joe": {"delta": 0}}
 
     def axes(self) -> Sequence[Axis]:
         return [Axis.at_least("theta", 1.0), Axis.at_least("delta", 0.0)]

@@ -5,12 +5,13 @@ Here a(t) = 1 - (1 - delta t)^theta. Below, a column's depth is -log(1 - delta u
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.formula import Jets, SurvivalFormulaKernel
-from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.kernel import SpecialCases, diagonal_corners
 from mplcopula.core.links import LogLink, TanhLink
 from mplcopula.core.parameters import Axis
 from mplcopula.core.search_hints import SearchHints
@@ -72,6 +73,7 @@ class BB8(SurvivalFormulaKernel):
 
     name = "bb8"
     title = "BB8"
+    special_cases: ClassVar[SpecialCases] = {"joe": {"delta": 1}, "frank": {"theta": np.inf}}
     limit = "Frank's limit", "Consider family='frank', whose parameter is theta times delta."
 
     def axes(self) -> Sequence[Axis]:
@@ -81,7 +83,7 @@ class BB8(SurvivalFormulaKernel):
         ]
 
     def search_hints(self) -> SearchHints:
-        return SearchHints(self.space, nodes=_NODES, idle=np.ones(2))
+        return SearchHints(self.space, nodes=_NODES, independence_point=np.ones(2))
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
         theta, delta = params

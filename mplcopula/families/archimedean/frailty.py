@@ -16,12 +16,13 @@ from mplcopula._support.types import Array
 from mplcopula.core.formula import FormulaKernel
 from mplcopula.core.kernel import Probability
 from mplcopula.core.points import Points, flattened, some_rows, strictly_inside
+from mplcopula.core.survival import FEW_COLUMNS
 from mplcopula.families.archimedean.generators import MAX_DIM
 from mplcopula.numerics.quadrature import tanh_sinh
 from mplcopula.numerics.roots import invert_cdfs
 
-# Inclusion-exclusion is used while it is quick, and keeps this many digits.
-FEW_COLUMNS, _KEPT = 12, 1e-7
+# Inclusion-exclusion is used while its relative error stays below this.
+_KEPT = 1e-7
 # The gap between the two bounds. Their mean is far closer.
 _GAP = 2e-3
 
@@ -72,6 +73,14 @@ class FrailtyKernel(FormulaKernel):
         guess = np.log(places[0] / places[1]).mean(axis=0)
         v = strictly_inside(invert_cdfs(self._next_law(places, params), special.logit(q), guess))
         return np.concatenate([places, np.array([v, 1 - v])[:, None]], axis=1)
+
+    def sample_given(
+        self, params: Array, known: list[int], places: Array, rng: np.random.Generator
+    ) -> Array:
+        while places.shape[1] < self.dim:
+            levels = strictly_inside(rng.random(places.shape[2:]))
+            places = self.extended(places, params[None], levels)
+        return places[0, len(known) :]
 
     def rosenblatt(self, points: Points, params: Array) -> Array:
         if self.dim == 2:

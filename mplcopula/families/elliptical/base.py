@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel, Pair, Probability
+from mplcopula.core.kernel import Cdf, Kernel, Pair, Probability
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.parameters import Axis, Space
 from mplcopula.core.points import Points
@@ -23,6 +23,7 @@ from mplcopula.numerics import student_law
 
 # From so many columns, and up to so many rows, counting simulated rows beats an integral a row.
 _COUNTED_COLUMNS, _COUNTED_ROWS = 5, 5000
+_LOG2_POINTS = 10  # of the quasi-random points for a rough `orthant`
 
 
 class Elliptical(Kernel):
@@ -55,6 +56,13 @@ class Elliptical(Kernel):
     def matrix(self, params: Array) -> Array:
         """Return the correlation matrix."""
         return self.structure.matrix(params[..., : self.structure.size])
+
+    def correlation(self, params: Array) -> Array:
+        return self.matrix(params)
+
+    @abstractmethod
+    def unstructured(self, dim: int, params: Array) -> Kernel:
+        """Return the family of any correlations in `dim` columns, with df fixed as in `params`."""
 
     def axes(self) -> Sequence[Axis]:
         return self.structure.axes()
@@ -136,6 +144,41 @@ class Elliptical(Kernel):
             return super().probability(points, params)
         limits = self.quantiles(points, params[None])[:, 0].T
         return Probability(*tilted_orthant(limits, self.matrix(params), float(self.df(params)[0])))
+
+    def any_above(self, u: Array, ubar: Array, params: Array, cdf: Cdf) -> Array:
+        # Add up the probabilities that column j is the first to lie above its level.
+        total, matrix = ubar[:, 0].copy(), self.matrix(params)
+        for j in range(1, self.dim):
+            signs = np.r_[np.ones(j), -1]
+            reflected = matrix[: j + 1, : j + 1] * np.outer(signs, signs)
+            total += cdf(
+                self.unstructured(j + 1, params),
+                reflected[np.triu_indices(j + 1, 1)],
+                np.c_[u[:, :j], ubar[:, j]],
+                np.c_[ubar[:, :j], u[:, j]],
+            )
+        return np.asarray(np.minimum(total, 1))
+
+    def orthant(self, places: Array, params: Array, columns: list[int], flips: Array) -> Array:
+        limits = self.quantiles(Points(*places[:, :, None]), params[None])[:, 0].T
+        signs = 1 - 2 * flips
+        matrix = self.matrix(params)[np.ix_(columns, columns)] * np.outer(signs, signs)
+        return probabilities.orthant(limits, matrix, float(self.df(params)[0]), _LOG2_POINTS)
+
+    def sample_given(
+        self, params: Array, known: list[int], places: Array, rng: np.random.Generator
+    ) -> Array:
+        rest = [j for j in range(self.dim) if j not in known]
+        matrix, df = self.matrix(params), self.df(params)
+        within, across = matrix[np.ix_(known, known)], matrix[np.ix_(rest, known)]
+        x = self.quantiles(Points(*places[:, :, None]), params[None])[:, 0]
+        whitened = np.linalg.solve(within, x)
+        residual_cov = matrix[np.ix_(rest, rest)] - across @ np.linalg.solve(within, across.T)
+        noise = np.linalg.cholesky(residual_cov) @ rng.standard_normal((len(rest), x.shape[1]))
+        if np.isfinite(df[0]):
+            distance = (x * whitened).sum(axis=0)
+            noise *= np.sqrt((df + distance) / rng.chisquare(df + len(known), x.shape[1]))
+        return self.margin_cdf(across @ whitened + noise, params)
 
     def rosenblatt(self, points: Points, params: Array) -> Array:
         root, df = np.linalg.cholesky(self.matrix(params)), self.df(params)

@@ -42,6 +42,17 @@ class Gaussian(Elliptical):
     def bivariate(self) -> Kernel:
         return GaussianPair()
 
+    def unstructured(self, dim: int, params: Array) -> Kernel:
+        return GaussianPair() if dim == 2 else Gaussian(dim)
+
+    def pair_information(self, params: Array) -> Array | None:
+        if not self.pairs_are_free:
+            return None
+        precision = np.linalg.inv(self.matrix(params))
+        a, b = np.triu_indices(self.dim, 1)
+        straight = precision[np.ix_(a, a)] * precision[np.ix_(b, b)]
+        return np.asarray(straight + precision[np.ix_(a, b)] * precision[np.ix_(b, a)])
+
     def rho(self, params: Array) -> float:
         return float(6 / np.pi * np.arcsin(params[0] / 2))
 

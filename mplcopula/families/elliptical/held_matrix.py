@@ -1,6 +1,7 @@
 """An unstructured matrix with some correlations held, which the others must suit."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -46,9 +47,7 @@ class HeldMatrix(Held):
         return _HeldMatrixHints(self.space, self, doubtful=super().search_hints().doubtful)
 
     def for_pairs(self) -> Kernel:
-        free = self.base.for_pairs()
-        assert isinstance(free, Elliptical)
-        return HeldMatrix(free, self.values)
+        return HeldMatrix(cast(Elliptical, self.base.for_pairs()), self.values)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.core.kernel import Kernel, Pair
+from mplcopula.core.kernel import Kernel, Pair, SpecialCases
 from mplcopula.core.likelihood import Likelihood
 from mplcopula.core.links import ReciprocalLink
 from mplcopula.core.parameters import Axis
@@ -41,6 +42,7 @@ class Student(Elliptical):
 
     name = "student"
     title = "Student t"
+    special_cases: ClassVar[SpecialCases] = {"gaussian": {"df": np.inf}}
     limit = "the Gaussian limit", "The data show no tail dependence: consider family='gaussian'."
 
     def __init__(self, dim: int = 2, corr: str = "unstructured", df: float | None = None) -> None:
@@ -48,6 +50,10 @@ class Student(Elliptical):
 
     def axes(self) -> Sequence[Axis]:
         return [*super().axes(), *[_DF_AXIS] * (self.fixed_df is None)]
+
+    def unstructured(self, dim: int, params: Array) -> Kernel:
+        family = Student(dim, "unstructured", float(self.df(params)[0]))
+        return family.bivariate() if dim == 2 else family
 
     def held(self, columns: Sequence[str]) -> dict[str, float]:
         return {} if self.fixed_df is None else {"df": self.fixed_df}

@@ -6,12 +6,13 @@ theta grows that ridge becomes a spike, and one row on it makes the likelihood a
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.core.formula import FormulaKernel, Jets
-from mplcopula.core.kernel import diagonal_corners
+from mplcopula.core.kernel import SpecialCases, diagonal_corners
 from mplcopula.core.links import LinearLink
 from mplcopula.core.parameters import Axis
 from mplcopula.core.points import Points, neg_log
@@ -64,6 +65,7 @@ class Tawn(FormulaKernel):
 
     name = "tawn"
     title = "Tawn"
+    special_cases: ClassVar[SpecialCases] = {"gumbel": {"psi1": 1, "psi2": 1}}
 
     def axes(self) -> Sequence[Axis]:
         shares = (
@@ -73,7 +75,9 @@ class Tawn(FormulaKernel):
         return [*shares, replace(Axis.at_least("theta", 1.0), search=(1, 1e4))]
 
     def search_hints(self) -> SearchHints:
-        return SearchHints(self.space, nodes=_NODES, idle=np.ones(3), is_spike=_is_spike)
+        return SearchHints(
+            self.space, nodes=_NODES, independence_point=np.ones(3), is_spike=_is_spike
+        )
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
         excess, slopes, odds = _parts(x, params)

@@ -135,6 +135,6 @@ def _jackknife(estimator: Estimator, sample: Sample, estimate: Estimates, groups
         for some in np.split(same, np.cumsum(counts)[:-1]):
             rest = sample.resampled(np.array([np.flatnonzero(groups != group) for group in some]))
             found = estimator.near(params).fit(rest)
-            usable = found.converged & ~rest.without_order()
+            usable = found.are_regular(rest)
             shifts[some] = np.where(usable[:, None], found.params - params, np.nan)
     return np.asarray(shifts.T @ shifts * (1 - 1 / len(sizes)))

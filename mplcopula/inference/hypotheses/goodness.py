@@ -14,7 +14,6 @@ from mplcopula._support.types import Array, Seed
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.core.points import Points
-from mplcopula.core.rotation import unrotated
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.refitting import Refitter
@@ -110,7 +109,7 @@ def _heavily_tied(ranks: Ranks) -> bool:
 
 def _without_rotation(fitted: Refitter) -> Refitter:
     """Reflect the data instead of the copula, whose cdf would need 2^d terms."""
-    estimator = Estimator(unrotated(fitted.kernel), fitted.estimator.method)
+    estimator = Estimator(fitted.kernel.unrotated(), fitted.estimator.method)
     return replace(
         fitted, estimator=estimator, sample=fitted.sample.like(fitted.sample.points.ubar)
     )

@@ -5,8 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.rendering import Summary, formatted, summary_of_test
 
 __all__ = ["MonteCarloTest"]
+
+# By the start of a test's name, which stored results have too.
+_NULLS = {
+    "Cramer-von Mises": "the copula belongs to the fitted family.",
+    "Rosenblatt": "the copula, and any parametric margins, belong to the fitted families.",
+    "Permutation": "the columns are independent.",
+    "Exchangeability": "the copula is exchangeable, so that C(u, v) = C(v, u).",
+    "Radial symmetry": "the copula is radially symmetric, so that its two tails are alike.",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,15 @@ class MonteCarloTest:
     pvalue: float
     method: str
     replicates: Array = field(repr=False, compare=False)
+
+    def summary(self) -> Summary:
+        """Return the statistic and its p-value, with the null hypothesis."""
+        null = next((text for name, text in _NULLS.items() if self.method.startswith(name)), "")
+        figures = {
+            "Statistic:": formatted(self.statistic, "%.4g"),
+            "Replicates:": str(len(self.replicates)),
+        }
+        return summary_of_test(self.method, null, figures, self.pvalue)
 
 
 def upper_tail(observed: float, replicates: Array) -> float:

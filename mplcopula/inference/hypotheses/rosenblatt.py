@@ -116,7 +116,7 @@ def _refitted(
     """Simulate samples. Return which have an estimate, those samples, and their estimates."""
     sample = fitted.simulate(fitted.params, count, rng)
     estimate = fitted.estimator.fit(sample)
-    usable = np.flatnonzero(estimate.converged & ~sample.without_order())
+    usable = np.flatnonzero(estimate.are_regular(sample))
     if 0 < usable.size < count:
         sample = sample.take(usable)
     return usable, sample, estimate.params[usable]

@@ -1,6 +1,7 @@
 """Tests of a copula's shape that need no family. All counting is by sorting."""
 
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 from scipy import special
@@ -127,16 +128,22 @@ def _effect_of_ties(ranks: Ranks) -> tuple[float, float]:
     """
     # One seed for all data would give all samples of a size the same simulation error.
     kernel, rng = specify("gumbel").kernel(2), np.random.default_rng(count_below(ranks).sum())
-    target = theta_tau = max(float(kendall(ranks, 0, 1).value[0]), 0)
-    errors: list[float] = []
-    for samples in (_FEW_SAMPLES, _SAMPLES):
-        theta, found = np.array([1 / (1 - np.clip(theta_tau, 0, 0.999))]), []
+    target = max(float(kendall(ranks, 0, 1).value[0]), 0)
+
+    def tied_samples(tau: float, samples: int) -> list[Ranks]:
+        theta = np.array([1 / (1 - np.clip(tau, 0, 0.999))])
+        batches = []
         for count in batch_sizes(kernel, ranks.nobs, samples):
             order = draw_order(kernel, theta, count, ranks.nobs, rng).argsort(axis=-1)
-            tied = Ranks.from_order(order, ranks.tie_pattern())
-            found.append([_gap(tied), kendall(tied, 0, 1).value])
-            wanted = min(_FEW_SAMPLES - len(errors), count) if samples == _SAMPLES else 0
-            errors += [_jackknife_error(tied.take(slice(i, i + 1))) for i in range(wanted)]
-        gaps, taus = np.concatenate(found, axis=1)
-        theta_tau += target - taus.mean()  # ties move tau too
-    return float(gaps.mean()), float(gaps.std(ddof=1) / max(float(np.mean(errors)), 1e-12))
+            batches.append(Ranks.from_order(order, ranks.tie_pattern()))
+        return batches
+
+    # Ties move tau too, which a pilot measures.
+    pilot = np.concatenate(
+        [kendall(tied, 0, 1).value for tied in tied_samples(target, _FEW_SAMPLES)]
+    )
+    batches = tied_samples(target + (target - pilot.mean()), _SAMPLES)
+    statistics = np.concatenate([_gap(tied) for tied in batches])
+    singles = (tied.take(slice(i, i + 1)) for tied in batches for i in range(tied.order.shape[1]))
+    mean_error = np.mean([_jackknife_error(single) for single in islice(singles, _FEW_SAMPLES)])
+    return float(statistics.mean()), float(statistics.std(ddof=1) / max(float(mean_error), 1e-12))

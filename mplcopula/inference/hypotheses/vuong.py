@@ -4,20 +4,11 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
+from mplcopula.families.registry import FAMILIES
 from mplcopula.fit import Fit
 from mplcopula.inference.covariance.long_run import long_run_variance
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
-
-# The families within a family, with the values that give them.
-_WITHIN: dict[object, dict[object, dict[str, float]]] = {
-    "bb1": {"clayton": {"delta": 1}, "gumbel": {"theta": 0}},
-    "bb7": {"clayton": {"theta": 1}, "joe": {"delta": 0}},
-    "bb6": {"gumbel": {"theta": 1}, "joe": {"delta": 1}},
-    "bb8": {"joe": {"delta": 1}, "frank": {"theta": np.inf}},
-    "tawn": {"gumbel": {"psi1": 1, "psi2": 1}},
-    "student": {"gaussian": {"df": np.inf}},
-}
 
 
 def same_rows(first: Problem, second: Problem) -> bool:
@@ -51,7 +42,7 @@ def _family_contains(large: Problem, small: Problem) -> bool:
         keys = [spec.released.kernel(len(large.columns)).key for spec in (a, b)]
         same = type(a.family) is type(b.family) and keys[0] == keys[1]
         return same and in_large <= in_small
-    held = {} if a.family == b.family else _WITHIN.get(a.family, {}).get(b.family)
+    held = {} if a.family == b.family else FAMILIES[a.family].special_cases.get(b.family)
     structure = len(large.columns) == 2 or a.corr in ("unstructured", b.corr)
     return held is not None and structure and in_large <= {*in_small, *held.items()}
 

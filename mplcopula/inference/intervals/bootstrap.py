@@ -107,16 +107,12 @@ def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds:
     return partial(_blocks, fitted.sample, length)
 
 
-def _has_estimate(sample: Sample, estimate: Estimates) -> Array:
-    return np.asarray((estimate.converged | estimate.runaway) & ~sample.without_order())
-
-
 def refit(fitted: Refitter, draw: Draw, count: int, rng: np.random.Generator) -> Array:
     """Return a batch's estimates, NaN where there is none, and last whether each ran away."""
     result = np.empty((count, len(fitted.params) + 1))
     for places, _, sample in draw(count, rng):
         estimate = fitted.estimator.fit(sample)
-        found = _has_estimate(sample, estimate)
+        found = estimate.are_ordered(sample)
         result[places] = np.c_[
             np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
         ]
@@ -144,7 +140,7 @@ def measure(
     result = np.full((count, size + 1), np.nan)
     for places, rows, batch in draw(count, rng):
         estimates = fitted.estimator.fit(batch)
-        found = np.flatnonzero(_has_estimate(batch, estimates))
+        found = np.flatnonzero(estimates.are_ordered(batch))
         result[places, -1] = 0
         result[places[found], -1] = estimates.runaway[found]
         for i in found:

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.held import Held
+from mplcopula.core.delta_method import (
+    delta_standard_errors,
+    partial_derivative,
+)
 from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.measures import MEASURES
 from mplcopula.core.parameters import Space
-from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.numerics.tabulation import tabulated
 
 COLUMNS = ["estimate", "std_err", "lower", "upper"]
@@ -64,17 +66,16 @@ class PairModel(NamedTuple):
 
 def pair_models(kernel: Kernel) -> Iterator[PairModel]:
     """Yield one for each distinct pair."""
-    places, fixed = np.arange(kernel.space.size), np.full(kernel.space.size, np.nan)
-    if isinstance(kernel, Held) and kernel.pairs_are_free and kernel.space.size > 1:
-        fixed, places = kernel.values, np.full(len(kernel.values), -1)
-        places[kernel.free] = np.arange(kernel.space.size)
-        kernel = kernel.base
+    places = np.arange(kernel.space.size)
+    fixed = np.full(kernel.space.size, np.nan)
+    is_unstructured = kernel.pairs_are_free and kernel.space.size > 1
+    if is_unstructured:
+        kernel, fixed = kernel.released(fixed)
+        places = np.where(np.isnan(fixed), np.isnan(fixed).cumsum() - 1, -1)
     pair_kernel = kernel.bivariate()
-    size = kernel.structure.size if isinstance(kernel, Elliptical) else 1
-    pairs = [(0, 1)] if kernel.exchangeable else list(combinations(range(kernel.dim), 2))
-    for position, pair in enumerate(pairs):
-        if size > 1:  # an unstructured pair depends on its own correlation and on df alone
-            used = np.r_[position, size : len(places)]
+    for pair in [(0, 1)] if kernel.exchangeable else combinations(range(kernel.dim), 2):
+        if is_unstructured:  # a pair then depends on its own correlation and on df alone
+            used = kernel.pair_powers(pair)[0]
             yield PairModel(
                 pair, pair_kernel, pair_kernel.space, places[used], fixed[used], np.asarray
             )
@@ -103,10 +104,9 @@ def measure_table(
 
     estimate = measures(params)
     covariance = _with_bounds_known(space, params, covariance)
-    gradient = np.stack(
-        [_derivative(measures, space, params, estimate, i) for i in range(space.size)], axis=-1
-    )
-    errors = np.sqrt(np.einsum("rmi,rij,rmj->rm", gradient, covariance, gradient))
+    slopes = [partial_derivative(measures, params, i, axis) for i, axis in enumerate(space.axes)]
+    gradient = np.stack(slopes, axis=-1)
+    errors = delta_standard_errors(gradient, covariance)
     # Some tail coefficients jump on a bound, and have no derivative there.
     at_upper_end = (params == space.upper) & space.closed_upper
     if at_upper_end.any():
@@ -129,14 +129,6 @@ def _with_bounds_known(space: Space, params: Array, covariance: Array) -> Array:
     on_bound = space.settle(params)[1] & np.isnan(variances)
     known = at_cap | (on_bound & ~on_bound.all(axis=1, keepdims=True))
     return np.where(known[:, :, None] | known[:, None], 0.0, covariance)
-
-
-def _derivative(
-    measures: Callable[[Array], Array], space: Space, params: Array, estimate: Array, i: int
-) -> Array:
-    nodes, weights, _ = space.axes[i].stencil(params[:, i])
-    moved = np.where(np.arange(space.size) == i, nodes[..., None], params)
-    return np.asarray((weights[..., None] * (measures(moved) - estimate)).sum(axis=0))
 
 
 def _ellipse(

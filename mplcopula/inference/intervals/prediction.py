@@ -9,6 +9,10 @@ from scipy import special
 from mplcopula._support.arguments import choose, probability
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array, Values
+from mplcopula.core.delta_method import (
+    delta_covariance,
+    delta_standard_errors,
+)
 from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.distribution.dependence_curve import QUANTITIES, DependenceCurve
 from mplcopula.inference.covariance.long_run import with_df, z_law
@@ -90,11 +94,11 @@ class Prediction(_Predicted):
         self._df = df
         p = curve.count
         self._linear = exog @ curve.params[:p]
-        self._linear_se = np.sqrt(((exog @ curve.cov[:p, :p]) * exog).sum(axis=1))
+        self._linear_se = delta_standard_errors(exog, curve.cov[:p, :p])
         self.predicted = curve.at(which, self._linear)
         gradient = _gradient(curve, which, exog)
         self._monotone = not np.any(np.nan_to_num(gradient[:, p:]))
-        self.se = np.sqrt(((gradient @ curve.cov) * gradient).sum(axis=1))
+        self.se = delta_standard_errors(gradient, curve.cov)
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return intervals of shape (rows, 2), which stay inside the quantity's range.
@@ -130,7 +134,7 @@ def average_prediction(
         "rho": (-1, 1),
     }
     mean = np.array([weights @ curve.at_rows(which, exog)])
-    se = np.sqrt([gradient @ curve.cov @ gradient])
+    se = delta_standard_errors(gradient[None], curve.cov)
     return OutcomePrediction(mean, se, np.reshape(ranges.get(which, (0, 1)), (2, 1)), None, df)
 
 
@@ -159,7 +163,7 @@ def average_effects(
 
         pulls = np.einsum("sn,snp->sp", curve.slope(which, states @ b) * weights, states)
         effects[j], gradient[j] = change(None), np.r_[pulls[1] - pulls[0], curve.in_others(change)]
-    return effects, gradient @ curve.cov @ gradient.T
+    return effects, delta_covariance(gradient, curve.cov)
 
 
 def wald(restrictions: Array, params: Array, cov: Array) -> float:

@@ -6,6 +6,9 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.cells.predictor import Predictor
+from mplcopula.core.delta_method import (
+    central_difference,
+)
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.rows import Rows, parts_of
 from mplcopula.margins.laws import Law
@@ -47,16 +50,18 @@ class Slots:
         return np.column_stack([first, *others])
 
     def gradient(self, function: Callable[[list[Array]], Array], outcomes: list[int]) -> Array:
+        """Differentiate in each argument, and apply the chain rule through its regressors."""
         space, params = self.fit.problem.space, self.fit.solution.params
         result = np.zeros((len(self.rows), len(params)))
         steps = _STEP * space.derivatives(space.clip(params))[0]
         used = {*outcomes, len(self.margins)} if len(outcomes) > 1 else outcomes
         for i, (owner, place) in enumerate(zip(self.owners, self.places, strict=True)):
+
+            def along(argument: Array, i: int = i) -> Array:
+                return function([*self.arguments[:i], argument, *self.arguments[i + 1 :]])
+
             if owner in used:
-                moved = self.arguments[i] + np.array([[-1], [1]]) * abs(steps[place.start])
-                moved = np.clip(moved, *space.axes[place.start].search)
-                down, up = (
-                    function([*self.arguments[:i], own, *self.arguments[i + 1 :]]) for own in moved
-                )
-                result[:, place] = (self.designs[i] * (up - down) / (moved[1] - moved[0])).T
+                step, limits = abs(steps[place.start]), space.axes[place.start].search
+                slope = central_difference(along, self.arguments[i], step, limits)
+                result[:, place] = (self.designs[i] * slope).T
         return result

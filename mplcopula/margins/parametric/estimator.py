@@ -117,9 +117,9 @@ class JointEstimator(Estimator[JointSample]):
         pairs = zip(self.margins, alone, strict=True)
         patient = np.all([own.converged | (not margin.discrete) for margin, own in pairs], axis=0)
         best = ascend(hints, likelihood, first, maxiter, self.estimate is not None, patient)
-        if self.kernel.hints.idle is not None and not sample.entangled and sample.exog is None:
+        if not self.kernel.hints.is_regular and not sample.entangled and sample.exog is None:
             # At independence the margins' own fits are the joint one, and the rest is level.
-            own = self.kernel.hints.is_idle(copula.params)
+            own = self.kernel.hints.is_unidentified(copula.params)
             best.params[own], best.converged[own] = first[own], regular[own]
             best.value[own] = likelihood.value(first)[own]
         peaks = self._other_peaks(sample, hints, first) if sample.entangled else ()
@@ -181,7 +181,7 @@ class JointEstimator(Estimator[JointSample]):
             estimate.repaired[known] = own.repaired
             joint.filled = own.objective.likelihood.filled_corners
         converged = ascent.converged & ~runaway
-        if hints.is_spike is not None and sample.exog is None and converged.any():
+        if not hints.is_regular and sample.exog is None and converged.any():
             converged[np.flatnonzero(converged)] = ~spikes(
                 hints, *placed(np.flatnonzero(converged))
             )
@@ -192,7 +192,7 @@ class JointEstimator(Estimator[JointSample]):
         likelihood = sample.standardised(self.kernel)
         held = estimate.at_bound & hints.space.capped
         if sample.exog is None:
-            held[:, own] |= self.kernel.hints.is_idle(estimate.params[:, own])[:, None]
+            held[:, own] |= self.kernel.hints.is_unidentified(estimate.params[:, own])[:, None]
         scores, hessians = (own[:, 0] for own in likelihood.separately(estimate.found))
         if likelihood.has_corners:
             hessians = likelihood.smoothed().separately(estimate.found)[1][:, 0]

@@ -70,7 +70,7 @@ class ParametricMargins(Margins[JointSample]):
 
     def cov_type_name(self, cov_type: object, method: str | None) -> str:
         valid = ("HC0", "nonrobust", *DEPENDENT_ROWS)
-        name = choose("cov_type", "HC0" if cov_type is None else cov_type, valid)
+        name = choose("cov_type", "HC0" if cov_type is None else cov_type, valid, {"hc1": "HC0"})
         if (method, name) == ("ifm", "nonrobust"):
             raise ValueError(
                 "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is not. "

@@ -225,3 +225,12 @@ class Summary2(summary2.Summary):  # type: ignore[misc]
         lines = [r"\begin{table}", rf"\caption{{{caption}}}", rf"\label{{{label}}}"]
         lines += [table.as_latex_tabular() for table in self._text_tables()]
         return "\n".join([*lines, _latex_notes(self.extra_txt), r"\end{table}"])
+
+
+def summary_of_test(title: str, null: str, figures: dict[str, str], pvalue: float) -> Summary:
+    """Return a table of a test's figures, above its null hypothesis."""
+    rows = [*map(list, figures.items()), ["P-value:", formatted(pvalue, "%.3g")]]
+    result = Summary()
+    result.tables = [TextTable(rows, "lr", title=title)]
+    result.add_extra_txt([f"Null hypothesis: {null}"])
+    return result
