@@ -12,7 +12,7 @@ from mplcopula.distribution.joint import JointDistribution
 from mplcopula.families import custom
 from mplcopula.inference.hypotheses import monte_carlo
 from mplcopula.inference.intervals import prediction
-from mplcopula.margins import parametric
+from mplcopula.margins import outcome_families, own_families, parametric
 from mplcopula.margins.parametric import margin, regression_margin
 from mplcopula.model import ml
 from mplcopula.model.ml import CopulaML
@@ -58,6 +58,7 @@ def register() -> None:
     """Make every stored name lead to its class."""
     sys.modules.update(_FORMER_MODULES)
     vars(ml)["_Coupled"] = Coupled
+    vars(own_families)["Thresholds"] = outcome_families.Thresholds
     for folder, classes in _STORED_BY_FOLDER.items():
         for stored in classes:
             setattr(folder, stored.__name__, stored)

@@ -85,17 +85,17 @@ def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
     sizes[0] += not sizes.any()  # a spare slot, for columns that never overlap
     bounds = np.r_[0, sizes.cumsum()]
     shifts = bounds - (counts.cumsum(axis=1) - counts)
-    slots = np.empty_like(order)
-    slots[samples, order] = new.cumsum(axis=1) - 1 + shifts[samples, kinds]
-    return np.minimum(slots, bounds[-1]), bounds
+    predictors = np.empty_like(order)
+    predictors[samples, order] = new.cumsum(axis=1) - 1 + shifts[samples, kinds]
+    return np.minimum(predictors, bounds[-1]), bounds
 
 
 def _pair_likelihood(
     kernel: Kernel, cells: Cells, weights: Array | None, predictor: Predictor | None = None
 ) -> "_PairLikelihood":
-    slots, bounds = _distinct_rows(cells, merge=predictor is None)
-    (count, nobs), size = slots.shape, bounds[-1] + 1
-    flat = (slots + size * np.arange(count)[:, None]).ravel()
+    predictors, bounds = _distinct_rows(cells, merge=predictor is None)
+    (count, nobs), size = predictors.shape, bounds[-1] + 1
+    flat = (predictors + size * np.arange(count)[:, None]).ravel()
     totals = np.bincount(flat, None if weights is None else weights.ravel(), count * size)
     totals, rows = totals.reshape(count, -1).astype(float), np.zeros(count * size, dtype=int)
     rows[flat] = np.tile(np.arange(nobs), count)
@@ -115,7 +115,7 @@ def _pair_likelihood(
             parts.append(RegressionLikelihood(*bound, moving) if moving else RowLikelihood(*bound))
         else:
             parts.append(point_likelihood(kernel, Points(*ends[0]), own, moving))
-    return _PairLikelihood(kernel, cells, weights, parts, slots)
+    return _PairLikelihood(kernel, cells, weights, parts, predictors)
 
 
 class _PairLikelihood(Likelihood):
@@ -127,14 +127,16 @@ class _PairLikelihood(Likelihood):
         cells: Cells,
         weights: Array | None,
         parts: list[Likelihood],
-        slots: Array,
+        predictors: Array,
     ) -> None:
         super().__init__(cells.lower, weights)
-        self.kernel, self.cells, self.parts, self.slots = kernel, cells, parts, slots
+        self.kernel, self.cells, self.parts, self.predictors = kernel, cells, parts, predictors
 
     def _by_row(self, by_part: list[Array]) -> Array:
         void = np.zeros_like(by_part[0][:, :1])
-        return np.concatenate([*by_part, void], axis=1)[np.arange(self.count)[:, None], self.slots]
+        return np.concatenate([*by_part, void], axis=1)[
+            np.arange(self.count)[:, None], self.predictors
+        ]
 
     def log_density(self, params: Array) -> Array:
         return self._by_row([part.log_density(params) for part in self.parts])
@@ -169,7 +171,7 @@ class _PairLikelihood(Likelihood):
     def select(self, samples: Array) -> Likelihood:
         parts = [part.select(samples) for part in self.parts]
         cells, weights = self.cells.take(samples), self.weights_of(samples)
-        return _PairLikelihood(self.kernel, cells, weights, parts, self.slots[samples])
+        return _PairLikelihood(self.kernel, cells, weights, parts, self.predictors[samples])
 
     def pick_rows(self, rows: Array) -> Likelihood:
         if sum(part.nobs for part in self.parts) <= rows.shape[1]:

@@ -246,14 +246,14 @@ class Kernel(ABC):
         """Invert `conditional`; the column that is not given holds the probabilities."""
         places, params = flattened(points, params)
 
-        def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+        def distribution(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
             both = np.stack([places[:, given, rows], np.array([v, vbar])][:: 1 - 2 * given], axis=1)
             pair, own = some_rows(both, params, rows)
             logs = self.likelihood(pair).log_density(own).ravel()
             return np.clip(self.conditional(pair, own, given).ravel(), 0, 1), np.exp(logs)
 
         logits = np.log(places[0] / places[1])
-        return invert_cdfs(law, logits[1 - given], logits[given]).reshape(points.shape[1:])
+        return invert_cdfs(distribution, logits[1 - given], logits[given]).reshape(points.shape[1:])
 
     def rosenblatt(self, points: Points, params: Array) -> Array:
         """Take each column through its cdf given the columns before it."""

@@ -10,7 +10,7 @@ from mplcopula.data.equations import Equations
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.data.rounding_error import split_ties
 from mplcopula.data.row_values import RowValues
-from mplcopula.data.screening.suspicions import suspicions
+from mplcopula.data.screening.data_checks import data_checks
 from mplcopula.data.table import MIN_ROWS, Table, read_table
 from mplcopula.exceptions import DataWarning, Finding, TiesWarning, warn
 from mplcopula.margins.base import Margins
@@ -130,7 +130,7 @@ def check(table: Table, ranks: Ranks) -> None:
     if table.exog is not None:
         check_full_rank(table.exog, table.exog_names or [])
     _check_ranks(ranks, table)
-    for message in suspicions(table, ranks):
+    for message in data_checks(table, ranks):
         warn(message, DataWarning)
 
 

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mplcopula._support.types import Array
 from mplcopula.data.labels import Labels, distinct_names
-from mplcopula.data.screening.suspicions import suspicions
+from mplcopula.data.screening.data_checks import data_checks
 from mplcopula.data.table import MIN_ROWS, Table, convert
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import numbered_columns
@@ -155,7 +155,7 @@ def _screen(table: Table) -> None:
     if gaps.any():
         values, keys = np.where(gaps, np.nan, table.values), np.where(gaps, np.inf, table.keys)
         table = replace(table, values=values, keys=keys, design=Design(gaps=gaps[:, None]))
-    for message in suspicions(table, Ranks.of(table.keys[:, None])):
+    for message in data_checks(table, Ranks.of(table.keys[:, None])):
         warn(message, DataWarning)
 
 

@@ -53,12 +53,12 @@ def quantile(
         points = Points(*np.stack([lower, np.array([q, 1 - q])][turn], axis=1)[:, :, None])
         return np.asarray(kernel.conditional_quantile(points, params[None], given)[0])
 
-    def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+    def distribution(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
         place, ends = np.array([v, vbar]), (lower[:, rows], upper[:, rows])
         log_density = over_strip(kernel, np.tile(params, (len(rows), 1)), 1 - given, place, *ends)
         return cdf(kernel, params, given, place, *ends), np.exp(log_density)
 
-    return invert_cdfs(law, special.logit(q), special.logit(q))
+    return invert_cdfs(distribution, special.logit(q), special.logit(q))
 
 
 def sample(

@@ -15,14 +15,14 @@ from mplcopula._support.types import Array
 from mplcopula.distribution.copula import Copula, member
 from mplcopula.distribution.origin import Origin
 from mplcopula.exceptions import DataWarning, warn
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 
 # In normal deviates: a larger correction would rest on the one most extreme draw.
 _LARGEST_SHIFT = 1.2
 _PROBES = 5
 WAY_OUT = "To shorten it, lower reps in conf_int; a plot needs alpha=None."
 
-Statistic = Callable[[Copula, list[Law]], ArrayLike]
+Statistic = Callable[[Copula, list[Univariate]], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,13 @@ class Draws:
         copula = member(self.origin.spec.released, kernel, params)
         return copula if len(columns) == copula.dim else copula.marginal(columns)
 
-    def _laws(self, row: int, columns: list[int]) -> list[Law]:
-        laws = list(self.origin.laws)
+    def _distributions(self, row: int, columns: list[int]) -> list[Univariate]:
+        distributions = list(self.origin.distributions)
         for column in columns:
             margin, params = self.origin.margins[column], self.margin_params[column]
             if margin is not None and params is not None:
-                laws[column] = margin.law(params[row].tolist())
-        return [laws[column] for column in columns]
+                distributions[column] = margin.distribution(params[row].tolist())
+        return [distributions[column] for column in columns]
 
     def evaluated(self, statistic: Statistic, columns: list[int], shape: tuple[int, ...]) -> Array:
         """Return a statistic of some columns in every draw; NaN where it has no value."""
@@ -69,7 +69,7 @@ class Draws:
                 for row in rows:
                     try:
                         values[row] = statistic(
-                            self._copula(row, columns), self._laws(row, columns)
+                            self._copula(row, columns), self._distributions(row, columns)
                         )
                     except ValueError as error:
                         cause = f" One error was: {error}"
@@ -96,8 +96,11 @@ class Draws:
         # Several pairs of draws, since a probability can be 0 in one whatever the copula.
         for weak, strong in zip(order[:_PROBES], order[::-1], strict=False):
             with suppress(ValueError):
-                copula, laws = self._copula(strong, columns), self._laws(weak, columns)
-                mixed = np.asarray(statistic(copula, laws), dtype=float)
+                copula, distributions = (
+                    self._copula(strong, columns),
+                    self._distributions(weak, columns),
+                )
+                mixed = np.asarray(statistic(copula, distributions), dtype=float)
                 if np.any((mixed != values[weak]) & (mixed != values[strong])):
                     return True
         return False
@@ -106,10 +109,10 @@ class Draws:
     def level_limits(self, column: int, alpha: float, exceedance: Array) -> Array:
         """Return the limits of a margin's return levels, from all draws at once."""
         margin, params = self.origin.margins[column], self.margin_params[column]
-        estimate = self.origin.laws[column].ppf(1 - exceedance)
+        estimate = self.origin.distributions[column].ppf(1 - exceedance)
         if margin is None or params is None:
             return np.column_stack([estimate, estimate])
-        levels = margin.law(list(params.T[..., None])).ppf(1 - exceedance)
+        levels = margin.distribution(list(params.T[..., None])).ppf(1 - exceedance)
         return self.limits(levels, estimate, alpha)
 
     def limits(self, values: Array, estimate: Array, alpha: float) -> Array:

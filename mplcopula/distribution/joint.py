@@ -19,7 +19,7 @@ from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.labels import Labels, pack_index, unpack_index
-from mplcopula.data.margins.scipy_laws import known_law
+from mplcopula.data.margins.scipy_margins import known_distribution
 from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.draws import Draws
 from mplcopula.distribution.given_points import Columns
@@ -30,7 +30,7 @@ from mplcopula.distribution.origin import Origin
 from mplcopula.distribution.record import Record
 from mplcopula.distribution.return_period_methods import ReturnPeriodMethods
 from mplcopula.distribution.return_periods import KINDS, positive
-from mplcopula.margins.laws import Law, ScipyObject
+from mplcopula.margins.univariate import ScipyObject, Univariate
 
 __all__ = ["JointDistribution"]
 
@@ -74,7 +74,7 @@ class JointDistribution(ReturnPeriodMethods):
         labels = pd.Index(list(margins)) if isinstance(margins, Mapping) else None
         items = list(margins.values() if isinstance(margins, Mapping) else margins)
         names = Columns(labels, len(items)).names
-        self._join(copula, list(map(_law, names, items)), labels)
+        self._join(copula, list(map(_distribution, names, items)), labels)
         self._frozen = items
 
     @property
@@ -84,7 +84,7 @@ class JointDistribution(ReturnPeriodMethods):
 
     @cached_property
     def _frozen(self) -> list[ScipyObject]:
-        return [law.frozen() for law in self._laws]
+        return [distribution.frozen() for distribution in self._distributions]
 
     @property
     def margins(self) -> Mapping[Any, ScipyObject]:
@@ -97,7 +97,9 @@ class JointDistribution(ReturnPeriodMethods):
         """Return the distribution of two or more columns, in the order that they have here."""
         chosen = sorted(map(self._columns.position, columns))
         labels = None if self._labels is None else self._labels[chosen]
-        result = joint(self._copula.marginal(chosen), [self._laws[j] for j in chosen], labels)
+        result = joint(
+            self._copula.marginal(chosen), [self._distributions[j] for j in chosen], labels
+        )
         if "_frozen" in vars(self):
             result._frozen = [self._frozen[j] for j in chosen]
         if self._data is not None:
@@ -197,8 +199,8 @@ class JointDistribution(ReturnPeriodMethods):
     def _in_draws(self, draws: Draws, statistic: Statistic, shape: tuple[int, ...]) -> Array:
         """Evaluate a statistic in every draw; NaN where it has no value."""
 
-        def evaluate(copula: Copula, laws: list[Law]) -> ArrayLike:
-            return statistic(joint(copula, laws, self._labels))
+        def evaluate(copula: Copula, distributions: list[Univariate]) -> ArrayLike:
+            return statistic(joint(copula, distributions, self._labels))
 
         return draws.evaluated(evaluate, list(self._origin_columns), shape)
 
@@ -290,18 +292,19 @@ class JointDistribution(ReturnPeriodMethods):
         if alpha is not None:
             draws = self._plot_draws(alpha)
             bands = [partial(draws.level_limits, column, alpha) for column in self._origin_columns]
-        return plot_margins(self._laws, record, self._names, interval, fig, bands, alpha)
+        return plot_margins(self._distributions, record, self._names, interval, fig, bands, alpha)
 
     def __repr__(self) -> str:
         margins = ", ".join(
-            f"{name}: {law.family.name}" for name, law in zip(self._names, self._laws, strict=True)
+            f"{name}: {distribution.family.name}"
+            for name, distribution in zip(self._names, self._distributions, strict=True)
         )
         return f"JointDistribution({self._copula!r}, {{{margins}}})"
 
     def __getstate__(self) -> storage.State:
         return storage.pack(
             copula=self._copula,
-            margins=[law.pack() for law in self._laws],
+            margins=[distribution.pack() for distribution in self._distributions],
             labels=pack_index(self._labels),
             origin=self._origin and self._origin.pack(),
             origin_columns=list(self._origin_columns),
@@ -310,8 +313,8 @@ class JointDistribution(ReturnPeriodMethods):
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        laws = list(map(Law.unpack, state["margins"]))
-        self._join(state["copula"], laws, unpack_index(state["labels"]))
+        distributions = list(map(Univariate.unpack, state["margins"]))
+        self._join(state["copula"], distributions, unpack_index(state["labels"]))
         if state["data"] is not None:
             self._data = Record.unpack(state)
         if state.get("origin"):
@@ -320,23 +323,23 @@ class JointDistribution(ReturnPeriodMethods):
 
 
 def joint(
-    copula: Copula, laws: list[Law], labels: Labels, origin: Origin | None = None
+    copula: Copula, distributions: list[Univariate], labels: Labels, origin: Origin | None = None
 ) -> JointDistribution:
     """Return a distribution of checked parts. With an origin, it has data and bands."""
     result = JointDistribution.__new__(JointDistribution)
-    result._join(copula, laws, labels)
+    result._join(copula, distributions, labels)
     if origin is not None:
         result._data = origin.record
         result._origin = origin
-        result._origin_columns = range(len(laws))
+        result._origin_columns = range(len(distributions))
     return result
 
 
-def _law(name: str, margin: Any) -> Law:
-    law = known_law(margin, name)
-    if law is None:
+def _distribution(name: str, margin: Any) -> Univariate:
+    distribution = known_distribution(margin, name)
+    if distribution is None:
         raise TypeError(
             f"The margin of {name!r} must be frozen, such as stats.norm(0, 1), or a random "
             "variable, such as stats.Normal()."
         )
-    return law
+    return distribution

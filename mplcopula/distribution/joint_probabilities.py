@@ -20,22 +20,22 @@ from mplcopula.distribution.copula import Copula
 from mplcopula.distribution.given_points import Columns, PerPoint, given_columns
 from mplcopula.distribution.probability import probability
 from mplcopula.distribution.return_periods import check_not_too_rare
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 
 
 class JointProbabilities:
     """A copula with one distribution a column."""
 
-    def _join(self, copula: Copula, laws: list[Law], labels: Labels) -> None:
-        if len(laws) != copula.dim:
+    def _join(self, copula: Copula, distributions: list[Univariate], labels: Labels) -> None:
+        if len(distributions) != copula.dim:
             raise ValueError(
-                f"The copula has {copula.dim} columns, but there are {len(laws)} margins."
+                f"The copula has {copula.dim} columns, but there are {len(distributions)} margins."
             )
         self._copula = copula
         self._kernel = copula._kernel
         self._params = copula.params
-        self._laws = laws
-        self._discrete = [law.discrete for law in laws]
+        self._distributions = distributions
+        self._discrete = [distribution.discrete for distribution in distributions]
         self._labels = labels
         self._columns = Columns(labels, copula.dim)
         self._names = self._columns.names
@@ -43,7 +43,13 @@ class JointProbabilities:
 
     def _places(self, x: Array) -> Array:
         """Return u and 1 - u, each of shape (m, columns)."""
-        return np.stack([law.place(own) for law, own in zip(self._laws, x, strict=True)], axis=-1)
+        return np.stack(
+            [
+                distribution.place(own)
+                for distribution, own in zip(self._distributions, x, strict=True)
+            ],
+            axis=-1,
+        )
 
     def _labelled(self, columns: Sequence[Array]) -> pd.DataFrame:
         return labelled(np.column_stack(columns), self._labels)
@@ -51,9 +57,11 @@ class JointProbabilities:
     def _log_density(self, values: Array) -> Array:
         if any(self._discrete) and len(values) > 2:
             raise NotImplementedError("With discrete margins, the density is available for pairs.")
-        logs = np.array([self._laws[j].log_density(own) for j, own in enumerate(values)]).sum(0)
+        logs = np.array(
+            [self._distributions[j].log_density(own) for j, own in enumerate(values)]
+        ).sum(0)
         if (inside := logs > -np.inf).any():
-            each = [self._laws[j].cell(own[None, inside]) for j, own in enumerate(values)]
+            each = [self._distributions[j].cell(own[None, inside]) for j, own in enumerate(values)]
             ends = np.stack(each, axis=2)
             wide = np.broadcast_to(np.reshape(self._discrete, (-1, 1, 1)), ends.shape[2:])
             ends = np.where(wide, ends, np.maximum(ends, 1e-300))
@@ -106,20 +114,25 @@ class JointProbabilities:
                 u = conditionals.sample(self._kernel, self._params, known, rng)
         else:
             u = self._copula.rvs(size, rng).T
-        pairs = enumerate(zip(self._laws, u, strict=True))
+        pairs = enumerate(zip(self._distributions, u, strict=True))
         return self._labelled(
-            [values[j] if j in values else law.quantile(own, 1 - own) for j, (law, own) in pairs]
+            [
+                values[j] if j in values else distribution.quantile(own, 1 - own)
+                for j, (distribution, own) in pairs
+            ]
         )
 
     def _event(self, column: int, value: Array, event: str) -> tuple[Array, Array]:
         """Return the interval of (0, 1) in which the event puts a column, if it can happen."""
-        law, equal = self._laws[column], event == "equal"
+        distribution, equal = self._distributions[column], event == "equal"
         lower, upper = (
-            law.cell(value) if equal else conditionals.event_ends(law.place(value), event)
+            distribution.cell(value)
+            if equal
+            else conditionals.event_ends(distribution.place(value), event)
         )
         possible = (upper[0] > 0) & (lower[1] > 0)
-        if equal and law.discrete:
-            possible = law.log_density(value) > -np.inf
+        if equal and distribution.discrete:
+            possible = distribution.log_density(value) > -np.inf
         if not possible.all():
             relation = "equal to" if event == "equal" else event
             raise ValueError(
@@ -157,7 +170,7 @@ class JointProbabilities:
         with np.errstate(all="ignore"):
             u = conditionals.quantile(self._kernel, self._params, given, q.ravel(), *ends)
         u = strictly_inside(u)
-        return cast(Array, self._laws[1 - given].quantile(u, 1 - u).reshape(q.shape)[()])
+        return cast(Array, self._distributions[1 - given].quantile(u, 1 - u).reshape(q.shape)[()])
 
     def conditional_cdf(
         self, x: ArrayLike, value: ArrayLike, given: Any = 0, event: str = "equal"
@@ -182,6 +195,6 @@ class JointProbabilities:
             raise ValueError("x must have no missing values.")
         ends = self._event(given, value.ravel(), event)
         with np.errstate(all="ignore"):
-            place = self._laws[1 - given].place(x.ravel())
+            place = self._distributions[1 - given].place(x.ravel())
             found = conditionals.cdf(self._kernel, self._params, given, place, *ends)
         return found.reshape(x.shape)[()]

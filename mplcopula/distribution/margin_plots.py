@@ -8,7 +8,7 @@ from mplcopula._support import canvas
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Array
 from mplcopula.distribution.record import Record
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 
 _MOST_COLUMNS = 8
 _MOST_POINTS, _TAIL = 1500, 200
@@ -24,7 +24,7 @@ def shown_places(count: int) -> Array:
 
 
 def plot_margins(
-    laws: Sequence[Law],
+    distributions: Sequence[Univariate],
     record: Record,
     names: list[str],
     interval: float,
@@ -33,11 +33,11 @@ def plot_margins(
     alpha: float | None = None,
 ) -> Figure:
     """Draw two panels for each column."""
-    if len(laws) > _MOST_COLUMNS:
+    if len(distributions) > _MOST_COLUMNS:
         raise ValueError(f"A page holds at most {_MOST_COLUMNS} columns. Choose with marginal().")
-    fig = canvas.figure(fig, (9, 0.4 + 3.1 * len(laws)))
-    for column, panels in enumerate(fig.subplots(len(laws), 2)):
-        margin = _MarginPanels(laws[column], record, column, names[column])
+    fig = canvas.figure(fig, (9, 0.4 + 3.1 * len(distributions)))
+    for column, panels in enumerate(fig.subplots(len(distributions), 2)):
+        margin = _MarginPanels(distributions[column], record, column, names[column])
         left, right = map(canvas.axes, panels)
         margin.quantiles(left)
         if record.censoring(column).max() > 0:
@@ -48,8 +48,8 @@ def plot_margins(
 
 
 class _MarginPanels:
-    def __init__(self, law: Law, record: Record, column: int, name: str) -> None:
-        self.law = law
+    def __init__(self, distribution: Univariate, record: Record, column: int, name: str) -> None:
+        self.distribution = distribution
         self.record = record
         self.column = column
         self.name = name
@@ -57,7 +57,7 @@ class _MarginPanels:
         shown = shown_places(len(values))
         self.values = values[shown]
         self.places = places[:, shown]
-        self.fitted = law.quantile(*self.places)
+        self.fitted = distribution.quantile(*self.places)
 
     def _scale(self, furthest: float) -> str:
         values = self.record.values[self.column]
@@ -72,7 +72,7 @@ class _MarginPanels:
         ax.axline((middle, middle), (other, other), color=canvas.MODEL, lw=1.1)
         censored = np.count_nonzero(self.record.censoring(self.column))
         title = f"{self.name} ({censored} censored, not drawn)" if censored else self.name
-        xlabel = f"quantile of {self.law.family.name}"
+        xlabel = f"quantile of {self.distribution.family.name}"
         canvas.label(ax, xlabel=xlabel, ylabel=self.name, title=title)
 
     def return_levels(
@@ -80,7 +80,7 @@ class _MarginPanels:
     ) -> None:
         observed = self.places[1]
         exceedance = np.geomspace(min(observed[-1] / 5, 0.005), min(observed[0], 0.99), 200)
-        levels = self.law.quantile(1 - exceedance, exceedance)
+        levels = self.distribution.quantile(1 - exceedance, exceedance)
         ax.set(xscale="log", yscale=self._scale(levels.max()))
         ax.plot(interval / exceedance, levels, color=canvas.MODEL, lw=1.1, label="fitted")
         ax.scatter(
@@ -108,7 +108,7 @@ class _MarginPanels:
         shown = shown_places(len(times))
         steps = np.r_[start, times[shown]], np.r_[1, heights[shown]]
         ax.step(*steps, where="post", color=canvas.DATA, lw=1.1, label="Kaplan-Meier")
-        ax.plot(grid, self.law.place(grid)[1], color=canvas.MODEL, lw=1.1, label="fitted")
+        ax.plot(grid, self.distribution.place(grid)[1], color=canvas.MODEL, lw=1.1, label="fitted")
         ax.set(xscale=scale, ylabel="survival probability", title="Survival curve")
         if scale == "log" and heights[heights > 0].min() < 0.05:  # where the tail is the subject
             ax.set_yscale("log")

@@ -10,9 +10,9 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.distribution.record import Record
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import FamilySpec
-from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.margins.registry import margins_named
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
@@ -30,7 +30,7 @@ class Origin(NamedTuple):
     params: Array  # the copula's free ones
     ranking: tuple[str, str]  # `pobs` and `ties`
     method: str | None  # the inversion, if the copula is from one
-    laws: list[Law]
+    distributions: list[Univariate]
     margins: list[ScipyMargin | None]  # None where the distribution was given
     margin_method: str  # "ml" or "lmoments"
     obstacle: str  # why the implicit bootstrap does not apply, if it does not
@@ -52,7 +52,7 @@ class Origin(NamedTuple):
 
     def margin_params(self, column: int) -> Array:
         """Return a fitted margin's free parameters."""
-        margin, parameters = self.margins[column], self.laws[column].parameters
+        margin, parameters = self.margins[column], self.distributions[column].parameters
         return np.array([parameters[name] for name in ([] if margin is None else margin.free)])
 
     def sample(self) -> tuple[Sample, Array]:
@@ -83,7 +83,7 @@ class Origin(NamedTuple):
         return self._asdict() | {
             "record": self.record.pack(),
             "spec": self.spec.pack(),
-            "laws": [law.pack() for law in self.laws],
+            "distributions": [distribution.pack() for distribution in self.distributions],
             "margins": [margin and margin.pack() for margin in self.margins],
         }
 
@@ -93,6 +93,6 @@ class Origin(NamedTuple):
         return cls(**state)._replace(
             record=Record.unpack(state["record"]),
             spec=FamilySpec.unpack(state["spec"]),
-            laws=list(map(Law.unpack, state["laws"])),
+            distributions=list(map(Univariate.unpack, state["distributions"])),
             margins=[margin and ScipyMargin.unpack(margin) for margin in state["margins"]],
         )

@@ -65,7 +65,7 @@ class ReturnPeriodMethods(JointProbabilities):
         chance = positive("interval", interval) / positive("period", period)
         kind = choose("kind", kind, KINDS)
         places = return_periods.isoline(kind, self._kernel, self._params, chance)
-        return Isoline(self._kernel, self._params, self._laws, places)
+        return Isoline(self._kernel, self._params, self._distributions, places)
 
     def design_event(self, period: ArrayLike, kind: str, interval: float = 1) -> pd.Series:
         """Return the likeliest of a pair's events that have a return period.

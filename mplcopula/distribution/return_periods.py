@@ -13,7 +13,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.rotation import survival_kernel
 from mplcopula.distribution.levels import kendall_level, kendall_survival, level_curve
 from mplcopula.distribution.probability import any_above, probability
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 
 KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
 # What stands for a column that the event leaves out.
@@ -48,7 +48,7 @@ class Isoline(NamedTuple):
 
     kernel: Kernel
     params: Array
-    laws: Sequence[Law]
+    distributions: Sequence[Univariate]
     places: Callable[[Array], Array]
 
     def values(self, along: Array) -> Array:
@@ -56,11 +56,16 @@ class Isoline(NamedTuple):
         return self._values_at(self.places(along))
 
     def _values_at(self, places: Array) -> Array:
-        return np.array([law.quantile(*places[:, j]) for j, law in enumerate(self.laws)])
+        return np.array(
+            [
+                distribution.quantile(*places[:, j])
+                for j, distribution in enumerate(self.distributions)
+            ]
+        )
 
     def _log_density(self, along: Array) -> Array:
         places = self.places(along)
-        margins = map(Law.log_density, self.laws, self._values_at(places))
+        margins = map(Univariate.log_density, self.distributions, self._values_at(places))
         copula = self.kernel.row_log_density(Points(*places[:, :, None]), self.params[None])[0]
         return np.asarray(sum(margins, copula))
 

@@ -104,7 +104,7 @@ def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
     # A df at the Gaussian limit is treated as known; the correlations keep their errors.
     likelihood, hints, basis, *_ = estimate.objective
     held = estimate.at_bound & hints.space.capped
-    undefined = held | estimate.runaway[:, None]
+    undefined = held | estimate.diverged[:, None]
     if not hints.is_regular:
         undefined |= hints.is_unidentified(params)[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:

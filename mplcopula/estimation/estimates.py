@@ -40,7 +40,7 @@ class Estimates(NamedTuple):
     llf: Array  # (R,)
     converged: Array  # (R,)
     at_bound: Array  # (R, k): at an end of the range
-    runaway: Array  # (R,): at an open end, with the likelihood still rising
+    diverged: Array  # (R,): at an open end, with the likelihood still rising
     iterations: Array  # (R,)
     repaired: Array  # (R,): an indefinite matrix of pairs' correlations was replaced
     objective: Objective
@@ -49,8 +49,8 @@ class Estimates(NamedTuple):
     @classmethod
     def settled(cls, objective: Objective, ascent: Ascent) -> "Estimates":
         """Take the end of a search as it is, but with the bounds exact and flagged."""
-        found, at_bound, runaway = objective.hints.space.settle(ascent.params)
-        flags = ascent.converged, at_bound, runaway, ascent.iterations, np.zeros(len(found), bool)
+        found, at_bound, diverged = objective.hints.space.settle(ascent.params)
+        flags = ascent.converged, at_bound, diverged, ascent.iterations, np.zeros(len(found), bool)
         return cls(objective.to_user(found), ascent.value, *flags, objective, found)
 
     def are_regular(self, sample: Sample) -> Array:
@@ -62,12 +62,12 @@ class Estimates(NamedTuple):
 
     def are_ordered(self, sample: Sample) -> Array:
         """Flag those, and the replicates that diverged, which still count in a percentile."""
-        return np.asarray((self.converged | self.runaway) & ~sample.without_order())
+        return np.asarray((self.converged | self.diverged) & ~sample.without_order())
 
     @property
     def on_boundary(self) -> bool:
         """Whether one sample's estimate is at an end of the range, or running to one."""
-        return bool(np.count_nonzero(self.at_bound) or self.runaway.item())
+        return bool(np.count_nonzero(self.at_bound) or self.diverged.item())
 
     @property
     def inverted(self) -> Array | None:

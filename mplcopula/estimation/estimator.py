@@ -16,7 +16,7 @@ from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.inversion import MEASURES, invert
 from mplcopula.families.elliptical.search_hints import with_df_nodes
 from mplcopula.samples.sample import Batch
-from mplcopula.search.hills import climb_hills, maximise, spikes
+from mplcopula.search.multistart import climb_from_grid, maximise, spikes
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 # The six estimators of Dias (2022), in the order of her tables.
@@ -132,7 +132,7 @@ class Estimator(Generic[Batch]):
         if held.all():
             return _at_rest(likelihood, inversion.params)
         grid = with_df_nodes(inversion.params[None], fine=True)
-        return climb_hills(hints, likelihood, grid, likelihood, maxiter, held)
+        return climb_from_grid(hints, likelihood, grid, likelihood, maxiter, held)
 
     def conclude(self, sample: Batch, objective: Objective, ascent: Ascent) -> Estimates:
         """Turn the end of a search into an estimate, with the bounds exact and flagged."""
@@ -140,7 +140,7 @@ class Estimator(Generic[Batch]):
         if np.count_nonzero(estimate.at_bound):
             null = (estimate.found == objective.hints.space.independence).all(axis=1)
             llf = np.where(null & self.kernel.nests_independence, 0.0, estimate.llf)
-            estimate = estimate._replace(llf=llf, converged=ascent.converged & ~estimate.runaway)
+            estimate = estimate._replace(llf=llf, converged=ascent.converged & ~estimate.diverged)
         if not objective.hints.is_regular:
             regular = ~spikes(objective.hints, sample, estimate.found)
             estimate = estimate._replace(converged=estimate.converged & regular)

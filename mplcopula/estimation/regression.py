@@ -12,7 +12,7 @@ from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.samples.sample import Sample
-from mplcopula.search.hills import keep_better
+from mplcopula.search.multistart import keep_better
 from mplcopula.search.newton import Ascent, climb
 
 # A column whose part outside the span of the earlier ones is a smaller share of it is collinear.
@@ -100,8 +100,8 @@ class RegressionEstimator(Estimator):
             own = objective.likelihood.select(suspects).totals(ascent.params[suspects]).hessian
             information = -np.nan_to_num(own[:, : self.count, : self.count])
             lost = suspects[np.linalg.eigvalsh(information)[:, 0] < _LEAST_INFORMATION]
-            estimate = estimate._replace(runaway=estimate.runaway.copy())
-            estimate.runaway[lost], estimate.converged[lost] = True, False
+            estimate = estimate._replace(diverged=estimate.diverged.copy())
+            estimate.diverged[lost], estimate.converged[lost] = True, False
         return estimate
 
     def rows_at_ends(self, sample: Sample, params: Array) -> Array:

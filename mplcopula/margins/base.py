@@ -11,7 +11,7 @@ from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator, method_name
 from mplcopula.estimation.inversion import MEASURES
 from mplcopula.exceptions import Finding
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Batch
@@ -72,7 +72,7 @@ class Margins(ABC, Generic[Batch]):
         """Place a batch, whose `ranks` are exact. `extras` are what `Sample.pack` gives."""
 
     @abstractmethod
-    def laws(self, params: Array, dim: int) -> list[Law]:
+    def distributions(self, params: Array, dim: int) -> list[Univariate]:
         """Return each column's law, if they do not vary by row."""
 
     def method_name(self, method: object) -> str | None:

@@ -9,7 +9,7 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.points import Points
 from mplcopula.margins.base import Margins
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
@@ -44,8 +44,8 @@ class KnownMargins(Margins):
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:
         return Sample(ranks, Points.from_columns(np.asarray(values, dtype=float)), design)
 
-    def laws(self, params: Array, dim: int) -> list[Law]:
-        return [Law(stats.uniform, {"loc": 0, "scale": 1})] * dim
+    def distributions(self, params: Array, dim: int) -> list[Univariate]:
+        return [Univariate(stats.uniform, {"loc": 0, "scale": 1})] * dim
 
     def known_note(self, inversion: bool) -> str:
         note = "The margins are taken as known (pobs='none'), so there is no ranking to allow for."

@@ -19,7 +19,7 @@ Rowwise = Callable[[Array, Array], Array]
 
 
 def invert_cdfs(
-    law: Callable[[Array, Array, Array], tuple[Array, Array]], target: Array, guess: Array
+    distribution: Callable[[Array, Array, Array], tuple[Array, Array]], target: Array, guess: Array
 ) -> Array:
     """Solve by Newton's method inside a bracket; ``law(which, v, 1 - v)`` gives cdf and density.
 
@@ -32,7 +32,7 @@ def invert_cdfs(
     for iteration in range(120):
         x = guess[live]
         v, vbar = special.expit(x), special.expit(-x)
-        cdf, density = law(live, v, vbar)
+        cdf, density = distribution(live, v, vbar)
         excess = special.logit(cdf) - target[live]
         low = lower[live] = np.where(excess < 0, x, lower[live])
         high = upper[live] = np.where(excess > 0, x, upper[live])

@@ -11,7 +11,7 @@ from mplcopula.core.links import LogLink, TanhLink
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.regression import RegressionEstimator
 from mplcopula.fit import Fit
-from mplcopula.inference.covariance.long_run import f_law
+from mplcopula.inference.covariance.long_run import f_distribution
 from mplcopula.inference.covariance.matrix import Covariance
 from mplcopula.inference.hypotheses.moving_margins import moved_margins
 from mplcopula.inference.intervals.prediction import wald
@@ -89,11 +89,15 @@ def regression_notes(fit: Fit, df: float | None) -> Iterator[str]:
     if count := len(regressors.varying):
         own = slice(curve.count)
         statistic = wald(regressors.varying, curve.params[own], curve.cov[own, own])
-        law, name = stats.chi2(count), f"chi2({count})"
+        distribution, name = stats.chi2(count), f"chi2({count})"
         if df is not None:
-            scale, df = f_law(count, df, fit.solution.cov_kwds)
-            statistic, law, name = statistic * scale, stats.f(count, df), f"F({count}, {df:g})"
+            scale, df = f_distribution(count, df, fit.solution.cov_kwds)
+            statistic, distribution, name = (
+                statistic * scale,
+                stats.f(count, df),
+                f"F({count}, {df:g})",
+            )
         yield (
             f"Wald test that the dependence is constant: {name} = {formatted(statistic, '%.3f')}, "
-            f"p = {formatted(law.sf(statistic), '%.3g')}."
+            f"p = {formatted(distribution.sf(statistic), '%.3g')}."
         )

@@ -26,7 +26,7 @@ def other_maxima(estimate: Estimates) -> list[Options]:
         other = Estimates.settled(objective, ascent)
         llf = float(other.llf[0])
         is_new = all(abs(llf - height) > _SAME_MAXIMUM for height in heights)
-        if is_new and other.converged[0] and not other.runaway[0]:
+        if is_new and other.converged[0] and not other.diverged[0]:
             found.append({"params": other.params[0], "llf": llf})
             heights.append(llf)
     return found

@@ -8,7 +8,7 @@ import pandas as pd
 from mplcopula._support.arguments import probability
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
-from mplcopula.inference.covariance.long_run import with_df, z_law
+from mplcopula.inference.covariance.long_run import with_df, z_distribution
 from mplcopula.inference.outcomes.effects import Effect, EffectOptions
 from mplcopula.rendering import Summary
 from mplcopula.report.summary import Description, headings
@@ -44,11 +44,11 @@ class MarginalEffects:
         self.margeff_se = np.sqrt(cov.diagonal())
         with np.errstate(all="ignore"):
             self.tvalues = effects / self.margeff_se
-        self.pvalues = 2 * z_law(self._df).sf(np.abs(self.tvalues))
+        self.pvalues = 2 * z_distribution(self._df).sf(np.abs(self.tvalues))
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return Wald intervals, of shape (regressors, 2)."""
-        reach = z_law(self._df).isf(probability("alpha", alpha) / 2)
+        reach = z_distribution(self._df).isf(probability("alpha", alpha) / 2)
         return np.asarray(self.margeff[:, None] + np.outer(self.margeff_se, [-reach, reach]))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 from mplcopula._support.types import Array, Options
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.checked import averaging_harms
-from mplcopula.data.screening.suspicions import persistence
+from mplcopula.data.screening.data_checks import persistence
 from mplcopula.data.table import Table
 from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.estimates import Estimates
@@ -18,11 +18,11 @@ from mplcopula.inference.covariance.matrix import Covariance, variances
 from mplcopula.margins.base import Outcome
 from mplcopula.problem import Problem
 from mplcopula.report.coefficients import lost_rows, moving_margins
-from mplcopula.report.gaps import gap_findings
+from mplcopula.report.missing_values import gap_findings
 from mplcopula.samples.rank_correlation import spearman
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
-from mplcopula.search.hills import spikes
+from mplcopula.search.multistart import spikes
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
 
@@ -106,10 +106,10 @@ def _unusual_end(
             BoundaryWarning,
         )
         bounded, unexplained = [], set()
-    elif estimate.runaway[0] and (lost := lost_rows(problem, estimate)):
+    elif estimate.diverged[0] and (lost := lost_rows(problem, estimate)):
         yield Finding(lost, ConvergenceWarning)
         bounded, unexplained = [], set()
-    elif estimate.runaway[0]:
+    elif estimate.diverged[0]:
         where = ", ".join(f"{names[i]} = {params[i]:.10g}" for i in bounded or [-1])
         yield Finding(
             f"The fit still improves at the limit of the search ({where}), so there is no "

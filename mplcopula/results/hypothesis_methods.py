@@ -10,7 +10,7 @@ from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.bias import simulating_from
-from mplcopula.inference.covariance.long_run import z_law
+from mplcopula.inference.covariance.long_run import z_distribution
 from mplcopula.inference.hypotheses import constancy, goodness, vuong
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
 from mplcopula.inference.hypotheses.rosenblatt import rosenblatt_test
@@ -120,7 +120,7 @@ class HypothesisMethods(StandardResults):
         if self._fit.problem.has_small_strata:
             warn(SMALL_STRATA, DataWarning)
         statistic, df = vuong.statistic(self._fit, theirs, penalty), self._df()
-        tail = z_law(df).sf(abs(statistic))
+        tail = z_distribution(df).sf(abs(statistic))
         return VuongTest(statistic, float(2 * tail), df)
 
     def test_constancy(self) -> ConstancyTest:

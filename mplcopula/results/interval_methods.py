@@ -228,13 +228,13 @@ class IntervalMethods(StandardResults):
             found[:, :-1] = corrected
         elif correction is not None:
             _warn_if_cut_off(problem.space, correction.plain[None], correction.params[None])
-        estimates, runaway = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
+        estimates, diverged = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
         usable = ~np.isnan(estimates).all(axis=1)
         estimates = estimates if statistic is None else estimates.reshape(nrep, *shape)
-        if not usable.all() or runaway:
+        if not usable.all() or diverged:
             warn(
                 f"Of {nrep} resamples, {(~usable).sum()} had a constant column or no maximum and "
-                f"are NaN, and {runaway} ran to the limit of the search. The latter dominate the "
+                f"are NaN, and {diverged} ran to the limit of the search. The latter dominate the "
                 "mean and standard deviation, but not percentile intervals.",
                 DataWarning,
             )

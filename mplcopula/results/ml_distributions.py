@@ -16,10 +16,10 @@ from mplcopula.distribution.record import Record
 from mplcopula.distribution.return_periods import positive
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.rows import Rows, draw_in_turn, parts_of
-from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.margin import each_at
 from mplcopula.margins.parametric.margins import ParametricMargins
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.margins.univariate import Univariate
 from mplcopula.plots.scores import plot_scores
 from mplcopula.results.origins import origin_of
 
@@ -45,16 +45,16 @@ class FittedDistribution:
             copula = problem.copula(self.fit.curve().family_params(problem.table.exog[[place]])[0])
         else:
             copula = self.fit.copula(exog)
-        return joint(copula, self._laws(), problem.labels, self.origin())
+        return joint(copula, self._distributions(), problem.labels, self.origin())
 
-    def _laws(self) -> list[Law]:
-        laws = self.problem.margins.laws(self.params, len(self.problem.columns))
-        return [law.scalar() for law in laws]
+    def _distributions(self) -> list[Univariate]:
+        distributions = self.problem.margins.distributions(self.params, len(self.problem.columns))
+        return [distribution.scalar() for distribution in distributions]
 
     def origin(self) -> Origin | None:
         """Describe the estimation, for bands. They match each margin's own score."""
         margins = cast(ParametricMargins, self.problem.margins).each
-        return origin_of(self.fit, self._laws(), cast(list[ScipyMargin], margins), "ml")
+        return origin_of(self.fit, self._distributions(), cast(list[ScipyMargin], margins), "ml")
 
     def simulate(self, n: int, rng: Seed, exog: Any, row: Any) -> pd.DataFrame:
         """Draw rows."""
@@ -66,7 +66,7 @@ class FittedDistribution:
             self.fit.needs_no_regressors("The margins have no bands")
             return self.at(None, None).plot_margins(interval, alpha=alpha, fig=fig)
         record, interval = Record.of(self.fit.problem.table), positive("interval", interval)
-        return plot_margins(self._laws(), record, self.problem.columns, interval, fig)
+        return plot_margins(self._distributions(), record, self.problem.columns, interval, fig)
 
     def _place(self, row: Any) -> int | None:
         if row is None:
@@ -85,14 +85,16 @@ class CoupledDistribution(FittedDistribution):
         margins = parts_of(self.problem)[0]
         if margins.structure.feeds:
             raise ValueError(
-                f"{margins.entangled}, whose outcomes have no fixed margins to join. Use "
+                f"{margins.structure_note}, whose outcomes have no fixed margins to join. Use "
                 "predict() for probabilities, and simulate() for draws."
             )
         rows = self._one_row(exog, row)
         parts = each_at(margins.each, self.params, rows.parts[:-1])
-        frozen = (margin.law(arguments, part).frozen() for margin, arguments, part in parts)
-        laws = [cast(Law, Law.of(margin)) for margin in frozen]
-        return joint(self._copula_at(rows), laws, self.problem.labels)
+        frozen = (
+            margin.distribution(arguments, part).frozen() for margin, arguments, part in parts
+        )
+        distributions = [cast(Univariate, Univariate.of(margin)) for margin in frozen]
+        return joint(self._copula_at(rows), distributions, self.problem.labels)
 
     def origin(self) -> None:
         return None

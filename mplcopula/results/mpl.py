@@ -14,7 +14,7 @@ from mplcopula._support.arguments import choose, generator, replicate_count
 from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
 from mplcopula.core.likelihood import check_parameter_count
-from mplcopula.data.margins.scipy_laws import by_column, fit_to_column, known_law
+from mplcopula.data.margins.scipy_margins import by_column, fit_to_column, known_distribution
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.exceptions import DataWarning, TiesWarning, warn
@@ -193,16 +193,16 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         problem, copula = self._fit.problem, self.get_distribution(exog)
         method = choose("method", method, ("ml", "lmoments"))
         if margins is None:
-            uniform = problem.margins.laws(self._fit.solution.params, copula.dim)
-            margins = [law.frozen() for law in uniform]
+            uniform = problem.margins.distributions(self._fit.solution.params, copula.dim)
+            margins = [distribution.frozen() for distribution in uniform]
         items = by_column(margins, problem.columns, problem.labels)
-        fitted, laws = [], []
+        fitted, distributions = [], []
         for column, item in enumerate(items):
-            margin, law = None, known_law(item, problem.columns[column])
-            if law is None:
-                margin, law = fit_to_column(item, problem.table, column, method)
+            margin, distribution = None, known_distribution(item, problem.columns[column])
+            if distribution is None:
+                margin, distribution = fit_to_column(item, problem.table, column, method)
             fitted.append(margin)
-            laws.append(law)
+            distributions.append(distribution)
         lacks_rows = problem.missing == "keep" and problem.counts.dropped
         if any(fitted) and lacks_rows and problem.table.unpaired is None:
             warn(
@@ -210,8 +210,8 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
                 "leave them out. Fit it anew to use the whole columns.",
                 DataWarning,
             )
-        self._origin = origin_of(self._fit, laws, fitted, method)
-        return joint(copula, laws, problem.labels, self._origin)
+        self._origin = origin_of(self._fit, distributions, fitted, method)
+        return joint(copula, distributions, problem.labels, self._origin)
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         problem = self._fit.problem

@@ -7,14 +7,17 @@ from mplcopula.distribution.record import Record
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
-from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
+from mplcopula.margins.univariate import Univariate
 
 _INSTEAD = "For a long record, use the results' bootstrap(statistic=)."
 
 
 def origin_of(
-    fit: Fit, laws: list[Law], margins: Sequence[ScipyMargin | None], margin_method: str
+    fit: Fit,
+    distributions: list[Univariate],
+    margins: Sequence[ScipyMargin | None],
+    margin_method: str,
 ) -> Origin | None:
     """Describe a fit with these margins; None if its data have been removed."""
     problem = fit.problem
@@ -29,7 +32,7 @@ def origin_of(
         params=fit.copula_params,
         ranking=ranking if problem.margins.distribution_free else ("mode", "auto"),
         method=fit.inversion,
-        laws=laws,
+        distributions=distributions,
         margins=fitted,
         margin_method=margin_method,
         obstacle=_obstacle(fit, [margin for margin in fitted if margin is not None]),

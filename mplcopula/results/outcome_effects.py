@@ -14,9 +14,9 @@ from mplcopula.core.delta_method import (
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.effects import METHODS, Effect, EffectOptions, average_effects
-from mplcopula.inference.outcomes.question import Question
 from mplcopula.inference.outcomes.request import Request
 from mplcopula.inference.outcomes.rows import parts_of
+from mplcopula.inference.outcomes.targets import PredictionTarget
 from mplcopula.problem import Problem
 from mplcopula.report.effects import MarginalEffects, effect_notes
 
@@ -89,7 +89,7 @@ def _check_atexog(problem: Problem, atexog: Mapping[str, Any]) -> None:
 
 
 def _warn_of_failures(
-    effects: Sequence[Effect], question: Question, options: EffectOptions
+    effects: Sequence[Effect], question: PredictionTarget, options: EffectOptions
 ) -> None:
     failed = dict.fromkeys(
         effect.variable
@@ -105,7 +105,7 @@ def _warn_of_failures(
 
 
 def _warn_of_limits(
-    problem: Problem, effects: Sequence[Effect], questions: Sequence[Question]
+    problem: Problem, effects: Sequence[Effect], questions: Sequence[PredictionTarget]
 ) -> None:
     if problem.source is not None:  # a resample: the fit of the data has said it
         return

@@ -18,9 +18,9 @@ from mplcopula.inference.intervals.prediction import (
     Prediction,
     average_prediction,
 )
-from mplcopula.inference.outcomes.question import OUTCOME_QUANTITIES, Question
 from mplcopula.inference.outcomes.request import Request
 from mplcopula.inference.outcomes.rows import Rows, complete
+from mplcopula.inference.outcomes.targets import OUTCOME_QUANTITIES, PredictionTarget
 from mplcopula.report.effects import MarginalEffects
 from mplcopula.results.outcome_effects import effect_options, outcome_effects
 from mplcopula.results.regression_methods import RegressionMethods
@@ -161,7 +161,7 @@ class OutcomeMethods(RegressionMethods):
         columns = table.to_numpy().T.copy()
         return OutcomePrediction(columns[0], columns[1], columns[2:], index, self._df())
 
-    def _table(self, question: Question, rows: Rows, weights: Array | None) -> pd.DataFrame:
+    def _table(self, question: PredictionTarget, rows: Rows, weights: Array | None) -> pd.DataFrame:
         """Return the predictions, their standard errors and their range; with weights, the mean."""
         if weights is not None:
             question, rows, weights = question.complete_rows(rows, weights)

@@ -21,7 +21,11 @@ from mplcopula._support.types import Array, Options
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
 from mplcopula.fit import Fit, Solution, information_criteria
-from mplcopula.inference.covariance.long_run import degrees_of_freedom, f_law, z_law
+from mplcopula.inference.covariance.long_run import (
+    degrees_of_freedom,
+    f_distribution,
+    z_distribution,
+)
 from mplcopula.inference.covariance.matrix import carried_over, covariance, variances
 from mplcopula.inference.covariance.options import read_cov_type
 from mplcopula.inference.hypotheses.independence import fit_pvalue
@@ -79,7 +83,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         check_parameter_count(self._fit.problem.kernel.space.size)
 
     def _critical_value(self, alpha: float) -> float:
-        return float(z_law(self._df()).isf(alpha / 2))
+        return float(z_distribution(self._df()).isf(alpha / 2))
 
     @property
     def llf(self) -> float:
@@ -205,7 +209,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         test = super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
         if test.distribution != "F" or "cosines" not in self.cov_kwds:
             return test
-        scale, df = f_law(test.df_num, test.df_denom, self.cov_kwds)
+        scale, df = f_distribution(test.df_num, test.df_denom, self.cov_kwds)
         return ContrastResults(F=test.fvalue * test.df_num * scale, df_denom=df, df_num=test.df_num)
 
     def wald_test_terms(
@@ -243,13 +247,13 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             rows.append((test.statistic, test.df_denom))
         labels, df = [name for name, _ in (*tests, *(extra_constraints or ()))], self._df()
         table = pd.DataFrame(rows, labels, ["statistic", "df_constraint"])
-        count, law = table["df_constraint"], stats.chi2(table["df_constraint"])
+        count, distribution = table["df_constraint"], stats.chi2(table["df_constraint"])
         if df is not None:
-            parts = [f_law(own, df, self.cov_kwds) for own in count]
+            parts = [f_distribution(own, df, self.cov_kwds) for own in count]
             scale, second = [own for own, _ in parts], [own for _, own in parts]
             table["statistic"], table["df_denom"] = table["statistic"] * scale, second
-            law = stats.f(count, second)
-        table.insert(1, "pvalue", law.sf(table["statistic"]))
+            distribution = stats.f(count, second)
+        table.insert(1, "pvalue", distribution.sf(table["statistic"]))
         return WaldTestResults(None, "chi2" if df is None else "F", None, table=table)
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:

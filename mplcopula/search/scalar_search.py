@@ -138,7 +138,7 @@ def climb(space: Space, likelihood: Likelihood, start: float, maxiter: int) -> n
     ).as_batch()
 
 
-def climb_hills(
+def climb_from_grid(
     space: Space, likelihood: Likelihood, grid: Array, scan: Array, maxiter: int
 ) -> newton.Ascent:
     """Climb from each peak of the heights `scan`, and keep the highest."""

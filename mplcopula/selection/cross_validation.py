@@ -39,7 +39,7 @@ class Folds:
             for size in batch_sizes(kernel, train.ranks.nobs, len(held)):
                 some, first = slice(first, first + size), first + size
                 estimate = estimator.fit(train.take(some))
-                if not (estimate.converged | estimate.runaway).all():
+                if not (estimate.converged | estimate.diverged).all():
                     return np.nan
                 weights = None if self.weights is None else self.weights[held[some]]
                 exog = None if self.exog is None else self.exog[held[some]]

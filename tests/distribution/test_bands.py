@@ -62,7 +62,7 @@ def test_each_draw_would_have_given_the_datas_estimates(family, fixed, params, m
     with np.errstate(all="ignore"):
         observed = implicit.statistics(implicit.simulated(u[:1])).repeat(5, axis=0)
         draws, matched = implicit.solve(observed, u[1:])
-        again = implicit.statistics(margin.law(list(draws.T[..., None])).ppf(u[1:]))
+        again = implicit.statistics(margin.distribution(list(draws.T[..., None])).ppf(u[1:]))
     assert matched.all()
     assert_allclose(again, observed, rtol=1e-3, atol=1e-4)
 

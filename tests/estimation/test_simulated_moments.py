@@ -98,7 +98,7 @@ def test_the_solver_meets_a_curved_mean_in_any_units(unit):
         slope = 0.5 / np.sqrt(params[None])
         return Moments(unit * np.sqrt(params), unit * slope, np.eye(1) * (0.02 * unit) ** 2, 0)
 
-    statistic = SimpleNamespace(moments=moments)
+    statistic = SimpleNamespace(moments=moments, starts=[0])
     given = problem.estimator(), problem.sample, statistic, np.array([3.0 * unit])
     params, found = _solve(*given, np.array([2.0]), 80)
     assert_allclose(params, 9, rtol=1e-4)

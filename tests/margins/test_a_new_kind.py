@@ -9,7 +9,7 @@ from mplcopula import Copula, CopulaMPL
 from mplcopula.core.points import Points
 from mplcopula.data import checked
 from mplcopula.margins.base import Margins
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.sample import Sample
 
 
@@ -19,8 +19,8 @@ class StandardNormal(Margins):
     def sample(self, values, ranks, design, extras):
         return Sample(ranks, Points(stats.norm.cdf(values), stats.norm.sf(values)), design)
 
-    def laws(self, params, dim):
-        return [Law(stats.norm, {"loc": 0, "scale": 1})] * dim
+    def distributions(self, params, dim):
+        return [Univariate(stats.norm, {"loc": 0, "scale": 1})] * dim
 
     def known_note(self, inversion):
         return "The margins are standard normal."

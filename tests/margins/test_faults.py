@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from mplcopula import Copula, CopulaML, JointDistribution
-from mplcopula.margins.parametric import bending
+from mplcopula.margins.parametric import hausman
 from mplcopula.margins.parametric.faults import _plain_gap
 
 pytestmark = quiet
@@ -43,12 +43,12 @@ def test_a_moved_margin_is_reported_beyond_its_own_error_and_the_shifts(monkeypa
     moves = model.score_obs(joint.params) @ np.linalg.inv(model.hessian(joint.params))[:, :2]
     by_chance = np.linalg.norm(moves - scores @ np.linalg.inv(hessian), axis=0)
     shifts = np.abs(joint.params - alone.params)[:2] / np.maximum(alone.bse[:2], by_chance)
-    monkeypatch.setattr(bending, "_LEAST_LOSS", 0)
+    monkeypatch.setattr(hausman, "_LEAST_LOSS", 0)
     moved = shifts.argmax()
-    monkeypatch.setattr(bending, "_FAR", 0.99 * shifts[moved])
+    monkeypatch.setattr(hausman, "_FAR", 0.99 * shifts[moved])
     expected = f"from {alone.params[moved]:.4g} (error {alone.bse[moved]:.2g}) to"
     assert expected in flat(model.fit().summary())
-    monkeypatch.setattr(bending, "_FAR", 1.01 * shifts[moved])
+    monkeypatch.setattr(hausman, "_FAR", 1.01 * shifts[moved])
     assert "bent" not in flat(model.fit().summary())
 
 

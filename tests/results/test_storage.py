@@ -57,9 +57,9 @@ def test_the_state_is_plain(growth):
     stored = pickle.dumps(CopulaMPL(growth, "student").fit(method="bfgs"), protocol=2)
     used = {name for code, name, _ in pickletools.genops(stored) if code.name == "GLOBAL"}
     assert {name for name in used if not name.startswith(("numpy", "_codecs", "__builtin__"))} == {
-        "mplcopula.model CopulaMPL",
-        "mplcopula.results CopulaMPLResults",
-        "mplcopula.results CopulaMPLResultsWrapper",
+        "mplcopula.model.mpl CopulaMPL",
+        "mplcopula.results.mpl CopulaMPLResults",
+        "mplcopula.results.mpl CopulaMPLResultsWrapper",
     }
 
 

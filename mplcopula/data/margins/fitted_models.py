@@ -11,7 +11,6 @@ from statsmodels.base.model import Model, Results
 from mplcopula._support.types import Array
 from mplcopula.data.regressors import check_full_rank
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
-from mplcopula.margins.laws import is_family
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
 from mplcopula.margins.parametric.regression_margin import (
     LINKS,
@@ -21,6 +20,7 @@ from mplcopula.margins.parametric.regression_margin import (
 )
 from mplcopula.margins.parametric.search import fit_margin
 from mplcopula.margins.stored_families import pack_family
+from mplcopula.margins.univariate import is_family
 
 # By class, exactly: a subclass such as GEE or a penalised model means something else.
 _MODELS: dict[str, tuple[str, Link]] = {
@@ -149,7 +149,7 @@ def _is_restricted(fit: Results) -> bool:
     return cov is not None and bool((zeros & (np.diagonal(cov) == 0)).any())
 
 
-def _law(fit: Results, refusal: str) -> tuple[str, list[Link]]:
+def _distribution(fit: Results, refusal: str) -> tuple[str, list[Link]]:
     model, title = fit.model, type(fit.model).__name__
     if title in _MODELS:
         inflation = [model.inflation] if title.startswith("ZeroInflated") else []
@@ -199,7 +199,7 @@ def _read_ordered(fit: Results, refusal: str) -> tuple[OrderedMargin, Observatio
 
 
 def _read_regression(fit: Results, refusal: str) -> tuple[RegressionMargin, Observations]:
-    model, (kind, links) = fit.model, _law(fit, refusal)
+    model, (kind, links) = fit.model, _distribution(fit, refusal)
     inflated = hasattr(model, "exog_infl")
     matrices = ["exog_infl"] * inflated + ["exog"] + ["exog_precision"] * (kind == "beta")
     designs = [np.array(getattr(model, key), dtype=float) for key in matrices]

@@ -13,16 +13,16 @@ from mplcopula.data.equations import Equations
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import distinct_names
 from mplcopula.data.margins.common_rows import ModelRows, join_rows, joined_frame
-from mplcopula.data.margins.entanglement import check_no_loop, find_structure
 from mplcopula.data.margins.fitted_models import check_is_fit, read_fit
 from mplcopula.data.margins.formulas import Formulas, read_formulas
-from mplcopula.data.margins.scipy_laws import by_column, read_margin
+from mplcopula.data.margins.scipy_margins import by_column, read_margin
 from mplcopula.data.margins.structure_checks import (
     cautions,
     check_one_regime,
     undecided_caution,
     undecided_values,
 )
+from mplcopula.data.margins.structure_detection import check_no_loop, find_structure
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.table import Table, read_table
 from mplcopula.margins.base import Margins

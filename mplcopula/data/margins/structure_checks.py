@@ -7,7 +7,7 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.data.equations import Equations
-from mplcopula.data.margins.entanglement import selects
+from mplcopula.data.margins.structure_detection import selects
 from mplcopula.margins.parametric.margin import Margin, Observations
 from mplcopula.margins.parametric.structure import Structure
 

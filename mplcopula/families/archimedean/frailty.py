@@ -40,7 +40,7 @@ class FrailtyKernel(FormulaKernel):
     def frailty_sf(self, log_v: Array, theta: float) -> Array:
         """Return P(V > v)."""
 
-    def _next_law(
+    def _next_distribution(
         self, places: Array, params: Array
     ) -> Callable[[Array, Array, Array], tuple[Array, Array]]:
         """Return the cdf and density of v given k columns: a ratio of the generator's derivatives.
@@ -55,7 +55,7 @@ class FrailtyKernel(FormulaKernel):
 
         pair, base = self.bivariate(), log_density(places, np.arange(places.shape[2]))
 
-        def law(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
+        def distribution(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
             own, new = places[..., rows], np.array([v, vbar])[:, None]
             first = some_rows(np.concatenate([own[:, :1], new], axis=1), params, rows)
             joint = strictly_inside(pair.cdf(*first)).reshape(1, -1)
@@ -66,12 +66,14 @@ class FrailtyKernel(FormulaKernel):
             logs = log_density(np.concatenate([own, new], axis=1), rows)
             return np.clip(cdf, 0, 1), np.exp(logs - base[rows])
 
-        return law
+        return distribution
 
     def extended(self, places: Array, params: Array, q: Array) -> Array:
         """Add to `flattened` places a column, at the quantiles q of its law given theirs."""
         guess = np.log(places[0] / places[1]).mean(axis=0)
-        v = strictly_inside(invert_cdfs(self._next_law(places, params), special.logit(q), guess))
+        v = strictly_inside(
+            invert_cdfs(self._next_distribution(places, params), special.logit(q), guess)
+        )
         return np.concatenate([places, np.array([v, 1 - v])[:, None]], axis=1)
 
     def sample_given(
@@ -87,7 +89,7 @@ class FrailtyKernel(FormulaKernel):
             return super().rosenblatt(points, params)
         (places, params), rows = flattened(points, params), np.arange(points.u[0].size)
         w = [
-            self._next_law(places[:, :j], params)(rows, *places[:, j])[0]
+            self._next_distribution(places[:, :j], params)(rows, *places[:, j])[0]
             for j in range(1, self.dim)
         ]
         return np.reshape([places[0, 0], *w], points.shape)

@@ -19,7 +19,7 @@ from mplcopula.families.elliptical.correlation import STRUCTURES, Exchangeable, 
 from mplcopula.families.elliptical.likelihood import EllipticalLikelihood, log_density
 from mplcopula.families.elliptical.rare_events import tilted_orthant
 from mplcopula.families.elliptical.search_hints import SeparateHints, correlation_hints
-from mplcopula.numerics import student_law
+from mplcopula.numerics import student_t
 
 # From so many columns, and up to so many rows, counting simulated rows beats an integral a row.
 _COUNTED_COLUMNS, _COUNTED_ROWS = 5, 5000
@@ -196,7 +196,7 @@ class Elliptical(Kernel):
             return np.asarray(special.ndtr(x.swapaxes(0, 1)))
         z, before = np.empty(points.shape), df
         for j, (w, wbar) in enumerate(zip(points.u, points.ubar, strict=True)):
-            z[j] = student_law.quantile(w, wbar, df + j) * np.sqrt(before / (df + j))
+            z[j] = student_t.quantile(w, wbar, df + j) * np.sqrt(before / (df + j))
             before = before + z[j] ** 2
         return np.asarray(special.stdtr(df, (root @ z.swapaxes(0, 1)).swapaxes(0, 1)))
 

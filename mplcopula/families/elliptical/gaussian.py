@@ -10,7 +10,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.rowwise import Arrays, RowFormula, RowKernel, RowLikelihood, Terms
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
-from mplcopula.numerics.student_law import normal_quantile, symmetric_logit
+from mplcopula.numerics.student_t import normal_quantile, symmetric_logit
 
 _ROOT_HALF_PI = float(np.sqrt(np.pi / 2))
 

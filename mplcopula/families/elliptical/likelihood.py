@@ -27,7 +27,7 @@ from mplcopula.core.likelihood import (
 from mplcopula.core.points import ALL, Points
 from mplcopula.families.elliptical.correlation import Structure
 from mplcopula.families.elliptical.student_table import QuantileTable
-from mplcopula.numerics import student_law
+from mplcopula.numerics import student_t
 
 # Only unstructured matrices have more parameters. Their derivatives in u are too large to keep.
 _FEW_PARAMETERS = 4
@@ -71,7 +71,7 @@ def _log_density(x: Array, q: Array, log_det: Array, df: Array | None) -> Array:
     if df is None:
         return np.asarray(0.5 * (_dot(x, x) - q)[..., 0, :] - 0.5 * log_det[..., None])
     df = df[..., None]
-    constant = student_law.log_gamma_ratio(df, dim) - dim * student_law.log_gamma_ratio(df, 1)
+    constant = student_t.log_gamma_ratio(df, dim) - dim * student_t.log_gamma_ratio(df, 1)
     margins = constant + 0.5 * (df + 1) * _over_columns(np.log1p(x * x / df))
     rows = margins - 0.5 * (df + dim) * np.log1p(q / df)
     return np.asarray(rows[..., 0, :] - 0.5 * log_det[..., None])
@@ -146,7 +146,7 @@ class _Rows:
         if self.df is None:
             return x - y, np.sqrt(2 * np.pi) * np.exp(0.5 * x * x)
         slope = (self.df + 1) * x / (self.df + x * x) - self.weight * y
-        return slope, np.exp(-student_law.log_pdf(x, self.df))
+        return slope, np.exp(-student_t.log_pdf(x, self.df))
 
     def _df_mixed(self, j: int, slope: Array, rate: Array) -> Array:
         assert self.df is not None
@@ -199,7 +199,7 @@ class EllipticalLikelihood(Likelihood):
         super().__init__(points, weights)
         self.structure, self.fixed_df = structure, df
         if df == np.inf:
-            self.scores = points.map(student_law.normal_quantile).swapaxes(0, 1)
+            self.scores = points.map(student_t.normal_quantile).swapaxes(0, 1)
         else:
             self.quantiles = QuantileTable(points)
         if df is not None and df < np.inf:

@@ -10,7 +10,7 @@ from mplcopula.core.parameters import Space
 from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.correlation import Structure, Unstructured
-from mplcopula.numerics.student_law import normal_quantile
+from mplcopula.numerics.student_t import normal_quantile
 
 _COARSE_DF = np.array([0.2, 2, 6, 1000])
 _FINE_DF = np.array([0.2, 0.4, 0.7, 1.2, 2, 3.5, 7, 20, 1000])

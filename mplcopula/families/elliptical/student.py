@@ -18,7 +18,7 @@ from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
 from mplcopula.families.elliptical.student_pair import StudentPairLikelihood
-from mplcopula.numerics import student_law
+from mplcopula.numerics import student_t
 from mplcopula.numerics.quadrature import tanh_sinh
 
 # Below the first, squared quantiles overflow. The second stands for the Gaussian limit.
@@ -71,7 +71,7 @@ class Student(Elliptical):
         # Sorting is far cheaper than a quantile, and ranks and cells repeat their values.
         pairs = points.map(np.minimum) + 1j * self.df(params)
         distinct, places = np.unique(pairs.ravel(), return_inverse=True)
-        lower = student_law.lower_quantile(distinct.real, distinct.imag)[places]
+        lower = student_t.lower_quantile(distinct.real, distinct.imag)[places]
         return np.asarray(np.copysign(lower.reshape(pairs.shape), points.map(np.subtract)))
 
     def margin_cdf(self, x: Array, params: Array) -> Array:
@@ -86,13 +86,13 @@ class Student(Elliptical):
         x = self.quantiles(points, params)
         location, scale, df = self._conditional_law(x[given], params)
         z = (x[1 - given] - location) / scale
-        return student_law.symmetric_logit(student_law.log_tail(np.abs(z), df), z)
+        return student_t.symmetric_logit(student_t.log_tail(np.abs(z), df), z)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         u, ubar = points.u, points.ubar
-        x = student_law.quantile(u[given], ubar[given], self.df(params))
+        x = student_t.quantile(u[given], ubar[given], self.df(params))
         location, scale, df = self._conditional_law(x, params)
-        noise = student_law.quantile(u[1 - given], ubar[1 - given], df)
+        noise = student_t.quantile(u[1 - given], ubar[1 - given], df)
         return np.asarray(special.stdtr(self.df(params), location + scale * noise))
 
     def bivariate(self) -> Kernel:

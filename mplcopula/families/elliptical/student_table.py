@@ -16,7 +16,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.likelihood import BLOCK_SIZE
 from mplcopula.core.points import Points
 from mplcopula.numerics.chebyshev import chebyshev_basis, to_coefficients
-from mplcopula.numerics.student_law import lower_quantile
+from mplcopula.numerics.student_t import lower_quantile
 
 _TAIL_TERMS, _DF_TERMS = 64, 18
 _WARP = 0.5

@@ -5,7 +5,7 @@ from scipy import fft, stats
 from statsmodels.stats import sandwich_covariance
 
 from mplcopula._support.types import Array, Options
-from mplcopula.margins.laws import ScipyObject
+from mplcopula.margins.univariate import ScipyObject
 
 _KERNELS = {
     "bartlett": sandwich_covariance.weights_bartlett,
@@ -110,12 +110,12 @@ def with_df(state: Options) -> Options:
     return state
 
 
-def z_law(df: float | None) -> ScipyObject:
+def z_distribution(df: float | None) -> ScipyObject:
     """Return the law of an estimate over its error: Student's t if there is `df`, else normal."""
     return stats.norm if df is None else stats.t(df)
 
 
-def f_law(count: int, df: float, options: Options) -> tuple[float, float]:
+def f_distribution(count: int, df: float, options: Options) -> tuple[float, float]:
     """Return what turns a Wald statistic of `count` restrictions into an F, and its second df."""
     if "cosines" not in options:
         return 1 / count, df

@@ -55,7 +55,7 @@ class _Multiplier:
         kernel, self.ranks = fitted.kernel, fitted.sample.ranks
         parts = fitted.estimator.sandwich(fitted.sample, estimate, cov_type)
         self.influence = parts.influence()[0]
-        if not np.isfinite(self.influence).all() or estimate.runaway[0]:
+        if not np.isfinite(self.influence).all() or estimate.diverged[0]:
             raise ValueError(
                 "The multiplier test needs standard errors, which this fit lacks. "
                 "Use method='bootstrap'."

@@ -66,15 +66,15 @@ class Belt:
         )
         self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
         key = kernel.key, fitted.estimator.method, fitted.nobs, fitted.sample.key
-        self.laws = _NODES.get((*key, self.reps, self.seed), dict)
+        self.distributions = _NODES.get((*key, self.reps, self.seed), dict)
         self.observed = float(self._to_eta(fitted.peak)[0])
 
     def _to_eta(self, params: Array) -> Array:
         return self.space.to_eta(self.space.clip(params))
 
-    def _law(self, node: int) -> Array:
+    def _distribution(self, node: int) -> Array:
         """Return the sorted estimates, on the working scale, of samples drawn at a node."""
-        if node not in self.laws:
+        if node not in self.distributions:
             fitted, rng = self.fitted, np.random.default_rng([self.seed, node])
             params = self.space.from_eta(self.nodes[node, None])
             sizes = batch_sizes(fitted.kernel, fitted.nobs, self.reps)
@@ -84,14 +84,14 @@ class Belt:
                     for count in counts
                 ]
             self._way_out = None  # it has been said, if need be
-            law = np.sort(self._to_eta(np.concatenate(estimates))[:, 0])
-            if np.isnan(law[-1]):
+            distribution = np.sort(self._to_eta(np.concatenate(estimates))[:, 0])
+            if np.isnan(distribution[-1]):
                 raise ValueError(
                     f"The estimator fails on samples drawn at {params[0]:g}, so there is no exact "
                     "interval. Use method='link'."
                 )
-            self.laws[node] = law
-        return self.laws[node]
+            self.distributions[node] = distribution
+        return self.distributions[node]
 
     def limit(self, side: int, tail: float) -> float:
         """Return the highest (`side` 1) or lowest (-1) parameter that the estimate allows.
@@ -102,7 +102,7 @@ class Belt:
         observed, last = side * self.observed, len(self.nodes) - 1
 
         def quantile(node: int) -> float:
-            return float(side * self._law(node)[rank if side > 0 else -1 - rank])
+            return float(side * self._distribution(node)[rank if side > 0 else -1 - rank])
 
         def allowed(node: int) -> bool:
             return quantile(node) <= observed + _SAME
@@ -125,7 +125,7 @@ class Belt:
         return self._parameter((1 - share) * self.nodes[node] + share * self.nodes[node + side])
 
     def _probit(self, node: int, side: int) -> float:
-        beyond = np.count_nonzero(side * self._law(node) <= side * self.observed + _SAME)
+        beyond = np.count_nonzero(side * self._distribution(node) <= side * self.observed + _SAME)
         return float(special.ndtri((beyond + 0.5) / (self.reps + 1)))
 
     def _parameter(self, eta: float) -> float:

@@ -114,7 +114,7 @@ def refit(fitted: Refitter, draw: Draw, count: int, rng: np.random.Generator) ->
         estimate = fitted.estimator.fit(sample)
         found = estimate.are_ordered(sample)
         result[places] = np.c_[
-            np.where(found[:, None], estimate.params, np.nan), estimate.runaway & found
+            np.where(found[:, None], estimate.params, np.nan), estimate.diverged & found
         ]
     return result
 
@@ -142,7 +142,7 @@ def measure(
         estimates = fitted.estimator.fit(batch)
         found = np.flatnonzero(estimates.are_ordered(batch))
         result[places, -1] = 0
-        result[places[found], -1] = estimates.runaway[found]
+        result[places[found], -1] = estimates.diverged[found]
         for i in found:
             sample = batch.take(slice(i, i + 1))
             estimate = fitted.estimator.restore(sample, estimates.params[i : i + 1])

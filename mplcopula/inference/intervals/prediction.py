@@ -15,7 +15,7 @@ from mplcopula.core.delta_method import (
 )
 from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.distribution.dependence_curve import QUANTITIES, DependenceCurve
-from mplcopula.inference.covariance.long_run import with_df, z_law
+from mplcopula.inference.covariance.long_run import with_df, z_distribution
 
 
 class _Predicted(ABC):
@@ -73,7 +73,7 @@ class OutcomePrediction(_Predicted):
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return intervals of shape (rows, 2), by a logit or log scale that keeps them in range."""
-        reach = z_law(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
+        reach = z_distribution(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
         return _within(self.predicted, self.se, self._bounds[0], self._bounds[1], reach)
 
 
@@ -106,7 +106,7 @@ class Prediction(_Predicted):
         They are the linear predictor's, mapped over. A measure that also depends on another
         parameter gets the delta interval on a logit scale.
         """
-        reach = z_law(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
+        reach = z_distribution(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
         if self._monotone:
             return np.sort(
                 self._curve.at(self.which, self._linear[:, None] + np.outer(self._linear_se, reach))

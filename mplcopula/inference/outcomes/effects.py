@@ -7,8 +7,8 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.inference.outcomes.moves import Move, Variable
-from mplcopula.inference.outcomes.question import Linear, Question
 from mplcopula.inference.outcomes.rows import Rows
+from mplcopula.inference.outcomes.targets import Linear, PredictionTarget
 
 # statsmodels' names: "ey" takes the prediction in logs, and "ex" the variable.
 METHODS = ("dydx", "eyex", "dyex", "eydx")
@@ -33,7 +33,7 @@ class Effect(NamedTuple):
 
 
 def average_effects(
-    question: Question, rows: Rows, weights: Array, options: EffectOptions
+    question: PredictionTarget, rows: Rows, weights: Array, options: EffectOptions
 ) -> Iterator[Effect]:
     """Yield the effects of all variables of the equations that a prediction needs."""
     equations = [*question.equations, -1]

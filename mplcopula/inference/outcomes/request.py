@@ -10,8 +10,8 @@ from mplcopula._support.types import Array
 from mplcopula.data.labels import column_position
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
-from mplcopula.inference.outcomes.question import EVENTS, Events, Question
 from mplcopula.inference.outcomes.rows import Rows, as_frame, parts_of
+from mplcopula.inference.outcomes.targets import EVENTS, Events, PredictionTarget
 from mplcopula.margins.parametric.margin import each_at
 from mplcopula.margins.parametric.structure import Feed
 from mplcopula.problem import Problem
@@ -29,7 +29,7 @@ class Request(NamedTuple):
     do: Any
     by_outcome: Mapping[str, Any]
 
-    def read(self, fit: Fit) -> tuple[Rows, dict[str, Question]]:
+    def read(self, fit: Fit) -> tuple[Rows, dict[str, PredictionTarget]]:
         """Return the rows, and the one question of a probability or one for each outcome's mean."""
         problem = fit.problem
         rows = Rows.read(problem, self.exog, self.by_outcome)
@@ -38,11 +38,13 @@ class Request(NamedTuple):
         is_set = frozenset(settings)
         if self.which == "mean":
             outcomes = self._outcomes(problem, given)
-            questions = {problem.columns[j]: Question(fit, {}, given, j, is_set) for j in outcomes}
+            questions = {
+                problem.columns[j]: PredictionTarget(fit, {}, given, j, is_set) for j in outcomes
+            }
         else:
             _check_is_mapping(problem, "y_values", self.y_values)
             events = _read_events(problem, rows, "y_values", EVENTS[self.which], self.y_values)
-            questions = {"": Question(fit, events, given, None, is_set)} if events else {}
+            questions = {"": PredictionTarget(fit, events, given, None, is_set)} if events else {}
         if not questions:
             raise ValueError("y_values and given leave no outcome to predict.")
         for question in questions.values():
@@ -156,14 +158,14 @@ def _intervened(fit: Fit, rows: Rows, source: int, values: Array) -> Rows:
             "equation. To condition on it, use given=."
         )
     margin, arguments, part = list(each_at(margins.each, fit.solution.params, rows.parts))[source]
-    impossible = margin.law(arguments, part).log_density(values) == -np.inf
+    impossible = margin.distribution(arguments, part).log_density(values) == -np.inf
     if margin.discrete and impossible.any():
         raise ValueError(f"{name!r} cannot be equal to {values[impossible][0]:g}.")
     return rows.fed(feeds, values)
 
 
 def _warn_of_ignored_outcomes(
-    problem: Problem, frame: pd.DataFrame, questions: list[Question]
+    problem: Problem, frame: pd.DataFrame, questions: list[PredictionTarget]
 ) -> None:
     """Say so if a frame has values of its own for an outcome that the model itself supplies."""
     needed = {feed.variable: (feed, question) for question in questions for feed in question.feeds}
@@ -180,7 +182,7 @@ def _warn_of_ignored_outcomes(
             )
 
 
-def _is_as_asked(column: pd.Series, feed: Feed, question: Question) -> bool:
+def _is_as_asked(column: pd.Series, feed: Feed, question: PredictionTarget) -> bool:
     event, values = (question.events | question.given).get(feed.source, ("", np.empty(0)))
     if event != "equal":
         return False

@@ -199,7 +199,7 @@ def draw_in_turn(fit: Fit, row: Rows, u: Array) -> Array:
     sources = {j: {own.source for own in feeds if own.target == j} for j in range(u.shape[1])}
     for j in TopologicalSorter(sources).static_order() if len(u) else ():
         margin, at, own = list(each_at(margins.each, fit.solution.params, rows.parts))[j]
-        values[:, j] = margin.law(at, own).ppf(u[:, j])
+        values[:, j] = margin.distribution(at, own).ppf(u[:, j])
         if fed := [feed for feed in feeds if feed.source == j]:
             rows = rows.fed(fed, values[:, j])
     return values

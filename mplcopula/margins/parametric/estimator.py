@@ -20,7 +20,7 @@ from mplcopula.margins.parametric.margin import Margin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.search import ascend
 from mplcopula.samples.sample import Sample
-from mplcopula.search.hills import keep_better, spikes
+from mplcopula.search.multistart import keep_better, spikes
 from mplcopula.search.newton import Ascent, climb
 
 # Distances from independence on the working scale, and Newton steps at each.
@@ -73,10 +73,10 @@ class JointEstimator(Estimator[JointSample]):
         return replace(self, estimate=params, stays=stays or self.stays)
 
     def bind(self, sample: JointSample) -> Objective:
-        if sample.entangled and (self.method == "ifm" or sample.pairwise):
+        if sample.structure_note and (self.method == "ifm" or sample.pairwise):
             cure = "Couple the two alone, and use" if sample.pairwise else "Use"
             raise ValueError(
-                f"{sample.entangled}. Then ifm, which fits each equation by itself, is "
+                f"{sample.structure_note}. Then ifm, which fits each equation by itself, is "
                 f"inconsistent. {cure} fit(method='ml')."
             )
         if self.method != "ifm" and sample.pairwise:
@@ -88,7 +88,7 @@ class JointEstimator(Estimator[JointSample]):
         likelihood, basis = sample.standardised(self.kernel), sample.basis(self.space.size)
         hints = self.kernel.hints if sample.exog is None else SearchHints(self.copula.space)
         hints = _JointHints(self._with_margins(hints.space), hints)
-        keeps_maxima = sample.entangled and likelihood.count == 1
+        keeps_maxima = sample.structure_note and likelihood.count == 1
         return Objective(likelihood, hints, basis, maxima=[] if keeps_maxima else None)
 
     def search(
@@ -117,12 +117,12 @@ class JointEstimator(Estimator[JointSample]):
         pairs = zip(self.margins, alone, strict=True)
         patient = np.all([own.converged | (not margin.discrete) for margin, own in pairs], axis=0)
         best = ascend(hints, likelihood, first, maxiter, self.estimate is not None, patient)
-        if not self.kernel.hints.is_regular and not sample.entangled and sample.exog is None:
+        if not self.kernel.hints.is_regular and not sample.structure_note and sample.exog is None:
             # At independence the margins' own fits are the joint one, and the rest is level.
             own = self.kernel.hints.is_unidentified(copula.params)
             best.params[own], best.converged[own] = first[own], regular[own]
             best.value[own] = likelihood.value(first)[own]
-        peaks = self._other_peaks(sample, hints, first) if sample.entangled else ()
+        peaks = self._other_peaks(sample, hints, first) if sample.structure_note else ()
         others = [(some, ascend(hints, likelihood.select(some), at, maxiter)) for some, at in peaks]
         if start is not None:
             others.append((every, from_start(start)))
@@ -166,7 +166,7 @@ class JointEstimator(Estimator[JointSample]):
 
     def conclude(self, sample: JointSample, objective: Objective, ascent: Ascent) -> Estimates:
         estimate, hints = Estimates.settled(objective, ascent), self.kernel.hints
-        joint, runaway = cast(JointLikelihood, objective.likelihood), estimate.runaway.copy()
+        joint, diverged = cast(JointLikelihood, objective.likelihood), estimate.diverged.copy()
 
         def placed(samples: Array) -> tuple[Sample, Array]:
             params = estimate.params[samples]
@@ -177,15 +177,15 @@ class JointEstimator(Estimator[JointSample]):
         known = np.flatnonzero(np.isfinite(estimate.params).all(axis=1))
         if (sample.exog is not None or joint.has_intervals) and known.size:
             own = self.copula.fit(*placed(known))
-            runaway[known] |= own.runaway
+            diverged[known] |= own.diverged
             estimate.repaired[known] = own.repaired
             joint.filled = own.objective.likelihood.filled_corners
-        converged = ascent.converged & ~runaway
+        converged = ascent.converged & ~diverged
         if not hints.is_regular and sample.exog is None and converged.any():
             converged[np.flatnonzero(converged)] = ~spikes(
                 hints, *placed(np.flatnonzero(converged))
             )
-        return estimate._replace(converged=converged, runaway=runaway)
+        return estimate._replace(converged=converged, diverged=diverged)
 
     def sandwich(self, sample: JointSample, estimate: Estimates, cov_type: str) -> Sandwich:
         (_, hints, basis, *_), own = estimate.objective, slice(self.first, None)
@@ -203,7 +203,7 @@ class JointEstimator(Estimator[JointSample]):
         pressed = estimate.at_bound[0]
         information *= pressed[:, None] == pressed
         held = held | (pressed & (information.sum(axis=0).diagonal() <= 0))
-        undefined = held | estimate.runaway[:, None] | ~estimate.converged[:, None]
+        undefined = held | estimate.diverged[:, None] | ~estimate.converged[:, None]
         if self.method != "ifm":
             z, bread = scores.sum(axis=0), inverse_information(information.sum(axis=0)[None], held)
         else:

@@ -71,7 +71,7 @@ def misfit(
     with np.errstate(all="ignore"):
         arguments = margin.arguments(params, rows)
         logs, ends = margin.evaluate(arguments, rows)
-        lower, upper = margin.law(arguments, rows).support()
+        lower, upper = margin.distribution(arguments, rows).support()
         row_weights = np.ones(len(rows.values)) if weights is None else weights[0]
         gap = _plain_gap(ends[:, 0], row_weights, len(margin.sizes))
     # SciPy gives Pearson III no ends, but a density of 0 beyond them.

@@ -36,7 +36,7 @@ class ImplicitMargin(ABC):
 
     def simulated(self, u: Array) -> Array:
         """Return the values that the fitted margin gives to uniforms."""
-        return self.margin.law(list(self.params)).ppf(u)
+        return self.margin.distribution(list(self.params)).ppf(u)
 
     @abstractmethod
     def statistics(self, x: Array) -> Array:
@@ -94,8 +94,8 @@ class _ByScore(ImplicitMargin):
         ]
 
         def score(eta: Array, rows: Array) -> Array:
-            x = margin.law(list(space.from_eta(eta).T[..., None])).ppf(u[rows])
-            up, down = margin.law(list(around[:, :, :, rows])).log_density(x).mean(axis=-1)
+            x = margin.distribution(list(space.from_eta(eta).T[..., None])).ppf(u[rows])
+            up, down = margin.distribution(list(around[:, :, :, rows])).log_density(x).mean(axis=-1)
             return np.asarray((up - down).T / (2 * _STEP))
 
         eta, matched = solve_systems(score, estimates, _REACH)

@@ -89,7 +89,7 @@ class LMomentEquations:
         for shapes in _candidate_shapes(margin, mismatch_at, on_grid):
             params, mismatch = self.placed(shapes[None], self._population(shapes[None]), sample)
             keywords = {name: v.item() for name, v in self.shape_keywords(shapes[None]).items()}
-            is_valid = not np.isnan(margin.law(params[0]).support()).any()
+            is_valid = not np.isnan(margin.distribution(params[0]).support()).any()
             is_matched = is_valid and (np.abs(mismatch) < _MATCHED).all()
             if is_matched and has_mean(margin.family, keywords):
                 return np.asarray(params[0])

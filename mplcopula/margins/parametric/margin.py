@@ -9,7 +9,7 @@ import numpy as np
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.parameters import Axis
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
 
 _TINY = 1e-300
@@ -93,7 +93,7 @@ class Margin(ABC):
     sizes: list[int]  # how many of those make each argument
 
     @abstractmethod
-    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+    def distribution(self, arguments: Sequence[Array], rows: Observations) -> Univariate:
         """Return the distribution, whose parameters broadcast against the rows."""
 
     @abstractmethod
@@ -130,7 +130,7 @@ class Margin(ABC):
 
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         """Return the cdf just below each value and at it, each with one minus it."""
-        return self.law(arguments, rows).cell(rows.values)
+        return self.distribution(arguments, rows).cell(rows.values)
 
     def wide(self, rows: Observations) -> Array:
         """Flag the rows whose cell is an interval."""
@@ -139,7 +139,7 @@ class Margin(ABC):
 
     def log_density(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return the log of the density or mass, as if nothing were censored."""
-        return self.law(arguments, rows).log_density(rows.values)
+        return self.distribution(arguments, rows).log_density(rows.values)
 
     def log_likelihood(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return each row's log-likelihood."""

@@ -12,17 +12,17 @@ from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.estimation.estimator import OPTIMIZERS, Estimator
 from mplcopula.exceptions import DataWarning, DependentRowsWarning, Finding
 from mplcopula.margins.base import Margins, Outcome
-from mplcopula.margins.laws import Law
-from mplcopula.margins.parametric.bending import bent_margins
 from mplcopula.margins.parametric.estimator import JointEstimator
 from mplcopula.margins.parametric.faults import margin_faults
+from mplcopula.margins.parametric.hausman import hausman_findings
 from mplcopula.margins.parametric.margin import Margin, Observations, each_at
 from mplcopula.margins.parametric.regression_margin import OrderedMargin, RegressionMargin
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.margins.parametric.structure import Structure
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
-from mplcopula.samples.gaps import dependent_gaps
+from mplcopula.samples.missing_values import dependent_gaps
 from mplcopula.samples.ranks import Ranks
 
 _KEYWORDS = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
@@ -41,8 +41,8 @@ class ParametricMargins(Margins[JointSample]):
     def __init__(self, each: Sequence[Margin], structure: Structure, columns: list[str]) -> None:
         self.each, self.vary_by_row = tuple(each), any(own.varies_by_row for own in each)
         self.structure, self.selected = structure, {own for _, own in structure.selection}
-        self.entangled = "" if structure.separates else structure.refusal(columns)
-        if self.entangled:
+        self.structure_note = "" if structure.separates else structure.refusal(columns)
+        if self.structure_note:
             self.convergence_advice = "Try another family, or other regressors."
 
     def param_names(self, columns: Sequence[str]) -> list[str]:
@@ -55,12 +55,20 @@ class ParametricMargins(Margins[JointSample]):
             columns[j] = columns[j]._replace(**own)
         points = Points.from_columns(values)
         return JointSample(
-            ranks, points, design, margins=self.each, columns=[columns], entangled=self.entangled
+            ranks,
+            points,
+            design,
+            margins=self.each,
+            columns=[columns],
+            structure_note=self.structure_note,
         )
 
-    def laws(self, params: Array, dim: int) -> list[Law]:
+    def distributions(self, params: Array, dim: int) -> list[Univariate]:
         columns = [Observations(np.zeros(1))] * dim
-        return [margin.law(at, rows) for margin, at, rows in each_at(self.each, params, columns)]
+        return [
+            margin.distribution(at, rows)
+            for margin, at, rows in each_at(self.each, params, columns)
+        ]
 
     def method_name(self, method: object) -> str:
         return choose("method", "ml" if method is None else method, ("ml", "ifm", *OPTIMIZERS))
@@ -104,7 +112,9 @@ class ParametricMargins(Margins[JointSample]):
             )
         estimator = self.estimator(outcome.copula, outcome.method)
         if joint and not distorted:
-            yield from bent_margins(estimator, sample, outcome, self.param_names(outcome.columns))
+            yield from hausman_findings(
+                estimator, sample, outcome, self.param_names(outcome.columns)
+            )
 
     def needs_random_gaps(self, method: str | None) -> bool:
         return method == "ifm"
@@ -119,7 +129,7 @@ class ParametricMargins(Margins[JointSample]):
     def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
         pairs = zip(columns, self.each, strict=True)
         listed = "; ".join(f"{name}, {margin.title}" for name, margin in pairs)
-        return f"Margins: {listed}.{self.entangled and f' {self.entangled}.'}"
+        return f"Margins: {listed}.{self.structure_note and f' {self.structure_note}.'}"
 
     @property
     def key(self) -> Hashable:

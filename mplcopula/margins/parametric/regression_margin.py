@@ -12,10 +12,10 @@ from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink
 from mplcopula.core.parameters import Axis
-from mplcopula.margins.laws import Law
 from mplcopula.margins.outcome_families import Binary, Thresholds
 from mplcopula.margins.own_families import zinbinom, zipoisson
 from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
+from mplcopula.margins.univariate import Univariate
 
 # Each link's inverse. Those for a probability come with one minus it, in full precision.
 _PROBABILITIES: dict[str, Callable[[Array], tuple[Array, Array]]] = {
@@ -80,32 +80,34 @@ class RegressionMargin(Margin):
         kept = _inverse(self.links[0], arguments[0])[1] if self.inflated else 1
         return np.asarray(kept * self.mean(arguments, rows)[0])
 
-    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
-        law = self._uninflated(arguments, rows)
+    def distribution(self, arguments: Sequence[Array], rows: Observations) -> Univariate:
+        distribution = self._uninflated(arguments, rows)
         if not self.inflated:
-            return law
+            return distribution
         family = zipoisson if self.kind == "poisson" else zinbinom
-        return Law(family, {"w": _inverse(self.links[0], arguments[0])[0], **law.parameters})
+        return Univariate(
+            family, {"w": _inverse(self.links[0], arguments[0])[0], **distribution.parameters}
+        )
 
-    def _uninflated(self, arguments: Sequence[Array], rows: Observations) -> Law:
+    def _uninflated(self, arguments: Sequence[Array], rows: Observations) -> Univariate:
         (mean, rest), last = self.mean(arguments, rows), arguments[-1]
         if self.kind == "normal":
-            return Law(stats.norm, {"loc": mean, "scale": last})
+            return Univariate(stats.norm, {"loc": mean, "scale": last})
         if self.kind == "gamma":
-            return Law(stats.gamma, {"a": 1 / last, "scale": mean * last})
+            return Univariate(stats.gamma, {"a": 1 / last, "scale": mean * last})
         if self.kind == "inverse_gaussian":
-            return Law(stats.invgauss, {"mu": mean * last, "scale": 1 / last})
+            return Univariate(stats.invgauss, {"mu": mean * last, "scale": 1 / last})
         if self.kind == "beta":
             precision = _inverse(self.links[1], last)[0]
-            return Law(stats.beta, {"a": mean * precision, "b": rest * precision})
+            return Univariate(stats.beta, {"a": mean * precision, "b": rest * precision})
         if self.kind == "binomial" and rows.trials is None:
-            return Law(Binary(), {"one": mean, "zero": rest})
+            return Univariate(Binary(), {"one": mean, "zero": rest})
         if self.kind == "binomial":
-            return Law(stats.binom, {"n": rows.trials, "p": mean})
+            return Univariate(stats.binom, {"n": rows.trials, "p": mean})
         if self.kind == "poisson":
-            return Law(stats.poisson, {"mu": mean})
+            return Univariate(stats.poisson, {"mu": mean})
         size = mean ** (2 - self.power) / (self.alpha or last)
-        return Law(stats.nbinom, {"n": size, "p": size / (size + mean)})
+        return Univariate(stats.nbinom, {"n": size, "p": size / (size + mean)})
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
         return [] if thorough else [np.array(self.start)]
@@ -133,15 +135,15 @@ class OrderedMargin(Margin):
         self.sizes = [len(self.names) - cuts] * (len(self.names) > cuts) + [1] * cuts
         self.family = Thresholds(getattr(stats, self.latent), self.values)
 
-    def law(self, arguments: Sequence[Array], rows: Observations) -> Law:
+    def distribution(self, arguments: Sequence[Array], rows: Observations) -> Univariate:
         first, *steps = arguments[len(rows.designs) :]
         linear = (arguments[0] if rows.designs else 0) + (0 if rows.offset is None else rows.offset)
         cuts = accumulate([first - linear, *map(np.exp, steps)])
-        return Law(self.family, {f"cut{i}": cut for i, cut in enumerate(cuts)})
+        return Univariate(self.family, {f"cut{i}": cut for i, cut in enumerate(cuts)})
 
     def prediction(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return what statsmodels' model predicts: each level's chance in each row."""
-        logs = self.law(arguments, rows).log_density(self.family.xk[:, None])
+        logs = self.distribution(arguments, rows).log_density(self.family.xk[:, None])
         return np.asarray(np.exp(logs).T)
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:

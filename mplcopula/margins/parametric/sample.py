@@ -27,7 +27,7 @@ class JointSample(Sample):
 
     margins: tuple[Margin, ...]
     columns: list[list[Observations]]  # [sample][column]
-    entangled: str = ""  # why the margins do not separate, if they do not
+    structure_note: str = ""  # why the margins do not separate, if they do not
     # By the limit on iterations. The search, the null likelihood and the findings all need these.
     _alone: dict[int, list[Ascent]] = field(default_factory=dict, init=False)
 
@@ -110,15 +110,15 @@ class JointSample(Sample):
         )
 
     def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
-        if self.entangled:
+        if self.structure_note:
             raise ValueError(
-                f"{self.entangled}, and new samples would not follow that. Use "
+                f"{self.structure_note}, and new samples would not follow that. Use "
                 "bootstrap(scheme='row'), or compare() for the family."
             )
         count, columns = u.shape[1], []
         design = self.design.repeated(count)
         for j, (margin, at, rows) in enumerate(each_at(self.margins, params, self.columns[0])):
-            values = np.where(rows.gaps, np.nan, margin.law(at, rows).ppf(u[j]))
+            values = np.where(rows.gaps, np.nan, margin.distribution(at, rows).ppf(u[j]))
             flags = [None] * count
             if design.censoring is not None and rows.flags is not None:
                 sign = np.sign(rows.flags.sum())

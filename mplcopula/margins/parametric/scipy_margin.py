@@ -11,16 +11,16 @@ from mplcopula._support.storage import State, plain
 from mplcopula._support.types import Array
 from mplcopula.core.links import LogLink, SinhLink, TanhLink
 from mplcopula.core.parameters import SEARCH_LIMIT, Axis
-from mplcopula.margins.laws import (
-    Law,
+from mplcopula.margins.parametric import starts
+from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
+from mplcopula.margins.stored_families import pack_family, unpack_family
+from mplcopula.margins.univariate import (
     ScipyObject,
+    Univariate,
     is_discrete,
     is_family,
     parameter_names,
 )
-from mplcopula.margins.parametric import starts
-from mplcopula.margins.parametric.margin import POISSON_LIMIT, Margin, Observations
-from mplcopula.margins.stored_families import pack_family, unpack_family
 
 _WITH_CORNER = ("laplace", "laplace_asymmetric", "loglaplace", "gennorm", "triang", "trapezoid")
 _SHAPES = (1.0, 0.5, 2.0, 0.1, 4.0, 0.25, 10.0, 40.0, -0.1, -0.4, -2.0)
@@ -84,7 +84,7 @@ class ScipyMargin(Margin):
         self.axes = [self._axis(name) for name in self.free]
         shapes = dict(zip(self.shapes, self.shape_grid.T, strict=True))
         with np.errstate(all="ignore"):
-            ends = Law(family, self.held | shapes).support()
+            ends = Univariate(family, self.held | shapes).support()
         self._has_moving_end = bool(self.free and not self.discrete and np.isfinite(ends).any())
 
     def _valid(self, shapes: Array) -> Array:
@@ -109,8 +109,10 @@ class ScipyMargin(Margin):
         unit = self.unit if name == "scale" else 1.0
         return Axis(name, (0, math.inf), (1e-12 * unit, 1e12 * unit), (False, False), LogLink())
 
-    def law(self, arguments: Sequence[Array], rows: Observations | None = None) -> Law:
-        return Law(self.family, self.held | dict(zip(self.free, arguments, strict=True)))
+    def distribution(
+        self, arguments: Sequence[Array], rows: Observations | None = None
+    ) -> Univariate:
+        return Univariate(self.family, self.held | dict(zip(self.free, arguments, strict=True)))
 
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         lower, upper = super().cell(arguments, rows)
@@ -141,7 +143,7 @@ class ScipyMargin(Margin):
             return steps
         count = len(arguments)
         nodes = np.array(arguments) + steps.T[..., None] * np.eye(count, count + 1, 1)[:, None]
-        ends = self.law(list(nodes)).support()
+        ends = self.distribution(list(nodes)).support()
         ends = (ends if ends.ndim == 3 else ends[:, None, None]) + np.zeros(nodes.shape[1:])
         outermost = np.array([np.fmin.reduce(rows.values, 1), np.fmax.reduce(rows.values, 1)])
         shares = np.abs((ends[..., 1:] - ends[..., :1]) / (ends[..., :1] - outermost[..., None]))

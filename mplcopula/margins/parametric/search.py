@@ -12,7 +12,7 @@ from mplcopula.core.search_hints import SearchHints
 from mplcopula.estimation.regression import standardise
 from mplcopula.margins.parametric.likelihood import JointLikelihood
 from mplcopula.margins.parametric.margin import Margin, Observations
-from mplcopula.search.hills import keep_better
+from mplcopula.search.multistart import keep_better
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent, climb
 
 _LEVEL = 0.01  # of the log-likelihood

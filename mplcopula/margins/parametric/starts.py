@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.margins.laws import Parameters, ScipyObject
+from mplcopula.margins.univariate import Parameters, ScipyObject
 
 _QUARTILES = np.array([0.2, 0.5, 0.8])
 

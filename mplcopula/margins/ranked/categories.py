@@ -39,11 +39,11 @@ class Categories:
         kinds, codes = np.unique(places, return_inverse=True)
         count, groups = len(kinds), self.strata.max() + 1
         # A slot is a category within a stratum.
-        slots, slot_of_row = np.unique(self.strata * count + codes, return_inverse=True)
-        table = np.bincount(slot_of_row), slots // count, slots % count
+        predictors, slot_of_row = np.unique(self.strata * count + codes, return_inverse=True)
+        table = np.bincount(slot_of_row), predictors // count, predictors % count
         shares = np.bincount(codes, weights) / n
         concentration = _concentration(*table)
-        shared = bool(np.mean(np.bincount(slots % count)[codes] > 1) > 0.5)
+        shared = bool(np.mean(np.bincount(predictors % count)[codes] > 1) > 0.5)
         dirichlet = shared and concentration >= _LEAST_POOLED and groups * count <= _SLOTS_A_ROW * n
         self.levels = _levels_if_better(*table, concentration, bool(dirichlet)) if shared else None
         self.is_dirichlet = dirichlet and self.levels is None
@@ -57,11 +57,11 @@ class Categories:
             return
         self.has_varying_shares = concentration < _NEARLY_COMMON
         if dirichlet:
-            slots, slot_of_row = np.arange(groups * count), self.strata * count + codes
-        self.masses = np.bincount(slot_of_row, weights, len(slots))
+            predictors, slot_of_row = np.arange(groups * count), self.strata * count + codes
+        self.masses = np.bincount(slot_of_row, weights, len(predictors))
         if dirichlet:
             self.masses += np.tile(concentration * shares, groups)
-        self.slot_strata, self.is_run = slots // count, kinds[slots % count] % 2 == 0
+        self.slot_strata, self.is_run = predictors // count, kinds[predictors % count] % 2 == 0
 
     def keys(self, u: Array, rng: np.random.Generator, same_shares: bool = False) -> Array:
         """Return values in the order of u, of shape (R, n), that are tied within a category.
@@ -70,8 +70,8 @@ class Categories:
         """
         keys, seen = np.zeros(u.shape), u[:, self.rows]
         blocks = [seen] if same_shares else seen[:, None]
-        slots = np.concatenate([self._slots(block, rng) for block in blocks])
-        keys[:, self.rows] = slots + seen * self.is_run[slots]
+        predictors = np.concatenate([self._slots(block, rng) for block in blocks])
+        keys[:, self.rows] = predictors + seen * self.is_run[predictors]
         return keys
 
     def _slots(self, u: Array, rng: np.random.Generator) -> Array:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.margins.base import Margins
-from mplcopula.margins.laws import Law
 from mplcopula.margins.ranked.sample import rank_sample
 from mplcopula.margins.ranked.ties import ties_matter
+from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
@@ -36,7 +36,7 @@ class RankedMargins(Margins):
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:
         return rank_sample(ranks, self.scheme, self.ties, design)
 
-    def laws(self, params: Array, dim: int) -> list[Law]:
+    def distributions(self, params: Array, dim: int) -> list[Univariate]:
         raise ValueError(
             "Ranks say nothing about the margins. Pass margins=, such as [stats.genextreme, "
             "stats.gamma(2)], or fit the whole model with CopulaML."

@@ -16,7 +16,7 @@ from scipy import signal, special, stats
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula import Copula, CopulaML, CopulaMPL, DependentRowsWarning, RepairWarning
-from mplcopula.inference.covariance.long_run import f_law
+from mplcopula.inference.covariance.long_run import f_distribution
 from mplcopula.inference.covariance.matrix import _is_indefinite, effective_parameters
 from mplcopula.inference.refitting import Refitter
 
@@ -297,8 +297,8 @@ def test_an_indefinite_matrix_is_found_in_any_units(unit, correlation, indefinit
 @pytest.mark.parametrize(("count", "df"), [(1, 8), (3, 8), (8, 8), (9, 8)])
 def test_cosines_give_hotellings_distribution(count, df):
     expected = [(df - count + 1) / (df * count), df - count + 1] if count <= df else [np.nan] * 2
-    assert_allclose(f_law(count, df, {"cosines": df}), expected)
-    assert f_law(count, df, {}) == (1 / count, df)
+    assert_allclose(f_distribution(count, df, {"cosines": df}), expected)
+    assert f_distribution(count, df, {}) == (1 / count, df)
 
 
 def test_without_a_hessian_parameters_count_as_under_independence(data):

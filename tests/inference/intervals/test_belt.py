@@ -22,7 +22,7 @@ def normal_estimator(monkeypatch):
         estimates = stats.norm.ppf(levels, belt.nodes[node] + BIAS, ERROR)
         return np.clip(estimates, belt.nodes[0], belt.nodes[-1])
 
-    monkeypatch.setattr(Belt, "_law", quantiles)
+    monkeypatch.setattr(Belt, "_distribution", quantiles)
 
 
 @pytest.mark.usefixtures("normal_estimator")

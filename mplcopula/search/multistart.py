@@ -22,7 +22,7 @@ from mplcopula.search.series_search import series_tops
 _SMALL_SAMPLE = 30
 # A larger sample is scanned on evenly spaced ranks: this many, or one row in 64.
 _SCANNED_ROWS = 100
-_MOST_HILLS = 6
+_MOST_STARTS = 6
 # Puts a spike below any regular peak.
 _PENALTY = 1e9
 # From this far from independence, on the working scale, a row's likelihood may be this level.
@@ -47,11 +47,13 @@ def maximise(
         fine |= hints.space.size == 1 and likelihood.scans_cheaply
         grid = hints.grid(sample.points, fine)
         scanned = likelihood if fine else _thinned(sample, likelihood)
-        best = climb_hills(hints, likelihood, grid, scanned, maxiter, thorough=fine)
+        best = climb_from_grid(hints, likelihood, grid, scanned, maxiter, thorough=fine)
     doubtful = hints.doubtful(best.params).nonzero()[0]
     if doubtful.size and not fine:
         grid, some = (hints.grid(sample.points.take(doubtful), True), likelihood.select(doubtful))
-        keep_better(best, doubtful, climb_hills(hints, some, grid, some, maxiter, thorough=True))
+        keep_better(
+            best, doubtful, climb_from_grid(hints, some, grid, some, maxiter, thorough=True)
+        )
     if start is not None:
         starts = hints.space.clip(start) + np.zeros_like(best.params)
         keep_better(best, np.arange(likelihood.count), climb(hints, likelihood, starts, maxiter))
@@ -93,7 +95,7 @@ def _highest_regular(
         found.value[~found.converged] -= _PENALTY
 
     grid = hints.grid(sample.points, True)
-    best = climb_hills(
+    best = climb_from_grid(
         hints, likelihood, grid, _thinned(sample, likelihood), maxiter, None, True, judge
     )
     if start is not None:
@@ -194,7 +196,7 @@ def _thinned(sample: Sample, likelihood: Likelihood) -> Likelihood:
     return likelihood.pick_rows(sample.ranks.order[0, :, stride // 2 :: stride])
 
 
-def climb_hills(
+def climb_from_grid(
     hints: SearchHints,
     likelihood: Likelihood,
     grid: Array,
@@ -211,7 +213,7 @@ def climb_hills(
     heights = scanned.scan(grid)
     heights[~np.isfinite(heights)] = -np.inf
     if likelihood.count == hints.space.size == 1:
-        return scalar_search.climb_hills(hints.space, likelihood, grid, heights, maxiter)
+        return scalar_search.climb_from_grid(hints.space, likelihood, grid, heights, maxiter)
     peaks = _peaks(heights, thorough)
     if thorough and heights.ndim > 2:
         _add_face_peaks(peaks, heights, hints.space)
@@ -220,7 +222,7 @@ def climb_hills(
     remaining = np.where(peaks, heights, -np.inf)
     samples = np.arange(likelihood.count)
     best = None
-    for _ in range(_MOST_HILLS):
+    for _ in range(_MOST_STARTS):
         candidates = remaining[:, samples]
         top = (candidates >= candidates.max(axis=0) - TIE).argmax(axis=0)
         start = nodes[top, samples if nodes.shape[1] > 1 else 0]

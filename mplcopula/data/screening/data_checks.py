@@ -25,7 +25,7 @@ _SCREENED_ROWS = 2000
 _REPEATED = 0.025
 
 
-def suspicions(table: Table, ranks: Ranks) -> Iterator[str]:
+def data_checks(table: Table, ranks: Ranks) -> Iterator[str]:
     """Describe what looks like a label, a code, a total or a repeated row, with the remedy."""
     values = table.values
     least, most = np.fmin.reduce(values, 1).tolist(), np.fmax.reduce(values, 1).tolist()

@@ -13,11 +13,11 @@ from mplcopula.distribution.conditionals import event_ends
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.conditional_rule import ConditionalRule
+from mplcopula.inference.outcomes.predictors import LinearPredictors
 from mplcopula.inference.outcomes.rows import UNCOVERED, Rows, complete, parts_of
-from mplcopula.inference.outcomes.slots import Slots
-from mplcopula.margins.laws import Law
 from mplcopula.margins.parametric.margin import each_at
 from mplcopula.margins.parametric.structure import Feed
+from mplcopula.margins.univariate import Univariate
 
 EVENTS = {"prob": "equal", "cdf": "below", "sf": "above"}
 OUTCOME_QUANTITIES = ("mean", *EVENTS)
@@ -51,7 +51,7 @@ class Linear(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Question:
+class PredictionTarget:
     """The chance of `events`, or the mean of an `outcome`, when others are `given`."""
 
     fit: Fit
@@ -109,9 +109,11 @@ class Question:
             return np.outer([0, 1], np.ones(len(rows)))
         margins = parts_of(self.fit.problem)[0].each
         margin, at, own = list(each_at(margins, self.fit.solution.params, rows.parts))[self.outcome]
-        return np.asarray(margin.law(at, own).support().reshape(2, -1) + np.zeros(len(rows)))
+        return np.asarray(
+            margin.distribution(at, own).support().reshape(2, -1) + np.zeros(len(rows))
+        )
 
-    def complete_rows(self, rows: Rows, weights: Array) -> tuple["Question", Rows, Array]:
+    def complete_rows(self, rows: Rows, weights: Array) -> tuple["PredictionTarget", Rows, Array]:
         """Keep the rows that have all variables, for an average; their weights add up to 1."""
         known = complete(self._known(rows))
         if len(known) == len(rows):
@@ -180,7 +182,7 @@ class Question:
         source, margins = self.feeds[0].source, parts_of(self.fit.problem)[0].each
         event, value = (self.events | self.given).get(source, ("", np.empty(0)))
         margin, at, own = list(each_at(margins, self.fit.solution.params, rows.parts))[source]
-        levels = _levels(margin.law(at, own), _MOST_LEVELS, False)
+        levels = _levels(margin.distribution(at, own), _MOST_LEVELS, False)
         if event == "equal" and (source in self.given or not self.given):
             yield {source: ("equal", value)}, rows.fed(self.feeds, value)
         elif levels is None:
@@ -215,49 +217,61 @@ class Question:
                 )
             if j == outcome:
                 factor, outcome = factor * value, None
-        slots = Slots(self.fit, rows)
+        predictors = LinearPredictors(self.fit, rows)
 
         def total(arguments: list[Array]) -> Array:
-            laws, copula = slots.laws(arguments, self.equations), slots.copula(arguments)
-            return np.asarray(factor * self._total(laws, copula, events | level, outcome))
+            distributions, copula = (
+                predictors.distributions(arguments, self.equations),
+                predictors.copula(arguments),
+            )
+            return np.asarray(factor * self._total(distributions, copula, events | level, outcome))
 
-        self._check_possible(slots.laws(slots.arguments, self.equations), events)
-        result.value[known] = total(slots.arguments)
+        self._check_possible(predictors.distributions(predictors.arguments, self.equations), events)
+        result.value[known] = total(predictors.arguments)
         if with_gradient:
-            result.gradient[known] = slots.gradient(total, self.equations)
+            result.gradient[known] = predictors.gradient(total, self.equations)
         return result
 
-    def _check_possible(self, laws: dict[int, Law], events: Events) -> None:
+    def _check_possible(self, distributions: dict[int, Univariate], events: Events) -> None:
         for j, (event, value) in events.items():
-            lost = laws[j].log_density(value) == -np.inf
+            lost = distributions[j].log_density(value) == -np.inf
             if event == "equal" and (lost.any() if j in self.given else lost.all()):
                 name = self.fit.problem.columns[j]
                 raise ValueError(f"{name!r} cannot be equal to {value[lost][0]:g}.")
 
     def _total(
-        self, laws: dict[int, Law], copula: Array, events: Events, outcome: int | None
+        self,
+        distributions: dict[int, Univariate],
+        copula: Array,
+        events: Events,
+        outcome: int | None,
     ) -> Array:
         kernel, copula = self.fit.problem.kernel.released(copula)
-        cells = {j: _cell(laws[j], *own) for j, own in events.items()}
+        cells = {j: _cell(distributions[j], *own) for j, own in events.items()}
         point = next(
-            (j for j, own in events.items() if own[0] == "equal" and not laws[j].discrete), None
+            (j for j, own in events.items() if own[0] == "equal" and not distributions[j].discrete),
+            None,
         )
         if outcome is None:
             return box(kernel, copula, cells, point)
-        law = laws[outcome]
+        distribution = distributions[outcome]
         if not cells:
-            return law.mean()
-        if law.discrete:
-            levels = _levels(law, _MOST_COUNTS, True)
+            return distribution.mean()
+        if distribution.discrete:
+            levels = _levels(distribution, _MOST_COUNTS, True)
             if levels is None:
                 raise ValueError(f"A conditional mean takes counts up to {_MOST_COUNTS:,}.")
-            each = (cells | {outcome: _cell(law, "equal", np.array([own]))} for own in levels)
+            each = (
+                cells | {outcome: _cell(distribution, "equal", np.array([own]))} for own in levels
+            )
             return np.asarray(levels @ np.array([box(kernel, copula, own, point) for own in each]))
         if len(cells) > 1:
             raise ValueError("The mean of a continuous outcome takes one other as given.")
         ((other, cell),) = cells.items()
         weights, whole = self._rule.weights(kernel, copula, outcome, other, cell, point is not None)
-        return np.asarray((weights * law.at_normal_scores(self._rule.nodes)).sum(axis=0) * whole)
+        return np.asarray(
+            (weights * distribution.at_normal_scores(self._rule.nodes)).sum(axis=0) * whole
+        )
 
     @cached_property
     def _rule(self) -> ConditionalRule:
@@ -268,17 +282,21 @@ def _of_rows(events: Events, rows: Array) -> Events:
     return {j: (event, values[rows]) for j, (event, values) in events.items()}
 
 
-def _cell(law: Law, event: str, value: Array) -> Array:
-    return np.array(law.cell(value) if event == "equal" else event_ends(law.place(value), event))
+def _cell(distribution: Univariate, event: str, value: Array) -> Array:
+    return np.array(
+        distribution.cell(value)
+        if event == "equal"
+        else event_ends(distribution.place(value), event)
+    )
 
 
-def _levels(law: Law, most: int, cut_tail: bool) -> Array | None:
+def _levels(distribution: Univariate, most: int, cut_tail: bool) -> Array | None:
     """Return the values of a discrete law, if there are at most so many."""
-    if not law.discrete:
+    if not distribution.discrete:
         return None
-    if hasattr(law.family, "xk"):
-        return np.asarray(law.family.xk)
-    top = np.nanmax(law.support()[1])
+    if hasattr(distribution.family, "xk"):
+        return np.asarray(distribution.family.xk)
+    top = np.nanmax(distribution.support()[1])
     if cut_tail and np.isinf(top):
-        top = np.nanmax(law.family.isf(_FAR_TAIL, **law.parameters))
+        top = np.nanmax(distribution.family.isf(_FAR_TAIL, **distribution.parameters))
     return np.arange(top + 1) if top < most else None

@@ -20,7 +20,7 @@ _FEW_PARAMETERS, _LEVEL = 3, 0.01
 _LEAST_LOSS = 1.0
 
 
-def bent_margins(
+def hausman_findings(
     estimator: JointEstimator, sample: JointSample, outcome: Outcome, names: list[str]
 ) -> Iterator[Finding]:
     """Name the most moved parameter of each margin that is bent."""

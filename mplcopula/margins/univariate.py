@@ -40,14 +40,14 @@ def _as_table(known: ScipyObject) -> ScipyObject:
     return stats.rv_discrete(name="poisson_binom_table", values=(counts, masses))(loc=lowest)
 
 
-class Law(NamedTuple):
+class Univariate(NamedTuple):
     """A family with all its parameters, which may be arrays. A place is (u, 1 - u), stacked."""
 
     family: ScipyObject
     parameters: Parameters
 
     @classmethod
-    def of(cls, known: ScipyObject) -> "Law | None":
+    def of(cls, known: ScipyObject) -> "Univariate | None":
         """Return the law of a frozen distribution or a random variable; of anything else, None."""
         if is_family(getattr(known, "dist", None)):
             if known.dist.name == "poisson_binom" and np.ndim(known.support()[0]) == 0:
@@ -68,10 +68,10 @@ class Law(NamedTuple):
         """Return SciPy's own object, for parameters of one value each."""
         return self.family(**self.scalar().parameters)
 
-    def scalar(self) -> "Law":
+    def scalar(self) -> "Univariate":
         """Return it with plain numbers, for parameters of one value each."""
         numbers = {name: np.asarray(value).item() for name, value in self.parameters.items()}
-        return Law(self.family, numbers)
+        return Univariate(self.family, numbers)
 
     def support(self) -> Array:
         """Return the lower and the upper end."""
@@ -163,6 +163,6 @@ class Law(NamedTuple):
         return pack_family(self.family, self.parameters), plain(self.parameters)
 
     @classmethod
-    def unpack(cls, state: tuple[ScipyObject, Parameters]) -> "Law":
+    def unpack(cls, state: tuple[ScipyObject, Parameters]) -> "Univariate":
         """Undo `pack`."""
         return cls(unpack_family(state[0]), state[1])

@@ -11,13 +11,13 @@ from mplcopula.core.delta_method import (
 )
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.rows import Rows, parts_of
-from mplcopula.margins.laws import Law
+from mplcopula.margins.univariate import Univariate
 
 # On the working scale. Differences of these gradients keep about six digits.
 _STEP = 2e-4
 
 
-class Slots:
+class LinearPredictors:
     """The few numbers of each row through which all parameters act: a margin's arguments."""
 
     def __init__(self, fit: Fit, rows: Rows) -> None:
@@ -38,9 +38,10 @@ class Slots:
     def _of(self, owner: int, arguments: list[Array]) -> list[Array]:
         return [own for own, j in zip(arguments, self.owners, strict=True) if j == owner]
 
-    def laws(self, arguments: list[Array], outcomes: list[int]) -> dict[int, Law]:
+    def distributions(self, arguments: list[Array], outcomes: list[int]) -> dict[int, Univariate]:
         return {
-            j: self.margins[j].law(self._of(j, arguments), self.rows.parts[j]) for j in outcomes
+            j: self.margins[j].distribution(self._of(j, arguments), self.rows.parts[j])
+            for j in outcomes
         }
 
     def copula(self, arguments: list[Array]) -> Array:

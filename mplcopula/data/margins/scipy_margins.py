@@ -15,13 +15,13 @@ from mplcopula._support.types import Array, Options
 from mplcopula.data.labels import Labels, column_position
 from mplcopula.data.table import Table
 from mplcopula.exceptions import NoEstimateError, warn
-from mplcopula.margins.laws import Law, ScipyObject, is_family, parameter_names
 from mplcopula.margins.own_families import logpearson3
 from mplcopula.margins.parametric.faults import BESIDE_A_RANK_FIT, margin_faults, misfit
 from mplcopula.margins.parametric.l_moments import LMomentEquations
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin, heaped_count
 from mplcopula.margins.parametric.search import fit_margin
+from mplcopula.margins.univariate import ScipyObject, Univariate, is_family, parameter_names
 
 # Times the root of the number of rows: so many may share one point without a bias.
 _FEW_ON_AN_END = 0.5
@@ -42,16 +42,16 @@ def by_column(margins: Any, names: Sequence[str], labels: Labels) -> list[Any]:
     return list(margins)
 
 
-def known_law(item: Any, name: str) -> Law | None:
+def known_distribution(item: Any, name: str) -> Univariate | None:
     """Return the checked law of a frozen distribution or a random variable; of the rest, None."""
-    law = Law.of(item)
-    if law is not None:
-        if law.support().shape != (2,) or np.isnan(law.support()).any():
+    distribution = Univariate.of(item)
+    if distribution is not None:
+        if distribution.support().shape != (2,) or np.isnan(distribution.support()).any():
             raise ValueError(
                 f"The margin of {name!r} must have one valid value for each parameter."
             )
-        law.check_cdf(name)
-    return law
+        distribution.check_cdf(name)
+    return distribution
 
 
 def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
@@ -61,18 +61,20 @@ def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
         raise ValueError(
             f"Column {name!r} holds labels, to which no SciPy family applies. Use CopulaMPL."
         )
-    family, held = known_law(item, name) or _family_and_held(item, name)
+    family, held = known_distribution(item, name) or _family_and_held(item, name)
     quartiles = np.quantile(values, [0.25, 0.75])
     margin = ScipyMargin(family, held, float(np.ptp(quartiles) or values.std()))
     shapes = dict(zip(margin.shapes, margin.shape_grid[0], strict=True))
-    Law(family, shapes | held).check_cdf(name)
+    Univariate(family, shapes | held).check_cdf(name)
     rows = Observations.of(table.values, table.design, column)
     with np.errstate(all="ignore"):
         margin.heaps = _check_support(margin, name, *rows.observed(table.design.weights))
     return margin
 
 
-def fit_to_column(item: Any, table: Table, column: int, method: str) -> tuple[ScipyMargin, Law]:
+def fit_to_column(
+    item: Any, table: Table, column: int, method: str
+) -> tuple[ScipyMargin, Univariate]:
     """Fit a family to all the values of one column, by "ml" or "lmoments"."""
     if table.design.strata is not None:
         raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
@@ -90,7 +92,7 @@ def fit_to_column(item: Any, table: Table, column: int, method: str) -> tuple[Sc
             findings = misfit(name, margin, rows, params, weights, BESIDE_A_RANK_FIT)
     for finding in findings:
         warn(*finding)
-    return margin, margin.law(params.tolist())
+    return margin, margin.distribution(params.tolist())
 
 
 def _by_l_moments(
@@ -150,17 +152,17 @@ def _check_support(
     # A support that moves with the shapes or the scale can still reach the data.
     grid = dict(zip(margin.shapes, margin.shape_grid.T, strict=True))
     grid |= {"scale": margin.unit * np.array([[1e-100], [1e100]])} if "scale" in margin.free else {}
-    law, values, heaps = Law(margin.family, margin.held | grid), rows.values, []
-    lower, upper = law.support()
+    distribution, values, heaps = Univariate(margin.family, margin.held | grid), rows.values, []
+    lower, upper = distribution.support()
     impossible = (values < np.min(lower)) | (values > np.max(upper))
     flags = np.zeros(len(values)) if rows.flags is None else rows.flags
     if hasattr(margin.family, "xk"):  # a table of values, which need not be whole
-        impossible |= (law.log_density(values) == -np.inf) & (flags == 0)
+        impossible |= (distribution.log_density(values) == -np.inf) & (flags == 0)
     elif margin.discrete:
         impossible |= np.round(values - margin.held.get("loc", 0), 9) % 1 != 0
     for outward, end in () if margin.discrete else ((-1, np.min(lower)), (1, np.max(upper))):
         on_end = values == end
-        usable = on_end.any() and np.isfinite(law.log_density(np.array(end))).all()
+        usable = on_end.any() and np.isfinite(distribution.log_density(np.array(end))).all()
         impossible |= on_end & ((flags == outward) | ((flags == 0) & (not usable)))
         if (heaped := on_end & (flags == 0)).any():
             count = heaped_count(heaped, weights)

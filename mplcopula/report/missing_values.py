@@ -8,7 +8,7 @@ from mplcopula._support.types import Array
 from mplcopula.exceptions import DataWarning, Finding
 from mplcopula.inference.covariance.matrix import Covariance
 from mplcopula.problem import Problem
-from mplcopula.samples.gaps import dependent_gaps
+from mplcopula.samples.missing_values import dependent_gaps
 
 _FEW_COMMON_ROWS, _SHOWN = 20, 10
 
