@@ -1,1 +1,1 @@
-"""Families of the form psi(sum of psi^-1(u_j))."""
+"""Archimedean families, of the form psi(sum of psi^-1(u_j))."""

@@ -23,8 +23,11 @@ from mplcopula.numerics.jet_functions import (
     softplus,
 )
 
+# Above this log of theta times the norm, -log C is computed in logs to avoid overflow.
+_LOG_LARGE_NORM = 10
 
-def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet, Jet]:
+
+def _log_terms(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet, Jet]:
     """Return the logs of y_j = (u_j^-theta - 1) / theta and of their delta-norm, and -log C."""
     log_y = [log(column) + log_decay(-theta * column) for column in x]
     log_norm = log_sum_exp([delta * term for term in log_y]) / delta
@@ -36,11 +39,12 @@ def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet, Jet]:
     def large() -> Jet:
         return softplus(log(theta) + log_norm) / theta
 
-    return log_y, log_norm, branch(np.log(theta.value) + log_norm.value < 10, small, large)
+    is_small = np.log(theta.value) + log_norm.value < _LOG_LARGE_NORM
+    return log_y, log_norm, branch(is_small, small, large)
 
 
 class BB1(FormulaKernel):
-    """Both tails; Gumbel at theta = 0 and Clayton at delta = 1."""
+    """Dependence in both tails; Gumbel at theta = 0 and Clayton at delta = 1."""
 
     name = "bb1"
     title = "BB1"
@@ -51,24 +55,28 @@ class BB1(FormulaKernel):
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
         theta, delta = params
-        log_y, log_norm, neg_log_cdf = _parts(x, theta, delta)
+        log_y, log_norm, neg_log_cdf = _log_terms(x, theta, delta)
         shares = (delta - 1) * (total(log_y) - 2 * log_norm)
-        last = log(1 + theta * delta + (delta - 1) * exp(-log_norm))
-        return shares + (1 + theta) * total(x) - (1 + 2 * theta) * neg_log_cdf + last
+        log_factor = log(1 + theta * delta + (delta - 1) * exp(-log_norm))
+        return shares + (1 + theta) * total(x) - (1 + 2 * theta) * neg_log_cdf + log_factor
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
-        return exp(-_parts(x, *params)[2])
+        return exp(-_log_terms(x, *params)[2])
 
     def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
         # m is the log of the delta-norm over its first term.
-        theta, delta = generators.off_zero(params[0]), params[1]
+        theta = generators.off_zero(params[0])
+        delta = params[1]
         tilt = log(y / x) + log_decay(-theta * y) - log_decay(-theta * x)
         log_m = log_softplus(delta * tilt) - log(delta)
-        rise = log_softplus(log(one_minus_exp(-theta * x)) + exp(log_m) + log_failure(log_m))
-        return log_sum_exp([log(delta - 1) + log_m, log(1 + 1 / theta) + rise])
+        log_increment = log_softplus(
+            log(one_minus_exp(-theta * x)) + exp(log_m) + log_failure(log_m)
+        )
+        return log_sum_exp([log(delta - 1) + log_m, log(1 + 1 / theta) + log_increment])
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
-        theta, delta = max(params[0], 1e-100), params[1]
+        theta = max(params[0], generators.TINY_THETA)
+        delta = params[1]
         log_t = generators.log_ratios(generators.log_stable(1 / delta, size, rng), 2, rng)
         exponent = log_t / delta - generators.log_gamma(1 / theta, size, rng)
         return np.exp(-softplus(Jet(exponent)).value / theta)

@@ -22,7 +22,7 @@ from mplcopula.numerics.jet_functions import (
 )
 
 
-def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet]:
+def _log_terms(x: Jets, theta: Jet, delta: Jet) -> tuple[Jets, Jet]:
     """Return the logs of y_j = -log(1 - (1 - u_j)^theta) and of their delta-norm."""
     log_y = [log_hazard(theta * column) for column in x]
     return log_y, log_sum_exp([delta * term for term in log_y]) / delta
@@ -40,16 +40,15 @@ class BB6(SurvivalFormulaKernel):
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
         theta, delta = params
-        log_y, log_norm = _parts(x, theta, delta)
+        log_y, log_norm = _log_terms(x, theta, delta)
         log_rest = log_failure(log_norm)
-        gumbel = (
-            total(map(exp, log_y)) - exp(log_norm) + (delta - 1) * (total(log_y) - 2 * log_norm)
-        )
-        last = log(theta - 1 + exp(log_rest) + theta * (delta - 1) * exp(log_rest - log_norm))
-        return gumbel - (theta - 1) * total(x) + (1 / theta - 2) * log_rest + last
+        shares = (delta - 1) * (total(log_y) - 2 * log_norm)
+        gumbel = total(map(exp, log_y)) - exp(log_norm) + shares
+        log_factor = log(theta - 1 + exp(log_rest) + theta * (delta - 1) * exp(log_rest - log_norm))
+        return gumbel - (theta - 1) * total(x) + (1 / theta - 2) * log_rest + log_factor
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
-        return one_minus_exp(log_failure(_parts(x, *params)[1]) / params[0])
+        return one_minus_exp(log_failure(_log_terms(x, *params)[1]) / params[0])
 
     def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
         # m is the log of the norm over its first term, and the gap their difference.

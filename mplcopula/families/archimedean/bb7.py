@@ -23,22 +23,26 @@ from mplcopula.numerics.jet_functions import (
     one_minus_exp,
 )
 
+# Above this value either parameter can substitute for the other, so a maximum may be local.
+_STRONG_DEPENDENCE = 2.5
 
-def _parts(x: Jets, theta: Jet, delta: Jet) -> tuple[Jet, Jet]:
+
+def _clayton_terms(x: Jets, theta: Jet, delta: Jet) -> tuple[Jet, Jet]:
     """Return y_1 + y_2, where y_j = -log(1 - (1 - u_j)^theta), and log A.
 
     A is -log of the Clayton cdf at e^-y. It is built in logs because y can underflow.
     """
     first, second = (log_hazard(theta * column) for column in x)
     larger = first.value > second.value
-    log_top, log_low = where(larger, first, second), where(larger, second, first)
-    top, low = exp(log_top), exp(log_low)
-    share = exp(log_low - log_top + delta * (low - top) + log_decay(delta * low))
-    return top + low, log_top + log1p(share * log1p_ratio(delta * top * share))
+    log_high = where(larger, first, second)
+    log_low = where(larger, second, first)
+    high, low = exp(log_high), exp(log_low)
+    share = exp(log_low - log_high + delta * (low - high) + log_decay(delta * low))
+    return high + low, log_high + log1p(share * log1p_ratio(delta * high * share))
 
 
 class BB7(SurvivalFormulaKernel):
-    """Both tails; Clayton at theta = 1 and Joe at delta = 0."""
+    """Dependence in both tails; Clayton at theta = 1 and Joe at delta = 0."""
 
     name = "bb7"
     title = "BB7"
@@ -49,14 +53,14 @@ class BB7(SurvivalFormulaKernel):
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
         theta, delta = params
-        y_sum, log_a = _parts(x, theta, delta)
+        y_sum, log_a = _clayton_terms(x, theta, delta)
         log_rest = log_failure(log_a)
         clayton = (1 + delta) * y_sum - (1 + 2 * delta) * exp(log_a)
-        last = log(theta - 1 + (1 + theta * delta) * exp(log_rest))
-        return clayton - (theta - 1) * total(x) + (1 / theta - 2) * log_rest + last
+        log_factor = log(theta - 1 + (1 + theta * delta) * exp(log_rest))
+        return clayton - (theta - 1) * total(x) + (1 / theta - 2) * log_rest + log_factor
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
-        return one_minus_exp(log_failure(_parts(x, *params)[1]) / params[0])
+        return one_minus_exp(log_failure(_clayton_terms(x, *params)[1]) / params[0])
 
     def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
         theta, delta = params
@@ -66,8 +70,9 @@ class BB7(SurvivalFormulaKernel):
         return log_sum_exp([log((theta - 1) / theta) + shift, log1p(delta) + log_gap])
 
     def search_hints(self) -> SearchHints:
-        # Under strong dependence either parameter can do the other's work.
-        return SearchHints(self.space, doubtful=lambda params: params.max(axis=1) > 2.5)
+        return SearchHints(
+            self.space, doubtful=lambda params: params.max(axis=1) > _STRONG_DEPENDENCE
+        )
 
     def tau(self, params: Array) -> float:
         return joe_clayton_tau(*params)

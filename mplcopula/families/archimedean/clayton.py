@@ -14,16 +14,18 @@ from mplcopula.core.rowwise import Arrays, Terms
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean import frailty, generators
 from mplcopula.families.archimedean.frailty import FrailtyKernel
+from mplcopula.families.archimedean.generators import TINY_THETA
 from mplcopula.numerics.jet import Jet, total, where
 from mplcopula.numerics.jet_functions import exp, log, log1p, log1p_ratio, log_decay, softplus
 
-# Stands in for theta = 0 where a formula has a finite limit but divides by theta.
-_TINY = 1e-100
+# The likelihood of a pair is unimodal, except below this theta, next to independence.
+_NEAR_INDEPENDENCE = 0.1
 
 
 def _neg_log_cdf(x: Jets, theta: Jet) -> Jet:
     """Return log(1 + sum(e^(theta x_j) - 1)) / theta, factoring out the largest term."""
-    top, others = x[0], []
+    top = x[0]
+    others = []
     for column in x[1:]:
         larger = column.value > top.value
         others.append(where(larger, top, column))
@@ -60,9 +62,10 @@ class Clayton(FrailtyKernel):
         return frailty.gamma_sf(log_v, 1 / theta)
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
-        theta = max(params[0], _TINY)
+        theta = max(params[0], TINY_THETA)
         log_v = generators.log_gamma(1 / theta, size, rng)
-        return np.exp(-softplus(Jet(generators.log_ratios(log_v, self.dim, rng))).value / theta)
+        log_t = generators.log_ratios(log_v, self.dim, rng)
+        return np.exp(-softplus(Jet(log_t)).value / theta)
 
     def bivariate(self) -> Kernel:
         return ClaytonPair()
@@ -89,18 +92,17 @@ class ClaytonPair(Clayton):
     """
 
     def search_hints(self) -> SearchHints:
-        # The likelihood has one peak, except next to independence.
         return SearchHints(
             self.space,
             guess=lambda tau: self.invert("tau", tau)[0],
-            doubtful=lambda params: params[:, 0] < 0.1,
+            doubtful=lambda params: params[:, 0] < _NEAR_INDEPENDENCE,
         )
 
     def prepare(self, points: Points) -> Arrays:
         x, y = points.map(neg_log)
         return np.minimum(x, y), np.abs(x - y), x > y
 
-    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array]:
+    def _shared_terms(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array]:
         low, gap = features[:2]
         near = np.exp(-theta * gap)
         excess = near * -np.expm1(-theta * low)
@@ -111,17 +113,20 @@ class ClaytonPair(Clayton):
         return np.asarray(np.log1p(theta) + low - theta * gap - (2 + 1 / theta) * m)
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        theta = np.maximum(params[0], _TINY)
-        return self._value(features, theta, self._parts(features, theta)[2])
+        theta = np.maximum(params[0], TINY_THETA)
+        return self._value(features, theta, self._shared_terms(features, theta)[2])
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        low, gap, first_is_top = features
-        theta = np.maximum(params[0], _TINY)
-        near, excess, m = self._parts(features, theta)
-        inverse, share = 1 / theta, 1 / (1 + excess)
-        far, pull = low * (near - excess), gap * excess
-        m1 = (far - pull) * share
-        m2 = (gap * (pull - 2 * far) - low * far) * share - m1 * m1
+        low, gap, first_is_larger = features
+        theta = np.maximum(params[0], TINY_THETA)
+        near, excess, m = self._shared_terms(features, theta)
+        inverse = 1 / theta
+        share = 1 / (1 + excess)
+        low_term = low * (near - excess)
+        gap_term = gap * excess
+        # The first and second derivatives of m in theta.
+        m1 = (low_term - gap_term) * share
+        m2 = (gap * (gap_term - 2 * low_term) - low * low_term) * share - m1 * m1
         ratio1 = (m1 - m * inverse) * inverse  # the derivative of m / theta
         score = 1 / (1 + theta) - gap - 2 * m1 - ratio1
         hessian = 2 * inverse * ratio1 - (2 + inverse) * m2 - 1 / (1 + theta) ** 2
@@ -129,18 +134,21 @@ class ClaytonPair(Clayton):
             terms = Terms(self._value(features, theta, m), [score], [[hessian]])
         else:
             # u times the derivative in u, for the column with the larger x and for the other.
-            rise = 2 * theta + 1
+            power = 2 * theta + 1
             if in_u == "slope":
-                larger, smaller = rise * share - (1 + theta), near * rise * share - (1 + theta)
+                larger = power * share - (1 + theta)
+                smaller = near * power * share - (1 + theta)
             else:
-                factor = 2 - rise * m1
-                larger, smaller = share * factor - 1, near * share * (factor - rise * gap) - 1
-            both = zip(by_column(larger, smaller, first_is_top), points.u, strict=True)
-            terms = Terms(None, [score], [[hessian]], [[own / u] for own, u in both])
+                factor = 2 - power * m1
+                larger = share * factor - 1
+                smaller = near * share * (factor - power * gap) - 1
+            first, second = by_column(larger, smaller, first_is_larger)
+            u, v = points.u
+            terms = Terms(None, [score], [[hessian]], [[first / u], [second / v]])
         return self.mend_near_zero(terms, params[0], points, in_u)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
-        theta = np.maximum(params, _TINY)
+        theta = np.maximum(params, TINY_THETA)
         x = points.map(neg_log)
         exponent = theta * x[given] + np.log(np.expm1(theta / (1 + theta) * x[1 - given]))
         return np.exp(-softplus(Jet(exponent)).value / theta)

@@ -22,9 +22,18 @@ from mplcopula.numerics.quadrature import tanh_sinh
 from mplcopula.numerics.roots import invert_cdfs
 
 # Inclusion-exclusion is used while its relative error stays below this.
-_KEPT = 1e-7
-# The gap between the two bounds. Their mean is far closer.
-_GAP = 2e-3
+_MAX_RELATIVE_ERROR = 1e-7
+# The grid is refined until the two bounds are this close. Their mean is far more accurate.
+_MAX_RELATIVE_GAP = 2e-3
+# Limits on the work of that refinement.
+_MAX_REFINEMENTS = 80
+_MAX_NODES = 20_000
+# Below this log(v), v is close to underflow, and the gamma cdf equals its leading term.
+_LOG_TINY = -600
+# Above this log(v), rounding v to a whole number has no effect, and asymptotic forms apply.
+_LOG_HUGE = 40
+# The terms of the logarithmic series that are summed before an integral replaces the rest.
+_SERIES_TERMS = 200
 
 
 class FrailtyKernel(FormulaKernel):
@@ -48,32 +57,33 @@ class FrailtyKernel(FormulaKernel):
         In densities, that ratio is h(v | u_1) c(C(u_1, v), u_2, ...) / c(u_1, u_2, ...).
         """
 
-        def log_density(own: Array, rows: Array) -> Array:
-            if own.shape[1] == 1:
-                return np.zeros(own.shape[2])
-            return type(self)(own.shape[1]).row_log_density(*some_rows(own, params, rows)).ravel()
+        def log_density(columns: Array, rows: Array) -> Array:
+            _, dim, nobs = columns.shape
+            if dim == 1:
+                return np.zeros(nobs)
+            return type(self)(dim).row_log_density(*some_rows(columns, params, rows)).ravel()
 
-        pair, base = self.bivariate(), log_density(places, np.arange(places.shape[2]))
+        pair = self.bivariate()
+        log_known = log_density(places, np.arange(places.shape[2]))
 
         def distribution(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
-            own, new = places[..., rows], np.array([v, vbar])[:, None]
-            first = some_rows(np.concatenate([own[:, :1], new], axis=1), params, rows)
-            joint = strictly_inside(pair.cdf(*first)).reshape(1, -1)
-            merged = np.concatenate([np.array([joint, 1 - joint]), own[:, 1:]], axis=1)
-            cdf = pair.conditional(*first, 0).ravel() * np.exp(
-                log_density(merged, rows) - base[rows]
-            )
-            logs = log_density(np.concatenate([own, new], axis=1), rows)
-            return np.clip(cdf, 0, 1), np.exp(logs - base[rows])
+            known = places[..., rows]
+            new = np.array([v, vbar])[:, None]
+            first_and_new = some_rows(np.concatenate([known[:, :1], new], axis=1), params, rows)
+            joint = strictly_inside(pair.cdf(*first_and_new)).reshape(1, -1)
+            merged = np.concatenate([np.array([joint, 1 - joint]), known[:, 1:]], axis=1)
+            density_ratio = np.exp(log_density(merged, rows) - log_known[rows])
+            cdf = pair.conditional(*first_and_new, 0).ravel() * density_ratio
+            log_joint = log_density(np.concatenate([known, new], axis=1), rows)
+            return np.clip(cdf, 0, 1), np.exp(log_joint - log_known[rows])
 
         return distribution
 
-    def extended(self, places: Array, params: Array, q: Array) -> Array:
-        """Add to `flattened` places a column, at the quantiles q of its law given theirs."""
+    def _append_column(self, places: Array, params: Array, q: Array) -> Array:
+        """Append a column to `flattened` places, at its conditional quantiles q given them."""
         guess = np.log(places[0] / places[1]).mean(axis=0)
-        v = strictly_inside(
-            invert_cdfs(self._next_distribution(places, params), special.logit(q), guess)
-        )
+        distribution = self._next_distribution(places, params)
+        v = strictly_inside(invert_cdfs(distribution, special.logit(q), guess))
         return np.concatenate([places, np.array([v, 1 - v])[:, None]], axis=1)
 
     def sample_given(
@@ -81,13 +91,14 @@ class FrailtyKernel(FormulaKernel):
     ) -> Array:
         while places.shape[1] < self.dim:
             levels = strictly_inside(rng.random(places.shape[2:]))
-            places = self.extended(places, params[None], levels)
+            places = self._append_column(places, params[None], levels)
         return places[0, len(known) :]
 
     def rosenblatt(self, points: Points, params: Array) -> Array:
         if self.dim == 2:
             return super().rosenblatt(points, params)
-        (places, params), rows = flattened(points, params), np.arange(points.u[0].size)
+        places, params = flattened(points, params)
+        rows = np.arange(points.u[0].size)
         w = [
             self._next_distribution(places[:, :j], params)(rows, *places[:, j])[0]
             for j in range(1, self.dim)
@@ -100,19 +111,20 @@ class FrailtyKernel(FormulaKernel):
         w, params = flattened(points, params)
         places = w[:, :1]
         for q in w[0, 1:]:
-            places = self.extended(places, params, q)
+            places = self._append_column(places, params, q)
         return np.reshape(places[0], points.shape)
 
     def survival(self, points: Points, params: Array) -> Probability:
-        if self.dim == 2:  # which has a better way, and for Frank no frailty below 0
+        if self.dim == 2:  # pairs have a better method, and Frank has no frailty for theta < 0
             return super().survival(points, params)
-        u, ubar, theta = points.u[:, 0], points.ubar[:, 0], params[0]
+        u, ubar = points.u[:, 0], points.ubar[:, 0]
+        theta = params[0]
         if theta == self.space.independence[0]:
             return Probability(ubar.prod(axis=0), np.zeros(u.shape[1]))
         result = Probability(np.zeros(u.shape[1]), np.ones(u.shape[1]))
         if self.dim <= FEW_COLUMNS:
             result = super().survival(points, params)
-        for row in np.flatnonzero(result.error > _KEPT * result.value):
+        for row in np.flatnonzero(result.error > _MAX_RELATIVE_ERROR * result.value):
             log_t = self.log_inverse_generator(u[:, row], ubar[:, row], theta)
             result.value[row], result.error[row] = self._integrate(
                 partial(_largest_ratio_cdf, log_t), -log_t.min(), theta
@@ -124,35 +136,37 @@ class FrailtyKernel(FormulaKernel):
         if params[0] == self.space.independence[0]:
             return np.asarray(special.gammainc(self.dim, -np.log(t)))
 
-        def above(log_s: float) -> float:
-            return self._integrate(
-                lambda log_m: special.gammainc(self.dim, np.exp(log_m + log_s)),
-                2 - log_s,
-                params[0],
-            )[0]
+        def survival_at(log_s: float) -> float:
+            def cdf(log_m: Array) -> Array:
+                return np.asarray(special.gammainc(self.dim, np.exp(log_m + log_s)))
 
-        return np.array([above(log_s) for log_s in self.log_inverse_generator(t, 1 - t, params[0])])
+            return self._integrate(cdf, centre=2 - log_s, theta=params[0])[0]
+
+        log_levels = self.log_inverse_generator(t, 1 - t, params[0])
+        return np.array([survival_at(log_s) for log_s in log_levels])
 
     def _integrate(
         self, cdf: Callable[[Array], Array], centre: float, theta: float
     ) -> tuple[float, float]:
         """Return P(V > M) with an error bound, from the cdf of log(M), which rises at `centre`."""
 
-        def both(log_m: Array) -> Array:
+        def cdf_and_sf(log_m: Array) -> Array:
             return np.array([cdf(log_m), self.frailty_sf(log_m, theta)])
 
         # Over this range the cdf of M rises from 0 to 1, in floats.
         nodes = np.r_[-750, np.linspace(-60, 4, 65)] + centre
-        values = both(nodes)
-        for _ in range(80):
-            rise = np.diff(values[0])
-            value, gaps = rise @ (values[1, 1:] + values[1, :-1]) / 2, -rise * np.diff(values[1])
+        values = cdf_and_sf(nodes)
+        for _ in range(_MAX_REFINEMENTS):
+            masses = np.diff(values[0])
+            sf = values[1]
+            value = masses @ (sf[1:] + sf[:-1]) / 2
+            gaps = -masses * np.diff(sf)
             wide = np.flatnonzero(gaps >= gaps.mean() / 2)
-            if not gaps.sum() > _GAP * value or len(nodes) > 20_000:
+            if not gaps.sum() > _MAX_RELATIVE_GAP * value or len(nodes) > _MAX_NODES:
                 break
-            new = (nodes[wide] + nodes[wide + 1]) / 2
-            nodes = np.insert(nodes, wide + 1, new)
-            values = np.insert(values, wide + 1, both(new), 1)
+            midpoints = (nodes[wide] + nodes[wide + 1]) / 2
+            nodes = np.insert(nodes, wide + 1, midpoints)
+            values = np.insert(values, wide + 1, cdf_and_sf(midpoints), axis=1)
         return float(value), float(gaps.sum() / 2)
 
 
@@ -161,56 +175,64 @@ def _largest_ratio_cdf(log_t: Array, log_m: Array) -> Array:
 
 
 def gamma_sf(log_v: Array, shape: float) -> Array:
-    """Return the tail of the gamma law, also where v underflows."""
+    """Return the survival function of the gamma distribution, also where v underflows."""
     tiny = -np.expm1(shape * log_v - special.gammaln(shape + 1))
-    return np.asarray(np.where(log_v < -600, tiny, special.gammaincc(shape, np.exp(log_v))))
+    return np.asarray(np.where(log_v < _LOG_TINY, tiny, special.gammaincc(shape, np.exp(log_v))))
 
 
 def sibuya_sf(log_v: Array, alpha: float) -> Array:
-    """Return the tail of Sibuya's law."""
-    count = np.floor(np.exp(np.minimum(log_v, 40)))
-    tail = np.where(log_v < 40, special.poch(count + 1, -alpha), np.exp(-alpha * log_v))
+    """Return the survival function of the Sibuya distribution."""
+    count = np.floor(np.exp(np.minimum(log_v, _LOG_HUGE)))
+    tail = np.where(log_v < _LOG_HUGE, special.poch(count + 1, -alpha), np.exp(-alpha * log_v))
     return np.asarray(tail * special.rgamma(1 - alpha))
 
 
 def log_series_sf(log_v: Array, theta: float, log_rate: float) -> Array:
-    """Return the tail of the masses exp(-rate k) / (k theta): 200 terms and an integral."""
-    count = np.floor(np.exp(np.minimum(log_v, 40)))
-    k = count[:, None] + np.arange(1, 201)
-    terms = (np.exp(-np.exp(log_rate) * k) / k).sum(axis=1) * (log_v < 40)
-    log_x = log_rate + np.where(log_v < 40, np.log(count + 200.5), log_v)
-    rest = np.where(log_x < -40, -np.euler_gamma - log_x, special.exp1(np.exp(log_x)))
+    """Return P(V > v) for the masses exp(-rate k) / (k theta), as a sum plus an integral."""
+    countable = log_v < _LOG_HUGE
+    count = np.floor(np.exp(np.minimum(log_v, _LOG_HUGE)))
+    k = count[:, None] + np.arange(1, _SERIES_TERMS + 1)
+    terms = (np.exp(-np.exp(log_rate) * k) / k).sum(axis=1) * countable
+    log_x = log_rate + np.where(countable, np.log(count + (_SERIES_TERMS + 0.5)), log_v)
+    rest = np.where(log_x < -_LOG_HUGE, -np.euler_gamma - log_x, special.exp1(np.exp(log_x)))
     return np.asarray((terms + rest) / theta)
 
 
 @lru_cache(maxsize=8)
 def _kanter_table(alpha: float) -> tuple[float, Array, Array]:
     """Tabulate Kanter's A at a uniform angle: min log A, log(log A - min), and logit P(A > it)."""
-    logit, beta = np.arange(-9, 45, 0.005), 1 - alpha
-    angle, rest = np.pi * special.expit(logit), np.pi * special.expit(-logit)
+    logit = np.arange(-9, 45, 0.005)
+    beta = 1 - alpha
+    angle = np.pi * special.expit(logit)
+    rest = np.pi * special.expit(-logit)
     sine = np.sin(np.minimum(angle, rest))
     # sin(alpha angle) / sine - 1, which would cancel as alpha nears 1.
     excess = -2 * np.sin(beta * angle / 2) ** 2 - np.cos(angle) * np.sin(beta * angle) / sine
     log_a = alpha / beta * np.log1p(excess) + np.log(np.sin(beta * angle) / sine)
-    least = alpha / beta * np.log1p(-beta) + np.log(beta)
-    return least, np.log(np.maximum.accumulate(np.maximum(log_a - least, 1e-300))), -logit
+    minimum = alpha / beta * np.log1p(-beta) + np.log(beta)
+    heights = np.log(np.maximum.accumulate(np.maximum(log_a - minimum, 1e-300)))
+    return minimum, heights, -logit
 
 
 def stable_sf(log_v: Array, alpha: float) -> Array:
-    """Return the tail of the law with Laplace transform exp(-t^alpha).
+    """Return the survival function of the stable distribution with Laplace transform exp(-t^alpha).
 
-    Far out this is a power series in v^-alpha. Nearer, V = (A / E)^((1 - alpha) / alpha) by
-    Kanter's formula, and we integrate over log(E).
+    In the far tail this is a power series in v^-alpha. Elsewhere, V = (A / E)^((1 - alpha) / alpha)
+    by Kanter's formula, and we integrate over log(E).
     """
-    k, beta, result = np.arange(1, 51), 1 - alpha, np.empty_like(log_v)
+    k = np.arange(1, 51)
+    beta = 1 - alpha
+    result = np.empty_like(log_v)
     far = alpha * log_v > np.log(2)
     series = special.gamma(k * alpha) * special.rgamma(k + 1) * np.sin(np.pi * k * beta) / np.pi
     result[far] = np.exp(-alpha * log_v[far, None] * k) @ series
-    (least, heights, logits), rule = _kanter_table(alpha), tanh_sinh(16)
-    shift = log_v[~far, None] * (alpha / beta) - least
+    minimum, heights, logits = _kanter_table(alpha)
+    rule = tanh_sinh(16)
+    shift = log_v[~far, None] * (alpha / beta) - minimum
     start = np.clip(-shift, -40, 4)
     log_e = start + (4 - start) * rule.nodes
-    above = special.expit(np.interp(np.log(np.maximum(shift + log_e, 1e-300)), heights, logits))
+    height = np.log(np.maximum(shift + log_e, 1e-300))
+    above = special.expit(np.interp(height, heights, logits))
     inner = (4 - start) * np.exp(log_e - np.exp(log_e)) * above
     result[~far] = inner @ rule.weights - np.expm1(-np.exp(-shift[:, 0]))
     return result

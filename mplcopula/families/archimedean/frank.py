@@ -17,6 +17,7 @@ from mplcopula.core.rowwise import Arrays, Terms
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.archimedean import frailty, generators
 from mplcopula.families.archimedean.frailty import FrailtyKernel
+from mplcopula.families.archimedean.generators import TINY_THETA
 from mplcopula.numerics.jet import Jet, branch, total
 from mplcopula.numerics.jet_functions import (
     exp,
@@ -32,9 +33,8 @@ from mplcopula.numerics.jet_functions import (
 )
 from mplcopula.numerics.quadrature import tanh_sinh
 
-# The variance of the estimate is near (36 + 0.7 theta^2) / n, which this link evens out.
+# The variance of the estimate is near (36 + 0.7 theta^2) / n, which this link stabilises.
 _LINK = SinhLink(7.0)
-_TINY = 1e-100
 
 
 def _log_z_over_theta(u: Jets, theta: Jet) -> Jet:
@@ -102,8 +102,8 @@ class Frank(FrailtyKernel):
         return frailty.log_series_sf(log_v, theta, float(log_hazard(Jet(np.float64(theta))).value))
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
-        theta = max(params[0], _TINY)
-        # The logarithmic-series frailty is a mixture of geometric laws (Kemp 1981).
+        theta = max(params[0], TINY_THETA)
+        # The logarithmic-series frailty is a mixture of geometric distributions (Kemp 1981).
         log_v = generators.log_geometric(theta * (1 - rng.random(size)), rng)
         log_t = Jet(generators.log_ratios(log_v, self.dim, rng))
         t = np.exp(log_t.value)
@@ -139,35 +139,42 @@ class FrankPair(Frank):
         return [Axis("theta", (-math.inf, math.inf), search, (False, False), _LINK, 0.0)]
 
     def search_hints(self) -> SearchHints:
-        # The limits of theta are 9 tau, and 4 / (1 - tau).
+        # theta is about 9 tau under weak dependence, and 4 / (1 - tau) under strong dependence.
         return SearchHints(self.space, guess=lambda tau: tau * (9 - tau * tau) / (1 - tau * tau))
 
     def prepare(self, points: Points) -> Arrays:
         u, v = points.map(lambda u, ubar: u - 0.5)
         return u, v
 
-    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Arrays, Arrays]:
-        u, v = features[0], np.copysign(1, theta) * features[1]
-        t = np.maximum(abs(theta), _TINY)
+    def _shared_terms(self, features: Arrays, theta: Array) -> tuple[Array, Arrays, Arrays]:
+        """Return 1 / g, the three spans in its exponents, and e^(-t span) - 1 for each."""
+        u = features[0]
+        v = np.copysign(1, theta) * features[1]
+        t = np.maximum(abs(theta), TINY_THETA)
         high, low = np.maximum(u, v), np.minimum(u, v)
         spans = (high - low, 0.5 + high, 0.5 - low)
-        falls = [np.expm1(-t * span) for span in spans]
-        return 1 / (falls[0] - falls[1] - falls[2]), spans, falls
+        decays = [np.expm1(-t * span) for span in spans]
+        return 1 / (decays[0] - decays[1] - decays[2]), spans, decays
 
     def _value(self, theta: Array, inverse: Array, gap: Array) -> Array:
-        t = np.maximum(abs(theta), _TINY)
+        t = np.maximum(abs(theta), TINY_THETA)
         return np.asarray(np.log(-t * np.expm1(-t) * (inverse * inverse)) - t * gap)
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        inverse, spans, _ = self._parts(features, params[0])
+        inverse, spans, _ = self._shared_terms(features, params[0])
         return self._value(params[0], inverse, spans[0])
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
         theta = params[0]
-        sign, t = np.copysign(1, theta), abs(theta)
-        inverse, (gap, high, rest), falls = self._parts(features, theta)
-        of_gap, of_high, of_rest = ((1 + fall) * inverse for fall in falls)
-        by_gap, by_high, by_rest = gap * of_gap, high * of_high, rest * of_rest
+        sign = np.copysign(1, theta)
+        t = abs(theta)
+        inverse, (gap, high, rest), decays = self._shared_terms(features, theta)
+        # Each exponential's share of g, and that share times its span.
+        of_gap, of_high, of_rest = ((1 + decay) * inverse for decay in decays)
+        by_gap = gap * of_gap
+        by_high = high * of_high
+        by_rest = rest * of_rest
+        # The first and second derivatives of g in t, over g.
         g1 = by_high + by_rest - by_gap
         g2 = gap * by_gap - high * by_high - rest * by_rest
         odds = 1 / np.expm1(t)
@@ -177,26 +184,31 @@ class FrankPair(Frank):
             terms = Terms(self._value(theta, inverse, gap), [score], [[hessian]])
         else:
             # Half the derivatives in the larger and the smaller value.
-            larger, smaller = of_gap - of_high, of_rest - of_gap
+            larger = of_gap - of_high
+            smaller = of_rest - of_gap
             if in_u == "slope":
-                larger, smaller, scales = larger - 0.5, smaller + 0.5, (2 * t, 2 * t * sign)
+                larger = larger - 0.5
+                smaller = smaller + 0.5
+                scales = 2 * t, 2 * t * sign
             else:
                 larger += t * (by_high - by_gap - larger * g1) - 0.5
                 smaller += t * (by_gap - by_rest - smaller * g1) + 0.5
                 scales = 2 * sign, np.asarray(2.0)
-            both = by_column(larger, smaller, features[0] > sign * features[1])
-            columns = [[own * scale] for own, scale in zip(both, scales, strict=True)]
+            first, second = by_column(larger, smaller, features[0] > sign * features[1])
+            columns = [[first * scales[0]], [second * scales[1]]]
             terms = Terms(None, [score], [[hessian]], columns)
         return self.mend_near_zero(terms, theta, points, in_u)
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
-        u, v, vbar = points.u[given], points.u[1 - given], points.ubar[1 - given]
+        u = points.u[given]
+        v, vbar = points.u[1 - given], points.ubar[1 - given]
         decay = log_decay(Jet(params * v)).value - log_decay(Jet(params * vbar)).value
         return np.asarray(params * (v - u) + np.log(v / vbar) + decay)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
-        theta = np.copysign(np.maximum(np.abs(params), _TINY), params)
-        u, p, pbar = points.u[given], points.u[1 - given], points.ubar[1 - given]
+        theta = np.copysign(np.maximum(np.abs(params), TINY_THETA), params)
+        u = points.u[given]
+        p, pbar = points.u[1 - given], points.ubar[1 - given]
         odds = np.log(p / pbar) + theta * u
         if np.abs(theta).max() < 1:
             return np.asarray(-np.log1p(special.expit(odds) * np.expm1(-theta)) / theta)

@@ -24,16 +24,21 @@ from mplcopula.numerics.quadrature import tanh_sinh
 
 # The polynomials in the densities have coefficients near d!, and powers up to d.
 MAX_DIM = 50
+# Replaces theta = 0 where a formula has a finite limit but divides by theta.
+TINY_THETA = 1e-100
+# Above e^36 a float is too coarse for rounding to a whole number to matter.
+_LOG_MAX_COUNT = 36
 
 
 def off_zero(theta: Jet) -> Jet:
-    """Stand in for theta = 0, where a formula has a finite limit but divides by theta."""
-    return Jet(np.maximum(theta.value, 1e-100))
+    """Replace theta = 0, where a formula has a finite limit but divides by theta."""
+    return Jet(np.maximum(theta.value, TINY_THETA))
 
 
 def clayton_log_gap(x: Jet, log_y: Jet, theta: Jet) -> Jet:
     """Return log(log(u / C)) for Clayton's C at u = e^-x and v = e^-y."""
-    theta, y = off_zero(theta), exp(log_y)
+    theta = off_zero(theta)
+    y = exp(log_y)
     log_theta = log(theta)
     return log_softplus(log_theta + log_y + theta * (y - x) + log_decay(theta * y)) - log_theta
 
@@ -77,15 +82,15 @@ def log_geometric(neg_log_success: Array, rng: np.random.Generator) -> Array:
     """Draw the log of the number of trials up to a success of probability exp(-argument)."""
     log_rate = log_hazard(Jet(neg_log_success)).value
     log_wait = np.log(rng.standard_exponential(log_rate.size)) - log_rate
-    # Rounding to a whole number no longer matters above e^36.
-    return np.where(log_wait > 36, log_wait, np.log1p(np.floor(np.exp(log_wait))))
+    return np.where(log_wait > _LOG_MAX_COUNT, log_wait, np.log1p(np.floor(np.exp(log_wait))))
 
 
 def log_sibuya(alpha: float, size: int, rng: np.random.Generator) -> Array:
-    """Draw the log of Joe's frailty: geometric, with a Beta(alpha, 1 - alpha) chance of success."""
+    """Draw the log of Joe's frailty: geometric, with success probability Beta(alpha, 1 - alpha)."""
     if alpha == 1:
         return np.zeros(size)
-    failure, success = (log_gamma(a, size, rng) for a in (1 - alpha, alpha))
+    failure = log_gamma(1 - alpha, size, rng)
+    success = log_gamma(alpha, size, rng)
     return log_geometric(softplus(Jet(failure - success)).value, rng)
 
 
@@ -104,7 +109,8 @@ def stirling_sum(dim: int, beta: Jet, p: Jet, q: Jet) -> Jet:
     The product of betas has k factors. All terms are positive. This is the dim-th derivative
     of Joe's generator, and for beta = 1 of Frank's (Hofert, Maechler and McNeil 2012).
     """
-    rising, coefficients = Jet(np.float64(1)), []
+    rising = Jet(np.float64(1))
+    coefficients = []
     for k, number in enumerate(_stirling_numbers(dim)):
         coefficients.append(number * rising)
         rising = rising * (beta + k)

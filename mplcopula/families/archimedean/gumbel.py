@@ -117,43 +117,53 @@ class GumbelPair(Gumbel):
         gap = np.log(top / np.minimum(x, y))
         return top, gap, x + y - np.log(top) + gap, x, y
 
-    def _parts(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array]:
+    def _shared_terms(self, features: Arrays, theta: Array) -> tuple[Array, Array, Array, Array]:
         top, gap = features[:2]
         near = np.exp(-theta * gap)
         ratio = np.log1p(near) * (1 / theta)
         a = top * np.exp(ratio)
         return near, ratio, a, a + (theta - 1)
 
-    def _value(self, features: Arrays, theta: Array, parts: Arrays) -> Array:
-        (gap, offset), (ratio, a, shifted) = features[1:3], parts[1:]
+    def _value(self, features: Arrays, theta: Array, shared: Arrays) -> Array:
+        gap, offset = features[1:3]
+        ratio, a, shifted = shared[1:]
         return np.asarray(offset - theta * gap - a + (1 - 2 * theta) * ratio + np.log(shifted))
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        return self._value(features, params[0], self._parts(features, params[0]))
+        return self._value(features, params[0], self._shared_terms(features, params[0]))
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        gap, theta = features[1], params[0]
-        near, ratio, a, shifted = parts = self._parts(features, theta)
-        share, inverse = 1 / (1 + near), 1 / shifted
+        # A trailing 1 or 2 in a name marks a derivative in theta.
+        gap = features[1]
+        theta = params[0]
+        shared = self._shared_terms(features, theta)
+        near, ratio, a, shifted = shared
+        share = 1 / (1 + near)
+        inverse = 1 / shifted
         spread = gap * share
-        pull = near * spread  # -dm/dtheta
-        m2 = pull * spread
-        log_a1 = (pull + ratio) * (-1 / theta)
+        minus_m1 = near * spread
+        m2 = minus_m1 * spread
+        log_a1 = (minus_m1 + ratio) * (-1 / theta)
         log_a2 = (m2 - 2 * log_a1) * (1 / theta)
-        in_log_a = a * inverse - a  # how log(A + theta - 1) - A moves with log(A)
-        last1 = (a * log_a1 + 1) * inverse  # the derivative of log(A + theta - 1)
-        moved = in_log_a * log_a1
-        score = log_a1 + moved + inverse - gap + 2 * pull
-        hessian = in_log_a * log_a2 + moved * log_a1 + log_a2 - 2 * m2 - last1 * last1
+        in_log_a = a * inverse - a  # the derivative of log(A + theta - 1) - A in log(A)
+        log_shifted1 = (a * log_a1 + 1) * inverse  # the derivative of log(A + theta - 1)
+        via_log_a = in_log_a * log_a1
+        score = log_a1 + via_log_a + inverse - gap + 2 * minus_m1
+        hessian = (
+            in_log_a * log_a2 + via_log_a * log_a1 + log_a2 - 2 * m2 - log_shifted1 * log_shifted1
+        )
         if in_u is None:
-            return Terms(self._value(features, theta, parts), [score], [[hessian]])
+            return Terms(self._value(features, theta, shared), [score], [[hessian]])
         # -u x times the derivative in u, for the column with the larger x and for the other.
-        (x, y), factor, lesser = features[3:], in_log_a + (1 - 2 * theta), near * share
+        x, y = features[3:]
+        factor = in_log_a + (1 - 2 * theta)
+        lesser = near * share
         if in_u == "slope":
             first, second = by_column(share * factor, lesser * factor, x > y)
-            both = first + x + (theta - 1), second + y + (theta - 1)
+            first = first + x + (theta - 1)
+            second = second + y + (theta - 1)
         else:
-            drift = pull * factor + moved - a * last1 * inverse - 2
-            both = by_column(share * drift + 1, lesser * (drift - gap * factor) + 1, x > y)
+            mixed = minus_m1 * factor + via_log_a - a * log_shifted1 * inverse - 2
+            first, second = by_column(share * mixed + 1, lesser * (mixed - gap * factor) + 1, x > y)
         u, v = points.u
-        return Terms(None, [score], [[hessian]], [[both[0] / (u * -x)], [both[1] / (v * -y)]])
+        return Terms(None, [score], [[hessian]], [[first / (u * -x)], [second / (v * -y)]])

@@ -28,6 +28,7 @@ def _log_one_minus_h(x: Jets, theta: Jet) -> Jet:
 
 
 def _guess(tau: Array) -> Array:
+    """Return a starting value for theta, by approximate inversion of Kendall's tau."""
     return np.asarray((1 + tau * (0.73 + 0.27 * tau)) / (1 - tau))
 
 
