@@ -21,9 +21,13 @@ from mplcopula.families.elliptical.rare_events import tilted_orthant
 from mplcopula.families.elliptical.search_hints import SeparateHints, correlation_hints
 from mplcopula.numerics import student_t
 
-# From so many columns, and up to so many rows, counting simulated rows beats an integral a row.
-_COUNTED_COLUMNS, _COUNTED_ROWS = 5, 5000
-_LOG2_POINTS = 10  # of the quasi-random points for a rough `orthant`
+# With at least this many columns and at most this many rows, counting simulated rows is faster
+# than one integral for each row.
+_COUNTED_COLUMNS = 5
+_COUNTED_ROWS = 5000
+# Base-2 logs of the numbers of quasi-random points for the cdf, and for a rough `orthant`.
+_LOG2_CDF_POINTS = 13
+_LOG2_ORTHANT_POINTS = 10
 
 
 class Elliptical(Kernel):
@@ -62,7 +66,7 @@ class Elliptical(Kernel):
 
     @abstractmethod
     def unstructured(self, dim: int, params: Array) -> Kernel:
-        """Return the family of any correlations in `dim` columns, with df fixed as in `params`."""
+        """Return the unstructured family in `dim` columns, with df fixed as in `params`."""
 
     def axes(self) -> Sequence[Axis]:
         return self.structure.axes()
@@ -80,10 +84,12 @@ class Elliptical(Kernel):
         if not isinstance(self.structure, Unstructured):
             return self.space
         size = self.structure.size
-        return Space([*Exchangeable(2).axes() * size, *self.space.axes[size:]])
+        correlation_axes = Exchangeable(2).axes() * size
+        return Space([*correlation_axes, *self.space.axes[size:]])
 
     def names(self, columns: Sequence[str]) -> list[str]:
-        return self.structure.names(columns) + ["df"] * (self.fixed_df is None)
+        names = self.structure.names(columns)
+        return [*names, "df"] if self.fixed_df is None else names
 
     def check(self, params: Array) -> None:
         super().check(params)
@@ -93,15 +99,15 @@ class Elliptical(Kernel):
     def check_regressors(self) -> None:
         if not self.exchangeable:
             raise ValueError(
-                "Regressors move one correlation. For more than two columns, pass "
-                "corr='exchangeable'; or fit the pairs one by one."
+                "Regressors apply to a single correlation. For more than two columns, pass "
+                "corr='exchangeable', or fit each pair separately."
             )
 
     def row_log_density(self, points: Points, params: Array) -> Array:
-        x, rho = self.quantiles(points, params).swapaxes(0, 1), params[:, : self.structure.size]
-        return log_density(
-            self.structure, rho, None if self.fixed_df == np.inf else self.df(params), x
-        )
+        x = self.quantiles(points, params).swapaxes(0, 1)
+        rho = params[:, : self.structure.size]
+        df = None if self.fixed_df == np.inf else self.df(params)
+        return log_density(self.structure, rho, df, x)
 
     def check_nobs(self, nobs: int) -> None:
         if self.structure.size > 1 and nobs < 2 * self.dim:
@@ -115,7 +121,7 @@ class Elliptical(Kernel):
         return EllipticalLikelihood(points, self.structure, self.fixed_df, weights)
 
     def cdf(self, points: Points, params: Array) -> Array:
-        return self._cdf(points, params, probabilities.pair_excess, log2_count=13)
+        return self._cdf(points, params, probabilities.pair_excess, _LOG2_CDF_POINTS)
 
     def rough_cdf(self, points: Points, params: Array) -> Array:
         # The error should stay small beside the empirical cdf's, which falls like n^(-1/2).
@@ -132,7 +138,8 @@ class Elliptical(Kernel):
     def _cdf(
         self, points: Points, params: Array, pair: Callable[..., Array], log2_count: int
     ) -> Array:
-        x, df = self.quantiles(points, params), self.df(params)
+        x = self.quantiles(points, params)
+        df = self.df(params)
         if self.dim == 2:
             excess = pair(x[0], x[1], params[:, :1], df)
             return np.asarray(np.maximum(points.u[0] - points.ubar[1], 0) + excess)
@@ -147,7 +154,8 @@ class Elliptical(Kernel):
 
     def any_above(self, u: Array, ubar: Array, params: Array, cdf: Cdf) -> Array:
         # Add up the probabilities that column j is the first to lie above its level.
-        total, matrix = ubar[:, 0].copy(), self.matrix(params)
+        total = ubar[:, 0].copy()
+        matrix = self.matrix(params)
         for j in range(1, self.dim):
             signs = np.r_[np.ones(j), -1]
             reflected = matrix[: j + 1, : j + 1] * np.outer(signs, signs)
@@ -163,14 +171,18 @@ class Elliptical(Kernel):
         limits = self.quantiles(Points(*places[:, :, None]), params[None])[:, 0].T
         signs = 1 - 2 * flips
         matrix = self.matrix(params)[np.ix_(columns, columns)] * np.outer(signs, signs)
-        return probabilities.orthant(limits, matrix, float(self.df(params)[0]), _LOG2_POINTS)
+        return probabilities.orthant(
+            limits, matrix, float(self.df(params)[0]), _LOG2_ORTHANT_POINTS
+        )
 
     def sample_given(
         self, params: Array, known: list[int], places: Array, rng: np.random.Generator
     ) -> Array:
         rest = [j for j in range(self.dim) if j not in known]
-        matrix, df = self.matrix(params), self.df(params)
-        within, across = matrix[np.ix_(known, known)], matrix[np.ix_(rest, known)]
+        matrix = self.matrix(params)
+        df = self.df(params)
+        within = matrix[np.ix_(known, known)]
+        across = matrix[np.ix_(rest, known)]
         x = self.quantiles(Points(*places[:, :, None]), params[None])[:, 0]
         whitened = np.linalg.solve(within, x)
         residual_cov = matrix[np.ix_(rest, rest)] - across @ np.linalg.solve(within, across.T)
@@ -181,23 +193,27 @@ class Elliptical(Kernel):
         return self.margin_cdf(across @ whitened + noise, params)
 
     def rosenblatt(self, points: Points, params: Array) -> Array:
-        root, df = np.linalg.cholesky(self.matrix(params)), self.df(params)
+        root = np.linalg.cholesky(self.matrix(params))
+        df = self.df(params)
         z = np.linalg.solve(root, self.quantiles(points, params).swapaxes(0, 1)).swapaxes(0, 1)
         if self.fixed_df == np.inf:
             return np.asarray(special.ndtr(z))
-        more = df + np.arange(self.dim)[:, None, None]
-        before = np.concatenate([np.zeros_like(z[:1]), np.square(z[:-1]).cumsum(axis=0)])
-        return np.asarray(special.stdtr(more, z * np.sqrt(more / (df + before))))
+        conditional_df = df + np.arange(self.dim)[:, None, None]
+        earlier_squares = np.concatenate([np.zeros_like(z[:1]), np.square(z[:-1]).cumsum(axis=0)])
+        standardised = z * np.sqrt(conditional_df / (df + earlier_squares))
+        return np.asarray(special.stdtr(conditional_df, standardised))
 
     def inverse_rosenblatt(self, points: Points, params: Array) -> Array:
-        root, df = np.linalg.cholesky(self.matrix(params)), self.df(params)
+        root = np.linalg.cholesky(self.matrix(params))
+        df = self.df(params)
         if self.fixed_df == np.inf:
             x = root @ self.quantiles(points, params).swapaxes(0, 1)
             return np.asarray(special.ndtr(x.swapaxes(0, 1)))
-        z, before = np.empty(points.shape), df
+        z = np.empty(points.shape)
+        df_plus_squares = df
         for j, (w, wbar) in enumerate(zip(points.u, points.ubar, strict=True)):
-            z[j] = student_t.quantile(w, wbar, df + j) * np.sqrt(before / (df + j))
-            before = before + z[j] ** 2
+            z[j] = student_t.quantile(w, wbar, df + j) * np.sqrt(df_plus_squares / (df + j))
+            df_plus_squares = df_plus_squares + z[j] ** 2
         return np.asarray(special.stdtr(df, (root @ z.swapaxes(0, 1)).swapaxes(0, 1)))
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
@@ -206,9 +222,9 @@ class Elliptical(Kernel):
     def sample_order(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         normal = np.linalg.cholesky(self.matrix(params)) @ rng.standard_normal((self.dim, size))
         df = self.df(params)[0]
-        return np.asarray(
-            normal if np.isinf(df) else normal * np.sqrt(df / rng.chisquare(df, size))
-        )
+        if np.isinf(df):
+            return np.asarray(normal)
+        return np.asarray(normal * np.sqrt(df / rng.chisquare(df, size)))
 
     def pair_powers(self, pair: Pair) -> tuple[Array, Array]:
         position, power = self.structure.entry(pair)
@@ -216,7 +232,7 @@ class Elliptical(Kernel):
         return np.array([position, *free_df]), np.array([power] + [1] * len(free_df))
 
     def for_pairs(self) -> Kernel:
-        # Pairs know nothing of a joint matrix, so each correlation is searched by itself.
+        # The pairwise composite likelihood needs no joint matrix, so each correlation is free.
         if not isinstance(self.structure, Unstructured):
             return self
         free = copy.copy(self)
@@ -237,8 +253,9 @@ class Elliptical(Kernel):
 
     def repair(self, params: Array) -> tuple[Array, Array]:
         if isinstance(self.structure, Unstructured):
-            rho, repaired = self.structure.repair(params[:, : self.structure.size])
-            return np.c_[rho, params[:, self.structure.size :]], repaired
+            size = self.structure.size
+            rho, repaired = self.structure.repair(params[:, :size])
+            return np.c_[rho, params[:, size:]], repaired
         return super().repair(params)
 
     def search_hints(self) -> SearchHints:

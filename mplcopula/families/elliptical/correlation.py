@@ -17,6 +17,12 @@ from mplcopula.core.parameters import Axis
 
 # Closer to 1 than this, a correlation has too few digits left to search on.
 _MARGIN = 1e-9
+# Above this entry of P, the product P x loses digits to cancellation.
+_LARGE_PRECISION = 1e4
+# A matrix with an eigenvalue below this is numerically not positive definite.
+_MIN_EIGENVALUE = 1e-10
+# A repair lifts the eigenvalues to at least this, well clear of a singular matrix.
+_MIN_REPAIRED_EIGENVALUE = 1e-3
 
 
 class Structure(ABC):
@@ -98,28 +104,28 @@ class _OneParameter(Structure):
     def entry(self, pair: Pair) -> tuple[int, int]:
         return 0, int(self._powers[pair])
 
-    def _direction(self, rho: Array) -> Array:
+    def _first_derivative(self, rho: Array) -> Array:
         return np.asarray(self._powers * rho[..., None] ** np.maximum(self._powers - 1, 0))
 
-    def _bend(self, rho: Array) -> Array | float:
+    def _second_derivative(self, rho: Array) -> Array | float:
         powers = self._powers
         return np.asarray(powers * (powers - 1) * rho[..., None] ** np.maximum(powers - 2, 0))
 
     def project(self, rho: Array, symmetric: Array) -> Array:
-        return np.asarray(0.5 * (self._direction(rho) * symmetric).sum(axis=(1, 2))[:, None])
+        return np.asarray(0.5 * (self._first_derivative(rho) * symmetric).sum(axis=(1, 2))[:, None])
 
     def bilinear(self, rho: Array, left: Array, right: Array) -> Array:
-        return np.asarray((left * (self._direction(rho) @ right)).sum(axis=1, keepdims=True))
+        return np.asarray((left * (self._first_derivative(rho) @ right)).sum(axis=1, keepdims=True))
 
     def curvature(self, rho: Array, precision: Array, scatter: Array, nobs: Values) -> Array:
-        direction = self._direction(rho)
-        terms = direction @ precision @ direction * (0.5 * nobs * precision - scatter)
-        terms += 0.5 * self._bend(rho) * (scatter - nobs * precision)
+        derivative = self._first_derivative(rho)
+        terms = derivative @ precision @ derivative * (0.5 * nobs * precision - scatter)
+        terms += 0.5 * self._second_derivative(rho) * (scatter - nobs * precision)
         return np.asarray(terms.sum(axis=(1, 2), keepdims=True))
 
 
 class Exchangeable(_OneParameter):
-    """One correlation for all pairs; every pair of columns has this structure."""
+    """One correlation for all pairs; two columns always have this structure."""
 
     name = "exchangeable"
 
@@ -128,14 +134,17 @@ class Exchangeable(_OneParameter):
         self._lower = -1 / (dim - 1)
         self._powers = 1 - np.eye(dim)
 
+    def _eigenvalues(self, rho: Array) -> tuple[Array, Array]:
+        """Return those along and across the diagonal, which are exact next to the bounds of rho."""
+        return 1 + (self.dim - 1) * rho[..., None], 1 - rho[..., None]
+
     def inverse(self, rho: Array) -> tuple[Array, Array]:
-        # The eigenvalues are known, and exact next to the ends of the range.
-        along, across = 1 + (self.dim - 1) * rho[..., None], 1 - rho[..., None]
+        along, across = self._eigenvalues(rho)
         precision = (np.eye(self.dim) - rho[..., None] / along) / across
         return precision, (np.log(along) + (self.dim - 1) * np.log(across))[..., 0, 0]
 
     def quadratic(self, rho: Array, x: Array) -> tuple[Array, Array]:
-        along, across = 1 + (self.dim - 1) * rho[..., None], 1 - rho[..., None]
+        along, across = self._eigenvalues(rho)
         mean = x.mean(axis=-2, keepdims=True)
         form = (
             self.dim * mean * mean / along
@@ -144,16 +153,17 @@ class Exchangeable(_OneParameter):
         return form, (np.log(along) + (self.dim - 1) * np.log(across))[..., 0, 0]
 
     def solve(self, rho: Array, precision: Array, x: Array) -> Array:
-        if np.abs(precision).max() < 1e4:
+        if np.abs(precision).max() < _LARGE_PRECISION:
             return super().solve(rho, precision, x)
-        # P's entries would cancel, on the very rows that drive rho to its end.
-        mean, rho = x.mean(axis=-2, keepdims=True), rho[..., None]
-        return np.asarray(mean / (1 + (self.dim - 1) * rho) + (x - mean) / (1 - rho))
+        # P's entries would cancel, on the very rows that drive rho to its bound.
+        along, across = self._eigenvalues(rho)
+        mean = x.mean(axis=-2, keepdims=True)
+        return np.asarray(mean / along + (x - mean) / across)
 
-    def _direction(self, rho: Array) -> Array:
+    def _first_derivative(self, rho: Array) -> Array:
         return self._powers[None]
 
-    def _bend(self, rho: Array) -> Array | float:
+    def _second_derivative(self, rho: Array) -> Array | float:
         return 0.0
 
 
@@ -167,8 +177,14 @@ class AR1(_OneParameter):
         self._powers = np.abs(np.subtract.outer(np.arange(dim), np.arange(dim)))
 
 
+def _csv_quoted(name: str) -> str:
+    if "," not in name and '"' not in name:
+        return name
+    return '"' + name.replace('"', '""') + '"'
+
+
 class Unstructured(Structure):
-    """One correlation a pair, in the order (1,2), (1,3), ..., (2,3), ..."""
+    """One correlation for each pair, in the order (1,2), (1,3), ..., (2,3), ..."""
 
     name = "unstructured"
 
@@ -184,9 +200,7 @@ class Unstructured(Structure):
     def names(self, columns: Sequence[str]) -> list[str]:
         names = [f"rho[{a},{b}]" for a, b in combinations(columns, 2)]
         if len(set(names)) < len(names):  # commas in the columns' names: quote as CSV does
-            quoted = [
-                '"' + c.replace('"', '""') + '"' if set(c) & set(',"') else c for c in columns
-            ]
+            quoted = [_csv_quoted(column) for column in columns]
             return [f"rho[{a},{b}]" for a, b in combinations(quoted, 2)]
         return names
 
@@ -231,10 +245,10 @@ class Unstructured(Structure):
     def repair(self, rho: Array) -> tuple[Array, Array]:
         """Make indefinite matrices definite by reflecting their negative eigenvalues."""
         values, vectors = np.linalg.eigh(self.matrix(np.nan_to_num(rho)))
-        broken = values[:, 0] < 1e-10
-        values = np.maximum(np.abs(values), 1e-3)
-        mended = self.standardise((vectors * values[:, None]) @ vectors.swapaxes(1, 2))
-        return np.where(broken[:, None], mended, rho), broken
+        indefinite = values[:, 0] < _MIN_EIGENVALUE
+        values = np.maximum(np.abs(values), _MIN_REPAIRED_EIGENVALUE)
+        repaired = self.standardise((vectors * values[:, None]) @ vectors.swapaxes(1, 2))
+        return np.where(indefinite[:, None], repaired, rho), indefinite
 
 
 STRUCTURES: dict[str, type[Structure]] = {

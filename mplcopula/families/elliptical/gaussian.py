@@ -1,4 +1,4 @@
-"""The Gaussian copula: the dependence of a multivariate normal law."""
+"""The Gaussian copula: the dependence of a multivariate normal distribution."""
 
 import numpy as np
 from scipy import special
@@ -31,12 +31,14 @@ class Gaussian(Elliptical):
         return np.asarray(special.ndtr(x))
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
-        x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))
+        x = self.quantiles(points, params)
+        scale = np.sqrt((1 - params) * (1 + params))
         z = (x[1 - given] - params * x[given]) / scale
         return symmetric_logit(special.log_ndtr(-np.abs(z)), z)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
-        x, scale = self.quantiles(points, params), np.sqrt((1 - params) * (1 + params))
+        x = self.quantiles(points, params)
+        scale = np.sqrt((1 - params) * (1 + params))
         return np.asarray(special.ndtr(params * x[given] + scale * x[1 - given]))
 
     def bivariate(self) -> Kernel:
@@ -101,21 +103,27 @@ class GaussianPair(RowKernel, Gaussian):
         a, b = features[:2]
         rho = params[0]
         plus, minus = 1 / (1 + rho), 1 / (1 - rho)
-        along, across = a * plus**2, b * minus**2
+        along = a * plus**2
+        across = b * minus**2
         score = 0.5 * (minus - plus) + along - across
         hessian = 0.5 * (minus**2 + plus**2) - 2 * plus * along - 2 * minus * across
         columns = []
         if in_u:
-            along, across = (rho * plus, rho * minus) if in_u == "slope" else (plus**2, minus**2)
-            own, other = _ROOT_HALF_PI * (along - across), _ROOT_HALF_PI * (along + across)
-            for x, y in (features[2:], features[:1:-1]):
-                columns.append([(own * x + other * y) * np.exp(0.5 * x * x)])
+            if in_u == "slope":
+                along, across = rho * plus, rho * minus
+            else:
+                along, across = plus**2, minus**2
+            diagonal = _ROOT_HALF_PI * (along - across)
+            off_diagonal = _ROOT_HALF_PI * (along + across)
+            first, second = features[2:]
+            for x, y in ((first, second), (second, first)):
+                columns.append([(diagonal * x + off_diagonal * y) * np.exp(0.5 * x * x)])
         value = None if in_u else self.log_density(features, params)
         return Terms(value, [score], [[hessian]], columns)
 
 
 class _SufficientLikelihood(RowLikelihood):
-    """Searches on the features' means, at a cost that does not depend on n."""
+    """The likelihood from sufficient statistics, at a cost that does not depend on n."""
 
     def __init__(
         self,
@@ -125,10 +133,11 @@ class _SufficientLikelihood(RowLikelihood):
         moments: Array | None = None,
     ) -> None:
         super().__init__(kernel, points, weights)
-        self.scans_cheaply = False  # nor is a Newton step worth saving
+        self.scans_cheaply = False  # a scan to save Newton steps does not pay here
         if moments is None:
             total = np.full(self.count, self.nobs) if weights is None else row_sums(weights)
-            means = (row_sums(self.weighted(part)) / (total + 1e-300) for part in self.features[:2])
+            sums = [row_sums(self.weighted(feature)) for feature in self.features[:2]]
+            means = [feature_sum / (total + 1e-300) for feature_sum in sums]
             moments = np.array([total, *means])[..., None]
         self.moments = moments  # the sum of the weights, and the two means
 
@@ -142,7 +151,8 @@ class _SufficientLikelihood(RowLikelihood):
         # The score is zero where rho^3 - m rho^2 + (2 s - 1) rho = m, for the mean product m and
         # the mean square s. Untied ranks give one real root.
         a, b = self.moments[1:, 0, 0].tolist() if self.count == 1 else self.moments[1:, :, 0]
-        third, linear = (a - b) / 3, 2 * (a + b) - 1
+        third = (a - b) / 3
+        linear = 2 * (a + b) - 1
         root = (linear / 3 - third * third) ** 0.5
         ratio = third * (third * third + (3 - linear) / 2) / (root * root * root)
         return np.asarray(third + 2 * root * np.sinh(np.arcsinh(ratio) / 3))
@@ -160,5 +170,7 @@ class _SufficientLikelihood(RowLikelihood):
         n, *means = self.moments
         mean = self.kernel.terms(means, [params], self.points, None)
         return Totals(
-            (n * mean.value)[:, 0], n * mean.score[0], (n * mean.hessian[0][0])[..., None]
+            value=(n * mean.value)[:, 0],
+            gradient=n * mean.score[0],
+            hessian=(n * mean.hessian[0][0])[..., None],
         )

@@ -1,4 +1,4 @@
-"""An unstructured matrix with some correlations held, which the others must suit."""
+"""An unstructured matrix with some fixed correlations, which constrain the others."""
 
 from dataclasses import dataclass
 from typing import cast
@@ -12,11 +12,14 @@ from mplcopula.core.points import Points
 from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.elliptical.base import Elliptical
 
-_MOST_REPAIRS, _NODES = 500, 15
+# Repairs need not converge, since the fixed values may fit no positive definite matrix.
+_MAX_REPAIRS = 500
+# The size of the grid for a single free correlation.
+_NODES = 15
 
 
 class HeldMatrix(Held):
-    """Straight steps search it; one that leaves the positive definite matrices is shortened."""
+    """The search takes straight steps, and shortens any that loses positive definiteness."""
 
     base: Elliptical
 
@@ -26,21 +29,24 @@ class HeldMatrix(Held):
             self.check(self.any_valid())
         except ValueError:
             raise ValueError(
-                "No positive definite matrix has the correlations that fixed= holds."
+                "No positive definite matrix has the correlations given in fixed=."
             ) from None
 
     def any_valid(self) -> Array:
         """Return parameters next to independence that complete the matrix."""
-        return np.asarray(self.repair(np.nan_to_num(self.space.independence, nan=4)[None])[0][0])
+        start = np.nan_to_num(self.space.independence, nan=4)  # df has no independence value
+        repaired, _ = self.repair(start[None])
+        return np.asarray(repaired[0])
 
     def repair(self, params: Array) -> tuple[Array, Array]:
-        """Repair the whole matrix and put the held values back, until that leaves it valid."""
+        """Repair the whole matrix and restore the fixed values, until that leaves it valid."""
         changed = np.zeros(len(params), dtype=bool)
-        for _ in range(_MOST_REPAIRS):
-            whole, broken = self.base.repair(self.whole(params))
-            if not broken.any():
+        for _ in range(_MAX_REPAIRS):
+            whole, indefinite = self.base.repair(self.whole(params))
+            if not indefinite.any():
                 break
-            params, changed = whole[:, self.free], changed | broken
+            params = whole[:, self.free]
+            changed = changed | indefinite
         return params, changed
 
     def search_hints(self) -> SearchHints:
@@ -62,9 +68,9 @@ class _HeldMatrixHints(SearchHints):
         if self.space.capped[0]:
             return super().grid(points, fine)
         # The determinant is quadratic in one correlation, and positive between its roots.
-        start, structure = kernel.any_valid(), kernel.base.structure
+        start = kernel.any_valid()
         precision = np.linalg.inv(kernel.base.matrix(kernel.whole(start)))
-        a, b = structure.pairs()[kernel.free[0]][0]
+        a, b = kernel.base.structure.pairs()[kernel.free[0]][0]
         root = np.sqrt(precision[a, a] * precision[b, b])
         lower, upper = start + 1 / (np.array([-root, root]) - precision[a, b])
         return np.asarray(np.linspace(lower, upper, _NODES + 2)[1:-1, None, None])

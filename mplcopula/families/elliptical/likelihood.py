@@ -31,6 +31,8 @@ from mplcopula.numerics import student_t
 
 # Only unstructured matrices have more parameters. Their derivatives in u are too large to keep.
 _FEW_PARAMETERS = 4
+# A scan's blocks shrink with the number of columns, but not below this size.
+_MIN_SCAN_BLOCK = 256
 
 
 class _Radial(NamedTuple):
@@ -43,8 +45,10 @@ class _Radial(NamedTuple):
 
 
 def _radial(q: Array, half_q1: Array, half_q2: Array, df: Array, dim: int) -> _Radial:
-    inverse, ratio = 1 / (df + q), q / df
-    weight, lag = (df + dim) * inverse, 0.5 * ratio - half_q1
+    inverse = 1 / (df + q)
+    ratio = q / df
+    weight = (df + dim) * inverse
+    lag = 0.5 * ratio - half_q1
     weight1 = (1 - weight * (1 + 2 * half_q1)) * inverse
     value2 = (weight1 + inverse) * lag - weight * (lag / df + half_q2)
     return _Radial(weight, weight1, weight * lag - 0.5 * np.log1p(ratio), value2)
@@ -53,8 +57,11 @@ def _radial(q: Array, half_q1: Array, half_q2: Array, df: Array, dim: int) -> _R
 def _constants(df: Array, dim: int) -> tuple[Array, Array, Array]:
     """Return the two derivatives of the constant, and the first of a margin's log Gamma ratio."""
     halves = (df + np.array([[0], [1], [dim]])) / 2
-    first, weights = special.digamma(halves) / 2, np.array([[dim - 1, -dim, 1]])
-    return weights @ first, weights @ special.zeta(2, halves) / 4, first[:, 1:2] - first[:, :1]
+    digammas = special.digamma(halves) / 2
+    weights = np.array([[dim - 1, -dim, 1]])
+    constant1 = weights @ digammas
+    constant2 = weights @ special.zeta(2, halves) / 4
+    return constant1, constant2, digammas[:, 1:2] - digammas[:, :1]
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -86,13 +93,15 @@ class _Rows:
     """The derivatives of one block of rows. Row-wise arrays have shape (R, 1 or d or k, n)."""
 
     def __init__(self, structure: Structure, rho: Array, df: Array | None, quantiles: Array):
-        self.structure, self.rho = structure, rho
+        self.structure = structure
+        self.rho = rho
         self.df = None if df is None else df[..., None]
         self.precision, log_det = structure.inverse(rho)
         self.x = x = quantiles[0]
         self.y = y = structure.solve(rho, self.precision, x)
         self.free_df = len(quantiles) > 1
-        dim, q = structure.dim, _dot(x, y)
+        dim = structure.dim
+        q = _dot(x, y)
         self.value = _log_density(x, q, log_det, df)
         self.weight = np.ones_like(q)
         if self.df is not None:
@@ -103,37 +112,46 @@ class _Rows:
             self.x1, x2 = quantiles[1:]
             self.y1 = structure.solve(rho, self.precision, self.x1)
             self.joint = _radial(
-                q, _dot(y, self.x1), _dot(self.x1, self.y1) + _dot(y, x2), self.df, dim
+                q,
+                half_q1=_dot(y, self.x1),
+                half_q2=_dot(self.x1, self.y1) + _dot(y, x2),
+                df=self.df,
+                dim=dim,
             )
-            self.margin = _radial(x * x, x * self.x1, self.x1**2 + x * x2, self.df, 1)
+            self.margin = _radial(
+                x * x, half_q1=x * self.x1, half_q2=self.x1**2 + x * x2, df=self.df, dim=1
+            )
             constant1, constant2, self.margin_constant1 = _constants(self.df, dim)
             self.df_score = constant1 + self.joint.value1 - _over_columns(self.margin.value1)
-            self.df_bend = constant2 + self.joint.value2 - _over_columns(self.margin.value2)
+            self.df_hessian = constant2 + self.joint.value2 - _over_columns(self.margin.value2)
 
     def add_to(self, totals: Totals, block: Block, weights: Array | None) -> None:
-        structure, rho, y, samples = self.structure, self.rho, self.y, block[0]
-        own = slice(structure.size)
+        structure = self.structure
+        rho = self.rho
+        y = self.y
+        samples = block[0]
+        of_rho = slice(structure.size)
         nobs = y.shape[-1] if weights is None else weights[block].sum(axis=1)[:, None, None]
 
-        def counted(rows: Array) -> Array:
+        def weighted(rows: Array) -> Array:
             return rows if weights is None else rows * weights[block][:, None]
 
-        y_rows = counted(y).swapaxes(1, 2)
+        y_rows = weighted(y).swapaxes(1, 2)
         scatter = (self.weight * y) @ y_rows
-        totals.value[samples] += row_sums(counted(self.value[:, None])[:, 0])
-        gradient, hessian = totals.gradient[samples], totals.hessian[samples]
-        gradient[:, own] += structure.project(rho, scatter - nobs * self.precision)
-        hessian[:, own, own] += structure.curvature(rho, self.precision, scatter, nobs)
+        totals.value[samples] += row_sums(weighted(self.value[:, None])[:, 0])
+        gradient = totals.gradient[samples]
+        hessian = totals.hessian[samples]
+        gradient[:, of_rho] += structure.project(rho, scatter - nobs * self.precision)
+        hessian[:, of_rho, of_rho] += structure.curvature(rho, self.precision, scatter, nobs)
         if self.df is not None:
-            hessian[:, own, own] += (
-                counted(self.damping) * self.half_form
-            ) @ self.half_form.swapaxes(1, 2)
+            form_rows = self.half_form.swapaxes(1, 2)
+            hessian[:, of_rho, of_rho] += (weighted(self.damping) * self.half_form) @ form_rows
         if self.free_df:
-            drift = (self.weight * self.y1 + 0.5 * self.joint.weight1 * y) @ y_rows
-            gradient[:, -1] += row_sums(counted(self.df_score)[:, 0])
-            hessian[:, -1, -1] += row_sums(counted(self.df_bend)[:, 0])
-            hessian[:, own, -1] += structure.project(rho, drift + drift.swapaxes(1, 2))
-            hessian[:, -1, own] = hessian[:, own, -1]
+            cross_term = (self.weight * self.y1 + 0.5 * self.joint.weight1 * y) @ y_rows
+            gradient[:, -1] += row_sums(weighted(self.df_score)[:, 0])
+            hessian[:, -1, -1] += row_sums(weighted(self.df_hessian)[:, 0])
+            hessian[:, of_rho, -1] += structure.project(rho, cross_term + cross_term.swapaxes(1, 2))
+            hessian[:, -1, of_rho] = hessian[:, of_rho, -1]
 
     def score(self) -> Array:
         score = 0.5 * self.weight * self.structure.bilinear(self.rho, self.y, self.y)
@@ -142,7 +160,8 @@ class _Rows:
 
     def _in_x(self, j: int) -> tuple[Array, Array]:
         """Return d log c / dx_j and dx_j / du_j."""
-        x, y = self.x[:, j : j + 1], self.y[:, j : j + 1]
+        x = self.x[:, j : j + 1]
+        y = self.y[:, j : j + 1]
         if self.df is None:
             return x - y, np.sqrt(2 * np.pi) * np.exp(0.5 * x * x)
         slope = (self.df + 1) * x / (self.df + x * x) - self.weight * y
@@ -161,11 +180,13 @@ class _Rows:
         slope, rate = self._in_x(j)
         if kind == "slope":
             return np.asarray(slope * rate)
-        pull = self.precision[..., j : j + 1]
-        mixed = self.structure.bilinear(self.rho, self.weight * rate * self.y, pull)
+        precision_column = self.precision[..., j : j + 1]
+        mixed = self.structure.bilinear(self.rho, self.weight * rate * self.y, precision_column)
         if self.df is not None:
             mixed -= self.damping * rate * self.y[:, j : j + 1] * self.half_form
-        return np.concatenate([mixed, self._df_mixed(j, slope, rate)], 1) if self.free_df else mixed
+        if self.free_df:
+            return np.concatenate([mixed, self._df_mixed(j, slope, rate)], axis=1)
+        return mixed
 
     def summed_mixed(self, operator: RowOperator) -> Array:
         """Sum the operator over the mixed derivatives of an unstructured matrix, as (R, n, k).
@@ -173,20 +194,21 @@ class _Rows:
         Their first term is linear in y, so the operator can run on d values a row, not on k.
         """
         count, dim, nobs = self.y.shape
-        size, (first, second) = self.structure.size, np.triu_indices(dim, 1)
-        moved = np.empty((count, nobs, dim, dim))
+        size = self.structure.size
+        first, second = np.triu_indices(dim, 1)
+        operated = np.empty((count, nobs, dim, dim))
         total = np.zeros((count, nobs, size + self.free_df))
         forms = None if self.df is None else np.ascontiguousarray(self.half_form.swapaxes(1, 2))
         for j in range(dim):
             slope, rate = self._in_x(j)
-            moved[:, :, j] = operator(j, (self.weight * rate * self.y).swapaxes(1, 2))
+            operated[:, :, j] = operator(j, (self.weight * rate * self.y).swapaxes(1, 2))
             if forms is not None:
                 scale = self.damping * rate * self.y[:, j : j + 1]
                 total[..., :size] -= operator(j, scale.swapaxes(1, 2) * forms)
             if self.free_df:
                 total[..., size:] += operator(j, self._df_mixed(j, slope, rate).swapaxes(1, 2))
-        pulled = self.precision[:, None] @ moved
-        total[..., :size] += pulled[..., first, second] + pulled[..., second, first]
+        projected = self.precision[:, None] @ operated
+        total[..., :size] += projected[..., first, second] + projected[..., second, first]
         return total
 
 
@@ -197,7 +219,8 @@ class EllipticalLikelihood(Likelihood):
         self, points: Points, structure: Structure, df: float | None, weights: Array | None
     ) -> None:
         super().__init__(points, weights)
-        self.structure, self.fixed_df = structure, df
+        self.structure = structure
+        self.fixed_df = df
         if df == np.inf:
             self.scores = points.map(student_t.normal_quantile).swapaxes(0, 1)
         else:
@@ -231,7 +254,8 @@ class EllipticalLikelihood(Likelihood):
         return log_density(self.structure, params[..., : self.structure.size], df, x)
 
     def log_density(self, params: Array) -> Array:
-        table, values = self._table(params, False), np.empty((self.count, self.nobs))
+        table = self._table(params, derivatives=False)
+        values = np.empty((self.count, self.nobs))
         for block in self.blocks():
             values[block] = self._values(params[block[0]], self._gather(table, block)[0])
         return values
@@ -242,16 +266,18 @@ class EllipticalLikelihood(Likelihood):
         nodes = grid.reshape(-1, slices, *grid.shape[-2:])
         values = np.zeros((len(nodes), slices, self.count))
         for i in range(slices):
-            table = self._table(nodes[0, i], False)
-            for block in self.blocks(max(BLOCK_SIZE // self.dim, 256)):
-                some = nodes[:, i, block[0] if grid.shape[-2] > 1 else ALL]
-                values[:, i, block[0]] += row_sums(
-                    self.weighted(self._values(some, self._gather(table, block)[0]), block)
+            table = self._table(nodes[0, i], derivatives=False)
+            for block in self.blocks(max(BLOCK_SIZE // self.dim, _MIN_SCAN_BLOCK)):
+                samples = block[0]
+                block_nodes = nodes[:, i, samples if grid.shape[-2] > 1 else ALL]
+                values[:, i, samples] += row_sums(
+                    self.weighted(self._values(block_nodes, self._gather(table, block)[0]), block)
                 )
         return values.reshape(*grid.shape[:-2], self.count)
 
     def totals(self, params: Array) -> Totals:
-        totals, table = self.zero_totals(params.shape[1]), self._table(params, True)
+        totals = self.zero_totals(params.shape[1])
+        table = self._table(params, derivatives=True)
         for block in self.blocks():
             self._rows(params, table, block).add_to(totals, block, self.weights)
         return totals
@@ -259,12 +285,13 @@ class EllipticalLikelihood(Likelihood):
     def scores_by_row(self, params: Array) -> Array:
         if params.shape[1] <= _FEW_PARAMETERS:
             return super().scores_by_row(params)
-        rows = self._rows(params, self._table(params, True), (ALL, ALL))
+        rows = self._rows(params, self._table(params, derivatives=True), (ALL, ALL))
         return rows.score().swapaxes(1, 2)
 
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
-        totals, table = self.zero_totals(k), self._table(params, True)
+        totals = self.zero_totals(k)
+        table = self._table(params, derivatives=True)
         if k > _FEW_PARAMETERS:
             rows = self._rows(params, table, (ALL, ALL))
             rows.add_to(totals, (ALL, ALL), self.weights)
@@ -274,9 +301,9 @@ class EllipticalLikelihood(Likelihood):
                 totals.hessian, score, lambda j: rows.in_u(in_u, j).swapaxes(1, 2), summed
             )
         score = np.empty((self.count, self.nobs, k))
-        by_column = np.empty(
-            (self.dim if in_u else 0, self.count, self.nobs, k if in_u == "mixed" else 1)
-        )
+        columns = self.dim if in_u else 0
+        width = k if in_u == "mixed" else 1
+        by_column = np.empty((columns, self.count, self.nobs, width))
         for block in self.blocks():
             rows = self._rows(params, table, block)
             rows.add_to(totals, block, self.weights)

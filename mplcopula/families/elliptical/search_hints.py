@@ -14,6 +14,8 @@ from mplcopula.numerics.student_t import normal_quantile
 
 _COARSE_DF = np.array([0.2, 2, 6, 1000])
 _FINE_DF = np.array([0.2, 0.4, 0.7, 1.2, 2, 3.5, 7, 20, 1000])
+# Keeps the equations for the multipliers solvable when columns are nearly collinear.
+_RIDGE = 1e-12
 
 
 def with_df_nodes(correlations: Array, fine: bool) -> Array:
@@ -21,7 +23,8 @@ def with_df_nodes(correlations: Array, fine: bool) -> Array:
     nodes = _FINE_DF if fine else _COARSE_DF
     count, samples, size = correlations.shape
     grid = np.empty((count, len(nodes), samples, size + 1))
-    grid[..., :-1], grid[..., -1] = correlations[:, None], nodes[:, None]
+    grid[..., :-1] = correlations[:, None]
+    grid[..., -1] = nodes[:, None]
     return grid
 
 
@@ -55,17 +58,18 @@ class SeparateHints(SearchHints):
 
 
 class MatrixHints(SeparateHints):
-    """For an unstructured matrix, whose valid values fill no box."""
+    """For an unstructured matrix, whose valid values do not form a box."""
 
     def metric(self, params: Array) -> Array:
         """Use a row's Gaussian information: nearly collinear columns leave little room to move."""
-        structure, k = self.structure, params.shape[1]
-        rho = params[:, : structure.size]
-        precision, metric = structure.inverse(rho)[0], np.zeros((len(params), k, k))
+        structure = self.structure
+        size = structure.size
+        count, k = params.shape
+        rho = params[:, :size]
+        precision, _ = structure.inverse(rho)
+        metric = np.zeros((count, k, k))
         metric[:, -1, -1] = structure.dim  # the order of the information on df's scale
-        metric[:, : structure.size, : structure.size] = -structure.curvature(
-            rho, precision, precision, 1
-        )
+        metric[:, :size, :size] = -structure.curvature(rho, precision, scatter=precision, nobs=1)
         return metric
 
     def advance(self, params: Array, eta: Array, step: Array) -> Array:
@@ -73,27 +77,31 @@ class MatrixHints(SeparateHints):
 
         With T = S + step, the mean of S and T P T is positive definite for any step.
         """
-        structure, moved = self.structure, super().advance(params, eta, step)
-        rho, identity = params[:, : structure.size], np.eye(structure.dim)
+        structure = self.structure
+        moved = super().advance(params, eta, step)
+        rho = params[:, : structure.size]
+        identity = np.eye(structure.dim)
         target = structure.matrix(rho + step[:, : structure.size])
         mean = (structure.matrix(rho) + target @ structure.inverse(rho)[0] @ target) / 2
         # Rescaling alone would tilt the plane that nearly collinear columns lie in. So first
         # restore the diagonal by the change that is shortest in the `metric`.
-        excess = mean.diagonal(0, 1, 2)[..., None] - 1
-        multipliers = np.linalg.solve(mean * mean + 1e-12 * identity, excess)
+        excess = mean.diagonal(axis1=1, axis2=2)[..., None] - 1
+        multipliers = np.linalg.solve(mean * mean + _RIDGE * identity, excess)
         change = 0.5 * mean * multipliers.swapaxes(1, 2)
-        size = np.sqrt(np.abs(np.einsum("rij,rji->r", change, change)))[:, None, None]
-        change = identity - change / np.maximum(2 * size, 1)  # and so never singular
-        moved[:, : structure.size] = structure.standardise(change @ mean @ change.swapaxes(1, 2))
+        norm = np.sqrt(np.abs(np.einsum("rij,rji->r", change, change)))[:, None, None]
+        transform = identity - change / np.maximum(2 * norm, 1)  # capped, so never singular
+        moved[:, : structure.size] = structure.standardise(
+            transform @ mean @ transform.swapaxes(1, 2)
+        )
         return moved
 
     def to_free(self, params: Array) -> Array:
         """Use the Cholesky factor's entries, with each row scaled to a unit diagonal."""
-        structure, free = self.structure, super().to_free(params)
+        structure = self.structure
+        free = super().to_free(params)
         factor = np.linalg.cholesky(structure.matrix(params[: structure.size]))
-        free[: structure.size] = (factor / np.diag(factor)[:, None])[
-            structure.second, structure.first
-        ]
+        scaled = factor / np.diag(factor)[:, None]
+        free[: structure.size] = scaled[structure.second, structure.first]
         return free
 
     def _factor(self, free: Array) -> tuple[Array, Array]:
@@ -104,14 +112,16 @@ class MatrixHints(SeparateHints):
         return factor / lengths, lengths
 
     def from_free(self, free: Array) -> Array:
-        params, (factor, _) = super().from_free(free), self._factor(free)
+        params = super().from_free(free)
+        factor, _ = self._factor(free)
         params[: self.structure.size] = self.structure.standardise(factor @ factor.T)
         return params
 
     def free_gradient(self, free: Array, gradient: Array) -> Array:
-        structure, carried = self.structure, super().free_gradient(free, gradient)
+        structure = self.structure
+        free_gradient = super().free_gradient(free, gradient)
         factor, lengths = self._factor(free)
-        pull = structure.matrix(gradient[: structure.size]) @ factor
-        tangent = pull - (pull * factor).sum(axis=1, keepdims=True) * factor
-        carried[: structure.size] = (tangent / lengths)[structure.second, structure.first]
-        return carried
+        in_factor = structure.matrix(gradient[: structure.size]) @ factor
+        tangent = in_factor - (in_factor * factor).sum(axis=1, keepdims=True) * factor
+        free_gradient[: structure.size] = (tangent / lengths)[structure.second, structure.first]
+        return free_gradient

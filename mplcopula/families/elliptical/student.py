@@ -1,4 +1,4 @@
-"""The Student copula: the dependence of a multivariate t law (Demarta and McNeil 2005)."""
+"""The Student copula: the dependence of a multivariate t distribution (Demarta and McNeil 2005)."""
 
 import math
 from collections.abc import Sequence
@@ -24,16 +24,19 @@ from mplcopula.numerics.quadrature import tanh_sinh
 # Below the first, squared quantiles overflow. The second stands for the Gaussian limit.
 DF_SEARCH = (0.2, 1000.0)
 _DF_AXIS = Axis("df", (0, math.inf), DF_SEARCH, (False, True), ReciprocalLink())
+# Below this df, rows on a diagonal can create local maxima.
+_MULTIMODAL_DF = 1
 
 
 @lru_cache(maxsize=16)
 def _mixing_rule(df: float) -> tuple[Array, Array]:
     """Return nodes and weights for V = ((1 + G0/G1)(1 + G0/G2))^(-1/2), with G chi-square(df)."""
-    rule, half = tanh_sinh(16), df / 2
-    own = special.betaincinv(half, 2 * half, rule.nodes)[:, None]  # G0 / (G0 + G1 + G2)
+    rule = tanh_sinh(16)
+    half = df / 2
+    common = special.betaincinv(half, 2 * half, rule.nodes)[:, None]  # G0 / (G0 + G1 + G2)
     rest = special.betaincinv(2 * half, half, rule.complement)[:, None]
     split = special.betaincinv(half, half, rule.nodes)  # G1 / (G1 + G2)
-    product = (1 + own / (rest * split)) * (1 + own / (rest * split[::-1]))
+    product = (1 + common / (rest * split)) * (1 + common / (rest * split[::-1]))
     return product.ravel() ** -0.5, np.outer(rule.weights, rule.weights).ravel()
 
 
@@ -49,7 +52,10 @@ class Student(Elliptical):
         super().__init__(dim, corr, df)
 
     def axes(self) -> Sequence[Axis]:
-        return [*super().axes(), *[_DF_AXIS] * (self.fixed_df is None)]
+        axes = list(super().axes())
+        if self.fixed_df is None:
+            axes.append(_DF_AXIS)
+        return axes
 
     def unstructured(self, dim: int, params: Array) -> Kernel:
         family = Student(dim, "unstructured", float(self.df(params)[0]))
@@ -70,28 +76,30 @@ class Student(Elliptical):
     def quantiles(self, points: Points, params: Array) -> Array:
         # Sorting is far cheaper than a quantile, and ranks and cells repeat their values.
         pairs = points.map(np.minimum) + 1j * self.df(params)
-        distinct, places = np.unique(pairs.ravel(), return_inverse=True)
-        lower = student_t.lower_quantile(distinct.real, distinct.imag)[places]
+        distinct, positions = np.unique(pairs.ravel(), return_inverse=True)
+        lower = student_t.lower_quantile(distinct.real, distinct.imag)[positions]
         return np.asarray(np.copysign(lower.reshape(pairs.shape), points.map(np.subtract)))
 
     def margin_cdf(self, x: Array, params: Array) -> Array:
         return np.asarray(special.stdtr(self.df(params)[0], x))
 
-    def _conditional_law(self, x: Array, params: Array) -> tuple[Array, Array, Array]:
+    def _conditional_distribution(self, x: Array, params: Array) -> tuple[Array, Array, Array]:
         """Return the location, scale and df of one quantile, given that the other is x."""
-        rho, df = params[:, :1], self.df(params)
-        return rho * x, np.sqrt((df + x * x) * (1 - rho) * (1 + rho) / (df + 1)), df + 1
+        rho = params[:, :1]
+        df = self.df(params)
+        scale = np.sqrt((df + x * x) * (1 - rho) * (1 + rho) / (df + 1))
+        return rho * x, scale, df + 1
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         x = self.quantiles(points, params)
-        location, scale, df = self._conditional_law(x[given], params)
+        location, scale, df = self._conditional_distribution(x[given], params)
         z = (x[1 - given] - location) / scale
         return student_t.symmetric_logit(student_t.log_tail(np.abs(z), df), z)
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
         u, ubar = points.u, points.ubar
         x = student_t.quantile(u[given], ubar[given], self.df(params))
-        location, scale, df = self._conditional_law(x, params)
+        location, scale, df = self._conditional_distribution(x, params)
         noise = student_t.quantile(u[1 - given], ubar[1 - given], df)
         return np.asarray(special.stdtr(self.df(params), location + scale * noise))
 
@@ -104,7 +112,8 @@ class Student(Elliptical):
         return float(6 / np.pi * np.arcsin(params[0] * nodes) @ weights)
 
     def corners(self, params: Array) -> Array:
-        rho, df = params[0], self.df(params)[0] + 1
+        rho = params[0]
+        df = self.df(params)[0] + 1
         ratio = np.sqrt(np.array([1 - rho, 1 + rho]) / [1 + rho, 1 - rho])
         same, opposite = 2 * special.stdtr(df, -np.sqrt(df) * ratio)
         return np.array([[same, opposite], [opposite, same]])
@@ -118,5 +127,6 @@ class Student(Elliptical):
         return super().inversion_pairs(measure)
 
     def search_hints(self) -> SearchHints:
-        # With a tiny df, rows on a diagonal make hills of their own.
-        return replace(super().search_hints(), doubtful=lambda params: self.df(params)[:, 0] < 1)
+        return replace(
+            super().search_hints(), doubtful=lambda params: self.df(params)[:, 0] < _MULTIMODAL_DF
+        )

@@ -18,10 +18,13 @@ from mplcopula.core.points import Points
 from mplcopula.numerics.chebyshev import chebyshev_basis, to_coefficients
 from mplcopula.numerics.student_t import lower_quantile
 
-_TAIL_TERMS, _DF_TERMS = 64, 18
+# The lengths of the Chebyshev series in the warped quantile and in log(df).
+_TAIL_TERMS = 64
+_DF_TERMS = 18
+# The warped quantile is asinh(|z| / _WARP), for the normal quantile z.
 _WARP = 0.5
 # The basis takes 512 bytes a tail, so a larger one is rebuilt in pieces each time.
-_KEPT_BASIS = 2**16
+_MAX_STORED_TAILS = 2**16
 
 
 @lru_cache(maxsize=256)
@@ -55,13 +58,13 @@ def _series(df: Array, reach: float, orders: int) -> Array:
 def _one_series(df: float, reach: float) -> Array:
     if not 0 < df < math.inf:
         return np.full((1, 3, _TAIL_TERMS), np.nan)
-    start, share = divmod(math.log(df), 1)
+    start, fraction = divmod(math.log(df), 1)
     panel = _panel(int(start), reach).reshape(_DF_TERMS, -1)
-    return np.asarray(_weights(share) @ panel).reshape(1, 3, _TAIL_TERMS)
+    return np.asarray(_weights(fraction) @ panel).reshape(1, 3, _TAIL_TERMS)
 
 
-def _weights(share: Array | float) -> Array:
-    return np.asarray(np.cos(np.arccos(2 * share - 1) * np.arange(_DF_TERMS)))
+def _weights(fraction: Array | float) -> Array:
+    return np.asarray(np.cos(np.arccos(2 * fraction - 1) * np.arange(_DF_TERMS)))
 
 
 class QuantileTable:
@@ -72,7 +75,8 @@ class QuantileTable:
         if points.index is not None and points.table.size <= 2 * dim * nobs:
             folded = np.minimum(points.table, points.complement)
             tails, codes = np.unique(folded, return_inverse=True)
-            self.tails, index = tails[None], codes.astype(np.int32).take(points.index)
+            self.tails = tails[None]
+            index = codes.astype(np.int32).take(points.index)
         else:
             self.tails = points.map(np.minimum).swapaxes(0, 1).reshape(count, dim * nobs)
             index = np.broadcast_to(np.arange(dim * nobs).reshape(dim, 1, nobs), points.shape)
@@ -82,7 +86,7 @@ class QuantileTable:
         self.reach = math.ceil(4 * warped.max(initial=3.0)) / 4
         self.places = warped * (2 / self.reach) - 1
         self.basis = (
-            chebyshev_basis(self.places, _TAIL_TERMS) if warped.size <= _KEPT_BASIS else None
+            chebyshev_basis(self.places, _TAIL_TERMS) if warped.size <= _MAX_STORED_TAILS else None
         )
 
     def exact(self, df: Array) -> Array:
@@ -100,7 +104,8 @@ class QuantileTable:
         table = np.ascontiguousarray(self._evaluate(series).swapaxes(0, 1))
         x = np.sinh(table[0])
         if derivatives:
-            first, scale = table[1], np.cosh(table[0]) / df
+            first = table[1]
+            scale = np.cosh(table[0]) / df
             table[2] = ((table[2] - first) * scale + x * first * first / df) / df
             table[1] *= scale
         table[0] = x
@@ -122,7 +127,7 @@ class QuantileTable:
         return quantiles
 
     def gather_even(self, table: Array, samples: slice, rows: slice) -> Array:
-        """Do the same for a table of what is equal in both tails."""
+        """Return a block's values of a tabulated function that is even in the quantile."""
         index = self.index[samples, :, rows]
         if table.shape[1] > 1:
             table = table[:, samples]
