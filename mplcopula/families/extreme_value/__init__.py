@@ -1,1 +1,1 @@
-"""The limits of maxima, but for Gumbel, which is Archimedean too."""
+"""Extreme-value copulas, except Gumbel, which is with the Archimedean families."""

@@ -25,6 +25,11 @@ from mplcopula.numerics.jet_functions import exp, log_sum_exp
 _WEAKEST_TAIL = 1e-9
 # Below this both families equal independence to the last bit, but divide by theta.
 _NO_DEPENDENCE = 1e-4
+# A few rows in the corners can make independence a local maximum, so a maximum below this value
+# on the link scale is checked on the fine grid.
+_WEAK_TAIL = 0.04
+# Keeps an exponential from overflowing.
+_MAX_EXPONENT = 700
 
 
 class _WeakTailHints(SearchHints):
@@ -56,21 +61,22 @@ class ExtremeValueKernel(FormulaKernel):
 
     @abstractmethod
     def draw_log_ratios(self, theta: float, size: int, rng: np.random.Generator) -> Array:
-        """Draw how far an event that is largest in one column reaches into the other, as logs."""
+        """Draw the log of the first column's extremal function at the second column."""
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
         """Draw exactly, by extremal functions (Dombry, Engelke and Oesting 2016)."""
         theta = max(params[0], _NO_DEPENDENCE)
         x, arrival = rng.standard_exponential((2, size))  # -log u, and the other column's events
-        log_x, rows = np.log(x), np.arange(size)
-        y = np.exp(np.minimum(log_x - self.draw_log_ratios(theta, size, rng), 700))
+        log_x = np.log(x)
+        rows = np.arange(size)
+        y = np.exp(np.minimum(log_x - self.draw_log_ratios(theta, size, rng), _MAX_EXPONENT))
         while rows.size:
             early = arrival < y[rows]
             rows, arrival = rows[early], arrival[early]
-            # An event counts only if it would not have been the first column's largest.
-            counts = np.log(arrival) - self.draw_log_ratios(theta, rows.size, rng) > log_x[rows]
-            y[rows[counts]] = arrival[counts]
-            rows, arrival = rows[~counts], arrival[~counts]
+            # An event is kept only if it would not have been the first column's largest.
+            accepted = np.log(arrival) - self.draw_log_ratios(theta, rows.size, rng) > log_x[rows]
+            y[rows[accepted]] = arrival[accepted]
+            rows, arrival = rows[~accepted], arrival[~accepted]
             arrival += rng.standard_exponential(rows.size)
         return np.asarray(np.exp(-np.array([x, y])))
 
@@ -89,14 +95,13 @@ class ExtremeValueKernel(FormulaKernel):
         return exp(self.excess(x, _off_zero(params[0])) - total(x))
 
     def search_hints(self) -> SearchHints:
-        # A few rows in the corners can make independence a local maximum.
         return _WeakTailHints(
-            self.space, doubtful=lambda params: self.link.forward(params[:, 0]) < 0.04
+            self.space, doubtful=lambda params: self.link.forward(params[:, 0]) < _WEAK_TAIL
         )
 
     def invert(self, measure: str, values: Array) -> tuple[Array, Array]:
         theta, slope = super().invert(measure, values)
-        # At independence no measure moves with theta, so the delta method has no answer.
+        # At independence every measure has zero slope in theta, so the delta method fails.
         return theta, np.where(theta > self.space.search_lower[0], slope, np.nan)
 
     def corners(self, params: Array) -> Array:

@@ -44,9 +44,8 @@ class Galambos(ExtremeValueKernel):
     link = _TailLink()
 
     def draw_log_ratios(self, theta: float, size: int, rng: np.random.Generator) -> Array:
-        return (
-            np.log(rng.standard_exponential(size) / rng.standard_gamma(1 + 1 / theta, size)) / theta
-        )
+        ratios = rng.standard_exponential(size) / rng.standard_gamma(1 + 1 / theta, size)
+        return np.log(ratios) / theta
 
     def excess(self, x: Jets, theta: Jet) -> Jet:
         return x[0] * exp(-softplus(theta * log(x[0] / x[1])) / theta)
@@ -55,7 +54,8 @@ class Galambos(ExtremeValueKernel):
         tilt = theta * log(x / y)
         log_p = log1p(1 / theta) + log_softplus(tilt)
         second = where(log_p.value < 0, log(-log_failure(log_p)), log_hazard(exp(log_p)))
-        return [log(y) + log_failure(log_softplus(-tilt) - log(theta)), second]
+        first = log(y) + log_failure(log_softplus(-tilt) - log(theta))
+        return [first, second]
 
     def log_density_ratio(self, x: Jets, theta: Jet) -> Jet:
         # With G the excess and G_j = e^-p_j its partial derivatives, the ratio is

@@ -49,11 +49,14 @@ class HuslerReiss(ExtremeValueKernel):
 
     def log_conditional_terms(self, x: Jet, y: Jet, theta: Jet) -> Jets:
         a, b = _arguments([x, y], theta)
-        whole, tail = log(y) + log_ndtr(b), log_ndtr(-a)
+        log_y_term = log(y) + log_ndtr(b)
+        log_tail = log_ndtr(-a)
         # x Phi(-a) / (y Phi(b)) is a ratio of Mills ratios, because x phi(a) = y phi(b).
         mills = special.erfcx(a.value / np.sqrt(2)) / special.erfcx(-b.value / np.sqrt(2))
-        share = where(b.value < 0, Jet(mills), x * exp(tail - whole))
-        return [whole + log(1 - share), where(a.value < 0, log(-log_ndtr(a)), log_hazard(-tail))]
+        share = where(b.value < 0, Jet(mills), x * exp(log_tail - log_y_term))
+        first = log_y_term + log(1 - share)
+        second = where(a.value < 0, log(-log_ndtr(a)), log_hazard(-log_tail))
+        return [first, second]
 
     def log_density_ratio(self, x: Jets, theta: Jet) -> Jet:
         a, b = _arguments(x, theta)

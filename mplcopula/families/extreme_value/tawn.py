@@ -33,9 +33,14 @@ from mplcopula.numerics.quadrature import tanh_sinh
 
 _SHARES = np.array([0.15, 0.35, 0.6, 0.8, 0.93, 1])
 _NODES = _SHARES, _SHARES, np.array([1.1, 1.4, 2, 3.2, 6, 15])
-# Up to this theta a ridge is no spike; nor is one that holds this share of the rows.
-_WIDE, _MOST_ROWS = 4.0, 0.7
+# Up to this theta a ridge is too wide to be a spike.
+_WIDE_RIDGE_THETA = 4.0
+# Nor is a ridge a spike if it contains this share of the rows.
+_ENOUGH_ROWS = 0.7
+# Replaces psi = 0, whose log is infinite.
 _NEGLIGIBLE = 1e-100
+# At psi = 1, a term with a log below this stays in logs, where it cannot underflow.
+_LOG_TINY = -200
 
 
 def _shares(params: Jets) -> list[Jet]:
@@ -44,20 +49,20 @@ def _shares(params: Jets) -> list[Jet]:
 
 def _log_slope(psi: Jet, log_part: Jet) -> Jet:
     """Return log(1 - psi + psi part), also where psi is 1 and the part underflows."""
-    return where(
-        (psi.value == 1) & (log_part.value < -200), log_part, log(1 - psi + psi * exp(log_part))
-    )
+    underflows = (psi.value == 1) & (log_part.value < _LOG_TINY)
+    return where(underflows, log_part, log(1 - psi + psi * exp(log_part)))
 
 
-def _parts(x: Jets, params: Jets) -> tuple[Jet, Jet, Jet]:
+def _density_terms(x: Jets, params: Jets) -> tuple[Jet, Jet, Jet]:
     """Return log(C / uv), the log of the product of -log C's slopes, and the ridge's odds."""
-    shares, theta = _shares(params), params[2]
-    own = [psi * column for psi, column in zip(shares, x, strict=True)]
-    log_norm = log_sum_exp([theta * log(term) for term in own]) / theta
-    parts = [(theta - 1) * (log(term) - log_norm) for term in own]
-    slopes = total(map(_log_slope, shares, parts))
-    odds = (theta - 1) * shares[0] * shares[1] * exp(total(parts) - log_norm - slopes)
-    return total(own) - exp(log_norm), slopes, odds
+    shares = _shares(params)
+    theta = params[2]
+    scaled = [psi * column for psi, column in zip(shares, x, strict=True)]
+    log_norm = log_sum_exp([theta * log(term) for term in scaled]) / theta
+    log_partials = [(theta - 1) * (log(term) - log_norm) for term in scaled]
+    slopes = total(map(_log_slope, shares, log_partials))
+    odds = (theta - 1) * shares[0] * shares[1] * exp(total(log_partials) - log_norm - slopes)
+    return total(scaled) - exp(log_norm), slopes, odds
 
 
 class Tawn(FormulaKernel):
@@ -80,61 +85,66 @@ class Tawn(FormulaKernel):
         )
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
-        excess, slopes, odds = _parts(x, params)
+        excess, slopes, odds = _density_terms(x, params)
         return excess + slopes + log1p(odds)
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
-        return exp(_parts(x, params)[0] - total(x))
+        return exp(_density_terms(x, params)[0] - total(x))
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
         return super().conditional_logit(points, params[:, [given, 1 - given, 2]], given)
 
     def conditional_formula(self, x: Jet, y: Jet, params: Jets) -> Jet:
         # m is the log of the norm over its first term.
-        (first, second), theta = _shares(params), params[2]
+        first, second = _shares(params)
+        theta = params[2]
         log_m = log_softplus(theta * log(second * y / (first * x))) - log(theta)
         log_gap = log(first * x) + exp(log_m) + log_failure(log_m)
         log_loss = log(first) + log_failure(log(theta - 1) + log_m)
         small = log_loss + log(log1p_ratio(-exp(log_loss)))
         large = log(-_log_slope(first, (1 - theta) * exp(log_m)))
-        return log_sum_exp(
-            [log((1 - second) * y), log_gap, where(log_loss.value < -1, small, large)]
-        )
+        slope_term = where(log_loss.value < -1, small, large)
+        return log_sum_exp([log((1 - second) * y), log_gap, slope_term])
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
-        shares, alpha = params[:2, None], 1 / params[2]
-        common = np.exp(
-            alpha * generators.log_ratios(generators.log_stable(alpha, size, rng), 2, rng)
-        )
-        own = rng.standard_exponential((2, size))
-        return np.asarray(np.exp(-np.minimum(common / shares, own / (1 - shares))))
+        shares = params[:2, None]
+        alpha = 1 / params[2]
+        log_v = generators.log_stable(alpha, size, rng)
+        common = np.exp(alpha * generators.log_ratios(log_v, 2, rng))
+        independent = rng.standard_exponential((2, size))
+        return np.asarray(np.exp(-np.minimum(common / shares, independent / (1 - shares))))
 
     def tau(self, params: Array) -> float:
-        # Over the first term's share of the norm's power.
-        rule, odds = tanh_sinh(32), 1 / np.maximum(params[:2], _NEGLIGIBLE) - 1
+        # Integrate over the first term's share of the norm's power.
+        rule = tanh_sinh(32)
+        odds = 1 / np.maximum(params[:2], _NEGLIGIBLE) - 1
         stretch = 1 + odds @ np.array([rule.nodes, rule.complement]) ** (1 / params[2])
         return float((1 - 1 / params[2]) * (rule.weights @ (1 / stretch)))
 
     def rho(self, params: Array) -> float:
-        # Over Pickands' function, on each side of the ridge.
-        rule, (first, second) = tanh_sinh(32), np.maximum(params[:2], _NEGLIGIBLE)
+        # Integrate Pickands' dependence function on each side of the ridge.
+        rule = tanh_sinh(32)
+        first, second = np.maximum(params[:2], _NEGLIGIBLE)
         widths = np.array([[second], [first]]) / (first + second)
-        near, far = widths * rule.nodes, widths[::-1] + widths * rule.complement
+        near = widths * rule.nodes
+        far = widths[::-1] + widths * rule.complement
         x = [Jet(np.array([near[0], far[1]])), Jet(np.array([far[0], near[1]]))]
-        excess = _parts(x, [Jet(own) for own in params])[0].value
+        excess = _density_terms(x, [Jet(value) for value in params])[0].value
         return float(12 * (widths * ((2 - excess) ** -2.0 - 0.25)).sum(axis=0) @ rule.weights)
 
     def corners(self, params: Array) -> Array:
         ones = [Jet(np.float64(1))] * 2
-        return diagonal_corners(
-            0.0, max(float(_parts(ones, [Jet(own) for own in params])[0].value), 0)
-        )
+        excess = _density_terms(ones, [Jet(value) for value in params])[0].value
+        return diagonal_corners(0.0, max(float(excess), 0))
 
 
 def _is_spike(points: Points, params: Array) -> Array:
     """Flag the narrow ridges that few rows are likely to have come from."""
-    x, nobs = [Jet(own) for own in points.map(neg_log)], points.shape[2]
-    odds = _parts(x, [Jet(own) for own in split(params)])[2].value
-    # Chance lines up more rows in a larger sample, and each gains more from a narrower ridge.
-    needed = np.minimum(np.log(nobs) * np.log2(params[:, 2] / 2), _MOST_ROWS * nobs)
-    return np.asarray((params[:, 2] > _WIDE) & ~((odds / (1 + odds)).sum(axis=1) > needed))
+    x = [Jet(column) for column in points.map(neg_log)]
+    nobs = points.shape[2]
+    theta = params[:, 2]
+    odds = _density_terms(x, [Jet(value) for value in split(params)])[2].value
+    rows_on_ridge = (odds / (1 + odds)).sum(axis=1)
+    # More rows line up at random in a larger sample, and each gains more from a narrower ridge.
+    needed = np.minimum(np.log(nobs) * np.log2(theta / 2), _ENOUGH_ROWS * nobs)
+    return np.asarray((theta > _WIDE_RIDGE_THETA) & ~(rows_on_ridge > needed))
