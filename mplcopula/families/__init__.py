@@ -1,4 +1,4 @@
-"""The copula families, and nothing else."""
+"""The copula families."""
 
 from mplcopula.families.custom import Family, Parameter
 

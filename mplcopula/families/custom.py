@@ -58,7 +58,7 @@ class Family(ABC):
     parameters : sequence of Parameter
         The parameters with their ranges.
     max_dim : int, default 2
-        The most columns that `logpdf` accepts.
+        The largest number of columns that `logpdf` accepts.
 
     Examples
     --------
@@ -98,7 +98,8 @@ class Family(ABC):
 def snapshot(family: Family) -> Family:
     """Copy a family, so that later changes to it or to its class's data do not reach a fit."""
     frozen = _copied(family)
-    for owner in type(family).__mro__[: type(family).__mro__.index(Family)]:
+    classes = type(family).__mro__
+    for owner in classes[: classes.index(Family)]:
         for name, value in vars(owner).items():
             plain_data = not (
                 name.startswith(("__", "_abc_")) or callable(value) or hasattr(value, "__get__")

@@ -1,4 +1,4 @@
-"""The numerics that complete a user's log-density to a family."""
+"""Numerical derivatives and integrals that turn a user's log-density into a full family."""
 
 import math
 import pickle
@@ -20,8 +20,16 @@ from mplcopula.core.search_hints import SearchHints
 from mplcopula.families.custom import Family, Parameter
 from mplcopula.numerics.quadrature import tanh_sinh
 
-_MOST_PARAMETERS = 6
+# The search grid grows fivefold with each parameter.
+_MAX_PARAMETERS = 6
+# The number of parameter vectors at which a family is checked for changes.
 _PROBES = 256
+# The search stays this far inside an open bound, where the density cannot be evaluated.
+_OPEN_MARGIN = 1e-6
+# The finite-difference step in u, relative to the distance to the nearer of 0 and 1.
+_RELATIVE_STEP = 1e-4
+# A product rule whose margins are further than this from uniform is too coarse for the density.
+_MAX_MARGIN_ERROR = 1e-6
 
 
 def _axis(parameter: Parameter) -> Axis:
@@ -29,13 +37,15 @@ def _axis(parameter: Parameter) -> Axis:
     lower, upper = float(parameter.lower), float(parameter.upper)
     has_lower, has_upper = math.isfinite(lower), math.isfinite(upper)
     shift = float(parameter.closed)
-    margin = 0.0 if parameter.closed else 1e-6
+    margin = 0.0 if parameter.closed else _OPEN_MARGIN
     link: Link
     if has_lower and has_upper:
         link = LinearLink((upper - lower) / 3) if parameter.closed else TanhLink(lower, upper)
         margin *= upper - lower
-    elif has_lower or has_upper:
-        link = LogLink(lower - shift) if has_lower else LogLink(upper + shift, -1.0)
+    elif has_lower:
+        link = LogLink(lower - shift)
+    elif has_upper:
+        link = LogLink(upper + shift, -1.0)
     else:
         link = SinhLink()
     search = (
@@ -44,11 +54,18 @@ def _axis(parameter: Parameter) -> Axis:
     )
     closed = (parameter.closed and has_lower, parameter.closed and has_upper)
     null = math.nan if parameter.independence is None else parameter.independence
-    return Axis(parameter.name, (lower, upper), search, closed, link, null)
+    return Axis(
+        parameter.name,
+        bounds=(lower, upper),
+        search=search,
+        closed=closed,
+        link=link,
+        independence=null,
+    )
 
 
 class CustomKernel(RowKernel):
-    """A user's `Family`, completed by differences and quadrature."""
+    """A user's `Family`, completed by finite differences and quadrature."""
 
     closed_form = False
 
@@ -59,13 +76,13 @@ class CustomKernel(RowKernel):
         parameters = family.parameters
         if not parameters or not all(isinstance(item, Parameter) for item in parameters):
             raise TypeError(f"{self.name}.parameters must be a non-empty list of Parameter.")
-        if len(parameters) > _MOST_PARAMETERS:
+        if len(parameters) > _MAX_PARAMETERS:
             raise ValueError(
-                f"{self.name} has {len(parameters)} parameters, but the search of a user's family "
-                f"takes at most {_MOST_PARAMETERS}: its grid grows fivefold with each."
+                f"{self.name} has {len(parameters)} parameters, but a user-defined family may "
+                f"have at most {_MAX_PARAMETERS}: the search grid grows fivefold with each."
             )
         if len({parameter.name for parameter in parameters}) < len(parameters):
-            raise ValueError(f"{self.name} has two parameters of one name.")
+            raise ValueError(f"{self.name} has two parameters with the same name.")
         super().__init__(dim)
         self.probed = self._probe()
 
@@ -73,19 +90,21 @@ class CustomKernel(RowKernel):
         return [_axis(parameter) for parameter in self.family.parameters]
 
     def _probe(self) -> Array:
-        """Return the density at fixed points and parameters all over their ranges."""
-        space, rng = self.space, np.random.default_rng(0)
+        """Return the log-density at fixed points, for parameters spread over their ranges."""
+        space = self.space
+        rng = np.random.default_rng(0)
         eta = grid.origin(space) + rng.uniform(-1, 1, (_PROBES, space.size)) ** 3 * 5
         u = special.expit(2 * rng.standard_normal((self.dim, _PROBES, 4)))
         with np.errstate(all="ignore"):
             return self.log_density(list(u), split(space.from_eta(eta)))
 
     def _check_unchanged(self) -> None:
-        """Refuse to mix two versions of a family. No copy can freeze its code and its globals."""
+        """Raise if the family has changed, since a copy cannot freeze its code or globals."""
         if not np.allclose(self._probe(), self.probed, rtol=1e-7, atol=1e-9, equal_nan=True):
             raise ValueError(
-                f"{self.name}.logpdf gives other values than when this model or copula was made: "
-                "a global or a function that it uses has changed. Restore that, or fit anew."
+                f"{self.name}.logpdf returns different values than when this model or copula was "
+                "created: a global variable or a function that it uses has changed. Restore it, "
+                "or fit the model again."
             )
 
     @property
@@ -115,37 +134,40 @@ class CustomKernel(RowKernel):
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
         params = [np.reshape(theta, np.shape(theta) or (1, 1)) for theta in params]
         stencils = [self.space.axes[i].stencil(theta) for i, theta in enumerate(params)]
-        own = range(len(params))
+        indices = range(len(params))
 
-        def along(i: int, u: Arrays, at: Arrays) -> Array:
-            return self.log_density(u, [stencils[i].nodes if j == i else at[j] for j in own])
+        def on_stencil(i: int, u: Arrays, at: Arrays) -> Array:
+            return self.log_density(u, [stencils[i].nodes if j == i else at[j] for j in indices])
 
         def score(i: int, u: Arrays, at: Arrays) -> Array:
-            return np.asarray((stencils[i].first * along(i, u, at)).sum(axis=0))
+            return np.asarray((stencils[i].first * on_stencil(i, u, at)).sum(axis=0))
 
-        def second(i: int, j: int) -> Array:
+        def second_derivative(i: int, j: int) -> Array:
             if i == j:
-                return np.asarray((stencils[i].second * along(i, features, params)).sum(axis=0))
-            moved = [[node if m == j else params[m] for m in own] for node in stencils[j].nodes]
-            scores = np.array([score(i, features, at) for at in moved])
+                values = on_stencil(i, features, params)
+                return np.asarray((stencils[i].second * values).sum(axis=0))
+            shifted = [[*params[:j], node, *params[j + 1 :]] for node in stencils[j].nodes]
+            scores = np.array([score(i, features, at) for at in shifted])
             return np.asarray((stencils[j].first * scores).sum(axis=0))
 
-        triangle = [[second(i, j) for j in range(i + 1)] for i in own]
-        columns = []
-        for j in range(self.dim if in_u else 0):
-            step = 1e-4 * np.minimum(features[j], 1 - features[j])
-            up, down = ([*features[:j], features[j] + h, *features[j + 1 :]] for h in (step, -step))
+        def derivatives_in_u(j: int) -> list[Array]:
+            step = _RELATIVE_STEP * np.minimum(features[j], 1 - features[j])
+            up = [*features[:j], features[j] + step, *features[j + 1 :]]
+            down = [*features[:j], features[j] - step, *features[j + 1 :]]
             if in_u == "slope":
-                rises = [self.log_density(up, params) - self.log_density(down, params)]
+                differences = [self.log_density(up, params) - self.log_density(down, params)]
             else:
-                rises = [score(i, up, params) - score(i, down, params) for i in own]
-            columns.append([rise / (2 * step) for rise in rises])
-        hessian = [[triangle[max(i, j)][min(i, j)] for j in own] for i in own]
-        scores = [score(i, features, params) for i in own]
+                differences = [score(i, up, params) - score(i, down, params) for i in indices]
+            return [difference / (2 * step) for difference in differences]
+
+        triangle = [[second_derivative(i, j) for j in range(i + 1)] for i in indices]
+        columns = [derivatives_in_u(j) for j in range(self.dim)] if in_u else []
+        hessian = [[triangle[max(i, j)][min(i, j)] for j in indices] for i in indices]
+        scores = [score(i, features, params) for i in indices]
         return Terms(self.log_density(features, params), scores, hessian, columns)
 
     def search_hints(self) -> SearchHints:
-        # Nothing is known about its shape.
+        # Nothing is known about the shape of the likelihood, so any maximum may be local.
         return SearchHints(self.space, doubtful=lambda params: np.ones(len(params), dtype=bool))
 
     def _require_pair(self) -> None:
@@ -161,24 +183,29 @@ class CustomKernel(RowKernel):
     def conditional(self, points: Points, params: Array, given: int) -> Array:
         self._check_unchanged()
         u, v = points.u[given], points.u[1 - given]
-        rule, result = tanh_sinh(8), np.zeros_like(u)
+        rule = tanh_sinh(8)
+        result = np.zeros_like(u)
         # Cutting at both diagonals puts any ridge of the density at an end of a piece.
         cuts = [0 * v, *(np.minimum(v, cut) for cut in np.sort([u, 1 - u], axis=0)), v]
         for start, stop in pairwise(cuts):
             for node, weight in zip(rule.nodes, rule.weights, strict=True):
-                pair = [u, start + node * (stop - start)][:: 1 - 2 * given]
+                other = start + node * (stop - start)
+                pair = [u, other] if given == 0 else [other, u]
                 result += weight * (stop - start) * np.exp(self.log_density(pair, split(params)))
         return np.asarray(result)
 
     def cdf(self, points: Points, params: Array) -> Array:
         self._require_pair()
         u, v = points.u
-        rule, result = tanh_sinh(4), np.zeros_like(u)
+        rule = tanh_sinh(4)
+        result = np.zeros_like(u)
         # The integral runs over the smaller coordinate, so it stops short of the diagonal.
         for given, chosen in enumerate([u <= v, u > v]):
             samples, _ = np.nonzero(chosen)
-            end, other = (column[chosen][:, None] for column in (u, v)[:: 1 - 2 * given])
-            pair = np.stack(np.broadcast_arrays(end * rule.nodes, other)[:: 1 - 2 * given])
+            end = points.u[given][chosen][:, None]
+            other = points.u[1 - given][chosen][:, None]
+            nodes, other = np.broadcast_arrays(end * rule.nodes, other)
+            pair = np.stack([nodes, other] if given == 0 else [other, nodes])
             inner = self.conditional(Points.from_columns(pair), params[samples], given)
             result[chosen] = end[:, 0] * (inner @ rule.weights)
         return np.asarray(result)
@@ -200,14 +227,15 @@ class CustomKernel(RowKernel):
         values = self.log_density([rule.nodes[:, None], rule.nodes], list(params[:, None, None]))
         masses = np.exp(values) * np.outer(rule.weights, rule.weights)
         error = max(np.abs(masses.sum(axis) - rule.weights).sum() for axis in (0, 1))
-        return np.asarray(masses if error < 1e-6 else masses * np.nan)
+        return np.asarray(masses if error < _MAX_MARGIN_ERROR else masses * np.nan)
 
     def tau(self, params: Array) -> float:
         masses = self._masses(params)
         # Sinc interpolation integrates up to each node, which gives the cdf there.
-        lags = np.subtract.outer(np.arange(len(masses)), np.arange(len(masses)))
-        partial = 0.5 + special.sici(np.pi * np.arange(1 - len(masses), len(masses)))[0] / np.pi
-        cumulate = partial[lags + len(masses) - 1]
+        size = len(masses)
+        lags = np.subtract.outer(np.arange(size), np.arange(size))
+        sinc_integrals = 0.5 + special.sici(np.pi * np.arange(1 - size, size))[0] / np.pi
+        cumulate = sinc_integrals[lags + size - 1]
         return float(4 * np.sum(cumulate @ masses @ cumulate.T * masses) - 1)
 
     def rho(self, params: Array) -> float:

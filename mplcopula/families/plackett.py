@@ -1,4 +1,4 @@
-"""Plackett (1965): the pair whose odds ratio is theta > 0 at every cut."""
+"""Plackett (1965): the bivariate copula with a constant odds ratio theta > 0."""
 
 import math
 from collections.abc import Sequence
@@ -30,8 +30,10 @@ class Plackett(RowKernel):
         return [Axis("theta", (0, math.inf), search, (False, False), LogLink(scale=2.0), 1.0)]
 
     def prepare(self, points: Points) -> Arrays:
-        (u, v), (ubar, vbar) = points.u, points.ubar
-        agree, disagree = u * v + ubar * vbar, u * vbar + v * ubar
+        u, v = points.u
+        ubar, vbar = points.ubar
+        agree = u * v + ubar * vbar
+        disagree = u * vbar + v * ubar
         return agree, disagree, (u - vbar) ** 2, 2 * (u * ubar + v * vbar), (u - v) ** 2
 
     def _polynomials(self, features: Arrays, theta: Array) -> tuple[Array, Array]:
@@ -46,17 +48,22 @@ class Plackett(RowKernel):
         _, disagree, _, linear, square = features
         theta = params[0]
         numerator, denominator = self._polynomials(features, theta)
-        over_n, over_d = 1 / numerator, 1 / denominator
+        over_n = 1 / numerator
+        over_d = 1 / denominator
         value = np.log(theta * numerator * over_d * np.sqrt(over_d))
-        n1, d1 = disagree * over_n, (linear + 2 * theta * square) * over_d
+        # The derivatives of log N and log D in theta.
+        n1 = disagree * over_n
+        d1 = (linear + 2 * theta * square) * over_d
         score = 1 / theta + n1 - 1.5 * d1
         hessian = 1.5 * d1 * d1 - 3 * square * over_d - n1 * n1 - 1 / theta**2
         if not in_u:
             return Terms(value, [score], [[hessian]])
         u, ubar = points.u, points.ubar
-        tilt, apart = ubar - u, u - u[::-1]
+        # The derivative of log N in u over theta - 1, and half that of log D, for both columns.
+        tilt = ubar - u
+        apart = u - u[::-1]
         n_u = tilt[::-1] * over_n
-        d_u = (u - ubar[::-1] + theta * (tilt + theta * apart)) * over_d  # half of it
+        d_u = (u - ubar[::-1] + theta * (tilt + theta * apart)) * over_d
         if in_u == "slope":
             columns = (theta - 1) * n_u - 3 * d_u
         else:
@@ -65,27 +72,30 @@ class Plackett(RowKernel):
         return Terms(value, [score], [[hessian]], [[column] for column in columns])
 
     def cdf(self, points: Points, params: Array) -> Array:
-        (u, v), vbar = points.u, points.ubar[1]
+        u, v = points.u
+        vbar = points.ubar[1]
         root = np.sqrt(self._polynomials(self.prepare(points), params)[1])
         middle = vbar - u + params * (u + v)
         # The two forms of the quadratic's root, each where it does not cancel.
-        positive, other = 2 * params * u * v / (middle + root), (middle - root) / (2 * (params - 1))
-        return np.asarray(np.where(middle > 0, positive, other))
+        if_positive = 2 * params * u * v / (middle + root)
+        if_negative = (middle - root) / (2 * (params - 1))
+        return np.asarray(np.where(middle > 0, if_positive, if_negative))
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
-        (u, v), (ubar, vbar) = points.u[:: 1 - 2 * given], points.ubar[:: 1 - 2 * given]
+        u, ubar = points.u[given], points.ubar[given]
+        v, vbar = points.u[1 - given], points.ubar[1 - given]
         lead = ubar * vbar - u * v + params * (u * vbar - v * ubar)
         return np.asarray(-2 * np.arcsinh(0.5 * lead / np.sqrt(params * v * vbar)))
 
     def conditional_quantile(self, points: Points, params: Array, given: int) -> Array:
-        theta, u, ubar = params, points.u[given], points.ubar[given]
+        theta = params
+        u, ubar = points.u[given], points.ubar[given]
         p, pbar = points.u[1 - given], points.ubar[1 - given]
         spread = p * pbar
         leading = theta + spread * (theta - 1) ** 2
         middle = 2 * spread * (u * theta**2 + ubar) + theta * (1 - 2 * spread)
-        root = np.abs(pbar - p) * np.sqrt(
-            theta * (theta + 4 * spread * u * ubar * (theta - 1) ** 2)
-        )
+        radicand = theta * (theta + 4 * spread * u * ubar * (theta - 1) ** 2)
+        root = np.abs(pbar - p) * np.sqrt(radicand)
         smaller = 2 * spread * (ubar + theta * u) ** 2 / (middle + root)
         return np.asarray(np.where(p < 0.5, smaller, (middle + root) / (2 * leading)))
 

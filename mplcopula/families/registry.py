@@ -1,4 +1,4 @@
-"""From a user's choice of family to its kernel."""
+"""Check a user's choice of family, and build its kernel."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -53,6 +53,10 @@ USUAL = tuple(family.name for family in _CLASSES)
 _CLASSES += (Tawn, BB6, BB8, AMH, FGM)
 FAMILIES = {family.name: family for family in _CLASSES}
 _ALIASES = {"normal": "gaussian", "t": "student"}
+# A fixed df of this size counts as infinite, which is the Gaussian family.
+_MAX_FIXED_DF = 1e15
+# An error message lists at most this many parameters.
+_MAX_LISTED = 20
 # How other libraries and papers name a rotated family.
 _MARK = r"(?:survival|surv|rotated|rot|reflected|flipped|90|180|270)"
 _ROTATED = re.compile(
@@ -67,20 +71,20 @@ class FamilySpec(NamedTuple):
     family: str | Family
     rotation: int = 0
     corr: str | None = None
-    fixed: tuple[tuple[str, float], ...] = ()  # held parameters, by their labels
+    fixed: tuple[tuple[str, float], ...] = ()  # fixed parameters, by their labels
 
     @property
     def df(self) -> float | None:
-        """Student's degrees of freedom, if they are held."""
+        """Student's degrees of freedom, if they are fixed."""
         return dict(self.fixed).get("df") if self.family == "student" else None
 
     @property
     def released(self) -> "FamilySpec":
-        """The spec of `Kernel.released`, in which a held df is part of the family."""
+        """The spec of `Kernel.released`, in which a fixed df is part of the family."""
         return self._replace(fixed=() if self.df is None else (("df", self.df),))
 
     def kernel(self, dim: int, columns: Sequence[str] = ()) -> Kernel:
-        """Return the kernel for `dim` columns, or say why there is none. Labels may name them."""
+        """Return the kernel for `dim` columns, whose names may appear in the labels of `fixed`."""
         build = _build if isinstance(self.family, Family) else _build_cached
         return build(self, dim, tuple(columns) if self.fixed else ())
 
@@ -90,9 +94,14 @@ class FamilySpec(NamedTuple):
 
     @classmethod
     def unpack(cls, state: State) -> "FamilySpec":
-        """Undo `pack`. Formats 1 and 2 held df alone."""
-        given = (state[name] for name in ("family", "rotation", "corr", "df"))
-        return specify(*given, fixed=state.get("fixed"))  # type: ignore[misc]
+        """Undo `pack`. Formats 1 and 2 could fix only df."""
+        return specify(
+            state["family"],
+            rotation=state["rotation"],
+            corr=state["corr"],
+            df=state["df"],
+            fixed=state.get("fixed"),
+        )
 
 
 def specify(
@@ -119,8 +128,9 @@ def specify(
         raise ValueError("corr applies to the gaussian and student families only.")
     if df is not None and family != "student":
         raise ValueError("df applies to the student family only. Data go in the first argument.")
-    held = () if df is None and fixed is None else _read_fixed(fixed, df, family == "student")
-    return FamilySpec(family, int(rotation), corr, held)
+    if df is None and fixed is None:
+        return FamilySpec(family, int(rotation), corr)
+    return FamilySpec(family, int(rotation), corr, _read_fixed(fixed, df, family == "student"))
 
 
 def _read_fixed(
@@ -128,12 +138,15 @@ def _read_fixed(
 ) -> tuple[tuple[str, float], ...]:
     if fixed is not None and not hasattr(fixed, "keys"):
         raise TypeError("fixed must map parameters' names to their values, as in {'delta': 1}.")
-    values, numbers = {} if fixed is None else dict(fixed), []
-    if df is not None and values.setdefault("df", df) is not df and values["df"] != df:
-        raise ValueError(f"df={df!r} and fixed={{'df': {values['df']!r}}} disagree. Give one.")
+    values = {} if fixed is None else dict(fixed)
+    if df is not None:
+        fixed_df = values.setdefault("df", df)
+        if fixed_df is not df and fixed_df != df:
+            raise ValueError(f"df={df!r} and fixed={{'df': {fixed_df!r}}} disagree. Give one.")
+    numbers = []
     for name, value in values.items():
         number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
-        if student and name == "df" and not DF_SEARCH[0] <= number < 1e15:
+        if student and name == "df" and not DF_SEARCH[0] <= number < _MAX_FIXED_DF:
             raise ValueError(
                 f"df, the degrees of freedom, must be a finite number of at least {DF_SEARCH[0]}. "
                 "For the infinite limit use family='gaussian'."
@@ -145,30 +158,38 @@ def _read_fixed(
 
 
 def parameter_places(kernel: Kernel, columns: Sequence[str]) -> dict[str, int]:
-    """Find the parameters by name. A correlation may name its columns in either order."""
-    places = {name: i for i, name in enumerate(kernel.names(columns))}
+    """Map parameter names to positions. A correlation may name its columns in either order."""
+    positions = {name: i for i, name in enumerate(kernel.names(columns))}
     if not kernel.pairs_are_free:
-        return places
+        return positions
     pairs = {pair: i for i, pair in enumerate(combinations(range(kernel.dim), 2))}
-    backward = zip(
-        kernel.names(columns[::-1]), combinations(range(kernel.dim)[::-1], 2), strict=False
-    )
-    return {name: pairs[a, b] for name, (b, a) in backward} | places
+    reversed_names = kernel.names(columns[::-1])
+    reversed_pairs = combinations(reversed(range(kernel.dim)), 2)
+    aliases = {
+        name: pairs[a, b] for name, (b, a) in zip(reversed_names, reversed_pairs, strict=False)
+    }
+    return aliases | positions
 
 
-def _holding(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) -> Kernel:
-    """Hold what the kernel does not hold by itself, as Student's does df."""
-    names, values = kernel.names(columns), np.full(kernel.space.size, np.nan)
-    places = parameter_places(kernel, columns)
+def _unknown_parameter_message(kernel: Kernel, name: str, names: Sequence[str]) -> str:
+    listed = ", ".join(names[:_MAX_LISTED])
+    if len(names) > _MAX_LISTED:
+        listed += ", ..."
+    message = f"The {kernel.title} copula has no parameter {name!r} to fix. It has: {listed}."
+    if ":" in name:
+        message += " Fix a margin's parameter in margins=, as in (family, {'loc': 0})."
+    return message
+
+
+def _with_fixed(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) -> Kernel:
+    """Fix the parameters that the kernel does not fix by itself, as Student's does df."""
+    names = kernel.names(columns)
+    values = np.full(kernel.space.size, np.nan)
+    positions = parameter_places(kernel, columns)
     for name in sorted(fixed.keys() - kernel.held(columns).keys()):
-        if name not in places:
-            raise ValueError(
-                f"The {kernel.title} copula has no parameter {name!r} to hold. It has: "
-                f"{', '.join(names[:20])}{', ...' * (len(names) > 20)}."
-                + " Hold a margin's parameter in margins=, as in (family, {'loc': 0})."
-                * (":" in name)
-            )
-        i = places[name]
+        if name not in positions:
+            raise ValueError(_unknown_parameter_message(kernel, name, names))
+        i = positions[name]
         if not np.isnan(values[i]) and values[i] != fixed[name]:
             raise ValueError(
                 f"fixed gives {names[i]} two values, under both orders of its columns."
@@ -183,9 +204,9 @@ def _holding(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) ->
         return kernel
     if not np.isnan(values).any():
         raise ValueError(
-            f"fixed= holds every parameter of the {kernel.title} copula, which leaves none to "
-            "estimate. To test those values, use t_test or wald_test on the free fit; for their "
-            "likelihood, the free model's loglike."
+            f"fixed= covers every parameter of the {kernel.title} copula, which leaves none to "
+            "estimate. To test those values, use t_test or wald_test on the unrestricted fit. "
+            "For their log-likelihood, use the unrestricted model's loglike."
         )
     if kernel.pairs_are_free:
         return HeldMatrix(cast(Elliptical, kernel), values)
@@ -193,14 +214,16 @@ def _holding(kernel: Kernel, fixed: dict[str, float], columns: Sequence[str]) ->
 
 
 def numbered_columns(dim: int) -> list[str]:
-    """Return the names of columns that have none."""
+    """Return default names for unnamed columns."""
     return [f"y{j + 1}" for j in range(dim)]
 
 
 def _family_name(text: str) -> str:
-    turned = None if text in FAMILIES else _ROTATED.fullmatch(text.lower())
-    if turned and (marks := turned["before"] + turned["after"]):
-        name, angle = turned["name"], [*re.findall("90|270", marks), 180][0]
+    match = None if text in FAMILIES else _ROTATED.fullmatch(text.lower())
+    if match and (match["before"] or match["after"]):
+        name = match["name"]
+        angles = re.findall("90|270", match["before"] + match["after"])
+        angle = angles[0] if angles else 180
         raise ValueError(
             f"Unknown family {text!r}. Write family={name!r}, rotation={angle}; in select_copula, "
             f"({name!r}, {angle}). 180 is the survival copula; 90 and 270 give negative dependence."
@@ -213,8 +236,8 @@ def _build(spec: FamilySpec, dim: int, columns: Sequence[str]) -> Kernel:
     limit = family.max_dim if isinstance(family, Family) else FAMILIES[family].max_dim
     if dim > limit:
         name = family if isinstance(family, str) else type(family).__name__
-        fitting = ", ".join(key for key, other in FAMILIES.items() if other.max_dim >= dim)
-        remedy = f", or use one of: {fitting}" if fitting else ""
+        alternatives = ", ".join(key for key, other in FAMILIES.items() if other.max_dim >= dim)
+        remedy = f", or use one of: {alternatives}" if alternatives else ""
         raise ValueError(
             f"The {name} family takes at most {limit} columns, not {dim}. Select fewer{remedy}."
         )
@@ -234,12 +257,13 @@ def _build(spec: FamilySpec, dim: int, columns: Sequence[str]) -> Kernel:
         kernel = FAMILIES[family](dim)
     if dim == 2:
         kernel = kernel.bivariate()
-    upright = spec.rotation == 0 or (
+    # An elliptical copula is its own survival copula.
+    unrotated = spec.rotation == 0 or (
         spec.rotation == 180 and spec.corr is not None and kernel.unfixed() is kernel
     )
     if spec.fixed:
-        kernel = _holding(kernel, dict(spec.fixed), columns or numbered_columns(dim))
-    return kernel if upright else Rotated(kernel, spec.rotation)
+        kernel = _with_fixed(kernel, dict(spec.fixed), columns or numbered_columns(dim))
+    return kernel if unrotated else Rotated(kernel, spec.rotation)
 
 
 _build_cached = lru_cache(maxsize=128)(_build)

@@ -1,6 +1,6 @@
 """Two families for weak dependence of either sign, with theta in [-1, 1].
 
-Each formula is a sum of terms of one sign, so the corners keep their digits at theta = -1 and 1.
+Each formula is a sum of terms of one sign, so the corners stay accurate at theta = -1 and 1.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,13 @@ from mplcopula.numerics.jet import Jet, where
 from mplcopula.numerics.jet_functions import exp, log, one_minus_exp
 
 _THETA = Axis("theta", (-1, 1), (-1, 1), (True, True), LinearLink(0.5), 0.0)
+# A few rows in the lower corner can give AMH's likelihood a local maximum above this theta.
+_AMH_MULTIMODAL = 0.8
+# Below this |theta| the closed form of AMH's tau cancels, so a power series replaces it.
+_AMH_SERIES_BELOW = 0.5
 
 
-def _places(x: Jets) -> tuple[Jet, Jet, Jet, Jet]:
+def _uniforms(x: Jets) -> tuple[Jet, Jet, Jet, Jet]:
     """Return u, 1 - u, v and 1 - v."""
     return exp(-x[0]), one_minus_exp(-x[0]), exp(-x[1]), one_minus_exp(-x[1])
 
@@ -37,16 +41,19 @@ class FGM(FormulaKernel):
         return [_THETA]
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
-        (theta,), (u, ubar, v, vbar) = params, _places(x)
+        (theta,) = params
+        u, ubar, v, vbar = _uniforms(x)
         return log((1 + theta) * (u * v + ubar * vbar) + (1 - theta) * (u * vbar + ubar * v))
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
-        u, ubar, v, vbar = _places(x)
+        u, ubar, v, vbar = _uniforms(x)
         return u * v * ((1 + params[0]) * ubar * vbar + u + ubar * v)
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
-        (u, v), (ubar, vbar) = points.u[:: 1 - 2 * given], points.ubar[:: 1 - 2 * given]
-        low, high = (1 + params) * ubar + (1 - params) * u, (1 - params) * ubar + (1 + params) * u
+        u, ubar = points.u[given], points.ubar[given]
+        v, vbar = points.u[1 - given], points.ubar[1 - given]
+        low = (1 + params) * ubar + (1 - params) * u
+        high = (1 - params) * ubar + (1 + params) * u
         return np.asarray(np.log(v * (v + vbar * low) / (vbar * (vbar + v * high))))
 
     def tau(self, params: Array) -> float:
@@ -66,36 +73,41 @@ class AMH(FormulaKernel):
     title = "Ali-Mikhail-Haq"
 
     def search_hints(self) -> SearchHints:
-        # A few rows in the lower corner can make a hill of their own, close to 1.
-        nodes = np.r_[np.linspace(-1, 0.8, 10), 1 - np.geomspace(0.1, 1e-4, 10), 1]
-        return SearchHints(self.space, nodes=[nodes], doubtful=lambda params: params[:, 0] > 0.8)
+        nodes = np.r_[np.linspace(-1, _AMH_MULTIMODAL, 10), 1 - np.geomspace(0.1, 1e-4, 10), 1]
+        return SearchHints(
+            self.space, nodes=[nodes], doubtful=lambda params: params[:, 0] > _AMH_MULTIMODAL
+        )
 
     def axes(self) -> Sequence[Axis]:
         return [_THETA]
 
     def density_formula(self, x: Jets, params: Jets) -> Jet:
-        (theta,), (u, ubar, v, vbar) = params, _places(x)
-        rest, both = 1 - theta, theta * (1 + theta)
-        positive = rest * (rest + theta * (u + v)) + both * u * v
+        (theta,) = params
+        u, ubar, v, vbar = _uniforms(x)
+        rest = 1 - theta
+        positive = rest * (rest + theta * (u + v)) + theta * (1 + theta) * u * v
         negative = (1 + theta) * (1 + theta * ubar * vbar) - 2 * theta * (ubar + vbar)
-        top = where(theta.value > 0, positive, negative)
-        return log(top) - 3 * log(rest * ubar * vbar + u + ubar * v)
+        numerator = where(theta.value > 0, positive, negative)
+        return log(numerator) - 3 * log(rest * ubar * vbar + u + ubar * v)
 
     def cdf_formula(self, x: Jets, params: Jets) -> Jet:
-        u, ubar, v, vbar = _places(x)
+        u, ubar, v, vbar = _uniforms(x)
         return u * v / ((1 - params[0]) * ubar * vbar + u + ubar * v)
 
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
-        (u, v), (ubar, vbar) = points.u[:: 1 - 2 * given], points.ubar[:: 1 - 2 * given]
-        theta, rest = params, 1 - params
+        u, ubar = points.u[given], points.ubar[given]
+        v, vbar = points.u[1 - given], points.ubar[1 - given]
+        theta = params
+        rest = 1 - theta
         positive = (rest + theta * u) ** 2 + theta * v * (rest + theta * u * (1 + ubar))
         negative = 1 + theta - theta * (vbar + 2 * ubar - theta * ubar**2 * vbar)
         above = vbar * np.where(theta > 0, positive, negative)
         return np.asarray(np.log(v * (rest + theta * v) / above))
 
     def tau(self, params: Array) -> float:
-        theta, j = float(params[0]), np.arange(1.0, 50)
-        if abs(theta) < 0.5:
+        theta = float(params[0])
+        if abs(theta) < _AMH_SERIES_BELOW:
+            j = np.arange(1.0, 50)
             return float(4 / 3 * (theta**j / (j * (j + 1) * (j + 2))).sum())
         return float(1 - 2 * (theta + special.xlogy((1 - theta) ** 2, 1 - theta)) / (3 * theta**2))
 
