@@ -1,1 +1,1 @@
-"""What any family must offer, and what it then gets for free."""
+"""The interface that a copula family implements, and the generic methods built on it."""

@@ -13,7 +13,7 @@ def partial_derivative(
 ) -> Array:
     """Differentiate in one parameter, to fourth order and without leaving its range.
 
-    `params` may have one fit a row. The function takes five such arrays, stacked.
+    `params` may have one row per fit. The function takes five such arrays, stacked.
     """
     nodes, weights, _ = axis.stencil(params[..., index])
     moved = np.where(np.arange(params.shape[-1]) == index, nodes[..., None], params)
@@ -26,7 +26,7 @@ def partial_derivative(
 def central_difference(
     function: Callable[[Array], Array], at: Array, step: float, limits: tuple[float, float]
 ) -> Array:
-    """Differentiate a function of one number a row, to second order and within `limits`."""
+    """Differentiate a function of one number per row, to second order and within `limits`."""
     below, above = np.clip([at - step, at + step], *limits)
     return np.asarray((function(above) - function(below)) / (above - below))
 
@@ -37,5 +37,5 @@ def delta_covariance(gradient: Array, cov: Array) -> Array:
 
 
 def delta_standard_errors(gradient: Array, cov: Array) -> Array:
-    """Return their standard errors alone. Leading axes may run over fits."""
+    """Return the delta-method standard errors alone. Leading axes may run over fits."""
     return np.asarray(np.sqrt(((gradient @ cov) * gradient).sum(axis=-1)))

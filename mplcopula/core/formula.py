@@ -55,30 +55,39 @@ class FormulaKernel(RowKernel):
         return self._jet_terms(features, params, points, in_u)
 
     def _jet_terms(self, x: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
+        # Jets number the data columns -1, -2, ... and the parameters 0, 1, ...
         columns = [-1 - j for j in range(self.dim)] if in_u else []
         data = _constants(x)
         if in_u:
             slopes = points.map(self.margin_slope)
             data = [Jet(x[j], {column: slopes[j]}) for j, column in enumerate(columns)]
-        jet = self.density_formula(data, [Jet.variable(theta, i) for i, theta in enumerate(params)])
+        variables = [Jet.variable(theta, i) for i, theta in enumerate(params)]
+        jet = self.density_formula(data, variables)
         # A density's derivatives depend on the rows, so they are arrays.
-        own, first = range(len(params)), cast("dict[int, Array]", jet.first)
+        first = cast("dict[int, Array]", jet.first)
         second = cast("dict[tuple[int, int], Array]", jet.second)
-        hessian = [[second[max(i, j), min(i, j)] for j in own] for i in own]
-        along = [[second[i, j] for i in own] if in_u == "mixed" else [first[j]] for j in columns]
-        return Terms(jet.value, [first[i] for i in own], hessian, along)
+        indices = range(len(params))
+        score = [first[i] for i in indices]
+        hessian = [[second[max(i, j), min(i, j)] for j in indices] for i in indices]
+        if in_u == "mixed":
+            u_derivatives = [[second[i, j] for i in indices] for j in columns]
+        else:
+            u_derivatives = [[first[j]] for j in columns]
+        return Terms(jet.value, score, hessian, u_derivatives)
 
     def mend_near_zero(self, terms: Terms, theta: Array, points: Points, in_u: InU | None) -> Terms:
-        """Redo by formula the rows where a pair's hand-written derivatives are 0/0."""
+        """Recompute with jets the rows where a pair's hand-written derivatives are 0/0."""
         close = abs(theta) < _NEAR_INDEPENDENCE
         if np.count_nonzero(close):
             # Each row goes as a sample of its own, since theta may differ by row.
             near = np.nonzero(np.broadcast_to(close, terms.score[0].shape))
             theta = np.broadcast_to(theta, terms.score[0].shape)[near][:, None]
-            some = Points(*(part[:, near[0], near[1], None] for part in (points.u, points.ubar)))
-            exact = self._jet_terms(list(some.map(self.margin)), [theta], some, in_u)
-            ours, theirs = ((t.score, *t.hessian, *t.in_u) for t in (terms, exact))
-            for (target,), (source,) in zip(ours, theirs, strict=True):
+            selected = (slice(None), near[0], near[1], None)
+            near_points = Points(points.u[selected], points.ubar[selected])
+            exact = self._jet_terms(list(near_points.map(self.margin)), [theta], near_points, in_u)
+            targets = (terms.score, *terms.hessian, *terms.in_u)
+            sources = (exact.score, *exact.hessian, *exact.in_u)
+            for (target,), (source,) in zip(targets, sources, strict=True):
                 target[near] = source[:, 0]
         return terms
 
@@ -103,7 +112,7 @@ class SurvivalFormulaKernel(FormulaKernel):
 
 
 def by_column(of_larger: Array, of_smaller: Array, first_is_larger: Array) -> tuple[Array, Array]:
-    """Hand what belongs to a pair's larger and smaller value to its first and second column."""
+    """Reorder the terms of a pair's larger and smaller value by first and second column."""
     excess = (of_larger - of_smaller) * first_is_larger  # several times as quick as `where`
     return of_smaller + excess, of_larger - excess
 

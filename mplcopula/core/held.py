@@ -1,4 +1,4 @@
-"""Any family with some of its parameters held."""
+"""Any family with some of its parameters fixed."""
 
 from collections.abc import Hashable, Sequence
 
@@ -13,17 +13,22 @@ from mplcopula.core.search_hints import SearchHints
 
 
 class Held(Kernel):
-    """Its parameters are those of `base` whose `values` are NaN."""
+    """A family whose free parameters are those of `base` for which `values` is NaN."""
 
     def __init__(self, base: Kernel, values: Array) -> None:
-        self.base, self.values, self.free = base, values, np.flatnonzero(np.isnan(values))
-        self.name, self.title, self.closed_form = base.name, base.title, base.closed_form
-        self.exchangeable, self.pairs_are_free = base.exchangeable, base.pairs_are_free
+        self.base = base
+        self.values = values
+        self.free = np.flatnonzero(np.isnan(values))
+        self.name = base.name
+        self.title = base.title
+        self.closed_form = base.closed_form
+        self.exchangeable = base.exchangeable
+        self.pairs_are_free = base.pairs_are_free
         self.limit = base.limit
         super().__init__(base.dim)
 
     def whole(self, params: Array) -> Array:
-        """Put the held values among the free ones, on the last axis."""
+        """Insert the fixed values among the free ones, on the last axis."""
         result = np.tile(self.values, (*params.shape[:-1], 1))
         result[..., self.free] = params
         return result
@@ -39,27 +44,38 @@ class Held(Kernel):
 
     def held(self, columns: Sequence[str]) -> dict[str, float]:
         pairs = zip(self.base.names(columns), self.values.tolist(), strict=True)
-        return {name: own for name, own in pairs if not np.isnan(own)} | self.base.held(columns)
+        fixed = {name: value for name, value in pairs if not np.isnan(value)}
+        return fixed | self.base.held(columns)
 
     def axes(self) -> Sequence[Axis]:
         return [self.base.space.axes[i] for i in self.free]
 
     def search_hints(self) -> SearchHints:
-        own, several = self.base.hints, len(self.free) > 1
-        nodes, spike = (own.nodes, own.is_spike) if several else (None, None)
+        hints = self.base.hints
+
+        def doubtful(params: Array) -> Array:
+            return hints.doubtful(self.whole(params))
+
+        if len(self.free) <= 1:
+            return SearchHints(self.space, doubtful=doubtful)
+        nodes = None
+        if hints.nodes is not None:
+            nodes = [hints.nodes[i] for i in self.free.tolist()]
+        independence_point = None
+        if hints.independence_point is not None and self._reaches_null:
+            independence_point = hints.independence_point[self.free]
+        spike = hints.is_spike
         return SearchHints(
             self.space,
-            doubtful=lambda params: own.doubtful(self.whole(params)),
-            nodes=None if nodes is None else [nodes[i] for i in self.free.tolist()],
-            independence_point=own.independence_point[self.free]
-            if several and own.independence_point is not None and self._reaches_null
-            else None,
+            doubtful=doubtful,
+            nodes=nodes,
+            independence_point=independence_point,
             is_spike=None if spike is None else lambda u, params: spike(u, self.whole(params)),
         )
 
     @property
     def _reaches_null(self) -> bool:
-        """Whether no held value differs from the one that independence asks of it."""
+        """Whether the fixed values are compatible with independence."""
         return not (np.abs(self.values - self.base.space.independence) > 0).any()
 
     @property
@@ -91,8 +107,8 @@ class Held(Kernel):
         self.base.check_regressors()
         if self.free[0] and self.space.capped[0]:
             raise ValueError(
-                f"Regressors move {self.base.space.axes[0].name}, so it cannot be held. Leave out "
-                "one or the other."
+                f"Regressors move {self.base.space.axes[0].name}, so it cannot be fixed. Either "
+                "leave out the regressors or leave this parameter free."
             )
 
     def check_nobs(self, nobs: int) -> None:
@@ -143,7 +159,7 @@ class Held(Kernel):
     def bivariate(self) -> Kernel:
         if self.dim == 2:
             return self
-        # Pairs that differ do not hold the same things, so theirs is the free family.
+        # Pairs that differ do not share their fixed values, so they get the unrestricted family.
         pair = self.base.bivariate()
         return Held(pair, self.values) if self.exchangeable else pair
 
@@ -153,7 +169,8 @@ class Held(Kernel):
     def inversion_pairs(self, measure: str) -> list[list[Pair]]:
         if not self.exchangeable or self.space.capped.any():
             raise ValueError(
-                "Inversion cannot hold these. Estimate by pseudo-likelihood (method=None)."
+                "Inversion of tau or rho cannot keep these parameters fixed. Estimate by "
+                "pseudo-likelihood (method=None)."
             )
         pairs = super().inversion_pairs(measure)
         with np.errstate(all="ignore"):
@@ -162,11 +179,12 @@ class Held(Kernel):
 
 
 class HeldLikelihood(Likelihood):
-    """A likelihood of the free family, as a function of what `kernel` does not hold."""
+    """The unrestricted family's likelihood, as a function of the free parameters of `kernel`."""
 
     def __init__(self, kernel: Held, base: Likelihood) -> None:
         super().__init__(base.points, base.weights)
-        self.kernel, self.base = kernel, base
+        self.kernel = kernel
+        self.base = base
 
     def _block(self, matrices: Array) -> Array:
         return matrices[:, self.kernel.free[:, None], self.kernel.free]
@@ -186,17 +204,18 @@ class HeldLikelihood(Likelihood):
         return Totals(value, gradient[:, self.kernel.free], self._block(hessian))
 
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
-        found = self.base.sensitivity(self.kernel.whole(params), in_u)
-        hessian, score, both, summed, upper, spread = found
+        unrestricted = self.base.sensitivity(self.kernel.whole(params), in_u)
+        hessian, score, u_derivative, summed, at_upper, added_spread = unrestricted
         free = self.kernel.free
-        own = free if in_u == "mixed" else slice(None)
+        # Only the mixed derivatives have one entry per parameter.
+        kept = free if in_u == "mixed" else slice(None)
         return Sensitivity(
-            self._block(hessian),
-            score[..., free],
-            lambda j: both(j)[..., own],
-            None if summed is None else lambda operator: summed(operator)[..., own],
-            None if upper is None else lambda j: upper(j)[..., own],
-            None if spread is None else self._block(spread),
+            hessian=self._block(hessian),
+            score=score[..., free],
+            in_u=lambda j: u_derivative(j)[..., kept],
+            summed=None if summed is None else lambda operator: summed(operator)[..., kept],
+            at_upper=None if at_upper is None else lambda j: at_upper(j)[..., kept],
+            added_spread=None if added_spread is None else self._block(added_spread),
         )
 
     def select(self, samples: Array) -> Likelihood:

@@ -25,10 +25,12 @@ SpecialCases = Mapping[str, Mapping[str, float]]
 Cdf = Callable[["Kernel", Array, Array, Array], Array]
 
 _CURVES: BoundedCache[MeasureCurve] = BoundedCache(64)
+# An error message lists at most this many parameter names.
+_MAX_LISTED_NAMES = 6
 
 
 class Probability(NamedTuple):
-    """Probabilities, with an estimate of the most by which each may be off."""
+    """Probabilities, with an estimated bound on the error of each."""
 
     value: Array
     error: Array
@@ -47,7 +49,7 @@ class Kernel(ABC):
     rotation = 0
     # The columns that the rotation reflects.
     flips: Array = np.zeros(1, dtype=bool)
-    # The families within this one, each with the parameter values that give it.
+    # The families nested in this one, each with the parameter values that give it.
     special_cases: ClassVar[SpecialCases] = {}
     # Reflecting one column of a pair gives the same family, with eta negated.
     odd = False
@@ -87,7 +89,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def conditional_logit(self, points: Points, params: Array, given: int) -> Array:
-        """Return the logit of `conditional`, which keeps the digits of both its tails."""
+        """Return the logit of `conditional`, which is accurate in both tails."""
 
     @abstractmethod
     def corners(self, params: Array) -> Array:
@@ -127,7 +129,7 @@ class Kernel(ABC):
         return [axis.name for axis in self.space.axes]
 
     def held(self, columns: Sequence[str]) -> dict[str, float]:
-        """Return the family's parameters that are held, by their labels."""
+        """Return the family's parameters that are fixed, by their labels."""
         return {}
 
     def released(self, params: Array) -> tuple["Kernel", Array]:
@@ -159,19 +161,23 @@ class Kernel(ABC):
         return None
 
     def check_size(self, params: Array) -> None:
-        """Raise unless `params` has one value a parameter."""
+        """Raise unless `params` has one value per parameter."""
         space = self.space
         if params.shape != (space.size,):
-            names = ", ".join(axis.name for axis in space.axes[:6])
+            names = ", ".join(axis.name for axis in space.axes[:_MAX_LISTED_NAMES])
+            if space.size > _MAX_LISTED_NAMES:
+                names += ", ..."
             raise ValueError(
                 f"The {self.title} copula in {self.dim} columns has {space.size} parameter(s) "
-                f"({names}{', ...' * (space.size > 6)}), but {params.size} were given."
+                f"({names}), but {params.size} were given."
             )
 
     def check(self, params: Array) -> None:
         """Raise unless `params` is a valid parameter vector."""
         self.check_size(params)
-        for index in np.flatnonzero(~self.space.contains(params)):
+        outside = np.flatnonzero(~self.space.contains(params))
+        if outside.size:
+            index = outside[0]
             axis = self.space.axes[index]
             raise ValueError(
                 f"{axis.name} = {params[index]:g} is outside the range {axis.describe()} "
@@ -179,7 +185,7 @@ class Kernel(ABC):
             )
 
     def check_regressors(self) -> None:
-        """Raise unless regressors can move the first parameter."""
+        """Raise unless the first parameter can depend on regressors."""
         return
 
     def check_nobs(self, nobs: int) -> None:
@@ -201,17 +207,19 @@ class Kernel(ABC):
         return Probability(value, np.full_like(value, 2.0**self.dim * self.cdf_error))
 
     def any_above(self, u: Array, ubar: Array, params: Array, cdf: Cdf) -> Array:
-        """Return the probability that some of three or more columns lie above rows u."""
+        """Return the probability that at least one of three or more columns exceeds u."""
         return 1 - cdf(self, params, u, ubar)
 
     def orthant(self, places: Array, params: Array, columns: list[int], flips: Array) -> Array:
-        """Return the cdf of some columns at places of shape (2, columns, n), roughly.
+        """Approximate the cdf of some columns at `places`, (u, 1 - u) of shape (2, columns, n).
 
         Only a family with a `correlation` matrix takes `flips`, the columns to reflect.
         """
-        whole = np.tile(np.reshape([1.0, 1e-25], (2, 1, 1, 1)), (self.dim, 1, places.shape[2]))
-        whole[:, columns, 0] = places
-        return np.asarray(self.absolute_cdf(Points(*whole), params[None])[0])
+        # The other columns are set to u = 1, with a complement that is tiny but not 0.
+        at_one = np.reshape([1.0, 1e-25], (2, 1, 1, 1))
+        all_columns = np.tile(at_one, (self.dim, 1, places.shape[2]))
+        all_columns[:, columns, 0] = places
+        return np.asarray(self.absolute_cdf(Points(*all_columns), params[None])[0])
 
     def kendall_survival(self, t: Array, params: Array) -> Array:
         """Return P(C(U) > t) in more than two columns."""
@@ -223,7 +231,7 @@ class Kernel(ABC):
     def sample_given(
         self, params: Array, known: list[int], places: Array, rng: np.random.Generator
     ) -> Array:
-        """Draw the other columns of three or more, given places of shape (2, known, size)."""
+        """In three or more columns, draw the rest given (u, 1 - u) of shape (2, known, size)."""
         raise NotImplementedError(f"In more than two columns, {self.title} has no sampler.")
 
     def row_log_density(self, points: Points, params: Array) -> Array:
@@ -231,7 +239,7 @@ class Kernel(ABC):
         return self.likelihood(points).log_density(params)
 
     def absolute_cdf(self, points: Points, params: Array) -> Array:
-        """Return the cdf to `cdf_error`, which is quicker where tiny values take work."""
+        """Return the cdf to `cdf_error`, which is quicker where tiny values are costly."""
         return self.cdf(points, params)
 
     def rough_cdf(self, points: Points, params: Array) -> Array:
@@ -247,16 +255,20 @@ class Kernel(ABC):
         places, params = flattened(points, params)
 
         def distribution(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
-            both = np.stack([places[:, given, rows], np.array([v, vbar])][:: 1 - 2 * given], axis=1)
-            pair, own = some_rows(both, params, rows)
-            logs = self.likelihood(pair).log_density(own).ravel()
-            return np.clip(self.conditional(pair, own, given).ravel(), 0, 1), np.exp(logs)
+            known = places[:, given, rows]
+            unknown = np.array([v, vbar])
+            columns = [known, unknown] if given == 0 else [unknown, known]
+            pair, row_params = some_rows(np.stack(columns, axis=1), params, rows)
+            log_density = self.likelihood(pair).log_density(row_params).ravel()
+            cdf = self.conditional(pair, row_params, given).ravel()
+            return np.clip(cdf, 0, 1), np.exp(log_density)
 
         logits = np.log(places[0] / places[1])
-        return invert_cdfs(distribution, logits[1 - given], logits[given]).reshape(points.shape[1:])
+        quantiles = invert_cdfs(distribution, target=logits[1 - given], guess=logits[given])
+        return quantiles.reshape(points.shape[1:])
 
     def rosenblatt(self, points: Points, params: Array) -> Array:
-        """Take each column through its cdf given the columns before it."""
+        """Apply the Rosenblatt transform: each column's cdf given the columns before it."""
         self._needs_pair()
         return np.array([points.u[0], self.conditional(points, params, 0)])
 
@@ -268,7 +280,7 @@ class Kernel(ABC):
     def _needs_pair(self) -> None:
         if self.dim > 2:
             raise NotImplementedError(
-                f"In more than two columns, {self.title} has no conditionals."
+                f"In more than two columns, {self.title} has no conditional distributions."
             )
 
     def sample(self, params: Array, size: int, rng: np.random.Generator) -> Array:
@@ -295,7 +307,7 @@ class Kernel(ABC):
         return np.asarray(params[..., positions] ** powers)
 
     def for_pairs(self) -> "Kernel":
-        """Return the kernel by which to search a sum of the pairs' likelihoods."""
+        """Return the kernel with which to maximise a pairwise composite likelihood."""
         return self
 
     def tau(self, params: Array) -> float:
@@ -313,7 +325,7 @@ class Kernel(ABC):
         return 12 * integrate(self.cdf, self.space, self.odd, params)
 
     def inversion_pairs(self, measure: str) -> list[list[Pair]]:
-        """List, for each parameter that inversion gives, the pairs whose mean measure fixes it."""
+        """List, for each parameter that inversion gives, the pairs whose mean measure sets it."""
         if self.space.size > 1:
             raise ValueError(
                 f"One value of {measure} cannot determine the {self.space.size} parameters of "

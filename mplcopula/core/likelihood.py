@@ -1,4 +1,4 @@
-"""What the solver and the covariance ask of a log-likelihood that is bound to its data."""
+"""The interface through which the solver and the covariance use a log-likelihood."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -14,6 +14,9 @@ from mplcopula.core.points import ALL, Points
 BLOCK_SIZE = 8192
 # The Hessian of this many parameters takes 200 MB; 100 unstructured columns stay below.
 MAX_PARAMETERS = 5000
+# einsum sums faster than `sum` on rows up to this length, in arrays of at least this size.
+_EINSUM_MAX_LENGTH = 99
+_EINSUM_MIN_SIZE = 1000
 
 Block = tuple[slice, slice]
 # The derivative in u_j of the log-density ("slope") or of the score ("mixed").
@@ -31,7 +34,7 @@ class Totals(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """The derivatives behind a covariance. Those in u come one column at a time."""
+    """The derivatives that a covariance needs. Those in u are computed one column at a time."""
 
     hessian: Array  # (R, k, k), summed over rows
     score: Array  # (R, n, k)
@@ -51,7 +54,8 @@ class Likelihood(ABC):
     """
 
     def __init__(self, points: Points, weights: Array | None = None) -> None:
-        self.points, self.weights = points, weights
+        self.points = points
+        self.weights = weights
         self.dim, self.count, self.nobs = points.shape
 
     @abstractmethod
@@ -59,12 +63,10 @@ class Likelihood(ABC):
         """Return each row's log-density, of shape (R, n)."""
 
     def scan(self, grid: Array) -> Array:
-        """Return the log-likelihood, roughly, on a grid (*nodes, R or 1, k), as (*nodes, R)."""
+        """Approximate the log-likelihood on a grid (*nodes, R or 1, k), as (*nodes, R)."""
         nodes = np.broadcast_to(grid, (*grid.shape[:-2], self.count, grid.shape[-1]))
-        return np.reshape(
-            [self.value(params) for params in nodes.reshape(-1, *nodes.shape[-2:])],
-            nodes.shape[:-1],
-        )
+        values = [self.value(params) for params in nodes.reshape(-1, *nodes.shape[-2:])]
+        return np.reshape(values, nodes.shape[:-1])
 
     @abstractmethod
     def totals(self, params: Array) -> Totals:
@@ -72,7 +74,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
-        """Return the row-wise derivatives; None spares those in u."""
+        """Return the row-wise derivatives; with `in_u` None, skip those in u."""
 
     def scores_by_row(self, params: Array) -> Array:
         """Return the `score` of `sensitivity` alone."""
@@ -93,7 +95,7 @@ class Likelihood(ABC):
 
     @property
     def filled_corners(self) -> dict[tuple[int, int], Array]:
-        """By pair of columns, flags of the samples whose empty corner got half a row."""
+        """By pair of columns, flag the samples whose empty corner got a correction of 0.5."""
         return {}
 
     def top(self) -> Array | None:
@@ -138,7 +140,7 @@ class Likelihood(ABC):
 
 
 def check_parameter_count(count: int) -> None:
-    """Refuse what needs a matrix with a row for each of so many parameters."""
+    """Raise if there are too many parameters for a Hessian or a covariance matrix."""
     if count > MAX_PARAMETERS:
         raise ValueError(
             f"This needs a Hessian or a covariance matrix, for which the limit is "
@@ -150,6 +152,6 @@ def check_parameter_count(count: int) -> None:
 
 def row_sums(values: Array) -> Array:
     """Sum over the last axis; on many short rows einsum is several times as fast as `sum`."""
-    if values.shape[-1] > 99 or values.size < 1000:
+    if values.shape[-1] > _EINSUM_MAX_LENGTH or values.size < _EINSUM_MIN_SIZE:
         return np.asarray(np.add.reduce(values, -1))
     return np.asarray(np.einsum("...i->...", values))

@@ -24,7 +24,8 @@ TITLES = {
 
 def pairwise(kernel: Kernel, params: Array, measure: str) -> Values:
     """Return a measure as one number, or as a matrix where the pairs differ."""
-    pair, compute = kernel.bivariate(), MEASURES[measure]
+    pair = kernel.bivariate()
+    compute = MEASURES[measure]
     with np.errstate(all="ignore"):
         if kernel.exchangeable:
             return float(compute(pair, params))

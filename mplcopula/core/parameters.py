@@ -13,7 +13,7 @@ from mplcopula.numerics.differences import Stencil, stencil
 
 # Where the search of an unbounded parameter stops; tau is then within about 1e-6 of 1.
 SEARCH_LIMIT = 1e6
-# On the working scale, the end of a range that has none.
+# On the working scale, the search limit of an unbounded range.
 NO_LIMIT = 1e100
 
 
@@ -35,22 +35,33 @@ class Axis:
     @classmethod
     def at_least(cls, name: str, bound: float) -> "Axis":
         """Return the axis of a parameter that gives independence at its lower `bound`."""
-        link = LogLink(pole=bound - 1)
-        return cls(name, (bound, math.inf), (bound, SEARCH_LIMIT), (True, False), link, bound)
+        return cls(
+            name,
+            bounds=(bound, math.inf),
+            search=(bound, SEARCH_LIMIT),
+            closed=(True, False),
+            link=LogLink(pole=bound - 1),
+            independence=bound,
+        )
 
     @classmethod
     def unbounded(cls, name: str, scale: float, independence: float = math.nan) -> "Axis":
         """Return the axis of a coefficient or a location, whose steps are of about `scale`."""
         limit = NO_LIMIT * scale
-        whole_line = -math.inf, math.inf
         return cls(
-            name, whole_line, (-limit, limit), (False, False), LinearLink(scale), independence
+            name,
+            bounds=(-math.inf, math.inf),
+            search=(-limit, limit),
+            closed=(False, False),
+            link=LinearLink(scale),
+            independence=independence,
         )
 
     def stencil(self, theta: Array) -> Stencil:
         """Return the values and weights that differentiate a function of this parameter."""
         step = 1e-3 * self.link.derivatives(np.clip(theta, *self.search))[0]
-        return stencil(theta, np.minimum(step, 1e-2 * np.maximum(np.abs(theta), 1)), self.bounds)
+        max_step = 1e-2 * np.maximum(np.abs(theta), 1)
+        return stencil(theta, np.minimum(step, max_step), self.bounds)
 
     def describe(self) -> str:
         """Return the range as text, such as ``[1, inf)``."""
@@ -75,7 +86,8 @@ class Space:
         self._runs: list[tuple[Link, slice]] = []
         stop = 0
         for link, run in groupby(axis.link for axis in axes):
-            start, stop = stop, stop + len(list(run))
+            start = stop
+            stop += len(list(run))
             self._runs.append((link, slice(start, stop)))
         self.eta_lower = self.to_eta(self.search_lower)
         self.eta_upper = self.to_eta(self.search_upper)
@@ -115,7 +127,7 @@ class Space:
         return np.asarray(above & below & np.isfinite(params))
 
     def check_size(self, params: Array) -> None:
-        """Raise unless `params` has one value a parameter."""
+        """Raise unless `params` has one value per parameter."""
         if params.shape != (self.size,):
             raise ValueError(
                 f"This model has {self.size} parameter(s), but {params.size} were given."
@@ -124,7 +136,9 @@ class Space:
     def check(self, params: Array) -> None:
         """Raise unless each parameter lies in its range."""
         self.check_size(params)
-        for index in np.flatnonzero(~self.contains(params)):
+        outside = np.flatnonzero(~self.contains(params))
+        if outside.size:
+            index = outside[0]
             axis = self.axes[index]
             raise ValueError(
                 f"{axis.name} = {params[index]:g} is outside the range {axis.describe()}."
@@ -135,12 +149,12 @@ class Space:
         return np.asarray((params >= self.search_upper) & self.capped)
 
     def with_caps_known(self, params: Array, cov: Array) -> Array:
-        """Return a covariance that takes those as known, since they have no variance."""
-        held = self.at_cap(params)
-        return np.where(held[:, None] | held, 0.0, cov)
+        """Return a covariance that treats parameters at such a limit as known, with no variance."""
+        at_cap = self.at_cap(params)
+        return np.where(at_cap[:, None] | at_cap, 0.0, cov)
 
     def settle(self, params: Array) -> tuple[Array, Array, Array]:
-        """Return the estimates to report, which sit at an end, and the rows at an open one."""
+        """Return the estimates to report, flags of those at an end, and of rows at an open end."""
         low, high = params <= self.search_lower, params >= self.search_upper
         ends = low | high
         if not np.count_nonzero(ends):

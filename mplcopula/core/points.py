@@ -62,7 +62,9 @@ class Points:
     def pick_rows(self, rows: Array) -> "Points":
         """Select other rows in each sample; `rows` has shape (samples, count)."""
         _, count, nobs = self.shape
-        flat = rows + np.arange(0, count * nobs, nobs)[:, None] if count > 1 else rows
+        flat = rows
+        if count > 1:
+            flat = rows + np.arange(0, count * nobs, nobs)[:, None]
         return self._rearranged(lambda values: values.reshape(len(values), -1).take(flat, axis=1))
 
     def columns(self, columns: Sequence[int]) -> "Points":
@@ -88,9 +90,10 @@ class Points:
 
 
 def some_rows(places: Array, params: Array, rows: Array) -> tuple[Points, Array]:
-    """Wrap places of shape (2, columns, m), which stand for `rows` of a flattened batch.
+    """Wrap (u, 1 - u) of shape (2, columns, m), which stand for `rows` of a flattened batch.
 
-    `params` has one row for all, or one for each; then each place becomes a sample.
+    `params` has either one row for all points or one row per point. In the second case, each
+    point becomes a sample.
     """
     if len(params) == 1:
         return Points(*places[:, :, None]), params
@@ -98,7 +101,7 @@ def some_rows(places: Array, params: Array, rows: Array) -> tuple[Points, Array]
 
 
 def flattened(points: Points, params: Array) -> tuple[Array, Array]:
-    """Return the places (2, columns, R n) and the `params` that `some_rows` takes."""
+    """Return (u, 1 - u) of shape (2, columns, R n), and the `params` that `some_rows` takes."""
     dim, count, nobs = points.shape
     places = np.array([points.u, points.ubar]).reshape(2, dim, -1)
     return places, params if count == 1 else params.repeat(nobs, axis=0)

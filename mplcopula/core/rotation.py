@@ -24,18 +24,26 @@ class Rotated(Kernel):
     """
 
     def __init__(self, base: Kernel, rotation: int) -> None:
-        self.base, self.rotation = base, rotation
-        self.name, self.title, self.limit = base.name, base.title, base.limit
-        self.dim, self.space, self.closed_form = base.dim, base.space, base.closed_form
-        self.flips = np.array({90: [1, 0], 180: [1] * base.dim, 270: [0, 1]}[rotation], dtype=bool)
+        self.base = base
+        self.rotation = rotation
+        self.name = base.name
+        self.title = base.title
+        self.limit = base.limit
+        self.dim = base.dim
+        self.space = base.space
+        self.closed_form = base.closed_form
+        flips_by_rotation = {90: [1, 0], 180: [1] * base.dim, 270: [0, 1]}
+        self.flips = np.array(flips_by_rotation[rotation], dtype=bool)
         self.sign = 1 if rotation == 180 else -1
         self.hints = self.search_hints()
 
     def search_hints(self) -> SearchHints:
         hints = self.base.hints
-        if (guess := hints.guess) is not None:
+        guess = hints.guess
+        if guess is not None:
             hints = replace(hints, guess=lambda tau: guess(self.sign * tau))
-        if (spike := hints.is_spike) is not None:
+        spike = hints.is_spike
+        if spike is not None:
             hints = replace(hints, is_spike=lambda u, params: spike(u.reflect(self.flips), params))
         return hints
 
@@ -54,8 +62,9 @@ class Rotated(Kernel):
         return self.base.held(columns)
 
     def released(self, params: Array) -> tuple[Kernel, Array]:
-        base, whole = self.base.released(params)
-        return (self if base is self.base else Rotated(base, self.rotation)), whole
+        base, all_params = self.base.released(params)
+        kernel = self if base is self.base else Rotated(base, self.rotation)
+        return kernel, all_params
 
     def unrotated(self) -> Kernel:
         return self.base
@@ -88,9 +97,8 @@ class Rotated(Kernel):
         reflected = points.reflect(self.flips)
         if self.rotation == 180:
             return inclusion_exclusion(self.base.absolute_cdf, reflected, params)
-        return np.asarray(
-            points.u[int(self.rotation == 90)] - self.base.absolute_cdf(reflected, params)
-        )
+        unreflected = 1 if self.rotation == 90 else 0
+        return np.asarray(points.u[unreflected] - self.base.absolute_cdf(reflected, params))
 
     def row_log_density(self, points: Points, params: Array) -> Array:
         return self.base.row_log_density(points.reflect(self.flips), params)
@@ -154,7 +162,8 @@ class _Reflected(Likelihood):
 
     def __init__(self, base: Likelihood, flips: Array) -> None:
         super().__init__(base.points, base.weights)
-        self.base, self.flips = base, flips
+        self.base = base
+        self.flips = flips
 
     @cached_property
     def scans_cheaply(self) -> bool:

@@ -24,17 +24,17 @@ from mplcopula.core.points import Points
 
 Arrays = Sequence[Array]
 
-# Successive batches of a study or a belt scan the same table.
+# Successive batches of a study or a confidence belt scan the same table.
 _SCAN_TABLES: BoundedCache[Array] = BoundedCache(4)
 
 
 class Terms(NamedTuple):
     """Each row's log-density and derivatives, as arrays of shape (samples, rows)."""
 
-    value: Any  # beside `in_u`, where nothing reads it, it may be None
+    value: Any  # may be None when `in_u` is requested, since nothing reads it then
     score: Arrays  # [parameter]
     hessian: Sequence[Arrays]  # [parameter][parameter]
-    in_u: Sequence[Arrays] = ()  # [column][one slope, or a mixed derivative a parameter]
+    in_u: Sequence[Arrays] = ()  # [column][one slope, or one mixed derivative per parameter]
 
 
 class RowFormula(ABC):
@@ -54,7 +54,7 @@ class RowFormula(ABC):
         """Return each row's log-density."""
 
     def rough_log_density(self, features: Arrays, params: Arrays) -> Array:
-        """Return it well enough to choose starts by."""
+        """Approximate the log-density, well enough to choose starting values."""
         return self.log_density(features, params)
 
     @abstractmethod
@@ -115,7 +115,7 @@ class RowLikelihood(Likelihood):
 
     @cached_property
     def scans_cheaply(self) -> bool:
-        """Many short samples hold the same few pairs of ranks over and over."""
+        """Whether a table pays: many short samples repeat the same few pairs of ranks."""
         if self.dim > 2 or self.points.index is None or self.count < 3 * self.nobs:
             return False
         if self.weights is not None:
@@ -125,7 +125,7 @@ class RowLikelihood(Likelihood):
 
     @cached_property
     def _places(self) -> list[Array]:
-        """The stretch of the points' table that each column uses."""
+        """The range of indices into the points' table that each column uses."""
         assert self.points.index is not None
         return [np.arange(column.min(), column.max() + 1) for column in self.points.index]
 
@@ -135,19 +135,20 @@ class RowLikelihood(Likelihood):
             return self._scan_by_table(nodes).reshape(*grid.shape[:-2], self.count)
         values = np.zeros((len(nodes), self.count))
         for block in self.blocks():
-            for some, rows in self._on_nodes(self._features(block), nodes):
-                values[some, block[0]] += row_sums(self.weighted(rows, block))
+            for chunk, log_density in self._on_nodes(self._features(block), nodes):
+                values[chunk, block[0]] += row_sums(self.weighted(log_density, block))
         return values.reshape(*grid.shape[:-2], self.count)
 
     def _on_nodes(self, features: Arrays, nodes: Array) -> Iterator[tuple[slice, Array]]:
         step = max(BLOCK_SIZE // features[0].size, 1)
         for first in range(0, len(nodes), step):
-            some = slice(first, first + step)
-            yield some, self.kernel.rough_log_density(features, split(nodes[some]))
+            chunk = slice(first, first + step)
+            yield chunk, self.kernel.rough_log_density(features, split(nodes[chunk]))
 
     def _scan_by_table(self, nodes: Array) -> Array:
-        """Evaluate each pair of positions once, and add up the pairs that each sample holds."""
-        points, index = self.points, self.points.index
+        """Evaluate each pair of positions once, and add up the pairs that each sample contains."""
+        points = self.points
+        index = points.index
         assert index is not None
         first, second = self._places
 
@@ -157,19 +158,26 @@ class RowLikelihood(Likelihood):
             table = np.concatenate([rows for _, rows in self._on_nodes(features, nodes)])
             return np.ascontiguousarray(table.reshape(len(nodes), -1).T)
 
-        key = (points.table[first], points.table[second], nodes)
-        table = _SCAN_TABLES.get((self.kernel.key, *(part.tobytes() for part in key)), tabulate)
-        cells = (index[0] * len(second) + index[1]).ravel() - (first[0] * len(second) + second[0])
+        arguments = (points.table[first], points.table[second], nodes)
+        key = (self.kernel.key, *(array.tobytes() for array in arguments))
+        table = _SCAN_TABLES.get(key, tabulate)
+        first_cell = first[0] * len(second) + second[0]
+        cells = (index[0] * len(second) + index[1]).ravel() - first_cell
         starts = np.arange(0, cells.size + 1, self.nobs, dtype=np.int32)
-        holds = (np.ones(cells.size), cells.astype(np.int32), starts)
-        return np.ascontiguousarray((sparse.csr_matrix(holds, (self.count, len(table))) @ table).T)
+        # One row per sample, with a 1 for each of its pairs of ranks.
+        incidence = sparse.csr_matrix(
+            (np.ones(cells.size), cells.astype(np.int32), starts), shape=(self.count, len(table))
+        )
+        return np.ascontiguousarray((incidence @ table).T)
 
     def at(self, theta: float) -> tuple[float, float, float]:
         if not self._one_block:
             return super().at(theta)
         terms = self.kernel.terms(self.features, [np.float64(theta)], self.points, None)  # type: ignore[list-item]
         total = self._row_weights.dot
-        value, score, hessian = terms.value[0], terms.score[0][0], terms.hessian[0][0][0]
+        value = terms.value[0]
+        score = terms.score[0][0]
+        hessian = terms.hessian[0][0][0]
         return float(total(value)), float(total(score)), float(total(hessian))
 
     @cached_property
@@ -190,24 +198,28 @@ class RowLikelihood(Likelihood):
         k = params.shape[1]
         if k == 1 and self._one_block:  # nothing to assemble
             terms = self.kernel.terms(self.features, split(params), self.points, in_u)
-            total, score = row_sums(self.weighted(terms.hessian[0][0])), terms.score[0][..., None]
+            total = row_sums(self.weighted(terms.hessian[0][0]))
+            score = terms.score[0][..., None]
             return Sensitivity(total[:, None, None], score, lambda j: terms.in_u[j][0][..., None])
         hessian = np.zeros((self.count, k, k))
         score = np.empty((self.count, self.nobs, k))
-        by_column = np.empty(
-            (self.dim if in_u else 0, self.count, self.nobs, k if in_u == "mixed" else 1)
-        )
+        columns = self.dim if in_u else 0
+        width = k if in_u == "mixed" else 1
+        by_column = np.empty((columns, self.count, self.nobs, width))
         for block in self.blocks():
             terms = self._terms(params, block, in_u)
             self._add_hessian(hessian, terms, block)
-            for target, parts in zip((score, *by_column), (terms.score, *terms.in_u), strict=True):
-                for i, part in enumerate(parts):
-                    target[(*block, i)] = part
+            targets = (score, *by_column)
+            sources = (terms.score, *terms.in_u)
+            for target, derivatives in zip(targets, sources, strict=True):
+                for i, derivative in enumerate(derivatives):
+                    target[(*block, i)] = derivative
         return Sensitivity(hessian, score, by_column.__getitem__)
 
     def select(self, samples: Array) -> Likelihood:
         features = [feature.take(samples, axis=0) for feature in self.features]
-        return RowLikelihood(self.kernel, *self.rows_of(samples), features)
+        points, weights = self.rows_of(samples)
+        return RowLikelihood(self.kernel, points, weights, features)
 
     def pick_rows(self, rows: Array) -> Likelihood:
         return RowLikelihood(self.kernel, self.points.pick_rows(rows), self.weights_of(rows=rows))

@@ -1,4 +1,4 @@
-"""What only the search needs to know of a family: where to look, and how to move."""
+"""What the optimiser needs to know about a family: where to start, and how to step."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -9,6 +9,12 @@ from mplcopula._support.types import Array
 from mplcopula.core.grid import product_grid
 from mplcopula.core.parameters import Space
 from mplcopula.core.points import Points
+
+# The map to the free scale is stationary at the ends of the range, so a start there would never
+# move. Starts keep this share of the range away from them.
+_END_MARGIN = 1e-3
+# A range with at least this half-width on the working scale counts as unbounded.
+_UNBOUNDED_HALF_WIDTH = 100
 
 
 def _never(params: Array) -> Array:
@@ -29,12 +35,12 @@ class SearchHints:
     nodes: Sequence[Array] | None = None
     # The one point that stands for independence, if some parameters have no effect there.
     independence_point: Array | None = None
-    # If the likelihood has no upper bound: flags the maxima that a few rows make by themselves.
+    # If the likelihood has no upper bound: flags the maxima that are due to a few rows alone.
     is_spike: Callable[[Points, Array], Array] | None = None
 
     @property
     def single_peaked(self) -> bool:
-        """Whether untied ranks give one hill however they are paired, so a scan finds nothing.
+        """Whether untied ranks always give a single local maximum, so that no scan is needed.
 
         The tests prove this by solving assignment problems.
         """
@@ -52,7 +58,7 @@ class SearchHints:
         return np.asarray((params == self.independence_point).all(axis=1))
 
     def grid(self, points: Points, fine: bool) -> Array:
-        """Return the parameters at which to look for hills, of shape (*nodes, R or 1, k)."""
+        """Return the parameters at which to look for local maxima, of shape (*nodes, R or 1, k)."""
         if self.nodes is None:
             return product_grid(self.space, fine)
         return np.stack(np.meshgrid(*self.nodes, indexing="ij"), axis=-1)[..., None, :]
@@ -67,10 +73,10 @@ class SearchHints:
 
     def to_free(self, params: Array) -> Array:
         """Map parameters to a scale without constraints, for optimisers that know no bounds."""
-        space, eta = self.space, self.space.to_eta(params)
+        space = self.space
+        eta = space.to_eta(params)
         share = (eta - space.eta_lower) / (space.eta_upper - space.eta_lower)
-        # The map is stationary at the ends, so a start there would never move.
-        angle = np.arccos(1 - 2 * np.clip(share, 1e-3, 1 - 1e-3))
+        angle = np.arccos(1 - 2 * np.clip(share, _END_MARGIN, 1 - _END_MARGIN))
         return np.where(self._boxed(), angle * self._free_scale(), eta)
 
     def from_free(self, free: Array) -> Array:
@@ -81,14 +87,13 @@ class SearchHints:
         return space.from_eta(np.where(self._boxed(), inside, free))
 
     def free_gradient(self, free: Array, gradient: Array) -> Array:
-        """Carry a gradient in the parameters over to the free scale."""
+        """Transform a gradient in the parameters to the free scale, by the chain rule."""
         slope = self.space.derivatives(self.from_free(free))[0]
-        return np.asarray(
-            gradient * slope * np.where(self._boxed(), np.sin(free / self._free_scale()), 1)
-        )
+        eta_slope = np.where(self._boxed(), np.sin(free / self._free_scale()), 1)
+        return np.asarray(gradient * slope * eta_slope)
 
     def _free_scale(self) -> Array:
         return np.asarray((self.space.eta_upper - self.space.eta_lower) / 2)
 
     def _boxed(self) -> Array:
-        return self._free_scale() < 100
+        return self._free_scale() < _UNBOUNDED_HALF_WIDTH
