@@ -1,1 +1,1 @@
-"""Jets, quadrature, root finding and differences. Nothing here knows of copulas."""
+"""Jets, quadrature, root finding and differences. Nothing here is specific to copulas."""

@@ -7,9 +7,11 @@ from mplcopula._support.types import Array
 
 
 def chebyshev_basis(places: Array, terms: int) -> Array:
-    """Return the Chebyshev polynomials at places of shape (S, m), as (S, terms, m)."""
+    """Return the Chebyshev polynomials at points of shape (S, m), as (S, terms, m)."""
     basis = np.empty((terms, *places.shape))
-    basis[0], basis[1], known = 1, places, 1
+    basis[0] = 1
+    basis[1] = places
+    known = 1  # the highest degree computed so far
     while known < terms - 1:
         # T(known + j) = 2 T(known) T(j) - T(known - j) doubles the degree in one step.
         new = min(known, terms - 1 - known)

@@ -12,7 +12,7 @@ _LAGRANGE = np.linalg.inv(np.vander(_OFFSETS, increasing=True))
 
 
 class Stencil(NamedTuple):
-    """Five values of a variable, on the first axis, and the weights that differentiate."""
+    """Five values of a variable, on the first axis, and the weights for two derivatives."""
 
     nodes: Array
     first: Array

@@ -9,21 +9,25 @@ from numpy.polynomial.legendre import leggauss
 from mplcopula._support.types import Array
 from mplcopula.numerics.quadrature import Rule, tanh_sinh
 
-# A place in (0, 1) is a pair (u, 1 - u) on the first axis, so that both ends keep their digits.
-# ``function(which, places)`` returns the logs of functions `which` at a row of places each.
+# A point in (0, 1) is a pair (u, 1 - u) on the first axis, so that both ends stay accurate.
+# ``function(which, points)`` returns the logs of the functions `which`, at a row of points each.
 LogFunction = Callable[[Array, Array], Array]
 
-_AGREED = 1e-9
+# Two quadrature rules agree if their logs differ by less than this.
+_TOLERANCE = 1e-9
+# Below this log-mean, a ridge between the nodes could have been missed by both rules.
+_SUSPECT_LOG_MEAN = -9
+# The number of function values computed at once.
 _WORK_VALUES = 2**15
 
 
 def length(lower: Array, upper: Array) -> Array:
-    """Return the distance between places, from the nearer end of (0, 1)."""
+    """Return the distance between points, from the nearer end of (0, 1)."""
     return np.asarray(np.where(lower[0] < 0.5, upper[0] - lower[0], lower[1] - upper[1]))
 
 
-def _logit(places: Array) -> Array:
-    return np.asarray(np.log(places[0] / places[1]))
+def _logit(points: Array) -> Array:
+    return np.asarray(np.log(points[0] / points[1]))
 
 
 @cache
@@ -33,24 +37,26 @@ def _gauss(count: int) -> Rule:
 
 
 def _log_sum(logs: Array, weights: Array) -> Array:
-    top = np.nan_to_num(logs.max(axis=1, keepdims=True))
-    return np.asarray(top[:, 0] + np.log(np.exp(logs - top) @ weights))
+    shift = np.nan_to_num(logs.max(axis=1, keepdims=True))
+    return np.asarray(shift[:, 0] + np.log(np.exp(logs - shift) @ weights))
 
 
 def _by_rules(
     function: LogFunction, which: Array, lower: Array, upper: Array, *rules: Rule
 ) -> Array:
-    nodes, complement = (np.concatenate(part) for part in list(zip(*rules, strict=True))[:2])
-    result, step = np.empty((len(rules), len(which))), _WORK_VALUES // len(nodes)
+    """Return the log-means of the functions `which`, with one row for each quadrature rule."""
+    nodes = np.concatenate([rule.nodes for rule in rules])
+    complement = np.concatenate([rule.complement for rule in rules])
+    result = np.empty((len(rules), len(which)))
+    step = _WORK_VALUES // len(nodes)
     for first in range(0, len(which), step):
-        some = slice(first, first + step)
-        start, stop = lower[:, some, None], upper[:, some, None]
+        chunk = slice(first, first + step)
+        start, stop = lower[:, chunk, None], upper[:, chunk, None]
         width = length(start, stop)
-        logs = function(
-            which[some], np.array([start[0] + width * nodes, stop[1] + width * complement])
-        )
-        for own, rule in zip(result, rules, strict=True):
-            own[some] = _log_sum(logs[:, : len(rule.nodes)], rule.weights)
+        points = np.array([start[0] + width * nodes, stop[1] + width * complement])
+        logs = function(which[chunk], points)
+        for log_means, rule in zip(result, rules, strict=True):
+            log_means[chunk] = _log_sum(logs[:, : len(rule.nodes)], rule.weights)
             logs = logs[:, len(rule.nodes) :]
     return result
 
@@ -64,30 +70,38 @@ def log_mean(function: LogFunction, lower: Array, upper: Array, cuts: Array) -> 
     """Average m functions; `lower` and `upper` have shape (2, m).
 
     A Gauss rule serves where a shorter one agrees with it. The other intervals are cut at the
-    places `cuts`, of shape (2, m, c), which must include wherever a function has a ridge or a
+    points `cuts`, of shape (2, m, c), which must include wherever a function has a ridge or a
     step. The tanh-sinh rule then resolves whatever happens at the ends of the pieces.
     """
-    result, rest, logits = np.empty(lower.shape[1]), np.arange(lower.shape[1]), _logit(cuts)
+    result = np.empty(lower.shape[1])
+    rest = np.arange(lower.shape[1])
+    logits = _logit(cuts)
     inside = (logits > _logit(lower)[:, None]) & (logits < _logit(upper)[:, None])
-    for counts in ((3, 5), (12, 18)):
+    for short_count, long_count in ((3, 5), (12, 18)):
         short, long = _by_rules(
-            function, rest, lower[:, rest], upper[:, rest], *map(_gauss, counts)
+            function, rest, lower[:, rest], upper[:, rest], _gauss(short_count), _gauss(long_count)
         )
-        # Between the nodes, a ridge could hide from both rules.
-        hidden = inside[rest].any(axis=1) & (long < -9)
-        result[rest], rest = long, rest[~(np.abs(short - long) < _AGREED) | hidden]
+        result[rest] = long
+        agree = np.abs(short - long) < _TOLERANCE
+        may_hide_ridge = inside[rest].any(axis=1) & (long < _SUSPECT_LOG_MEAN)
+        rest = rest[~agree | may_hide_ridge]
         if not rest.size:
             return result
     lower, upper = lower[:, rest, None], upper[:, rest, None]
     order = np.where(inside, logits, np.inf)[rest].argsort(axis=1)
     cuts = np.take_along_axis(np.where(inside[rest], cuts[:, rest], upper), order[None], axis=2)
-    starts, stops = np.concatenate([lower, cuts], axis=2), np.concatenate([cuts, upper], axis=2)
+    starts = np.concatenate([lower, cuts], axis=2)
+    stops = np.concatenate([cuts, upper], axis=2)
     shares = length(starts, stops) / length(lower, upper)
-    owner, piece = np.nonzero(shares > 0)
+    interval, piece = np.nonzero(shares > 0)
     (means,) = _by_rules(
-        function, rest[owner], starts[:, owner, piece], stops[:, owner, piece], tanh_sinh(16)
+        function,
+        rest[interval],
+        starts[:, interval, piece],
+        stops[:, interval, piece],
+        tanh_sinh(16),
     )
     logs = np.full(shares.shape, -np.inf)
-    logs[owner, piece] = np.log(shares[owner, piece]) + means
+    logs[interval, piece] = np.log(shares[interval, piece]) + means
     result[rest] = _log_sum(logs, np.ones(shares.shape[1]))
     return result

@@ -16,7 +16,7 @@ from mplcopula._support.types import Array, Values
 
 Key = TypeVar("Key")
 
-# A variable's derivative in itself. It is known by identity, and spares a pass over the rows.
+# A variable's derivative in itself. It is known by identity, and saves a pass over the rows.
 _ONE = 1.0
 
 
@@ -43,14 +43,14 @@ class Jet:
         """Apply a function, given its value here and its first two derivatives on demand."""
         if not self.first:
             return Jet(value)
-        slope, bend = derivatives()
+        slope, curvature = derivatives()
         second = _scaled(self.second, slope)
-        for i, along_i in self.first.items():
+        for i, partial_i in self.first.items():
             if i >= 0:
-                bent = _product(bend, along_i)
-                for j, along_j in self.first.items():
+                scaled_curvature = _product(curvature, partial_i)
+                for j, partial_j in self.first.items():
                     if j <= i:
-                        _accumulate(second, (i, j), _product(bent, along_j))
+                        _accumulate(second, (i, j), _product(scaled_curvature, partial_j))
         return Jet(value, _scaled(self.first, slope), second)
 
     @classmethod
@@ -63,7 +63,8 @@ class Jet:
             return Jet(self.value + other, self.first, self.second)
         if not other.first:
             return Jet(self.value + other.value, self.first, self.second)
-        first, second = _summed(self.first, other.first), _summed(self.second, other.second)
+        first = _summed(self.first, other.first)
+        second = _summed(self.second, other.second)
         return Jet(self.value + other.value, first, second)
 
     def __sub__(self, other: Jet | float) -> Jet:
@@ -71,7 +72,8 @@ class Jet:
             return Jet(self.value - other, self.first, self.second)
         if not other.first:
             return Jet(self.value - other.value, self.first, self.second)
-        first, second = _less(self.first, other.first), _less(self.second, other.second)
+        first = _subtracted(self.first, other.first)
+        second = _subtracted(self.second, other.second)
         return Jet(self.value - other.value, first, second)
 
     def _times(self, factor: Values) -> Jet:
@@ -88,12 +90,13 @@ class Jet:
             return other._times(self.value)
         first = _summed(_scaled(self.first, other.value), _scaled(other.first, self.value))
         second = _summed(_scaled(self.second, other.value), _scaled(other.second, self.value))
-        for i, mine in self.first.items():
-            for j, theirs in other.first.items():
+        for i, partial_i in self.first.items():
+            for j, partial_j in other.first.items():
                 if i == j >= 0:
-                    _accumulate(second, (i, i), _product(2 * mine, theirs))
+                    _accumulate(second, (i, i), _product(2 * partial_i, partial_j))
                 elif i >= 0 or j >= 0:
-                    _accumulate(second, (i, j) if i > j else (j, i), _product(mine, theirs))
+                    key = (i, j) if i > j else (j, i)
+                    _accumulate(second, key, _product(partial_i, partial_j))
         return Jet(self.value * other.value, first, second)
 
     __radd__ = __add__
@@ -140,7 +143,11 @@ def total(terms: Iterable[Jet]) -> Jet:
 
 
 def _product(left: Values, right: Values) -> Values:
-    return right if left is _ONE else left if right is _ONE else left * right
+    if left is _ONE:
+        return right
+    if right is _ONE:
+        return left
+    return left * right
 
 
 def _scaled(terms: dict[Key, Values], factor: Values) -> dict[Key, Values]:
@@ -154,7 +161,7 @@ def _summed(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Valu
     return result
 
 
-def _less(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
+def _subtracted(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
     result = dict(left)
     for key, term in right.items():
         result[key] = left[key] - term if key in left else -term

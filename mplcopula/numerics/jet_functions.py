@@ -1,4 +1,4 @@
-"""Functions of jets whose values and derivatives hold over the whole range of their argument."""
+"""Functions of jets whose values and derivatives are accurate for every valid argument."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -12,6 +12,11 @@ from mplcopula.numerics.jet import Jet, total
 
 # Beyond this, exp(-x) is lost against 1, and several functions below are straight lines.
 _ASYMPTOTIC = 40.0
+# Stands in for 0 in a ratio that would be 0/0.
+_TINY = 1e-300
+# Closer to zero than these, the closed-form derivatives cancel, and a power series replaces them.
+_LOG_DECAY_RADIUS = 0.1
+_LOG1P_RATIO_RADIUS = 0.01
 
 
 def exp(x: Jet) -> Jet:
@@ -22,7 +27,12 @@ def exp(x: Jet) -> Jet:
 
 def one_minus_exp(x: Jet) -> Jet:
     """Return 1 - e^x."""
-    return x.chain(-np.expm1(x.value), lambda: (slope := -np.exp(x.value), slope))
+
+    def derivatives() -> tuple[Array, Array]:
+        slope = -np.exp(x.value)
+        return slope, slope
+
+    return x.chain(-np.expm1(x.value), derivatives)
 
 
 def log(x: Jet) -> Jet:
@@ -46,7 +56,7 @@ def _differentiated(series: Array) -> Array:
 
 
 def polynomial(x: Jet, coefficients: Array) -> Jet:
-    """Evaluate a polynomial whose coefficients rise in degree."""
+    """Evaluate a polynomial whose coefficients are in order of increasing degree."""
     first = _differentiated(coefficients)
     return x.chain(
         polyval(x.value, coefficients),
@@ -54,54 +64,60 @@ def polynomial(x: Jet, coefficients: Array) -> Jet:
     )
 
 
-def _slope_and_bend(series: Array) -> Array:
+def _derivative_series(series: Array) -> Array:
     """Return the series of both derivatives, of shape (degrees, 2, 1), the highest degree first."""
     first = _differentiated(series)
     return np.array([first, np.append(_differentiated(first), 0)]).T[::-1, :, None]
 
 
-_LOG_DECAY_SERIES = _slope_and_bend(
+_LOG_DECAY_SERIES = _derivative_series(
     np.array([0, -1 / 2, 1 / 24, 0, -1 / 2880, 0, 1 / 181440, 0, -1 / 9676800])
 )
-_LOG1P_RATIO_SERIES = _slope_and_bend((-1.0) ** np.arange(10) / np.arange(1, 11))
+_LOG1P_RATIO_SERIES = _derivative_series((-1.0) ** np.arange(10) / np.arange(1, 11))
 
 
 def _series_near_zero(
-    x: Array, radius: float, series: Array, slope: Array, bend: Array
+    x: Array, radius: float, series: Array, slope: Array, curvature: Array
 ) -> tuple[Array, Array]:
     """Replace derivatives that cancel near zero by those of a power series."""
     near = np.abs(x) < radius
     if np.count_nonzero(near):
-        x, slope, bend = np.asarray(x)[near], np.asarray(slope), np.asarray(bend)
-        both = series[0]
-        for coefficients in series[1:] if np.count_nonzero(x) else series[-1:]:
-            both = both * x + coefficients
-        slope[near], bend[near] = both
-    return slope, bend
+        x = np.asarray(x)[near]
+        slope = np.asarray(slope)
+        curvature = np.asarray(curvature)
+        # Horner's scheme. If every x is 0, only the constant term matters.
+        remaining = series[1:] if np.count_nonzero(x) else series[-1:]
+        derivatives = series[0]
+        for coefficients in remaining:
+            derivatives = derivatives * x + coefficients
+        slope[near], curvature[near] = derivatives
+    return slope, curvature
 
 
 def log_decay(x: Jet) -> Jet:
     """Return log((1 - e^-x) / x), which is 0 at x = 0."""
-    size = np.maximum(np.abs(x.value), 1e-300)
+    size = np.maximum(np.abs(x.value), _TINY)
 
     def derivatives() -> tuple[Array, Array]:
-        odds, inverse = 1 / np.expm1(x.value), 1 / x.value
-        slope, bend = odds - inverse, inverse * inverse - odds * (1 + odds)
-        return _series_near_zero(x.value, 0.1, _LOG_DECAY_SERIES, slope, bend)
+        odds = 1 / np.expm1(x.value)
+        inverse = 1 / x.value
+        slope = odds - inverse
+        curvature = inverse * inverse - odds * (1 + odds)
+        return _series_near_zero(x.value, _LOG_DECAY_RADIUS, _LOG_DECAY_SERIES, slope, curvature)
 
     return x.chain(np.log(-np.expm1(-size) / size) - np.minimum(x.value, 0), derivatives)
 
 
 def log1p_ratio(x: Jet) -> Jet:
     """Return log(1 + x) / x, which is 1 at x = 0."""
-    safe = x.value + 1e-300
+    safe = x.value + _TINY
     value = np.log1p(safe) / safe
 
     def derivatives() -> tuple[Array, Array]:
         inverse = 1 / (1 + safe)
         slope = (inverse - value) / safe
-        bend = -(inverse * inverse + 2 * slope) / safe
-        return _series_near_zero(safe, 0.01, _LOG1P_RATIO_SERIES, slope, bend)
+        curvature = -(inverse * inverse + 2 * slope) / safe
+        return _series_near_zero(safe, _LOG1P_RATIO_RADIUS, _LOG1P_RATIO_SERIES, slope, curvature)
 
     return x.chain(value, derivatives)
 
@@ -173,7 +189,8 @@ def log_sum_exp(terms: Sequence[Jet]) -> Jet:
 
 def homogeneous(coefficients: Sequence[Jet], p: Jet, q: Jet) -> Jet:
     """Return the sum of coefficients[k] p^k q^(m - k), where m is the last k."""
-    result, power = coefficients[-1], q
+    result = coefficients[-1]
+    power = q
     for k in reversed(range(len(coefficients) - 1)):
         result = result * p + coefficients[k] * power
         if k:

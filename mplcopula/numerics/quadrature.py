@@ -9,6 +9,7 @@ from scipy import special
 
 from mplcopula._support.types import Array
 
+# The number of function values computed at once.
 _WORK_VALUES = 8192
 
 
@@ -20,8 +21,9 @@ class Rule(NamedTuple):
     weights: Array
 
     def apply(self, function: Callable[[Array], Array], like: Array) -> Array:
-        """Integrate a function whose values are `like` an array, on several nodes at a time."""
-        total, step = np.zeros(like.shape), max(_WORK_VALUES // max(like.size, 1), 1)
+        """Integrate a function with values of the shape of `like`, several nodes at a time."""
+        total = np.zeros(like.shape)
+        step = max(_WORK_VALUES // max(like.size, 1), 1)
         for first in range(0, len(self.nodes), step):
             nodes = self.nodes[first : first + step].reshape(-1, *[1] * like.ndim)
             total += np.tensordot(self.weights[first : first + step], function(nodes), 1)

@@ -20,12 +20,16 @@ class Segments:
         return np.asarray(same if ndim == 2 else same[..., None])
 
     def up_to(self, values: Array) -> Array:
-        """Sum the values from each one's segment's start to itself."""
+        """Return the cumulative sums within each segment."""
         if self.labels is None:
             return values.cumsum(axis=1)
         # By doubling: subtracting the earlier segments' total would lose small values.
-        sums, lag = values.copy(), 1
-        while lag < sums.shape[1] and (same := self._same(lag, sums.ndim)).any():
+        sums = values.copy()
+        lag = 1
+        while lag < sums.shape[1]:
+            same = self._same(lag, sums.ndim)
+            if not same.any():
+                break
             sums[:, lag:] += np.where(same, sums[:, :-lag], 0)
             lag *= 2
         return sums
@@ -34,9 +38,9 @@ class Segments:
         """Return the value before each one, or 0 at a segment's start."""
         shifted = np.zeros_like(values)
         before = values[:, :-1]
-        shifted[:, 1:] = (
-            before if self.labels is None else np.where(self._same(1, values.ndim), before, 0)
-        )
+        if self.labels is not None:
+            before = np.where(self._same(1, values.ndim), before, 0)
+        shifted[:, 1:] = before
         return shifted
 
     def onward(self, values: Array) -> Array:
