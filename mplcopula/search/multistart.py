@@ -1,4 +1,4 @@
-"""The maximum over the whole range: scan a grid, then climb every hill that it shows."""
+"""Global maximisation by multistart: scan a grid, then ascend from each of its local maxima."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -16,17 +16,22 @@ from mplcopula.core.search_hints import SearchHints
 from mplcopula.samples.sample import Sample
 from mplcopula.search import scalar_search
 from mplcopula.search.newton import MAX_ITERATIONS, TIE, Ascent, climb, is_higher
-from mplcopula.search.series_search import series_tops
+from mplcopula.search.series_search import series_maxima
 
-# Up to this many rows, likelihoods are often bumpy, and a fine grid is cheap.
+# Up to this many rows, likelihoods are often multimodal, and a fine grid is cheap.
 _SMALL_SAMPLE = 30
 # A larger sample is scanned on evenly spaced ranks: this many, or one row in 64.
 _SCANNED_ROWS = 100
-_MOST_STARTS = 6
-# Puts a spike below any regular peak.
+_MAX_STRIDE = 64
+# The most local maxima of the grid from which one sample's search starts.
+_MAX_STARTS = 6
+# Subtracted from the log-likelihood of a spike, to put it below any regular maximum.
 _PENALTY = 1e9
-# From this far from independence, on the working scale, a row's likelihood may be this level.
-_FAR, _LEVEL = 0.7, 1e-9
+# Beyond this distance from independence, on the working scale, a likelihood may level off.
+_FAR = 0.7
+# A change in the log-likelihood of less than this per row counts as no change.
+_FLAT_PER_ROW = 1e-9
+# The step, on the working scale, that tests whether a likelihood has levelled off.
 _SHORT_STEP = 0.3
 
 
@@ -37,7 +42,10 @@ def maximise(
     start: Array | None = None,
     maxiter: int = MAX_ITERATIONS,
 ) -> Ascent:
-    """Maximise each sample's likelihood. A `start`, or one a sample, is tried beside the grid's."""
+    """Maximise each sample's likelihood.
+
+    A `start`, common or one per sample, is tried in addition to the grid's starting values.
+    """
     fine = likelihood.nobs <= _SMALL_SAMPLE
     if hints.single_peaked and not fine and sample.is_permutation:
         best = _climb_from_guess(hints, sample, likelihood, maxiter)
@@ -50,10 +58,10 @@ def maximise(
         best = climb_from_grid(hints, likelihood, grid, scanned, maxiter, thorough=fine)
     doubtful = hints.doubtful(best.params).nonzero()[0]
     if doubtful.size and not fine:
-        grid, some = (hints.grid(sample.points.take(doubtful), True), likelihood.select(doubtful))
-        keep_better(
-            best, doubtful, climb_from_grid(hints, some, grid, some, maxiter, thorough=True)
-        )
+        grid = hints.grid(sample.points.take(doubtful), fine=True)
+        selected = likelihood.select(doubtful)
+        refined = climb_from_grid(hints, selected, grid, selected, maxiter, thorough=True)
+        keep_better(best, doubtful, refined)
     if start is not None:
         starts = hints.space.clip(start) + np.zeros_like(best.params)
         keep_better(best, np.arange(likelihood.count), climb(hints, likelihood, starts, maxiter))
@@ -73,61 +81,56 @@ def spikes(hints: SearchHints, sample: Sample, params: Array) -> Array:
 def _highest_regular(
     hints: SearchHints, sample: Sample, likelihood: Likelihood, start: Array | None, maxiter: int
 ) -> Ascent:
-    """Prefer any regular peak to a spike, and report independence at its one point."""
-    space, every = hints.space, np.arange(likelihood.count)
+    """Prefer any regular maximum to a spike, and report independence at one canonical point."""
+    space = hints.space
+    all_samples = np.arange(likelihood.count)
 
-    def judge(found: Ascent, samples: Array) -> None:
+    def judge(ascent: Ascent, samples: Array) -> None:
         if sample.has_intervals:  # on which a spike levels off
-            _try_open_ends(space, likelihood.select(samples), found)
-        params = np.tile(found.params[:1], (len(every), 1))
-        params[samples] = found.params
+            _try_open_ends(space, likelihood.select(samples), ascent)
+        params = np.tile(ascent.params[:1], (len(all_samples), 1))
+        params[samples] = ascent.params
         if hints.independence_point is not None:
-            level = np.abs(found.value) < _LEVEL * likelihood.nobs
-            found.params[level], found.value[level], found.converged[level] = (
-                hints.independence_point,
-                0,
-                True,
-            )
-            params[samples] = found.params
-        found.converged[:] &= ~(
-            spikes(hints, sample, params)[samples] | space.settle(found.params)[2]
-        )
-        found.value[~found.converged] -= _PENALTY
+            is_independent = np.abs(ascent.value) < _FLAT_PER_ROW * likelihood.nobs
+            _set_to_independence(ascent, is_independent, hints.independence_point)
+            params[samples] = ascent.params
+        on_spike = spikes(hints, sample, params)[samples]
+        _, _, at_open_end = space.settle(ascent.params)
+        ascent.converged[:] &= ~(on_spike | at_open_end)
+        ascent.value[~ascent.converged] -= _PENALTY
 
-    grid = hints.grid(sample.points, True)
-    best = climb_from_grid(
-        hints, likelihood, grid, _thinned(sample, likelihood), maxiter, None, True, judge
-    )
+    grid = hints.grid(sample.points, fine=True)
+    scanned = _thinned(sample, likelihood)
+    best = climb_from_grid(hints, likelihood, grid, scanned, maxiter, thorough=True, judge=judge)
     if start is not None:
-        judge(
-            own := climb(
-                hints, likelihood, space.clip(start) + np.zeros_like(best.params), maxiter
-            ),
-            every,
-        )
-        keep_better(best, every, own)
-    if hints.independence_point is not None and (lost := np.flatnonzero(~(best.value >= 0))).size:
-        moving = ~np.isnan(space.independence)
-        slopes = (
-            likelihood.select(lost)
-            .totals(np.tile(hints.independence_point, (len(lost), 1)))
-            .gradient
-        )
-        lost = lost[(slopes[:, moving] <= 0).all(axis=1) | best.converged[lost]]
-        best.params[lost], best.value[lost], best.converged[lost] = (
-            hints.independence_point,
-            0,
-            True,
-        )
+        starts = space.clip(start) + np.zeros_like(best.params)
+        from_start = climb(hints, likelihood, starts, maxiter)
+        judge(from_start, all_samples)
+        keep_better(best, all_samples, from_start)
+    # These samples did worse than independence, whose log-likelihood is 0.
+    worse = np.flatnonzero(~(best.value >= 0))
+    if hints.independence_point is not None and worse.size:
+        identified = ~np.isnan(space.independence)
+        at_independence = np.tile(hints.independence_point, (len(worse), 1))
+        gradient = likelihood.select(worse).totals(at_independence).gradient
+        is_maximum = (gradient[:, identified] <= 0).all(axis=1)
+        worse = worse[is_maximum | best.converged[worse]]
+        _set_to_independence(best, worse, hints.independence_point)
     if not best.converged.all():
         best.value[:] = np.where(best.converged, best.value, likelihood.value(best.params))
     return best
 
 
-def _try_open_ends(space: Space, likelihood: Likelihood, best: Ascent) -> None:
-    """Move to an open end of the range that is no lower.
+def _set_to_independence(ascent: Ascent, samples: Array, independence_point: Array) -> None:
+    ascent.params[samples] = independence_point
+    ascent.value[samples] = 0
+    ascent.converged[samples] = True
 
-    The likelihood of a table with empty cells levels off, so any point looks like a top.
+
+def _try_open_ends(space: Space, likelihood: Likelihood, best: Ascent) -> None:
+    """Move to an open end of the range if the likelihood is no lower there.
+
+    The likelihood of a table with empty cells levels off, so any point looks like a maximum.
     """
     distances = space.to_eta(best.params) - origin(space)
     for i in np.flatnonzero((np.abs(distances) > _FAR).any(axis=0)).tolist():
@@ -152,7 +155,7 @@ def _level_at(
     params[:, index] = space.from_eta(eta)[:, index]
     selected = likelihood if len(samples) == likelihood.count else likelihood.select(samples)
     value = selected.value(params)
-    is_level = value >= best.value[samples] - _LEVEL * likelihood.nobs
+    is_level = value >= best.value[samples] - _FLAT_PER_ROW * likelihood.nobs
     return samples[is_level], params[is_level], value[is_level]
 
 
@@ -168,7 +171,7 @@ def _climb_from_guess(
     start = hints.space.clip(start[:, None])
     if not likelihood.scans_cheaply:
         return climb(hints, likelihood, start, maxiter)
-    best = series_tops(hints.space, likelihood, start)
+    best = series_maxima(hints.space, likelihood, start)
     rest = np.flatnonzero(~best.converged)
     if rest.size:
         best.value[rest] = np.nan
@@ -178,8 +181,9 @@ def _climb_from_guess(
 
 def _rough_tau(ranks: Array) -> Array:
     """Approximate the tau of each sample of untied ranks; for a single sample, as a number."""
-    n, (first, second) = ranks.shape[-1], ranks
-    # Not `spearman`, whose influence values would cost more than the whole climb.
+    n = ranks.shape[-1]
+    first, second = ranks
+    # Not `spearman`, whose influence values would cost more than the whole ascent.
     if len(first) == 1:
         products = float(first[0].astype(float).dot(second[0]))
     else:
@@ -190,7 +194,7 @@ def _rough_tau(ranks: Array) -> Array:
 
 
 def _thinned(sample: Sample, likelihood: Likelihood) -> Likelihood:
-    stride = min(likelihood.nobs // _SCANNED_ROWS, 64)
+    stride = min(likelihood.nobs // _SCANNED_ROWS, _MAX_STRIDE)
     if stride < 2:
         return likelihood
     return likelihood.pick_rows(sample.ranks.order[0, :, stride // 2 :: stride])
@@ -206,37 +210,39 @@ def climb_from_grid(
     thorough: bool = False,
     judge: Callable[[Ascent, Array], None] | None = None,
 ) -> Ascent:
-    """Climb `likelihood` from the peaks that `scanned` has on `grid`, and keep the highest.
+    """Ascend `likelihood` from each local maximum of `scanned` on `grid`, and keep the highest.
 
-    A `judge` may first change what was found for some samples.
+    Before the comparison, `judge` may modify each ascent in place; it also gets the indices of
+    the samples that took part.
     """
-    heights = scanned.scan(grid)
-    heights[~np.isfinite(heights)] = -np.inf
+    loglikes = scanned.scan(grid)
+    loglikes[~np.isfinite(loglikes)] = -np.inf
     if likelihood.count == hints.space.size == 1:
-        return scalar_search.climb_from_grid(hints.space, likelihood, grid, heights, maxiter)
-    peaks = _peaks(heights, thorough)
-    if thorough and heights.ndim > 2:
-        _add_face_peaks(peaks, heights, hints.space)
-    peaks = peaks.reshape(-1, likelihood.count)
-    heights, nodes = heights.reshape(peaks.shape), grid.reshape(len(peaks), *grid.shape[-2:])
-    remaining = np.where(peaks, heights, -np.inf)
+        return scalar_search.climb_from_grid(hints.space, likelihood, grid, loglikes, maxiter)
+    is_maximum = _grid_maxima(loglikes, thorough)
+    if thorough and loglikes.ndim > 2:
+        _add_face_maxima(is_maximum, loglikes, hints.space)
+    is_maximum = is_maximum.reshape(-1, likelihood.count)
+    loglikes = loglikes.reshape(is_maximum.shape)
+    nodes = grid.reshape(len(is_maximum), *grid.shape[-2:])
+    remaining = np.where(is_maximum, loglikes, -np.inf)
     samples = np.arange(likelihood.count)
     best = None
-    for _ in range(_MOST_STARTS):
+    for _ in range(_MAX_STARTS):
         candidates = remaining[:, samples]
-        top = (candidates >= candidates.max(axis=0) - TIE).argmax(axis=0)
-        start = nodes[top, samples if nodes.shape[1] > 1 else 0]
+        best_node = (candidates >= candidates.max(axis=0) - TIE).argmax(axis=0)
+        start = nodes[best_node, samples if nodes.shape[1] > 1 else 0]
         if hints.space.size == 1:
-            start = _interpolated_top(hints.space, nodes[:, 0], heights[:, samples], top)
-        some = likelihood if len(samples) == likelihood.count else likelihood.select(samples)
-        found = climb(hints, some, start, maxiter, held)
+            start = _interpolated_maximum(hints.space, nodes[:, 0], loglikes[:, samples], best_node)
+        selected = likelihood if len(samples) == likelihood.count else likelihood.select(samples)
+        ascent = climb(hints, selected, start, maxiter, held)
         if judge is not None:
-            judge(found, samples)
+            judge(ascent, samples)
         if best is None:
-            best = found
+            best = ascent
         else:
-            keep_better(best, samples, found)
-        remaining[top, samples] = -np.inf
+            keep_better(best, samples, ascent)
+        remaining[best_node, samples] = -np.inf
         samples = np.flatnonzero(remaining.max(axis=0) > -np.inf)
         if not samples.size:
             break
@@ -244,70 +250,72 @@ def climb_from_grid(
     return best
 
 
-def _peaks(heights: Array, thorough: bool) -> Array:
-    """Flag the nodes that no neighbour tops. The last axis runs over samples."""
-    if heights.ndim > 2:
-        # A ridge across the grid hides its lesser hills, unless diagonal neighbours are ignored.
-        around = ndimage.generate_binary_structure(
-            heights.ndim - 1, 1 if thorough else heights.ndim
-        )
-        return np.asarray(
-            heights == ndimage.maximum_filter(heights, footprint=around[..., None], mode="nearest")
-        )
-    peaks = np.ones(heights.shape, dtype=bool)
-    peaks[1:] = heights[1:] > heights[:-1]
-    peaks[:-1] &= ~peaks[1:]
-    return peaks
+def _grid_maxima(loglikes: Array, thorough: bool) -> Array:
+    """Flag the nodes that no neighbour exceeds. The last axis runs over samples."""
+    if loglikes.ndim > 2:
+        # A ridge across the grid hides its lower maxima, unless diagonal neighbours are ignored.
+        connectivity = 1 if thorough else loglikes.ndim
+        neighbours = ndimage.generate_binary_structure(loglikes.ndim - 1, connectivity)
+        highest = ndimage.maximum_filter(loglikes, footprint=neighbours[..., None], mode="nearest")
+        return np.asarray(loglikes == highest)
+    is_maximum = np.ones(loglikes.shape, dtype=bool)
+    is_maximum[1:] = loglikes[1:] > loglikes[:-1]
+    is_maximum[:-1] &= ~is_maximum[1:]
+    return is_maximum
 
 
-def _add_face_peaks(peaks: Array, heights: Array, space: Space) -> None:
-    """Flag the peaks on each closed face of the range, such as Student's Gaussian limit.
+def _add_face_maxima(is_maximum: Array, loglikes: Array, space: Space) -> None:
+    """Flag the local maxima on each closed face of the range, such as Student's Gaussian limit.
 
-    A face can be a hill of its own, with the valley between two nodes.
+    A face can have a separate local maximum, with the dip before it hidden between two nodes.
     """
-    for axis in range(-heights.ndim + 1, 0):  # counted from the last parameter
+    for axis in range(-loglikes.ndim + 1, 0):  # counted from the last parameter
         for end, closed in ((0, space.closed_lower), (-1, space.closed_upper)):
             if closed[axis]:
                 face: Any = (..., end, *[slice(None)] * -axis)
-                peaks[face] |= _peaks(heights[face], thorough=True)
+                is_maximum[face] |= _grid_maxima(loglikes[face], thorough=True)
 
 
 @lru_cache(maxsize=32)
 def _local_fits(nodes: tuple[float, ...]) -> tuple[Array, Array]:
-    """Return where each node's window starts, and the map from its heights to a Taylor slope."""
-    eta, width = np.array(nodes), 9 if len(nodes) > 20 else 3
+    """Return each node's window start, and the map from its values to the slope's Taylor series."""
+    eta = np.array(nodes)
+    width = 9 if len(nodes) > 20 else 3
     first = np.clip(np.arange(len(eta)) - width // 2, 0, len(eta) - width)
     offsets = eta[first[:, None] + np.arange(width)] - eta[:, None]
-    return first, polynomial.polyder(
-        np.linalg.inv(polynomial.polyvander(offsets, width - 1)), axis=1
-    )
+    to_polynomial = np.linalg.inv(polynomial.polyvander(offsets, width - 1))
+    return first, polynomial.polyder(to_polynomial, axis=1)
 
 
-def _interpolated_top(space: Space, nodes: Array, heights: Array, top: Array) -> Array:
-    """Refine each peak by a polynomial through the nodes around it.
+def _interpolated_maximum(space: Space, nodes: Array, loglikes: Array, best_node: Array) -> Array:
+    """Refine each maximum of the grid by a polynomial through the nodes around it.
 
     On a fine grid this lands so close that Newton's first step is usually its last.
     """
     eta = space.to_eta(nodes)[:, 0]
     first, fits = _local_fits(tuple(eta))
     width = fits.shape[1] + 1
-    values = heights[first[top, None] + np.arange(width), np.arange(len(top))[:, None]]
-    coefficients, shift = (fits[top] @ values[..., None])[..., 0].T, np.zeros(len(top))
+    values = loglikes[first[best_node, None] + np.arange(width), np.arange(len(best_node))[:, None]]
+    coefficients = (fits[best_node] @ values[..., None])[..., 0].T
+    shift = np.zeros(len(best_node))
+    # Newton steps on the polynomial, whose derivatives come from Horner's scheme.
     for _ in range(min(width // 2, 3)):
-        slope, bend = coefficients[-1], 0.0
+        slope = coefficients[-1]
+        curvature = 0.0
         for coefficient in coefficients[-2::-1]:
-            slope, bend = slope * shift + coefficient, bend * shift + slope
-        shift -= slope / bend
-    vertex = eta[top] + shift
-    between = (vertex > eta[np.maximum(top - 1, 0)]) & (
-        vertex < eta[np.minimum(top + 1, len(eta) - 1)]
-    )
-    inner = between & (top > 0) & (top < len(eta) - 1)
-    return np.where(inner[:, None], space.from_eta(vertex[:, None]), nodes[top])
+            curvature = curvature * shift + slope
+            slope = slope * shift + coefficient
+        shift -= slope / curvature
+    vertex = eta[best_node] + shift
+    lower = eta[np.maximum(best_node - 1, 0)]
+    upper = eta[np.minimum(best_node + 1, len(eta) - 1)]
+    between = (vertex > lower) & (vertex < upper)
+    inner = between & (best_node > 0) & (best_node < len(eta) - 1)
+    return np.where(inner[:, None], space.from_eta(vertex[:, None]), nodes[best_node])
 
 
 def keep_better(best: Ascent, samples: Array, other: Ascent) -> None:
     """Overwrite the ascents of those `samples` for which `other` is higher."""
     better = is_higher(other.value, other.converged, best.value[samples], best.converged[samples])
-    for kept, found in zip(best, other, strict=True):
-        kept[samples[better]] = found[better]
+    for best_field, other_field in zip(best, other, strict=True):
+        best_field[samples[better]] = other_field[better]

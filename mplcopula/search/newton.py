@@ -11,19 +11,26 @@ from mplcopula.core.search_hints import SearchHints
 MAX_ITERATIONS = 200
 # All lengths are on the working scale. A Newton step this short leaves its square as the error.
 FINAL_STEP = 1e-5
+# Convergence also needs a predicted gain in log-likelihood of less than this per row.
 FINAL_GAIN_PER_ROW = 1e-10
+# Longer steps are shortened to this. The links are scaled so that one limit suits all families.
 LONGEST_STEP = 1.5
 # Where the likelihood is not concave, a zero gradient is no reason to stay.
 ESCAPE_STEP = 0.05
-# In a family's own metric, where 1 is typical, lesser curvatures of a saddle count as this.
-FLATTEST = 0.2
+# In a family's own metric, where 1 is typical, smaller curvatures of a saddle count as this.
+MIN_CURVATURE = 0.2
+# A parameter this close to an end of its range is at that end.
 AT_END = 1e-10
+# Relative changes in the log-likelihood below this are rounding error.
 ROUNDING = 1e-11
+# Backtracking gives up once it has shortened a step by this factor.
 SMALLEST_SHRINK = 1e-12
-# Steps in a row that change nothing but rounding: the likelihood is level.
-MOST_IDLE_STEPS = 8
-# Two maxima this close in height are a tie, which must not turn on the order of the rows.
+# After this many consecutive steps that change nothing but rounding, the likelihood is flat.
+MAX_STALLED_STEPS = 8
+# Two maxima this close in value are a tie, which must not depend on the order of the rows.
 TIE = 1e-9
+# A matrix scaled to a unit diagonal is safely positive definite if its eigenvalues exceed this.
+_MIN_EIGENVALUE = 1e-12
 
 
 class Ascent(NamedTuple):
@@ -33,7 +40,7 @@ class Ascent(NamedTuple):
     value: Array  # (R,)
     converged: Array  # (R,): a local maximum in the search range, its ends included
     iterations: Array  # (R,)
-    start: Array  # (R, k): where the climb that won began
+    start: Array  # (R, k): the starting values of the best ascent
 
 
 class Step(NamedTuple):
@@ -49,7 +56,9 @@ def is_higher(
     value: Values, converged: Array | bool, best: Values, best_converged: Array | bool
 ) -> Array | bool:
     """Tell whether a search beat the best so far. A tie goes to one that converged."""
-    return (value > best + TIE * (1 - 2 * (converged > best_converged))) | np.isnan(best)
+    wins_ties = converged > best_converged
+    margin = TIE - 2 * TIE * wins_ties  # -TIE or TIE; `where` would be slow on Python floats
+    return (value > best + margin) | np.isnan(best)
 
 
 def positive_definite(matrices: Array) -> Array:
@@ -58,12 +67,12 @@ def positive_definite(matrices: Array) -> Array:
         return np.asarray((matrices[:, 0, 0] > 0) & (matrices[:, 0, 0] < np.inf))
     if matrices.shape[-1] == 2:
         a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
-        return np.asarray((a > 0) & (a * c < np.inf) & (a * c * (1 - 2e-12) > b * b))
+        return np.asarray((a > 0) & (a * c < np.inf) & (a * c * (1 - 2 * _MIN_EIGENVALUE) > b * b))
     scale = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
     scaled = matrices / (scale[:, :, None] * scale[:, None, :])
     finite = np.isfinite(scaled).all(axis=(1, 2))
     scaled[~finite] = 0
-    scaled -= 1e-12 * np.eye(matrices.shape[-1])
+    scaled -= _MIN_EIGENVALUE * np.eye(matrices.shape[-1])
     try:
         np.linalg.cholesky(scaled)
     except np.linalg.LinAlgError:
@@ -74,23 +83,26 @@ def positive_definite(matrices: Array) -> Array:
 def newton_step(
     hints: SearchHints, params: Array, totals: Totals, nobs: int, held: Array | None
 ) -> Step:
-    """Return an uphill step that leaves alone what is `held` or pressed against an end."""
+    """Return an uphill step in the parameters that are neither fixed nor blocked by a bound."""
     space = hints.space
-    eta, (slope, bend) = space.to_eta(params), space.derivatives(params)
+    eta = space.to_eta(params)
+    slope, link_curvature = space.derivatives(params)
     gradient = totals.gradient * slope
-    frozen = np.where(gradient > 0, space.eta_upper - eta, eta - space.eta_lower) <= AT_END
+    room = np.where(gradient > 0, space.eta_upper - eta, eta - space.eta_lower)
+    frozen = room <= AT_END
     if held is not None:
         frozen |= held
     free = ~frozen
     if space.size == 1:
-        curvature = -(totals.hessian[:, 0] * slope * slope + totals.gradient * bend)
+        curvature = -(totals.hessian[:, 0] * slope * slope + totals.gradient * link_curvature)
         concave = (frozen | (curvature > 0))[:, 0]
         move = np.where(frozen, 0.0, _along_axes(gradient, curvature))
     else:
-        gradient, slope = np.where(frozen, 0.0, gradient), slope * free
+        gradient = np.where(frozen, 0.0, gradient)
+        slope = slope * free
         curvature = -totals.hessian * slope[:, :, None] * slope[:, None, :]
         diagonal = np.arange(space.size)
-        curvature[:, diagonal, diagonal] += np.where(frozen, 1.0, -totals.gradient * bend)
+        curvature[:, diagonal, diagonal] += np.where(frozen, 1.0, -totals.gradient * link_curvature)
         concave = positive_definite(curvature)
         if np.count_nonzero(concave) == len(concave):
             move = np.linalg.solve(curvature, gradient[..., None])[..., 0]
@@ -100,33 +112,35 @@ def newton_step(
             rest = ~concave & np.isfinite(curvature).all(axis=(1, 2))
             metric = hints.metric(params[rest])
             if metric is not None:
-                metric = np.where(
-                    free[rest, None] & free[rest, :, None], metric, np.eye(space.size)
-                )
+                both_free = free[rest, None] & free[rest, :, None]
+                metric = np.where(both_free, metric, np.eye(space.size))
             scale = 1 if metric is None else nobs
             move[rest] = _off_saddle(gradient[rest] / scale, curvature[rest] / scale, metric)
-        move *= free / np.maximum(np.abs(move).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
-    return Step(eta, move, 0.5 * (gradient * move).sum(axis=1), concave)
+        overshoot = np.maximum(np.abs(move).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
+        move *= free / overshoot
+    gain = 0.5 * (gradient * move).sum(axis=1)
+    return Step(eta, move, gain, concave)
 
 
 def _along_axes(gradient: Array, curvature: Array) -> Array:
     length = np.minimum(np.abs(gradient) / (np.abs(curvature) + 1e-300), LONGEST_STEP)
-    return np.asarray(np.copysign(np.maximum(length, ESCAPE_STEP * (curvature <= 0)), gradient))
+    min_length = ESCAPE_STEP * (curvature <= 0)
+    return np.asarray(np.copysign(np.maximum(length, min_length), gradient))
 
 
 def _off_saddle(gradient: Array, curvature: Array, metric: Array | None) -> Array:
-    """Go uphill along each principal axis, whichever way the likelihood bends there."""
+    """Go uphill along each principal axis, whatever the sign of the curvature along it."""
     if metric is None:
         values, axes = np.linalg.eigh(curvature)
     else:
         scales, axes = np.linalg.eigh(metric)
         axes /= np.sqrt(np.maximum(scales, 1e-16 * scales[:, -1:]))[:, None]
-        values, turn = np.linalg.eigh(axes.swapaxes(1, 2) @ curvature @ axes)
-        values = np.copysign(np.maximum(np.abs(values), FLATTEST), values)
-        axes = axes @ turn
-    return np.asarray(
-        (axes @ _along_axes((gradient[:, None] @ axes)[:, 0], values)[..., None])[..., 0]
-    )
+        values, rotation = np.linalg.eigh(axes.swapaxes(1, 2) @ curvature @ axes)
+        values = np.copysign(np.maximum(np.abs(values), MIN_CURVATURE), values)
+        axes = axes @ rotation
+    axis_gradient = (gradient[:, None] @ axes)[:, 0]
+    axis_steps = _along_axes(axis_gradient, values)
+    return np.asarray((axes @ axis_steps[..., None])[..., 0])
 
 
 def climb(
@@ -136,13 +150,24 @@ def climb(
     maxiter: int = MAX_ITERATIONS,
     held: Array | None = None,
 ) -> Ascent:
-    """Climb from each start. Finished samples leave the batch."""
-    count, nobs = likelihood.count, likelihood.nobs
-    params, totals = start, likelihood.totals(start)
+    """Ascend from each start to a local maximum. Finished samples leave the batch.
+
+    `held` flags the parameters that stay fixed at their starting values.
+    """
+    count = likelihood.count
+    nobs = likelihood.nobs
+    params = start
+    totals = likelihood.totals(start)
     result = Ascent(
-        start.copy(), np.empty(count), np.zeros(count, bool), np.zeros(count, int), start.copy()
+        params=start.copy(),
+        value=np.empty(count),
+        converged=np.zeros(count, bool),
+        iterations=np.zeros(count, int),
+        start=start.copy(),
     )
-    live, shrink, idle = np.arange(count), np.ones((count, 1)), np.zeros(count, dtype=int)
+    live = np.arange(count)
+    shrink = np.ones((count, 1))
+    stalled = np.zeros(count, dtype=int)
     for iteration in range(maxiter + 1):
         step = newton_step(hints, params, totals, nobs, held)
         move = step.move * shrink
@@ -151,29 +176,36 @@ def climb(
             trial = np.where(held, params, trial)
         length = np.abs(step.move).max(axis=1)
         arrived = (length < FINAL_STEP) & (step.gain < FINAL_GAIN_PER_ROW * nobs) & step.concave
-        going = np.isfinite(length + totals.value) & (shrink[:, 0] > SMALLEST_SHRINK) & ~arrived
-        going &= idle < MOST_IDLE_STEPS
+        active = np.isfinite(length + totals.value) & (shrink[:, 0] > SMALLEST_SHRINK) & ~arrived
+        active &= stalled < MAX_STALLED_STEPS
         if iteration == maxiter:
-            going[:] = False
-        if not going.all():
-            # Those that go on overwrite their entries later.
+            active[:] = False
+        if not active.all():
+            # Samples that are still active overwrite their entries later.
             result.params[live] = np.where(arrived[:, None], trial, params)
             result.value[live] = np.where(arrived, totals.value + step.gain, totals.value)
             result.converged[live] = arrived & np.isfinite(totals.value)
             result.iterations[live] = iteration
-            if not going.any():
+            if not active.any():
                 break
-            kept = np.flatnonzero(going)
-            live, params, trial, shrink = live[kept], params[kept], trial[kept], shrink[kept]
-            totals, idle = Totals(*(part[kept] for part in totals)), idle[kept]
+            kept = np.flatnonzero(active)
+            live = live[kept]
+            params = params[kept]
+            trial = trial[kept]
+            shrink = shrink[kept]
+            stalled = stalled[kept]
+            totals = Totals(*(field[kept] for field in totals))
             likelihood = likelihood.select(kept)
-        ahead = likelihood.totals(trial)
-        rise, rounding = ahead.value - totals.value, ROUNDING * (nobs + np.abs(totals.value))
-        better, idle = rise >= -rounding, np.where(rise > rounding, 0, idle + (rise >= -rounding))
-        better &= np.isfinite(ahead.value + ahead.hessian.sum(axis=(1, 2)))
+        trial_totals = likelihood.totals(trial)
+        gain = trial_totals.value - totals.value
+        rounding = ROUNDING * (nobs + np.abs(totals.value))
+        better = gain >= -rounding
+        stalled = np.where(gain > rounding, 0, stalled + better)
+        better &= np.isfinite(trial_totals.value + trial_totals.hessian.sum(axis=(1, 2)))
         if not better.all():
-            for new, old in zip((trial, *ahead), (params, *totals), strict=True):
+            for new, old in zip((trial, *trial_totals), (params, *totals), strict=True):
                 new[~better] = old[~better]
-        params, totals = trial, ahead
+        params = trial
+        totals = trial_totals
         shrink = np.where(better[:, None], 1.0, shrink / 3)
     return result
