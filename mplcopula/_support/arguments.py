@@ -10,8 +10,8 @@ import numpy as np
 
 from mplcopula._support.types import Seed
 
-# What one simulation may return: 0.8 GB.
-_MOST_SIMULATED_VALUES = 10**8
+# The most values that one simulation may return; they take 0.8 GB.
+_MAX_SIMULATED_VALUES = 10**8
 
 
 def choose(
@@ -46,13 +46,13 @@ def whole_number(argument: str, value: object, minimum: int) -> int:
 
 
 def replicate_count(argument: str, value: object, parameters: int = 1, minimum: int = 1) -> int:
-    """Return `value` as an int, if so many replicates of `parameters` values can be held."""
+    """Return `value` as an int, if that many replicates of `parameters` values fit in memory."""
     reps = whole_number(argument, value, minimum)
-    if reps * parameters > _MOST_SIMULATED_VALUES:
+    if reps * parameters > _MAX_SIMULATED_VALUES:
         raise ValueError(
-            f"Replicates times parameters are limited to {_MOST_SIMULATED_VALUES:,}, but there "
+            f"Replicates times parameters are limited to {_MAX_SIMULATED_VALUES:,}, but there "
             f"are {reps:,} and {parameters:,}. Ask for at most "
-            f"{_MOST_SIMULATED_VALUES // parameters:,} replicates."
+            f"{_MAX_SIMULATED_VALUES // parameters:,} replicates."
         )
     return reps
 

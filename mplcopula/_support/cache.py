@@ -20,7 +20,7 @@ class BoundedCache(Generic[Value]):
         return len(self._values)
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """Return the value under `key`, computing it if it is not held."""
+        """Return the value under `key`, computing it if it is not cached."""
         value = self._values.get(key)
         if value is None:
             value = compute()

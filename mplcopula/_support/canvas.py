@@ -16,9 +16,12 @@ else:
     Axes = Figure = Text = Any
 
 # Three of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
-MODEL, DATA, CENSORED = "#D55E00", "#0072B2", "#009E73"
+MODEL = "#D55E00"
+DATA = "#0072B2"
+CENSORED = "#009E73"
 GUIDE = "0.45"
-_CROWDED = 0.1  # of an axis, for three quarters of the values
+# A linear axis is crowded if three quarters of the values take up less than this share of it.
+_CROWDED = 0.1
 
 
 def figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
@@ -30,8 +33,9 @@ def figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
 
 
 def four_panels(fig: Figure | None) -> tuple[Figure, list[Axes]]:
-    """Return a page, and its two rows of two axes."""
-    spacing, page = {"hspace": 0.08} if fig is None else None, figure(fig, (9.5, 8.4))
+    """Return a figure, and its two rows of two axes."""
+    spacing = {"hspace": 0.08} if fig is None else None
+    page = figure(fig, (9.5, 8.4))
     return page, list(page.subplots(2, 2, gridspec_kw=spacing).flat)
 
 
@@ -47,7 +51,7 @@ LITERAL: Options = {"parse_math": False, "usetex": False}
 
 
 def figure_of(ax: Axes) -> Figure:
-    """Return the figure that a plot hands back."""
+    """Return the figure that contains `ax`."""
     return cast(Figure, ax.figure)
 
 
@@ -59,7 +63,8 @@ def label(ax: Axes, **texts: str) -> None:
 
 def legend_above(ax: Axes) -> None:
     """Put the legend in a strip of its own above the curves."""
-    (low, high), ticks = ax.get_ylim(), ax.get_yticks()
+    low, high = ax.get_ylim()
+    ticks = ax.get_yticks()
     legend = ax.legend(
         loc="upper center",
         ncol=2,
@@ -70,21 +75,22 @@ def legend_above(ax: Axes) -> None:
         borderaxespad=0,
     )
     inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
-    share = 1 - min(0.19 * -(-len(legend.get_texts()) // 2) / inches + 0.05, 0.5)
-    ax.set(yticks=ticks[(ticks >= low) & (ticks <= high)], ylim=(low, low + (high - low) / share))
+    legend_rows = (len(legend.get_texts()) + 1) // 2
+    curve_share = 1 - min(0.19 * legend_rows / inches + 0.05, 0.5)
+    visible_ticks = ticks[(ticks >= low) & (ticks <= high)]
+    ax.set(yticks=visible_ticks, ylim=(low, low + (high - low) / curve_share))
     ax.spines["left"].set_bounds(low, high)
 
 
 def legend_below(ax: Axes, title: str) -> None:
-    """Put a legend of marks under the axis label. Its labels may hold users' text."""
-    place = ax.transAxes + optional_import(
-        "matplotlib.transforms", "Plotting", "plot"
-    ).ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    """Put a legend of markers under the axis label. Its labels may contain users' text."""
+    transforms = optional_import("matplotlib.transforms", "Plotting", "plot")
+    below_label = ax.transAxes + transforms.ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
     legend = ax.legend(
         title=title,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=place,
+        bbox_transform=below_label,
         ncol=2,
         fontsize=8,
         title_fontsize=8,
@@ -92,12 +98,12 @@ def legend_below(ax: Axes, title: str) -> None:
     )
     for text in legend.get_texts():
         text.set(**LITERAL)
-    for mark in legend.findobj(lambda artist: hasattr(artist, "set_sizes")):
-        mark.set(sizes=[25], alpha=0.7)
+    for marker in legend.findobj(lambda artist: hasattr(artist, "set_sizes")):
+        marker.set(sizes=[25], alpha=0.7)
 
 
 def band_style(alpha: float) -> Options:
-    """Return the look and the label of a confidence band."""
+    """Return the style and the label of a confidence band."""
     return {"color": MODEL, "alpha": 0.15, "lw": 0, "label": f"{100 * (1 - alpha):g}% band"}
 
 
@@ -118,7 +124,7 @@ def concise_dates(ax: Axes) -> None:
 
 
 def outlined(texts: Iterable[Text]) -> None:
-    """Keep texts readable over points, by a white ground."""
+    """Keep texts readable over points, with a white background."""
     for text in texts:
         text.set(
             zorder=5, bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.9}

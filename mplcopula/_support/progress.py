@@ -1,4 +1,4 @@
-"""Long loops: a bar if one is wanted, and early word if the wait will be long."""
+"""Progress bars for long loops, and an early warning when the wait will be long."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,9 +11,10 @@ from mplcopula._support.warning import warn
 
 Item = TypeVar("Item")
 
-_LONG_WAIT = 60.0  # seconds
-# Less than this is too little to extrapolate from, since a first step also fills caches.
-_LEAST_TIMED = 2.0
+# A longer expected wait than this, in seconds, gets a warning.
+_LONG_WAIT = 60.0
+# Fewer seconds than this are too few to extrapolate from, since a first step also fills caches.
+_MIN_ELAPSED = 2.0
 
 _shows_bars: ContextVar[bool] = ContextVar("shows_bars", default=False)
 _is_tracking: ContextVar[bool] = ContextVar("is_tracking", default=False)
@@ -30,7 +31,7 @@ def _set(variable: ContextVar[bool], value: bool) -> Iterator[None]:
 
 @contextmanager
 def bars(progress: bool) -> Iterator[None]:
-    """Give a user's `progress` to the loops inside a call."""
+    """Pass a user's `progress` setting to the loops inside a call."""
     if progress:
         optional_import("tqdm.auto", "progress=True", "progress")
     with _set(_shows_bars, bool(progress) or _shows_bars.get()):
@@ -44,7 +45,7 @@ def tracked(
     """Iterate over steps of about equal cost. Loops inside it are silent.
 
     `way_out` says how to shorten the wait; with None, there is no warning. The call is
-    expected to run so many `rounds` of such a loop.
+    expected to run such a loop `rounds` times.
     """
     if _is_tracking.get():
         yield iter(items)
@@ -54,15 +55,18 @@ def tracked(
         if _shows_bars.get():
             tqdm = optional_import("tqdm.auto", "progress=True", "progress").tqdm
             yield iter(stack.enter_context(tqdm(items, unit="step")))
+        elif way_out is None:
+            yield iter(items)
         else:
-            yield iter(items) if way_out is None else _timed(items, way_out, rounds)
+            yield _timed(items, way_out, rounds)
 
 
 def _timed(items: Sequence[Item], way_out: str, rounds: int) -> Iterator[Item]:
-    start, has_warned = perf_counter(), False
+    start = perf_counter()
+    has_warned = False
     for done, item in enumerate(items):
         elapsed = perf_counter() - start
-        if done and not has_warned and elapsed >= _LEAST_TIMED:
+        if done and not has_warned and elapsed >= _MIN_ELAPSED:
             remaining = elapsed / done * (rounds * len(items) - done)
             has_warned = remaining > _LONG_WAIT
             if has_warned:

@@ -21,7 +21,7 @@ def pack(**state: Any) -> State:
 
 
 def unpack(state: State) -> State:
-    """Return a stored state in today's format."""
+    """Return a stored state in the current format."""
     if state["format_version"] > FORMAT_VERSION:
         raise ValueError(
             f"This object was saved in format {state['format_version']}, by a newer mplcopula; "

@@ -6,8 +6,10 @@ import warnings
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside this package and statsmodels' wrappers."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     inside = ("mplcopula.", "statsmodels.")
     while frame is not None and frame.f_globals.get("__name__", "").startswith(inside):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
