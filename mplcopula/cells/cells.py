@@ -15,19 +15,20 @@ class Cells:
 
     ends: Array  # (2, 2, ...): the lower and upper end, each as u and 1 - u; equal for a point
     wide: Array  # which are intervals
-    codes: Array  # whole numbers that are equal, within a column of a sample, for equal cells
-    has_intervals: bool  # of the whole sample, so that a part of it gets the same likelihood
+    codes: Array  # integers that are equal, within a column of a sample, for equal cells
+    has_intervals: bool  # in the full sample, so that a subsample gets the same likelihood
 
     @classmethod
     def of_points(cls, u: Array, ubar: Array | None = None) -> "Cells":
         """Wrap values of shape (columns, samples, rows)."""
         codes = np.broadcast_to(np.arange(u.shape[-1]), u.shape)
-        place = u, 1 - u if ubar is None else ubar
-        return cls(np.broadcast_to(place, (2, 2, *u.shape)), codes < 0, codes, False)
+        ubar = 1 - u if ubar is None else ubar
+        ends = np.broadcast_to((u, ubar), (2, 2, *u.shape))
+        return cls(ends=ends, wide=np.zeros(u.shape, dtype=bool), codes=codes, has_intervals=False)
 
     @property
     def lower(self) -> Points:
-        """The lower ends, and so the points."""
+        """The lower ends. Where a cell is a point, this is the point itself."""
         return Points(*self.ends[0])
 
     def _rearranged(self, move: Callable[[Array], Array]) -> "Cells":

@@ -22,7 +22,8 @@ class IntervalRows(RowFormula):
     """
 
     def __init__(self, kernel: Kernel, wide: tuple[bool, bool]) -> None:
-        self.kernel, self.wide = kernel, wide
+        self.kernel = kernel
+        self.wide = wide
 
     @property
     def key(self) -> Hashable:
@@ -41,23 +42,30 @@ class IntervalRows(RowFormula):
         self, wide: tuple[bool, bool], ends: Array, params: Arrays, care: Care = EXACT
     ) -> Array:
         shape = np.broadcast_shapes(ends.shape[3:], *map(np.shape, params))
-        ends = ends.reshape(2, 2, 2, *[1] * (len(shape) + 3 - ends.ndim), *ends.shape[3:])
+        new_axes = (1,) * (len(shape) + 3 - ends.ndim)
+        ends = ends.reshape(2, 2, 2, *new_axes, *ends.shape[3:])
         lower, upper = np.broadcast_to(ends, (2, 2, 2, *shape)).reshape(2, 2, 2, -1)
-        own = np.stack([np.broadcast_to(theta, shape).ravel() for theta in params], axis=1)
+        cell_params = np.stack([np.broadcast_to(theta, shape).ravel() for theta in params], axis=1)
         if all(wide):
-            return over_rectangle(self.kernel, own, lower, upper, care).reshape(shape)
+            return over_rectangle(self.kernel, cell_params, lower, upper, care).reshape(shape)
         if any(wide):
             given = wide.index(False)
             values = over_strip(
-                self.kernel, own, given, lower[given], lower[1 - given], upper[1 - given], care
+                self.kernel,
+                cell_params,
+                given,
+                lower[given],
+                lower[1 - given],
+                upper[1 - given],
+                care,
             )
             return values.reshape(shape)
-        return self.kernel.row_log_density(Points(*lower.swapaxes(0, 1)[..., None]), own).reshape(
-            shape
-        )
+        points = Points(*lower.swapaxes(0, 1)[..., None])
+        return self.kernel.row_log_density(points, cell_params).reshape(shape)
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        ends, differences = _ends(features), Differences(self.kernel.space, params)
+        ends = _ends(features)
+        differences = Differences(self.kernel.space, params)
         terms = differences.terms(partial(self._mean, self.wide, ends))
         if in_u is None:
             return terms
@@ -72,36 +80,38 @@ class IntervalRows(RowFormula):
     def _at_ends(
         self, ends: Array, j: int, differences: Differences, terms: Terms, in_u: InU
     ) -> Array:
-        """Differentiate in each end, which adds or takes away the density along that edge."""
+        """Differentiate in each end, whose movement adds or removes the density along that edge."""
         movable = (ends[:, j, 0] > 0) & (ends[:, j, 1] > 0)
         result = np.zeros((2, 1 if in_u == "slope" else len(terms.score), *movable.shape[1:]))
         sides = np.flatnonzero(movable.any(axis=(1, 2)))
         if not sides.size:
             return result
         # Both edges go in one call, on an axis before that of the parameters' nodes.
-        edges, movable = ends[:, :, :, None].repeat(len(sides), axis=3), movable[sides]
+        edges = ends[:, :, :, None].repeat(len(sides), axis=3)
+        movable = movable[sides]
         edges[:, j] = np.where(movable, ends[sides, j].swapaxes(0, 1), 0.5)
-        wide = self.wide[0] and j == 1, self.wide[1] and j == 0
+        # Along an edge, column j is a point.
+        wide = (False, self.wide[1]) if j == 0 else (self.wide[0], False)
         value, gradient = differences.value_and_gradient(
             lambda params: self._mean(wide, edges[:, :, :, :, None], params).swapaxes(0, 1)
         )
         ratio = np.exp(value - terms.value)
-        rises = [ratio - 1]
+        derivatives = [ratio - 1]
         if in_u == "mixed":
             scores = zip(gradient, terms.score, strict=True)
-            rises = [np.where(ratio > 0, ratio * (along - score), 0) for along, score in scores]
+            derivatives = [np.where(ratio > 0, ratio * (edge - score), 0) for edge, score in scores]
         outward = (2 * sides - 1)[:, None, None] / length(*ends[:, j])
-        result[sides] = np.where(movable, outward * rises, 0).swapaxes(0, 1)
+        result[sides] = np.where(movable, outward * derivatives, 0).swapaxes(0, 1)
         return result
 
     def _half_at_point(self, ends: Array, j: int, differences: Differences, in_u: InU) -> Arrays:
+        """Differentiate in a point. Its two coinciding ends each get half of the derivative."""
+
         def mean_at(moved: Array) -> RowFunction:
             return partial(self._mean, self.wide, moved.swapaxes(1, 2))
 
-        return [
-            whole / 2
-            for whole in differences.in_point(mean_at, ends.swapaxes(1, 2), j, in_u == "mixed")
-        ]
+        derivatives = differences.in_point(mean_at, ends.swapaxes(1, 2), j, mixed=in_u == "mixed")
+        return [derivative / 2 for derivative in derivatives]
 
 
 def _ends(features: Arrays) -> Array:

@@ -16,8 +16,12 @@ from mplcopula.core.likelihood import InU, Likelihood, Sensitivity, Totals
 from mplcopula.core.points import Points
 from mplcopula.core.rowwise import RowLikelihood
 
-# Which columns are intervals, in the order of a row's kind.
+# For each kind of row, which of the two columns are intervals.
 _KINDS = ((False, False), (True, False), (False, True), (True, True))
+# A further kind, for rows with the cell (0, 1), which say nothing about the copula.
+_UNINFORMATIVE = len(_KINDS)
+# Equal rows are merged only if ties are common enough for a tenth of the rows to repeat.
+_MAX_DISTINCT_SHARE = 0.9
 
 
 def cell_likelihood(
@@ -27,9 +31,11 @@ def cell_likelihood(
     exog: Array | None = None,
     fill_corners: bool = False,
 ) -> Likelihood:
-    """Return the likelihood of cells; with intervals and more than two columns, the pairs' sum.
+    """Return the likelihood of cells.
 
-    `fill_corners` adds half a row to an empty corner of a pair that has a parameter of its own.
+    With intervals and more than two columns, it is the pairwise composite likelihood.
+    `fill_corners` applies a continuity correction of 0.5 to an empty corner of any pair that has
+    a separate parameter.
     """
     predictor = None if exog is None else Predictor(exog, kernel.space.axes[0])
     if not cells.has_intervals:
@@ -39,65 +45,73 @@ def cell_likelihood(
     if kernel.unfixed() is not kernel and not kernel.exchangeable:
         unfixed = cell_likelihood(kernel.unfixed(), cells, weights, exog, fill_corners)
         return kernel.restricted(unfixed)
-    family, pairs = kernel.bivariate(), []
+    family = kernel.bivariate()
+    pairs = []
     for pair in combinations(range(kernel.dim), 2):
         positions, powers = kernel.pair_powers(pair)
         if exog is not None:  # then all pairs share all parameters
             positions = np.arange(exog.shape[2] + len(positions) - 1)
             powers = np.ones_like(positions)
-        own = cells.columns(pair)
-        likelihood = _pair_likelihood(family, own, weights, predictor)
+        pair_cells = cells.columns(pair)
+        likelihood = _pair_likelihood(family, pair_cells, weights, predictor)
         pairs.append(PairTerm(pair, positions, powers, likelihood))
-        if fill_corners and kernel.pairs_are_free and (empty := empty_corners(own)):
+        empty = empty_corners(pair_cells) if fill_corners and kernel.pairs_are_free else None
+        if empty is not None:
             flags, corners = empty
             row = _pair_likelihood(family, corners, ADDED_ROWS * flags[:, None])
-            pairs.append(pairs[-1]._replace(likelihood=AddedRow(row, flags, own.lower, weights)))
+            correction = AddedRow(row, flags, pair_cells.lower, weights)
+            pairs.append(PairTerm(pair, positions, powers, correction))
     return PairSum(cells.lower, weights, pairs)
 
 
 def _may_repeat(codes: Array) -> bool:
-    """Tell whether both columns of a sample have ties enough for a tenth of its rows to repeat."""
-    return all(np.count_nonzero(np.bincount(own)) <= 0.9 * len(own) for own in codes)
+    """Return whether both columns of a sample have enough ties to make merging rows worthwhile."""
+    limit = _MAX_DISTINCT_SHARE * codes.shape[1]
+    return all(np.count_nonzero(np.bincount(column)) <= limit for column in codes)
 
 
 def _distinct_rows(cells: Cells, merge: bool) -> tuple[Array, Array]:
-    """Give each kind of row a run of slots that suits every sample; `merge` gives equal rows one.
+    """Assign rows to slots, in one run for each kind of row that is long enough for every sample.
 
-    Returns each row's slot, and where the four runs start and end. A row with the cell (0, 1)
-    has a mean density of 1 under any copula, and gets the one slot beyond them.
+    With `merge`, equal rows share a slot. Returns each row's slot, and the bounds of the four runs.
+    A row with the cell (0, 1) has a mean density of 1 under any copula, and gets the single slot
+    after the runs.
     """
-    void = ((cells.ends[0, 0] == 0) & (cells.ends[1, 1] == 0)).any(axis=0)
-    kinds = np.where(void, 4, cells.wide[0] + 2 * cells.wide[1])
+    uninformative = ((cells.ends[0, 0] == 0) & (cells.ends[1, 1] == 0)).any(axis=0)
+    kinds = np.where(uninformative, _UNINFORMATIVE, cells.wide[0] + 2 * cells.wide[1])
     samples = np.arange(len(kinds))[:, None]
-    if merge and _may_repeat(cells.codes[:, 0, ~void[0]]):
+    if merge and _may_repeat(cells.codes[:, 0, ~uninformative[0]]):
         base = cells.codes.max() + 1
         keys = (kinds * base + cells.codes[0]) * base + cells.codes[1]
         order = keys.argsort(axis=1)
         new = np.diff(keys[samples, order], prepend=-1) != 0
-    else:  # rows keep their order, which spares a large sample the cache's misses
-        order, new = (
-            kinds.astype(np.int8).argsort(axis=1, kind="stable"),
-            np.ones(kinds.shape, bool),
-        )
+    else:  # rows keep their order, which avoids cache misses in a large sample
+        order = kinds.astype(np.int8).argsort(axis=1, kind="stable")
+        new = np.ones(kinds.shape, bool)
     kinds = kinds[samples, order]
-    counts = np.bincount((5 * samples + kinds)[new], minlength=5 * len(kinds)).reshape(-1, 5)
-    sizes = counts[:, :4].max(axis=0)
-    sizes[0] += not sizes.any()  # a spare slot, for columns that never overlap
+    n_kinds = len(_KINDS) + 1
+    counts = np.bincount((n_kinds * samples + kinds)[new], minlength=n_kinds * len(kinds))
+    counts = counts.reshape(-1, n_kinds)
+    sizes = counts[:, :_UNINFORMATIVE].max(axis=0)
+    if not sizes.any():
+        sizes[0] = 1  # a spare slot, for columns that are never observed together
     bounds = np.r_[0, sizes.cumsum()]
     shifts = bounds - (counts.cumsum(axis=1) - counts)
-    predictors = np.empty_like(order)
-    predictors[samples, order] = new.cumsum(axis=1) - 1 + shifts[samples, kinds]
-    return np.minimum(predictors, bounds[-1]), bounds
+    slots = np.empty_like(order)
+    slots[samples, order] = new.cumsum(axis=1) - 1 + shifts[samples, kinds]
+    return np.minimum(slots, bounds[-1]), bounds
 
 
 def _pair_likelihood(
     kernel: Kernel, cells: Cells, weights: Array | None, predictor: Predictor | None = None
 ) -> "_PairLikelihood":
-    predictors, bounds = _distinct_rows(cells, merge=predictor is None)
-    (count, nobs), size = predictors.shape, bounds[-1] + 1
-    flat = (predictors + size * np.arange(count)[:, None]).ravel()
+    slots, bounds = _distinct_rows(cells, merge=predictor is None)
+    count, nobs = slots.shape
+    size = bounds[-1] + 1
+    flat = (slots + size * np.arange(count)[:, None]).ravel()
     totals = np.bincount(flat, None if weights is None else weights.ravel(), count * size)
-    totals, rows = totals.reshape(count, -1).astype(float), np.zeros(count * size, dtype=int)
+    totals = totals.reshape(count, -1).astype(float)
+    rows = np.zeros(count * size, dtype=int)
     rows[flat] = np.tile(np.arange(nobs), count)
     rows = rows.reshape(count, -1)
     distinct = cells.pick_rows(rows).ends
@@ -105,21 +119,27 @@ def _pair_likelihood(
     for wide, start, stop in zip(_KINDS, bounds, bounds[1:], strict=False):
         if stop == start:
             continue
-        ends, own = distinct[..., start:stop], totals[:, start:stop]
-        if not own.all():  # a sample's spare slots hold the middle of the square, without weight
+        ends = distinct[..., start:stop]
+        slot_weights = totals[:, start:stop]
+        if not slot_weights.all():
+            # A sample's spare slots hold the middle of the square, with zero weight.
             middle = 0.5 + 0.25 * np.multiply.outer([[-1, 1], [1, -1]], wide)
-            ends = np.where(own > 0, ends, middle[..., None, None])
-        moving = predictor and predictor.pick_rows(rows[:, start:stop])
-        if any(wide):
-            bound = IntervalRows(kernel, wide), Points(*np.concatenate(ends, 1)), own
-            parts.append(RegressionLikelihood(*bound, moving) if moving else RowLikelihood(*bound))
+            ends = np.where(slot_weights > 0, ends, middle[..., None, None])
+        slot_predictor = None if predictor is None else predictor.pick_rows(rows[:, start:stop])
+        if not any(wide):
+            parts.append(point_likelihood(kernel, Points(*ends[0]), slot_weights, slot_predictor))
+            continue
+        formula = IntervalRows(kernel, wide)
+        points = Points(*np.concatenate(ends, 1))
+        if slot_predictor is None:
+            parts.append(RowLikelihood(formula, points, slot_weights))
         else:
-            parts.append(point_likelihood(kernel, Points(*ends[0]), own, moving))
-    return _PairLikelihood(kernel, cells, weights, parts, predictors)
+            parts.append(RegressionLikelihood(formula, points, slot_weights, slot_predictor))
+    return _PairLikelihood(kernel, cells, weights, parts, slots)
 
 
 class _PairLikelihood(Likelihood):
-    """The sum of one part for each kind of row."""
+    """A pair's likelihood, as the sum of one part for each kind of row."""
 
     def __init__(
         self,
@@ -127,16 +147,18 @@ class _PairLikelihood(Likelihood):
         cells: Cells,
         weights: Array | None,
         parts: list[Likelihood],
-        predictors: Array,
+        slots: Array,
     ) -> None:
         super().__init__(cells.lower, weights)
-        self.kernel, self.cells, self.parts, self.predictors = kernel, cells, parts, predictors
+        self.kernel = kernel
+        self.cells = cells
+        self.parts = parts
+        self.slots = slots
 
     def _by_row(self, by_part: list[Array]) -> Array:
-        void = np.zeros_like(by_part[0][:, :1])
-        return np.concatenate([*by_part, void], axis=1)[
-            np.arange(self.count)[:, None], self.predictors
-        ]
+        uninformative = np.zeros_like(by_part[0][:, :1])
+        by_slot = np.concatenate([*by_part, uninformative], axis=1)
+        return by_slot[np.arange(self.count)[:, None], self.slots]
 
     def log_density(self, params: Array) -> Array:
         return self._by_row([part.log_density(params) for part in self.parts])
@@ -148,30 +170,32 @@ class _PairLikelihood(Likelihood):
         return added(part.scan(grid) for part in self.parts)
 
     def totals(self, params: Array) -> Totals:
-        return Totals(*map(added, zip(*(part.totals(params) for part in self.parts), strict=True)))
+        by_part = [part.totals(params) for part in self.parts]
+        values, gradients, hessians = zip(*by_part, strict=True)
+        return Totals(added(values), added(gradients), added(hessians))
 
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
-        found = [part.sensitivity(params, in_u) for part in self.parts]
+        sensitivities = [part.sensitivity(params, in_u) for part in self.parts]
 
-        def moving(lower: float, j: int) -> Array:
-            """Move the upper ends, and the lower ones by a share of that."""
-            return self._by_row(
-                [
-                    own.in_u(j) * (1 + lower) / 2
-                    if part.dim == 2
-                    else lower * own.in_u(j) + own.in_u(2 + j)
-                    for part, own in zip(self.parts, found, strict=True)
-                ]
-            )
+        def in_ends(lower_share: float, j: int) -> Array:
+            """Differentiate in column j's upper ends, plus a share of that in its lower ends."""
+            by_part = []
+            for part, derivatives in zip(self.parts, sensitivities, strict=True):
+                if part.dim == 2:  # points, whose two ends each have half of the derivative
+                    by_part.append(derivatives.in_u(j) * (1 + lower_share) / 2)
+                else:
+                    by_part.append(lower_share * derivatives.in_u(j) + derivatives.in_u(2 + j))
+            return self._by_row(by_part)
 
-        hessian = added(own.hessian for own in found)
-        score = self._by_row([own.score for own in found])
-        return Sensitivity(hessian, score, partial(moving, 1), at_upper=partial(moving, 0))
+        hessian = added(derivatives.hessian for derivatives in sensitivities)
+        score = self._by_row([derivatives.score for derivatives in sensitivities])
+        return Sensitivity(hessian, score, partial(in_ends, 1), at_upper=partial(in_ends, 0))
 
     def select(self, samples: Array) -> Likelihood:
         parts = [part.select(samples) for part in self.parts]
-        cells, weights = self.cells.take(samples), self.weights_of(samples)
-        return _PairLikelihood(self.kernel, cells, weights, parts, self.predictors[samples])
+        cells = self.cells.take(samples)
+        weights = self.weights_of(samples)
+        return _PairLikelihood(self.kernel, cells, weights, parts, self.slots[samples])
 
     def pick_rows(self, rows: Array) -> Likelihood:
         if sum(part.nobs for part in self.parts) <= rows.shape[1]:

@@ -1,8 +1,8 @@
 """The log of a pair's mean density over strips and rectangles.
 
-A difference of cdfs gives it at once, but cancels on a narrow cell and in an empty corner. There
-we integrate instead. Every array has one entry a cell on its last axis, and so has its own
-parameters, of shape (cells, k). A place is a pair (u, 1 - u) on the first axis.
+A difference of cdfs gives it directly, but suffers cancellation on a narrow cell and in an empty
+corner. There we integrate instead. Every array has one entry per cell on its last axis, and each
+cell has its own parameters, of shape (cells, k). A place is a pair (u, 1 - u) on the first axis.
 """
 
 from collections.abc import Callable
@@ -19,20 +19,31 @@ from mplcopula.numerics.jet_functions import softplus
 
 
 class Care(NamedTuple):
-    """How accurate to be."""
+    """The accuracy of a mean density: when to integrate, and by which quadrature rule."""
 
-    kept: float  # a difference is used if it is at least this share of its terms
+    min_share: float  # a difference is used if it is at least this share of its terms
     average: Callable[[LogFunction, Array, Array, Array], Array]
 
 
-EXACT, ROUGH = Care(3e-5, log_mean), Care(1e-12, rough_log_mean)
+EXACT = Care(min_share=3e-5, average=log_mean)
+ROUGH = Care(min_share=1e-12, average=rough_log_mean)
+# The rounding error of a difference of logits grows with their size, which counts up to this.
+_MAX_LOGIT_SIZE = 1e4
+# Keeps the relative width of an interval finite where it touches 0 or 1.
+_EDGE_OFFSET = 1e-9
 
 
 def _pair(first: Array, second: Array) -> Points:
     """Join places of shape (2, cells, nodes) to points, with each cell as a sample."""
     joined = np.empty((2, 2, first.shape[1], max(first.shape[2], second.shape[2])))
-    joined[:, 0], joined[:, 1] = first, second
+    joined[:, 0] = first
+    joined[:, 1] = second
     return Points(*joined)
+
+
+def _pair_given(given: int, point: Array, other: Array) -> Points:
+    """Join places like `_pair`, with `point` in column `given`."""
+    return _pair(point, other) if given == 0 else _pair(other, point)
 
 
 def _interior(place: Array) -> Array:
@@ -47,7 +58,7 @@ def _diagonals(*places: Array) -> Array:
 def _where_interior(
     interior: Array, edges: Array, function: Callable[[Array | slice], Array]
 ) -> Array:
-    """Call a function of some cells on those that need it; the others keep their `edges`."""
+    """Evaluate `function` on the interior cells. The others keep their values in `edges`."""
     if interior.all():
         return function(slice(None))
     if interior.any():
@@ -66,14 +77,15 @@ def over_strip(
     care: Care = EXACT,
 ) -> Array:
     """Average over an interval of one column, with column `given` at `point`."""
-    turn = slice(None, None, 1 - 2 * given)
-    result, rest = np.empty(len(params)), np.arange(len(params))
+    result = np.empty(len(params))
+    rest = np.arange(len(params))  # the cells that need integration
 
     if kernel.closed_form:
-        ends, points = np.concatenate([lower, upper], 1), np.concatenate([point, point], 1)
+        ends = np.concatenate([lower, upper], 1)
+        points = np.concatenate([point, point], 1)
 
         def logit(cells: Array | slice) -> Array:
-            pairs = _pair(*(points[:, cells, None], ends[:, cells, None])[turn])
+            pairs = _pair_given(given, points[:, cells, None], ends[:, cells, None])
             return kernel.conditional_logit(pairs, np.concatenate([params] * 2)[cells], given)[:, 0]
 
         edges = np.repeat([-np.inf, np.inf], len(params))
@@ -83,12 +95,14 @@ def over_strip(
         result = (
             np.log(share / length(lower, upper)) - softplus(Jet(-b)).value - softplus(Jet(a)).value
         )
-        rest = np.flatnonzero(~(share > care.kept * np.clip(np.minimum(abs(a), abs(b)), 1, 1e4)))
+        logit_size = np.clip(np.minimum(abs(a), abs(b)), 1, _MAX_LOGIT_SIZE)
+        rest = np.flatnonzero(~(share > care.min_share * logit_size))
     if rest.size:
-        point, params = point[:, rest], params[rest]
+        point = point[:, rest]
+        params = params[rest]
 
         def density(cell: Array, nodes: Array) -> Array:
-            points = _pair(*(point[:, cell, None], nodes)[turn])
+            points = _pair_given(given, point[:, cell, None], nodes)
             return kernel.row_log_density(points, params[cell])
 
         result[rest] = care.average(density, lower[:, rest], upper[:, rest], _diagonals(point))
@@ -118,16 +132,18 @@ def over_rectangle(
     """Average over rectangles; `lower` and `upper` hold a place for each of the two columns."""
     widths = np.array([length(*ends) for ends in zip(lower, upper, strict=True)])
     mass = _where_interior(
-        (widths.min(axis=0) > care.kept) & kernel.closed_form,
+        (widths.min(axis=0) > care.min_share) & kernel.closed_form,
         np.zeros(len(params)),
         lambda cells: _mass(kernel, params[cells], lower[..., cells], upper[..., cells]),
     )
-    result, rest = np.log(mass / (widths[0] * widths[1])), ~(mass > care.kept)
+    result = np.log(mass / (widths[0] * widths[1]))
+    rest = ~(mass > care.min_share)
     if not rest.any():
         return np.asarray(result)
-    # We integrate along the column whose interval is shorter, for its distance from 0 and 1.
-    reach = widths / (np.minimum(lower[:, 0], upper[:, 1]) + 1e-9 * np.sqrt(widths))
-    for given, chosen in enumerate([reach[0] <= reach[1], ~(reach[0] <= reach[1])]):
+    # We integrate along the column whose interval is shorter relative to its distance from 0 and 1.
+    distances = np.minimum(lower[:, 0], upper[:, 1]) + _EDGE_OFFSET * np.sqrt(widths)
+    first_is_shorter = widths[0] / distances[0] <= widths[1] / distances[1]
+    for given, chosen in enumerate([first_is_shorter, ~first_is_shorter]):
         cells = np.flatnonzero(rest & chosen)
         if cells.size:
             result[cells] = _over_strips(
@@ -139,6 +155,7 @@ def over_rectangle(
 def _over_strips(
     kernel: Kernel, params: Array, given: int, lower: Array, upper: Array, care: Care
 ) -> Array:
+    """Average over rectangles by integrating the means of strips along column `given`."""
     start, stop = lower[1 - given], upper[1 - given]
 
     def strips(cell: Array, nodes: Array) -> Array:

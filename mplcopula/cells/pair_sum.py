@@ -1,6 +1,6 @@
-"""The sum of the likelihoods of all pairs of columns: a composite likelihood."""
+"""The pairwise composite likelihood: the sum of the log-likelihoods of all pairs of columns."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -19,28 +19,33 @@ def added(terms: Iterable[Array]) -> Array:
 
 
 class PairTerm(NamedTuple):
-    """One pair's likelihood, with the way from the parameters of all columns to its own."""
+    """One pair's likelihood, with the map from the full parameter vector to the pair's."""
 
     columns: Pair
     positions: Array  # the pair's parameters are ``params[positions] ** powers``
     powers: Array
     likelihood: Likelihood
 
-    def own(self, params: Array) -> Array:
+    def pair_params(self, params: Array) -> Array:
+        """Return the pair's parameters."""
         return np.asarray(params[..., self.positions] ** self.powers)
 
     def slope(self, params: Array) -> Array:
+        """Return the derivative of each of the pair's parameters in the one it comes from."""
         return np.asarray(self.powers * params[:, self.positions] ** (self.powers - 1))
 
     def add_hessian(self, total: Array, params: Array, gradient: Array, hessian: Array) -> None:
-        slope, powers, positions = self.slope(params), self.powers, self.positions
-        bend = powers * (powers - 1) * params[:, positions] ** np.maximum(powers - 2, 0)
+        """Add the pair's Hessian to `total`, by the chain rule."""
+        slope = self.slope(params)
+        powers = self.powers
+        positions = self.positions
+        curvature = powers * (powers - 1) * params[:, positions] ** np.maximum(powers - 2, 0)
         total[:, positions[:, None], positions] += hessian * slope[:, None] * slope[..., None]
-        total[:, positions, positions] += gradient * bend
+        total[:, positions, positions] += gradient * curvature
 
 
 class PairSum(Likelihood):
-    """Adds up its pairs."""
+    """The sum of the pairs' log-likelihoods, with any continuity corrections."""
 
     def __init__(self, points: Points, weights: Array | None, pairs: list[PairTerm]) -> None:
         super().__init__(points, weights)
@@ -48,24 +53,27 @@ class PairSum(Likelihood):
 
     @property
     def filled_corners(self) -> dict[Pair, Array]:
-        terms = ((pair.columns, pair.likelihood) for pair in self.pairs)
-        return {columns: own.flags for columns, own in terms if isinstance(own, AddedRow)}
+        return {
+            pair.columns: pair.likelihood.flags
+            for pair in self.pairs
+            if isinstance(pair.likelihood, AddedRow)
+        }
 
     def log_density(self, params: Array) -> Array:
-        return added(pair.likelihood.log_density(pair.own(params)) for pair in self.pairs)
+        return added(pair.likelihood.log_density(pair.pair_params(params)) for pair in self.pairs)
 
     def value(self, params: Array) -> Array:
-        return added(pair.likelihood.value(pair.own(params)) for pair in self.pairs)
+        return added(pair.likelihood.value(pair.pair_params(params)) for pair in self.pairs)
 
     def scan(self, grid: Array) -> Array:
         if grid.shape[-2] == 1:
-            return added(pair.likelihood.scan(pair.own(grid)) for pair in self.pairs)
+            return added(pair.likelihood.scan(pair.pair_params(grid)) for pair in self.pairs)
         return super().scan(grid)
 
     def totals(self, params: Array) -> Totals:
         totals = self.zero_totals(params.shape[1])
         for pair in self.pairs:
-            value, gradient, hessian = pair.likelihood.totals(pair.own(params))
+            value, gradient, hessian = pair.likelihood.totals(pair.pair_params(params))
             totals.value[:] += value
             totals.gradient[:, pair.positions] += gradient * pair.slope(params)
             pair.add_hessian(totals.hessian, params, gradient, hessian)
@@ -73,21 +81,26 @@ class PairSum(Likelihood):
 
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
         k = params.shape[1]
-        hessian, score = np.zeros((self.count, k, k)), np.zeros((self.count, self.nobs, k))
-        found, spread = [], np.zeros_like(hessian) if self.filled_corners else None
+        hessian = np.zeros((self.count, k, k))
+        score = np.zeros((self.count, self.nobs, k))
+        spread = np.zeros_like(hessian) if self.filled_corners else None
+        pairs_in_u = []
+        pairs_at_upper = []
         for pair in self.pairs:
-            own = pair.likelihood.sensitivity(pair.own(params), in_u)
-            gradient = pair.likelihood.weighted(np.moveaxis(own.score, -1, 0)).sum(axis=-1).T
-            pair.add_hessian(hessian, params, gradient, own.hessian)
-            score[..., pair.positions] += own.score * pair.slope(params)[:, None]
-            if spread is not None and own.added_spread is not None:
-                spread[:, pair.positions[:, None], pair.positions] += own.added_spread
-            found.append((own.in_u, own.at_upper))
+            derivatives = pair.likelihood.sensitivity(pair.pair_params(params), in_u)
+            scores = np.moveaxis(derivatives.score, -1, 0)
+            gradient = pair.likelihood.weighted(scores).sum(axis=-1).T
+            pair.add_hessian(hessian, params, gradient, derivatives.hessian)
+            score[..., pair.positions] += derivatives.score * pair.slope(params)[:, None]
+            if spread is not None and derivatives.added_spread is not None:
+                spread[:, pair.positions[:, None], pair.positions] += derivatives.added_spread
+            pairs_in_u.append(derivatives.in_u)
+            pairs_at_upper.append(derivatives.at_upper)
 
-        def in_column(which: int, j: int) -> Array:
+        def in_column(functions: Sequence[Callable[[int], Array] | None], j: int) -> Array:
+            """Sum the derivatives in column j over the pairs that contain it."""
             total = np.zeros((self.count, self.nobs, k if in_u == "mixed" else 1))
-            for pair, functions in zip(self.pairs, found, strict=True):
-                function = functions[which]
+            for pair, function in zip(self.pairs, functions, strict=True):
                 if j in pair.columns and function is not None:
                     rows = function(pair.columns.index(j))
                     if in_u == "mixed":
@@ -97,7 +110,11 @@ class PairSum(Likelihood):
             return total
 
         return Sensitivity(
-            hessian, score, partial(in_column, 0), None, partial(in_column, 1), spread
+            hessian,
+            score,
+            in_u=partial(in_column, pairs_in_u),
+            at_upper=partial(in_column, pairs_at_upper),
+            added_spread=spread,
         )
 
     def select(self, samples: Array) -> Likelihood:

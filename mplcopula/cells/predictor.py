@@ -1,4 +1,4 @@
-"""A family whose first parameter differs by row: a link of the regressors' linear predictor."""
+"""A family whose first parameter varies by row, through a link to a linear predictor."""
 
 import math
 from collections.abc import Hashable
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.cells.differenced import Differences
+from mplcopula.cells.differenced import Differences, RowFunction
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.likelihood import Block, InU, Likelihood, Sensitivity, Totals, row_sums
 from mplcopula.core.links import LinearLink, Link, LogLink, TanhLink
@@ -18,7 +18,7 @@ from mplcopula.core.rowwise import Arrays, RowFormula, Terms
 
 
 def regression_link(axis: Axis) -> Link:
-    """Return the map from a parameter's range onto the whole line."""
+    """Return the map from a parameter's range onto the real line."""
     lower, upper = axis.bounds
     if math.isfinite(lower) and math.isfinite(upper):
         # A correlation keeps Fisher's z where many columns narrow its range, so that 0 means 0.
@@ -37,11 +37,12 @@ def regression_space(family: Space, count: int) -> Space:
     linear = isinstance(regression_link(axis), LinearLink)
     scale = axis.link.derivatives(np.zeros(()))[0] if linear else 1
     coefficient = Axis.unbounded("coefficient", float(scale), independence=0.0)
-    return Space([*[coefficient] * count, *family.axes[1:]])
+    coefficients = [coefficient] * count
+    return Space([*coefficients, *family.axes[1:]])
 
 
 class Predictor(NamedTuple):
-    """The regressors, of shape (R, n, p), and the parameter that they move."""
+    """The regressors, of shape (R, n, p), and the parameter that depends on them."""
 
     exog: Array
     axis: Axis
@@ -51,8 +52,8 @@ class Predictor(NamedTuple):
         link = regression_link(self.axis)
         theta = link.inverse(linear)
         inside = np.clip(theta, *self.axis.search)
-        slope, bend = link.derivatives(inside)
-        return inside, slope * (inside == theta), bend * (inside == theta)
+        slope, second_derivative = link.derivatives(inside)
+        return inside, slope * (inside == theta), second_derivative * (inside == theta)
 
     def take(self, samples: Array) -> "Predictor":
         """Select samples."""
@@ -66,8 +67,10 @@ class Predictor(NamedTuple):
 def row_params(kernel: Kernel, exog: Array, params: Array) -> Array:
     """Return the family's parameters in each row of a batch, as (R n, k)."""
     size = exog.shape[2]
-    theta = Predictor(exog, kernel.space.axes[0]).parameter(exog @ params[:, :size, None])[0]
-    return np.asarray(np.c_[theta.ravel(), params[:, size:].repeat(exog.shape[1], axis=0)])
+    predictor = Predictor(exog, kernel.space.axes[0])
+    theta = predictor.parameter(exog @ params[:, :size, None])[0]
+    others = params[:, size:].repeat(exog.shape[1], axis=0)
+    return np.asarray(np.c_[theta.ravel(), others])
 
 
 def point_likelihood(
@@ -85,50 +88,58 @@ def point_likelihood(
 
 
 class RegressionLikelihood(Likelihood):
-    """Sums a row formula, and carries its derivatives over to the coefficients."""
+    """The sum of a row formula, with derivatives in the coefficients by the chain rule."""
 
     def __init__(
         self, formula: RowFormula, points: Points, weights: Array | None, predictor: Predictor
     ) -> None:
         super().__init__(points, weights)
-        self.formula, self.predictor, self.features = formula, predictor, formula.prepare(points)
+        self.formula = formula
+        self.predictor = predictor
+        self.features = formula.prepare(points)
         self.size = predictor.exog.shape[2]
 
     def _rows(self, params: Array, block: Block) -> tuple[Arrays, Arrays, Array, Array]:
-        own = params[block[0]]
-        theta, slope, bend = self.predictor.parameter(
-            (self.predictor.exog[block] @ own[:, : self.size, None])[..., 0]
-        )
-        others = [own[:, i, None] for i in range(self.size, own.shape[1])]
-        return [feature[block] for feature in self.features], [theta, *others], slope, bend
+        """Return a block's features, its rows' parameters, and the link's two derivatives."""
+        block_params = params[block[0]]
+        linear = (self.predictor.exog[block] @ block_params[:, : self.size, None])[..., 0]
+        theta, slope, second_derivative = self.predictor.parameter(linear)
+        others = [block_params[:, i, None] for i in range(self.size, block_params.shape[1])]
+        features = [feature[block] for feature in self.features]
+        return features, [theta, *others], slope, second_derivative
 
     def log_density(self, params: Array) -> Array:
         values = np.empty((self.count, self.nobs))
         for block in self.blocks():
-            values[block] = self.formula.log_density(*self._rows(params, block)[:2])
+            features, family_params = self._rows(params, block)[:2]
+            values[block] = self.formula.log_density(features, family_params)
         return values
 
     def _add(
         self, totals: Totals, params: Array, block: Block, in_u: InU | None
     ) -> tuple[Terms, Array]:
-        features, own, slope, bend = self._rows(params, block)
-        terms = self.formula.terms(features, own, self.points.take(*block), in_u)
-        exog, p = self.predictor.exog[block], self.size
+        """Add a block to `totals`. Return its terms and the link's first derivative."""
+        features, family_params, slope, second_derivative = self._rows(params, block)
+        terms = self.formula.terms(features, family_params, self.points.take(*block), in_u)
+        exog = self.predictor.exog[block]
+        p = self.size
         weighted = partial(self.weighted, block=block)
         value, gradient, hessian = (part[block[0]] for part in totals)
         if in_u is None:
             value += row_sums(weighted(terms.value))
         gradient[:, :p] += (weighted(terms.score[0] * slope)[:, None] @ exog)[:, 0]
-        curvature = weighted(terms.hessian[0][0] * slope * slope + terms.score[0] * bend)
+        curvature = weighted(
+            terms.hessian[0][0] * slope * slope + terms.score[0] * second_derivative
+        )
         hessian[:, :p, :p] += (exog.swapaxes(1, 2) * curvature[:, None]) @ exog
-        for i in range(1, len(own)):
-            gradient[:, p + i - 1] += row_sums(weighted(terms.score[i]))
-            hessian[:, :p, p + i - 1] += (weighted(terms.hessian[0][i] * slope)[:, None] @ exog)[
-                :, 0
-            ]
-            hessian[:, p + i - 1, :p] = hessian[:, :p, p + i - 1]
-            for j in range(1, len(own)):
-                hessian[:, p + i - 1, p + j - 1] += row_sums(weighted(terms.hessian[i][j]))
+        for i in range(1, len(family_params)):
+            position = p + i - 1
+            gradient[:, position] += row_sums(weighted(terms.score[i]))
+            cross_term = weighted(terms.hessian[0][i] * slope)[:, None] @ exog
+            hessian[:, :p, position] += cross_term[:, 0]
+            hessian[:, position, :p] = hessian[:, :p, position]
+            for j in range(1, len(family_params)):
+                hessian[:, position, p + j - 1] += row_sums(weighted(terms.hessian[i][j]))
         return terms, slope
 
     def totals(self, params: Array) -> Totals:
@@ -138,24 +149,29 @@ class RegressionLikelihood(Likelihood):
         return totals
 
     def sensitivity(self, params: Array, in_u: InU | None) -> Sensitivity:
-        totals, own = self.zero_totals(params.shape[1]), params.shape[1] - self.size + 1
-        # The score, and then each column's derivatives; in the linear predictor, not yet in b.
-        rows = np.empty((1 + self.dim * bool(in_u), self.count, self.nobs, own))
+        totals = self.zero_totals(params.shape[1])
+        family_size = params.shape[1] - self.size + 1
+        # The score and then each column's derivatives, all in terms of the linear predictor.
+        layers = 1 + self.dim if in_u else 1
+        rows = np.empty((layers, self.count, self.nobs, family_size))
         for block in self.blocks():
             terms, slope = self._add(totals, params, block, in_u)
-            for j, (target, parts) in enumerate(zip(rows, (terms.score, *terms.in_u), strict=True)):
-                for i, part in enumerate(parts):
-                    target[(*block, i)] = (
-                        part * slope if i == 0 and (j == 0 or in_u == "mixed") else part
-                    )
+            by_layer = zip(rows, (terms.score, *terms.in_u), strict=True)
+            for j, (layer, derivatives) in enumerate(by_layer):
+                is_in_params = j == 0 or in_u == "mixed"
+                for i, derivative in enumerate(derivatives):
+                    needs_link = is_in_params and i == 0
+                    layer[(*block, i)] = derivative * slope if needs_link else derivative
 
-        def spread(j: int) -> Array:
-            if j and in_u == "slope":
+        def in_coefficients(j: int) -> Array:
+            if j > 0 and in_u == "slope":
                 return np.asarray(rows[j, ..., :1])
             first = rows[j, ..., :1] * self.predictor.exog
-            return first if own == 1 else np.concatenate([first, rows[j, ..., 1:]], axis=-1)
+            if family_size == 1:
+                return first
+            return np.concatenate([first, rows[j, ..., 1:]], axis=-1)
 
-        return Sensitivity(totals.hessian, spread(0), lambda j: spread(j + 1))
+        return Sensitivity(totals.hessian, in_coefficients(0), lambda j: in_coefficients(j + 1))
 
     def select(self, samples: Array) -> Likelihood:
         predictor = self.predictor.take(samples)
@@ -163,7 +179,7 @@ class RegressionLikelihood(Likelihood):
 
 
 class _DifferencedRows(RowFormula):
-    """The row formula of a family that has none: its log-density, and differences."""
+    """A row formula by finite differences of the log-density, for a family that has none."""
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -176,21 +192,19 @@ class _DifferencedRows(RowFormula):
         return [*points.u, *points.ubar]
 
     def log_density(self, features: Arrays, params: Arrays) -> Array:
-        parts = np.array(np.broadcast_arrays(*features, *params))
-        points = Points(*parts[: len(features)].reshape(2, self.kernel.dim, -1, 1))
-        own = parts[len(features) :].reshape(len(params), -1).T
-        return self.kernel.row_log_density(points, own).reshape(parts.shape[1:])
+        stacked = np.array(np.broadcast_arrays(*features, *params))
+        points = Points(*stacked[: len(features)].reshape(2, self.kernel.dim, -1, 1))
+        params_by_row = stacked[len(features) :].reshape(len(params), -1).T
+        return self.kernel.row_log_density(points, params_by_row).reshape(stacked.shape[1:])
 
     def terms(self, features: Arrays, params: Arrays, points: Points, in_u: InU | None) -> Terms:
-        differences, columns = Differences(self.kernel.space, params), []
-        for j in range(self.kernel.dim if in_u else 0):
+        def log_density_at(moved: Array) -> RowFunction:
+            return partial(self.log_density, list(np.concatenate(moved)))
+
+        differences = Differences(self.kernel.space, params)
+        columns = []
+        if in_u is not None:
             places = np.reshape(features, (2, -1, *features[0].shape))
-            columns.append(
-                differences.in_point(
-                    lambda moved: partial(self.log_density, list(np.concatenate(moved))),
-                    places,
-                    j,
-                    in_u == "mixed",
-                )
-            )
+            for j in range(self.kernel.dim):
+                columns.append(differences.in_point(log_density_at, places, j, in_u == "mixed"))
         return differences.terms(partial(self.log_density, features))._replace(in_u=columns)
