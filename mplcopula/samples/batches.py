@@ -6,7 +6,7 @@ from mplcopula._support.types import Array
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import strictly_inside
 
-# Values in one call of the engine: enough to bury Python's overhead, few enough for the cache.
+# Values per call of the engine: enough to amortise Python's overhead, few enough for the cache.
 _BATCH_VALUES = 2**17
 
 
@@ -30,6 +30,6 @@ def batch_sizes(
 ) -> list[int]:
     """Split `count` samples into batches of bounded memory."""
     k = parameters or kernel.space.size
-    size = _BATCH_VALUES // max(nobs * max(kernel.dim, k), k * k, kernel.dim**2)
-    size = min(max(size, 1), largest)
+    values_per_sample = max(nobs * max(kernel.dim, k), k * k, kernel.dim**2)
+    size = min(max(_BATCH_VALUES // values_per_sample, 1), largest)
     return [min(size, count - first) for first in range(0, count, size)]

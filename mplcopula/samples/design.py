@@ -11,17 +11,17 @@ class Design(NamedTuple):
     """Each part is None, or has (samples, rows) as its last axes."""
 
     weights: Array | None = None  # positive, with mean 1
-    strata: Array | None = None  # whole numbers from 0
+    strata: Array | None = None  # integer codes from 0
     censoring: Array | None = None  # by column: 1 where the true value is larger, -1 smaller
-    gaps: Array | None = None  # by column: True where there is no value
+    gaps: Array | None = None  # by column: True where the value is missing
 
     @property
     def is_empty(self) -> bool:
-        """Whether the rows are all alike."""
+        """Whether there are no weights, strata, censoring or missing values."""
         return self.weights is self.strata is self.censoring is self.gaps is None
 
     def blanked(self, keys: Array) -> Array:
-        """Return what to rank: the gaps of a column are one tie, above all its values."""
+        """Return the keys to rank, with a column's missing values tied above all others."""
         return keys if self.gaps is None else np.where(self.gaps, np.inf, keys)
 
     def take(self, samples: Array | slice) -> "Design":
@@ -29,11 +29,11 @@ class Design(NamedTuple):
         return Design(*(None if part is None else part[..., samples, :] for part in self))
 
     def repeated(self, count: int) -> "Design":
-        """From one sample, make `count` alike."""
+        """From one sample, make `count` copies."""
         return Design(*(None if part is None else part.repeat(count, axis=-2) for part in self))
 
     def joined(self) -> "Design":
-        """Make one sample of the rows of all."""
+        """Pool the rows of all samples into one sample."""
         return Design(
             *(None if part is None else part.reshape(*part.shape[:-2], 1, -1) for part in self)
         )

@@ -13,9 +13,12 @@ from mplcopula._support.types import Array
 from mplcopula.numerics.bitsets import count_at_or_below
 from mplcopula.samples.ranks import Ranks, blocks_of, gather, scatter
 
-# Once groups have 2^this entries, each is finished by itself, inside the cache.
+# Once groups are down to 2**_CACHED_BITS entries, each is finished separately, inside the cache.
 _CACHED_BITS = 14
-_COMPARISONS, _ROWS_FOR_BITS = 2**21, 1000
+# Comparisons of rows in one block, which bounds the memory of an indicator matrix.
+_COMPARISONS = 2**21
+# From this many rows, bitsets replace the indicator matrices.
+_ROWS_FOR_BITS = 1000
 
 
 class _Sequence(NamedTuple):
@@ -28,8 +31,9 @@ class _Sequence(NamedTuple):
 
 
 def _sequence(ranks: Ranks, a: int, b: int) -> _Sequence:
-    n, order = ranks.nobs, ranks.order[a]
+    n = ranks.nobs
     if not ranks.has_ties:
+        order = ranks.order[a]
         places = np.broadcast_to(np.arange(n), order.shape)
         return _Sequence(order, gather(ranks.low[b], order), places, places)
     key = ranks.low[a] * n + ranks.low[b]
@@ -62,7 +66,7 @@ def _split(entries: Array, level: int) -> tuple[Array, Array, Array]:
 
 
 def _count_levels(entries: Array, levels: range) -> Array:
-    """Run the splits. An entry's count rides in its upper 32 bits."""
+    """Run the splits. An entry's count is stored in its upper 32 bits."""
     for level in reversed(levels):
         bits, zeros, places = _split(entries, level)
         zeros *= bits
@@ -76,7 +80,8 @@ def _count_levels(entries: Array, levels: range) -> Array:
 def _smaller_before(permutation: Array) -> Array:
     """Count, for each entry of each row, the smaller entries to its left."""
     count, n = permutation.shape
-    bits, size = (n - 1).bit_length(), 1 << _CACHED_BITS
+    bits = (n - 1).bit_length()
+    size = 1 << _CACHED_BITS
     entries = _count_levels(permutation.astype(np.int64), range(_CACHED_BITS, bits))
     step = max(size // n, 1)
     for first in range(0, count, step):
@@ -88,7 +93,8 @@ def _smaller_before(permutation: Array) -> Array:
 
 def concordance(ranks: Ranks, a: int, b: int) -> Array:
     """Return, for each row, the number of concordant rows less the discordant ones."""
-    n, sequence = ranks.nobs, _sequence(ranks, a, b)
+    n = ranks.nobs
+    sequence = _sequence(ranks, a, b)
     excess = 4 * _smaller_before(sequence.permutation) - 2 * sequence.permutation
     excess += n - 1 - 2 * np.arange(n)
     if not ranks.has_ties:
@@ -98,7 +104,7 @@ def concordance(ranks: Ranks, a: int, b: int) -> Array:
 
 
 def _indicator_blocks(ranks: Array) -> Iterator[tuple[slice, Array]]:
-    """For one sample of shape (columns, n), yield which rows lie at or below each of a few."""
+    """For ranks of shape (columns, n), yield blocks of rows and the rows at or below each."""
     n = ranks.shape[1]
     ranks = ranks.astype(np.min_scalar_type(n))
     step = max(_COMPARISONS // n, 1)
@@ -117,12 +123,12 @@ def count_below(ranks: Ranks) -> Array:
         counts = gather(_smaller_before(sequence.permutation) + 1, sequence.last)
         return scatter(counts, sequence.order)
     counts = np.empty(ranks.order.shape[1:], dtype=int)
-    for own, low in zip(counts, ranks.low.swapaxes(0, 1), strict=True):
+    for sample_counts, low in zip(counts, ranks.low.swapaxes(0, 1), strict=True):
         if ranks.nobs >= _ROWS_FOR_BITS:
-            own[:] = count_at_or_below(low, low)
+            sample_counts[:] = count_at_or_below(low, low)
             continue
         for rows, below in _indicator_blocks(low):
-            own[rows] = np.count_nonzero(below, axis=1)
+            sample_counts[rows] = np.count_nonzero(below, axis=1)
     return counts
 
 
@@ -134,15 +140,19 @@ def sum_below(ranks: Ranks, weights: Array) -> Array:
             result[rows] = below @ weights
         return result
     order, permutation, _, last = (part[0] for part in _sequence(ranks, 0, 1))
-    entries, places = permutation, np.arange(len(order))
+    entries = permutation
+    places = np.arange(len(order))
     weights = weights[order]
-    sums, running = weights.copy(), np.zeros((len(order) + 1, weights.shape[1]))
+    sums = weights.copy()
+    running = np.zeros((len(order) + 1, weights.shape[1]))
     for level in reversed(range((len(order) - 1).bit_length())):
         bits, _, destination = _split(entries, level)
         np.cumsum(weights * (1 - bits)[:, None], axis=0, out=running[1:])
         start = (places >> (level + 1)) << (level + 1)
         sums += (running[1:] - running[start]) * bits[:, None]
         source = scatter(places, destination)
-        entries, weights, sums = entries[source], weights[source], sums[source]
+        entries = entries[source]
+        weights = weights[source]
+        sums = sums[source]
     result[order] = sums[permutation[last]]
     return result

@@ -1,7 +1,7 @@
 """Kendall's tau-b and Spearman's rho of two columns, with their influence values.
 
 Both coefficients divide by a spread that ties shrink. With ties, the influence values include
-that denominator's own, and tied rows count half; without, they are the usual ones.
+those of that denominator, and tied rows count half. Without ties, they are the usual ones.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,8 @@ class Coefficient(NamedTuple):
 
 def kendall(ranks: Ranks, a: int, b: int) -> Coefficient:
     """Return tau-b. The influence is 4 (2 C_n(U) - U_a - U_b), with U = rank / (n + 1)."""
-    n, excess = ranks.nobs, concordance(ranks, a, b)
+    n = ranks.nobs
+    excess = concordance(ranks, a, b)
     value = excess.sum(axis=-1) / (n * (n - 1))
     # n C_n is (excess + 2 (r_a + r_b) - n + 1) / 4.
     influence = (2 * excess + 4 * (ranks.mid(a) + ranks.mid(b)) / (n + 1)) / n
@@ -34,11 +35,12 @@ def kendall(ranks: Ranks, a: int, b: int) -> Coefficient:
 
 def spearman(ranks: Ranks, a: int, b: int) -> Coefficient:
     """Return the correlation of the mid-ranks."""
-    n, first, second = ranks.nobs, ranks.mid(a), ranks.mid(b)
+    n = ranks.nobs
+    first, second = ranks.mid(a), ranks.mid(b)
     centre = (n + 1) / 2
     value = 12 * ((first - centre) * (second - centre)).sum(axis=-1) / (n**3 - n)
     first, second = first / (n + 1), second / (n + 1)
-    # A row does not lie above itself, so its own half weight comes off again.
+    # A row does not lie above itself, so its half weight is subtracted.
     above = ranks.sum_above(a, second, 0.5) + ranks.sum_above(b, first, 0.5) - (first + second) / 2
     influence = 12 * (first * second + above / n)
     if not ranks.has_ties:

@@ -86,7 +86,7 @@ class Ranks:
         return int(self.order.shape[-1])
 
     def generator(self) -> np.random.Generator:
-        """Return random numbers that one sample's ranks decide, whatever the order of its rows.
+        """Return a generator seeded by one sample's ranks, whatever the order of its rows.
 
         One seed for all data would give all samples of a size the same simulation error.
         """
@@ -106,7 +106,7 @@ class Ranks:
         return gather(self.low, self.order) == np.arange(self.nobs) if self.has_ties else None
 
     def distinct(self, gaps: Array | None = None) -> Array:
-        """Count the values by (column, sample), without the one that stands for `gaps`."""
+        """Count the distinct values by (column, sample), excluding missing values."""
         starts = self.tie_pattern()
         counts = np.full(self.order.shape[:2], self.nobs) if starts is None else starts.sum(axis=2)
         return np.asarray(counts if gaps is None else counts - gaps.any(axis=2))
@@ -139,23 +139,27 @@ class Ranks:
         return np.asarray(through[:, -1:] - up_to + tie_weight * (up_to - below))
 
     def constant_columns(self, gaps: Array | None = None) -> Array:
-        """Flag the columns with one value only, beside any `gaps`; shape (columns, samples)."""
+        """Flag the columns with only one observed value, as (columns, samples)."""
         if gaps is not None:
             return self.distinct(gaps) < 2
         return np.asarray(self.high[..., 0] - self.low[..., 0] == self.nobs - 1)
 
     def perfect_pairs(self) -> list[tuple[int, int, Array]]:
         """List the pairs of columns in the same or opposite order, with the samples' flags."""
-        found: list[tuple[int, int, Array]] = []
-        last, low, high = self.nobs - 1, self.low[..., 0], self.high[..., 0]
+        pairs: list[tuple[int, int, Array]] = []
+        last = self.nobs - 1
+        low, high = self.low[..., 0], self.high[..., 0]
         # One row rules out nearly every pair.
         possible = (low[:, None] == low) | (low[:, None] + high == last)
         if np.count_nonzero(possible) == low.size:  # only each column with itself
-            return found
+            return pairs
         for a, b in np.argwhere(np.triu(possible.any(axis=-1), 1)).tolist():
-            flags, some = possible[a, b].copy(), possible[a, b]
-            first, same, opposite = self.low[a, some], self.low[b, some], self.high[b, some]
-            flags[some] = (first == same).all(axis=-1) | (first + opposite == last).all(axis=-1)
+            candidates = possible[a, b]
+            first = self.low[a, candidates]
+            same = (first == self.low[b, candidates]).all(axis=-1)
+            opposite = (first + self.high[b, candidates] == last).all(axis=-1)
+            flags = candidates.copy()
+            flags[candidates] = same | opposite
             if flags.any():
-                found.append((a, b, flags))
-        return found
+                pairs.append((a, b, flags))
+        return pairs

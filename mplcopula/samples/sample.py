@@ -23,7 +23,7 @@ Same = TypeVar("Same", bound="Sample")
 
 @dataclass(frozen=True)
 class Sample:
-    """Cells that are known. Margins that are estimated have subclasses, which say how they move."""
+    """Samples with known margins. Subclasses account for margins that are estimated."""
 
     ranks: Ranks
     points: Points  # where there are `cells`, these stand for them in starts and plots
@@ -33,12 +33,12 @@ class Sample:
 
     @property
     def key(self) -> Hashable:
-        """What decides, beside the copula and the number of rows, the law of samples like it."""
+        """What determines the sampling distribution, besides the copula and the sample size."""
         return "known"
 
     @property
     def is_permutation(self) -> bool:
-        """Whether each column holds each position once, and all rows count alike."""
+        """Whether each column holds each position once, and all rows have equal weight."""
         return False
 
     @property
@@ -48,12 +48,12 @@ class Sample:
 
     @property
     def pairwise(self) -> bool:
-        """Whether the likelihood is a sum over the pairs of columns."""
+        """Whether the likelihood is a pairwise composite likelihood."""
         return self.has_intervals and len(self.ranks.order) > 2
 
     @property
     def averaged(self) -> "Sample":
-        """The sample that inversion sees."""
+        """The sample that the inversion of tau or rho uses."""
         return self
 
     @property
@@ -63,7 +63,7 @@ class Sample:
 
     @property
     def lacks_common_scale(self) -> bool:
-        """Whether samples like it must take each stratum's ties from that stratum alone."""
+        """Whether bootstrap samples must take each stratum's ties from that stratum alone."""
         return False
 
     @property
@@ -96,21 +96,24 @@ class Sample:
         return self
 
     def _cells_at(self, params: Array) -> Cells:
-        return (
-            Cells.of_points(self.points.u, self.points.ubar) if self.cells is None else self.cells
-        )
+        if self.cells is None:
+            return Cells.of_points(self.points.u, self.points.ubar)
+        return self.cells
 
     def _of_copula(self, kernel: Kernel, params: Array) -> Array:
-        return params[
-            :, -kernel.space.size - (0 if self.exog is None else self.exog.shape[2] - 1) :
-        ]
+        """Return the copula's parameters, which follow any of the margins."""
+        size = kernel.space.size
+        if self.exog is not None:  # the coefficients replace the family's first parameter
+            size += self.exog.shape[2] - 1
+        return params[:, -size:]
 
     def cells_and_params(self, kernel: Kernel, params: Array) -> tuple[Cells, Array]:
         """Return the cells and the family's parameters. With regressors, each row is a sample."""
-        cells, own = self._cells_at(params), self._of_copula(kernel, params)
+        cells = self._cells_at(params)
+        copula_params = self._of_copula(kernel, params)
         if self.exog is None:
-            return cells, own
-        return cells.rows_as_samples(), row_params(kernel, self.exog, own)
+            return cells, copula_params
+        return cells.rows_as_samples(), row_params(kernel, self.exog, copula_params)
 
     def ends(self) -> Array:
         """Return F(x-) and F(x), or a censored value's interval, as (2, columns, samples, rows)."""
@@ -127,14 +130,18 @@ class Sample:
 
     def take(self: Same, samples: Array | slice) -> Same:
         """Select samples."""
-        ranks, points = self.ranks.take(samples), self.points.take(samples)
-        some = replace(self, ranks=ranks, points=points, design=self.design.take(samples))
-        return some.with_exog(self.exog, samples)
+        selected = replace(
+            self,
+            ranks=self.ranks.take(samples),
+            points=self.points.take(samples),
+            design=self.design.take(samples),
+        )
+        return selected.with_exog(self.exog, samples)
 
     def with_exog(
         self: Same, exog: Array | None, index: Array | slice | tuple[int, Array] | None
     ) -> Same:
-        """Return the sample with some of these regressors, if there are any."""
+        """Return the sample with the regressors ``exog[index]``, if there are any."""
         return self if exog is None else replace(self, exog=exog[index])
 
     def like(self, values: Array, design: Design = NO_DESIGN) -> "Sample":
@@ -146,43 +153,49 @@ class Sample:
     ) -> "Sample":
         """From one sample, make those of `rows`, of shape (count, m), in any new `strata`."""
         design = self.design.pick_rows(rows)
-        design = design if strata is None else design._replace(strata=strata)
+        if strata is not None:
+            design = design._replace(strata=strata)
         return self.like(self._picked(rows, rng), design).with_exog(self.exog, (0, rows))
 
     def canonical(self, size: int | None = None) -> "Sample":
-        """Return one sample with its strata and rows in an order that they alone decide.
+        """Return one sample with its strata and rows in an order that depends only on their values.
 
-        With a `size`, only so many rows are kept, evenly spread over that order.
+        With a `size`, only that many rows are kept, evenly spread over that order.
         """
-        n, (weights, strata, censoring, gaps) = self.ranks.nobs, self.design
+        n = self.ranks.nobs
+        weights, strata, censoring, gaps = self.design
         exog = None if self.exog is None else self.exog[0].T / np.abs(self.exog[0]).max(0)[:, None]
         tied = self.ranks.low / n if self.has_intervals else None  # whose categories span strata
-        given = self.ends(), tied, weights, censoring, gaps, exog
-        parts = [own.reshape(-1, n) for own in given if own is not None]
-        features = np.concatenate(parts)
-        marks = np.sin(100 * np.sqrt(np.arange(2, len(features) + 2) + np.pi) @ features)
+        arrays = self.ends(), tied, weights, censoring, gaps, exog
+        features = np.concatenate([array.reshape(-1, n) for array in arrays if array is not None])
+        # Each row is hashed to one number, by which the rows are sorted.
+        multipliers = 100 * np.sqrt(np.arange(2, len(features) + 2) + np.pi)
+        hashes = np.sin(multipliers @ features)
         kept = slice(None) if size is None else np.arange(size) * n // size
         if strata is None:
-            return self.resampled(marks.argsort()[None, kept])
-        places = np.argsort(np.lexsort((np.bincount(strata[0], marks), np.bincount(strata[0]))))
-        rows = np.lexsort((marks, places[strata[0]]))[None, kept]
-        return self.resampled(rows, None, places[strata[0]][rows])
+            return self.resampled(hashes.argsort()[None, kept])
+        # Strata are sorted by size, and then by the sum of their hashes.
+        strata_order = np.lexsort((np.bincount(strata[0], hashes), np.bincount(strata[0])))
+        new_strata = np.argsort(strata_order)[strata[0]]
+        rows = np.lexsort((hashes, new_strata))[None, kept]
+        return self.resampled(rows, None, new_strata[rows])
 
     def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
         return self.points.u[:, 0][:, rows]
 
     def held_out(self, held: Array, rest: Array) -> Cells:
-        """Return the cells of one sample's rows `held`, for a fit to the `rest`."""
+        """Return the cells of one sample's held-out rows, for a fit to the `rest`."""
         return Cells.of_points(self.points.u[:, 0][:, held])
 
     def drawn(self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator) -> Array:
         """Draw each row from the copula at that row's parameter, as (columns, count, n)."""
-        nobs, own = self.ranks.nobs, self._of_copula(kernel, params[None])
+        nobs = self.ranks.nobs
+        copula_params = self._of_copula(kernel, params[None])
         if self.exog is None:
-            return draw(kernel, own[0], count, nobs, rng)
+            return draw(kernel, copula_params[0], count, nobs, rng)
         w = Points.from_columns(strictly_inside(rng.random((kernel.dim, nobs, count))))
         with np.errstate(all="ignore"):
-            u = kernel.inverse_rosenblatt(w, row_params(kernel, self.exog, own))
+            u = kernel.inverse_rosenblatt(w, row_params(kernel, self.exog, copula_params))
         return strictly_inside(np.ascontiguousarray(u.swapaxes(1, 2)))
 
     def shuffled(self, u: Array) -> "Sample":
@@ -213,14 +226,15 @@ class Sample:
     def simulated(
         self, kernel: Kernel, params: Array, count: int, rng: np.random.Generator
     ) -> "Sample":
-        """Draw samples like this one from the model."""
+        """Draw parametric bootstrap samples with this sample's design."""
         return self.lookalike(self.drawn(kernel, params, count, rng), params, rng)
 
     def on_data_scale(
         self, values: Array, keys: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Return one simulated sample's values and keys, given those of the data."""
-        return (u := self.points.u[:, 0]), u
+        u = self.points.u[:, 0]
+        return u, u
 
     def pack(self) -> State:
         """Return what the margins need of one sample's rows besides the table, in plain values."""
