@@ -1,8 +1,8 @@
-"""The bias that ranking gives an estimate, in standard errors, from a few simulated samples.
+"""The bias due to ranking, in standard errors, from a few parametric bootstrap samples.
 
-The samples are ranked one by one, and again all together. Pooled ranks are nearly the true
+The samples are ranked separately, and again after pooling. Pooled ranks are nearly the true
 uniforms, and share the samples' sampling error under any ties, censoring, weights and missing
-values. So the difference of the two estimates is nearly free of noise, and what it leaves is bias.
+values. So the difference of the two estimates is nearly free of noise, and measures the bias.
 """
 
 import numpy as np
@@ -14,11 +14,16 @@ from mplcopula.estimation.estimator import Estimator
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
-# So many simulated rows cost about two fits of a small sample.
-_ROWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 2400, 4, 32
-# Over its standard error, a bias shrinks as rows are added. So a large sample is first judged on
-# some of its rows, and on more only while the bias matters.
-_FIRST_ROWS, _GROWTH = 400, 6
+# This many simulated rows cost about two fits of a small sample.
+_ROWS = 2400
+# The range of the number of samples that those rows are divided into.
+_FEWEST_SAMPLES = 4
+_MOST_SAMPLES = 32
+# Relative to its standard error, a bias shrinks as rows are added. So a large sample is first
+# judged on this many rows, which grow by this factor only while the bias matters.
+_FIRST_ROWS = 400
+_GROWTH = 6
+_Z_95 = 1.96  # the normal critical value of a 95% confidence interval
 
 
 @np.errstate(all="ignore")
@@ -33,14 +38,14 @@ def material_bias(
     """Return each parameter's bias over its standard error, if any of them reaches `limit`.
 
     `parts` are those of the "rank" covariance. A parameter on a bound, or without a standard
-    error, has NaN. A `cautious` check of a short sample also tries the far end of the confidence
+    error, has NaN. A `cautious` check of a small sample also tries the far end of the confidence
     region, where the bias is larger than at the estimate.
     """
     nobs = sample.ranks.nobs
     cov = parts.covariance(nobs)[0]
-    errors = np.sqrt(cov.diagonal())
-    errors[estimate.at_bound[0]] = np.nan
-    if np.isnan(errors).all():
+    std_errors = np.sqrt(cov.diagonal())
+    std_errors[estimate.at_bound[0]] = np.nan
+    if np.isnan(std_errors).all():
         return None
     params = estimator.space.clip(estimate.params[0])
     rows = min(nobs, _FIRST_ROWS)
@@ -48,39 +53,41 @@ def material_bias(
     rng = template.ranks.generator()
     inverse_hessian = _inverse_hessian(parts, estimate.at_bound[0])
 
-    def in_errors(at: Array = params) -> Array:
+    def bias_ratios(at: Array) -> Array:
         # On the working scale, the Hessian is much the same at parameters nearby.
-        stretch = estimator.space.derivatives(at)[0] / estimator.space.derivatives(params)[0]
-        bias = _simulated_bias(estimator, template, at, inverse_hessian * stretch, rng)
-        return np.asarray(bias / (errors * np.sqrt(nobs / template.ranks.nobs)))
+        rescaling = estimator.space.derivatives(at)[0] / estimator.space.derivatives(params)[0]
+        bias = _simulated_bias(estimator, template, at, inverse_hessian * rescaling, rng)
+        return np.asarray(bias / (std_errors * np.sqrt(nobs / template.ranks.nobs)))
 
-    found = in_errors()
-    while _reaches(found, limit) and rows < nobs:
+    ratios = bias_ratios(params)
+    while _reaches(ratios, limit) and rows < nobs:
         rows = nobs if 2 * _GROWTH * rows > nobs else _GROWTH * rows
         template = sample.canonical(rows)
-        found = in_errors()
-    # Rare categories and heavy tails make one run noisy. Large samples are spared a second.
-    if _reaches(found, limit) and not _reaches(found, 2 * limit) and nobs <= _FIRST_ROWS:
-        found = (found + in_errors()) / 2
-    is_undecided = _reaches(found, limit / 4) and not _reaches(found, limit)
+        ratios = bias_ratios(params)
+    # Rare categories and heavy tails make one run noisy. Only small samples get a second run.
+    if _reaches(ratios, limit) and not _reaches(ratios, 2 * limit) and nobs <= _FIRST_ROWS:
+        ratios = (ratios + bias_ratios(params)) / 2
+    is_undecided = _reaches(ratios, limit / 4) and not _reaches(ratios, limit)
     if cautious and is_undecided and nobs <= _FIRST_ROWS:
-        found = in_errors(_far_end(estimator, params, cov, found, sample.exog is None))
-    return found if _reaches(found, limit) else None
+        far_end = _far_end(estimator, params, cov, ratios, is_family=sample.exog is None)
+        ratios = bias_ratios(far_end)
+    return ratios if _reaches(ratios, limit) else None
 
 
 def _far_end(
-    estimator: Estimator, params: Array, cov: Array, in_errors: Array, is_family: bool
+    estimator: Estimator, params: Array, cov: Array, ratios: Array, is_family: bool
 ) -> Array:
-    """Return the end of the 95% confidence region that lies against the largest bias."""
-    space, worst = estimator.space, int(np.nanargmax(np.abs(in_errors)))
-    direction = -np.sign(in_errors[worst]) * np.nan_to_num(cov[worst])
-    step = 1.96 * direction / np.sqrt(cov[worst, worst])
+    """Return the end of the 95% confidence region in the direction opposite to the largest bias."""
+    space = estimator.space
+    worst = int(np.nanargmax(np.abs(ratios)))
+    direction = -np.sign(ratios[worst]) * np.nan_to_num(cov[worst])
+    step = _Z_95 * direction / np.sqrt(cov[worst, worst])
     end = space.clip(space.from_eta(space.to_eta(params) + step / space.derivatives(params)[0]))
     return np.asarray(estimator.kernel.repair(end[None])[0][0] if is_family else end)
 
 
-def _reaches(in_errors: Array, limit: float) -> bool:
-    return bool((np.abs(in_errors) >= limit).any())
+def _reaches(ratios: Array, limit: float) -> bool:
+    return bool((np.abs(ratios) >= limit).any())
 
 
 def _simulated_bias(
@@ -90,7 +97,7 @@ def _simulated_bias(
     inverse_hessian: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """Compare the samples apart and pooled: by one Newton step, or for inversion by refits."""
+    """Compare separate and pooled samples: by one Newton step, or for inversion by refits."""
     rows = template.ranks.nobs
     count = int(np.clip(_ROWS // rows, _FEWEST_SAMPLES, _MOST_SAMPLES))
     u = template.drawn(estimator.kernel, params, count, rng)
@@ -112,8 +119,8 @@ def _total_score(estimator: Estimator, sample: Sample, params: Array) -> Array:
     counts = batch_sizes(estimator.kernel, 1, likelihood.count, parameters=len(params))
     total = np.zeros(len(params))
     for samples in np.split(np.arange(likelihood.count), np.cumsum(counts)[:-1]):
-        some = likelihood if len(counts) == 1 else likelihood.select(samples)
-        total += some.totals(np.tile(params, (len(samples), 1))).gradient.sum(axis=0)
+        batch = likelihood if len(counts) == 1 else likelihood.select(samples)
+        total += batch.totals(np.tile(params, (len(samples), 1))).gradient.sum(axis=0)
     return total
 
 
@@ -129,6 +136,6 @@ def _inverse_hessian(parts: Sandwich, at_bound: Array) -> Array:
 def _mean_estimate(estimator: Estimator, sample: Sample) -> Array:
     """Average the samples' estimates on the working scale, leaving out those that have none."""
     space = estimator.space
-    found = estimator.fit(sample)
-    usable = found.are_regular(sample)
-    return np.asarray(space.to_eta(space.clip(found.params[usable])).sum(axis=0) / usable.sum())
+    estimates = estimator.fit(sample)
+    usable = estimates.are_regular(sample)
+    return np.asarray(space.to_eta(space.clip(estimates.params[usable])).sum(axis=0) / usable.sum())

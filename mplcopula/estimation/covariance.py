@@ -14,6 +14,8 @@ from mplcopula.search.newton import positive_definite
 INDEPENDENT_ROWS = ("rank", "rank-opg", "nonrobust")
 GROUPED_ROWS = ("cluster", "hac-panel", "hac-groupsum")
 DEPENDENT_ROWS = ("HAC", *GROUPED_ROWS)
+# Deviations below this fraction of the mean are rounding error.
+_ROUNDING = 1e-12
 
 
 def cov_type_name(cov_type: object, inversion: bool, valid: tuple[str, ...]) -> str:
@@ -28,14 +30,14 @@ def cov_type_name(cov_type: object, inversion: bool, valid: tuple[str, ...]) -> 
 
 
 class Sandwich(NamedTuple):
-    """The estimate's error is about bread times the mean of z."""
+    """The parts of a covariance. The estimation error is about bread times the mean of z."""
 
     bread: Array  # (R, k, k); NaN where the Hessian is unusable
-    z: Array | None  # (R, n, k), centred; None when the bread is the whole answer
+    z: Array | None  # (R, n, k), centred; None when the bread alone gives the covariance
     undefined: Array  # (R, k): parameters that have no standard error
-    basis: Array | None = None  # (R, k, k): from the coordinates of the others to the user's
+    basis: Array | None = None  # (R, k, k): from the other fields' coordinates to the user's
     ddof: int = 1  # var(z) divides by n less this
-    added_spread: Array | None = None  # of made-up rows, which joins the sum of the squares of z
+    added_spread: Array | None = None  # what pseudo-observations add to the sum of squares of z
 
     def reported_bread(self) -> Array:
         """Return the map from z to the user's parameters."""
@@ -47,17 +49,18 @@ class Sandwich(NamedTuple):
         return np.asarray(self.z @ self.reported_bread().swapaxes(1, 2))
 
     def effective_parameters(self, first: int = 0) -> Array:
-        """Return trace(H^-1 var(z)); a parameter without an error counts as the others do.
+        """Return trace(H^-1 var(z)); a parameter without a standard error counts as the average.
 
         Parameters before `first` are nuisance ones, and are profiled out of both matrices.
         """
         assert self.z is not None
-        own, known = np.s_[:, first:, first:], ~self.undefined[:, first:]
+        of_interest = np.s_[:, first:, first:]
+        known = ~self.undefined[:, first:]
         spread = _cross_product(self.z) + (0 if self.added_spread is None else self.added_spread)
         ratio = self.bread @ spread
         if first:
-            curvature = inverse_information(self.bread[own], self.undefined[:, first:])
-            ratio = curvature @ (ratio @ self.bread.swapaxes(1, 2))[own]
+            curvature = inverse_information(self.bread[of_interest], self.undefined[:, first:])
+            ratio = curvature @ (ratio @ self.bread.swapaxes(1, 2))[of_interest]
         terms = ratio.diagonal(0, 1, 2) / (self.z.shape[1] - 1)
         return np.asarray((terms * known).sum(axis=1) / known.mean(axis=1))
 
@@ -65,8 +68,10 @@ class Sandwich(NamedTuple):
         """Return the covariance; `meat` stands in for var(z) when rows are dependent."""
         result = self.bread / nobs
         if self.z is not None:
-            meat = _cross_product(self.z) / (nobs - self.ddof) if meat is None else meat
-            meat = meat if self.added_spread is None else meat + self.added_spread / nobs
+            if meat is None:
+                meat = _cross_product(self.z) / (nobs - self.ddof)
+            if self.added_spread is not None:
+                meat = meat + self.added_spread / nobs
             result = result @ meat @ self.bread.swapaxes(1, 2)
         if self.basis is not None:
             result = self.basis @ result @ self.basis.swapaxes(1, 2)
@@ -87,7 +92,7 @@ def _cross_product(rows: Array) -> Array:
 
 
 def inverse_information(information: Array, held: Array) -> Array:
-    """Invert each matrix without its `held` parameters; NaN unless it is positive definite."""
+    """Invert each matrix with the `held` parameters fixed; NaN unless it is positive definite."""
     k = information.shape[-1]
     if k == 1:
         return np.where(information > 0, 1 / information, np.nan)
@@ -100,43 +105,53 @@ def inverse_information(information: Array, held: Array) -> Array:
 
 def sandwich(sample: Sample, estimate: Estimates, cov_type: str) -> Sandwich:
     """Return the parts of a covariance. HAC and cluster share those of "rank"."""
-    params, inverted, nobs = estimate.found, estimate.inverted, sample.ranks.nobs
-    # A df at the Gaussian limit is treated as known; the correlations keep their errors.
+    params = estimate.found
+    inverted = estimate.inverted
+    nobs = sample.ranks.nobs
     likelihood, hints, basis, *_ = estimate.objective
-    held = estimate.at_bound & hints.space.capped
-    undefined = held | estimate.diverged[:, None]
+    # A df at the Gaussian limit is treated as known; the correlations keep their standard errors.
+    fixed = estimate.at_bound & hints.space.capped
+    undefined = fixed | estimate.diverged[:, None]
     if not hints.is_regular:
         undefined |= hints.is_unidentified(params)[:, None]
     if inverted is not None and inverted.shape[-1] == params.shape[1]:
         return Sandwich(_identities(params), centred(inverted.copy()), undefined)
-    sample, opg = sample if inverted is None else sample.averaged, cov_type == "rank-opg"
+    if inverted is not None:
+        sample = sample.averaged
+    opg = cov_type == "rank-opg"
     if opg and sample.pairwise:
         raise ValueError(
             "cov_type='rank-opg' needs a full likelihood, but intervals in more than two columns "
-            "give a sum over pairs. Use cov_type='rank'."
+            "give a pairwise composite likelihood. Use cov_type='rank'."
         )
     # R's shortcut for the correction applies to plain ranks only.
     as_in_r = opg and sample.cells is None
     with np.errstate(all="ignore"):
-        parts = likelihood.sensitivity(params, "slope" if as_in_r else "mixed")
-        information = parts.hessian / -nobs
+        derivatives = likelihood.sensitivity(params, "slope" if as_in_r else "mixed")
+        information = derivatives.hessian / -nobs
         if opg:
-            information = sample.weighted(parts.score).swapaxes(1, 2) @ parts.score / nobs
-        bread = inverse_information(information, held)
+            information = (
+                sample.weighted(derivatives.score).swapaxes(1, 2) @ derivatives.score / nobs
+            )
+        bread = inverse_information(information, fixed)
         if inverted is None and params.shape[1] > 1 and np.count_nonzero(estimate.at_bound):
-            # A likelihood need not be concave across a bound. What lies on one is then known.
-            held = held | (estimate.at_bound & np.isnan(bread[:, 0, :1]))
-            bread, undefined = inverse_information(information, held), undefined | held
+            # A likelihood need not be concave across a bound. Parameters on one are then fixed.
+            fixed = fixed | (estimate.at_bound & np.isnan(bread[:, 0, :1]))
+            bread = inverse_information(information, fixed)
+            undefined = undefined | fixed
         if cov_type == "nonrobust":
             return Sandwich(bread, None, undefined, basis)
-        z = sample.corrected_scores(parts, as_in_r)
+        z = sample.corrected_scores(derivatives, as_in_r)
         if inverted is None:
-            return Sandwich(bread, centred(z), undefined, basis, added_spread=parts.added_spread)
+            return Sandwich(
+                bread, centred(z), undefined, basis, added_spread=derivatives.added_spread
+            )
         # Student by itau: df solves its score equation, given the inverted correlations.
-        own, bread = information[:, -1, -1:], _identities(params)
-        undefined[:, -1] |= ~(own[:, 0] > 0)
-        row = np.c_[-information[:, -1, :-1], np.ones_like(own)] / own
-        bread[:, -1] = np.where(own > 0, row, 0)
+        df_information = information[:, -1, -1:]
+        bread = _identities(params)
+        undefined[:, -1] |= ~(df_information[:, 0] > 0)
+        row = np.c_[-information[:, -1, :-1], np.ones_like(df_information)] / df_information
+        bread[:, -1] = np.where(df_information > 0, row, 0)
         z[..., :-1] = inverted
         return Sandwich(bread, centred(z), undefined)
 
@@ -150,7 +165,7 @@ def centred(z: Array) -> Array:
     mean = row_sums(z.swapaxes(1, 2))[:, None] / z.shape[1]
     z -= mean
     # What is left of equal values is rounding error, and must not pass for a variance.
-    level = 1e-12 * abs(mean)
+    level = _ROUNDING * abs(mean)
     if np.count_nonzero(abs(z[:, :1]) < level):
         z *= ~(abs(z).max(axis=1, keepdims=True) < level)
     return z

@@ -1,4 +1,4 @@
-"""What a search works on, and what it gives."""
+"""The objective of a search, and the estimates that it gives."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class Objective(NamedTuple):
     hints: SearchHints
     basis: Array | None = None  # (R, k, k): from those coordinates to the user's, if they differ
     inversion: Inversion | None = None
-    # Where one sample's likelihood can have several maxima, the search leaves here all it found.
+    # Where one sample can have several local maxima, the search stores all that it found.
     maxima: list[Ascent] | None = None
 
     def to_user(self, params: Array) -> Array:
@@ -27,14 +27,14 @@ class Objective(NamedTuple):
         return params if self.basis is None else (self.basis @ params[..., None])[..., 0]
 
     def from_user(self, params: Array) -> Array:
-        """Map parameters of shape (R, k) into them."""
-        return (
-            params if self.basis is None else np.linalg.solve(self.basis, params[..., None])[..., 0]
-        )
+        """Map parameters of shape (R, k) into the search's coordinates."""
+        if self.basis is None:
+            return params
+        return np.linalg.solve(self.basis, params[..., None])[..., 0]
 
 
 class Estimates(NamedTuple):
-    """What the engine gives for R samples, with the objective that a covariance needs."""
+    """The estimates of R samples, with the objective that a covariance needs."""
 
     params: Array  # (R, k)
     llf: Array  # (R,)
@@ -49,24 +49,33 @@ class Estimates(NamedTuple):
     @classmethod
     def settled(cls, objective: Objective, ascent: Ascent) -> "Estimates":
         """Take the end of a search as it is, but with the bounds exact and flagged."""
-        found, at_bound, diverged = objective.hints.space.settle(ascent.params)
-        flags = ascent.converged, at_bound, diverged, ascent.iterations, np.zeros(len(found), bool)
-        return cls(objective.to_user(found), ascent.value, *flags, objective, found)
+        params, at_bound, diverged = objective.hints.space.settle(ascent.params)
+        return cls(
+            params=objective.to_user(params),
+            llf=ascent.value,
+            converged=ascent.converged,
+            at_bound=at_bound,
+            diverged=diverged,
+            iterations=ascent.iterations,
+            repaired=np.zeros(len(params), bool),
+            objective=objective,
+            found=params,
+        )
 
     def are_regular(self, sample: Sample) -> Array:
-        """Flag the replicates whose search converged, on columns that all have an order.
+        """Flag the replicates whose search converged and that have no degenerate column.
 
         Means, variances and test statistics use these.
         """
         return np.asarray(self.converged & ~sample.without_order())
 
     def are_ordered(self, sample: Sample) -> Array:
-        """Flag those, and the replicates that diverged, which still count in a percentile."""
+        """Flag the regular replicates and the divergent ones, which still count in a percentile."""
         return np.asarray((self.converged | self.diverged) & ~sample.without_order())
 
     @property
     def on_boundary(self) -> bool:
-        """Whether one sample's estimate is at an end of the range, or running to one."""
+        """Whether one sample's estimate is at an end of the range, or diverging to one."""
         return bool(np.count_nonzero(self.at_bound) or self.diverged.item())
 
     @property

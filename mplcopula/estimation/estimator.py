@@ -1,4 +1,4 @@
-"""The one engine: a single fit, a study and a bootstrap are all batches of it."""
+"""The estimation engine. A single fit, a study and a bootstrap all run as batches of it."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -67,11 +67,11 @@ class Estimator(Generic[Batch]):
 
     @property
     def first(self) -> int:
-        """The place of the copula's first parameter."""
+        """The index of the copula's first parameter."""
         return 0
 
     def check_size(self, params: Array) -> None:
-        """Raise unless `params` has one value a parameter."""
+        """Raise unless `params` has one value per parameter."""
         self.kernel.check_size(params)
 
     def check(self, params: Array) -> None:
@@ -81,7 +81,7 @@ class Estimator(Generic[Batch]):
     def near(self, params: Array, stays: bool = False) -> "Estimator[Batch]":
         """Return the estimator for resamples of data that gave `params`, which may start there.
 
-        If those are a lower local maximum, it `stays` at the corresponding one.
+        If `params` is a lower local maximum, `stays` keeps each resample at the corresponding one.
         """
         return self
 
@@ -97,28 +97,29 @@ class Estimator(Generic[Batch]):
         """Return the estimate that `fit` gave as `params`, without searching again."""
         with np.errstate(all="ignore"):
             objective = self.bind(sample)
-            return self.conclude(
-                sample, objective, _at_rest(objective.likelihood, objective.from_user(params))
-            )
+            ascent = _at_rest(objective.likelihood, objective.from_user(params))
+            return self.conclude(sample, objective, ascent)
 
     def bind(self, sample: Batch) -> Objective:
         """Make a sample ready for `search`."""
-        kernel, inversion = self.kernel, None
+        kernel = self.kernel
+        inversion = None
         check_parameter_count(kernel.space.size)
         if self.method is not None:
             self.check_invertible(sample)
             # Inverting first keeps its work arrays and the likelihood's from adding up.
             inversion = invert(kernel, sample.ranks, self.method)
-        seen = sample if inversion is None else sample.averaged
-        hints = kernel.for_pairs().hints if seen.pairwise else kernel.hints
-        return Objective(seen.likelihood(kernel), hints, inversion=inversion)
+        used = sample if inversion is None else sample.averaged
+        hints = kernel.for_pairs().hints if used.pairwise else kernel.hints
+        return Objective(used.likelihood(kernel), hints, inversion=inversion)
 
     def check_invertible(self, sample: Batch) -> None:
         """Raise unless a rank correlation describes the sample."""
         if not sample.design.is_empty:
             raise ValueError(
-                f"{self.method} matches a plain rank correlation, which knows nothing of "
-                "weights, censoring, strata or gaps. Estimate by pseudo-likelihood (method=None)."
+                f"{self.method} matches a plain rank correlation, which cannot account for "
+                "weights, censoring, strata or missing values. "
+                "Estimate by pseudo-likelihood (method=None)."
             )
 
     def search(
@@ -128,11 +129,11 @@ class Estimator(Generic[Batch]):
         likelihood, hints, _, inversion, _ = objective
         if inversion is None:
             return maximise(hints, sample, likelihood, start, maxiter)
-        held = np.arange(hints.space.size) < inversion.params.shape[1]
-        if held.all():
+        fixed = np.arange(hints.space.size) < inversion.params.shape[1]
+        if fixed.all():
             return _at_rest(likelihood, inversion.params)
         grid = with_df_nodes(inversion.params[None], fine=True)
-        return climb_from_grid(hints, likelihood, grid, likelihood, maxiter, held)
+        return climb_from_grid(hints, likelihood, grid, likelihood, maxiter, fixed)
 
     def conclude(self, sample: Batch, objective: Objective, ascent: Ascent) -> Estimates:
         """Turn the end of a search into an estimate, with the bounds exact and flagged."""
@@ -148,10 +149,14 @@ class Estimator(Generic[Batch]):
             return estimate._replace(repaired=inversion.repaired)
         if not sample.pairwise:
             return estimate
-        found, repaired = self.kernel.repair(estimate.found)
-        llf = objective.likelihood.value(found) if repaired.any() else estimate.llf
-        llf, params = np.where(repaired, llf, estimate.llf), objective.to_user(found)
-        return estimate._replace(params=params, llf=llf, repaired=repaired, found=found)
+        params, repaired = self.kernel.repair(estimate.found)
+        llf = objective.likelihood.value(params) if repaired.any() else estimate.llf
+        return estimate._replace(
+            params=objective.to_user(params),
+            llf=np.where(repaired, llf, estimate.llf),
+            repaired=repaired,
+            found=params,
+        )
 
     def sandwich(self, sample: Batch, estimate: Estimates, cov_type: str) -> Sandwich:
         """Return the parts of a covariance."""
@@ -163,11 +168,15 @@ class Estimator(Generic[Batch]):
             return self.sandwich(sample, estimate, cov_type).covariance(sample.ranks.nobs)
 
     def standard_errors(self, sample: Batch, estimate: Estimates, cov_type: str) -> Array:
-        """Return their standard errors, of shape (R, k)."""
+        """Return the standard errors for independent rows, of shape (R, k)."""
         covariance = self.covariance(sample, estimate, cov_type)
         return np.asarray(np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)))
 
 
 def _at_rest(likelihood: Likelihood, params: Array) -> Ascent:
-    value, known = likelihood.value(params), np.isfinite(params.sum(axis=1))
-    return Ascent(params, value, known, np.zeros(len(value), dtype=int), params)
+    """Return the result of a search that takes no steps from `params`."""
+    value = likelihood.value(params)
+    converged = np.isfinite(params.sum(axis=1))
+    return Ascent(
+        params, value, converged, iterations=np.zeros(len(value), dtype=int), start=params
+    )

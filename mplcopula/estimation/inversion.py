@@ -13,7 +13,7 @@ MEASURES = {"itau": "tau", "irho": "rho"}
 
 
 class Inversion(NamedTuple):
-    """The m parameters that inversion gives: all of them, but for Student's df."""
+    """The m parameters that inversion gives: all except Student's df."""
 
     params: Array  # (R, m)
     influence: Array  # (R, n, m), by the delta method
@@ -28,16 +28,16 @@ def invert(kernel: Kernel, ranks: Ranks, method: str) -> Inversion:
     coefficient = kendall if measure == "tau" else spearman
     groups = kernel.inversion_pairs(measure)
     _, count, nobs = ranks.order.shape
-    values, influence = np.zeros((count, len(groups))), np.zeros((count, nobs, len(groups)))
+    values = np.zeros((count, len(groups)))
+    influence = np.zeros((count, nobs, len(groups)))
     for i, pairs in enumerate(groups):
         for pair in pairs:
-            found = coefficient(ranks, *pair)
-            values[:, i] += found.value / len(pairs)
-            influence[..., i] += found.influence / len(pairs)
+            correlation = coefficient(ranks, *pair)
+            values[:, i] += correlation.value / len(pairs)
+            influence[..., i] += correlation.influence / len(pairs)
     params, slope = kernel.invert(measure, np.clip(values, -1, 1))
-    space, own = kernel.space, slice(len(groups))
-    params, repaired = kernel.repair(
-        np.clip(params, space.search_lower[own], space.search_upper[own])
-    )
+    lower = kernel.space.search_lower[: len(groups)]
+    upper = kernel.space.search_upper[: len(groups)]
+    params, repaired = kernel.repair(np.clip(params, lower, upper))
     influence *= slope[:, None]
     return Inversion(params, influence, repaired)

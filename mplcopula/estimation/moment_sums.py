@@ -8,7 +8,7 @@ from mplcopula._support.types import Array
 
 
 class Regression(NamedTuple):
-    """Of a statistic on the score at the true uniforms."""
+    """The regression of a statistic on the score at the true uniforms."""
 
     variance: Array  # of the statistic
     coefficients: Array
@@ -16,7 +16,7 @@ class Regression(NamedTuple):
 
 
 class MomentSums:
-    """By group of samples, for a jackknife. The true score's terms follow the statistic's."""
+    """Sums by group of samples, for a jackknife. The true score's terms follow the statistic's."""
 
     def __init__(self, groups: int, runs: int, size: int, keeps_information: bool) -> None:
         self._size = size
@@ -38,14 +38,16 @@ class MomentSums:
         squares = np.square(terms[usable])
         self._powers += squares.sum(axis=0), (squares * terms[usable]).sum(axis=0)
         self._control += true_terms.sum(axis=(0, 1))
-        first, groups = int(self._drawn.sum()), len(self._drawn)
+        first = int(self._drawn.sum())
+        groups = len(self._drawn)
         for offset in range(min(groups, len(both))):
-            group, members = (first + offset) % groups, slice(offset, None, groups)
-            found = both[members][usable[members]]
+            group = (first + offset) % groups
+            members = slice(offset, None, groups)
+            kept = both[members][usable[members]]
             self._drawn[group] += len(both[members])
-            self._kept[group] += len(found)
-            self._sums[group] += found.sum(axis=0)
-            self._waiting[group].append(found.reshape(-1, 2 * self._size))
+            self._kept[group] += len(kept)
+            self._sums[group] += kept.sum(axis=0)
+            self._waiting[group].append(kept.reshape(-1, 2 * self._size))
             if sum(map(len, self._waiting[group])) >= 2 * self._size:
                 self._multiply(group)
             if self._keeps_information:
@@ -53,7 +55,8 @@ class MomentSums:
                 self._information[group] += scores.T @ scores
 
     def _multiply(self, group: int) -> None:
-        if waiting := self._waiting[group]:
+        waiting = self._waiting[group]
+        if waiting:
             terms = waiting[0] if len(waiting) == 1 else np.concatenate(waiting)
             self._products[group] += terms.T @ terms
             waiting.clear()
@@ -69,7 +72,8 @@ class MomentSums:
 
     def regression(self, groups: Array) -> Regression:
         """Regress each term on all of the true score, in some groups of samples."""
-        cov, k = self._covariance(groups), self._size
+        cov = self._covariance(groups)
+        k = self._size
         scale = np.sqrt(cov.diagonal()[k:])
         scaled = np.nan_to_num(cov[k:, k:] / np.outer(scale, scale))
         coefficients = (cov[:k, k:] / scale) @ np.linalg.pinv(scaled, hermitian=True) / scale
@@ -81,7 +85,8 @@ class MomentSums:
 
         Unmixed, each term of the score follows one correlation. So does the true score's influence.
         """
-        cov, k = self._covariance(np.arange(len(self._drawn))), self._size
+        cov = self._covariance(np.arange(len(self._drawn)))
+        k = self._size
         influence = np.linalg.inv(information)
         covariances = (np.linalg.solve(mixing, cov[:k, k:]) * influence).sum(axis=1)
         variances = ((influence @ cov[k:, k:]) * influence).sum(axis=1)
@@ -89,7 +94,10 @@ class MomentSums:
         return Regression(cov[:k, :k], slope @ influence, slope)
 
     def mean_and_third_cumulant(self, coefficients: Array) -> tuple[Array, Array]:
-        """Return those of the terms' sum. The true score, whose mean is 0, controls the first."""
+        """Return the mean and the third cumulant of the sum of the terms.
+
+        The true score, whose expectation is 0, is a control variate for the mean.
+        """
         count = self._kept.sum()
         mean = self._sums[..., : self._size].sum(axis=0) / count
         third = self._powers[1] / count - 3 * mean * self._powers[0] / count + 2 * mean**3

@@ -1,4 +1,4 @@
-"""The estimator of a family whose first parameter moves with regressors."""
+"""The estimator of a family whose first parameter depends on regressors."""
 
 from dataclasses import dataclass, replace
 
@@ -15,21 +15,26 @@ from mplcopula.samples.sample import Sample
 from mplcopula.search.multistart import keep_better
 from mplcopula.search.newton import Ascent, climb
 
-# A column whose part outside the span of the earlier ones is a smaller share of it is collinear.
+# A column is collinear if its residual on the earlier ones is a smaller share of its length.
 COLLINEAR = 1e-10
-# Less information than this, in some direction of standardised coefficients, determines nothing.
+# With less information than this in some direction, standardised coefficients are unidentified.
 _LEAST_INFORMATION = 1e-3
 # On the family's working scale: this near to a bound, or this far from independence, is at an end.
-_NEAR, _FAR = 1e-4, 3.0
+_NEAR = 1e-4
+_FAR = 3.0
+# Starts keep this far from a bound, which the link maps to infinity, where a search cannot move.
+_START_MARGIN = 0.1
+# Avoids division by zero for a column of zeros.
+_TINY = 1e-300
 
 
 def standardise(exog: Array) -> tuple[Array, Array]:
     """Return exog T, whose columns are orthogonal with mean square 1, and T. NaN if collinear."""
-    lengths = np.sqrt(np.einsum("rnp,rnp->rp", exog, exog)) + 1e-300
+    lengths = np.sqrt(np.einsum("rnp,rnp->rp", exog, exog)) + _TINY
     triangle = np.asarray(np.linalg.qr(exog / lengths[:, None], mode="r"))
-    full = (np.abs(triangle.diagonal(0, 1, 2)) > COLLINEAR).all(axis=1)[:, None, None]
-    basis = np.linalg.inv(np.where(full, triangle, np.eye(exog.shape[2]))) / lengths[..., None]
-    basis = np.where(full, basis * np.sqrt(exog.shape[1]), np.nan)
+    full_rank = (np.abs(triangle.diagonal(0, 1, 2)) > COLLINEAR).all(axis=1)[:, None, None]
+    basis = np.linalg.inv(np.where(full_rank, triangle, np.eye(exog.shape[2]))) / lengths[..., None]
+    basis = np.where(full_rank, basis * np.sqrt(exog.shape[1]), np.nan)
     return exog @ basis, basis
 
 
@@ -67,26 +72,27 @@ class RegressionEstimator(Estimator):
         assert sample.exog is not None
         exog, basis = standardise(sample.exog)
         likelihood = replace(sample, exog=exog).likelihood(self.kernel)
-        whole = np.tile(np.eye(self.space.size), (len(basis), 1, 1))
-        whole[:, : self.count, : self.count] = basis
-        return Objective(likelihood, SearchHints(self.space), whole)
+        full_basis = np.tile(np.eye(self.space.size), (len(basis), 1, 1))
+        full_basis[:, : self.count, : self.count] = basis
+        return Objective(likelihood, SearchHints(self.space), full_basis)
 
     def search(
         self, sample: Sample, objective: Objective, start: Array | None, maxiter: int
     ) -> Ascent:
-        """Climb from the fit without regressors."""
+        """Maximise from the fit without regressors, and also from any `start`."""
         likelihood, hints, basis, *_ = objective
         assert sample.exog is not None
         assert basis is not None
-        family, p = self.kernel.space, self.count
+        family = self.kernel.space
+        axis = family.axes[0]
+        p = self.count
         constant = Estimator(self.kernel).fit(replace(sample, exog=None)).params
-        # The link has its ends at infinity, where nothing moves.
-        reach = _reach(family, _FAR, 0.1)
-        theta = family.axes[0].link.inverse(
-            np.clip(family.to_eta(family.clip(constant))[:, :1], *reach)
-        )
+        lower, upper = _reach(family, _FAR, _START_MARGIN)
+        eta = family.to_eta(family.clip(constant))[:, :1]
+        theta = axis.link.inverse(np.clip(eta, lower, upper))
+        # The coefficients of a column of ones on the standardised regressors.
         ones = (sample.exog.mean(axis=1, keepdims=True) @ basis[:, :p, :p])[:, 0]
-        first = np.c_[regression_link(family.axes[0]).forward(theta) * ones, constant[:, 1:]]
+        first = np.c_[regression_link(axis).forward(theta) * ones, constant[:, 1:]]
         best = climb(hints, likelihood, hints.space.clip(first), maxiter)
         if start is not None:
             starts = hints.space.clip(objective.from_user(start + np.zeros_like(first)))
@@ -97,11 +103,12 @@ class RegressionEstimator(Estimator):
         estimate = super().conclude(sample, objective, ascent)
         suspects = np.flatnonzero(self.rows_at_ends(sample, estimate.params).any(axis=(0, 2)))
         if suspects.size:
-            own = objective.likelihood.select(suspects).totals(ascent.params[suspects]).hessian
-            information = -np.nan_to_num(own[:, : self.count, : self.count])
-            lost = suspects[np.linalg.eigvalsh(information)[:, 0] < _LEAST_INFORMATION]
+            hessian = objective.likelihood.select(suspects).totals(ascent.params[suspects]).hessian
+            information = -np.nan_to_num(hessian[:, : self.count, : self.count])
+            divergent = suspects[np.linalg.eigvalsh(information)[:, 0] < _LEAST_INFORMATION]
             estimate = estimate._replace(diverged=estimate.diverged.copy())
-            estimate.diverged[lost], estimate.converged[lost] = True, False
+            estimate.diverged[divergent] = True
+            estimate.converged[divergent] = False
         return estimate
 
     def rows_at_ends(self, sample: Sample, params: Array) -> Array:
@@ -109,8 +116,7 @@ class RegressionEstimator(Estimator):
         assert sample.exog is not None
         family = self.kernel.space
         linear = (sample.exog @ params[:, : self.count, None])[..., 0]
-        eta = family.axes[0].link.forward(
-            Predictor(sample.exog, family.axes[0]).parameter(linear)[0]
-        )
-        reach = _reach(family, _FAR / 2, _NEAR)
-        return np.array([eta < reach[0], eta > reach[1]])
+        theta = Predictor(sample.exog, family.axes[0]).parameter(linear)[0]
+        eta = family.axes[0].link.forward(theta)
+        lower, upper = _reach(family, _FAR / 2, _NEAR)
+        return np.array([eta < lower, eta > upper])

@@ -1,4 +1,4 @@
-"""A statistic's moments over samples like the data, and how its mean moves with the parameters.
+"""A statistic's moments over parametric bootstrap samples, and the slope of its mean.
 
 The score at the true uniforms does two jobs. Its mean is zero, so it is a control variate. And its
 covariance with any statistic is the slope of that statistic's mean, so no differences are needed.
@@ -18,18 +18,25 @@ from mplcopula.estimation.moment_sums import MomentSums
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
-# In a stratum of so many rows, each row's terms count as independent of the others'.
+# In a stratum of this many rows, each row's terms count as independent of the others'.
 _LARGE_STRATUM = 200
-# So many simulated strata give the ratio of two deviations to about 2%.
+# This many simulated strata give the ratio of two standard deviations to about 2%.
 _STRATA = 1500
-_SEED = 20220
-_WAY_OUT = "It simulates the bias of the ranks, which fit(debias=False) leaves uncorrected."
-# More terms leave a slope an error of about 1%. More parameters have as many terms as they need.
-_JACKKNIFE_GROUPS, _JACKKNIFE_TERMS, _JACKKNIFE_PARAMETERS = 10, 100_000, 30
+# The range of the number of samples for that ratio, and the number when strata are very many.
+_MIN_STRATA_SAMPLES = 8
+_MAX_STRATA_SAMPLES = _STRATA // 5
+_SAMPLES_OF_MANY_STRATA = 2
+_SEED = 20220  # fixed, so that a correction is reproducible
+_LONG_RUN_ADVICE = "It simulates the bias of the ranks, which fit(debias=False) leaves uncorrected."
+_JACKKNIFE_GROUPS = 10
+# With more terms than this, a slope's error is about 1% and needs no jackknife.
+_JACKKNIFE_TERMS = 100_000
+# Models with more parameters than this already have as many terms as they need.
+_JACKKNIFE_PARAMETERS = 30
 
 
 class Moments(NamedTuple):
-    """Of the sum of a statistic's terms."""
+    """The moments of the sum of a statistic's terms."""
 
     mean: Array  # (k,)
     slope: Array  # (k, k): of the mean, in the parameters of the simulation
@@ -50,16 +57,16 @@ class Statistic:
 
     @classmethod
     def score(cls, kernel: Kernel, template: Sample, params: Array) -> "Statistic":
-        """Return the pseudo-score at `params`, for samples whose strata follow each other."""
-        strata, n = template.design.strata, template.ranks.nobs
+        """Return the pseudo-score at `params`, for samples whose rows are sorted by stratum."""
+        strata = template.design.strata
+        n = template.ranks.nobs
         strata = np.zeros(n, dtype=int) if strata is None else strata[0]
-        alone = np.bincount(strata)[strata] >= _LARGE_STRATUM
-        starts = np.flatnonzero(alone | (np.diff(strata, prepend=-1) != 0))
+        in_large_stratum = np.bincount(strata)[strata] >= _LARGE_STRATUM
+        starts = np.flatnonzero(in_large_stratum | (np.diff(strata, prepend=-1) != 0))
 
         def terms(sample: Sample) -> Array:
-            return np.add.reduceat(
-                sample.weighted(row_scores(kernel, sample, params)), starts, axis=1
-            )
+            scores = sample.weighted(row_scores(kernel, sample, params))
+            return np.add.reduceat(scores, starts, axis=1)
 
         information = _pair_information(kernel, template, params)
         if information is None:
@@ -70,18 +77,22 @@ class Statistic:
         self, kernel: Kernel, template: Sample, params: Array, reps: int, shuffled: bool = False
     ) -> Moments:
         """Simulate at `params`, with a fixed seed. Independent samples may be `shuffled`."""
-        rng, k, runs = np.random.default_rng(_SEED), len(params), len(self.starts)
+        rng = np.random.default_rng(_SEED)
+        k = len(params)
+        runs = len(self.starts)
         is_small = reps * runs <= _JACKKNIFE_TERMS and k <= _JACKKNIFE_PARAMETERS
         groups = _JACKKNIFE_GROUPS if is_small and reps >= 2 * _JACKKNIFE_GROUPS else 1
         sums = MomentSums(groups, runs, k, keeps_information=self.mixing is None)
         nobs = template.ranks.nobs
-        with tracked(batch_sizes(kernel, nobs, reps, parameters=k), _WAY_OUT) as counts:
+        with tracked(batch_sizes(kernel, nobs, reps, parameters=k), _LONG_RUN_ADVICE) as counts:
             for count in counts:
                 u = template.drawn(kernel, params, count, rng)
                 sample = template.shuffled(u) if shuffled else template.lookalike(u, params, rng)
                 known = Sample(sample.ranks, Points.from_columns(u), exog=sample.exog)
-                true = np.nan_to_num(row_scores(kernel, known, params), posinf=0, neginf=0)
-                sums.add(self.terms(sample), np.add.reduceat(true, self.starts, axis=1), true)
+                true_rows = np.nan_to_num(row_scores(kernel, known, params), posinf=0, neginf=0)
+                sums.add(
+                    self.terms(sample), np.add.reduceat(true_rows, self.starts, axis=1), true_rows
+                )
         information = _pair_information(kernel, template, params)
         if self.mixing is None or information is None:
             variance, coefficients, slope = sums.regression(np.arange(groups))
@@ -104,24 +115,28 @@ def _pair_information(kernel: Kernel, template: Sample, params: Array) -> Array 
 def spread_in_strata(
     kernel: Kernel, template: Sample, params: Array, plain: Array, effort: int = 1
 ) -> Array:
-    """Return the deviation of each score at `plain`, over what the sandwich takes it to be.
+    """Return the ratio of each score's standard deviation at `plain` to the sandwich's value.
 
     The sandwich corrects each row as if its stratum were large. Whole strata are independent.
     `effort` multiplies the number of samples.
     """
-    strata, k, n = template.design.strata, len(params), template.ranks.nobs
+    strata = template.design.strata
+    k = len(params)
+    n = template.ranks.nobs
     if strata is None or np.bincount(strata[0]).max() >= _LARGE_STRATUM:
         return np.ones(k)
-    starts, rng = np.flatnonzero(np.diff(strata[0], prepend=-1)), np.random.default_rng(_SEED + 1)
-    reps = effort * int(np.clip(_STRATA // len(starts), 8, _STRATA // 5))
+    starts = np.flatnonzero(np.diff(strata[0], prepend=-1))
+    rng = np.random.default_rng(_SEED + 1)
+    reps = effort * int(np.clip(_STRATA // len(starts), _MIN_STRATA_SAMPLES, _MAX_STRATA_SAMPLES))
     if len(starts) > 2 * _STRATA:
-        reps = 2
-    totals, by_rows = [], np.zeros(k)
+        reps = _SAMPLES_OF_MANY_STRATA
+    totals = []
+    by_rows = np.zeros(k)
     for count in batch_sizes(kernel, n, reps, parameters=k):
         sample = template.simulated(kernel, params, count, rng)
-        parts = sample.likelihood(kernel).sensitivity(np.tile(plain, (count, 1)), "mixed")
-        totals.append(np.add.reduceat(sample.weighted(parts.score), starts, axis=1))
-        by_rows += n * sample.corrected_scores(parts).var(axis=1, ddof=1).sum(axis=0) / reps
+        derivatives = sample.likelihood(kernel).sensitivity(np.tile(plain, (count, 1)), "mixed")
+        totals.append(np.add.reduceat(sample.weighted(derivatives.score), starts, axis=1))
+        by_rows += n * sample.corrected_scores(derivatives).var(axis=1, ddof=1).sum(axis=0) / reps
     ratio = np.concatenate(totals).var(axis=0, ddof=1).sum(axis=0) / by_rows
     return np.asarray(np.nan_to_num(np.sqrt(ratio), nan=1))
 

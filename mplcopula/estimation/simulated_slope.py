@@ -1,6 +1,7 @@
-"""How precisely simulation gives the slope of a statistic's mean, and a way to more precision.
+"""The simulation error in the slope of a statistic's mean, and finite differences to reduce it.
 
-The slope carries the covariance over to a debiased estimate, so its error is the standard errors'.
+The slope gives the covariance of a bias-corrected estimate by the delta method, so its error
+passes into the standard errors.
 """
 
 from typing import NamedTuple
@@ -12,12 +13,16 @@ from mplcopula.estimation.estimator import Estimator
 from mplcopula.estimation.simulated_moments import Moments, Statistic
 from mplcopula.samples.sample import Sample
 
-# The relative error that differences should leave, and the most rows that they may simulate.
-_AIM, _MOST_ROWS = 0.03, 400_000
+# The relative error that finite differences aim for.
+_TARGET_ERROR = 0.03
+# The most rows that they may simulate.
+_MOST_ROWS = 400_000
 # A row of intervals takes several times as long.
 _COST_OF_INTERVALS = 4
 # On the working scale. Over a wider step, a difference is no longer the slope at the root.
 _LONGEST_STEP = 0.5
+# Avoids division by zero for a column of zeros.
+_TINY = 1e-300
 
 
 class Slope(NamedTuple):
@@ -28,15 +33,16 @@ class Slope(NamedTuple):
 
 
 def affordable_samples(template: Sample, rows: int) -> int:
-    """Return how many samples take as long as so many rows of points."""
-    return rows // (template.ranks.nobs * (_COST_OF_INTERVALS if template.has_intervals else 1))
+    """Return how many samples take as long as `rows` rows of points."""
+    row_cost = _COST_OF_INTERVALS if template.has_intervals else 1
+    return rows // (template.ranks.nobs * row_cost)
 
 
 def _covariance(slope: Array, variance: Array) -> Array:
-    """Return that of the parameters which match a statistic of this slope and variance."""
+    """Return the covariance of the parameters that match a statistic of this slope and variance."""
     deviations = np.sqrt(variance.diagonal())
     scaled = np.nan_to_num(slope / deviations[:, None])
-    lengths = np.linalg.norm(scaled, axis=0) + 1e-300
+    lengths = np.linalg.norm(scaled, axis=0) + _TINY
     inverse = np.linalg.pinv(scaled / lengths) / lengths[:, None] / deviations
     return np.asarray(inverse @ variance @ inverse.T)
 
@@ -76,8 +82,10 @@ def slope_by_differences(
     The covariance with the true score is a poor slope where ranks keep little of that score, as
     under very strong dependence. The precision of a difference does not depend on that.
     """
-    kernel, space = estimator.kernel, estimator.space
-    scale, moving = space.derivatives(root)[0], np.flatnonzero(~space.at_cap(root))
+    kernel = estimator.kernel
+    space = estimator.space
+    scale = space.derivatives(root)[0]
+    moving = np.flatnonzero(~space.at_cap(root))
     cov = _covariance(moments.slope, moments.variance)
     steps = np.diag(np.minimum(np.sqrt(cov.diagonal()) / scale, _LONGEST_STEP))[moving]
     # Of shape (below or above, moving parameter, parameter).
@@ -88,7 +96,8 @@ def slope_by_differences(
     widths = np.full(space.size, np.inf)
     widths[moving] = above - below
     error = _error_of_one_sample(cov, widths)
-    reps = min((error / _AIM) ** 2, affordable_samples(template, _MOST_ROWS) // (2 * len(moving)))
+    max_reps = affordable_samples(template, _MOST_ROWS) // (2 * len(moving))
+    reps = min((error / _TARGET_ERROR) ** 2, max_reps)
     if not reps * so_far.error**2 > error**2:
         return so_far
     slope = moments.slope.copy()

@@ -15,23 +15,31 @@ from mplcopula.samples.rank_correlation import kendall, spearman
 from mplcopula.samples.sample import Sample
 from mplcopula.search.newton import Ascent
 
+# Values per batch of pairs, which bounds the memory of their influence values.
 _BATCH_VALUES = 2**15
+# The search for df starts from a geometric grid, and ends at this tolerance in log df.
+_DF_NODES = 8
+_LOG_DF_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class WideEstimator(Estimator):
-    """For one sample and an unstructured matrix. The pairs pass in batches, and are not kept."""
+    """Inversion for one sample's unstructured matrix. Pairs run in batches, and are not kept."""
 
     def bind(self, sample: Sample) -> Objective:
         self.check_invertible(sample)
-        sample, space, nobs = sample.averaged, self.kernel.space, sample.ranks.nobs
+        nobs = sample.ranks.nobs
+        sample = sample.averaged
+        space = self.kernel.space
         coefficient = kendall if self.method == "itau" else spearman
-        pairs, step = np.array(np.triu_indices(self.kernel.dim, 1)), max(_BATCH_VALUES // nobs, 1)
+        pairs = np.array(np.triu_indices(self.kernel.dim, 1))
+        step = max(_BATCH_VALUES // nobs, 1)
         values, spreads = np.empty((2, 1, pairs.shape[1]))
         for first in range(0, pairs.shape[1], step):
-            some = np.s_[:, first : first + step]
-            found = coefficient(sample.ranks.as_pairs(pairs[some]), 0, 1)
-            values[some], spreads[some] = found.value, found.influence.var(axis=1, ddof=1)
+            batch = np.s_[:, first : first + step]
+            correlation = coefficient(sample.ranks.as_pairs(pairs[batch]), 0, 1)
+            values[batch] = correlation.value
+            spreads[batch] = correlation.influence.var(axis=1, ddof=1)
         rho, slope = self.kernel.invert(MEASURES[str(self.method)], np.clip(values, -1, 1))
         rho, repaired = self.kernel.repair(
             np.clip(rho, space.search_lower[0], space.search_upper[0])
@@ -52,7 +60,7 @@ class WideEstimator(Estimator):
         return Ascent(params, value, np.array([converged]), np.array([steps]), params)
 
     def restore(self, sample: Sample, params: Array) -> Estimates:
-        check_parameter_count(self.kernel.space.size)  # whatever restores wants the covariance
+        check_parameter_count(self.kernel.space.size)  # a restored fit needs the covariance
         return super().restore(sample, params)
 
     def variances(self, sample: Sample, estimate: Estimates) -> Array:
@@ -68,13 +76,14 @@ class WideEstimator(Estimator):
 
 
 class _Neighbours:
-    """Student's df from the sum of the likelihoods of each column with the next.
+    """Student's df from the pairwise composite likelihood of each column with the next.
 
-    The whole matrix is too noisy for it: with four rows a column, it makes df half as large again.
+    The full matrix is too noisy for this: with four rows per column, it inflates df by half.
     """
 
     def __init__(self, kernel: Kernel, sample: Sample) -> None:
-        u, self.pair = sample.averaged.points.u[:, 0], kernel.bivariate()
+        u = sample.averaged.points.u[:, 0]
+        self.pair = kernel.bivariate()
         self.sample = sample.averaged.like(np.array([u, np.roll(u, -1, axis=0)]))
         self.rho, self.influence, *_ = invert(self.pair, self.sample.ranks, "itau")
         self.likelihood = self.sample.likelihood(self.pair)
@@ -83,24 +92,30 @@ class _Neighbours:
         return np.asarray(np.c_[self.rho, np.full(len(self.rho), df)])
 
     def best_df(self, maxiter: int) -> tuple[float, bool, int]:
-        def depth(df: float) -> float:
+        """Return the maximiser, whether the search converged, and its number of evaluations."""
+
+        def negative_llf(df: float) -> float:
             return float(-self.likelihood.value(self._params(df)).sum())
 
-        nodes = np.geomspace(*self.pair.space.axes[-1].search, 8)
-        depths = [depth(node) for node in nodes]
-        top = int(np.nanargmin(depths))
-        found = optimize.minimize_scalar(
-            lambda log_df: depth(np.exp(log_df)),
-            bounds=np.log(nodes[np.clip([top - 1, top + 1], 0, len(nodes) - 1)]),
+        nodes = np.geomspace(*self.pair.space.axes[-1].search, _DF_NODES)
+        values = [negative_llf(node) for node in nodes]
+        best = int(np.nanargmin(values))
+        bracket = nodes[np.clip([best - 1, best + 1], 0, len(nodes) - 1)]
+        result = optimize.minimize_scalar(
+            lambda log_df: negative_llf(np.exp(log_df)),
+            bounds=np.log(bracket),
             method="bounded",
-            options={"xatol": 1e-7, "maxiter": max(maxiter, 1)},
+            options={"xatol": _LOG_DF_TOLERANCE, "maxiter": max(maxiter, 1)},
         )
-        df = nodes[top] if depths[top] <= found.fun else np.exp(found.x)
-        return df, found.success, found.nfev
+        df = nodes[best] if values[best] <= result.fun else np.exp(result.x)
+        return df, result.success, result.nfev
 
     def df_variance(self, df: float) -> float:
-        parts = self.likelihood.sensitivity(self._params(df), "mixed")
-        nobs, (cross, own) = self.sample.ranks.nobs, parts.hessian[:, -1].T
-        z = self.sample.corrected_scores(parts)[..., -1].sum(axis=0)
-        z += cross @ self.influence[..., 0] / nobs
-        return float(nobs * z.var(ddof=1) / own.sum() ** 2) if own.sum() < 0 else np.nan
+        """Return the sandwich variance of df, allowing for the estimated correlations."""
+        derivatives = self.likelihood.sensitivity(self._params(df), "mixed")
+        nobs = self.sample.ranks.nobs
+        cross_terms, second_derivatives = derivatives.hessian[:, -1].T
+        z = self.sample.corrected_scores(derivatives)[..., -1].sum(axis=0)
+        z += cross_terms @ self.influence[..., 0] / nobs
+        curvature = second_derivatives.sum()
+        return float(nobs * z.var(ddof=1) / curvature**2) if curvature < 0 else np.nan
