@@ -1,4 +1,4 @@
-"""The debiased estimates of a whole batch of plain samples."""
+"""Bias-corrected estimates for a batch of samples without a design or regressors."""
 
 import numpy as np
 
@@ -7,38 +7,40 @@ from mplcopula.estimation.debiasing import debias
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.samples.sample import Sample
 
+# With one parameter, this many samples are corrected exactly and the others by interpolation.
 _NODES = 33
 
 
-def _one(estimator: Estimator, sample: Sample, cov_type: str) -> Array:
-    """Return one sample's estimate, its errors, and the correction's slopes, as (3, k)."""
+def _correct_one(estimator: Estimator, sample: Sample, cov_type: str) -> Array:
+    """Return a sample's corrected estimate, standard errors and Jacobian diagonal, as (3, k)."""
     estimate = estimator.fit(sample)
-    found = debias(estimator, sample, estimate)
-    if found is None:
+    correction = debias(estimator, sample, estimate)
+    if correction is None:
         return np.full((3, estimator.space.size), np.nan)
     with np.errstate(all="ignore"):
         plain = estimator.sandwich(sample, estimate, cov_type).covariance(sample.ranks.nobs)[0]
-        errors = np.sqrt(found.covariance(plain, cov_type).diagonal())
-    return np.array([found.params, errors, np.abs(found.carry.diagonal())])
+        std_errors = np.sqrt(correction.covariance(plain, cov_type).diagonal())
+    return np.array([correction.params, std_errors, np.abs(correction.carry.diagonal())])
 
 
 def debiased(estimator: Estimator, sample: Sample, plain: Array, cov_type: str) -> Array:
-    """Correct estimates and errors of shape (2, R, k), which are NaN where a fit failed.
+    """Correct estimates and standard errors of shape (2, R, k), which are NaN where a fit failed.
 
     With one parameter the correction depends on the estimate alone, so we interpolate it.
     """
-    result, fitted = np.full(plain.shape, np.nan), np.flatnonzero(np.isfinite(plain[0, :, 0]))
-    if plain.shape[2] == 1 and len(fitted) > _NODES:
-        estimates, errors = plain[..., 0]
-        ordered = fitted[estimates[fitted].argsort()]
+    result = np.full(plain.shape, np.nan)
+    pending = np.flatnonzero(np.isfinite(plain[0, :, 0]))
+    if plain.shape[2] == 1 and len(pending) > _NODES:
+        estimates, std_errors = plain[..., 0]
+        ordered = pending[estimates[pending].argsort()]
         nodes = ordered[np.linspace(0, len(ordered) - 1, _NODES).astype(int)]
-        found = np.array([_one(estimator, sample.take(i), cov_type) for i in nodes[:, None]])[
-            ..., 0
-        ]
-        result[0, :, 0] = np.interp(estimates, estimates[nodes], found[:, 0])
-        result[1, :, 0] = errors * np.interp(estimates, estimates[nodes], found[:, 2])
-        lost = np.isnan(result[0, :, 0]) | (np.isnan(result[1, :, 0]) & np.isfinite(errors))
-        fitted = fitted[lost[fitted]]
-    for i in fitted[:, None]:
-        result[:, i[0]] = _one(estimator, sample.take(i), cov_type)[:2]
+        at_nodes = [_correct_one(estimator, sample.take(np.array([i])), cov_type) for i in nodes]
+        corrected, _, slopes = np.array(at_nodes)[..., 0].T
+        result[0, :, 0] = np.interp(estimates, estimates[nodes], corrected)
+        result[1, :, 0] = std_errors * np.interp(estimates, estimates[nodes], slopes)
+        # Samples next to a node whose correction failed are corrected one by one.
+        failed = np.isnan(result[0, :, 0]) | (np.isnan(result[1, :, 0]) & np.isfinite(std_errors))
+        pending = pending[failed[pending]]
+    for i in pending:
+        result[:, i] = _correct_one(estimator, sample.take(np.array([i])), cov_type)[:2]
     return result

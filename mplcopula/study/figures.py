@@ -1,4 +1,4 @@
-"""A simulation study's figures with their Monte Carlo errors, and the paper's layout for them."""
+"""Summary statistics of a simulation study, and their layout in the tables of Dias (2022)."""
 
 import numpy as np
 import pandas as pd
@@ -8,17 +8,18 @@ from mplcopula._support.types import Array
 
 __all__ = ["study_table"]
 
-_Z = 1.96
+_Z = 1.96  # the normal critical value of a 95% confidence interval
 
 
 def _mean(values: Array) -> tuple[float, float]:
-    """Return a mean and its Monte Carlo error."""
+    """Return a mean and its Monte Carlo standard error."""
     if len(values) < 2:
         return np.nan, np.nan
     return values.mean(), values.std(ddof=1) / np.sqrt(len(values))
 
 
 def _root(mean_square: float, error: float) -> tuple[float, float]:
+    """Return the root of a mean square, and its standard error by the delta method."""
     root = np.sqrt(mean_square)
     return root, error / (2 * root)
 
@@ -26,22 +27,27 @@ def _root(mean_square: float, error: float) -> tuple[float, float]:
 def figures(theta: float, estimates: Array, errors: Array, baseline: Array) -> dict[str, float]:
     """Summarise one estimator in one cell; `baseline` is "mean" on the same samples."""
     fitted = np.isfinite(estimates)
-    gaps, errors = estimates[fitted] - theta, errors[fitted]
+    deviations = estimates[fitted] - theta
+    errors = errors[fitted]
     paired = fitted & np.isfinite(baseline)
-    own, reference = (estimates[paired] - theta) ** 2, (baseline[paired] - theta) ** 2
+    squares = (estimates[paired] - theta) ** 2
+    baseline_squares = (baseline[paired] - theta) ** 2
     with np.errstate(all="ignore"):
-        bias, bias_error = _mean(gaps)
-        ratio = reference.sum() / own.sum()
+        bias, bias_error = _mean(deviations)
+        relative_bias = (np.nan, np.nan)
+        if theta != 0:
+            relative_bias = (100 * bias / theta, 100 * bias_error / abs(theta))
+        count = len(deviations)
+        variance, variance_error = _mean((deviations - bias) ** 2 * count / (count - 1))
+        ratio = baseline_squares.sum() / squares.sum()
         # The delta method for a ratio of paired means.
-        ratio_error = _mean(reference - ratio * own)[1] / _mean(own)[0]
+        ratio_error = _mean(baseline_squares - ratio * squares)[1] / _mean(squares)[0]
         values = {
-            "prb": (100 * bias / theta, 100 * bias_error / abs(theta))
-            if theta
-            else (np.nan, np.nan),
-            "sd": _root(*_mean((gaps - bias) ** 2 * len(gaps) / (len(gaps) - 1))),
+            "prb": relative_bias,
+            "sd": _root(variance, variance_error),
             "mean_se": _mean(errors[np.isfinite(errors)]),
-            "coverage": _mean(100.0 * (np.abs(gaps) <= _Z * errors)),
-            "rmse": _root(*_mean(gaps**2)),
+            "coverage": _mean(100.0 * (np.abs(deviations) <= _Z * errors)),
+            "rmse": _root(*_mean(deviations**2)),
             "pre": (100 * ratio, 100 * ratio_error),
         }
     return {
@@ -53,7 +59,7 @@ def figures(theta: float, estimates: Array, errors: Array, baseline: Array) -> d
 
 
 def study_table(study: pd.DataFrame, table: str = "bias") -> pd.DataFrame:
-    """Arrange a study as Dias (2022) prints it: a row a model, the estimators side by side.
+    """Arrange a study as Dias (2022) prints it: one row per model, estimators side by side.
 
     Parameters
     ----------
@@ -68,6 +74,25 @@ def study_table(study: pd.DataFrame, table: str = "bias") -> pd.DataFrame:
     -------
     DataFrame
         Rounded as in the paper, for ``to_string()`` or ``to_latex()``.
+
+    See Also
+    --------
+    simulation_study : Measure bias, coverage and efficiency in finite samples.
+    asymptotic_efficiency : Compare the estimators' variances in one large sample.
+
+    Examples
+    --------
+    >>> from mplcopula import simulation_study, study_table
+    >>> study = simulation_study("clayton", 0.4, 50, ["mean", "mode"], reps=200, rng=0)
+    >>> study_table(study)["mode"]  # doctest: +NORMALIZE_WHITESPACE
+                            prb     sd  mean_se  coverage
+    nobs tau family  theta
+    50   0.4 clayton 1.33  -6.4  0.378    0.446      93.0
+    >>> study_table(study, "efficiency")  # doctest: +NORMALIZE_WHITESPACE
+                             mean   mode
+                             rmse    pre
+    nobs tau family  theta
+    50   0.4 clayton 1.33   0.412  113.7
     """
     table = choose("table", table, ("bias", "efficiency"))
     keys = [key for key in ("nobs", "tau", "family", "theta") if key in study]
@@ -75,9 +100,12 @@ def study_table(study: pd.DataFrame, table: str = "bias") -> pd.DataFrame:
         keys.insert(-1, "parameter")
     columns = {}
     for estimator, rows in study.round({"theta": 2}).groupby("estimator", sort=False):
-        names = ["rmse" if estimator == "mean" and "rmse" in study else "pre"]
         if table == "bias" and "prb" in study:
             names = ["prb", "sd", "mean_se", "coverage"]
+        elif estimator == "mean" and "rmse" in study:
+            names = ["rmse"]
+        else:
+            names = ["pre"]
         for name in names:
             decimals = 1 if name in ("prb", "coverage", "pre") else 3
             columns[estimator, name] = rows.set_index(keys)[name].round(decimals)

@@ -48,26 +48,28 @@ class _Cell:
         return self.copula._kernel
 
     def run(self, count: int, rng: np.random.Generator) -> Array:
-        """Return estimates and errors, of shape (estimators, 2, count, k); NaN if failed."""
+        """Return estimates and standard errors as (estimators, 2, count, k); NaN if failed."""
         kernel = self.kernel
         ranks = Ranks.of(draw_order(kernel, self.copula.params, count, self.nobs, rng))
-        unfit = np.any(list(degenerate(ranks).values()), axis=0)
+        is_degenerate = np.any(list(degenerate(ranks).values()), axis=0)
         results = np.empty((len(self.estimators), 2, count, kernel.space.size))
         for result, name in zip(results, self.estimators, strict=True):
             scheme, method = scheme_and_method("mode" if name == "debiased" else name)
             sample = rank_sample(ranks, scheme)
             estimator = Estimator(kernel, method)
             estimate = estimator.fit(sample)
-            result[:] = estimate.params, estimator.standard_errors(sample, estimate, self.cov_type)
-            result[:, unfit | ~estimate.converged] = np.nan
+            result[0] = estimate.params
+            result[1] = estimator.standard_errors(sample, estimate, self.cov_type)
+            result[:, is_degenerate | ~estimate.converged] = np.nan
             if name == "debiased":
                 result[:] = debiased(estimator, sample, result, self.cov_type)
         return results
 
     def labels(self, estimator: str, index: int) -> dict[str, object]:
         """Return the columns that identify one parameter's row."""
-        kernel, copula = self.kernel, self.copula
-        family = kernel.name + (f"_{copula.rotation}" if copula.rotation else "")
+        kernel = self.kernel
+        copula = self.copula
+        family = f"{kernel.name}_{copula.rotation}" if copula.rotation else kernel.name
         values = (self.nobs, self.tau, family, estimator, copula.params[index])
         parameter = kernel.names(numbered_columns(kernel.dim))[index]
         return dict(zip(_KEYS, values, strict=True)) | {"parameter": parameter}
@@ -80,10 +82,12 @@ def _as_list(value: Any) -> list[Any]:
 def _cells(
     families: Any, taus: Any, nobs: Any, estimators: Any, cov_type: str
 ) -> tuple[list[_Cell], list[str]]:
+    """Check the arguments. Return the study's cells and the names of the estimators to report."""
     valid = (*RANK_SCHEMES, *MEASURES, "debiased")
     wanted = [choose("estimator", name, valid, ALIASES) for name in _as_list(estimators)]
     wanted = list(dict.fromkeys(wanted))
-    cov_type = cov_type_name(cov_type, bool(set(wanted) & set(MEASURES)), INDEPENDENT_ROWS)
+    has_inversion = any(name in MEASURES for name in wanted)
+    cov_type = cov_type_name(cov_type, has_inversion, INDEPENDENT_ROWS)
     models = []
     for tau, family in product(_as_list(taus), _as_list(families)):
         models.append((tau, _true_model(family, tau)))
@@ -93,13 +97,18 @@ def _cells(
     tried = tuple(dict.fromkeys(["mean", *wanted]))
     cells = []
     for size, (tau, copula) in product(sizes, models):
-        implied = round(float(np.ravel(copula.tau)[1 % np.size(copula.tau)]), 10)
-        cell = _Cell(copula, implied if tau is None else tau, size, tried, cov_type)
+        cell = _Cell(copula, _first_tau(copula) if tau is None else tau, size, tried, cov_type)
         cell.kernel.check_nobs(size)
         for name in wanted:
             Estimator(cell.kernel, scheme_and_method(name)[1])  # refuse before any work is done
         cells.append(cell)
     return cells, wanted
+
+
+def _first_tau(copula: Copula) -> float:
+    """Return Kendall's tau of the first two columns, without rounding error."""
+    taus = np.ravel(copula.tau)
+    return round(float(taus[0] if taus.size == 1 else taus[1]), 10)
 
 
 def _true_model(family: str | Family | Copula, tau: float | None) -> Copula:
@@ -147,11 +156,11 @@ def simulation_study(
         Schemes such as "mode", and "itau" and "irho"; by default the six of Dias (2022).
         "debiased" is "mode" with ``fit(debias=True)``. With several parameters it is slow.
     reps : int, default 5000
-        The samples in each cell.
+        The number of samples in each cell.
     cov_type : {"rank", "rank-opg", "nonrobust"}
         The paper uses "rank-opg".
     rng : int or Generator, optional
-        A seed gives the same figures for any number of workers.
+        A seed gives the same results for any number of workers.
     n_jobs : int, default 1
         Workers, through joblib and so also through its Dask backend; -1 uses all.
     progress : bool, default False
@@ -161,11 +170,29 @@ def simulation_study(
     -------
     DataFrame
         One row for each ``nobs``, ``tau``, ``family``, ``estimator`` and ``parameter``, whose true
-        value is ``theta``. The figures are ``prb`` (percentage relative bias), ``sd``, ``mean_se``,
-        ``coverage`` (percent, of estimate +- 1.96 se), ``rmse`` and ``pre`` (100 times the mean
-        squared error of "mean" over this one's). Each has its Monte Carlo error in
-        ``<figure>_mcse``. ``failed`` counts the fits without an estimate, which all figures leave
-        out. ``no_se`` counts the other fits without a standard error, which do not cover.
+        value is ``theta``. The statistics are ``prb`` (percentage relative bias), ``sd``,
+        ``mean_se``, ``coverage`` (percent, of estimate +- 1.96 se), ``rmse`` and ``pre`` (100 times
+        the mean squared error of "mean" over this estimator's). Each has its Monte Carlo standard
+        error in ``<statistic>_mcse``. ``failed`` counts the fits without an estimate, which all
+        statistics leave out. ``no_se`` counts the other fits without a standard error, which
+        count as not covering.
+
+    See Also
+    --------
+    study_table : Arrange the result as in the tables of Dias (2022).
+    asymptotic_efficiency : Compare the estimators' variances in one large sample.
+    compare_estimators : Apply the estimators to one data set.
+
+    Examples
+    --------
+    Compare two estimators in samples of 50 rows. A real study needs more replications.
+
+    >>> from mplcopula import simulation_study
+    >>> study = simulation_study("clayton", 0.4, 50, ["mean", "mode"], reps=200, rng=0)
+    >>> study[["estimator", "prb", "prb_mcse", "coverage"]].round(1)
+      estimator  prb  prb_mcse  coverage
+    0      mean  6.3       2.1      96.0
+    1      mode -6.4       2.0      93.0
     """
     cells, wanted = _cells(families, taus, nobs, estimators, cov_type)
     parameters = max(cell.kernel.space.size for cell in cells)
@@ -173,22 +200,24 @@ def simulation_study(
     rows = []
     for cell, results in zip(cells, _simulate(cells, reps, rng, n_jobs, progress), strict=True):
         for name, (i, theta) in product(wanted, enumerate(cell.copula.params)):
-            estimates, errors = results[cell.estimators.index(name), :, :, i]
-            rows.append(
-                cell.labels(name, i) | figures(theta, estimates, errors, results[0, 0, :, i])
-            )
+            estimates, std_errors = results[cell.estimators.index(name), :, :, i]
+            baseline = results[0, 0, :, i]
+            rows.append(cell.labels(name, i) | figures(theta, estimates, std_errors, baseline))
     frame = pd.DataFrame(rows)
-    return frame[[*_KEYS, *_PUBLISHED, *frame.columns.drop([*_KEYS, *_PUBLISHED])]]
+    leading = [*_KEYS, *_PUBLISHED]
+    return frame[[*leading, *frame.columns.drop(leading)]]
 
 
 def _simulate(cells: list[_Cell], reps: int, rng: Seed, n_jobs: int, progress: bool) -> list[Array]:
-    sizes = [batch_sizes(cell.kernel, cell.nobs, reps) for cell in cells]
-    batches = [(cell, size) for cell, own in zip(cells, sizes, strict=True) for size in own]
-    tasks = [
-        (*batch, own) for batch, own in zip(batches, generators(rng, len(batches)), strict=True)
+    """Run all cells in batches, and return each cell's results as `_Cell.run` shapes them."""
+    sizes_by_cell = [batch_sizes(cell.kernel, cell.nobs, reps) for cell in cells]
+    batches = [
+        (cell, size) for cell, sizes in zip(cells, sizes_by_cell, strict=True) for size in sizes
     ]
+    streams = generators(rng, len(batches))
+    tasks = [(cell, size, stream) for (cell, size), stream in zip(batches, streams, strict=True)]
     results = iter(run_tasks(_Cell.run, tasks, n_jobs, progress))
-    return [np.concatenate([next(results) for _ in own], axis=2) for own in sizes]
+    return [np.concatenate([next(results) for _ in sizes], axis=2) for sizes in sizes_by_cell]
 
 
 def asymptotic_efficiency(
@@ -216,12 +245,28 @@ def asymptotic_efficiency(
     DataFrame
         ``tau``, ``family``, ``estimator``, ``theta``, ``pre`` and ``parameter``, where ``pre`` is
         100 times the variance of "mean" over this estimator's.
+
+    See Also
+    --------
+    simulation_study : Measure bias, coverage and efficiency in finite samples.
+    study_table : Arrange the result as in the tables of Dias (2022).
+
+    Examples
+    --------
+    A value below 100 means a larger variance than that of "mean".
+
+    >>> from mplcopula import asymptotic_efficiency
+    >>> study = asymptotic_efficiency("clayton", 0.4, ["mode", "itau"], nobs=10_000, rng=0)
+    >>> study[["estimator", "pre"]].round(1)
+      estimator   pre
+    0      mode  99.6
+    1      itau  80.8
     """
     cells, wanted = _cells(families, taus, nobs, estimators, cov_type)
     rows = []
     for cell, results in zip(cells, _simulate(cells, 1, rng, n_jobs, progress), strict=True):
-        errors = results[:, 1, 0]
-        for name, i in product(wanted, range(errors.shape[1])):
-            ratio = errors[0, i] / errors[cell.estimators.index(name), i]
+        std_errors = results[:, 1, 0]
+        for name, i in product(wanted, range(std_errors.shape[1])):
+            ratio = std_errors[0, i] / std_errors[cell.estimators.index(name), i]
             rows.append(cell.labels(name, i) | {"pre": 100 * ratio**2})
     return pd.DataFrame(rows)[[*_KEYS[1:], "pre", "parameter"]]
