@@ -1,4 +1,4 @@
-"""What every kind of margin answers. Nothing else asks which kind a fit has."""
+"""The interface of every kind of margin. No other code depends on which kind a fit has."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
@@ -20,7 +20,7 @@ _ESTIMATORS: dict[str | None, str] = {"itau": "inversion of tau", "irho": "inver
 
 
 class Outcome(NamedTuple):
-    """One sample's fit, for its margins to judge."""
+    """The fit to one sample, as the checks of its margins need it."""
 
     columns: list[str]
     copula: Estimator  # of the copula's parameters, given the cells
@@ -33,19 +33,19 @@ class Outcome(NamedTuple):
 class Margins(ABC, Generic[Batch]):
     """The margins of all columns. They hold no rows, and so outlive `remove_data`.
 
-    How a row moves them, and what a sample like theirs looks like, is asked of their `Sample`.
+    Their `Sample` gives each row's influence on them, and draws parametric bootstrap samples.
     """
 
     scheme: str  # the name under which they are stored
     ties = "average"
-    # Whether they are the data's own curves, which reach no further than the data.
+    # Whether they are empirical distributions, which do not extend beyond the data.
     empirical = False
-    # Whether the law of a sample's cells depends on the copula alone.
+    # Whether the distribution of a sample's cells depends on the copula alone.
     distribution_free = True
     vary_by_row = False
-    selected: Collection[int] = ()  # the columns that are seen for some values of another only
+    selected: Collection[int] = ()  # the columns observed only for some values of another
 
-    allowed_for = "the ranking"  # by the standard errors
+    allowed_for = "the ranking"  # what the standard errors account for
     nonrobust_note = "Standard errors ignore the ranking, and are usually too small."
     censoring_note = ""
     ties_advice = ""
@@ -56,15 +56,15 @@ class Margins(ABC, Generic[Batch]):
         return []
 
     def faults(self, values: Array) -> dict[str, Array]:
-        """Flag, by cause, the samples that they cannot take, in (columns, samples, rows)."""
+        """Flag the invalid samples by cause. `values` has shape (columns, samples, rows)."""
         return {}
 
     def check(self, values: Array, columns: Sequence[str], design: Design) -> None:
-        """Raise unless they can take one sample, of shape (columns, rows)."""
+        """Raise unless one sample, of shape (columns, rows), is valid for these margins."""
         return
 
     def suited(self, ranks: Ranks, design: Design) -> "Margins[Batch]":
-        """Return them with whatever was left to the data decided."""
+        """Return the margins with their automatic options resolved for these data."""
         return self
 
     @abstractmethod
@@ -73,7 +73,7 @@ class Margins(ABC, Generic[Batch]):
 
     @abstractmethod
     def distributions(self, params: Array, dim: int) -> list[Univariate]:
-        """Return each column's law, if they do not vary by row."""
+        """Return each column's distribution, for margins that do not vary by row."""
 
     def method_name(self, method: object) -> str | None:
         """Return the method that a user's `method` names."""
@@ -84,7 +84,7 @@ class Margins(ABC, Generic[Batch]):
         return None
 
     def cov_type_name(self, cov_type: object, method: str | None) -> str:
-        """Return the covariance that `cov_type` names; None is their own."""
+        """Return the covariance that `cov_type` names; None selects the default."""
         valid = (*INDEPENDENT_ROWS, *DEPENDENT_ROWS)
         return cov_type_name("rank" if cov_type is None else cov_type, method in MEASURES, valid)
 
@@ -93,34 +93,34 @@ class Margins(ABC, Generic[Batch]):
         return copula  # type: ignore[return-value]
 
     def findings(self, sample: Batch, outcome: Outcome) -> Iterator[Finding]:
-        """Say what is wrong with them in a fit."""
+        """Yield the warnings about the margins of a fit."""
         yield from ()
 
     def needs_random_gaps(self, method: str | None) -> bool:
-        """Tell whether gaps must be unrelated to all values, and not only to the missing ones."""
+        """Tell whether values must be missing completely at random, and not only at random."""
         return True
 
     def gaps_note(self, method: str | None) -> str:
-        """State what is assumed of the gaps."""
+        """State what is assumed about the missing values."""
         if self.needs_random_gaps(method):
-            return "The gaps are taken to be completely at random."
-        return "The gaps may depend on the values that were seen, but not on the missing ones."
+            return "Values are assumed to be missing completely at random."
+        return "Missingness may depend on the observed values, but not on the missing ones."
 
     def facts(self, method: str | None) -> dict[str, str]:
         """Name the estimator and the margins, in two lines of a summary."""
         return {"Estimator:": _ESTIMATORS.get(method, "MPL"), "Pseudo-obs.:": self.scheme}
 
     def known_note(self, inversion: bool) -> str:
-        """Say so if the standard errors need not allow for them at all."""
+        """Return a note if the standard errors need not account for the margins."""
         return ""
 
     def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
-        """Describe them under a summary, given what there is to say of `tied` values."""
+        """Describe the margins under a summary. `tied` is the note on tied values."""
         return tied
 
     @property
     def key(self) -> Hashable:
-        """What two fits must share for their log-likelihoods to be of one kind."""
+        """What two fits must share for their log-likelihoods to be comparable."""
         return self.scheme
 
     def contain(self, other: "Margins") -> bool:

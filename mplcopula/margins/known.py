@@ -16,9 +16,10 @@ from mplcopula.samples.sample import Sample
 
 
 class KnownMargins(Margins):
-    """What ``pobs="none"`` chooses."""
+    """The uniform margins that ``pobs="none"`` selects."""
 
-    scheme, ties_advice = "none", "Let the model rank the data."
+    scheme = "none"
+    ties_advice = "Let the model rank the data."
 
     def __init__(self, ties: str) -> None:
         if ties == "interval":
@@ -30,7 +31,9 @@ class KnownMargins(Margins):
         return {"outside (0, 1)": np.asarray(((values <= 0) | (values >= 1)).any(axis=(0, 2)))}
 
     def check(self, values: Array, columns: Sequence[str], design: Design) -> None:
-        for j, row in np.argwhere((values <= 0) | (values >= 1))[:1]:
+        outside = np.argwhere((values <= 0) | (values >= 1))
+        if len(outside):
+            j, row = outside[0]
             raise ValueError(
                 f"Column {columns[j]!r} has values outside (0, 1), such as {values[j, row]:g}, but "
                 "pobs='none' needs them strictly inside. Use pobs='mode' to rank the data."
@@ -38,7 +41,7 @@ class KnownMargins(Margins):
         if not design._replace(weights=None).is_empty:
             raise ValueError(
                 "pobs='none' takes the margins as known, and has points only. For strata, "
-                "censoring or gaps, let the model rank the data."
+                "censoring or missing values, let the model rank the data."
             )
 
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> Sample:
@@ -49,4 +52,4 @@ class KnownMargins(Margins):
 
     def known_note(self, inversion: bool) -> str:
         note = "The margins are taken as known (pobs='none'), so there is no ranking to allow for."
-        return note * (not inversion)
+        return "" if inversion else note

@@ -9,9 +9,11 @@ from mplcopula._support.types import Array
 
 
 class Binary:
-    """Bernoulli's law by the chances of `one` and of `zero`, so that both keep their digits."""
+    """A Bernoulli distribution. It takes the probabilities of `one` and `zero`, for precision."""
 
-    name, discrete, xk = "binom", True, np.array([0.0, 1.0])
+    name = "binom"
+    discrete = True
+    xk = np.array([0.0, 1.0])
 
     def cdf(self, k: Array, one: Array, zero: Array) -> Array:
         return np.where(k == 0, zero, k > 0)
@@ -41,10 +43,12 @@ class Thresholds:
     Its keywords are the cuts, in order.
     """
 
-    name, discrete = "ordered", True
+    name = "ordered"
+    discrete = True
 
     def __init__(self, latent: stats.rv_continuous, values: Sequence[float]) -> None:
-        self.latent, self.xk = latent, np.array(values, dtype=float)
+        self.latent = latent
+        self.xk = np.array(values, dtype=float)
 
     def _cut(self, k: Array, cuts: dict[str, Array], side: str = "right") -> Array:
         """Return the cut above the values up to k; or, from the "left", below k."""
@@ -59,9 +63,10 @@ class Thresholds:
         return np.asarray(self.latent.sf(self._cut(k, cuts)))
 
     def logpmf(self, k: Array, **cuts: Array) -> Array:
-        lower, upper, latent = self._cut(k, cuts, "left"), self._cut(k, cuts), self.latent
-        masses = latent.sf(lower) - latent.sf(upper), latent.cdf(upper) - latent.cdf(lower)
-        return np.asarray(np.log(np.where(lower > 0, *masses)))
+        lower, upper = self._cut(k, cuts, "left"), self._cut(k, cuts)
+        from_above = self.latent.sf(lower) - self.latent.sf(upper)
+        from_below = self.latent.cdf(upper) - self.latent.cdf(lower)
+        return np.asarray(np.log(np.where(lower > 0, from_above, from_below)))
 
     def ppf(self, q: Array, **cuts: Array) -> Array:
         z = self.latent.ppf(q)

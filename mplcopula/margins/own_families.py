@@ -7,6 +7,13 @@ from scipy import special, stats
 
 from mplcopula._support.types import Array
 
+# Below this skewness SciPy's Pearson III is the normal distribution.
+_NORMAL_SKEW = 1.6e-5
+# Nearer to 0, a series replaces the closed form of the log-Pearson moments, which cancels.
+_SERIES_LIMIT = 1e-4
+# Below this |n k| the binomial sum for the generalised logistic's moments cancels.
+_QUADRATURE_LIMIT = 0.5
+
 
 class _Shape(NamedTuple):
     """What ``scipy.stats.fit`` asks of a shape parameter."""
@@ -17,7 +24,10 @@ class _Shape(NamedTuple):
 
 
 class _ZeroInflated(stats.rv_discrete):  # type: ignore[misc]
-    """Zero with chance w, and else a count. statsmodels' own has no upper tail but 1 - cdf."""
+    """Zero with probability w, and otherwise a count.
+
+    The version in statsmodels computes its upper tail only as 1 - cdf.
+    """
 
     counts: stats.rv_discrete
 
@@ -56,30 +66,27 @@ class _ZeroInflatedNegativeBinomial(_ZeroInflated):
     counts = stats.nbinom
 
 
-# Below this skew SciPy's Pearson III is the normal law. Its long lower tail lacks digits, so we
-# go to the gamma law ourselves.
-_NORMAL = 1.6e-5
-
-
+# SciPy's Pearson III is imprecise in its long lower tail, so we use the gamma distribution.
 def _pearson_cdf(z: Array, skew: Array) -> Array:
-    root = 2 / np.where(np.abs(skew) < _NORMAL, 1, skew)
-    shape, value = root**2, np.maximum(root * (root + z), 0)
+    root = 2 / np.where(np.abs(skew) < _NORMAL_SKEW, 1, skew)
+    shape = root**2
+    value = np.maximum(root * (root + z), 0)
     tail = np.where(skew > 0, special.gammainc(shape, value), special.gammaincc(shape, value))
-    return np.asarray(np.where(np.abs(skew) < _NORMAL, special.ndtr(z), tail))
+    return np.asarray(np.where(np.abs(skew) < _NORMAL_SKEW, special.ndtr(z), tail))
 
 
 def _pearson_ppf(q: Array, skew: Array) -> Array:
-    root = 2 / np.where(np.abs(skew) < _NORMAL, 1, skew)
+    root = 2 / np.where(np.abs(skew) < _NORMAL_SKEW, 1, skew)
     value = np.where(skew > 0, special.gammaincinv(root**2, q), special.gammainccinv(root**2, q))
-    return np.asarray(np.where(np.abs(skew) < _NORMAL, special.ndtri(q), value / root - root))
+    return np.asarray(np.where(np.abs(skew) < _NORMAL_SKEW, special.ndtri(q), value / root - root))
 
 
 class _LogPearson3(stats.rv_continuous):  # type: ignore[misc]
-    """The log-Pearson type III law of flood frequencies, as a SciPy family.
+    """The log-Pearson type III distribution of flood frequencies, as a SciPy family.
 
-    ``logpearson3(skew, mu, sigma)`` is the law of x when the natural log of x is
+    ``logpearson3(skew, mu, sigma)`` is the distribution of x when the natural log of x is
     ``scipy.stats.pearson3(skew, mu, sigma)``. For logs to base 10, multiply their mean and
-    deviation by log(10). As a margin to fit, it holds ``loc=0`` and ``scale=1``.
+    standard deviation by log(10). As a margin to fit, it fixes ``loc=0`` and ``scale=1``.
     """
 
     def _shape_info(self) -> list[_Shape]:
@@ -117,11 +124,12 @@ class _LogPearson3(stats.rv_continuous):  # type: ignore[misc]
         return np.asarray(np.exp(mu - sigma * _pearson_ppf(q, -skew)))
 
     def _munp(self, n: int, skew: Array, mu: Array, sigma: Array) -> Array:
-        # The gamma law's moment generating function, and near skew = 0 its series.
+        # The gamma distribution's moment generating function, and near skew = 0 its series.
         t = n * sigma * skew / 2
         with np.errstate(all="ignore"):
-            bend = np.where(np.abs(t) < 1e-4, 0.5 + t / 3 + t * t / 4, -(np.log1p(-t) + t) / t**2)
-            return np.where(t < 1, np.exp(n * mu + (n * sigma) ** 2 * bend), np.inf)
+            series = 0.5 + t / 3 + t * t / 4
+            factor = np.where(np.abs(t) < _SERIES_LIMIT, series, -(np.log1p(-t) + t) / t**2)
+            return np.where(t < 1, np.exp(n * mu + (n * sigma) ** 2 * factor), np.inf)
 
 
 class _GeneralisedLogistic(stats.rv_continuous):  # type: ignore[misc]
@@ -172,15 +180,16 @@ class _GeneralisedLogistic(stats.rv_continuous):  # type: ignore[misc]
 
     def _munp(self, n: int, k: Array) -> Array:
         # E ((1 - F) / F)^t = 1 / sinc(t). Near k = 0 the binomial sum cancels, so we integrate.
-        k, n = np.asarray(k, dtype=float), int(n)
+        k = np.asarray(k, dtype=float)
+        n = int(n)
         orders = np.arange(n + 1).reshape(-1, *[1] * k.ndim)
         logits = np.linspace(-150, 150, 1201).reshape(-1, *[1] * k.ndim)
         with np.errstate(all="ignore"):
             terms = special.comb(n, orders) * (-1.0) ** orders / np.sinc(orders * k)
-            heights = self._from_logit(logits, k) ** n * stats.logistic.pdf(logits)
-            moment = np.where(
-                np.abs(n * k) < 0.5, heights.sum(axis=0) / 4, terms.sum(axis=0) / k**n
-            )
+            integrand = self._from_logit(logits, k) ** n * stats.logistic.pdf(logits)
+            by_quadrature = integrand.sum(axis=0) / 4  # the nodes are 1/4 apart
+            by_sum = terms.sum(axis=0) / k**n
+            moment = np.where(np.abs(n * k) < _QUADRATURE_LIMIT, by_quadrature, by_sum)
         infinite = np.inf * np.where(k > 0, -1, 1) ** n
         return np.asarray(np.where(np.abs(n * k) < 1, moment, infinite))
 

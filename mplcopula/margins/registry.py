@@ -1,4 +1,4 @@
-"""From a user's arguments, or from a stored state, to a kind of margin."""
+"""Build the margins from a user's arguments or from a stored state."""
 
 from typing import cast
 
@@ -12,7 +12,7 @@ from mplcopula.margins.ranked.positions import ALIASES, RANK_SCHEMES
 
 
 def margins_named(pobs: object, ties: object, argument: str = "pobs") -> Margins:
-    """Return the margins that `pobs` and `ties` choose."""
+    """Return the margins that `pobs` and `ties` select."""
     scheme = choose(argument, pobs, (*RANK_SCHEMES, KnownMargins.scheme), ALIASES)
     rule = choose("ties", ties, ("auto", "interval", "average"))
     return KnownMargins(rule) if scheme == KnownMargins.scheme else RankedMargins(scheme, rule)

@@ -14,7 +14,8 @@ def pack_family(family: ScipyObject, parameters: Mapping[str, ScipyObject]) -> S
     """Return what to store, after comparing quantiles at these parameters over a round trip."""
     if isinstance(family, Variable):
         return {"variable": picklable(family)}
-    named, stored = _named(str(family.name)), family
+    named = _named(str(family.name))
+    stored = family
     if type(named) is type(family) and (named.a, named.b) == (family.a, family.b):
         is_stable = family.name == "levy_stable"
         stored = {"parameterization": family.parameterization} if is_stable else family.name

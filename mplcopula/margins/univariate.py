@@ -1,4 +1,4 @@
-"""SciPy's distributions behind one face: its families, frozen laws and random variables."""
+"""One interface to SciPy's families, frozen distributions and random variables."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -12,6 +12,9 @@ from mplcopula.margins.stored_families import pack_family, unpack_family
 from mplcopula.margins.variable import Variable
 
 Parameters: TypeAlias = dict[str, ScipyObject]  # numbers, or arrays that broadcast
+
+# A cdf may lie this far from 1/2, which leaves a little room for numerical error.
+_MAX_CDF_DISTANCE = 0.501
 
 
 def is_family(family: ScipyObject) -> bool:
@@ -29,7 +32,9 @@ def parameter_names(family: ScipyObject) -> list[str]:
     if isinstance(family, Variable):
         return []
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    return [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
+    if isinstance(family, stats.rv_continuous):
+        return [*shapes, "loc", "scale"]
+    return [*shapes, "loc"]
 
 
 def _as_table(known: ScipyObject) -> ScipyObject:
@@ -48,14 +53,15 @@ class Univariate(NamedTuple):
 
     @classmethod
     def of(cls, known: ScipyObject) -> "Univariate | None":
-        """Return the law of a frozen distribution or a random variable; of anything else, None."""
+        """Wrap a frozen distribution or a random variable. Return None for anything else."""
         if is_family(getattr(known, "dist", None)):
             if known.dist.name == "poisson_binom" and np.ndim(known.support()[0]) == 0:
                 known = _as_table(known)
             names = parameter_names(known.dist)
-            given = {"loc": 0, "scale": 1} | dict(zip(names, known.args, strict=False)) | known.kwds
-            return cls(known.dist, {name: given[name] for name in names})
-        if not isinstance(known, type) and all(hasattr(known, own) for own in ("ccdf", "iccdf")):
+            positional = dict(zip(names, known.args, strict=False))
+            parameters = {"loc": 0, "scale": 1} | positional | known.kwds
+            return cls(known.dist, {name: parameters[name] for name in names})
+        if not isinstance(known, type) and hasattr(known, "ccdf") and hasattr(known, "iccdf"):
             return cls(Variable(known), {})
         return None
 
@@ -83,7 +89,8 @@ class Univariate(NamedTuple):
         Between those points, some of SciPy's discrete cdfs are wrong.
         """
         shapes = dict(self.parameters)
-        loc, points = shapes.pop("loc", 0), getattr(self.family, "xk", None)
+        loc = shapes.pop("loc", 0)
+        points = getattr(self.family, "xk", None)
         if points is None:
             k = np.round(x - loc, 9) if loc % 1 else x - loc
             return np.ceil(k) - 1, np.floor(k), shapes
@@ -96,9 +103,10 @@ class Univariate(NamedTuple):
         return np.array(np.broadcast_arrays(*tails))
 
     def place(self, x: Array) -> Array:
-        """Return the chances of lying at or below x, and above it."""
+        """Return the probabilities of lying at or below x, and above it."""
         if self.discrete:
-            return self._place(*self._steps(x)[1:])
+            _, at, shapes = self._steps(x)
+            return self._place(at, shapes)
         return self._place(x, self.parameters)
 
     def cell(self, x: Array) -> tuple[Array, Array]:
@@ -106,7 +114,8 @@ class Univariate(NamedTuple):
         if self.discrete:
             below, at, shapes = self._steps(x)
             return self._place(below, shapes), self._place(at, shapes)
-        return (place := self.place(x)), place
+        place = self.place(x)
+        return place, place
 
     def log_density(self, x: Array) -> Array:
         """Return the log of the density or the mass."""
@@ -125,7 +134,8 @@ class Univariate(NamedTuple):
 
     def quantile(self, u: Array, ubar: Array) -> Array:
         """Return the value at a place, from its nearer tail. The parameters are numbers."""
-        result, low = np.empty(u.shape), u <= 0.5
+        result = np.empty(u.shape)
+        low = u <= 0.5
         if low.any():
             result[low] = self.ppf(u[low])
         if not low.all():
@@ -133,11 +143,12 @@ class Univariate(NamedTuple):
         return result
 
     def at_normal_scores(self, z: Array) -> Array:
-        """Return the quantiles at a rising column of normal scores, with one column a row."""
+        """Return the quantiles at a column of increasing normal scores, one column per data row."""
         parameters = dict(self.parameters)
         # SciPy would repeat the work for each location and scale.
         loc, scale = parameters.pop("loc", 0), parameters.pop("scale", 1)
-        tail, is_low = special.ndtr(-np.abs(z)), z[:, 0] < 0
+        tail = special.ndtr(-np.abs(z))
+        is_low = z[:, 0] < 0
         sides = (
             self.family.ppf(tail[is_low], **parameters),
             self.family.isf(tail[~is_low], **parameters),
@@ -145,17 +156,17 @@ class Univariate(NamedTuple):
         return np.asarray(loc + np.where(scale > 0, scale, np.nan) * np.concatenate(sides))
 
     def check_cdf(self, name: str) -> None:
-        """Refuse a law whose cdf is none, as that of a circular law on the whole line."""
+        """Raise if the cdf leaves [0, 1], as that of a circular distribution does on the line."""
         loc, scale = self.parameters.get("loc", 0), self.parameters.get("scale", 1)
         with np.errstate(all="ignore"):
             u = self.place(loc + scale * np.array([-10.0, 10.0]))[0]
-        if (np.abs(u - 0.5) > 0.501).any():
-            line = " For one turn of the circle, use vonmises_line." * (
-                self.family.name == "vonmises"
-            )
+        if (np.abs(u - 0.5) > _MAX_CDF_DISTANCE).any():
+            advice = ""
+            if self.family.name == "vonmises":
+                advice = " For one turn of the circle, use vonmises_line."
             raise ValueError(
                 f"The cdf of {self.family.name} leaves [0, 1], so it cannot be the margin of "
-                f"{name!r}.{line}"
+                f"{name!r}.{advice}"
             )
 
     def pack(self) -> tuple[ScipyObject, Parameters]:

@@ -9,7 +9,7 @@ from mplcopula.margins.round_trip import ScipyObject, check_round_trip
 
 
 class Variable:
-    """A family of one member."""
+    """A random variable, as a family without parameters."""
 
     shapes = None
 
@@ -17,8 +17,10 @@ class Variable:
         self.variable = variable
         self.name = " ".join(str(variable).split())
         self.support = variable.support
-        self.cdf, self.sf = variable.cdf, variable.ccdf
-        self.ppf, self.isf = variable.icdf, variable.iccdf
+        self.cdf = variable.cdf
+        self.sf = variable.ccdf
+        self.ppf = variable.icdf
+        self.isf = variable.iccdf
         self.logpdf = variable.logpdf
         self.logpmf = getattr(variable, "logpmf", None)
         self.discrete = _has_masses(variable)
@@ -48,27 +50,28 @@ def picklable(family: Variable) -> ScipyObject:
 
 
 def _reset_caches(variable: ScipyObject) -> None:
-    for part in _parts(variable):
-        part.reset_cache()
+    for component in _components(variable):
+        component.reset_cache()
 
 
 def unpickled(variable: ScipyObject) -> Variable:
     """Return the family of a variable that has come out of a pickle."""
-    for part in _parts(variable):
+    for component in _components(variable):
         # SciPy unpickles any Normal as the standard one, though its state keeps mu and sigma.
-        if type(part).__name__ == "StandardNormal" and vars(part).get("_original_parameters"):
-            part.__class__ = stats.Normal
+        is_standard = type(component).__name__ == "StandardNormal"
+        if is_standard and vars(component).get("_original_parameters"):
+            component.__class__ = stats.Normal
         # A class gets the attributes for its parameters only when a process first sets some.
-        if hasattr(part, "_update_parameters"):
-            part._update_parameters()
+        if hasattr(component, "_update_parameters"):
+            component._update_parameters()
     return Variable(variable)
 
 
-def _parts(variable: ScipyObject) -> Iterator[ScipyObject]:
+def _components(variable: ScipyObject) -> Iterator[ScipyObject]:
     """Yield a variable's components or what it transforms, and then itself, if they cache."""
     for value in list(getattr(variable, "__dict__", {}).values()):
-        for part in value if isinstance(value, list | tuple) else [value]:
-            if hasattr(part, "iccdf"):
-                yield from _parts(part)
+        for component in value if isinstance(value, list | tuple) else [value]:
+            if hasattr(component, "iccdf"):
+                yield from _components(component)
     if hasattr(variable, "reset_cache"):
         yield variable

@@ -1,4 +1,4 @@
-"""What can be wrong with a margin that is fitted by itself."""
+"""Checks of a margin that is fitted by itself."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,11 +11,15 @@ from mplcopula.exceptions import DataWarning, Finding
 from mplcopula.margins.parametric.margin import Margin, Observations
 from mplcopula.search.newton import Ascent
 
+# Just above the floor that `Margin.evaluate` puts under a tail probability.
 _UNDERFLOW = 1e-299
+# Where the fitted and the empirical cdf are compared, and on at most how many rows.
 _LEVELS = np.linspace(0.02, 0.98, 49)[:, None]
-_MOST_ROWS = 20_000
-# A smaller gap in the cdf is not plain, however many rows show it.
-_PLAIN_GAP = 0.05
+_MAX_ROWS = 20_000
+# A smaller Kolmogorov distance is not reported, however significant it is.
+_MIN_DISTANCE = 0.05
+# Critical values of sqrt(n) times that distance at about 0.1%, for 0, 1 or more free parameters.
+_CRITICAL_VALUES = (1.95, 1.65, 1.3)
 
 
 class Consequences(NamedTuple):
@@ -45,11 +49,11 @@ def margin_faults(
     weights: Array | None,
     consequences: Consequences = IN_A_JOINT_FIT,
 ) -> Iterator[Finding]:
-    """Say if it has no maximum, or plainly does not fit."""
+    """Warn if a margin's likelihood has no maximum, or if the margin clearly does not fit."""
     if not alone.converged[0]:
         yield Finding(
             f"The likelihood of {name!r} under {margin.title} has no maximum inside its range. An "
-            "end of the support may run into the data, or a shape or dispersion to its limit. Hold "
+            "end of the support may run into the data, or a shape or dispersion to its limit. Fix "
             "that parameter, as in (family, {'loc': 0}), or choose another family. "
             f"{margin.limit_advice}".rstrip(),
             ConvergenceWarning,
@@ -66,49 +70,52 @@ def misfit(
     weights: Array | None,
     consequences: Consequences,
 ) -> Iterator[Finding]:
-    """Say if a margin rules out some of its values, or plainly does not fit them."""
+    """Warn if a margin rules out some of its values, or clearly does not fit them."""
     rows, weights = rows.observed(weights)
     with np.errstate(all="ignore"):
         arguments = margin.arguments(params, rows)
         logs, ends = margin.evaluate(arguments, rows)
         lower, upper = margin.distribution(arguments, rows).support()
         row_weights = np.ones(len(rows.values)) if weights is None else weights[0]
-        gap = _plain_gap(ends[:, 0], row_weights, len(margin.sizes))
+        distance = _plain_gap(ends[:, 0], row_weights, len(margin.sizes))
     # SciPy gives Pearson III no ends, but a density of 0 beyond them.
     has_no_density = (logs == -np.inf) & ~margin.wide(rows)
     outside = (rows.values < lower) | (rows.values > upper) | has_no_density
+    underflows = np.minimum(ends[1, 0], ends[0, 1]) < _UNDERFLOW
     if outside.any():
-        least, most = rows.values[outside].min(), rows.values[outside].max()
-        span = f"at {least:g}" if least == most else f"from {least:g} to {most:g}"
+        smallest, largest = rows.values[outside].min(), rows.values[outside].max()
+        span = f"at {smallest:g}" if smallest == largest else f"from {smallest:g} to {largest:g}"
         yield Finding(
             f"The fitted {margin.title} rules out {outside.sum()} value(s) of {name!r}, {span}, "
             "so its quantiles at that end are not extreme enough. Choose another family.",
             DataWarning,
         )
-    elif (lost := np.minimum(ends[1, 0], ends[0, 1]) < _UNDERFLOW).any():
+    elif underflows.any():
         yield Finding(
-            f"Under {margin.title}, {lost.sum()} value(s) of {name!r}, such as "
-            f"{rows.values[lost][0]:g}, lie so far out that their probability underflows. "
+            f"Under {margin.title}, {underflows.sum()} value(s) of {name!r}, such as "
+            f"{rows.values[underflows][0]:g}, lie so far out that their probability underflows. "
             f"{consequences.of_underflow} Check them, or choose a heavier tail.",
             DataWarning,
         )
-    if gap:
+    if distance:
         yield Finding(
-            f"The margin {margin.title} does not fit {name!r}: its cdf is off by up to {gap:.2f}. "
-            f"{consequences.of_misfit}",
+            f"The margin {margin.title} does not fit {name!r}: its cdf is off by up to "
+            f"{distance:.2f}. {consequences.of_misfit}",
             DataWarning,
         )
 
 
 def _plain_gap(ends: Array, weights: Array, free: int) -> float:
-    """Return Kolmogorov's distance if it is both large and beyond chance, at about 0.1%; else 0.
+    """Return the Kolmogorov distance if it is both large and significant at about 0.1%, else 0.
 
-    Each value is spread evenly over its cell, `ends`, which makes a right margin uniform also
+    Each value is spread evenly over its cell, `ends`, which makes a correct margin uniform also
     for counts and censored values. Fitting `free` parameters shrinks the distances.
     """
-    some = slice(None, None, -(-ends.shape[1] // _MOST_ROWS))
-    (lower, upper), weights = ends[:, some], weights[some]
+    stride = -(-ends.shape[1] // _MAX_ROWS)  # rounded up
+    lower, upper = ends[:, ::stride]
+    weights = weights[::stride]
     below = np.clip((_LEVELS - lower) / np.maximum(upper - lower, 1e-300), 0, 1)
-    gap = float(np.abs(below @ weights / weights.sum() - _LEVELS[:, 0]).max())
-    rows = weights.sum() ** 2 / (weights @ weights)
-    return gap if gap > max(_PLAIN_GAP, (1.95, 1.65, 1.3)[min(free, 2)] / np.sqrt(rows)) else 0.0
+    distance = float(np.abs(below @ weights / weights.sum() - _LEVELS[:, 0]).max())
+    effective_nobs = weights.sum() ** 2 / (weights @ weights)
+    critical = _CRITICAL_VALUES[min(free, 2)] / np.sqrt(effective_nobs)
+    return distance if distance > max(_MIN_DISTANCE, critical) else 0.0

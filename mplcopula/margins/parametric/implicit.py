@@ -56,7 +56,8 @@ class _ByLMoments(ImplicitMargin):
         return self._equations.of_sample(x)
 
     def solve(self, statistics: Array, u: Array) -> tuple[Array, Array]:
-        equations, margin = self._equations, self._equations.margin
+        equations = self._equations
+        margin = equations.margin
         count = len(margin.shapes)
 
         def placed(shapes: Array, rows: Array | slice) -> tuple[Array, Array]:
@@ -81,17 +82,17 @@ class _ByScore(ImplicitMargin):
 
     def statistics(self, x: Array) -> Array:
         samples = [Observations(values) for values in x]
-        found = fit_margin(self.margin, samples, None, near=self.params)
-        return np.where(found.converged[:, None], found.params, np.nan)
+        fits = fit_margin(self.margin, samples, None, near=self.params)
+        return np.where(fits.converged[:, None], fits.params, np.nan)
 
     def solve(self, statistics: Array, u: Array) -> tuple[Array, Array]:
-        margin, space = self.margin, Space(self.margin.axes)
+        margin = self.margin
+        space = Space(margin.axes)
         estimates = space.to_eta(statistics)
         moves = _STEP * np.eye(space.size)[:, None]
-        # (parameter, up or down, direction, sample, 1)
-        around = np.moveaxis(space.from_eta(estimates + np.array([moves, -moves])), -1, 0)[
-            ..., None
-        ]
+        shifted = space.from_eta(estimates + np.array([moves, -moves]))
+        # The axes are (parameter, up or down, direction, sample, 1).
+        around = np.moveaxis(shifted, -1, 0)[..., None]
 
         def score(eta: Array, rows: Array) -> Array:
             x = margin.distribution(list(space.from_eta(eta).T[..., None])).ppf(u[rows])

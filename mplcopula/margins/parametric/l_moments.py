@@ -12,8 +12,10 @@ from mplcopula.margins.parametric.population_l_moments import has_mean, populati
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.margins.parametric.starts import sample_l_moments
 
-# In units of the sample's L-scale: what a match may leave over.
-_MATCHED = 1e-7
+# The largest mismatch that counts as a solution, in units of the sample's L-scale.
+_TOLERANCE = 1e-7
+# An L-moment below this multiple of the L-scale counts as 0, as by symmetry.
+_ZERO_RATIO = 1e-5
 _STARTS = 4  # of the search for several shapes
 # Stands for the mismatch at shapes that give no distribution, so that a search turns back.
 _INVALID = 1e3
@@ -35,9 +37,10 @@ class LMomentEquations:
         self.margin = margin = _on_logs(margin) if self._of_logs else margin
         self._count = 2 * len(margin.free) + 1
         self._on_grid = self._population(margin.shape_grid)
-        moves = np.nanmedian(np.abs(self._on_grid / self._on_grid[:, 1:2]), axis=0) > 1e-5
-        moves[0] |= "loc" in margin.free
-        self.orders = np.flatnonzero(moves)[: len(margin.free)]
+        ratios = np.abs(self._on_grid / self._on_grid[:, 1:2])
+        is_informative = np.nanmedian(ratios, axis=0) > _ZERO_RATIO
+        is_informative[0] |= "loc" in margin.free
+        self.orders = np.flatnonzero(is_informative)[: len(margin.free)]
         self.count = max(self.orders[-1] + 1, 2)
 
     def shape_keywords(self, shapes: Array) -> dict[str, Array]:
@@ -59,15 +62,17 @@ class LMomentEquations:
         return sample_l_moments(x, self.count)
 
     def placed(self, shapes: Array, standard: Array, sample: Array) -> tuple[Array, Array]:
-        """Scale and shift `standard` L-moments to the `sample`'s; each has one row a case.
+        """Scale and shift `standard` L-moments to the `sample`'s; each has one row per case.
 
         Returns the free parameters, and what is left unmatched in units of the L-scale.
         """
-        free, fixed = self.margin.free, self.margin.held
+        free = self.margin.free
+        fixed = self.margin.held
         target = sample - fixed.get("loc", 0) * (np.arange(sample.shape[1]) == 0)
         orders = self.orders[1:] if "loc" in free else self.orders
         if "scale" in free:
-            scale, orders = target[:, orders[0]] / standard[:, orders[0]], orders[1:]
+            scale = target[:, orders[0]] / standard[:, orders[0]]
+            orders = orders[1:]
         else:
             scale = np.full(len(standard), fixed["scale"])
         mismatch = (scale[:, None] * standard[:, orders] - target[:, orders]) / target[:, 1:2]
@@ -80,7 +85,8 @@ class LMomentEquations:
         """Return the free parameters at which the family has the L-moments of sorted values."""
         if len(x) < self.count:
             return None
-        sample, margin = self.of_sample(x)[None], self.margin
+        sample = self.of_sample(x)[None]
+        margin = self.margin
 
         def mismatch_at(shapes: Array) -> Array:
             return self.placed(shapes, self._population(shapes), sample)[1]
@@ -90,7 +96,7 @@ class LMomentEquations:
             params, mismatch = self.placed(shapes[None], self._population(shapes[None]), sample)
             keywords = {name: v.item() for name, v in self.shape_keywords(shapes[None]).items()}
             is_valid = not np.isnan(margin.distribution(params[0]).support()).any()
-            is_matched = is_valid and (np.abs(mismatch) < _MATCHED).all()
+            is_matched = is_valid and (np.abs(mismatch) < _TOLERANCE).all()
             if is_matched and has_mean(margin.family, keywords):
                 return np.asarray(params[0])
         return None
@@ -99,7 +105,7 @@ class LMomentEquations:
 def _on_logs(margin: ScipyMargin) -> ScipyMargin:
     """Return the Pearson III margin of the logs, whose parameters have the same order."""
     names = {"skew": "skew", "mu": "loc", "sigma": "scale"}
-    fixed = {theirs: margin.held[ours] for ours, theirs in names.items() if ours in margin.held}
+    fixed = {of_logs: margin.held[name] for name, of_logs in names.items() if name in margin.held}
     return ScipyMargin(stats.pearson3, fixed, 1.0)
 
 
@@ -119,7 +125,7 @@ def _bracketed_roots(
             # A node that is a root to rounding may change its sign when it is evaluated alone.
             nearer = i + int(abs(values[i + 1]) < abs(values[i]))
             eta = nodes[nearer]
-            if abs(values[nearer]) > _MATCHED**2:
+            if abs(values[nearer]) > _TOLERANCE**2:
                 eta = optimize.brentq(mismatch, nodes[i], nodes[i + 1], xtol=1e-15, disp=False)
             yield space.from_eta(np.array([eta]))
 
@@ -134,7 +140,7 @@ def _bracketed_roots(
 def _candidate_shapes(
     margin: ScipyMargin, mismatch_at: Mismatch, on_grid: Array
 ) -> Iterator[Array]:
-    """Yield shapes that may match, the surest first."""
+    """Yield shapes that may match, the most reliable first."""
     if not margin.shapes:
         yield np.zeros(0)
         return
@@ -144,5 +150,5 @@ def _candidate_shapes(
     # Several shapes have no bracket, and one may have its root next to shapes that are invalid.
     nearest = np.argsort(np.square(on_grid).sum(axis=1))[:_STARTS]
     for start in space.to_eta(space.clip(margin.shape_grid[nearest])):
-        found = optimize.root(lambda eta: mismatch_at(space.from_eta(eta[None]))[0], start)
-        yield space.from_eta(found.x)
+        solution = optimize.root(lambda eta: mismatch_at(space.from_eta(eta[None]))[0], start)
+        yield space.from_eta(solution.x)

@@ -12,14 +12,14 @@ from mplcopula.core.parameters import Axis
 from mplcopula.margins.univariate import Univariate
 from mplcopula.samples.design import Design
 
-_TINY = 1e-300
-POISSON_LIMIT = "Counts that vary no more than Poisson's do this: use a Poisson margin."
+_TINY = 1e-300  # keeps a point strictly inside (0, 1)
+POISSON_LIMIT = "This happens if the counts are not overdispersed: use a Poisson margin."
 
 
 class Observations(NamedTuple):
-    """One column's rows, on the last axis of each part. A batch has its samples on the first."""
+    """One column's rows, on the last axis of each field. A batch has its samples on the first."""
 
-    values: Array  # NaN in a gap
+    values: Array  # NaN where missing
     flags: Array | None = None  # 1 where the true value is larger, -1 where it is smaller
     # The regressors, of shape (p, n), of each argument that has some; they come first.
     designs: tuple[Array, ...] = ()
@@ -37,12 +37,21 @@ class Observations(NamedTuple):
     def stacked(cls, each: Sequence["Observations"]) -> "Observations":
         """Return several samples' rows as a batch."""
 
-        def stack(parts: Sequence[Array]) -> Array:
-            return np.array(parts) if len(parts) > 1 else parts[0][None]
+        def stack(arrays: Sequence[Array]) -> Array:
+            return np.array(arrays) if len(arrays) > 1 else arrays[0][None]
 
-        values, flags, designs, *rest = zip(*each, strict=True)
-        flagged, *others = (None if own[0] is None else stack(own) for own in (flags, *rest))
-        return cls(stack(values), flagged, tuple(map(stack, zip(*designs, strict=True))), *others)
+        def stack_optional(arrays: Sequence[Array]) -> Array | None:
+            return None if arrays[0] is None else stack(arrays)
+
+        values, flags, designs, offsets, trials, heaped = zip(*each, strict=True)
+        return cls(
+            values=stack(values),
+            flags=stack_optional(flags),
+            designs=tuple(map(stack, zip(*designs, strict=True))),
+            offset=stack_optional(offsets),
+            trials=stack_optional(trials),
+            heaped=stack_optional(heaped),
+        )
 
     @property
     def gaps(self) -> Array:
@@ -62,34 +71,39 @@ class Observations(NamedTuple):
         return self.take(rows), None if weights is None else weights[:, rows]
 
     def extras(self) -> State:
-        """Return what a table does not hold."""
+        """Return the arrays that are not in the table of values."""
         return {"designs": self.designs, "offset": self.offset, "trials": self.trials}
 
     def _picked(self, pick: Callable[[Array], Array]) -> "Observations":
-        values, flags, designs, *rest = self
-        flags, *others = (None if part is None else pick(part) for part in (flags, *rest))
-        return Observations(pick(values), flags, tuple(map(pick, designs)), *others)
+        return Observations(
+            values=pick(self.values),
+            flags=None if self.flags is None else pick(self.flags),
+            designs=tuple(map(pick, self.designs)),
+            offset=None if self.offset is None else pick(self.offset),
+            trials=None if self.trials is None else pick(self.trials),
+            heaped=None if self.heaped is None else pick(self.heaped),
+        )
 
     def take(self, rows: Array | slice) -> "Observations":
         """Select rows."""
-        return self._picked(lambda part: part[..., rows])
+        return self._picked(lambda array: array[..., rows])
 
     def select(self, samples: Array | slice) -> "Observations":
         """Select samples of a batch."""
-        return self._picked(lambda part: part[samples])
+        return self._picked(lambda array: array[samples])
 
 
 class Margin(ABC):
-    """A law with a few arguments. Each is a parameter, or a linear predictor of several."""
+    """A distribution with a few arguments, each a parameter or a linear predictor."""
 
     title: str
     discrete: bool
     varies_by_row = False
     has_corner = False  # in its log-density, at a place that a parameter moves
-    limit_advice = ""  # what to do if it runs to a limiting law, where that is known
+    limit_advice = ""  # what to do if it tends to a limiting distribution, where that is known
     cov_type = "nonrobust"  # of the fit that it came from
     labels: Sequence[str] = ()  # of the outcome's levels 0, 1, ..., if they are text
-    axes: list[Axis]  # one a parameter
+    axes: list[Axis]  # one per parameter
     sizes: list[int]  # how many of those make each argument
 
     @abstractmethod
@@ -98,7 +112,7 @@ class Margin(ABC):
 
     @abstractmethod
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
-        """Return parameters to climb from; `thorough` asks for others, after those have failed."""
+        """Return starting values. `thorough` asks for others, after the first have failed."""
 
     @abstractmethod
     def pack(self) -> State:
@@ -106,26 +120,29 @@ class Margin(ABC):
 
     def contains(self, other: "Margin") -> bool:
         """Tell whether another margin is a special case of this one."""
-        mine, theirs = ({axis.name for axis in own.axes} for own in (self, other))
-        return self.title == other.title and mine >= theirs
+        names = {axis.name for axis in self.axes}
+        other_names = {axis.name for axis in other.axes}
+        return self.title == other.title and names >= other_names
 
     def arguments(self, params: Array, rows: Observations) -> list[Array]:
-        """Return each argument: an array over the rows, or one number a sample."""
-        found, stop = [], 0
+        """Return each argument: an array over the rows, or one number per sample."""
+        arguments = []
+        stop = 0
         for i, size in enumerate(self.sizes):
-            own, stop = params[..., stop : stop + size], stop + size
+            start, stop = stop, stop + size
+            block = params[..., start:stop]
             if i < len(rows.designs):
-                found.append((own[..., None, :] @ rows.designs[i])[..., 0, :])
+                arguments.append((block[..., None, :] @ rows.designs[i])[..., 0, :])
             else:
-                found.append(own[0] if own.ndim == 1 else own)
-        return found
+                arguments.append(block[0] if block.ndim == 1 else block)
+        return arguments
 
     def recounted(self, rows: Observations, weights: Array | None) -> Observations:
         """Return a resample's rows with whatever their cells take from the sample as a whole."""
         return rows
 
     def short_of_ends(self, steps: Array, arguments: Sequence[Array], rows: Observations) -> Array:
-        """Shorten a batch's steps of differences that move an end of the support to the data."""
+        """Shorten the finite-difference steps that would move an end of the support to the data."""
         return steps
 
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
@@ -149,7 +166,8 @@ class Margin(ABC):
 
     def evaluate(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         """Return `log_likelihood`, and the cells' ends as (lower or upper, u or 1 - u, ...)."""
-        logs, (lower, upper) = self.log_density(arguments, rows), self.cell(arguments, rows)
+        logs = self.log_density(arguments, rows)
+        lower, upper = self.cell(arguments, rows)
         if rows.flags is not None:
             larger, smaller = rows.flags > 0, rows.flags < 0
             logs = np.where(larger, np.log(upper[1]), np.where(smaller, np.log(lower[0]), logs))
@@ -159,16 +177,18 @@ class Margin(ABC):
                 np.where(smaller, lower, np.where(larger, 1 - bottom, upper)),
             )
         ends = np.array([lower, upper])
-        if (gaps := rows.gaps).any():
-            whole = np.reshape([0.0, 1, 1, 0], (2, 2, *[1] * (ends.ndim - 2)))
-            logs, ends = np.where(gaps, 0, logs), np.where(gaps, whole, ends)
+        missing = rows.gaps
+        if missing.any():
+            unit_interval = np.reshape([0.0, 1, 1, 0], (2, 2, *[1] * (ends.ndim - 2)))
+            logs = np.where(missing, 0, logs)
+            ends = np.where(missing, unit_interval, ends)
         return logs, np.where(self.wide(rows), ends, np.maximum(ends, _TINY))
 
 
 def each_at(
     margins: Sequence[Margin], params: Array, columns: Sequence[Observations]
 ) -> Iterator[tuple[Margin, list[Array], Observations]]:
-    """Yield each margin with its arguments and rows; `params` starts with the margins' own."""
+    """Yield each margin with its arguments and rows. The margins come first in `params`."""
     stop = 0
     for margin, rows in zip(margins, columns, strict=False):
         start, stop = stop, stop + len(margin.axes)

@@ -1,4 +1,4 @@
-"""Margins with a law for each column: SciPy's families, or regressions."""
+"""Margins with a distribution for each column: SciPy's families, or regressions."""
 
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -25,22 +25,26 @@ from mplcopula.samples.design import Design
 from mplcopula.samples.missing_values import dependent_gaps
 from mplcopula.samples.ranks import Ranks
 
-_KEYWORDS = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
+_COV_KWDS_EXAMPLES = {"HAC": "'maxlags': lags", "cluster": "'groups': groups"}
 
 
 class ParametricMargins(Margins[JointSample]):
     """The margins of `CopulaML`."""
 
-    scheme, distribution_free, allowed_for = "parametric", False, "the margins' estimation"
+    scheme = "parametric"
+    distribution_free = False
+    allowed_for = "the margins' estimation"
     nonrobust_note = "Standard errors assume independent rows, and that the whole model is right."
     convergence_advice = (
-        "A margin may run to a limiting law or to the end of its support. Hold that parameter, or "
-        "try method='ifm'."
+        "A margin may tend to a limiting distribution, or an end of its support may reach the "
+        "data. Fix that parameter, or try method='ifm'."
     )
 
     def __init__(self, each: Sequence[Margin], structure: Structure, columns: list[str]) -> None:
-        self.each, self.vary_by_row = tuple(each), any(own.varies_by_row for own in each)
-        self.structure, self.selected = structure, {own for _, own in structure.selection}
+        self.each = tuple(each)
+        self.vary_by_row = any(margin.varies_by_row for margin in each)
+        self.structure = structure
+        self.selected = {selected for _, selected in structure.selection}
         self.structure_note = "" if structure.separates else structure.refusal(columns)
         if self.structure_note:
             self.convergence_advice = "Try another family, or other regressors."
@@ -51,8 +55,8 @@ class ParametricMargins(Margins[JointSample]):
 
     def sample(self, values: Array, ranks: Ranks, design: Design, extras: State) -> JointSample:
         columns = [Observations.of(values[:, 0], design, j) for j in range(len(values))]
-        for j, own in enumerate(extras.get("columns", ())):
-            columns[j] = columns[j]._replace(**own)
+        for j, column_extras in enumerate(extras.get("columns", ())):
+            columns[j] = columns[j]._replace(**column_extras)
         points = Points.from_columns(values)
         return JointSample(
             ranks,
@@ -66,8 +70,8 @@ class ParametricMargins(Margins[JointSample]):
     def distributions(self, params: Array, dim: int) -> list[Univariate]:
         columns = [Observations(np.zeros(1))] * dim
         return [
-            margin.distribution(at, rows)
-            for margin, at, rows in each_at(self.each, params, columns)
+            margin.distribution(arguments, rows)
+            for margin, arguments, rows in each_at(self.each, params, columns)
         ]
 
     def method_name(self, method: object) -> str:
@@ -79,7 +83,7 @@ class ParametricMargins(Margins[JointSample]):
     def cov_type_name(self, cov_type: object, method: str | None) -> str:
         valid = ("HC0", "nonrobust", *DEPENDENT_ROWS)
         name = choose("cov_type", "HC0" if cov_type is None else cov_type, valid, {"hc1": "HC0"})
-        if (method, name) == ("ifm", "nonrobust"):
+        if method == "ifm" and name == "nonrobust":
             raise ValueError(
                 "cov_type='nonrobust' is the inverse Hessian at a maximum, which ifm is not. "
                 "Use 'HC0'."
@@ -92,21 +96,25 @@ class ParametricMargins(Margins[JointSample]):
 
     def findings(self, sample: JointSample, outcome: Outcome) -> Iterator[Finding]:
         yield from (Finding(caution, DataWarning) for caution in self.structure.cautions)
-        # Gaps and endogenous regressors distort a margin by itself; the joint fit puts it right.
+        # Missing values and endogenous regressors bias a margin's separate fit, but not the joint.
         joint = outcome.method != "ifm" and outcome.estimate.converged[0]
-        found = dependent_gaps(sample, outcome.estimate.params[0], outcome.row_variance)
-        distorted = {own[0] for own in found} | {own.target for own in self.structure.feeds}
-        distorted = {*distorted, *self.selected} if joint else set()
-        parts = zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True)
-        for column, part in enumerate(parts):
-            if column not in distorted:
-                yield from margin_faults(*part, sample.design.weights)
-        theirs = [own.cov_type for own in self.each if own.cov_type in DEPENDENT_ROWS]
-        if theirs and outcome.cov_type not in DEPENDENT_ROWS:
-            keywords = _KEYWORDS.get(theirs[0], "'time': time")
+        not_at_random = dependent_gaps(sample, outcome.estimate.params[0], outcome.row_variance)
+        distorted: set[int] = set()
+        if joint:
+            distorted.update(column for column, _, _ in not_at_random)
+            distorted.update(feed.target for feed in self.structure.feeds)
+            distorted.update(self.selected)
+        columns = zip(outcome.columns, self.each, sample.columns[0], sample.alone(), strict=True)
+        for j, (name, margin, rows, separate_fit) in enumerate(columns):
+            if j not in distorted:
+                yield from margin_faults(name, margin, rows, separate_fit, sample.design.weights)
+        cov_types = [margin.cov_type for margin in self.each if margin.cov_type in DEPENDENT_ROWS]
+        if cov_types and outcome.cov_type not in DEPENDENT_ROWS:
+            cov_type = cov_types[0]
+            keywords = _COV_KWDS_EXAMPLES.get(cov_type, "'time': time")
             yield Finding(
-                f"The coupled fits had cov_type={theirs[0]!r}, which does not carry over: these "
-                f"errors take the rows as independent. Call fit(cov_type={theirs[0]!r}, "
+                f"The coupled fits had cov_type={cov_type!r}, which does not carry over: these "
+                f"standard errors assume independent rows. Call fit(cov_type={cov_type!r}, "
                 f"cov_kwds={{{keywords}}}), as for those fits.",
                 DependentRowsWarning,
             )
@@ -120,8 +128,12 @@ class ParametricMargins(Margins[JointSample]):
         return method == "ifm"
 
     def gaps_note(self, method: str | None) -> str:
-        selected = "They follow the other outcome, and through the copula the missing values."
-        return selected if self.structure.selection else super().gaps_note(method)
+        if self.structure.selection:
+            return (
+                "Missingness depends on the other outcome and, through the copula, on the missing "
+                "values."
+            )
+        return super().gaps_note(method)
 
     def facts(self, method: str | None) -> dict[str, str]:
         return {"Estimator:": "IFM" if method == "ifm" else "ML", "Margins:": self.scheme}
@@ -129,15 +141,18 @@ class ParametricMargins(Margins[JointSample]):
     def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
         pairs = zip(columns, self.each, strict=True)
         listed = "; ".join(f"{name}, {margin.title}" for name, margin in pairs)
-        return f"Margins: {listed}.{self.structure_note and f' {self.structure_note}.'}"
+        if self.structure_note:
+            return f"Margins: {listed}. {self.structure_note}."
+        return f"Margins: {listed}."
 
     @property
     def key(self) -> Hashable:
         return self.scheme, *(margin.discrete for margin in self.each)
 
     def contain(self, other: object) -> bool:
-        theirs = other.each if isinstance(other, ParametricMargins) else ()
-        return all(mine.contains(own) for mine, own in zip(self.each, theirs, strict=True))
+        others = other.each if isinstance(other, ParametricMargins) else ()
+        pairs = zip(self.each, others, strict=True)
+        return all(margin.contains(nested) for margin, nested in pairs)
 
     def pack(self) -> State:
         each = [margin.pack() for margin in self.each]

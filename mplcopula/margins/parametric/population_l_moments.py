@@ -11,12 +11,19 @@ from scipy import special, stats
 
 from mplcopula._support.types import Array
 
-# The tanh-sinh rule's step, its last node that floats can hold, and its last node of all.
-_STEP, _LAST_EVALUATED, _LAST_EXTRAPOLATED = 1 / 16, -6, -40
+# The tanh-sinh rule.
+_STEP = 1 / 16
+_LAST_EVALUATED = -6  # the last node that floats can hold
+_LAST_EXTRAPOLATED = -40
 # A tail whose quantiles grow like u^-power has a mean up to a power of 1.
 _HEAVIEST_POWER = 1 - 1e-6
 # Nearer to a shape of 0, a series replaces the forms that cancel there.
 _NEAR_ZERO = 1e-4
+# Below this tail probability, SciPy's inversions can fail and 1 - cdf is imprecise.
+_FAR_TAIL = 1e-12
+# How far a quantile's tail probability may be off: relatively by the cdf, in logs by the density.
+_CDF_TOLERANCE = 0.5
+_LOG_DENSITY_TOLERANCE = 5
 
 
 def _gev(c: Array) -> tuple[Array, Array, Array]:
@@ -64,7 +71,7 @@ _KNOWN_FORMS: dict[str, tuple[Callable[..., tuple[Array, Array, Array]], float, 
     "pearson3": (_pearson3, -np.inf, np.inf),
     "lognorm": (_lognormal, 0, np.inf),
 }
-# Shapes without a mean count as being this far inside, which keeps a root's bracket whole.
+# Shapes without a mean count as being this far inside, which keeps a root's bracket intact.
 _INSIDE = 1e-15
 
 
@@ -85,9 +92,11 @@ def has_mean(family: stats.rv_continuous, shapes: Mapping[str, float]) -> bool:
     if family.name in _KNOWN_FORMS:
         _, lowest, highest = _KNOWN_FORMS[family.name]
         return all(lowest < shape < highest for shape in shapes.values())
-    if not np.isnan(mean := family.mean(**shapes)):
+    mean = family.mean(**shapes)
+    if not np.isnan(mean):
         return bool(np.isfinite(mean))
-    u, columns = _rule(1)[0], {name: np.array([[value]]) for name, value in shapes.items()}
+    u = _rule(1)[0]
+    columns = {name: np.array([[value]]) for name, value in shapes.items()}
     powers = [_tail(family, columns, u, is_upper)[1][0] for is_upper in (False, True)]
     return bool(max(powers) < _HEAVIEST_POWER)
 
@@ -129,8 +138,8 @@ def _tail(
     try:
         quantiles = np.atleast_2d(quantile(u, **shapes))
     except (OverflowError, ValueError, RuntimeError):  # an inversion that fails far out
-        quantiles = np.atleast_2d(quantile(np.maximum(u, 1e-12), **shapes))
-        quantiles[:, u < 1e-12] = np.nan
+        quantiles = np.atleast_2d(quantile(np.maximum(u, _FAR_TAIL), **shapes))
+        quantiles[:, u < _FAR_TAIL] = np.nan
     # A quantile counts only if all those between it and the median do.
     is_confirmed = _confirmed(family, shapes, u, quantiles, is_upper)
     trusted = np.logical_and.accumulate(is_confirmed[:, ::-1], axis=1)[:, ::-1]
@@ -150,7 +159,7 @@ def _confirmed(
     quantiles: Array,
     is_upper: bool,
 ) -> Array:
-    """Flag the quantiles that the support, the cdf or the density bears out."""
+    """Flag the quantiles that the support, the cdf or the density confirms."""
     outward = 1 if is_upper else -1
     end = family.support(**shapes)[int(is_upper)]
     distance = outward * (quantiles - quantiles[:, -1:])
@@ -160,9 +169,10 @@ def _confirmed(
         return np.asarray(is_possible)
     tail = (family.sf if is_upper else family.cdf)(quantiles, **shapes)
     # Some tails are computed as 1 - cdf. In any tail, density times distance is u or more.
-    has_density = family.logpdf(quantiles, **shapes) + np.log(distance) > np.log(u) - 5
-    has_density &= ~(tail > 1e-12)
-    return np.asarray(is_possible & (np.isfinite(end) | (np.abs(tail / u - 1) < 0.5) | has_density))
+    log_mass = family.logpdf(quantiles, **shapes) + np.log(distance)
+    has_density = (log_mass > np.log(u) - _LOG_DENSITY_TOLERANCE) & ~(tail > _FAR_TAIL)
+    matches_cdf = np.abs(tail / u - 1) < _CDF_TOLERANCE
+    return np.asarray(is_possible & (np.isfinite(end) | matches_cdf | has_density))
 
 
 def _beyond_floats(u: float, quantile: Array, power: Array) -> Array:

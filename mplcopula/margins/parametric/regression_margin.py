@@ -1,4 +1,4 @@
-"""A regression model as a margin: a law that moves with its regressors."""
+"""A regression model as a margin: a distribution that depends on its regressors."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -41,18 +41,18 @@ def _inverse(link: Link, eta: Array) -> tuple[Array, Array]:
 class RegressionMargin(Margin):
     """The parameters are the coefficients of each design, and then any dispersion.
 
-    Under zero inflation, the design of the zeros' chance comes first, as in statsmodels.
+    Under zero inflation, the design of the inflation probability comes first, as in statsmodels.
     """
 
     title: str
     kind: str  # "normal", "gamma", "inverse_gaussian", "beta", "binomial", "poisson" or "negbin"
-    links: list[Link]  # one a design
+    links: list[Link]  # one per design
     names: list[str]
     sizes: list[int]
     units: list[float]  # the size of a step in each linear predictor
     start: list[float]
     power: float = 2  # a negative binomial's variance is mean + alpha mean^power
-    alpha: float | None = None  # where that is held
+    alpha: float | None = None  # if it is fixed
     cov_type: str = "nonrobust"
     inflated: bool = False
 
@@ -60,20 +60,22 @@ class RegressionMargin(Margin):
 
     def __post_init__(self) -> None:
         self.discrete = self.kind in ("binomial", "poisson", "negbin")
-        self.limit_advice = POISSON_LIMIT * (self.kind == "negbin")
+        self.limit_advice = POISSON_LIMIT if self.kind == "negbin" else ""
         units = np.repeat(self.units, self.sizes[: len(self.units)])
         self.axes = [
             Axis.unbounded(name, unit, 0.0) for name, unit in zip(self.names, units, strict=False)
         ]
         if len(self.names) > len(units):
-            size = self.start[-1] if self.start[-1] > 0 else 1.0  # statsmodels' alpha may not be
+            # The alpha that statsmodels estimates may not be positive.
+            size = self.start[-1] if self.start[-1] > 0 else 1.0
             search = (1e-9 * size, 1e9 * size)
             self.axes.append(Axis(self.names[-1], (0, math.inf), search, (False, False), LogLink()))
 
     def mean(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         """Return each row's mean, for a binomial of one trial, and one minus it."""
-        offset, own = 0 if rows.offset is None else rows.offset, int(self.inflated)
-        return _inverse(self.links[own], arguments[own] + offset)
+        offset = 0 if rows.offset is None else rows.offset
+        index = 1 if self.inflated else 0
+        return _inverse(self.links[index], arguments[index] + offset)
 
     def prediction(self, arguments: Sequence[Array], rows: Observations) -> Array:
         """Return what statsmodels' model predicts."""
@@ -85,28 +87,28 @@ class RegressionMargin(Margin):
         if not self.inflated:
             return distribution
         family = zipoisson if self.kind == "poisson" else zinbinom
-        return Univariate(
-            family, {"w": _inverse(self.links[0], arguments[0])[0], **distribution.parameters}
-        )
+        inflation = _inverse(self.links[0], arguments[0])[0]
+        return Univariate(family, {"w": inflation, **distribution.parameters})
 
     def _uninflated(self, arguments: Sequence[Array], rows: Observations) -> Univariate:
-        (mean, rest), last = self.mean(arguments, rows), arguments[-1]
+        mean, complement = self.mean(arguments, rows)
+        dispersion = arguments[-1]  # if this kind has one
         if self.kind == "normal":
-            return Univariate(stats.norm, {"loc": mean, "scale": last})
+            return Univariate(stats.norm, {"loc": mean, "scale": dispersion})
         if self.kind == "gamma":
-            return Univariate(stats.gamma, {"a": 1 / last, "scale": mean * last})
+            return Univariate(stats.gamma, {"a": 1 / dispersion, "scale": mean * dispersion})
         if self.kind == "inverse_gaussian":
-            return Univariate(stats.invgauss, {"mu": mean * last, "scale": 1 / last})
+            return Univariate(stats.invgauss, {"mu": mean * dispersion, "scale": 1 / dispersion})
         if self.kind == "beta":
-            precision = _inverse(self.links[1], last)[0]
-            return Univariate(stats.beta, {"a": mean * precision, "b": rest * precision})
+            precision = _inverse(self.links[1], dispersion)[0]
+            return Univariate(stats.beta, {"a": mean * precision, "b": complement * precision})
         if self.kind == "binomial" and rows.trials is None:
-            return Univariate(Binary(), {"one": mean, "zero": rest})
+            return Univariate(Binary(), {"one": mean, "zero": complement})
         if self.kind == "binomial":
             return Univariate(stats.binom, {"n": rows.trials, "p": mean})
         if self.kind == "poisson":
             return Univariate(stats.poisson, {"mu": mean})
-        size = mean ** (2 - self.power) / (self.alpha or last)
+        size = mean ** (2 - self.power) / (self.alpha or dispersion)
         return Univariate(stats.nbinom, {"n": size, "p": size / (size + mean)})
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
@@ -127,22 +129,28 @@ class OrderedMargin(Margin):
     labels: Sequence[str] = ()  # of the same, if they are text
     cov_type: str = "nonrobust"
 
-    title, discrete, varies_by_row = "OrderedModel", True, True
+    title = "OrderedModel"
+    discrete = True
+    varies_by_row = True
 
     def __post_init__(self) -> None:
         cuts = len(self.values) - 1
         self.axes = [Axis.unbounded(name, 1.0, 0.0) for name in self.names]
-        self.sizes = [len(self.names) - cuts] * (len(self.names) > cuts) + [1] * cuts
+        coefficients = len(self.names) - cuts
+        self.sizes = [1] * cuts
+        if coefficients > 0:
+            self.sizes.insert(0, coefficients)
         self.family = Thresholds(getattr(stats, self.latent), self.values)
 
     def distribution(self, arguments: Sequence[Array], rows: Observations) -> Univariate:
         first, *steps = arguments[len(rows.designs) :]
-        linear = (arguments[0] if rows.designs else 0) + (0 if rows.offset is None else rows.offset)
+        offset = 0 if rows.offset is None else rows.offset
+        linear = (arguments[0] if rows.designs else 0) + offset
         cuts = accumulate([first - linear, *map(np.exp, steps)])
         return Univariate(self.family, {f"cut{i}": cut for i, cut in enumerate(cuts)})
 
     def prediction(self, arguments: Sequence[Array], rows: Observations) -> Array:
-        """Return what statsmodels' model predicts: each level's chance in each row."""
+        """Return what statsmodels' model predicts: each level's probability in each row."""
         logs = self.distribution(arguments, rows).log_density(self.family.xk[:, None])
         return np.asarray(np.exp(logs).T)
 

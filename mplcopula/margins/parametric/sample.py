@@ -23,17 +23,17 @@ from mplcopula.search.newton import MAX_ITERATIONS, Ascent
 
 @dataclass(frozen=True, kw_only=True)
 class JointSample(Sample):
-    """Its `points` are the values themselves, and its ranks serve the checks alone."""
+    """A batch whose `points` are the values themselves. Only the data checks use its ranks."""
 
     margins: tuple[Margin, ...]
     columns: list[list[Observations]]  # [sample][column]
     structure_note: str = ""  # why the margins do not separate, if they do not
-    # By the limit on iterations. The search, the null likelihood and the findings all need these.
+    # The margins' separate fits, by maxiter. The search, null likelihood and warnings share them.
     _alone: dict[int, list[Ascent]] = field(default_factory=dict, init=False)
 
     @cached_property
     def _batch(self) -> list[Observations]:
-        return [Observations.stacked(own) for own in zip(*self.columns, strict=True)]
+        return [Observations.stacked(column) for column in zip(*self.columns, strict=True)]
 
     def likelihood(self, kernel: Kernel | None) -> JointLikelihood:
         return JointLikelihood(self.margins, self._batch, self.design.weights, kernel, self.exog)
@@ -47,8 +47,8 @@ class JointSample(Sample):
         rows, bases = zip(*map(standardised, self.margins, self._batch), strict=True)
         if self.exog is None:
             return rows, None, bases
-        exog, own = standardise(self.exog)
-        return rows, exog, [*bases, own]
+        exog, exog_basis = standardise(self.exog)
+        return rows, exog, [*bases, exog_basis]
 
     def standardised(self, kernel: Kernel) -> JointLikelihood:
         """Return the likelihood in orthogonal regressors."""
@@ -62,17 +62,18 @@ class JointSample(Sample):
     def alone(self, maxiter: int = MAX_ITERATIONS, near: Array | None = None) -> list[Ascent]:
         """Fit each margin by itself, once."""
         if maxiter not in self._alone:
-            found, stop = [], 0
-            for margin, each in zip(self.margins, zip(*self.columns, strict=True), strict=True):
+            fits = []
+            stop = 0
+            for margin, samples in zip(self.margins, zip(*self.columns, strict=True), strict=True):
                 start, stop = stop, stop + len(margin.axes)
-                own = None if near is None else near[start:stop]
+                guess = None if near is None else near[start:stop]
                 with np.errstate(all="ignore"):
-                    found.append(fit_margin(margin, each, self.design.weights, maxiter, own))
-            self._alone[maxiter] = found
+                    fits.append(fit_margin(margin, samples, self.design.weights, maxiter, guess))
+            self._alone[maxiter] = fits
         return self._alone[maxiter]
 
     def null_llf(self) -> float:
-        return float(sum(own.value[0] for own in self.alone()))
+        return float(sum(fit.value[0] for fit in self.alone()))
 
     def _cells_at(self, params: Array) -> Cells:
         with np.errstate(all="ignore"):
@@ -83,7 +84,7 @@ class JointSample(Sample):
         return Sample(self.ranks, Points(*cells.ends.mean(axis=0)), self.design, cells, self.exog)
 
     def _of_columns(self, columns: list[list[Observations]]) -> "JointSample":
-        values = np.stack([[column.values for column in own] for own in columns], axis=1)
+        values = np.stack([[column.values for column in sample] for sample in columns], axis=1)
         points = Points.from_columns(values)
         return replace(
             self, ranks=Ranks.of(self.design.blanked(values)), points=points, columns=columns
@@ -91,23 +92,24 @@ class JointSample(Sample):
 
     def take(self, samples: Array | slice) -> "JointSample":
         columns = [self.columns[i] for i in np.arange(len(self.columns))[samples]]
-        some = replace(super().take(samples), columns=columns)
-        for maxiter, found in self._alone.items():
-            some._alone[maxiter] = [Ascent(*(part[samples] for part in own)) for own in found]
-        return some
+        subset = replace(super().take(samples), columns=columns)
+        for maxiter, fits in self._alone.items():
+            subset._alone[maxiter] = [Ascent(*(array[samples] for array in fit)) for fit in fits]
+        return subset
 
     def resampled(
         self, rows: Array, rng: np.random.Generator | None = None, strata: Array | None = None
     ) -> Sample:
-        like = replace(self, design=self.design.pick_rows(rows)).with_exog(self.exog, (0, rows))
-        pairs, weights = list(zip(self.margins, self.columns[0], strict=True)), like.design.weights
-        each = [None] * len(rows) if weights is None else list(weights[:, None])
-        return like._of_columns(
-            [
-                [margin.recounted(column.take(own), weight) for margin, column in pairs]
-                for own, weight in zip(rows, each, strict=True)
-            ]
-        )
+        design = self.design.pick_rows(rows)
+        template = replace(self, design=design).with_exog(self.exog, (0, rows))
+        pairs = list(zip(self.margins, self.columns[0], strict=True))
+        weights = template.design.weights
+        sample_weights = [None] * len(rows) if weights is None else list(weights[:, None])
+        columns = [
+            [margin.recounted(column.take(drawn), drawn_weights) for margin, column in pairs]
+            for drawn, drawn_weights in zip(rows, sample_weights, strict=True)
+        ]
+        return template._of_columns(columns)
 
     def lookalike(self, u: Array, params: Array, rng: np.random.Generator) -> Sample:
         if self.structure_note:
@@ -115,25 +117,24 @@ class JointSample(Sample):
                 f"{self.structure_note}, and new samples would not follow that. Use "
                 "bootstrap(scheme='row'), or compare() for the family."
             )
-        count, columns = u.shape[1], []
+        count = u.shape[1]
         design = self.design.repeated(count)
-        for j, (margin, at, rows) in enumerate(each_at(self.margins, params, self.columns[0])):
-            values = np.where(rows.gaps, np.nan, margin.distribution(at, rows).ppf(u[j]))
+        columns = []
+        fitted = each_at(self.margins, params, self.columns[0])
+        for j, (margin, arguments, rows) in enumerate(fitted):
+            values = np.where(rows.gaps, np.nan, margin.distribution(arguments, rows).ppf(u[j]))
             flags = [None] * count
             if design.censoring is not None and rows.flags is not None:
                 sign = np.sign(rows.flags.sum())
                 limiting = limiting_rows(rows.values, self.design, j, count, rng)
                 beyond = (limiting >= 0) & (sign * (values - rows.values[limiting]) > 0)
-                values, design.censoring[j] = (
-                    np.where(beyond, rows.values[limiting], values),
-                    sign * beyond,
-                )
+                values = np.where(beyond, rows.values[limiting], values)
+                design.censoring[j] = sign * beyond
                 flags = list(design.censoring[j])
-            columns.append(
-                [rows._replace(values=x, flags=own) for x, own in zip(values, flags, strict=True)]
-            )
-        like = replace(self, design=design).with_exog(self.exog, np.zeros(count, int))
-        return like._of_columns([list(own) for own in zip(*columns, strict=True)])
+            pairs = zip(values, flags, strict=True)
+            columns.append([rows._replace(values=x, flags=censored) for x, censored in pairs])
+        template = replace(self, design=design).with_exog(self.exog, np.zeros(count, int))
+        return template._of_columns([list(sample) for sample in zip(*columns, strict=True)])
 
     def pack(self) -> State:
-        return {"columns": [own.extras() for own in self.columns[0]]}
+        return {"columns": [column.extras() for column in self.columns[0]]}

@@ -1,4 +1,4 @@
-"""A SciPy family as a margin, with some or all of its parameters held."""
+"""A SciPy family as a margin, with some or all of its parameters fixed."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,9 +23,13 @@ from mplcopula.margins.univariate import (
 )
 
 _WITH_CORNER = ("laplace", "laplace_asymmetric", "loglaplace", "gennorm", "triang", "trapezoid")
+# The values of each shape on the grid of starts. With more shapes, only the first few are used.
 _SHAPES = (1.0, 0.5, 2.0, 0.1, 4.0, 0.25, 10.0, 40.0, -0.1, -0.4, -2.0)
-# A step may move an end by this share of its distance from the data, until rounding takes over.
-_SHARE_OF_ROOM, _MOST_SHORTENING = 3e-4, 3e3
+_VALUES_PER_SHAPE = (11, 11, 7, 4, 3)  # for 0, 1, 2, 3 and more shapes
+# A step may move an end of the support by this share of its distance from the data.
+_SHARE_OF_ROOM = 3e-4
+# If a step is shortened by more than this factor, rounding error takes over.
+_MAX_SHORTENING = 3e3
 
 
 class Heap(NamedTuple):
@@ -37,7 +41,7 @@ class Heap(NamedTuple):
     value: float
     at_top: bool
     share: float
-    wide: bool  # an interval; a few rows are as well served by its middle
+    wide: bool  # whether its cell is an interval; for a few rows the midpoint is as good
 
     def rows(self, rows: Observations) -> Array:
         """Flag its rows."""
@@ -47,7 +51,9 @@ class Heap(NamedTuple):
         """Return its lower and upper end, each as u and 1 - u, for each row."""
         share = np.full(rows.values.shape, self.share) if rows.heaped is None else rows.heaped
         near = np.multiply.outer([0, 1] if self.wide else [0.5, 0.5], share)
-        return np.stack([1 - near, near], 1)[::-1] if self.at_top else np.stack([near, 1 - near], 1)
+        if self.at_top:
+            return np.stack([1 - near, near], 1)[::-1]
+        return np.stack([near, 1 - near], 1)
 
 
 def heaped_count(flags: Array, weights: Array | None) -> float:
@@ -56,7 +62,10 @@ def heaped_count(flags: Array, weights: Array | None) -> float:
 
 
 class ScipyMargin(Margin):
-    """`unit` is the spread of the data, by which the search measures a location."""
+    """A SciPy family whose `held` parameters are fixed.
+
+    `unit` is the spread of the data, by which the search measures a location.
+    """
 
     def __init__(
         self,
@@ -65,22 +74,23 @@ class ScipyMargin(Margin):
         unit: float,
         heaps: Sequence[Heap] = (),
     ) -> None:
-        self.family, self.held, self.unit, self.heaps = family, dict(held), unit, heaps
+        self.family = family
+        self.held = dict(held)
+        self.unit = unit
+        self.heaps = heaps
         self.discrete = is_discrete(family)
-        self.limit_advice = POISSON_LIMIT * (family.name == "nbinom")
+        self.limit_advice = POISSON_LIMIT if family.name == "nbinom" else ""
         self.free = [name for name in parameter_names(family) if name not in held]
         self.shapes = [name for name in self.free if name not in ("loc", "scale")]
         self.sizes = [1] * len(self.free)
         self.has_corner = family.name in _WITH_CORNER and bool(self.free)
         shown = ", ".join(f"{name}={value:g}" for name, value in held.items())
         self.title = f"{family.name}({shown})" if shown else str(family.name)
-        values = _SHAPES[: (11, 11, 7, 4, 3)[min(len(self.shapes), 4)]]
+        values = _SHAPES[: _VALUES_PER_SHAPE[min(len(self.shapes), 4)]]
         grid = np.array(list(product(values, repeat=len(self.shapes))))
         self.shape_grid = grid[self._valid(grid)]
         if not len(self.shape_grid):
-            raise ValueError(
-                f"{self.title} is no valid distribution. Check the values that are held."
-            )
+            raise ValueError(f"{self.title} is not a valid distribution. Check the fixed values.")
         self.axes = [self._axis(name) for name in self.free]
         shapes = dict(zip(self.shapes, self.shape_grid.T, strict=True))
         with np.errstate(all="ignore"):
@@ -117,20 +127,19 @@ class ScipyMargin(Margin):
     def cell(self, arguments: Sequence[Array], rows: Observations) -> tuple[Array, Array]:
         lower, upper = super().cell(arguments, rows)
         for heap in self.heaps:
-            ends = np.expand_dims(
-                heap.cell(rows), tuple(range(2, lower.ndim + 1 - rows.values.ndim))
-            )
+            node_axes = tuple(range(2, lower.ndim + 1 - rows.values.ndim))
+            ends = np.expand_dims(heap.cell(rows), node_axes)
             lower, upper = np.where(heap.rows(rows), ends, [lower, upper])
         return lower, upper
 
     def recounted(self, rows: Observations, weights: Array | None) -> Observations:
         if not self.heaps:
             return rows
-        (seen, weights), shares = rows.observed(weights), np.zeros(len(rows.values))
+        observed, weights = rows.observed(weights)
+        shares = np.zeros(len(rows.values))
         for heap in self.heaps:
-            shares[heap.rows(rows)] = heaped_count(heap.rows(seen), weights) / (
-                len(seen.values) + 1
-            )
+            count = heaped_count(heap.rows(observed), weights)
+            shares[heap.rows(rows)] = count / (len(observed.values) + 1)
         return rows._replace(heaped=shares)
 
     def wide(self, rows: Observations) -> Array:
@@ -142,33 +151,37 @@ class ScipyMargin(Margin):
         if not self._has_moving_end:
             return steps
         count = len(arguments)
+        # The first node does not move, and each of the others moves one argument.
         nodes = np.array(arguments) + steps.T[..., None] * np.eye(count, count + 1, 1)[:, None]
         ends = self.distribution(list(nodes)).support()
-        ends = (ends if ends.ndim == 3 else ends[:, None, None]) + np.zeros(nodes.shape[1:])
+        if ends.ndim != 3:
+            ends = ends[:, None, None]
+        ends = ends + np.zeros(nodes.shape[1:])
         outermost = np.array([np.fmin.reduce(rows.values, 1), np.fmax.reduce(rows.values, 1)])
-        shares = np.abs((ends[..., 1:] - ends[..., :1]) / (ends[..., :1] - outermost[..., None]))
-        most = np.where(np.isfinite(shares), shares, 0).max(axis=0)
-        return np.asarray(steps / np.clip(most / _SHARE_OF_ROOM, 1, _MOST_SHORTENING))
+        room = ends[..., :1] - outermost[..., None]
+        shares = np.abs((ends[..., 1:] - ends[..., :1]) / room)
+        largest = np.where(np.isfinite(shares), shares, 0).max(axis=0)
+        return np.asarray(steps / np.clip(largest / _SHARE_OF_ROOM, 1, _MAX_SHORTENING))
 
     def starts(self, rows: Observations, thorough: bool) -> list[Array]:
         if not self.free:
             return [np.zeros(0)]
         x = np.sort(rows.values)
         if thorough:
-            found = starts.from_scipy(
-                self.family, x, self.held, parameter_names(self.family), self.unit
-            )
+            names = parameter_names(self.family)
+            guesses = starts.from_scipy(self.family, x, self.held, names, self.unit)
         else:
-            found = starts.from_moments(self.family.name, x, self.held)
-        if not self.discrete and (thorough or not found):
+            guesses = starts.from_moments(self.family.name, x, self.held)
+        if not self.discrete and (thorough or not guesses):
             shapes = dict(zip(self.shapes, self.shape_grid.T, strict=True))
-            found += starts.from_quantiles(self.family, x, self.held, shapes, 3 if thorough else 1)
-        movable = not self.discrete and not {"loc", "scale"} <= self.held.keys()
-        covering = (
-            starts.covering(self.family, x, self.held, own | self.held) if movable else own
-            for own in found
-        )
-        return [np.array([own[name] for name in self.free], dtype=float) for own in covering]
+            count = 3 if thorough else 1
+            guesses += starts.from_quantiles(self.family, x, self.held, shapes, count)
+        is_movable = not self.discrete and not {"loc", "scale"} <= self.held.keys()
+        if is_movable:
+            guesses = [
+                starts.covering(self.family, x, self.held, guess | self.held) for guess in guesses
+            ]
+        return [np.array([guess[name] for name in self.free], dtype=float) for guess in guesses]
 
     def as_given(self) -> object:
         """Return it as an item of a user's `margins`."""
@@ -182,14 +195,14 @@ class ScipyMargin(Margin):
     @classmethod
     def unpack(cls, state: State) -> "ScipyMargin":
         """Undo `pack`."""
-        heaps = [Heap(*own) for own in state.get("heaps", ())]
+        heaps = [Heap(*fields) for fields in state.get("heaps", ())]
         return cls(unpack_family(state["family"]), state["held"], state["unit"], heaps)
 
     def pack(self) -> State:
         shapes = dict(zip(self.shapes, self.shape_grid[0], strict=True))
-        state = {
+        return {
             "family": pack_family(self.family, self.held | shapes),
             "held": plain(self.held),
             "unit": self.unit,
+            "heaps": list(map(tuple, self.heaps)),
         }
-        return state | {"heaps": list(map(tuple, self.heaps))}

@@ -1,4 +1,4 @@
-"""Climb a likelihood whose support moves with its parameters, and that may have corners."""
+"""Maximise a likelihood whose support moves with its parameters, and that may have corners."""
 
 from collections.abc import Sequence
 
@@ -15,10 +15,16 @@ from mplcopula.margins.parametric.margin import Margin, Observations
 from mplcopula.search.multistart import keep_better
 from mplcopula.search.newton import MAX_ITERATIONS, Ascent, climb
 
-_LEVEL = 0.01  # of the log-likelihood
-# Iterations between looks at the support. A resample starts near its maximum, if it has one.
-_LEG, _RESAMPLE_LEG = 20, 7
-_NEAR_END = 5e-4  # on the working scale: a few steps of the differences
+_MIN_GAIN = 0.01  # a smaller change in the log-likelihood counts as none
+# Iterations between checks of the support. A resample starts near its maximum, if it has one.
+_ROUND = 20
+_RESAMPLE_ROUND = 7
+_NEAR_END = 5e-4  # on the working scale: a few finite-difference steps
+# A positive parameter beyond these values may be at its limit, so one further out is tried.
+_SMALL_PARAMETER = 0.01
+_LARGE_PARAMETER = 100
+# A simplex can collapse along a ridge, so a second one starts afresh where the first ended.
+_SIMPLEX_SIZES = (0.05, 0.005)
 
 
 def ascend(
@@ -29,86 +35,101 @@ def ascend(
     resampled: bool = False,
     patient: Array | bool = True,
 ) -> Ascent:
-    """Climb, but give up once an end of the support has run into the data, or nothing is gained.
+    """Maximise, but give up once an end of the support reaches the data, or nothing is gained.
 
-    Samples that are not `patient` get one full leg only.
+    Samples that are not `patient` get only one full round of iterations.
     """
-    steps = _RESAMPLE_LEG if resampled and not likelihood.has_corners else _LEG
-    found = climb(hints, likelihood, start, min(maxiter, steps))
-    live = np.flatnonzero(~found.converged & (found.iterations == steps))
-    for used in () if likelihood.has_corners else range(steps, maxiter, steps):
-        live = live[np.broadcast_to(patient, likelihood.count)[live] | (used < _LEG)]
-        if live.size:
-            going = ~_is_lost(hints.space, likelihood.select(live), found, live, used >= _LEG)
-            live = live[going]
-        if not live.size:
-            break
-        leg = climb(hints, likelihood.select(live), found.params[live], min(maxiter - used, steps))
-        for whole, part in zip(found, leg, strict=True):
-            whole[live] = part
-        found.iterations[live] += used
-        live = live[~leg.converged & (leg.iterations == steps)]
-    for i in range(likelihood.count * likelihood.has_corners):
-        own = slice(i, i + 1)
-        found.params[own], found.value[own], found.converged[own] = _by_simplex(
-            hints.space, likelihood.select(own), found.params[own], maxiter
-        )
-    found.converged[:] &= ~_levels_off(hints.space, likelihood, found)
-    return found
+    steps = _RESAMPLE_ROUND if resampled and not likelihood.has_corners else _ROUND
+    result = climb(hints, likelihood, start, min(maxiter, steps))
+    if likelihood.has_corners:
+        for i in range(likelihood.count):
+            sample = slice(i, i + 1)
+            result.params[sample], result.value[sample], result.converged[sample] = _by_simplex(
+                hints.space, likelihood.select(sample), result.params[sample], maxiter
+            )
+    else:
+        active = np.flatnonzero(~result.converged & (result.iterations == steps))
+        for used in range(steps, maxiter, steps):
+            late = used >= _ROUND
+            if late:
+                active = active[np.broadcast_to(patient, likelihood.count)[active]]
+            if active.size:
+                stuck = _is_stuck(hints.space, likelihood.select(active), result, active, late)
+                active = active[~stuck]
+            if not active.size:
+                break
+            allowed = min(maxiter - used, steps)
+            continued = climb(hints, likelihood.select(active), result.params[active], allowed)
+            for whole, part in zip(result, continued, strict=True):
+                whole[active] = part
+            result.iterations[active] += used
+            active = active[~continued.converged & (continued.iterations == steps)]
+    result.converged[:] &= ~_levels_off(hints.space, likelihood, result)
+    return result
 
 
-def _is_lost(
-    space: Space, likelihood: JointLikelihood, found: Ascent, samples: Array, late: bool
+def _is_stuck(
+    space: Space, likelihood: JointLikelihood, ascent: Ascent, samples: Array, late: bool
 ) -> Array:
-    """Flag the climbs that lead nowhere. A young one may pass an end of the support, and return."""
-    start, lost = found.start[samples], _at_end_of_support(space, likelihood, found.params[samples])
+    """Flag the searches that lead nowhere.
+
+    Early on, a search may come near an end of the support and then return.
+    """
+    start = ascent.start[samples]
+    at_end = _at_end_of_support(space, likelihood, ascent.params[samples])
     if late:
-        return np.asarray(lost | (found.value[samples] - likelihood.value(start) < _LEVEL))
-    return np.asarray(lost & _at_end_of_support(space, likelihood, start)) if lost.any() else lost
+        gain = ascent.value[samples] - likelihood.value(start)
+        return np.asarray(at_end | (gain < _MIN_GAIN))
+    if not at_end.any():
+        return at_end
+    return np.asarray(at_end & _at_end_of_support(space, likelihood, start))
 
 
-def _levels_off(space: Space, likelihood: JointLikelihood, found: Ascent) -> Array:
-    """Flag a margin at its limiting law, where rounding error makes false summits."""
+def _levels_off(space: Space, likelihood: JointLikelihood, ascent: Ascent) -> Array:
+    """Flag a margin at its limiting distribution, where rounding error makes false maxima."""
     flags = np.zeros(likelihood.count, dtype=bool)
-    for i, values in enumerate(found.params.T[: likelihood.margin_parameters]):
-        far = np.flatnonzero(found.converged & ((values <= 0.01) | (values >= 100)))
+    for i, values in enumerate(ascent.params.T[: likelihood.margin_parameters]):
+        is_extreme = (values <= _SMALL_PARAMETER) | (values >= _LARGE_PARAMETER)
+        far = np.flatnonzero(ascent.converged & is_extreme)
         if isinstance(space.axes[i].link, LogLink) and far.size:
-            further = found.params[far]
+            further = ascent.params[far]
             further[:, i] *= np.where(values[far] > 1, 20, 0.05)
-            flags[far] |= likelihood.select(far).value(further) > found.value[far] - _LEVEL
+            flags[far] |= likelihood.select(far).value(further) > ascent.value[far] - _MIN_GAIN
     return flags
 
 
 def _at_end_of_support(space: Space, likelihood: JointLikelihood, params: Array) -> Array:
+    """Flag the samples where a small move of a parameter puts some value outside the support."""
     moves = _NEAR_END * np.eye(space.size)[: likelihood.margin_parameters, None]
-    around, margins = (
-        space.from_eta(space.to_eta(params) + np.r_[moves, -moves]),
-        likelihood.alone(),
-    )
-    return np.asarray(~np.isfinite(sum(map(margins.value, around), np.zeros(len(params)))))
+    neighbours = space.from_eta(space.to_eta(params) + np.r_[moves, -moves])
+    margins = likelihood.alone()
+    total = sum(map(margins.value, neighbours), np.zeros(len(params)))
+    return np.asarray(~np.isfinite(total))
 
 
 def _by_simplex(
     space: Space, likelihood: JointLikelihood, start: Array, maxiter: int
 ) -> tuple[Array, Array, bool]:
-    """Finish one sample without derivatives, which a maximum on a corner does not have."""
+    """Finish one sample by Nelder-Mead, since a maximum on a corner has no derivatives."""
 
-    def depth(eta: Array) -> float:
+    def negative_llf(eta: Array) -> float:
         value = likelihood.value(space.clip(space.from_eta(eta[None])))[0]
         return float(-value if np.isfinite(value) else np.inf)
 
-    eta, converged = space.to_eta(start)[0], False
-    # A simplex can collapse along a ridge, so the second starts afresh where the first ended.
-    for size in (0.05, 0.005) if np.isfinite(depth(eta)) else ():
-        options = {
-            "initial_simplex": np.r_[[eta], eta + size * np.eye(len(eta))],
-            "maxiter": 2 * maxiter * len(eta),
-            "adaptive": True,
-            "xatol": 1e-5,
-            "fatol": 1e-7,
-        }
-        result = optimize.minimize(depth, eta, method="Nelder-Mead", options=options)
-        eta, converged = result.x, result.success
+    eta = space.to_eta(start)[0]
+    converged = False
+    if np.isfinite(negative_llf(eta)):
+        for size in _SIMPLEX_SIZES:
+            options = {
+                "initial_simplex": np.r_[[eta], eta + size * np.eye(len(eta))],
+                "maxiter": 2 * maxiter * len(eta),
+                "adaptive": True,
+                "xatol": 1e-5,
+                "fatol": 1e-7,
+            }
+            result = optimize.minimize(negative_llf, eta, method="Nelder-Mead", options=options)
+            eta = result.x
+            converged = result.success
     params = space.clip(space.from_eta(eta[None]))
     converged = converged and not _at_end_of_support(space, likelihood, params)[0]
     return params, likelihood.value(params), converged
@@ -116,7 +137,8 @@ def _by_simplex(
 
 def block_diagonal(blocks: Sequence[Array], size: int) -> Array:
     """Set stacks of square matrices along the diagonal of an identity, from its first row."""
-    result, stop = np.tile(np.eye(size), (len(blocks[0]), 1, 1)), 0
+    result = np.tile(np.eye(size), (len(blocks[0]), 1, 1))
+    stop = 0
     for block in blocks:
         start, stop = stop, stop + block.shape[1]
         result[:, start:stop, start:stop] = block
@@ -125,9 +147,9 @@ def block_diagonal(blocks: Sequence[Array], size: int) -> Array:
 
 def standardised(margin: Margin, rows: Observations) -> tuple[Observations, Array]:
     """Return a batch with orthogonal regressors, and the bases of the margin's parameters."""
-    found = [standardise(design.swapaxes(1, 2)) for design in rows.designs]
-    bases = [np.zeros((len(rows.values), 0, 0)), *(own for _, own in found)]
-    designs = tuple(np.ascontiguousarray(design.swapaxes(1, 2)) for design, _ in found)
+    pairs = [standardise(design.swapaxes(1, 2)) for design in rows.designs]
+    bases = [np.zeros((len(rows.values), 0, 0)), *(basis for _, basis in pairs)]
+    designs = tuple(np.ascontiguousarray(design.swapaxes(1, 2)) for design, _ in pairs)
     return rows._replace(designs=designs), block_diagonal(bases, len(margin.axes))
 
 
@@ -140,31 +162,38 @@ def fit_margin(
 ) -> Ascent:
     """Fit one margin by itself to each sample. Resamples start `near` the data's estimate."""
     standard, basis = standardised(margin, Observations.stacked(each))
-    likelihood, count = JointLikelihood([margin], [standard], weights), len(each)
-    unset, iterations = np.full((count, len(margin.axes)), np.nan), np.zeros(count, dtype=int)
+    likelihood = JointLikelihood([margin], [standard], weights)
+    count = len(each)
+    unset = np.full((count, len(margin.axes)), np.nan)
+    iterations = np.zeros(count, dtype=int)
     if not margin.axes:
         return Ascent(unset, likelihood.value(unset), np.ones(count, bool), iterations, unset)
     hints = SearchHints(Space(margin.axes))
     best = Ascent(unset, np.full(count, np.nan), np.zeros(count, bool), iterations, unset.copy())
-    for thorough in (False, True) if near is None else (None, False):
-        tries = [
-            (i, start)
-            for i in np.flatnonzero(~best.converged).tolist()
-            for start in (
-                [near] if thorough is None else margin.starts(each[i].observed(None)[0], thorough)
-            )
-        ]
+
+    def starting_values(sample: int, stage: str) -> list[Array]:
+        if stage == "near" and near is not None:
+            return [near]
+        return margin.starts(each[sample].observed(None)[0], stage == "thorough")
+
+    # The second stage is for the samples that the first leaves without a maximum.
+    stages = ("quick", "thorough") if near is None else ("near", "quick")
+    for stage in stages:
+        pending = np.flatnonzero(~best.converged).tolist()
+        tries = [(i, start) for i in pending for start in starting_values(i, stage)]
         if not tries:
             break
-        owners, starts = map(np.array, zip(*tries, strict=True))
-        starts = hints.space.clip(np.linalg.solve(basis[owners], starts[..., None])[..., 0])
-        found = ascend(hints, likelihood.select(owners), starts, maxiter, near is not None)
-        found.converged[:] &= ~hints.space.settle(found.params)[2]
-        for i, owner in enumerate(owners):
-            own = Ascent(*(part[i : i + 1] for part in found))
-            # A maximum beats a climb towards a pole, however high that got.
-            if own.converged[0] > best.converged[owner]:
-                best.value[owner] = np.nan
-            if own.converged[0] >= best.converged[owner]:
-                keep_better(best, owners[i : i + 1], own)
+        samples, starts = map(np.array, zip(*tries, strict=True))
+        starts = hints.space.clip(np.linalg.solve(basis[samples], starts[..., None])[..., 0])
+        fits = ascend(
+            hints, likelihood.select(samples), starts, maxiter, resampled=near is not None
+        )
+        fits.converged[:] &= ~hints.space.settle(fits.params)[2]
+        for i, sample in enumerate(samples):
+            fit = Ascent(*(field[i : i + 1] for field in fits))
+            # A local maximum beats a search that diverges to a pole, whatever value that reached.
+            if fit.converged[0] > best.converged[sample]:
+                best.value[sample] = np.nan
+            if fit.converged[0] >= best.converged[sample]:
+                keep_better(best, samples[i : i + 1], fit)
     return best._replace(params=(basis @ best.params[..., None])[..., 0])

@@ -1,4 +1,4 @@
-"""Where to start a SciPy family's search, in any units. The data x are sorted."""
+"""Starting values for a SciPy family, in any units. The data x are sorted."""
 
 import warnings
 from collections.abc import Mapping
@@ -9,17 +9,22 @@ from scipy import special
 from mplcopula._support.types import Array
 from mplcopula.margins.univariate import Parameters, ScipyObject
 
-_QUARTILES = np.array([0.2, 0.5, 0.8])
+_LEVELS = np.array([0.2, 0.5, 0.8])  # of the quantiles that a start matches
+_MAX_ROWS = 200  # on which the candidate starts are compared
+# The support extends beyond the data by at least this share of their range.
+_MIN_CLEARANCE = 1e-3
 
 
 def sample_l_moments(x: Array, count: int) -> Array:
     """Return the first unbiased L-moments of values that are sorted along the last axis."""
-    n, mean = x.shape[-1], x.mean(axis=-1, keepdims=True)
-    # The weights of the probability-weighted moments, one row an order.
+    n = x.shape[-1]
+    mean = x.mean(axis=-1, keepdims=True)
+    # The weights of the probability-weighted moments, one row per order.
     shares = np.ones((count, n))
     for order in range(1, count):
         shares[order] = shares[order - 1] * (np.arange(n) - order + 1) / (n - order)
-    r, k = np.arange(count)[:, None], np.arange(count)
+    r = np.arange(count)[:, None]
+    k = np.arange(count)
     legendre = (-1.0) ** (r - k) * special.comb(r, k) * special.comb(r + k, k)
     moments = (x - mean) @ (legendre @ shares).T / n
     moments[..., :1] = mean
@@ -45,7 +50,7 @@ def from_moments(name: str, x: Array, held: Mapping[str, float]) -> list[Paramet
     if name == "logpearson3":
         logs = np.log((x - held["loc"]) / held["scale"])
         z = (logs - logs.mean()) / logs.std()
-        # The end of the support, -2/skew deviations from the mean, stays beyond the data.
+        # The end of the support, -2/skew standard deviations from the mean, stays beyond the data.
         skew = np.clip(np.mean(z**3), -1.6 / z[-1], -1.6 / z[0])
         return [{"skew": skew, "mu": logs.mean(), "sigma": logs.std()}]
     mean = max(x.mean() - held.get("loc", 0), 1e-3)
@@ -66,48 +71,50 @@ def from_quantiles(
     count: int,
 ) -> list[Parameters]:
     """Match three quantiles for each of some shapes, and return the `count` likeliest."""
-    given = {name: value for name, value in held.items() if name not in ("loc", "scale")}
-    grid = given | {name: values[:, None] for name, values in shapes.items()}
-    standard, target = np.atleast_2d(family.ppf(_QUARTILES, **grid)), np.quantile(x, _QUARTILES)
-    scale = (target[2] - target[0] or np.ptp(x)) / (standard[:, 2:] - standard[:, :1])
+    fixed_shapes = {name: value for name, value in held.items() if name not in ("loc", "scale")}
+    grid = fixed_shapes | {name: values[:, None] for name, values in shapes.items()}
+    standard = np.atleast_2d(family.ppf(_LEVELS, **grid))
+    target = np.quantile(x, _LEVELS)
+    spread = (target[2] - target[0]) or np.ptp(x)
+    scale = spread / (standard[:, 2:] - standard[:, :1])
     if "loc" in held and (standard > 0).all():
         scale = np.abs((target - held["loc"]).sum() / standard.sum(axis=1, keepdims=True))
     scale = held.get("scale", scale) + np.zeros((len(standard), 1))
     loc = held.get("loc", target[1] - scale * standard[:, 1:2])
-    found = covering(family, x, held, grid | {"loc": loc, "scale": scale})
-    some = x[np.linspace(0, len(x) - 1, min(len(x), 200)).astype(int)]
-    heights = np.nan_to_num(family.logpdf(some, **found).sum(axis=1), nan=-np.inf)
+    candidates = covering(family, x, held, grid | {"loc": loc, "scale": scale})
+    thinned = x[np.linspace(0, len(x) - 1, min(len(x), _MAX_ROWS)).astype(int)]
+    llfs = np.nan_to_num(family.logpdf(thinned, **candidates).sum(axis=1), nan=-np.inf)
     return [
-        {name: np.broadcast_to(value, scale.shape)[best, 0] for name, value in found.items()}
-        for best in np.argsort(-heights, kind="stable")[:count]
+        {name: np.broadcast_to(value, scale.shape)[best, 0] for name, value in candidates.items()}
+        for best in np.argsort(-llfs, kind="stable")[:count]
     ]
 
 
 def covering(
-    family: ScipyObject, x: Array, held: Mapping[str, float], found: Parameters
+    family: ScipyObject, x: Array, held: Mapping[str, float], start: Parameters
 ) -> Parameters:
-    """Move or stretch a law until its support holds all the data."""
-    loc, scale = found["loc"], found["scale"]
-    lower, upper = family.support(**found)
-    # Inside by a typical gap between the outermost values.
+    """Shift or stretch a distribution until its support contains all the data."""
+    loc, scale = start["loc"], start["scale"]
+    lower, upper = family.support(**start)
+    # The data should lie inside by a typical spacing of the outermost values.
     inner = max(min(len(x) // 4, 5), 1)
-    least = x[0] - max(x[inner] - x[0], 1e-3 * np.ptp(x))
-    most = x[-1] + max(x[-1] - x[-1 - inner], 1e-3 * np.ptp(x))
+    clearance = _MIN_CLEARANCE * np.ptp(x)
+    wanted_lower = x[0] - max(x[inner] - x[0], clearance)
+    wanted_upper = x[-1] + max(x[-1] - x[-1 - inner], clearance)
     if "loc" in held and "scale" not in held:
-        stretches = [
-            np.where(outside, (end - loc) / (edge - loc), 1)
-            for outside, end, edge in ((lower >= x[0], least, lower), (upper <= x[-1], most, upper))
-        ]
-        first, second = (np.where(np.isfinite(own), own, 1) for own in stretches)
-        return found | {"scale": scale * first * second}
+        for_lower = np.where(lower >= x[0], (wanted_lower - loc) / (lower - loc), 1)
+        for_upper = np.where(upper <= x[-1], (wanted_upper - loc) / (upper - loc), 1)
+        for_lower = np.where(np.isfinite(for_lower), for_lower, 1)
+        for_upper = np.where(np.isfinite(for_upper), for_upper, 1)
+        return start | {"scale": scale * for_lower * for_upper}
     if "loc" not in held:
-        stretch = 1 if "scale" in held else np.maximum((most - least) / (upper - lower), 1)
+        width = wanted_upper - wanted_lower
+        stretch = 1 if "scale" in held else np.maximum(width / (upper - lower), 1)
         scale = scale * stretch
         lower, upper = (loc + (end - loc) * stretch for end in (lower, upper))
-        loc = loc + np.where(
-            lower >= x[0], least - lower, np.where(upper <= x[-1], most - upper, 0)
-        )
-    return found | {"loc": loc, "scale": scale}
+        shift_for_upper = np.where(upper <= x[-1], wanted_upper - upper, 0)
+        loc = loc + np.where(lower >= x[0], wanted_lower - lower, shift_for_upper)
+    return start | {"loc": loc, "scale": scale}
 
 
 def from_scipy(
@@ -116,12 +123,14 @@ def from_scipy(
     """Return SciPy's own fit, made on standardised data; it is slow, and can fail."""
     if not hasattr(family, "fit"):
         return []
-    centre, unit = held.get("loc", np.median(x)), held.get("scale", unit)
-    fixed = {f"f{name}": {"loc": 0, "scale": 1}.get(name, value) for name, value in held.items()}
+    centre = held.get("loc", np.median(x))
+    unit = held.get("scale", unit)
+    standard = {"loc": 0, "scale": 1}
+    fixed = {f"f{name}": standard.get(name, value) for name, value in held.items()}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            found = dict(zip(names, family.fit((x - centre) / unit, **fixed), strict=True))
+            fitted = dict(zip(names, family.fit((x - centre) / unit, **fixed), strict=True))
     except (ValueError, RuntimeError):
         return []
-    return [found | {"loc": centre + unit * found["loc"], "scale": unit * found["scale"]}]
+    return [fitted | {"loc": centre + unit * fitted["loc"], "scale": unit * fitted["scale"]}]

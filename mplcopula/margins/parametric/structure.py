@@ -1,4 +1,4 @@
-"""How the outcomes of coupled models enter each other's equations, or decide each other's gaps."""
+"""The recursive or selection structure of coupled models."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -17,11 +17,15 @@ class Feed(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """Either part makes a margin's own fit inconsistent, and can give the joint one two peaks."""
+    """The outcomes that are regressors of others, or that determine where others are observed.
+
+    Either makes a margin's separate fit inconsistent, and can give the joint likelihood two local
+    maxima.
+    """
 
     feeds: tuple[Feed, ...] = ()
-    selection: tuple[tuple[int, int], ...] = ()  # an outcome, and one that it hides in some rows
-    cautions: tuple[str, ...] = ()  # what each fit must say of the data's layout
+    selection: tuple[tuple[int, int], ...] = ()  # pairs of a selecting and a selected outcome
+    cautions: tuple[str, ...] = ()  # warnings about the data's layout, which each fit repeats
 
     @property
     def links(self) -> list[tuple[int, int]]:
@@ -39,8 +43,11 @@ class Structure(NamedTuple):
         if self.feeds:
             source, target, *_ = self.feeds[0]
             return f"{names[source]!r} is a regressor of {names[target]!r}, in a recursive model"
-        selector, hidden = self.selection[0]
-        return f"{names[selector]!r} decides where {names[hidden]!r} is seen, in a selection model"
+        selector, selected = self.selection[0]
+        return (
+            f"{names[selector]!r} determines where {names[selected]!r} is observed, in a "
+            "selection model"
+        )
 
     def pack(self) -> State:
         """Return plain values."""

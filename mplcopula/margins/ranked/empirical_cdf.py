@@ -1,4 +1,4 @@
-"""The curve of rows that all count alike: what `KaplanMeier` gives, by counting alone."""
+"""The empirical cdf of unweighted, complete rows: what `KaplanMeier` gives, by counting alone."""
 
 import numpy as np
 
@@ -13,15 +13,18 @@ class EmpiricalCdf:
     mirrored = False
 
     def __init__(self, ranks: Ranks, column: int) -> None:
-        self._ranks, self._column = ranks, column
+        self._ranks = ranks
+        self._column = column
         self.low, self.high = ranks.low[column], ranks.high[column]
         self.tied = self.low != self.high
         self.censored = self.absent = self.hidden = np.zeros(self.low.shape, dtype=bool)
 
     def ends(self) -> Array:
         """Return F(x-) and F(x), each as F and 1 - F."""
-        n, ends = self._ranks.nobs, np.empty((2, 2, *self.low.shape))
-        ends[0, 0], ends[1, 0] = self.low, self.high + 1
+        n = self._ranks.nobs
+        ends = np.empty((2, 2, *self.low.shape))
+        ends[0, 0] = self.low
+        ends[1, 0] = self.high + 1
         np.subtract(n, ends[:, 0], out=ends[:, 1])
         return np.divide(ends, n, out=ends)
 
@@ -38,5 +41,5 @@ class EmpiricalCdf:
         result is right up to a constant, which centring removes.
         """
         above = self._ranks.sum_above
-        moves = above(self._column, at_lower, 0.0) + above(self._column, at_upper, 1.0)
-        return np.asarray(moves / self._ranks.nobs)
+        derivatives = above(self._column, at_lower, 0.0) + above(self._column, at_upper, 1.0)
+        return np.asarray(derivatives / self._ranks.nobs)

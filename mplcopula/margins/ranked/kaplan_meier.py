@@ -1,8 +1,8 @@
-"""A column's weighted Kaplan-Meier curve within strata, and how it moves with each row's weight.
+"""A column's weighted Kaplan-Meier curve within strata, and its derivatives in the rows' weights.
 
 Without weights or censoring this is the empirical cdf. Rows are sorted by stratum and value,
 events before censorings. Tied events may be taken one by one: their factors multiply to the same.
-A gap counts as censored before all values: it is never at risk, and its cell is (0, 1).
+A missing value counts as censored before all others: it is never at risk, and its cell is (0, 1).
 """
 
 import numpy as np
@@ -15,6 +15,8 @@ from mplcopula.samples.ranks import Ranks, blocks_of, gather, scatter
 
 # Only rows of negligible weight lie nearer to 0 or 1.
 _NEAREST = 1e-20
+# Below this hazard log1p is the more precise; above it, the ratio of the weights is.
+_SMALL_HAZARD = 0.5
 
 
 class KaplanMeier:
@@ -34,8 +36,10 @@ class KaplanMeier:
         if design.strata is not None or self.hidden.any():
             keys = 2 * (ranks.nobs - 1 - ranks.low[column] if self.mirrored else ranks.low[column])
             keys = np.where(self.absent, -1, keys + self.censored)
-            keys += 0 if design.strata is None else (2 * ranks.nobs + 1) * design.strata
-            ranks, column = Ranks.of(keys[None]), 0
+            if design.strata is not None:
+                keys += (2 * ranks.nobs + 1) * design.strata
+            ranks = Ranks.of(keys[None])
+            column = 0
         self.low, self.high = ranks.low[column], ranks.high[column]
         self._order = ranks.order[column]
         self._tied = ranks.has_ties
@@ -48,8 +52,10 @@ class KaplanMeier:
         self._left = segments.following(self._at_risk)
         hazard = self._weights / self._at_risk
         with np.errstate(divide="ignore"):
-            factors = np.where(hazard < 0.5, np.log1p(-hazard), np.log(self._left / self._at_risk))
-        after = segments.up_to(np.where(self._event, factors, 0))
+            log_factors = np.where(
+                hazard < _SMALL_HAZARD, np.log1p(-hazard), np.log(self._left / self._at_risk)
+            )
+        after = segments.up_to(np.where(self._event, log_factors, 0))
         # The log of the curve just before and just after each row's value.
         self.log_survival = np.array(
             [gather(segments.previous(after), self.low), gather(after, self.high)]
@@ -60,9 +66,10 @@ class KaplanMeier:
             first, last = blocks_of(np.diff(strata, prepend=-1) != 0)
             self.stratum_sizes = gather(last - first + 1, self.low)
         if design.gaps is not None:
-            gaps = gather(self.absent, self._order).astype(float)
-            gaps = gather(segments.up_to(gaps) + segments.onward(gaps) - gaps, self.low)
-            self.stratum_sizes = np.maximum(self.stratum_sizes - gaps.round().astype(int), 1)
+            missing = gather(self.absent, self._order).astype(float)
+            # Count the missing values in each row's stratum.
+            missing = gather(segments.up_to(missing) + segments.onward(missing) - missing, self.low)
+            self.stratum_sizes = np.maximum(self.stratum_sizes - missing.round().astype(int), 1)
 
     @property
     def tied(self) -> Array:
@@ -95,11 +102,12 @@ class KaplanMeier:
         The arrays have shape (R, n, k). An event's factor in the curve is the weight left after
         it over the weight at risk, and enters the ends of all later rows.
         """
-        segments, order = self._segments, self._order
-        pulls = (at_upper, at_lower) if self.mirrored else (-at_lower, -at_upper)
+        segments = self._segments
+        order = self._order
+        gradients = (at_upper, at_lower) if self.mirrored else (-at_lower, -at_upper)
         before, after = (
-            segments.onward(gather(pull * np.exp(logs)[..., None], order))
-            for pull, logs in zip(pulls, self.log_survival, strict=True)
+            segments.onward(gather(gradient * np.exp(logs)[..., None], order))
+            for gradient, logs in zip(gradients, self.log_survival, strict=True)
         )
         before = segments.following(before)
         if self._tied:
@@ -107,8 +115,6 @@ class KaplanMeier:
             after = gather(after, gather(self.low, order))
         on_factor = (before + after) * (self._event * self._weights / self._at_risk)[..., None]
         per_weight_left = on_factor / np.where(self._left > 0, self._left, 1)[..., None]
-        moves = (
-            self._weights[..., None] * segments.previous(segments.up_to(per_weight_left))
-            - on_factor
-        )
-        return gather(moves, self.low + self.place_in_block())
+        derivatives = segments.previous(segments.up_to(per_weight_left))
+        derivatives = self._weights[..., None] * derivatives - on_factor
+        return gather(derivatives, self.low + self.place_in_block())

@@ -1,4 +1,4 @@
-"""Margins that are the data's own curves."""
+"""Margins that are the empirical distributions of the data."""
 
 from collections.abc import Sequence
 
@@ -21,11 +21,13 @@ _TIES_NOTES = {
 class RankedMargins(Margins):
     """Ranks under a scheme of positions. `ties` may be "auto" until they are `suited` to data."""
 
-    empirical, ties_advice = True, "Use ties='interval'."
+    empirical = True
+    ties_advice = "Use ties='interval'."
     censoring_note = " Margins are Kaplan-Meier curves."
 
     def __init__(self, scheme: str, ties: str) -> None:
-        self.scheme, self.ties = scheme, ties
+        self.scheme = scheme
+        self.ties = ties
 
     def suited(self, ranks: Ranks, design: Design) -> Margins:
         if self.ties != "auto":
@@ -43,4 +45,4 @@ class RankedMargins(Margins):
         )
 
     def note(self, columns: Sequence[str], tied: str, ties: str) -> str:
-        return tied and tied + _TIES_NOTES[ties]
+        return tied + _TIES_NOTES[ties] if tied else ""

@@ -13,7 +13,9 @@ ALIASES = {"canonical": "mean"}
 
 # Each scheme is (r - a) / (n + 1 - 2a), up to a correction.
 _OFFSETS = {"mean": 0.0, "median": 1 / 3, "median_approx": 1 / 3, "mode": 1.0, "midpoint": 0.5}
+# So many medians at each end are exact. The others take a correction that is interpolated.
 _EXACT_MEDIANS = 64
+_CHEBYSHEV_DEGREE = 24
 
 
 def positions(n: int, scheme: str) -> Array:
@@ -44,7 +46,7 @@ def _lower_medians(n: int, approximate: Array) -> Array:
         return exact(ranks)
     # Further in, the correction is tiny and smooth in log(r), so it is interpolated.
     logs = np.log(ranks[_EXACT_MEDIANS:])
-    smooth = Chebyshev.interpolate(correction, 24, domain=[logs[0], logs[-1]])
+    smooth = Chebyshev.interpolate(correction, _CHEBYSHEV_DEGREE, domain=[logs[0], logs[-1]])
     inner = approximate[_EXACT_MEDIANS:] * (1 + smooth(logs))
     return np.concatenate([exact(ranks[:_EXACT_MEDIANS]), inner])
 
@@ -60,7 +62,8 @@ def pseudo_points(ranks: Ranks, scheme: str) -> Points:
     low, high = np.divmod(blocks, n)
     # Average a block or its mirror image, whichever lies lower and so keeps more digits.
     upper = low + high > n - 1
-    start, size = np.where(upper, n - 1 - high, low), high - low + 1
+    start = np.where(upper, n - 1 - high, low)
+    size = high - low + 1
     sums = np.concatenate([[0.0], table.cumsum()])
     tail = (sums[start + size] - sums[start]) / size
     index = ranks.low.copy()

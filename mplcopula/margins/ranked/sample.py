@@ -38,7 +38,7 @@ def rank_sample(
 
 @dataclass(frozen=True, kw_only=True)
 class RankSample(Sample):
-    """Points: the positions of plain ranks."""
+    """A batch of points, which are the plotting positions of plain ranks."""
 
     scheme: str
     ties: str
@@ -47,7 +47,8 @@ class RankSample(Sample):
     def key(self) -> Hashable:
         strata = np.zeros(0) if self.design.strata is None else np.bincount(self.design.strata[0])
         # Tied strata take their ties from the values themselves.
-        places = self.ranks.low if strata.size and self.has_intervals else np.sort(self._order()[0])
+        has_tied_strata = strata.size and self.has_intervals
+        places = self.ranks.low if has_tied_strata else np.sort(self._order()[0])
         pattern = hashlib.sha256(places.tobytes() + strata.tobytes())
         return self.scheme, self.has_intervals, pattern.digest()
 
@@ -57,7 +58,8 @@ class RankSample(Sample):
 
     @property
     def spread(self) -> Sample:
-        ranks, stratified = self.ranks, self.design.strata is not None
+        ranks = self.ranks
+        stratified = self.design.strata is not None
         if not (ranks.has_ties or stratified):
             return self
         sample = CellSample.place(ranks, self.scheme, "interval", self.design, stratified)
@@ -67,7 +69,8 @@ class RankSample(Sample):
         return np.asarray(np.array([self.ranks.low, self.ranks.high + 1]) / self.ranks.nobs)
 
     def corrected_scores(self, parts: Sensitivity, opg: bool = False) -> Array:
-        z, above = parts.score, partial(self.ranks.sum_above, tie_weight=0.0 if opg else 0.5)
+        z = parts.score
+        above = partial(self.ranks.sum_above, tie_weight=0.0 if opg else 0.5)
         if parts.summed is not None:
             correction = parts.summed(above)
         else:
@@ -89,17 +92,20 @@ class RankSample(Sample):
     def _picked(self, rows: Array, rng: np.random.Generator | None) -> Array:
         # Drawing a row twice makes a tie that the data did not have. `rng` breaks such ties, in
         # each column separately. Only the data's own ties remain ties.
-        order, tied = (self.ranks.low[:, 0], None) if rng is None else self._order()
+        if rng is None:
+            return np.ascontiguousarray(self.ranks.low[:, 0][:, rows], dtype=float)
+        order, tied = self._order()
         keys = np.ascontiguousarray(order[:, rows], dtype=float)
-        if rng is not None:
-            keys += rng.random(keys.shape) * (1 if tied is None else ~tied[:, rows])
+        keys += rng.random(keys.shape) * (1 if tied is None else ~tied[:, rows])
         return keys
 
     def held_out(self, held: Array, rest: Array) -> Cells:
         # The middle of a value's gap among the m others. The m + 1 gaps are equally likely, so
         # these positions are uniform and inside (0, 1).
         u = self.points.u[:, 0]
-        test, train, places = u[:, held], np.sort(u[:, rest]), np.empty((len(u), *held.shape))
+        test = u[:, held]
+        train = np.sort(u[:, rest])
+        places = np.empty((len(u), *held.shape))
         for index in np.ndindex(*test.shape[:2]):
             sides = [train[index].searchsorted(test[index], side) for side in ("left", "right")]
             places[index] = (sides[0] + sides[1] + 1) / 2
@@ -125,14 +131,19 @@ class RankSample(Sample):
         self, values: Array, keys: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         # Draws from each column's own values, within strata, in the simulated order.
-        (_, strata, _, gaps), n = self.design, keys.shape[1]
-        if strata is None and gaps is None:
-            drawn, order = rng.integers(n, size=keys.shape), keys.argsort(axis=1)
+        strata = self.design.strata
+        missing = self.design.gaps
+        n = keys.shape[1]
+        if strata is None and missing is None:
+            drawn = rng.integers(n, size=keys.shape)
+            order = keys.argsort(axis=1)
         else:
             groups = np.zeros(keys.shape, dtype=int) + (0 if strata is None else strata)
-            groups = groups if gaps is None else np.where(gaps[:, 0], n, groups)
+            if missing is not None:
+                groups = np.where(missing[:, 0], n, groups)
             first, last = blocks_of(np.diff(np.sort(groups), prepend=-1) != 0)
-            drawn, order = rng.integers(first, last + 1), np.lexsort((keys, groups))
+            drawn = rng.integers(first, last + 1)
+            order = np.lexsort((keys, groups))
         places = np.take_along_axis(np.sort(drawn, axis=1), self.ranks.low[:, 0], 1)
         rows = np.take_along_axis(order, places, 1)
         return np.take_along_axis(values, rows, 1), np.take_along_axis(keys, rows, 1)
@@ -148,7 +159,7 @@ def _curves(ranks: Ranks, design: Design) -> list[EmpiricalCdf | KaplanMeier]:
 
 @dataclass(frozen=True, kw_only=True)
 class CellSample(RankSample):
-    """Cells, from each column's curve."""
+    """A batch of cells, from each column's empirical cdf or Kaplan-Meier curve."""
 
     cells: Cells
     _curves: list[EmpiricalCdf | KaplanMeier] = field(default_factory=list)
@@ -159,16 +170,17 @@ class CellSample(RankSample):
     ) -> "CellSample":
         """Turn ranks into cells."""
         curves = _curves(ranks, design)
-        ends, centres = np.empty((2, 2, *ranks.order.shape)), np.empty((2, *ranks.order.shape))
+        ends = np.empty((2, 2, *ranks.order.shape))
+        centres = np.empty((2, *ranks.order.shape))
         wide = np.empty(ranks.order.shape, dtype=bool)
         for j, curve in enumerate(curves):
-            own = curve.ends()
-            centres[:, j] = curve.centres(own, scheme)
+            curve_ends = curve.ends()
+            centres[:, j] = curve.centres(curve_ends, scheme)
             wide[j] = curve.hidden
             if ties == "interval":
-                roomy = length(*own) > _NARROWEST * centres[:, j].min(axis=0)
-                wide[j] |= (curve.tied | untied_too) & roomy
-            ends[:, :, j] = np.where(wide[j], own, centres[:, j])
+                has_width = length(*curve_ends) > _NARROWEST * centres[:, j].min(axis=0)
+                wide[j] |= (curve.tied | untied_too) & has_width
+            ends[:, :, j] = np.where(wide[j], curve_ends, centres[:, j])
         intervals = design.gaps is not None or bool(wide.any())
         cells = Cells(ends, wide, np.array([curve.low for curve in curves]), intervals)
         points = Points(*centres)
@@ -183,7 +195,7 @@ class CellSample(RankSample):
 
     @cached_property
     def categories(self) -> dict[int, Categories]:
-        """Those of each uncensored column whose ties are intervals."""
+        """The categories of each uncensored column whose ties are intervals."""
         return {
             j: Categories(self.ranks.low[j, 0], self.ranks.high[j, 0], self.design, curve.absent[0])
             for j, curve in enumerate(self.curves)
@@ -201,18 +213,25 @@ class CellSample(RankSample):
     def shuffled(self, u: Array) -> Sample:
         if self.design.is_empty:
             return super().shuffled(u)
-        count, (weights, strata, _, gaps) = u.shape[1], self.design
-        u = u if gaps is None else np.where(gaps, -0.5, u)  # they stay; curves put them first
+        count = u.shape[1]
+        weights, strata, _, missing = self.design
+        if missing is not None:
+            # Missing values stay in their rows, and the curves put them first.
+            u = np.where(missing, -0.5, u)
         places = np.array([[curve.low[0], curve.high[0]] for curve in self.curves]).swapaxes(0, 1)
         order = (u if strata is None else u + 2.0 * strata).argsort(axis=-1)
         in_order = np.sort(places, axis=-1)[:, :, None]
-        low, design = scatter(in_order[0], order), self.design.repeated(count)
+        low = scatter(in_order[0], order)
+        design = self.design.repeated(count)
         if weights is not None:
             return self._repeated(low)
         # Each place keeps its cell, so no curve is needed.
         cells = self.cells.shuffled(scatter(places[0].argsort(axis=-1)[:, None], order))
-        ranks = Ranks(order, low, low if np.array_equal(*places) else scatter(in_order[1], order))
-        ranks = ranks if gaps is None else Ranks.of(design.blanked(low))
+        if missing is None:
+            high = low if np.array_equal(*places) else scatter(in_order[1], order)
+            ranks = Ranks(order, low, high)
+        else:
+            ranks = Ranks.of(design.blanked(low))
         points = Points(*cells.ends.mean(axis=0)) if cells.has_intervals else cells.lower
         sample = replace(self, ranks=ranks, points=points, design=design, cells=cells, _curves=[])
         return sample.with_exog(self.exog, np.zeros(count, int))
@@ -243,20 +262,26 @@ class CellSample(RankSample):
 
     def _censored(self, column: int, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return keys and flags. A value takes the tie that it falls in, or its row's limit."""
-        curve, strata = self.curves[column], self.design.strata
-        sign, shift = 1 - 2 * curve.mirrored, 0 if strata is None else 2.0 * strata[0]
+        curve = self.curves[column]
+        strata = self.design.strata
+        sign = -1 if curve.mirrored else 1
+        shift = 0 if strata is None else 2.0 * strata[0]
         # On the scale of the curve, on which censoring is from the right and strata lie apart.
-        lower, upper = (curve.ends()[::-1, 1] if curve.mirrored else curve.ends()[:, 0])[
-            :, 0
-        ] + shift
-        u = (1 - u if curve.mirrored else u) + shift
+        if curve.mirrored:
+            lower, upper = curve.ends()[::-1, 1, 0] + shift
+            u = 1 - u + shift
+        else:
+            lower, upper = curve.ends()[:, 0, 0] + shift
+            u = u + shift
         rows = limiting_rows(sign * curve.low[0], self.design, column, len(u), rng)
         limits = np.where(rows < 0, np.inf, lower[rows])
-        bottoms, tops = np.unique(
-            np.c_[[[-1], [-1]], [lower[curve.tied[0]], upper[curve.tied[0]]]], axis=1
-        )
+        tied = curve.tied[0]
+        # The intervals of the ties, after a sentinel that lies below every value.
+        intervals = np.c_[[[-1], [-1]], [lower[tied], upper[tied]]]
+        bottoms, tops = np.unique(intervals, axis=1)
         top = tops[bottoms.searchsorted(u) - 1]
-        return sign * np.where(u > limits, limits, np.maximum(u, top)), sign * (u > limits)
+        censored = u > limits
+        return sign * np.where(censored, limits, np.maximum(u, top)), sign * censored
 
     @cached_property
     def averaged(self) -> Sample:
@@ -279,7 +304,8 @@ class CellSample(RankSample):
         return z
 
     def take(self, samples: Array | slice) -> "CellSample":
-        ranks, design = self.ranks.take(samples), self.design.take(samples)
+        ranks = self.ranks.take(samples)
+        design = self.design.take(samples)
         return self.place(ranks, self.scheme, self.ties, design).with_exog(self.exog, samples)
 
     def _order(self) -> tuple[Array, Array | None]:
@@ -287,5 +313,6 @@ class CellSample(RankSample):
         return np.array(order), np.array([curve.tied[0] for curve in self.curves])
 
     def held_out(self, held: Array, rest: Array) -> Cells:
-        # A value's cell needs the value among the others. All rows place it; none is fitted to it.
+        # A value's cell depends on its rank among the others, so all rows are ranked together.
+        # No parameter is fitted to the held-out rows.
         return self.place(self.ranks, "midpoint", self.ties, self.design).cells.pick_rows(held)

@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from mplcopula._support.types import Array
 
-# The grid of shifts, in units of their standard deviation, and the deviations that are tried.
+# The grid of shifts, in units of their standard deviation, and the values that are tried for that.
 _NODES = np.linspace(-4, 4, 41)
 _DEVIATIONS = (0, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 2, 3)
 # Later steps of EM only make the distribution spiky.
@@ -27,7 +27,7 @@ class StratumLevels:
         fits = [self._posterior(deviation * _NODES) for deviation in _DEVIATIONS]
         best = int(np.argmax([llf for llf, _ in fits]))
         self.deviation = _DEVIATIONS[best]
-        # Of normal shifts, which have one parameter as the Dirichlet model has.
+        # The likelihood is that of normal shifts, which have one parameter, as the Dirichlet has.
         self.llf, self._by_stratum = fits[best]
         self._shifts = self.deviation * _NODES
 
@@ -49,9 +49,10 @@ class StratumLevels:
 
     def refine(self, shares: Array) -> None:
         """Free the shifts' distribution, and set the thresholds to give these overall shares."""
-        for _ in range(_EM_STEPS if self.deviation else 0):
-            self._masses = self._by_stratum.mean(axis=0)
-            self._by_stratum = self._posterior(self._shifts)[1]
+        if self.deviation:
+            for _ in range(_EM_STEPS):
+                self._masses = self._by_stratum.mean(axis=0)
+                self._by_stratum = self._posterior(self._shifts)[1]
         self._cuts = self._thresholds(self._shifts, shares)
         self._cdfs = self._by_stratum.cumsum(axis=1)[:, :-1]
 
