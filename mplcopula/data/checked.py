@@ -1,4 +1,4 @@
-"""A table with its margins: refusing what no copula fits, and counting what is there."""
+"""A table with its margins, checked for data that no copula can fit and counted for summaries."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,16 +21,16 @@ from mplcopula.samples.sample import Sample
 
 
 class Counts(NamedTuple):
-    """What a summary says of the data, in plain values that outlive them."""
+    """The counts that a summary reports, as plain values that survive `remove_data`."""
 
     distinct: list[int]  # values in each column
     dropped: int  # rows with missing values
     weightless: int = 0  # rows of weight zero
-    effective_rows: float | None = None  # Kish's, if there are weights
+    effective_rows: float | None = None  # Kish's effective sample size, if there are weights
     strata: int = 1
     censored: tuple[int, ...] = ()  # in each column; negative for left-censored
-    pairwise: bool = False  # whether the likelihood is a sum over pairs of columns
-    gaps: tuple[int, ...] = ()  # in each column
+    pairwise: bool = False  # whether the likelihood is a pairwise composite likelihood
+    gaps: tuple[int, ...] = ()  # missing values in each column
     counted: int = 0  # rows that came with frequencies
     lone: int = 0  # rows that were left out as the only ones of their strata
     rounded: tuple[int, ...] = ()  # the columns in which rounding error had split ties
@@ -38,25 +38,28 @@ class Counts(NamedTuple):
     @classmethod
     def of(cls, table: Table, sample: Sample) -> "Counts":
         """Count what a table and its sample hold."""
-        (weights, _, censoring, gaps), nobs = table.design, table.nobs
+        weights, _, censoring, gaps = table.design
         distinct = sample.ranks.distinct(gaps)[:, 0]
+        dropped = 0
+        if table.kept is not None:
+            dropped = int((~table.kept).sum()) - table.weightless - table.lone
         return cls(
-            distinct.tolist(),
-            0 if table.kept is None else int((~table.kept).sum()) - table.weightless - table.lone,
-            table.weightless,
-            None if weights is None else float(nobs / np.mean(weights**2)),
-            1 if table.strata is None else len(table.strata),
-            () if censoring is None else tuple(censoring.sum(axis=(1, 2)).tolist()),
-            sample.pairwise,
-            () if gaps is None else tuple(gaps.sum(axis=(1, 2)).tolist()),
-            0 if table.repeats is None else len(table.repeats),
-            table.lone,
-            table.rounded,
+            distinct=distinct.tolist(),
+            dropped=dropped,
+            weightless=table.weightless,
+            effective_rows=None if weights is None else float(table.nobs / np.mean(weights**2)),
+            strata=1 if table.strata is None else len(table.strata),
+            censored=() if censoring is None else tuple(censoring.sum(axis=(1, 2)).tolist()),
+            pairwise=sample.pairwise,
+            gaps=() if gaps is None else tuple(gaps.sum(axis=(1, 2)).tolist()),
+            counted=0 if table.repeats is None else len(table.repeats),
+            lone=table.lone,
+            rounded=table.rounded,
         )
 
     @property
     def plain(self) -> bool:
-        """Whether there are no weights, strata, censoring or gaps."""
+        """Whether there are no weights, strata, censoring or missing values."""
         return self.effective_rows is None and self.strata == 1 and not (self.censored or self.gaps)
 
 
@@ -71,7 +74,7 @@ class CheckedData(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, margins: Margins, ranks: Ranks, extras: State) -> "CheckedData":
-        """Place a checked table."""
+        """Build the sample of a checked table under its margins."""
         sample = margins.sample(table.values[:, None], ranks, table.design, extras)
         return cls(table, margins, sample.with_exog(table.exog, None), Counts.of(table, sample))
 
@@ -85,14 +88,15 @@ class CheckedData(NamedTuple):
 
 def read_data(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -> CheckedData:
     """Read and check a user's data, under the margins that `pobs` and `ties` choose."""
-    asked, table = margins_named(pobs, ties), read_table(data, missing, given)
-    asked.check(table.values, table.names, table.design)
-    table, ranks = ranked(table, asked.empirical)
+    margins = margins_named(pobs, ties)
+    table = read_table(data, missing, given)
+    margins.check(table.values, table.names, table.design)
+    table, ranks = ranked(table, joins_ties=margins.empirical)
     check(table, ranks)
-    if asked.ties == "average":
-        for finding in averaging_harms(table, ranks, asked.ties_advice):
+    if margins.ties == "average":
+        for finding in averaging_harms(table, ranks, margins.ties_advice):
             warn(*finding)
-    return CheckedData.of(table, asked.suited(ranks, table.design), ranks, {})
+    return CheckedData.of(table, margins.suited(ranks, table.design), ranks, {})
 
 
 def ranked(table: Table, joins_ties: bool = True) -> tuple[Table, Ranks]:
@@ -108,7 +112,8 @@ def ranked(table: Table, joins_ties: bool = True) -> tuple[Table, Ranks]:
     }
     if not joined:
         return table, ranks
-    values, keys = table.values.copy(), table.keys.copy()
+    values = table.values.copy()
+    keys = table.keys.copy()
     for column, series in joined.items():
         values[column, order[column]] = series
         keys[column, order[column]] = np.where(np.isnan(series), np.inf, series)
@@ -117,7 +122,7 @@ def ranked(table: Table, joins_ties: bool = True) -> tuple[Table, Ranks]:
 
 
 def _has_exact_keys(table: Table, column: int) -> bool:
-    """Tell whether a column held categories, large integers or decimals, which have no error."""
+    """Tell whether a column came as categories, large integers or decimals, which are exact."""
     values = table.values[column]
     return column in table.categories or bool(
         np.any(table.keys[column] != values, where=~np.isnan(values))
@@ -135,7 +140,7 @@ def check(table: Table, ranks: Ranks) -> None:
 
 
 def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[Finding]:
-    """Say so if there are ties that matter."""
+    """Return a warning if ties are heavy enough for average ranks to bias the estimate."""
     columns = [repr(table.names[j]) for j in np.flatnonzero(ties_matter(ranks, table.design))]
     text = (
         f"There are heavy ties in {', '.join(columns)}. Averaging them biases the estimate, in "
@@ -146,28 +151,34 @@ def averaging_harms(table: Table, ranks: Ranks, cure: str) -> list[Finding]:
 
 def _check_design(table: Table) -> None:
     _, _, censoring, gaps = table.design
-    for column in () if gaps is None else np.flatnonzero((~gaps).sum(axis=(1, 2)) < MIN_ROWS):
-        raise ValueError(
-            f"Column {table.names[column]!r} has {len(table.observed(int(column)))} value(s) in "
-            f"the usable rows, and needs {MIN_ROWS}. Leave it out."
-        )
-    if censoring is not None:
-        hidden = censoring if gaps is None else censoring | gaps
-        for column in np.flatnonzero(hidden.all(axis=(1, 2))):
+    if gaps is not None:
+        too_short = np.flatnonzero((~gaps).sum(axis=(1, 2)) < MIN_ROWS)
+        if too_short.size:
+            column = int(too_short[0])
             raise ValueError(
-                f"Every value of column {table.names[column]!r} is censored, so it has no known "
+                f"Column {table.names[column]!r} has {len(table.observed(column))} value(s) in "
+                f"the usable rows, and needs {MIN_ROWS}. Leave it out."
+            )
+    if censoring is not None:
+        unobserved = censoring if gaps is None else censoring | gaps
+        all_censored = np.flatnonzero(unobserved.all(axis=(1, 2)))
+        if all_censored.size:
+            name = table.names[all_censored[0]]
+            raise ValueError(
+                f"Every value of column {name!r} is censored, so it has no known "
                 "order. Flags are True where the value is censored: are they reversed?"
             )
 
 
 def _check_ranks(ranks: Ranks, table: Table) -> None:
     names = table.names
-    if ranks.has_ties:
-        for column in np.flatnonzero(ranks.constant_columns(table.design.gaps)).tolist():
-            raise ValueError(
-                f"Column {names[column]!r} is constant, so it has no order. Leave it out."
-            )
     gaps = table.design.gaps
+    if ranks.has_ties:
+        constant = np.flatnonzero(ranks.constant_columns(gaps))
+        if constant.size:
+            raise ValueError(
+                f"Column {names[constant[0]]!r} is constant, so it has no order. Leave it out."
+            )
     for a, b, _ in ranks.perfect_pairs():
         if gaps is not None and (gaps[a] != gaps[b]).any():
             continue  # the ranks that stand in for missing values made the match

@@ -13,9 +13,9 @@ from mplcopula._support.types import Array
 from mplcopula.data.frames import with_categories
 from mplcopula.data.labels import Labels
 
-_EXACT_INTEGERS = 2**53
-_SAS_ZERO = 2.0**-260
-_MOST_ANSWERS = 15  # on a scale of labels
+_EXACT_INTEGERS = 2**53  # float64 holds every integer up to this size
+_SAS_ZERO = 2.0**-260  # what pandas reads for a zero in a SAS transport file
+_MOST_ANSWERS = 15  # text with more distinct labels is not taken for an ordinal scale
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d. ']*\d?,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _LIMIT = re.compile(r"[<>\u2264\u2265]=?\s*[-+]?[\d.,]+([eE][-+]?\d+)?")
@@ -91,23 +91,23 @@ def _numbers(name: str, items: Array) -> Array:
     """Return an object array as Python numbers, which compare exactly across types."""
     if all(issubclass(kind, float) for kind in set(map(type, items))):
         return items.astype(float)
-    strangers = [
+    non_numeric = [
         item
         for item in items
         if not isinstance(item, Real | Decimal | np.bool_) or isinstance(item, np.timedelta64)
     ]
-    if strangers:
-        raise ValueError(f"Column {name!r} {_diagnose(strangers, items)}")
+    if non_numeric:
+        raise ValueError(f"Column {name!r} {_diagnose(non_numeric, items)}")
     return np.array(
         [item.item() if isinstance(item, np.generic) else item for item in items], object
     )
 
 
-def _diagnose(strangers: list[object], items: Array) -> str:
+def _diagnose(non_numeric: list[object], items: Array) -> str:
     # One stray cell turns a whole column to text, so look for the cell that is to blame.
-    culprit = next((item for item in strangers if not _reads_as_number(item)), None)
+    culprit = next((item for item in non_numeric if not _reads_as_number(item)), None)
     if culprit is None:
-        return f"holds numbers stored as text, such as {strangers[0]!r}. Use pd.to_numeric on it."
+        return f"holds numbers stored as text, such as {non_numeric[0]!r}. Use pd.to_numeric on it."
     text = culprit.strip() if isinstance(culprit, str) else ""
     if isinstance(culprit, (*_DATE_TYPES, pd.Period)) or _DATE.fullmatch(text):
         return f"holds dates or times, such as {culprit!r}. {_DATE_REMEDY}"
@@ -117,7 +117,7 @@ def _diagnose(strangers: list[object], items: Array) -> str:
             "Dropping such rows would bias the fit. Replace each by its limit, and flag it with "
             "left_censored= (below the limit) or censored= (above)."
         )
-    commas = [item.strip() for item in strangers if isinstance(item, str) and "," in item]
+    commas = [item.strip() for item in non_numeric if isinstance(item, str) and "," in item]
     if _THOUSANDS.fullmatch(text) and all(map(_THOUSANDS.fullmatch, commas)):
         return (
             f"holds text such as {culprit!r}, which looks like a number with a thousands "

@@ -8,7 +8,7 @@ import pandas as pd
 from mplcopula._support.types import Array
 from mplcopula.exceptions import DataWarning, warn
 
-# Pairs of equal rows that a sample of such columns would be expected to have.
+# All-distinct rows are suspicious only if a sample would have this many equal pairs on average.
 _EXPECTED_REPEATS = 1.5
 # With more rows, named axes around whole numbers are as likely a pivoted panel of counts.
 _MOST_LEVELS = 12
@@ -34,14 +34,19 @@ def warn_of_counts(weights: Array, columns: Sequence[Array]) -> None:
     n = len(weights)
     if weights.max() <= 1 or (weights % 1).any():
         return
-    found = [np.unique(own, return_inverse=True, return_counts=True)[1:] for own in columns]
-    chance = np.prod([counts @ counts / n**2 * (len(counts) < n) for _, counts in found])
-    if n * (n - 1) / 2 * chance < _EXPECTED_REPEATS:
+    column_codes = []
+    tie_probabilities: list[float] = []
+    for column in columns:
+        _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
+        column_codes.append(codes)
+        tie_probabilities.append(float(counts @ counts / n**2) if len(counts) < n else 0.0)
+    expected_repeats = n * (n - 1) / 2 * np.prod(tie_probabilities)
+    if expected_repeats < _EXPECTED_REPEATS:
         return
-    if np.unique([codes for codes, _ in found], axis=1).shape[1] == n:
+    if np.unique(column_codes, axis=1).shape[1] == n:
         warn(
             f"The weights are whole numbers on {n} distinct rows of few values, like the counts of "
             f"a table. As weights they make a sample of {n}, not of {weights.sum():,.0f}, and "
-            "errors that are too large. If they are counts, pass them as freq_weights=.",
+            "standard errors that are too large. If they are counts, pass them as freq_weights=.",
             DataWarning,
         )

@@ -1,4 +1,4 @@
-"""From the variables of coupled models to each one's regressors, for any rows."""
+"""Building the regressors of each coupled model from its variables, for any rows."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +12,9 @@ from mplcopula.data.columns import read_column
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.labels import pack_index, unpack_index
 
+# A regressor and a variable must be equal in at least this many rows to count as the same.
+_MIN_COMMON_ROWS = 5
+
 
 class ByLevel(NamedTuple):
     """A regressor that has one value at each level of a variable."""
@@ -21,7 +24,7 @@ class ByLevel(NamedTuple):
     values: list[float]
 
     def build(self, frame: pd.DataFrame) -> Array:
-        """Return it for new rows."""
+        """Return the regressor's values in new rows."""
         column = frame[self.variable].astype(object)
         values = column.map(dict(zip(self.levels, self.values, strict=True)))
         unseen = column[values.isna() & column.notna()]
@@ -47,7 +50,7 @@ class Block(NamedTuple):
 
     @property
     def variables(self) -> list[str]:
-        """The names of what it is made of."""
+        """The names of the variables that the regressors are built from."""
         in_formula = [] if self.right_side is None else list(self.right_side.variables.columns)
         by_name = [column for column in self.columns if isinstance(column, str)]
         by_level = [table.variable for table in self.tables]
@@ -56,8 +59,10 @@ class Block(NamedTuple):
     def levels(self, name: str) -> list[Hashable] | None:
         """Return the values of a variable that it takes as categorical, the reference first."""
         right = self.right_side
-        if right is not None and name in right.variables and (levels := right.levels(name)):
-            return levels
+        if right is not None and name in right.variables:
+            levels = right.levels(name)
+            if levels:
+                return levels
         return next((table.levels for table in self.tables if table.variable == name), None)
 
     def build(self, frame: pd.DataFrame, changed: Sequence[str] = ()) -> Array:
@@ -65,7 +70,8 @@ class Block(NamedTuple):
 
         If the rows have been built before, name the variables that have `changed` since.
         """
-        if absent := [name for name in self.variables if name not in frame]:
+        absent = [name for name in self.variables if name not in frame]
+        if absent:
             raise ValueError(
                 f"exog lacks the variable(s) {absent}. Give one frame with the variables of every "
                 "equation."
@@ -159,12 +165,13 @@ class Equations(NamedTuple):
         """
         known = {str(name): column for name, column in variables.items()}
         blocks: list[list[Block]] = []
-        for given, matrices, labels, owner in zip(traced, designs, names, owners, strict=True):
+        equations = zip(traced, designs, names, owners, strict=True)
+        for traced_blocks, matrices, labels, owner in equations:
             blocks.append([])
             first = 0
             for place, design in enumerate(matrices):
-                if place in given:
-                    block = given[place]
+                if place in traced_blocks:
+                    block = traced_blocks[place]
                 else:
                     block = _by_column(design, labels[first:], owner, known, variables.index)
                 blocks[-1].append(block)
@@ -172,7 +179,7 @@ class Equations(NamedTuple):
         return cls(blocks, pd.DataFrame(known, variables.index))
 
     def without_data(self) -> "Equations":
-        """Return them without the fit's rows."""
+        """Return the equations without the fit's rows."""
         if self.variables is None:
             return self
         numeric = self.variables.select_dtypes(["number", "bool"], exclude="timedelta")
@@ -241,4 +248,6 @@ def agrees(variable: pd.Series, values: Array) -> bool:
     numbers = variable.to_numpy(float, na_value=np.nan)
     both = ~np.isnan(values) & ~np.isnan(numbers)
     numbers = numbers[both]
-    return bool(both.sum() > 4 and np.array_equal(numbers, values[both]) and np.ptp(numbers))
+    return bool(
+        both.sum() >= _MIN_COMMON_ROWS and np.array_equal(numbers, values[both]) and np.ptp(numbers)
+    )

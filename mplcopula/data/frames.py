@@ -13,7 +13,7 @@ def _library(data: object) -> str:
 
 
 def as_pandas(data: Any) -> Any:
-    """Return a table or column that has names as pandas'; anything else as it is."""
+    """Convert a table or column that has names to pandas, and return anything else unchanged."""
     if type(data) is np.ndarray or isinstance(data, pd.DataFrame | pd.Series):
         return data
     library = _library(data)
@@ -89,7 +89,9 @@ def _from_arrow(data: Any) -> Any:
 
 def _typed(column: pd.Series) -> pd.Series:
     """Give whole numbers and flags with nulls their dtype. As objects they would be factors."""
-    kind = column.dtype == object and pd.api.types.infer_dtype(column)
+    if column.dtype != object:
+        return column
+    kind = pd.api.types.infer_dtype(column)
     if kind == "integer" and max(map(abs, column.dropna())) < 2**63:
         return pd.Series(pd.array(column.tolist(), "Int64"), column.index, name=column.name)
     return column.astype("boolean") if kind == "boolean" else column

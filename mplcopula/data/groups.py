@@ -12,7 +12,7 @@ from mplcopula.data.table import Table
 
 
 def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) -> Array:
-    """Return whole numbers for the remaining rows' labels; if `ordered`, in the labels' order."""
+    """Return integer codes for the remaining rows' labels; if `ordered`, in the labels' order."""
     if isinstance(given, str):
         raise TypeError(
             f"{argument} must be one label a row, such as df[{given!r}]. Only a model from "
@@ -22,15 +22,16 @@ def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) ->
     if len(columns) != 1 or np.ndim(as_pandas(columns[0])) != 1:
         raise ValueError(f"{argument} must be one label a row.")
     remaining = table.nobs if table.repeats is None else len(table.repeats)
-    given, count = columns[0], remaining if table.kept is None else len(table.kept)
-    labels = with_categories(pd.Series(as_pandas(given)))
+    count = remaining if table.kept is None else len(table.kept)
+    column = columns[0]
+    labels = with_categories(pd.Series(as_pandas(column)))
     if len(labels) == count:
         labels = labels.iloc[table.sources]
     elif len(labels) == remaining and table.repeats is not None:
         labels = labels.iloc[np.arange(remaining).repeat(table.repeats)]
     if len(labels) != table.nobs:
         raise ValueError(f"{argument} has {len(labels)} labels, but the data have {count} rows.")
-    check_same_labels(argument, given, labels.index, table.index)
+    check_same_labels(argument, column, labels.index, table.index)
     is_categorical = isinstance(labels.dtype, pd.CategoricalDtype)
     in_order = is_categorical and labels.cat.ordered
     if ordered and is_categorical and not in_order:  # the order of its categories means nothing

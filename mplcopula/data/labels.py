@@ -34,7 +34,8 @@ def distinct_names(labels: Iterable[object]) -> list[str]:
     bases = [" ".join(text.splitlines()).replace("\t", " ") for text in texts]
     names: list[str] = []
     for base in bases:
-        name, copies = base, 0
+        name = base
+        copies = 0
         while name in names or (copies and name in bases):
             copies += 1
             name = f"{base}.{copies}"
@@ -74,15 +75,18 @@ def _pack_values(index: pd.Index) -> State:
     if isinstance(index, pd.RangeIndex):
         return {"values": range(index.start, index.stop, index.step)}
     if isinstance(index, pd.CategoricalIndex):
-        parts = {"categories": pack_index(index.categories), "ordered": bool(index.ordered)}
-        return {"kind": "categorical", "values": np.array(index.codes), **parts}
+        return {
+            "kind": "categorical",
+            "values": np.array(index.codes),
+            "categories": pack_index(index.categories),
+            "ordered": bool(index.ordered),
+        }
     if isinstance(index, pd.IntervalIndex):
         ends = [pack_index(index.left), pack_index(index.right)]
         return {"kind": "interval", "ends": ends, "closed": index.closed}
     if isinstance(index, pd.PeriodIndex):
-        values = np.where(
-            index.isna(), np.iinfo(np.int64).min, [getattr(p, "ordinal", 0) for p in index]
-        )
+        ordinals = [getattr(period, "ordinal", 0) for period in index]
+        values = np.where(index.isna(), np.iinfo(np.int64).min, ordinals)
         return {"kind": "period", "values": values, "freq": _pack_offset(index.freq)}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         zone = getattr(index, "tz", None)
@@ -109,7 +113,8 @@ def unpack_index(stored: State | None) -> pd.Index:
 
 
 def _unpack_values(stored: State) -> pd.Index:
-    kind, values = stored.get("kind"), stored.get("values", ())
+    kind = stored.get("kind")
+    values = stored.get("values", ())
     if kind == "categorical":
         categories = unpack_index(stored["categories"])
         values = pd.Categorical.from_codes(values, categories, stored["ordered"])
@@ -121,13 +126,13 @@ def _unpack_values(stored: State) -> pd.Index:
     elif kind == "time":
         if stored["zone"] is not None:
             values = pd.DatetimeIndex(values, tz="UTC").tz_convert(stored["zone"])
-        timed = pd.TimedeltaIndex if values.dtype.kind == "m" else pd.DatetimeIndex
-        # This pandas may count days across a change of the clocks otherwise.
+        index_class = pd.TimedeltaIndex if values.dtype.kind == "m" else pd.DatetimeIndex
+        # This version of pandas may count days differently across a daylight saving change.
         with suppress(ValueError):
-            values = timed(values, freq=_unpack_offset(stored["freq"]))
+            values = index_class(values, freq=_unpack_offset(stored["freq"]))
     elif kind == "labels":
         index = pd.Index(list(map(_unpack_label, values)), dtype=object, tupleize_cols=False)
-        # This pandas may lack the dtype.
+        # This version of pandas may lack the dtype.
         with suppress(TypeError, ValueError, ImportError, NotImplementedError):
             return index.astype(stored["dtype"]) if _is_extension(stored["dtype"]) else index
         return index
@@ -192,7 +197,7 @@ def _unpack_offset(stored: State | None) -> Any:
 
 
 def axis_positions(index: pd.Index) -> tuple[pd.Index, bool]:
-    """Return where to plot rows, and whether at their labels: those of rising numbers or dates."""
+    """Return where to plot rows, and whether at their labels: increasing numbers or dates."""
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     is_scale = isinstance(index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(index)
     if is_scale and index.is_monotonic_increasing:

@@ -1,4 +1,4 @@
-"""The regressors of a fit: checked, and remembered well enough to take new ones."""
+"""The regressors of a fit: their rank check, and what is needed to read new rows."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,15 +14,26 @@ from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, distinct_names
 from mplcopula.estimation.regression import COLLINEAR, standardise
 
+# Added to a norm, so that a regressor of zeros is not divided by zero.
+_TINY_NORM = 1e-300
+# A regressor with a smaller coefficient in a linear dependence is not named in the error.
+_NEGLIGIBLE_COEFFICIENT = 1e-6
+# The regressors span a constant if they reproduce it up to this rounding error.
+_CONSTANT_TOLERANCE = 1e-9
+
 
 def check_full_rank(exog: Array, names: list[str]) -> None:
     """Refuse regressors of which one is a combination of others."""
     if len(exog) <= len(names):
         raise ValueError(f"{len(exog)} rows are too few for {len(names)} regressors.")
-    triangle = np.asarray(np.linalg.qr(exog / (np.linalg.norm(exog, axis=0) + 1e-300), mode="r"))
-    for j in np.flatnonzero(np.abs(triangle.diagonal()) <= COLLINEAR):
-        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-        others = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(shares) > 1e-6))
+    normalised = exog / (np.linalg.norm(exog, axis=0) + _TINY_NORM)
+    triangle = np.asarray(np.linalg.qr(normalised, mode="r"))
+    collinear = np.flatnonzero(np.abs(triangle.diagonal()) <= COLLINEAR)
+    if collinear.size:
+        j = collinear[0]
+        coefficients = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        involved = np.flatnonzero(np.abs(coefficients) > _NEGLIGIBLE_COEFFICIENT)
+        others = ", ".join(repr(names[i]) for i in involved)
         fault = f"is collinear with {others}" if others else "is zero in every row"
         raise ValueError(
             f"Regressor {names[j]!r} {fault}, so its coefficient is not determined. Leave it out."
@@ -30,7 +41,7 @@ def check_full_rank(exog: Array, names: list[str]) -> None:
 
 
 class Regressors(NamedTuple):
-    """What outlives the rows."""
+    """A description of the regressors that survives `remove_data`."""
 
     names: list[str]
     # Restrictions that make the linear predictor the same in all rows, as rows of a matrix.
@@ -40,12 +51,11 @@ class Regressors(NamedTuple):
     @classmethod
     def of(cls, exog: Array, names: list[str]) -> "Regressors":
         """Describe regressors of full rank."""
-        standard, basis = (part[0] for part in standardise(exog[None]))
-        ones = standard.mean(axis=0)
-        directions = (
-            np.linalg.svd(ones[None])[2][1:] if ones @ ones > 1 - 1e-9 else np.eye(len(names))
-        )
-        return cls(names, directions @ np.linalg.inv(basis))
+        standardised, bases = standardise(exog[None])
+        means = standardised[0].mean(axis=0)
+        spans_constant = means @ means > 1 - _CONSTANT_TOLERANCE
+        directions = np.linalg.svd(means[None])[2][1:] if spans_constant else np.eye(len(names))
+        return cls(names, directions @ np.linalg.inv(bases[0]))
 
     @property
     def terms(self) -> dict[str, list[int]]:
@@ -60,7 +70,8 @@ class Regressors(NamedTuple):
             return self.right_side(exog)
         if isinstance(exog, Mapping) and not any(np.ndim(value) for value in exog.values()):
             exog = pd.DataFrame([dict(exog)])
-        exog, count = as_pandas(exog), len(self.names)
+        exog = as_pandas(exog)
+        count = len(self.names)
         if isinstance(exog, pd.Series):
             is_row = count > 1 or list(exog.index) == self.names
             exog = exog.to_frame().T if is_row else exog.to_frame(self.names[0])
@@ -68,12 +79,12 @@ class Regressors(NamedTuple):
         if count == 1 and np.ndim(exog) < 2:
             exog = np.reshape(exog, (-1, 1))
         frame = exog if labelled else pd.DataFrame(np.atleast_2d(exog))
-        given = distinct_names(frame.columns)
-        if labelled and set(self.names) <= set(given):
-            frame = frame.iloc[:, [given.index(name) for name in self.names]]
+        columns = distinct_names(frame.columns)
+        if labelled and set(self.names) <= set(columns):
+            frame = frame.iloc[:, [columns.index(name) for name in self.names]]
         elif frame.shape[1] != count or (labelled and not isinstance(frame.columns, pd.RangeIndex)):
             raise ValueError(
-                f"exog must have the fit's {count} regressor(s), {self.names}, not {given}."
+                f"exog must have the fit's {count} regressor(s), {self.names}, not {columns}."
             )
         values = [read_column(name, frame.iloc[:, j]).values for j, name in enumerate(self.names)]
         return np.column_stack(values), frame.index if labelled else None

@@ -1,7 +1,8 @@
 """Ties that floating-point arithmetic has split, as ``diff()`` of decimal data does.
 
 The size of that error depends on values that we never see, such as the levels before differencing.
-So it is measured: its gaps are far smaller than all the others, and look like rounding error.
+So it is measured from the gaps between sorted values: those of split ties are far smaller than all
+the others, and look like rounding error.
 """
 
 import math
@@ -21,13 +22,21 @@ _FEW_BITS = 8
 _TINY = 1e-12
 # No calculation gives more versions of one number. More are real values in a tight cluster.
 _MOST_VERSIONS = 24
+# A value with at most this many significant digits is taken as entered, not computed.
 _TYPED_DIGITS = 10
+# Only this many gaps are examined one by one, to bound the cost.
 _JUDGED_GAPS = 1000
+# Gaps within this factor of the smallest count as one step of a grid.
+_ONE_STEP = 1.5
+# Values lie on a grid if this share of their gaps is within the tolerance of a multiple of a step.
+_GRID_SHARE = 0.75
+_GRID_TOLERANCE = 0.05
 # On a grid, rescaled error is looked for up to this share of the largest gap.
 _RESCALED = 1e-7
 # Below both shares, an estimate moves by about a hundredth of its standard error. We then keep the
 # ranks that other programs give.
-_SPURIOUS_VALUES, _SPLIT_PAIRS = 0.08, 0.002
+_SPURIOUS_VALUES = 0.08
+_SPLIT_PAIRS = 0.002
 
 
 def split_ties(ordered: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
@@ -41,7 +50,8 @@ def split_ties(ordered: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
         ratio = gap / largest.item(flat)
         if ratio < _RESCALED or (_has_few_bits(gap) and not gap.is_integer()):
             place = tuple(map(int, np.unravel_index(flat, smallest.shape)))
-            if (joined := _joined(ordered[place], gaps[place])) is not None:
+            joined = _joined(ordered[place], gaps[place])
+            if joined is not None:
                 yield place, joined
 
 
@@ -64,7 +74,8 @@ def _joined(ordered: Array, gaps: Array) -> Array | None:
             continue
         if not _matters(gaps, clusters):
             return None
-        if _is_rounding_error(ordered, gaps, limit, next_octave - octave > _EMPTY_OCTAVES):
+        is_far_below = next_octave - octave > _EMPTY_OCTAVES
+        if _is_rounding_error(ordered, gaps, limit, is_far_below):
             return _on_shortest_decimals(ordered, clusters, clusters[1:][is_small], limit)
     return None
 
@@ -74,15 +85,16 @@ def _matters(gaps: Array, clusters: Array) -> bool:
     joined = np.bincount(clusters)
     apart = np.bincount(np.r_[0, gaps != 0].cumsum())
     is_inflated = len(apart) - len(joined) >= _SPURIOUS_VALUES * len(apart)
-    return bool(is_inflated or joined @ joined - apart @ apart >= _SPLIT_PAIRS * len(clusters) ** 2)
+    split_pairs = joined @ joined - apart @ apart
+    return bool(is_inflated or split_pairs >= _SPLIT_PAIRS * len(clusters) ** 2)
 
 
 def _is_rounding_error(ordered: Array, gaps: Array, limit: float, is_far_below: bool) -> bool:
     """Judge the gaps under `limit` by what most of them look like."""
     steps = gaps[(gaps >= limit) & (gaps < np.inf)]
-    multiples = steps / np.median(steps[steps < 1.5 * steps.min()])
+    multiples = steps / np.median(steps[steps < _ONE_STEP * steps.min()])
     split = np.flatnonzero((gaps > 0) & (gaps < limit))
-    is_on_grid = np.quantile(np.abs(multiples - multiples.round()), 0.75) < 0.05
+    is_on_grid = np.quantile(np.abs(multiples - multiples.round()), _GRID_SHARE) < _GRID_TOLERANCE
     is_on_grid &= len(steps) > 1 and np.ptp(ordered[split]) >= steps.min()  # at two places or more
     # Random jitter is tiny too, but never gives the same value twice.
     has_repeats = bool((gaps == 0).any())
@@ -103,8 +115,10 @@ def _is_typed(value: float) -> bool:
 
 def _on_shortest_decimals(ordered: Array, clusters: Array, split: Array, error: float) -> Array:
     """Give each split cluster one value, such as 0.1 for 0.09999999999999964."""
-    joined, digits = ordered.copy(), -math.ceil(math.log10(3 * error))
+    joined = ordered.copy()
+    digits = -math.ceil(math.log10(3 * error))
     for cluster in np.unique(split):
         members = slice(*clusters.searchsorted([cluster, cluster + 1]))
+        # Adding 0.0 turns a negative zero into zero.
         joined[members] = round(float(np.median(ordered[members])), digits) + 0.0
     return joined

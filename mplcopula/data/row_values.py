@@ -14,13 +14,16 @@ from mplcopula.data.labels import Labels, column_position, distinct_names
 from mplcopula.data.unpaired import Unpaired
 from mplcopula.samples.design import NO_DESIGN, Design
 
+# More regressors, or levels of a factor, are refused before a design matrix is built.
 MOST_REGRESSORS = 500
-# A longer list is one of rows, since a model needs five of those.
+# A longer list holds rows and not columns, since a model needs at least five rows.
 MOST_LABEL_COLUMNS = 4
 # Counted rows are repeated, and a fit to so many takes a few GB.
 MOST_COUNTED = 10_000_000
 # A smaller share of the largest weight changes no digit, but could underflow.
 _LIGHTEST = 1e-100
+# Frequencies computed as shares times a total may miss an integer by this relative rounding error.
+_INTEGER_TOLERANCE = 1e-12
 
 
 class RowValues(NamedTuple):
@@ -36,8 +39,14 @@ class RowValues(NamedTuple):
     @property
     def is_empty(self) -> bool:
         """Whether none was given."""
-        weights, strata, censored, left_censored, exog, counts = self
-        return weights is strata is censored is left_censored is exog is counts is None
+        return (
+            self.weights is None
+            and self.strata is None
+            and self.censored is None
+            and self.left_censored is None
+            and self.exog is None
+            and self.freq_weights is None
+        )
 
 
 class Companion(NamedTuple):
@@ -54,28 +63,34 @@ class Companions:
         self, given: RowValues, names: list[str], labels: Labels, nobs: int, index: Labels
     ) -> None:
         self.shape = len(names), 1, nobs
-        self.weights, self.counts = (
-            None if own is None else _read_weights(title, own, nobs, index)
-            for title, own in (("weights", given.weights), ("freq_weights", given.freq_weights))
-        )
+        self.weights: Companion | None = None
+        if given.weights is not None:
+            self.weights = _read_weights("weights", given.weights, nobs, index)
+        self.counts: Companion | None = None
+        if given.freq_weights is not None:
+            self.counts = _read_weights("freq_weights", given.freq_weights, nobs, index)
         self.strata: Companion | None = None
         if given.strata is not None:
             self.strata, self.strata_labels = _read_strata(given.strata, nobs, index)
         self.flags = _read_flags(given, names, labels, nobs, index)
-        self.exog, self.exog_names = (
-            ([], None) if given.exog is None else _read_exog(given.exog, nobs, index)
-        )
+        self.exog: list[Companion] = []
+        self.exog_names: list[str] | None = None
+        if given.exog is not None:
+            self.exog, self.exog_names = _read_exog(given.exog, nobs, index)
 
     def all(self, with_flags: bool) -> list[Companion]:
         """List whatever a row must have to be complete."""
         flags = self.flags.values() if with_flags else ()
-        parts = self.weights, self.counts, self.strata, *flags, *self.exog
-        return [part for part in parts if part is not None]
+        companions = self.weights, self.counts, self.strata, *flags, *self.exog
+        return [companion for companion in companions if companion is not None]
 
     def wanted(self) -> Array:
         """Flag the rows whose weight and count are not zero."""
-        given = [own.values != 0 for own in (self.weights, self.counts) if own is not None]
-        return np.asarray(np.all([np.ones(self.shape[2], dtype=bool), *given], axis=0))
+        wanted = np.ones(self.shape[2], dtype=bool)
+        for weights in (self.weights, self.counts):
+            if weights is not None:
+                wanted &= weights.values != 0
+        return wanted
 
     def lone_rows(self, kept: Array) -> Array:
         """Flag the `kept` rows that are the only ones of their strata."""
@@ -90,7 +105,8 @@ class Companions:
         """Return how often each of the `kept` rows occurs, if that was given."""
         if self.counts is None:
             return None
-        if (total := self.counts.values[kept].sum()) > MOST_COUNTED:
+        total = self.counts.values[kept].sum()
+        if total > MOST_COUNTED:
             raise ValueError(
                 f"freq_weights add up to {total:,.0f}, and the limit is {MOST_COUNTED:,}. If they "
                 "say how many units of a population each sampled row stands for, pass them as "
@@ -99,25 +115,32 @@ class Companions:
         return np.asarray(self.counts.values[kept].astype(int))
 
     def design(self, rows: Array | slice) -> tuple[Design, Labels]:
-        """Return what tells `rows` apart, and the strata's labels. Equal weights are none."""
-        design, labels = NO_DESIGN, None
-        if self.weights is not None and np.ptp(own := self.weights.values[rows]):
-            own = np.maximum(own / own.max(), _LIGHTEST)
-            design = design._replace(weights=own[None] / own.mean())
-        if self.strata is not None and np.ptp(own := self.strata.values[rows]):
-            present, codes = np.unique(own.astype(int), return_inverse=True)
-            design, labels = design._replace(strata=codes[None]), self.strata_labels[present]
-        flags = {j: np.nan_to_num(own.values[rows]) for j, own in self.flags.items()}
-        if any(own.any() for own in flags.values()):
+        """Return the design of `rows`, and the strata's labels. Equal weights count as none."""
+        design = NO_DESIGN
+        labels = None
+        if self.weights is not None:
+            weights = self.weights.values[rows]
+            if np.ptp(weights):
+                weights = np.maximum(weights / weights.max(), _LIGHTEST)
+                design = design._replace(weights=weights[None] / weights.mean())
+        if self.strata is not None:
+            strata = self.strata.values[rows]
+            if np.ptp(strata):
+                present, codes = np.unique(strata.astype(int), return_inverse=True)
+                design = design._replace(strata=codes[None])
+                labels = self.strata_labels[present]
+        by_column = {j: np.nan_to_num(flags.values[rows]) for j, flags in self.flags.items()}
+        if any(flags.any() for flags in by_column.values()):
             censoring = np.zeros(self.shape, dtype=np.int8)[..., rows]
-            for column, own in flags.items():
-                censoring[column] = own
+            for column, flags in by_column.items():
+                censoring[column] = flags
             design = design._replace(censoring=censoring)
         return design, labels
 
     def unpaired(self, values: Array, is_unpaired: Array, others: Array) -> Unpaired:
         """Return the flagged rows, with weights relative to those of the `others`."""
-        rows, repeats = np.flatnonzero(is_unpaired), self.repeats(is_unpaired)
+        rows = np.flatnonzero(is_unpaired)
+        repeats = self.repeats(is_unpaired)
         rows = rows if repeats is None else rows.repeat(repeats)
         weights = np.ones(self.shape[2]) if self.weights is None else self.weights.values
         weights = weights / weights[others].max()
@@ -149,7 +172,8 @@ def label_columns(labels: Any) -> list[Any]:
     if isinstance(converted, pd.DataFrame):
         if isinstance(labels, Mapping):
             return [labels[name] for name in labels]
-        return [own if has_row_labels(labels) else own.array for _, own in converted.items()]
+        is_labelled = has_row_labels(labels)
+        return [column if is_labelled else column.array for _, column in converted.items()]
     return list(np.asarray(converted).T) if np.ndim(converted) == 2 else [labels]
 
 
@@ -172,19 +196,19 @@ def one_a_row(title: str, given: Any, nobs: int, index: Labels) -> pd.Series:
         )
     if _maps_to_scalars(given):
         raise ValueError(f"{title} must be one value a row, not a mapping. Make it a pd.Series.")
-    original, given = given, unmasked(as_pandas(given))
-    if isinstance(given, pd.DataFrame | np.ndarray) and given.shape[1:] == (1,):
-        given = pd.DataFrame(given).iloc[:, 0]
+    values = unmasked(as_pandas(given))
+    if isinstance(values, pd.DataFrame | np.ndarray) and values.shape[1:] == (1,):
+        values = pd.DataFrame(values).iloc[:, 0]
     if (
-        isinstance(given, Mapping | set)
-        or not hasattr(given, "__len__")
-        or getattr(given, "ndim", 1) != 1
+        isinstance(values, Mapping | set)
+        or not hasattr(values, "__len__")
+        or getattr(values, "ndim", 1) != 1
     ):
-        raise ValueError(f"{title} must be one value a row, not of shape {np.shape(given)}.")
-    if len(given) != nobs:
-        raise ValueError(f"{title} has {len(given)} values, but the data have {nobs} rows.")
-    series: pd.Series = pd.Series(given)
-    check_same_labels(title, original, series.index, index)
+        raise ValueError(f"{title} must be one value a row, not of shape {np.shape(values)}.")
+    if len(values) != nobs:
+        raise ValueError(f"{title} has {len(values)} values, but the data have {nobs} rows.")
+    series: pd.Series = pd.Series(values)
+    check_same_labels(title, given, series.index, index)
     return series
 
 
@@ -192,7 +216,7 @@ def check_same_labels(title: str, given: Any, labels: pd.Index, index: Labels) -
     """Refuse values whose own row `labels`, if they have any, are not the data's `index`."""
     if index is None or not has_row_labels(given) or labels.equals(index):
         return
-    # Beside rows that are only counted, xarray's coordinates say nothing unless they count too.
+    # If the data have a default index, xarray's coordinates matter only if they are row numbers.
     if not isinstance(given, pd.Series | pd.DataFrame) and (
         index.equals(pd.RangeIndex(len(index))) and not labels.isin(index).all()
     ):
@@ -206,16 +230,18 @@ def check_same_labels(title: str, given: Any, labels: pd.Index, index: Labels) -
 def _read_weights(title: str, given: Any, nobs: int, index: Labels) -> Companion:
     weights = read_column(title, one_a_row(title, given, nobs, index)).values
     faults = {"negative": weights < 0, "infinite": np.isinf(weights)}
-    if title == "freq_weights":  # shares times a total may be off by rounding
-        faults["fractional"] = ~np.isclose(weights, weights.round(), 1e-12, 0, equal_nan=True)
+    if title == "freq_weights":
+        faults["fractional"] = ~np.isclose(
+            weights, weights.round(), rtol=_INTEGER_TOLERANCE, atol=0, equal_nan=True
+        )
         weights = weights.round()
     for fault, flags in faults.items():
         if flags.any():
             row = flags.argmax() if index is None else index[int(flags.argmax())]
-            raise ValueError(
-                f"{title} has {flags.sum()} {fault} value(s), the first in row {row}."
-                + " Counts are whole; survey weights go in weights=." * (fault == "fractional")
-            )
+            message = f"{title} has {flags.sum()} {fault} value(s), the first in row {row}."
+            if fault == "fractional":
+                message += " Counts are whole; survey weights go in weights=."
+            raise ValueError(message)
     if not (weights > 0).any():
         raise ValueError(f"{title} are all zero or missing, which leaves no rows.")
     return Companion(title, weights)
@@ -238,7 +264,7 @@ def _read_flags(
     given: RowValues, names: list[str], labels: Labels, nobs: int, index: Labels
 ) -> dict[int, Companion]:
     """Return, by column, 1 where the true value is larger, -1 where it is smaller, and else 0."""
-    found: dict[int, Companion] = {}
+    by_position: dict[int, Companion] = {}
     for keyword, sign in (("censored", 1), ("left_censored", -1)):
         flags = getattr(given, keyword)
         if flags is None:
@@ -247,37 +273,37 @@ def _read_flags(
             raise TypeError(
                 f"{keyword} must map columns to their flags, as in {{{names[0]!r}: flags}}."
             )
-        for column, own in flags.items():
+        for column, column_flags in flags.items():
             position = column_position(column, names, labels, by_place=True)
             title = f"{keyword}[{column!r}]"
-            if position in found:
+            if position in by_position:
                 raise ValueError(
                     f"Column {names[position]!r} is given flags twice. A column can be censored "
                     "from the right or from the left, but not both."
                 )
-            series = one_a_row(title, own, nobs, index)
+            series = one_a_row(title, column_flags, nobs, index)
             if pd.api.types.infer_dtype(series.dropna().astype(object)) not in ("boolean", "empty"):
                 raise TypeError(
                     f"{title} must be Boolean, True where the value is censored, not "
                     f"{series.dtype}. Compare codes first: an event indicator gives event == 0."
                 )
-            found[position] = Companion(title, sign * read_column(title, series).values)
-    return found
+            by_position[position] = Companion(title, sign * read_column(title, series).values)
+    return by_position
 
 
 def _read_exog(given: Any, nobs: int, index: Labels) -> tuple[list[Companion], list[str] | None]:
     """Return each regressor, and their names if they have any."""
-    original, given = given, unmasked(as_pandas(given))
-    if np.ndim(given) not in (1, 2):
-        raise ValueError(f"exog must have one row an observation, not shape {np.shape(given)}.")
-    named = isinstance(given, pd.DataFrame) or getattr(given, "name", None) is not None
-    frame = pd.DataFrame(given)
+    exog = unmasked(as_pandas(given))
+    if np.ndim(exog) not in (1, 2):
+        raise ValueError(f"exog must have one row an observation, not shape {np.shape(exog)}.")
+    named = isinstance(exog, pd.DataFrame) or getattr(exog, "name", None) is not None
+    frame = pd.DataFrame(exog)
     if not 0 < frame.shape[1] <= MOST_REGRESSORS:
         raise ValueError(
             f"exog has {frame.shape[1]} columns; it needs from 1 to {MOST_REGRESSORS}."
         )
     one_a_row("exog", np.empty(len(frame)), nobs, index)
-    check_same_labels("exog", original, frame.index, index)
+    check_same_labels("exog", given, frame.index, index)
     names = distinct_names(frame.columns) if named else [f"x{j + 1}" for j in range(frame.shape[1])]
     columns = [
         Companion(f"Regressor {name!r}", read_column(name, frame.iloc[:, j]).values)

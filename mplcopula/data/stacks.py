@@ -48,7 +48,8 @@ class Samples(NamedTuple):
 def read_samples(samples: Any, ranked: bool, drops_missing: bool) -> Samples:
     """Read what `fit_many` takes. Of `ranked` columns only the order is kept, but exactly."""
     # pandas before 2.1 has no public names for these classes, and their capitals vary.
-    kind = type(samples).__name__.lower() * type(samples).__module__.startswith("pandas")
+    is_pandas = type(samples).__module__.startswith("pandas")
+    kind = type(samples).__name__.lower() if is_pandas else ""
     if kind in ("rolling", "expanding"):
         return _by_length(_windows(samples), ranked, drops_missing)
     if kind == "dataframegroupby":
@@ -68,12 +69,13 @@ def read_samples(samples: Any, ranked: bool, drops_missing: bool) -> Samples:
     if kind == "seriesgroupby":
         raise ValueError("A copula needs at least 2 columns, but the groups have 1.")
     stack = _read_stack(samples)
-    every = np.arange(len(stack))
+    places = np.arange(len(stack))
     count, nobs, dim = stack.shape
     if drops_missing and np.isnan(stack).any():
         frame = pd.DataFrame(stack.reshape(-1, dim), columns=numbered_columns(dim))
-        return _by_length(_Runs(frame, nobs * every, np.full(count, nobs), None), ranked, True)
-    return Samples([Stack(every, stack, every)], numbered_columns(dim))
+        runs = _Runs(frame, firsts=nobs * places, sizes=np.full(count, nobs), labels=None)
+        return _by_length(runs, ranked, drops_missing=True)
+    return Samples([Stack(places=places, view=stack, members=places)], numbered_columns(dim))
 
 
 def _windows(windows: Any) -> _Runs:
@@ -89,35 +91,44 @@ def _windows(windows: Any) -> _Runs:
         frame = frame[pd.DataFrame(windows.count()).columns.intersection(frame.columns, sort=False)]
     numbers = pd.Series(np.arange(len(frame), dtype=float), frame.index)
     if windows.window is None:
-        own: Any = numbers.expanding(0)
+        rolled: Any = numbers.expanding(0)
     else:
         options = {name: getattr(windows, name) for name in ("center", "closed", "step")}
-        own = numbers.rolling(windows.window, min_periods=0, **options)
-    least, window = windows.min_periods, windows.window
-    if least is None:
-        least = (
-            window if isinstance(window, int | np.integer) else getattr(window, "window_size", 1)
+        rolled = numbers.rolling(windows.window, min_periods=0, **options)
+    min_periods = _min_periods(windows)
+    counts = rolled.count()
+    sizes = counts.to_numpy(dtype=int)
+    complete = sizes >= max(min_periods, 1)
+    if not complete.any():
+        raise ValueError(
+            f"No window is complete: each needs {min_periods} of the {len(frame)} rows."
         )
-    sizes = (counted := own.count()).to_numpy(dtype=int)
-    whole = sizes >= max(least, 1)
-    if not whole.any():
-        raise ValueError(f"No window is complete: each needs {least} of the {len(frame)} rows.")
-    firsts, sizes = own.min().to_numpy()[whole].astype(int), sizes[whole]
-    return _Runs(frame, firsts, sizes, counted.index[whole], least)
+    firsts = rolled.min().to_numpy()[complete].astype(int)
+    return _Runs(frame, firsts, sizes[complete], counts.index[complete], min_periods)
+
+
+def _min_periods(windows: Any) -> Any:
+    """Return the number of rows that a window needs, with pandas' default."""
+    if windows.min_periods is not None:
+        return windows.min_periods
+    if isinstance(windows.window, int | np.integer):
+        return windows.window
+    return getattr(windows.window, "window_size", 1)
 
 
 def _groups(grouped: Any) -> _Runs:
-    parts = {key: part for key, part in grouped if len(part)}
-    if not parts:
+    groups = {key: group for key, group in grouped if len(group)}
+    if not groups:
         raise ValueError("There are no groups: the data have no rows, or no keys.")
+    frame = pd.concat(groups.values())
+    sizes = np.array([len(group) for group in groups.values()])
     # pandas' own transformations leave out the columns that it groups by.
-    frame, sizes = pd.concat(parts.values()), np.array([len(part) for part in parts.values()])
     frame = frame.loc[:, frame.columns.isin(grouped.shift(0).columns)]
     counted = grouped.size()
     names = counted.index.names if counted.ndim == 1 else counted.columns[:-1]
     keys = [
         key[0] if len(names) == 1 and isinstance(key, tuple) and len(key) == 1 else key
-        for key in parts
+        for key in groups
     ]
     index = pd.Index(keys, tupleize_cols=len(names) > 1)
     index = index.set_names(list(names)) if len(names) == index.nlevels else index
@@ -131,20 +142,30 @@ def _by_length(runs: _Runs, ranked: bool, drops_missing: bool) -> Samples:
         raise ValueError(f"A copula needs at least 2 columns, but the data have {len(names)}.")
     values, keys, categories = convert(frame, names)
     if labels is not None:
-        _screen(Table(values, keys, names, frame.columns, frame.index, None, categories))
+        table = Table(
+            values,
+            keys,
+            names,
+            labels=frame.columns,
+            index=frame.index,
+            kept=None,
+            categories=categories,
+        )
+        _screen(table)
     rows = (keys if ranked else values).T
     if drops_missing:
         is_complete = ~np.isnan(rows).any(axis=1)
         before = np.r_[0, is_complete.cumsum()]
         sizes = before[firsts + sizes] - before[firsts]
         sizes[sizes < (min_periods or 0)] = 0
-        rows, firsts = rows[is_complete], before[firsts]
+        rows = rows[is_complete]
+        firsts = before[firsts]
     stacks = []
     for size in np.unique(sizes):
         places = np.flatnonzero(sizes == size)
         view = sliding_window_view(rows, size, axis=0).swapaxes(1, 2)
         stacks.append(Stack(places, view, firsts[places]))
-    return Samples(stacks, names, labels, min_periods is not None)
+    return Samples(stacks, names, labels, is_rolling=min_periods is not None)
 
 
 def _screen(table: Table) -> None:
@@ -153,7 +174,8 @@ def _screen(table: Table) -> None:
     if np.count_nonzero(~gaps.any(axis=0)) < MIN_ROWS:
         return
     if gaps.any():
-        values, keys = np.where(gaps, np.nan, table.values), np.where(gaps, np.inf, table.keys)
+        values = np.where(gaps, np.nan, table.values)
+        keys = np.where(gaps, np.inf, table.keys)
         table = replace(table, values=values, keys=keys, design=Design(gaps=gaps[:, None]))
     for message in data_checks(table, Ranks.of(table.keys[:, None])):
         warn(message, DataWarning)

@@ -20,7 +20,7 @@ from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import numbered_columns
 from mplcopula.samples.design import NO_DESIGN, Design
 
-MIN_ROWS = 5
+MIN_ROWS = 5  # the smallest sample that a model accepts
 _NO_ROW_VALUES = RowValues()
 
 
@@ -32,8 +32,8 @@ class MissingValueError(MissingDataError, ValueError):  # type: ignore[misc]
 class Table:
     """A private copy of the user's usable rows, each as often as it was counted."""
 
-    values: Array  # (columns, rows); NaN in a gap
-    keys: Array  # what to rank: `values`, unless there are gaps or floats cannot tell them apart
+    values: Array  # (columns, rows); NaN where missing
+    keys: Array  # what to rank: `values`, unless some are missing or floats cannot tell them apart
     names: list[str]
     labels: Labels  # of the columns
     index: Labels
@@ -68,7 +68,7 @@ class Table:
         return pd.Index(self.sources) if self.index is None else self.index
 
     def observed(self, column: int) -> Array:
-        """Return a column's values without its gaps."""
+        """Return a column's non-missing values."""
         gaps = self.design.gaps
         return np.asarray(self.values[column, slice(None) if gaps is None else ~gaps[column, 0]])
 
@@ -84,7 +84,7 @@ class Table:
         return np.asarray((seen @ seen.T).astype(int))
 
     def like(self, columns: Array) -> pd.DataFrame:
-        """Give other values of shape (columns, rows) the data's labels and gaps."""
+        """Give other values of shape (columns, rows) the data's labels and missing values."""
         return labelled(np.where(np.isnan(self.values), np.nan, columns).T, self.labels, self.index)
 
     def take(self, rows: Array) -> "Table":
@@ -118,44 +118,50 @@ def read_table(
     missing = choose("missing", missing, policies)
     data, named = _as_table(data)
     if least_values:
-        _check_shape(data, given.freq_weights is None)
+        _check_shape(data, rows_are_units=given.freq_weights is None)
     names = distinct_names(data.columns) if named else numbered_columns(data.shape[1])
     values, keys, categories = convert(data, names)
     labels, index = (data.columns, data.index) if named else (None, None)
-    table, size = Table(values, keys, names, labels, index, None, categories), len(data)
+    table = Table(values, keys, names, labels, index, kept=None, categories=categories)
+    size = len(data)
     if not given.is_empty or np.count_nonzero(np.isfinite(values)) < values.size:
-        others = Companions(given, names, labels, size, index)
-        table = _usable(table, others, missing, least_values, "keep" in policies)
-    if table.nobs < (needed := MIN_ROWS if least_values else 1):
-        dropped = f" after dropping {size - table.nobs} with missing values or no weight"
-        raise ValueError(
-            f"At least {needed} rows are needed, but there are only {table.nobs}"
-            f"{dropped * (table.nobs < size)}."
-            + " If the weights are counts, pass them as freq_weights=."
-            * (given.weights is not None)
-        )
+        companions = Companions(given, names, labels, size, index)
+        table = _usable(table, companions, missing, least_values, can_keep="keep" in policies)
+    needed = MIN_ROWS if least_values else 1
+    if table.nobs < needed:
+        message = f"At least {needed} rows are needed, but there are only {table.nobs}"
+        if table.nobs < size:
+            message += f" after dropping {size - table.nobs} with missing values or no weight"
+        message += "."
+        if given.weights is not None:
+            message += " If the weights are counts, pass them as freq_weights=."
+        raise ValueError(message)
     return table
 
 
 def _usable(
-    table: Table, others: Companions, missing: str, least_values: int, can_keep: bool
+    table: Table, companions: Companions, missing: str, least_values: int, can_keep: bool
 ) -> Table:
     """Select and repeat the rows, and attach what else is known of them."""
-    values, keys, wanted = table.values, table.keys, others.wanted()
+    values = table.values
+    keys = table.keys
+    wanted = companions.wanted()
     columns = [
-        Companion(f"Column {name!r}", own) for name, own in zip(table.names, values, strict=True)
+        Companion(f"Column {name!r}", column)
+        for name, column in zip(table.names, values, strict=True)
     ]
-    absent = _absent(
-        columns + others.all(missing != "keep"), wanted, table.index, missing, can_keep
-    )
-    gaps, kept = absent[: len(columns)], wanted & ~absent[len(columns) :].any(axis=0)
-    for j, flags in others.flags.items() if missing == "keep" else ():
-        gaps[j] |= np.isnan(flags.values)  # a value that may or may not be a limit is unknown
-        flags.values[gaps[j]] = 0
+    required = companions.all(with_flags=missing != "keep")
+    absent = _absent(columns + required, wanted, table.index, missing, can_keep)
+    gaps = absent[: len(columns)]
+    kept = wanted & ~absent[len(columns) :].any(axis=0)
+    if missing == "keep":
+        for j, flags in companions.flags.items():
+            gaps[j] |= np.isnan(flags.values)  # a value that may or may not be a limit is unknown
+            flags.values[gaps[j]] = 0
     present = (~gaps).sum(axis=0)
     is_unpaired = kept & (present > 0) & (present < least_values)
     kept &= present >= (least_values if missing == "keep" else len(columns))
-    lone = others.lone_rows(kept)
+    lone = companions.lone_rows(kept)
     if lone.any() and np.count_nonzero(kept & ~lone) < MIN_ROWS:
         raise ValueError(
             f"{lone.sum()} strata have one row only, which cannot be ranked, and under {MIN_ROWS} "
@@ -165,27 +171,32 @@ def _usable(
     rows = np.flatnonzero(kept)
     if not rows.size:
         return table.take(rows)
-    repeats = others.repeats(kept)
+    repeats = companions.repeats(kept)
     rows = rows if repeats is None else rows.repeat(repeats)
-    (design, strata), (exog, exog_names) = others.design(rows), others.regressors(rows)
+    design, strata = companions.design(rows)
+    exog, exog_names = companions.regressors(rows)
     unpaired = None
     if missing == "keep":
-        unpaired = others.unpaired(np.where(gaps, np.nan, values), is_unpaired, rows)
+        unpaired = companions.unpaired(np.where(gaps, np.nan, values), is_unpaired, rows)
     values = values.take(rows, axis=1)
     keys = values if keys is table.values else keys.take(rows, axis=1)
-    if (gaps := gaps.take(rows, axis=1)).any():
+    gaps = gaps.take(rows, axis=1)
+    if gaps.any():
         design = design._replace(gaps=gaps[:, None])
-        values, keys = np.where(gaps, np.nan, values), design.blanked(keys[:, None])[:, 0]
-    if others.weights is not None and repeats is None:
-        labels = [own.values[rows] for own in others.all(True)[1:]]
-        warn_of_counts(others.weights.values[rows], [*keys, *labels])
+        values = np.where(gaps, np.nan, values)
+        keys = design.blanked(keys[:, None])[:, 0]
+    if companions.weights is not None and repeats is None:
+        besides_weights = companions.all(with_flags=True)[1:]
+        labels = [companion.values[rows] for companion in besides_weights]
+        warn_of_counts(companions.weights.values[rows], [*keys, *labels])
+    index = table.index
+    if index is not None and (repeats is not None or not kept.all()):
+        index = index[rows]
     return replace(
         table,
         values=values,
         keys=keys,
-        index=table.index
-        if table.index is None or (kept.all() and repeats is None)
-        else table.index[rows],
+        index=index,
         kept=None if kept.all() else kept,
         design=design,
         strata=strata,
@@ -253,7 +264,9 @@ def convert(
     keys = values = np.array([column.values for column in columns])
     if any(column.keys is not column.values for column in columns):
         keys = np.array([column.keys for column in columns])
-    categories = {j: own.categories for j, own in enumerate(columns) if own.categories is not None}
+    categories = {
+        j: column.categories for j, column in enumerate(columns) if column.categories is not None
+    }
     return values, keys, categories
 
 
@@ -268,9 +281,8 @@ def _absent(
         label = row if index is None else index[row]
         return f"{columns[column].title} has {flags[column].sum()}", f"the first in row {label}"
 
-    infinite, absent = (
-        np.array([test(own.values) for own in columns]) & wanted for test in (np.isinf, np.isnan)
-    )
+    infinite = np.array([np.isinf(column.values) for column in columns]) & wanted
+    absent = np.array([np.isnan(column.values) for column in columns]) & wanted
     if infinite.any():
         column, row = locate(infinite)
         raise ValueError(

@@ -7,6 +7,9 @@ import numpy as np
 from mplcopula._support.types import Array
 from mplcopula.samples.design import Design
 
+# Weights that differ by no more than this rounding error are equal.
+_EQUAL_WEIGHTS = 1e-12
+
 
 class Unpaired(NamedTuple):
     """Rows are on the last axis of each part."""
@@ -16,7 +19,7 @@ class Unpaired(NamedTuple):
     censoring: Array  # by column
 
     def resampled(self, rng: np.random.Generator) -> "Unpaired":
-        """Draw as many rows again."""
+        """Return a bootstrap resample of these rows."""
         rows = rng.choice(len(self.weights), len(self.weights))
         return Unpaired(*(part[..., rows] for part in self))
 
@@ -30,7 +33,7 @@ class Unpaired(NamedTuple):
         weights = np.r_[weights, self.weights]
         flags = np.c_[flags, self.censoring]
         return values, Design(
-            weights=weights[None] / weights.mean() if np.ptp(weights) > 1e-12 else None,
+            weights=weights[None] / weights.mean() if np.ptp(weights) > _EQUAL_WEIGHTS else None,
             censoring=flags[:, None] if flags.any() else None,
             gaps=np.isnan(values)[:, None],
         )

@@ -98,22 +98,25 @@ class DesignInformation:
     @property
     def namespace(self) -> Options:
         """The functions and constants of the formula, which only patsy keeps."""
-        found: Options = {}
+        namespace: Options = {}
         for factor, info in getattr(self._spec, "factor_infos", {}).items():
-            if (environment := info.state.get("eval_env")) is not None:
+            environment = info.state.get("eval_env")
+            if environment is not None:
                 known = environment.namespace
-                found |= {name: known[name] for name in _read_factor(factor).names if name in known}
-        return found
+                names = _read_factor(factor).names
+                namespace |= {name: known[name] for name in names if name in known}
+        return namespace
 
     @property
     def codings(self) -> list[Coding]:
         """The factors that are categorical."""
-        found = []
+        codings = []
         for factor, levels, contrasts in self._contrasts():
             # A coding without a reference level, such as Sum, keeps the order of the levels.
             reference = [level for matrix in contrasts for level in _uncoded(levels, matrix)]
-            found.append(Coding(_read_factor(factor), list(dict.fromkeys([*reference, *levels]))))
-        return found
+            reference_first = list(dict.fromkeys([*reference, *levels]))
+            codings.append(Coding(_read_factor(factor), reference_first))
+        return codings
 
     def _contrasts(self) -> Iterator[tuple[Any, list[Hashable], list[Any]]]:
         """Yield each categorical factor with its levels and its contrast matrices."""

@@ -24,20 +24,21 @@ class Frame:
     """The rows of a user's data that a formula is evaluated on."""
 
     def __init__(self, data: Any, subset: Any) -> None:
-        # A frame of its own, so that sorting the user's in place moves no labels of groups later.
+        # A shallow copy, so that sorting the user's frame in place cannot move group labels later.
         self.whole = self.rows = pd.DataFrame(as_pandas(data)).copy(deep=False)
         self.places = None
         if subset is not None:
             subset = subset(self.whole) if callable(subset) else subset
-            self.places = (
-                pd.Series(np.arange(len(self.whole)), self.whole.index).loc[subset].to_numpy()
-            )
+            positions = pd.Series(np.arange(len(self.whole)), self.whole.index)
+            self.places = positions.loc[subset].to_numpy()
             self.rows = self.whole.iloc[self.places]
 
     def row_values(self, keyword: str, given: Any) -> Any:
         """Look up a column's name, or take the subset of values that were given for all rows."""
         if isinstance(given, Mapping | pd.DataFrame) and keyword.endswith("censored"):
-            return {key: self.row_values(f"{keyword}[{key!r}]", own) for key, own in given.items()}
+            return {
+                key: self.row_values(f"{keyword}[{key!r}]", flags) for key, flags in given.items()
+            }
         if keyword == "strata":
             return self._labels(keyword, given, strata_columns)
         return self._column(keyword, given)

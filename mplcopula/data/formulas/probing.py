@@ -6,8 +6,10 @@ import pandas as pd
 from mplcopula._support.types import Array
 from mplcopula.data.formulas.right_side import RightSide
 
-# Each round of a search makes a step this much finer. So many rounds exhaust a float's digits.
-_FINER, _ROUNDS = 8, 24
+# Each round of a search makes a step this much finer.
+_FINER = 8
+# This many rounds exhaust a float's digits.
+_ROUNDS = 24
 _STRETCHES = 16  # of a variable's range, each searched for a jump
 # Of a regressor's standard deviation: a smaller change is none.
 _NEGLIGIBLE = 1e-6
@@ -15,6 +17,8 @@ _NEGLIGIBLE = 1e-6
 _AGREEMENT = 1e-4
 # Over such steps, curvature alone leaves the two one-sided slopes closer than this.
 _KINK = 0.02
+# A regressor whose relative change is below this rounding error has not changed.
+_UNCHANGED = 1e-12
 
 
 def _scales(part: RightSide) -> Array:
@@ -22,7 +26,7 @@ def _scales(part: RightSide) -> Array:
     return np.where(deviations > 0, deviations, 1)
 
 
-def _telling_rows(part: RightSide) -> Array:
+def _extreme_rows(part: RightSide) -> Array:
     """Return the rows in which some regressor is at an extreme, so that no product hides it."""
     regressors = part.regressors()
     return np.unique([np.nanargmin(regressors, axis=0), np.nanargmax(regressors, axis=0)])
@@ -36,11 +40,13 @@ def enters_own_row(right: RightSide, name: str) -> bool:
     column = part.variables[name]
     ends = column.dropna().drop_duplicates().sort_values().iloc[[0, -1]]
     regressors = part.evaluate_or_nan(part.variables)
-    for row in _telling_rows(part):
+    for row in _extreme_rows(part):
         for value in ends:
             changed = column.mask(np.arange(len(column)) == row, value)
             moved = part.evaluate_or_nan(part.variables.assign(**{name: changed}))
-            if not np.allclose(moved[row], regressors[row], 1e-12, 0, equal_nan=True):
+            if not np.allclose(
+                moved[row], regressors[row], rtol=_UNCHANGED, atol=0, equal_nan=True
+            ):
                 return True
     return False
 
@@ -48,7 +54,8 @@ def enters_own_row(right: RightSide, name: str) -> bool:
 def covered_rows(right: RightSide, frame: pd.DataFrame) -> Array:
     """Flag the new rows that a formula takes: no unseen level, nothing beyond a spline's bounds."""
     covered = np.ones(len(frame), dtype=bool)
-    variables, known = right.like_variables(frame), right.variables.dropna()
+    variables = right.like_variables(frame)
+    known = right.variables.dropna()
     for name, seen in known.items():
         column = variables[name]
         if right.levels(str(name)) is None:
@@ -74,9 +81,10 @@ def has_jumps(right: RightSide, name: str) -> bool:
         return True
     values = np.unique(part.variables[name].dropna().to_numpy(float))
     edges = np.quantile(values, np.linspace(0, 1, _STRETCHES + 1))
-    rows = _telling_rows(part)
+    rows = _extreme_rows(part)
     lower, upper = np.tile(edges[:-1], len(rows)), np.tile(edges[1:], len(rows))
-    rows, scales = rows.repeat(_STRETCHES), _scales(part)
+    rows = rows.repeat(_STRETCHES)
+    scales = _scales(part)
     for _ in range(_ROUNDS):
         grid = np.linspace(lower, upper, _FINER + 1, axis=1)
         frame = part.variables.iloc[rows.repeat(_FINER + 1)].assign(**{name: grid.ravel()})
@@ -88,12 +96,13 @@ def has_jumps(right: RightSide, name: str) -> bool:
         if not live.size:
             return False
         steepest = changes[live].argmax(axis=1)
-        rows, lower, upper = rows[live], grid[live, steepest], grid[live, steepest + 1]
+        rows = rows[live]
+        lower, upper = grid[live, steepest], grid[live, steepest + 1]
     return True
 
 
 def around(right: RightSide, name: str, values: Array, steps: Array) -> Array:
-    """Return values less and plus their steps, but no further out than the fit's range."""
+    """Return the values minus and plus their steps, but no further out than the fit's range."""
     low, high = right.variables[name].min(), right.variables[name].max()
     before = np.maximum(values - steps, np.minimum(values, low))
     after = np.minimum(values + steps, np.maximum(values, high))
@@ -107,9 +116,8 @@ def share_on_kinks(right: RightSide, name: str, frame: pd.DataFrame, steps: Arra
         return 0.0
     values = frame[name].to_numpy(float, na_value=np.nan)
     before, after = around(part, name, values, steps)
-    moved = frame.iloc[np.tile(np.arange(len(frame)), 3)].assign(
-        **{name: np.r_[before, values, after]}
-    )
+    tripled = frame.iloc[np.tile(np.arange(len(frame)), 3)]
+    moved = tripled.assign(**{name: np.r_[before, values, after]})
     low, middle, high = np.split(part.evaluate_or_nan(part.like_variables(moved)), 3)
     # At an end of the range one of these is NaN, and the other is the derivative.
     from_left = (middle - low) / (values - before)[:, None]
@@ -135,12 +143,14 @@ def derivative_steps(right: RightSide, name: str, frame: pd.DataFrame, steps: Ar
         before, after = np.split(part.evaluate_or_nan(part.like_variables(moved)), 2)
         return np.asarray((after - before) / (ends[1] - ends[0])[:, None])
 
-    steps, rows = steps.copy(), np.flatnonzero(np.isfinite(values))
+    steps = steps.copy()
+    rows = np.flatnonzero(np.isfinite(values))
     coarse = slopes(rows, _FINER * steps[rows])
     for _ in range(_ROUNDS):
         fine = slopes(rows, steps[rows])
         agree = (np.abs(fine - coarse) <= _AGREEMENT * (np.abs(fine) + typical)).all(axis=1)
-        rows, coarse = rows[~agree], fine[~agree]
+        rows = rows[~agree]
+        coarse = fine[~agree]
         if not rows.size:
             break
         steps[rows] /= _FINER

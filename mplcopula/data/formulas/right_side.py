@@ -4,6 +4,7 @@ What statsmodels makes of a formula cannot be pickled. So we keep the text and t
 it names, from which splines and codings are learnt again when they are needed.
 """
 
+import math
 import sys
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,6 +29,13 @@ from mplcopula.data.labels import pack_index, unpack_index
 from mplcopula.exceptions import DataWarning, warn
 
 _RESPONSE = "_mplcopula_response"
+# Added to a norm, so that a regressor of zeros is not divided by zero.
+_TINY_NORM = 1e-300
+# Relative differences that count as rounding error, between checksums and between regressors.
+_CHECKSUM_TOLERANCE = 1e-8
+_REGRESSOR_TOLERANCE = 1e-9
+# At most this many of the fit's rows are compared when a file of format 2 is loaded.
+_COMPARED_ROWS = 8
 
 
 class _Regressors(Model):  # type: ignore[misc]
@@ -65,20 +73,22 @@ class RightSide:
         cls, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any], engine: str | None = None
     ) -> tuple["RightSide", pd.DataFrame]:
         """Learn a right side from a frame as it is given. Its regressors are NaN where missing."""
-        right, rows = cls(text, frame, namespace, engine), np.ones(len(frame), dtype=bool)
+        right = cls(text, frame, namespace, engine)
+        rows = np.ones(len(frame), dtype=bool)
         variables = right.variables
         check_level_counts(right.factors, variables)
         complete = variables.notna().all(axis=1).to_numpy()
-        # Splines and center() cannot learn from gaps, and a level may occur in dropped rows only.
+        # Splines and center() fail on missing values, and a level may occur in dropped rows only.
         if complete.any() and not complete.all() and not right._is_usable():
-            without_gaps = cls(text, frame[complete], namespace, engine)
-            if without_gaps._is_usable():
-                without_gaps._check_stands_for(variables[~complete])
-                right, rows = without_gaps, complete
+            complete_cases = cls(text, frame[complete], namespace, engine)
+            if complete_cases._is_usable():
+                complete_cases._check_safe_to_drop(variables[~complete])
+                right = complete_cases
+                rows = complete
         exog = np.full((len(frame), right._build().exog.shape[1]), np.nan)
         exog[rows] = right.regressors()
-        right._warn_of_compared_gaps()
-        right._blame(exog, variables)
+        right._warn_of_compared_missing()
+        right._locate_missing(exog, variables)
         return right, pd.DataFrame(exog, frame.index, right._build().data.orig_exog.columns)
 
     @property
@@ -111,7 +121,10 @@ class RightSide:
 
     def _term_variables(self) -> dict[str, set[str]]:
         terms = self.information.factors.items()
-        return {term: {name for one in factors for name in one.operands} for term, factors in terms}
+        return {
+            term: {name for factor in factors for name in factor.operands}
+            for term, factors in terms
+        }
 
     def _computed_terms(self) -> list[str]:
         """List the terms that are more than products of the frame's columns."""
@@ -128,13 +141,14 @@ class RightSide:
             return False
         if not np.isfinite(exog).all():
             return True  # the model says which values are infinite
-        lengths = np.linalg.norm(exog, axis=0) + 1e-300
+        lengths = np.linalg.norm(exog, axis=0) + _TINY_NORM
         return bool(np.linalg.matrix_rank(exog / lengths) == exog.shape[1])
 
-    def _check_stands_for(self, left_out: pd.DataFrame) -> None:
+    def _check_safe_to_drop(self, left_out: pd.DataFrame) -> None:
         """Refuse if leaving out the incomplete rows has changed a term, or lost a usable row."""
         for name in self.variables:
-            if (levels := self.levels(str(name))) is not None:
+            levels = self.levels(str(name))
+            if levels is not None:
                 left_out = left_out[left_out[name].isin(levels) | left_out[name].isna()]
         try:
             usable = len(left_out) > 0 and bool(
@@ -142,20 +156,22 @@ class RightSide:
             )
         except ValueError:
             usable = False
-        some = self.variables.iloc[::-2]
-        if usable or self._moving_terms(some, self.evaluate_or_nan(some)):
+        subsample = self.variables.iloc[::-2]
+        if usable or self._sample_dependent_terms(subsample, self.evaluate_or_nan(subsample)):
             raise ValueError(
                 f"In {self.text!r}, one term cannot learn from a column with missing values, and "
                 "another needs the rows that have them. Compute lags, differences and filled "
                 "values as columns of the frame first."
             )
 
-    def _warn_of_compared_gaps(self) -> None:
+    def _warn_of_compared_missing(self) -> None:
         used = self.variables.iloc[self._build().endog.astype(int)]
         for term, factors in self.information.factors.items():
-            compared = {name for one in factors if one.compares_blindly for name in one.operands}
+            comparisons = [factor for factor in factors if factor.compares_blindly]
+            compared = {name for factor in comparisons for name in factor.operands}
             for name in sorted(compared & set(used)):
-                if count := used[name].isna().sum():
+                count = used[name].isna().sum()
+                if count:
                     warn(
                         f"The term {term!r} compares {name!r} in {count} row(s) where it is "
                         "missing, and takes the outcome for a fact. Leave those rows out with "
@@ -163,7 +179,7 @@ class RightSide:
                         DataWarning,
                     )
 
-    def _blame(self, exog: Array, variables: pd.DataFrame) -> None:
+    def _locate_missing(self, exog: Array, variables: pd.DataFrame) -> None:
         """Leave NaN only in the terms that cause it, so that an error names them."""
         lost = np.isnan(exog).any(axis=1)
         missing = np.zeros((lost.sum(), exog.shape[1]), dtype=bool)
@@ -181,7 +197,8 @@ class RightSide:
 
     def _learn(self) -> Model:
         """Return a model whose response is each remaining row's place among the variables."""
-        variables, scope = self.variables, self._outside()
+        variables = self.variables
+        scope = self._outside()
         if self.engine == "formulaic":
             variables, scope = renumbered(self.factors, variables, scope)
         frame = variables.assign(**{_RESPONSE: np.arange(len(variables), dtype=float)})
@@ -209,8 +226,10 @@ class RightSide:
         return self._model
 
     def _check_unchanged(self, exog: Array) -> None:
-        then, now = np.array(self._checksums), _checksums(exog)[: len(self._checksums)]
-        same = now.shape == then.shape and (np.abs(now - then) <= 1e-8 * then[0]).all()
+        stored = np.array(self._checksums)
+        current = _checksums(exog)[: len(stored)]
+        tolerance = _CHECKSUM_TOLERANCE * stored[0]
+        same = current.shape == stored.shape and (np.abs(current - stored) <= tolerance).all()
         if same and self._known_rows is not None:
             same = all(_alike(exog, row).all(axis=1).any() for row in self._known_rows)
         if not same:
@@ -220,14 +239,15 @@ class RightSide:
             )
 
     def regressors(self) -> Array:
-        """Return those of its own rows, NaN where they are missing."""
+        """Return the regressors of the fit's rows, NaN where they are missing."""
         model = self._build()
         exog = np.full((len(self.variables), model.exog.shape[1]), np.nan)
         exog[model.endog.astype(int)] = model.exog
         return exog
 
     def _evaluate(self, variables: pd.DataFrame) -> Array:
-        information, count = self.information, self._build().exog.shape[1]
+        information = self.information
+        count = self._build().exog.shape[1]
         with _as_value_error(f"Cannot evaluate {self.text!r} on exog"):
             exog = information.evaluate(variables.reset_index(drop=True), self._outside())
             return np.array(exog, dtype=float).reshape(len(variables), count)
@@ -239,17 +259,18 @@ class RightSide:
         except ValueError:
             return np.full((len(variables), self._build().exog.shape[1]), np.nan)
 
-    def _moving_terms(self, variables: pd.DataFrame, exog: Array) -> list[str]:
+    def _sample_dependent_terms(self, variables: pd.DataFrame, exog: Array) -> list[str]:
         """List the terms that change, in the fit's rows or in these, when both are joined."""
         if all(factor.variable in self.variables for factor in self.factors):
             return []
         apart = np.r_[self.regressors(), exog]
         joined = pd.concat([self.variables, variables], ignore_index=True)
         together = self.evaluate_or_nan(joined)
-        known = ~np.isnan(apart).any(axis=1), ~np.isnan(together).any(axis=1)
-        moved = ~_alike(apart, together)[known[0] & known[1]].all(axis=0)
-        terms = [term for term, own in self.terms.items() if moved[own].any()]
-        if terms or np.array_equal(*known):
+        known_apart = ~np.isnan(apart).any(axis=1)
+        known_together = ~np.isnan(together).any(axis=1)
+        moved = ~_alike(apart, together)[known_apart & known_together].all(axis=0)
+        terms = [term for term, columns in self.terms.items() if moved[columns].any()]
+        if terms or np.array_equal(known_apart, known_together):
             return terms
         return self._computed_terms() or list(self.terms)
 
@@ -269,14 +290,14 @@ class RightSide:
         variables = self.like_variables(frame)
         if len(self.variables.columns) and variables.equals(self.variables):
             return self.regressors(), frame.index
-        # Only rows without a value can be in columns of no usable dtype.
+        # A column that is entirely missing may have a dtype that the engine refuses.
         blank = len(variables.columns) and variables.isna().all().any()
         exog = self.evaluate_or_nan(variables)
         if not blank and len(frame) and np.isnan(exog).all():
             self.check_row_by_row()
             exog = self._evaluate(variables)  # which raises the engine's error
         if not changed or any(self.computed_from(name) for name in changed):
-            self._refuse_moving(self._moving_terms(variables, exog))
+            self._refuse_sample_dependent(self._sample_dependent_terms(variables, exog))
         return exog, frame.index
 
     def check_row_by_row(self) -> None:
@@ -286,9 +307,11 @@ class RightSide:
             lower_half = (column < column.median()).to_numpy()
             if part is not None and lower_half.any() and part.information.codings:
                 rows = part.variables[lower_half]
-                self._refuse_moving(part._moving_terms(rows, part.evaluate_or_nan(rows)))
+                self._refuse_sample_dependent(
+                    part._sample_dependent_terms(rows, part.evaluate_or_nan(rows))
+                )
 
-    def _refuse_moving(self, terms: list[str]) -> None:
+    def _refuse_sample_dependent(self, terms: list[str]) -> None:
         if terms:
             self._check_unchanged(self._learn().exog)
             raise ValueError(
@@ -301,15 +324,15 @@ class RightSide:
     def like_variables(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return new rows whose numbers and flags have dtypes that join with the fit's."""
         variables = readable(self.factors, frame[list(self.variables)])
-        for name, own in self.variables.items():
-            if own.dtype.kind in "iuf" and variables[name].dtype == object:
+        for name, fitted_column in self.variables.items():
+            if fitted_column.dtype.kind in "iuf" and variables[name].dtype == object:
                 variables[name] = variables[name].infer_objects()
-            elif own.dtype == bool and variables[name].isin([0, 1]).all():
+            elif fitted_column.dtype == bool and variables[name].isin([0, 1]).all():
                 variables[name] = variables[name].astype(bool)
         return variables
 
     def __getstate__(self) -> State:
-        return vars(self) | {"_model": None, "_parts": {}}  # which cannot go to a worker
+        return vars(self) | {"_model": None, "_parts": {}}  # these two cannot be pickled
 
     def pack(self) -> State:
         """Return plain values."""
@@ -329,11 +352,13 @@ class RightSide:
         columns = {name: unpack_index(column) for name, column in state["variables"].items()}
         index = unpack_index(state["index"]) if "index" in state else range(state["rows"])
         frame = pd.DataFrame(columns, range(len(index))).set_axis(index)
-        right = cls(state["text"], frame, None, state.get("engine") or _engine_of(state["terms"]))
+        engine = state.get("engine") or _engine_of(state["terms"])
+        right = cls(state["text"], frame, namespace=None, engine=engine)
         right.terms = state["terms"]
         right._checksums = state.get("checksums") or [state["checksum"]]
         if len(right._checksums) == 1 and exog is not None:  # format 2, whose sums have no sign
-            right._known_rows = exog[:: -(-len(exog) // 8)]
+            stride = math.ceil(len(exog) / _COMPARED_ROWS)
+            right._known_rows = exog[::stride]
         return right
 
 
@@ -353,7 +378,9 @@ def _as_value_error(failure: str, hint: str = "") -> Iterator[None]:
 
 def _engine_of(terms: Mapping[str, object]) -> str | None:
     """Tell the engine of formats 2 and 3, which did not store it, by its name for the constant."""
-    return "formulaic" if "1" in terms else "patsy" if "Intercept" in terms else None
+    if "1" in terms:
+        return "formulaic"
+    return "patsy" if "Intercept" in terms else None
 
 
 def _checksums(exog: Array) -> Array:
@@ -365,4 +392,5 @@ def _checksums(exog: Array) -> Array:
 def _alike(first: Array, second: Array) -> Array:
     sizes = np.nan_to_num(np.abs(first), posinf=0).mean(axis=0)
     with np.errstate(invalid="ignore"):
-        return np.asarray((first == second) | (abs(first - second) <= 1e-9 * (abs(first) + sizes)))
+        is_close = abs(first - second) <= _REGRESSOR_TOLERANCE * (abs(first) + sizes)
+        return np.asarray((first == second) | is_close)

@@ -23,9 +23,9 @@ class Factor(NamedTuple):
         try:
             tree = ast.parse(code.strip(), mode="eval")
         except SyntaxError:
-            parts = code.split("`")
-            parts[1::2] = [f"Q({name!r})" for name in parts[1::2]]
-            tree = ast.parse("".join(parts).strip(), mode="eval")
+            pieces = code.split("`")
+            pieces[1::2] = [f"Q({name!r})" for name in pieces[1::2]]
+            tree = ast.parse("".join(pieces).strip(), mode="eval")
         return cls(text or code, tree.body)
 
     @property
@@ -58,7 +58,7 @@ class Factor(NamedTuple):
 
     @property
     def compares_blindly(self) -> bool:
-        """Whether it makes a comparison, without a word on missing values."""
+        """Whether it makes a comparison without handling missing values."""
         functions = set(map(_function, self._calls()))
         has_operator = any(isinstance(node, ast.Compare) for node in ast.walk(self.tree))
         compares = has_operator or not functions.isdisjoint(_COMPARISONS)
@@ -85,7 +85,8 @@ def _variable(node: ast.AST) -> str | None:
 
 
 def _names(node: ast.AST, with_functions: bool) -> Iterator[str]:
-    if (variable := _variable(node)) is not None:
+    variable = _variable(node)
+    if variable is not None:
         yield variable
         return
     children = list(ast.iter_child_nodes(node))

@@ -14,7 +14,7 @@ from mplcopula.data.row_values import MOST_REGRESSORS
 
 
 def callers_names(depth: int) -> Options:
-    """Return the names that are known so many frames above this function's caller."""
+    """Return the names that are visible `depth` stack frames above this function's caller."""
     frame = inspect.stack(0)[depth + 1].frame
     return {**frame.f_globals, **frame.f_locals}
 
@@ -39,7 +39,10 @@ def check_level_counts(factors: Sequence[Factor], variables: pd.DataFrame) -> No
     categorised = {factor.categorised for factor in factors}
     for name, column in variables.items():
         has_levels = column.dtype.kind not in "biufmM" or name in categorised
-        if has_levels and (levels := column.nunique()) > MOST_REGRESSORS:
+        if not has_levels:
+            continue
+        levels = column.nunique()
+        if levels > MOST_REGRESSORS:
             raise ValueError(
                 f"The factor {name!r} has {levels:,} levels; the limit is {MOST_REGRESSORS}."
             )
@@ -55,7 +58,8 @@ def readable(factors: Sequence[Factor], variables: pd.DataFrame) -> pd.DataFrame
 
 
 def _in_numpy_dtype(factors: Sequence[Factor], column: pd.Series) -> pd.Series | Array:
-    kind, name = column.dtype.kind, column.name
+    kind = column.dtype.kind
+    name = column.name
     if kind in "mM":
         return column
     items = column.to_numpy(object, na_value=np.nan)
@@ -75,11 +79,11 @@ def _in_numpy_dtype(factors: Sequence[Factor], column: pd.Series) -> pd.Series |
 def renumbered(
     factors: Sequence[Factor], variables: pd.DataFrame, values: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, Options]:
-    """Renumber the rows, as formulaic needs, and keep any outside Series in step with them."""
+    """Renumber the rows, as formulaic needs, and keep any outside Series aligned with them."""
     index = variables.index
     tables = {name for factor in factors for name in factor.lookup_tables}
 
-    def in_step(name: str, value: object) -> object:
+    def aligned(name: str, value: object) -> object:
         if not isinstance(value, pd.Series | pd.DataFrame) or name in tables:
             return value
         if value.index.equals(index):
@@ -87,5 +91,5 @@ def renumbered(
         same_rows = value.index.is_unique and index.isin(value.index).all()
         return value.loc[index].reset_index(drop=True) if same_rows else value
 
-    moved = {name: in_step(name, value) for name, value in values.items()}
+    moved = {name: aligned(name, value) for name, value in values.items()}
     return variables.reset_index(drop=True), moved

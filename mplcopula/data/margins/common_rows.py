@@ -12,7 +12,17 @@ from mplcopula._support.types import Array
 from mplcopula.data.frames import as_pandas
 from mplcopula.exceptions import DataWarning, warn
 
-_CURE = "Drop incomplete rows first, and fit both to the same frame."
+_REMEDY = "Drop incomplete rows first, and fit both to the same frame."
+# A column differs between two models if this share of its rows do, beyond the missing ones.
+_DIFFERING_SHARE = 0.2
+# A column looks reordered if at least this many of its rows differ,
+_MIN_MOVED_ROWS = 3
+# its distinct values number more than this share of its rows,
+_DISTINCT_SHARE = 0.5
+# and more than this share of the differing values occur in other rows of the other model.
+_SHARED_VALUES = 0.9
+# Integers that fill more than this share of their range can match another variable's by accident.
+_DENSE_SHARE = 0.5
 
 
 class ModelRows:
@@ -39,7 +49,7 @@ class ModelRows:
         return frame if isinstance(frame, pd.DataFrame) and len(frame) == self.given else None
 
     @cached_property
-    def own_frame(self) -> pd.DataFrame:
+    def used_frame(self) -> pd.DataFrame:
         """The named columns in the rows that the model uses: its frame's, or its regressors."""
         if self.frame is not None:
             return self.frame.iloc[self.kept]
@@ -60,11 +70,11 @@ class Joined(NamedTuple):
 
 
 def join_rows(models: Sequence[ModelRows], names: list[str], keep: bool) -> Joined:
-    """Return the models' rows, which may differ only if gaps are kept."""
+    """Return the models' rows, which may differ only under missing="keep"."""
     labels = [model.labels for model in models]
-    other = next((j for j, own in enumerate(labels) if not own.equals(labels[0])), None)
+    other = next((j for j, rows in enumerate(labels) if not rows.equals(labels[0])), None)
     if other is None:
-        _check_in_step(models, names)
+        _check_aligned(models, names)
         return Joined(labels[0], [np.arange(len(labels[0]))] * len(models))
     fault = (
         f"The models of {names[0]!r} and {names[other]!r} were fitted to different rows "
@@ -75,24 +85,24 @@ def join_rows(models: Sequence[ModelRows], names: list[str], keep: bool) -> Join
             f"{fault}. Pass missing='keep' to join them by label. If one outcome decides where the "
             "other is seen, that is a selection model, and dropping rows would be the bias itself."
         )
-    counted = {model.given for model in models}
-    if not all(own.is_unique for own in labels) or (
-        len(counted) > 1 and not all(model.has_labels for model in models)
-    ):
+    lengths = {model.given for model in models}
+    is_comparable = len(lengths) == 1 or all(model.has_labels for model in models)
+    if not (is_comparable and all(rows.is_unique for rows in labels)):
         raise ValueError(
             f"{fault}, and have no distinct labels to join them by. Fit them to parts of one "
             "frame with a unique index."
         )
     index = _in_frame_order(models, labels)
     for model, name in zip(models[1:], names[1:], strict=True):
-        if (column := _mismatched(models[0], model)) is not None:
+        column = _mismatched(models[0], model)
+        if column is not None:
             warn(
                 f"Under the same row labels, the models of {names[0]!r} and {name!r} have other "
                 f"values of {column!r}, so the rows seem to be paired wrongly. Fit them to parts "
                 "of one frame, without reset_index.",
                 DataWarning,
             )
-    return Joined(index, [index.get_indexer(own) for own in labels])
+    return Joined(index, [index.get_indexer(rows) for rows in labels])
 
 
 def _in_frame_order(models: Sequence[ModelRows], labels: list[pd.Index]) -> pd.Index:
@@ -124,34 +134,36 @@ def _in_frame_order(models: Sequence[ModelRows], labels: list[pd.Index]) -> pd.I
 
 def _mismatched(first: ModelRows, second: ModelRows) -> Hashable | None:
     """Name a column, if most of those that two models share differ in their common rows."""
-    mine, theirs = (
-        pd.DataFrame({k: v.to_numpy() for k, v in _named_columns(own).items()}, own.labels)
-        for own in (first, second)
-    )
-    mine, theirs = mine.align(theirs, join="inner")
-    varying = mine.columns[mine.nunique() > 1]
+    left, right = _named_frame(first).align(_named_frame(second), join="inner")
+    varying = left.columns[left.nunique() > 1]
     differing = [
         name
         for name in varying
-        if (mine[name] != theirs[name]).mean() > 0.2 + mine[name].isna().mean()
+        if (left[name] != right[name]).mean() > _DIFFERING_SHARE + left[name].isna().mean()
     ]
     return differing[0] if 2 * len(differing) > len(varying) else None
 
 
-def _check_in_step(models: Sequence[ModelRows], names: list[str]) -> None:
-    first, index = models[0], models[0].labels
+def _named_frame(model: ModelRows) -> pd.DataFrame:
+    columns = {name: column.to_numpy() for name, column in _named_columns(model).items()}
+    return pd.DataFrame(columns, model.labels)
+
+
+def _check_aligned(models: Sequence[ModelRows], names: list[str]) -> None:
+    first = models[0]
     for model, name in zip(models[1:], names[1:], strict=True):
         both = f"The models of {names[0]!r} and {name!r}"
-        mine, theirs = first.dropped, model.dropped
-        if not index.is_unique and len(mine) == len(theirs) and mine != theirs:
+        dropped_as_many = len(first.dropped) == len(model.dropped)
+        if not first.labels.is_unique and dropped_as_many and first.dropped != model.dropped:
             raise ValueError(
                 f"{both} dropped different rows for missing values, which their labels hide "
-                f"because they repeat. {_CURE}"
+                f"because they repeat. {_REMEDY}"
             )
-        if (column := _out_of_step(first, model)) is not None:
+        column = _reordered_column(first, model)
+        if column is not None:
             warn(
                 f"{both} have the same row labels, but the values of {column!r} stand in other "
-                f"rows, so the rows seem to be paired wrongly. {_CURE}",
+                f"rows, so the rows seem to be paired wrongly. {_REMEDY}",
                 DataWarning,
             )
 
@@ -161,34 +173,34 @@ def joined_frame(models: Sequence[ModelRows], joined: Joined) -> pd.DataFrame:
     rows = pd.RangeIndex(len(joined.labels))
     columns: dict[Hashable, pd.Series] = {}
     for model, places in zip(models, joined.places, strict=True):
-        for name, column in model.own_frame.set_axis(pd.Index(places)).items():
+        for name, column in model.used_frame.set_axis(pd.Index(places)).items():
             if name not in columns:
                 columns[name] = column
             elif len(columns[name]) < len(rows):
                 further = column[~column.index.isin(columns[name].index)]
-                columns[name] = (
-                    pd.concat([columns[name], further]) if len(further) else columns[name]
-                )
+                if len(further):
+                    columns[name] = pd.concat([columns[name], further])
     return pd.DataFrame(columns, rows).set_axis(joined.labels)
 
 
 def _named_columns(rows: ModelRows) -> dict[Hashable, pd.Series]:
     """Return the columns that the user has named: the regressors, and the rest of the frame."""
-    columns = dict(rows.own_frame.select_dtypes(["number", "datetime"]).items())
+    columns = dict(rows.used_frame.select_dtypes(["number", "datetime"]).items())
     exog = rows.model.data.orig_exog
     return columns | (dict(exog.items()) if isinstance(exog, pd.DataFrame) else {})
 
 
-def _out_of_step(first: ModelRows, second: ModelRows) -> str | None:
+def _reordered_column(first: ModelRows, second: ModelRows) -> str | None:
     """Return the name of a column with nearly the same distinct values, but in other rows."""
     others = _named_columns(second)
-    for name, mine in _named_columns(first).items():
+    for name, column in _named_columns(first).items():
         if isinstance(name, str) and name in others:
-            theirs, known = others[name].set_axis(mine.index), mine.notna()
-            moved = (known & theirs.notna() & (mine != theirs)).fillna(False).to_numpy(bool)
-            if moved.sum() > 2 and mine.nunique() > 0.5 * len(mine):
-                shared = mine[moved].isin(theirs[moved]).mean()
-                if shared > 0.9 and not _fill_a_range(mine[moved]):
+            other = others[name].set_axis(column.index)
+            differs = column.notna() & other.notna() & (column != other)
+            moved = differs.fillna(False).to_numpy(bool)
+            if moved.sum() >= _MIN_MOVED_ROWS and column.nunique() > _DISTINCT_SHARE * len(column):
+                shared = column[moved].isin(other[moved]).mean()
+                if shared > _SHARED_VALUES and not _fill_a_range(column[moved]):
                     return name
     return None
 
@@ -197,4 +209,5 @@ def _fill_a_range(values: pd.Series) -> bool:
     """Tell whether whole numbers are so dense that another variable would share them by chance."""
     if values.dtype.kind == "M" or (values % 1 != 0).any():
         return False
-    return bool(values.nunique() > 0.5 * (values.max() - values.min()) and not values.is_unique)
+    is_dense = values.nunique() > _DENSE_SHARE * (values.max() - values.min())
+    return bool(is_dense and not values.is_unique)

@@ -48,7 +48,15 @@ _COV_TYPES = {name.lower(): name for name in DEPENDENT_ROWS} | {
     "cluster-crv3": "cluster",
     "cluster-jk": "cluster",
 }
-_RARE, _SAME_LOG = 15.0, 0.02
+# Log densities are compared down to this far below their median: statsmodels clips the rarest.
+_RARE = 15.0
+# They may differ by this much, since statsmodels loses digits near the Poisson limit.
+_SAME_LOG = 0.02
+# Predictions may differ by rounding error: relative to each one, and to their mean size.
+_PREDICTION_RTOL = 1e-6
+_PREDICTION_ATOL = 1e-9
+# A count computed as a share times the trials may miss an integer by this rounding error.
+_INTEGER_TOLERANCE = 1e-8
 # A search that ends below this alpha is on its way to the Poisson distribution.
 _NO_DISPERSION = 1e-3
 
@@ -66,7 +74,8 @@ def read_fit(fit: Results, name: str) -> tuple[Margin, Observations]:
     margin.cov_type = _COV_TYPES.get(str(getattr(fit, "cov_type", "")).lower(), "nonrobust")
     first = 0
     for design in rows.designs:
-        check_full_rank(design.T, margin.names[first : (first := first + len(design))])
+        check_full_rank(design.T, margin.names[first : first + len(design)])
+        first += len(design)
     params = np.asarray(fit.params)
     with np.errstate(all="ignore"):
         if isinstance(margin, RegressionMargin) and _has_diverged(fit, margin):
@@ -96,13 +105,14 @@ def _refitted(margin: RegressionMargin, rows: Observations, refusal: str) -> Reg
     level = np.log(rows.values.mean() / np.mean(np.exp(offset)))
     coefficients = np.linalg.lstsq(design.T, np.full(len(rows.values), level), rcond=None)[0]
     start = [0.0] * sum(map(len, inflation)) + coefficients.tolist()
-    neutral = replace(margin, start=start + [1.0] * (len(margin.start) - len(start)))
-    found = fit_margin(neutral, [rows], None)
-    if found.converged[0]:
-        return replace(margin, start=found.params[0].tolist())
+    dispersion = [1.0] * (len(margin.start) - len(start))
+    neutral = replace(margin, start=start + dispersion)
+    solution = fit_margin(neutral, [rows], None)
+    if solution.converged[0]:
+        return replace(margin, start=solution.params[0].tolist())
     if _is_valid(margin):
         return margin
-    if margin.kind == "negbin" and found.params[0, -1] < _NO_DISPERSION:
+    if margin.kind == "negbin" and solution.params[0, -1] < _NO_DISPERSION:
         raise ValueError(
             f"{refusal}: its alpha is {margin.start[-1]:g}, not positive. {POISSON_LIMIT}"
         )
@@ -145,15 +155,18 @@ def _is_restricted(fit: Results) -> bool:
     if hasattr(fit, "constraints") or "Regularized" in title or "L1" in title:
         return True
     # A refitted lasso has the usual class, and zeros without a variance.
-    cov, zeros = getattr(fit, "normalized_cov_params", None), np.asarray(fit.params) == 0
+    cov = getattr(fit, "normalized_cov_params", None)
+    zeros = np.asarray(fit.params) == 0
     return cov is not None and bool((zeros & (np.diagonal(cov) == 0)).any())
 
 
 def _distribution(fit: Results, refusal: str) -> tuple[str, list[Link]]:
-    model, title = fit.model, type(fit.model).__name__
+    model = fit.model
+    title = type(model).__name__
     if title in _MODELS:
+        distribution, link = _MODELS[title]
         inflation = [model.inflation] if title.startswith("ZeroInflated") else []
-        return _MODELS[title][0], [*inflation, _MODELS[title][1]]
+        return distribution, [*inflation, link]
     if title == "BetaModel":
         return "beta", [_link(model.link, refusal), _link(model.link_precision, refusal)]
     if title != "GLM":
@@ -169,83 +182,98 @@ def _distribution(fit: Results, refusal: str) -> tuple[str, list[Link]]:
             + survey
         )
     if (model.var_weights != 1).any():
-        cure = "A margin cannot have a precision for each row."
+        remedy = "A margin cannot have a precision for each row."
         if kind == "binomial":
-            cure = "For shares of several trials, give successes and failures as two columns."
-        raise ValueError(f"{refusal}: it has weights that are precisions. {cure} {survey}")
+            remedy = "For shares of several trials, give successes and failures as two columns."
+        raise ValueError(f"{refusal}: it has weights that are precisions. {remedy} {survey}")
     return kind, [_link(model.family.link, refusal)]
 
 
 def _read_ordered(fit: Results, refusal: str) -> tuple[OrderedMargin, Observations]:
-    model, levels = fit.model, pd.Index(fit.model.labels)
+    model = fit.model
+    levels = pd.Index(model.labels)
     latent = pack_family(model.distr, {}) if is_family(model.distr) else None
     if not isinstance(latent, str) or model.distr.shapes:
         raise ValueError(f"{refusal}: its distr must be a SciPy family without shapes.")
     codes = np.asarray(model.endog, dtype=int)
-    for empty in np.setdiff1d(np.arange(len(levels)), codes):
+    unused = np.setdiff1d(np.arange(len(levels)), codes)
+    if unused.size:
+        level = levels[unused[0]]
         raise ValueError(
-            f"{refusal}: no row has the level {levels[empty]!r}, so its threshold has no estimate. "
+            f"{refusal}: no row has the level {level!r}, so its threshold has no estimate. "
             "Refit after cat.remove_unused_categories()."
         )
-    numbers = levels.dtype.kind in "biuf" and levels.is_monotonic_increasing
-    values = levels.to_numpy(float) if numbers else np.arange(float(len(levels)))
-    names, start = list(map(str, model.exog_names)), np.asarray(fit.params).tolist()
-    margin = OrderedMargin(
-        latent, names, start, values.tolist(), [] if numbers else list(map(str, levels))
-    )
+    is_numeric = levels.dtype.kind in "biuf" and levels.is_monotonic_increasing
+    values = levels.to_numpy(float) if is_numeric else np.arange(float(len(levels)))
+    names = list(map(str, model.exog_names))
+    start = np.asarray(fit.params).tolist()
+    labels = [] if is_numeric else list(map(str, levels))
+    margin = OrderedMargin(latent, names, start, values.tolist(), labels)
     designs = () if model.exog is None else (np.array(model.exog, dtype=float).T.copy(),)
     offset = None if model.offset is None else model.offset + np.zeros(len(codes))
-    return margin, Observations(values[codes], None, designs, offset)
+    return margin, Observations(values[codes], designs=designs, offset=offset)
 
 
 def _read_regression(fit: Results, refusal: str) -> tuple[RegressionMargin, Observations]:
-    model, (kind, links) = fit.model, _distribution(fit, refusal)
+    model = fit.model
+    kind, links = _distribution(fit, refusal)
     inflated = hasattr(model, "exog_infl")
-    matrices = ["exog_infl"] * inflated + ["exog"] + ["exog_precision"] * (kind == "beta")
-    designs = [np.array(getattr(model, key), dtype=float) for key in matrices]
-    names, start = list(map(str, model.exog_names)), np.asarray(fit.params).tolist()
+    matrices = [model.exog]
+    if inflated:
+        matrices.insert(0, model.exog_infl)
+    if kind == "beta":
+        matrices.append(model.exog_precision)
+    designs = [np.array(matrix, dtype=float) for matrix in matrices]
+    names = list(map(str, model.exog_names))
+    start = np.asarray(fit.params).tolist()
     sizes = [design.shape[1] for design in designs]
-    # statsmodels keeps the log of an exposure.
-    shifts = [
-        own for key in ("offset", "exposure") if (own := getattr(model, key, None)) is not None
-    ]
-    offset = np.sum(shifts, axis=0) + np.zeros(len(model.endog)) if shifts else None
+    offset = _total_offset(model)
     trials = getattr(model, "n_trials", 1)
     trials = np.array(trials, dtype=float) if np.any(trials != 1) else None
     values = np.array(model.endog, dtype=float) * (1 if trials is None else trials)
     linear = designs[0] @ start[: sizes[0]] + (0 if offset is None else offset)
     units = [1.0] * len(designs)
     if not isinstance(links[0], str):
-        units[0] = float(
-            np.sqrt(fit.scale) if (kind, links[0]) == ("normal", 1.0) else np.abs(linear).mean()
-        )
+        is_linear_normal = kind == "normal" and links[0] == 1.0
+        units[0] = float(np.sqrt(fit.scale) if is_linear_normal else np.abs(linear).mean())
     if kind in ("normal", "gamma", "inverse_gaussian"):
         names.append("sigma" if kind == "normal" else "scale")
         start.append(float(np.sqrt(fit.scale) if kind == "normal" else fit.scale))
-    method, counts = getattr(model, "loglike_method", "nb2"), getattr(model, "model_main", model)
+    title = type(model).__name__
+    if hasattr(model, "freq_weights"):  # a GLM
+        title += f" {type(model.family).__name__}"
+    default_power = 1 if getattr(model, "loglike_method", "nb2") == "nb1" else 2
+    count_model = getattr(model, "model_main", model)
+    fixed_alpha = None
+    if kind == "negbin" and len(start) == sum(sizes):
+        fixed_alpha = float(getattr(getattr(model, "family", None), "alpha", 1))
     margin = RegressionMargin(
-        title=type(model).__name__
-        + (f" {type(model.family).__name__}" if hasattr(model, "freq_weights") else ""),
+        title=title,
         kind=kind,
         links=links,
         names=names,
         sizes=sizes + [1] * (len(start) - sum(sizes)),
         units=units,
         start=start,
-        power=float(getattr(counts, "parameterization", 1 if method == "nb1" else 2)),
-        alpha=float(getattr(getattr(model, "family", None), "alpha", 1))
-        if kind == "negbin" and len(start) == sum(sizes)
-        else None,
+        power=float(getattr(count_model, "parameterization", default_power)),
+        alpha=fixed_alpha,
         inflated=inflated,
     )
     if margin.discrete:
-        if np.abs(values - np.round(values)).max() > 1e-8:
+        if np.abs(values - np.round(values)).max() > _INTEGER_TOLERANCE:
             raise ValueError(
                 f"{refusal}: its outcome is not a count, so it defines no distribution."
             )
         values = np.round(values)
     transposed = tuple(design.T.copy() for design in designs)
-    return margin, Observations(values, None, transposed, offset, trials)
+    return margin, Observations(values, designs=transposed, offset=offset, trials=trials)
+
+
+def _total_offset(model: Model) -> Array | None:
+    """Return the sum of the offset and the exposure, which statsmodels keeps as its log."""
+    candidates = [getattr(model, key, None) for key in ("offset", "exposure")]
+    shifts = [shift for shift in candidates if shift is not None]
+    return np.sum(shifts, axis=0) + np.zeros(len(model.endog)) if shifts else None
 
 
 def _check_same_model(
@@ -258,25 +286,24 @@ def _check_same_model(
     """Refuse unless the margin gives the fit's own predictions and likelihood, row by row."""
     model = fit.model
     arguments = margin.arguments(np.array(margin.start), rows)
-    mean, theirs = (
-        margin.prediction(arguments, rows),
-        np.asarray(model.predict(params), dtype=float),
-    )
-    if not np.allclose(mean, theirs, 1e-6, 1e-9 * np.abs(theirs).mean(), equal_nan=True):
+    mean = margin.prediction(arguments, rows)
+    predicted = np.asarray(model.predict(params), dtype=float)
+    atol = _PREDICTION_ATOL * np.abs(predicted).mean()
+    if not np.allclose(mean, predicted, rtol=_PREDICTION_RTOL, atol=atol, equal_nan=True):
         raise ValueError(
             f"{refusal}: its predictions are not those of its regressors, offset and link. OLS "
             "ignores an offset, so subtract that from the outcome; and a link must be the standard "
             "one of its name, without dbn=."
         )
     if hasattr(model, "iweights"):
-        logs = model.family.loglike_obs(model.endog, theirs, model.iweights, fit.scale)
+        logs = model.family.loglike_obs(model.endog, predicted, model.iweights, fit.scale)
     elif type(model).__name__ == "OLS":
         logs = stats.norm.logpdf(fit.resid, scale=fit.scale**0.5)
     else:
         logs = model.loglikeobs(params)
-    # statsmodels clips the rarest values' probabilities, and loses digits next to Poisson's law.
-    ours, logs = np.maximum([margin.log_density(arguments, rows), logs], np.median(logs) - _RARE)
-    if (np.abs(ours - logs) > _SAME_LOG).any():
+    floor = np.median(logs) - _RARE
+    log_density = np.maximum(margin.log_density(arguments, rows), floor)
+    if (np.abs(log_density - np.maximum(logs, floor)) > _SAME_LOG).any():
         raise ValueError(
             f"{refusal}: its likelihood is not that of the standard {margin.title} model. Refit it "
             "without changes to the model or its family."

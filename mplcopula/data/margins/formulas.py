@@ -15,6 +15,10 @@ from mplcopula.data.formulas.syntax import Factor, split_formula
 from mplcopula.data.margins.common_rows import Joined, ModelRows
 from mplcopula.data.margins.second_designs import trace_design
 
+# Rebuilt regressors may differ from the model's by this relative and absolute rounding error.
+_REBUILT_RTOL = 1e-10
+_REBUILT_ATOL = 1e-12
+
 
 class Formulas(NamedTuple):
     """What the formulas of coupled models say."""
@@ -31,14 +35,15 @@ def read_formulas(
     """Read each model's formula, if it has one that gives its regressors again."""
     blocks: list[dict[int, Block]] = [{} for _ in models]
     known: dict[str, pd.Series] = {}
-    untraced, outcomes = {}, {}
+    untraced = {}
+    outcomes = {}
     for j, (model, places) in enumerate(zip(models, joined.places, strict=True)):
         if getattr(model.model, "formula", None) is None or not np.size(model.model.exog):
             continue
         try:
-            found, extra, lost = _blocks(model, namespace)
-            frame = model.own_frame.assign(**extra)
-            used = dict.fromkeys(name for block in found.values() for name in block.variables)
+            traced, extra, unnamed = _blocks(model, namespace)
+            frame = model.used_frame.assign(**extra)
+            used = dict.fromkeys(name for block in traced.values() for name in block.variables)
             variables = {name: _widest(frame[name], places, models, joined) for name in used}
             _check_same_variables(variables, known)
         except ValueError as error:
@@ -46,13 +51,14 @@ def read_formulas(
             continue
         for name, column in variables.items():
             known[name] = known[name].fillna(column) if name in known else column
-        blocks[j] = found
-        if lost:
+        blocks[j] = traced
+        if unnamed:
             untraced[j] = (
-                f"statsmodels keeps no formula for {', '.join(lost)} of {names[j]!r}, and no "
+                f"statsmodels keeps no formula for {', '.join(unnamed)} of {names[j]!r}, and no "
                 "variable was found that gives it"
             )
-        if (outcome := _outcome_variable(names[j], frame.columns, list(used))) is not None:
+        outcome = _outcome_variable(names[j], frame.columns, list(used))
+        if outcome is not None:
             outcomes[j] = outcome
     return Formulas(blocks, pd.DataFrame(known, range(len(joined.labels))), untraced, outcomes)
 
@@ -61,24 +67,32 @@ def _blocks(
     rows: ModelRows, namespace: Mapping[str, object]
 ) -> tuple[dict[int, Block], dict[str, Array], list[str]]:
     """Return a model's blocks, its untraced regressors, and the unnamed ones among those."""
-    model, main = rows.model, _main_block(rows, namespace)
+    model = rows.model
+    main = _main_block(rows, namespace)
     names = list(map(str, model.exog_names))
     if hasattr(model, "exog_infl"):
-        blocks, place, design = {1: main}, 0, model.exog_infl
+        blocks = {1: main}
+        place = 0
+        design = model.exog_infl
+        full_names = names
         labels = [name.removeprefix("inflate_") for name in names]
     elif hasattr(model, "exog_precision"):
-        blocks, place, design = {0: main}, 1, model.exog_precision
-        labels = [name.removeprefix("precision-") for name in names[len(main.columns) :]]
+        blocks = {0: main}
+        place = 1
+        design = model.exog_precision
+        full_names = names[len(main.columns) :]
+        labels = [name.removeprefix("precision-") for name in full_names]
     else:
         return {0: main}, {}, []
     design = np.asarray(design, dtype=float).T
-    traced = trace_design(design, labels, main, np.asarray(model.exog).T, rows.own_frame)
+    traced = trace_design(design, labels, main, np.asarray(model.exog).T, rows.used_frame)
     columns: list[Column] = []
-    extra, unnamed = {}, []
+    extra = {}
+    unnamed = []
     for j, (column, label) in enumerate(zip(traced, labels, strict=False)):
         if column is None:
-            full_name = names[j + place * len(main.columns)]
-            column = full_name if label.isdigit() or label in rows.own_frame else label
+            full_name = full_names[j]
+            column = full_name if label.isdigit() or label in rows.used_frame else label
             extra[column] = design[j]
             if label.isdigit():
                 unnamed.append(full_name)
@@ -100,7 +114,9 @@ def _main_block(rows: ModelRows, namespace: Mapping[str, object]) -> Block:
         right, exog = RightSide.fitted(text, rows.frame, names, information.engine)
     places = exog.columns.get_indexer(model.data.orig_exog.columns)
     rebuilt = exog.to_numpy()[rows.kept][:, places]
-    is_same = rebuilt.shape == model.exog.shape and np.allclose(rebuilt, model.exog, 1e-10, 1e-12)
+    is_same = rebuilt.shape == model.exog.shape and np.allclose(
+        rebuilt, model.exog, rtol=_REBUILT_RTOL, atol=_REBUILT_ATOL
+    )
     if (places < 0).any() or not is_same:
         raise ValueError("it now gives other regressors")
     return Block(places.tolist(), right)
@@ -118,8 +134,12 @@ def _outcome_variable(name: str, columns: pd.Index, regressors: list[str]) -> st
     return explained.pop() if len(explained) == 1 else None
 
 
-def _check_same_variables(mine: Mapping[str, pd.Series], known: Mapping[str, pd.Series]) -> None:
-    differing = [name for name in mine if name in known and not _alike(mine[name], known[name])]
+def _check_same_variables(
+    variables: Mapping[str, pd.Series], known: Mapping[str, pd.Series]
+) -> None:
+    differing = [
+        name for name in variables if name in known and not _alike(variables[name], known[name])
+    ]
     if differing:
         raise ValueError(f"{differing[0]!r} has other values in another model's frame")
 

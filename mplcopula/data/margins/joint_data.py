@@ -1,4 +1,4 @@
-"""A table with parametric margins: SciPy's laws, or fitted models that bring their own data."""
+"""A table with parametric margins: SciPy distributions, or fitted models with their own data."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -42,7 +42,7 @@ class Coupled(list[tuple[Margin, Observations]]):
     def of(
         cls, margins: Sequence[Margin], columns: Sequence[Observations], equations: Equations | None
     ) -> "Coupled":
-        """Return those of a model, for its own rows."""
+        """Return the margins of an existing model, for its rows."""
         coupled = cls(zip(margins, columns, strict=True))
         if equations is not None:
             blocks = [dict(enumerate(blocks)) for blocks in equations.blocks[:-1]]
@@ -58,7 +58,9 @@ class Coupled(list[tuple[Margin, Observations]]):
     def __setstate__(self, state: State) -> None:
         stored = Equations.unpack(state)
         # Format 3 kept the formula's block alone, which follows that of any zero inflation.
-        places = state.get("designs") or [[int(getattr(m, "inflated", 0))] for m, _ in self]
+        places = state.get("designs")
+        if not places:
+            places = [[int(getattr(margin, "inflated", 0))] for margin, _ in self]
         pairs = zip(places, stored.blocks, strict=False)
         traced = [dict(zip(designs, blocks, strict=False)) for designs, blocks in pairs]
         self.formulas = Formulas(traced, stored.variables, stored.untraced) if traced else None
@@ -75,11 +77,11 @@ def couple(
     models = [ModelRows(fit.model) for fit in fits]
     outcomes = (fit.model.endog_names for fit in fits)
     names = distinct_names([name[0] if isinstance(name, list) else name for name in outcomes])
-    read = list(map(read_fit, fits, names))
-    joined = join_rows(models, names, str(missing).lower() == "keep")
+    margins_and_rows = list(map(read_fit, fits, names))
+    joined = join_rows(models, names, keep=str(missing).lower() == "keep")
     coupled = Coupled(
         (margin, _spread(rows, places, len(joined.labels)))
-        for (margin, rows), places in zip(read, joined.places, strict=True)
+        for (margin, rows), places in zip(margins_and_rows, joined.places, strict=True)
     )
     coupled.formulas = read_formulas(models, names, joined, namespace)
     coupled.frame = joined_frame(models, joined)
@@ -88,7 +90,7 @@ def couple(
 
 
 def _spread(rows: Observations, places: Array, count: int) -> Observations:
-    """Put a model's rows among all. In its gaps the regressors are 0, and count for nothing."""
+    """Place a model's rows among the joined rows. Elsewhere its regressors are 0, and unused."""
 
     def placed(part: Array, filler: float) -> Array:
         whole = np.full((*part.shape[:-1], count), filler, dtype=float)
@@ -108,12 +110,15 @@ def flags_for_all_rows(flags: Any, outcomes: pd.DataFrame) -> Any:
     if not isinstance(flags, Mapping):
         return flags
 
-    def widened(own: Any) -> Any:
-        some = isinstance(own, pd.Series) and len(own) < len(outcomes) and own.index.is_unique
-        known = some and any(own.index.equals(seen.dropna().index) for _, seen in outcomes.items())
-        return own.astype(object).reindex(outcomes.index) if known else own
+    def widened(series: Any) -> Any:
+        is_partial = isinstance(series, pd.Series) and len(series) < len(outcomes)
+        if not (is_partial and series.index.is_unique):
+            return series
+        if any(series.index.equals(outcome.dropna().index) for _, outcome in outcomes.items()):
+            return series.astype(object).reindex(outcomes.index)
+        return series
 
-    return {column: widened(own) for column, own in flags.items()}
+    return {column: widened(column_flags) for column, column_flags in flags.items()}
 
 
 def read_joint(endog: Any, margins: Any, missing: str, given: RowValues) -> CheckedData:
@@ -124,16 +129,16 @@ def read_joint(endog: Any, margins: Any, missing: str, given: RowValues) -> Chec
     table, ranks = ranked(table, joins_ties=False)
     check(table, ranks)
     items = by_column(margins, table.names, table.labels)
-    each = [read_margin(item, table, j) for j, item in enumerate(items)]
-    parametric = cast(Margins, ParametricMargins(each, Structure(), table.names))
+    column_margins = [read_margin(item, table, j) for j, item in enumerate(items)]
+    parametric = cast(Margins, ParametricMargins(column_margins, Structure(), table.names))
     return CheckedData.of(table, parametric, ranks, {})
 
 
 def _read_coupled(endog: Any, coupled: Coupled, missing: str, given: RowValues) -> CheckedData:
-    each = [margin for margin, _ in coupled]
+    column_margins = [margin for margin, _ in coupled]
     table = read_table(endog, missing, given, least_values=1)
     columns = _columns(table, coupled)
-    equations = read_equations(each, columns, table, coupled.formulas)
+    equations = read_equations(column_margins, columns, table, coupled.formulas)
     outcomes = coupled.formulas.outcomes if coupled.formulas else {}
     structure = find_structure(table.names, columns, equations, outcomes)
     check_no_loop(structure, table.names)
@@ -147,18 +152,17 @@ def _read_coupled(endog: Any, coupled: Coupled, missing: str, given: RowValues) 
         endog = blanked.to_numpy() if table.labels is None else blanked
         table = read_table(endog, missing, given, least_values=1)
         columns = _columns(table, coupled)
-        equations = read_equations(each, columns, table, coupled.formulas)
+        equations = read_equations(column_margins, columns, table, coupled.formulas)
     table, ranks = ranked(table, joins_ties=False)
     check(table, ranks)
     notes = (
         *undecided_caution(structure, table.names, undecided),
-        *cautions(structure, table.names, each, columns, equations),
+        *cautions(structure, table.names, column_margins, columns, equations),
     )
-    margins = ParametricMargins(each, structure._replace(cautions=notes), table.names)
+    margins = ParametricMargins(column_margins, structure._replace(cautions=notes), table.names)
     extras = {"columns": [column.extras() for column in columns]}
-    return CheckedData.of(table, cast(Margins, margins), ranks, extras)._replace(
-        equations=equations
-    )
+    data = CheckedData.of(table, cast(Margins, margins), ranks, extras)
+    return data._replace(equations=equations)
 
 
 def _columns(table: Table, coupled: Coupled) -> list[Observations]:
@@ -179,18 +183,20 @@ def read_equations(
     variables = pd.DataFrame(index=range(table.nobs))
     if formulas.variables is not None:
         variables = formulas.variables.iloc[table.sources].reset_index(drop=True)
-    designs = [[np.where(own.gaps, np.nan, design) for design in own.designs] for own in columns]
-    # Without statsmodels' marks for the regressors of a second design.
+    designs = [
+        [np.where(column.gaps, np.nan, design) for design in column.designs] for column in columns
+    ]
+    # Remove statsmodels' prefixes for the regressors of a second design.
     names = [
         [axis.name.removeprefix("inflate_").removeprefix("precision-") for axis in margin.axes]
         for margin in margins
     ]
     equations = Equations.of(
-        [*formulas.blocks, {}],
-        variables,
-        [*designs, [] if table.exog is None else [table.exog.T]],
-        [*names, table.exog_names or []],
-        [*table.names, "copula"],
+        traced=[*formulas.blocks, {}],
+        variables=variables,
+        designs=[*designs, [] if table.exog is None else [table.exog.T]],
+        names=[*names, table.exog_names or []],
+        owners=[*table.names, "copula"],
     )
     needs = [column.by_row for column in columns]
     return equations._replace(needs=needs, untraced=formulas.untraced)
@@ -198,10 +204,11 @@ def read_equations(
 
 def with_equations(data: CheckedData) -> CheckedData:
     """Complete coupled models of format 2, which kept their regressors but not their formulas."""
-    table, each = data.table, cast(ParametricMargins, data.margins).each
+    table = data.table
+    column_margins = cast(ParametricMargins, data.margins).each
     columns = cast(JointSample, data.sample).columns[0]
-    equations = read_equations(each, columns, table, None)
+    equations = read_equations(column_margins, columns, table, None)
     structure = find_structure(table.names, columns, equations, {})
-    margins = ParametricMargins(each, structure, table.names)
-    found = CheckedData.of(table, cast(Margins, margins), data.sample.ranks, data.sample.pack())
-    return found._replace(equations=equations)
+    margins = ParametricMargins(column_margins, structure, table.names)
+    rebuilt = CheckedData.of(table, cast(Margins, margins), data.sample.ranks, data.sample.pack())
+    return rebuilt._replace(equations=equations)

@@ -1,4 +1,4 @@
-"""A user's margins: SciPy families, with parameters held or not, and frozen distributions."""
+"""A user's margins: SciPy families, possibly with fixed parameters, and frozen distributions."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -23,18 +23,22 @@ from mplcopula.margins.parametric.scipy_margin import Heap, ScipyMargin, heaped_
 from mplcopula.margins.parametric.search import fit_margin
 from mplcopula.margins.univariate import ScipyObject, Univariate, is_family, parameter_names
 
-# Times the root of the number of rows: so many may share one point without a bias.
+# This multiple of the square root of the sample size may lie on an end point without causing bias.
 _FEW_ON_AN_END = 0.5
+# Relative scales that stand for the limits 0 and infinity, when the widest support is sought.
+_EXTREME_SCALES = np.array([[1e-100], [1e100]])
+# A discrete value is rounded to this many decimals before it must be an integer.
+_INTEGER_DECIMALS = 9
 
 
 def by_column(margins: Any, names: Sequence[str], labels: Labels) -> list[Any]:
     """Return one item a column, from a list or from a mapping by name."""
     if isinstance(margins, Mapping):
-        found = {column_position(key, names, labels): item for key, item in margins.items()}
+        by_position = {column_position(key, names, labels): item for key, item in margins.items()}
         for j, name in enumerate(names):
-            if j not in found:
+            if j not in by_position:
                 raise ValueError(f"margins has none for column {name!r}.")
-        return [found[j] for j in range(len(names))]
+        return [by_position[j] for j in range(len(names))]
     if not isinstance(margins, list | tuple) or len(margins) != len(names):
         raise ValueError(
             f"margins must be a list of {len(names)}, one for each column, or a mapping by name."
@@ -43,7 +47,7 @@ def by_column(margins: Any, names: Sequence[str], labels: Labels) -> list[Any]:
 
 
 def known_distribution(item: Any, name: str) -> Univariate | None:
-    """Return the checked law of a frozen distribution or a random variable; of the rest, None."""
+    """Return a frozen distribution or a random variable, checked; for anything else, None."""
     distribution = Univariate.of(item)
     if distribution is not None:
         if distribution.support().shape != (2,) or np.isnan(distribution.support()).any():
@@ -56,16 +60,17 @@ def known_distribution(item: Any, name: str) -> Univariate | None:
 
 def read_margin(item: Any, table: Table, column: int) -> ScipyMargin:
     """Check one item of `margins` against its column."""
-    name, values = table.names[column], table.observed(column)
+    name = table.names[column]
+    values = table.observed(column)
     if column in table.categories and not pd.api.types.is_numeric_dtype(table.categories[column]):
         raise ValueError(
             f"Column {name!r} holds labels, to which no SciPy family applies. Use CopulaMPL."
         )
-    family, held = known_distribution(item, name) or _family_and_held(item, name)
+    family, fixed = known_distribution(item, name) or _family_and_fixed(item, name)
     quartiles = np.quantile(values, [0.25, 0.75])
-    margin = ScipyMargin(family, held, float(np.ptp(quartiles) or values.std()))
+    margin = ScipyMargin(family, fixed, float(np.ptp(quartiles) or values.std()))
     shapes = dict(zip(margin.shapes, margin.shape_grid[0], strict=True))
-    Univariate(family, shapes | held).check_cdf(name)
+    Univariate(family, shapes | fixed).check_cdf(name)
     rows = Observations.of(table.values, table.design, column)
     with np.errstate(all="ignore"):
         margin.heaps = _check_support(margin, name, *rows.observed(table.design.weights))
@@ -80,13 +85,14 @@ def fit_to_column(
         raise ValueError("The margins differ between strata. Pass one stratum's, frozen.")
     values, design = table.whole_columns()
     margin = read_margin(item, replace(table, values=values, design=design), column)
-    name, weights = table.names[column], design.weights
+    name = table.names[column]
+    weights = design.weights
     rows = Observations.of(values, design, column)
     with np.errstate(all="ignore"):
         if method == "ml" or not margin.free:
-            alone = fit_margin(margin, [rows], weights)
-            params = alone.params[0]
-            findings = margin_faults(name, margin, rows, alone, weights, BESIDE_A_RANK_FIT)
+            solution = fit_margin(margin, [rows], weights)
+            params = solution.params[0]
+            findings = margin_faults(name, margin, rows, solution, weights, BESIDE_A_RANK_FIT)
         else:
             params = _by_l_moments(margin, name, rows, weights)
             findings = misfit(name, margin, rows, params, weights, BESIDE_A_RANK_FIT)
@@ -104,7 +110,7 @@ def _by_l_moments(
             "use method='ml'."
         )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, of quantiles far out
+        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy warns of extreme quantiles
         params = LMomentEquations(margin).solve(np.sort(rows.values[~rows.gaps]))
     if params is None:
         raise NoEstimateError(
@@ -114,33 +120,42 @@ def _by_l_moments(
     return params
 
 
-def _family_and_held(item: Any, name: str) -> tuple[ScipyObject, Options]:
-    family, held = item if isinstance(item, tuple) and len(item) == 2 else (item, {})
-    if not is_family(family) or not isinstance(held, Mapping):
+def _family_and_fixed(item: Any, name: str) -> tuple[ScipyObject, Options]:
+    family, fixed = item if isinstance(item, tuple) and len(item) == 2 else (item, {})
+    if not is_family(family) or not isinstance(fixed, Mapping):
         raise TypeError(
             f"The margin of {name!r} must be a SciPy family such as stats.gamma, a pair such as "
-            "(stats.gamma, {'loc': 0}), or a known law such as stats.gamma(2) or stats.Normal(), "
-            f"not {item!r}."
+            "(stats.gamma, {'loc': 0}), or a known distribution such as stats.gamma(2) or "
+            f"stats.Normal(), not {item!r}."
         )
     names = parameter_names(family)
-    held = {choose(f"parameter of {family.name}", key, names): own for key, own in held.items()}
-    for key, value in held.items():
-        # A shape may be an end of the support, as for truncnorm.
-        faulty = np.isnan if key not in ("loc", "scale") else lambda own: not np.isfinite(own)
-        if not isinstance(value, Real) or faulty(float(value)):
+    fixed = {
+        choose(f"parameter of {family.name}", key, names): value for key, value in fixed.items()
+    }
+    for key, value in fixed.items():
+        if not _is_valid_parameter(key, value):
             raise ValueError(
-                f"The parameters held for {name!r} must be finite numbers, not {held}."
+                f"The fixed parameters of {name!r} must be finite numbers, not {fixed}."
             )
     if family.name == logpearson3.name:
-        held = {"loc": 0, "scale": 1} | held
+        fixed = {"loc": 0, "scale": 1} | fixed
     if isinstance(family, stats.rv_discrete):
-        held = {"loc": 0} | held
-        if len(held) < len(names) and family.name not in ("poisson", "nbinom"):
+        fixed = {"loc": 0} | fixed
+        if len(fixed) < len(names) and family.name not in ("poisson", "nbinom"):
             raise ValueError(
                 f"Of the discrete families, poisson and nbinom can be fitted. "
                 f"Freeze {family.name}, or use CopulaMPL."
             )
-    return family, held
+    return family, fixed
+
+
+def _is_valid_parameter(key: str, value: object) -> bool:
+    if not isinstance(value, Real):
+        return False
+    if key in ("loc", "scale"):
+        return bool(np.isfinite(float(value)))
+    # A shape may be infinite, since it may be an end of the support, as for truncnorm.
+    return not np.isnan(float(value))
 
 
 def _check_support(
@@ -151,23 +166,30 @@ def _check_support(
         return []
     # A support that moves with the shapes or the scale can still reach the data.
     grid = dict(zip(margin.shapes, margin.shape_grid.T, strict=True))
-    grid |= {"scale": margin.unit * np.array([[1e-100], [1e100]])} if "scale" in margin.free else {}
-    distribution, values, heaps = Univariate(margin.family, margin.held | grid), rows.values, []
+    if "scale" in margin.free:
+        grid["scale"] = margin.unit * _EXTREME_SCALES
+    distribution = Univariate(margin.family, margin.held | grid)
+    values = rows.values
     lower, upper = distribution.support()
     impossible = (values < np.min(lower)) | (values > np.max(upper))
     flags = np.zeros(len(values)) if rows.flags is None else rows.flags
     if hasattr(margin.family, "xk"):  # a table of values, which need not be whole
         impossible |= (distribution.log_density(values) == -np.inf) & (flags == 0)
     elif margin.discrete:
-        impossible |= np.round(values - margin.held.get("loc", 0), 9) % 1 != 0
-    for outward, end in () if margin.discrete else ((-1, np.min(lower)), (1, np.max(upper))):
-        on_end = values == end
-        usable = on_end.any() and np.isfinite(distribution.log_density(np.array(end))).all()
-        impossible |= on_end & ((flags == outward) | ((flags == 0) & (not usable)))
-        if (heaped := on_end & (flags == 0)).any():
-            count = heaped_count(heaped, weights)
-            wide = count > _FEW_ON_AN_END * len(values) ** 0.5
-            heaps.append(Heap(float(end), outward > 0, count / (len(values) + 1), wide))
+        impossible |= np.round(values - margin.held.get("loc", 0), _INTEGER_DECIMALS) % 1 != 0
+    heaps = []
+    if not margin.discrete:
+        for outward, end in ((-1, np.min(lower)), (1, np.max(upper))):
+            on_end = values == end
+            usable = on_end.any() and np.isfinite(distribution.log_density(np.array(end))).all()
+            impossible |= on_end & (flags == outward)
+            heaped = on_end & (flags == 0)
+            if not usable:
+                impossible |= heaped
+            if heaped.any():
+                count = heaped_count(heaped, weights)
+                wide = count > _FEW_ON_AN_END * len(values) ** 0.5
+                heaps.append(Heap(float(end), outward > 0, count / (len(values) + 1), wide))
     if impossible.any():
         raise ValueError(
             f"Column {name!r} has {impossible.sum()} value(s) that {margin.title} rules out, "

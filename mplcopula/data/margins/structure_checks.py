@@ -1,4 +1,4 @@
-"""What is wrong with the layout of a selection or recursive model, or of data meant for one."""
+"""Checks of a recursive or selection structure, and of data that were meant to have one."""
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations
@@ -10,6 +10,9 @@ from mplcopula.data.equations import Equations
 from mplcopula.data.margins.structure_detection import selects
 from mplcopula.margins.parametric.margin import Margin, Observations
 from mplcopula.margins.parametric.structure import Structure
+
+# Added to a norm, so that a regressor of zeros is not divided by zero.
+_TINY_NORM = 1e-300
 
 
 def undecided_values(structure: Structure, columns: Sequence[Observations]) -> Array:
@@ -26,7 +29,8 @@ def undecided_values(structure: Structure, columns: Sequence[Observations]) -> A
 def undecided_caution(structure: Structure, names: list[str], flags: Array) -> Iterator[str]:
     """Say which values were left out."""
     for source, target in structure.links:
-        if count := int(flags[target].sum()):
+        count = int(flags[target].sum())
+        if count:
             yield (
                 f"{count} row(s) of {names[target]!r} were left out, because the model of "
                 f"{names[source]!r} lacks them. Without that equation they would bias the fit."
@@ -54,7 +58,7 @@ def cautions(
     columns: Sequence[Observations],
     equations: Equations,
 ) -> Iterator[str]:
-    """Say what a user must know of the layout before trusting the fit."""
+    """Yield warnings of a missing exclusion restriction, or of a code for unobserved outcomes."""
     for source, target in structure.links:
         if not _has_instrument(source, target, columns, equations):
             yield (
@@ -63,16 +67,21 @@ def cautions(
                 "its confidence intervals undercover. Add an instrument to the first equation."
             )
     for source, target in permutations(range(len(names)), 2):
-        if margins[source].discrete and (code := _filler(columns[source], columns[target])):
-            selector, hidden = names[source], names[target]
-            labels = margins[source].labels
-            level = repr(labels[int(code[0])]) if labels else f"{code[0]:g}"
-            yield (
-                f"{hidden!r} is {code[1]:g} in every row where {selector!r} is {level}, and the "
-                "fit takes those for observed values. If they mean 'not observed', this is a "
-                f"selection model: leave those rows out of the regression of {hidden!r}, and pass "
-                "missing='keep'."
-            )
+        if not margins[source].discrete:
+            continue
+        filler = _filler(columns[source], columns[target])
+        if filler is None:
+            continue
+        level, constant = filler
+        selector, outcome = names[source], names[target]
+        labels = margins[source].labels
+        label = repr(labels[int(level)]) if labels else f"{level:g}"
+        yield (
+            f"{outcome!r} is {constant:g} in every row where {selector!r} is {label}, and the "
+            "fit takes those for observed values. If they mean 'not observed', this is a "
+            f"selection model: leave those rows out of the regression of {outcome!r}, and pass "
+            "missing='keep'."
+        )
 
 
 def _has_instrument(
@@ -96,13 +105,15 @@ def _has_instrument(
 
 def _rank(designs: Sequence[Array]) -> int:
     matrix = np.concatenate(designs)
-    return int(np.linalg.matrix_rank(matrix / (np.linalg.norm(matrix, axis=1)[:, None] + 1e-300)))
+    norms = np.linalg.norm(matrix, axis=1)[:, None] + _TINY_NORM
+    return int(np.linalg.matrix_rank(matrix / norms))
 
 
 def _filler(source: Observations, target: Observations) -> tuple[float, float] | None:
     """Return a level at which another outcome is constant beyond chance, and the constant."""
     rows = ~(source.gaps | target.gaps)
-    levels, values = source.values[rows], target.values[rows]
+    levels = source.values[rows]
+    values = target.values[rows]
     if not rows.any() or not np.ptp(levels):
         return None
     for level in (levels.min(), levels.max()):

@@ -14,12 +14,19 @@ from mplcopula.data.table import MIN_ROWS
 from mplcopula.margins.parametric.margin import Observations
 from mplcopula.margins.parametric.structure import Feed, Structure
 
-# A pattern is no coincidence if its chance is below this.
-_CHANCE = 1e-6
+# A pattern is no coincidence if its probability under independence is below these limits:
+_SELECTION_PROBABILITY = 100 * 1e-6  # an outcome is always missing at one value of another
+_FUNCTION_PROBABILITY = 0.01  # a variable is constant at each value of an outcome
+_PRODUCT_PROBABILITY = 1e-6  # a variable is nonzero at only one value of a binary outcome
+# A variable is tabulated against an outcome only if that has few values, with several rows each.
 _FEW_VALUES = 50
-# A variable that sweeps its range at most so often along an outcome is a function of it, if a
-# random order would sweep it so many times more.
-_SWEEPS, _ROUGHER = 4, 10
+_ROWS_PER_VALUE = 4
+# A variable is a function of an outcome if, in the outcome's order, the total variation of its
+# ranks is at most `_SWEEPS` times their range, and a random order gives `_ROUGHER` times as much.
+_SWEEPS = 4
+_ROUGHER = 10
+# A stored interaction may differ from the product by this relative rounding error.
+_PRODUCT_TOLERANCE = 1e-6
 
 
 def find_structure(
@@ -28,14 +35,15 @@ def find_structure(
     equations: Equations,
     outcome_variables: Mapping[int, str],
 ) -> Structure:
-    """Return what binds the margins together."""
-    feeds, selection = [], []
+    """Return the recursive and selection structure of the margins."""
+    feeds = []
+    selection = []
     for source, target in permutations(range(len(names)), 2):
         if selects(columns[source].values, columns[target].gaps):
             selection.append((source, target))
         name = outcome_variables.get(source, names[source])
-        found = dict(_uses(name, source, target, columns, equations))
-        feeds += [Feed(source, target, variable, values) for variable, values in found.items()]
+        uses = dict(_uses(name, source, target, columns, equations))
+        feeds += [Feed(source, target, variable, values) for variable, values in uses.items()]
     return Structure(tuple(feeds), tuple(selection))
 
 
@@ -60,17 +68,20 @@ def selects(values: Array, gaps: Array) -> bool:
     if not gaps[known].any():
         return False
     _, codes, counts = np.unique(values[known], return_inverse=True, return_counts=True)
-    hidden = counts[np.bincount(codes, gaps[known]) == counts].max(initial=0)
-    return bool(hidden >= MIN_ROWS and gaps[known].mean() ** hidden < 100 * _CHANCE)
+    is_always_missing = np.bincount(codes, gaps[known]) == counts
+    hidden = counts[is_always_missing].max(initial=0)
+    return bool(hidden >= MIN_ROWS and gaps[known].mean() ** hidden < _SELECTION_PROBABILITY)
 
 
 def _uses(
     name: str, source: int, target: int, columns: Sequence[Observations], equations: Equations
 ) -> Iterator[tuple[str, list[tuple[float, Hashable]] | None]]:
-    """Yield the variables of an equation, or of the copula, that hold an outcome."""
-    frame, rows = equations.variables, ~(columns[source].gaps | columns[target].gaps)
+    """Yield the variables of an equation, or of the copula, that derive from an outcome."""
+    frame = equations.variables
     assert frame is not None
-    outcome, explained = columns[source].values[rows], False
+    rows = ~(columns[source].gaps | columns[target].gaps)
+    outcome = columns[source].values[rows]
+    explained = False
     if not rows.any() or not np.ptp(outcome):
         return
     exogenous = {variable for block in equations.blocks[source] for variable in block.variables}
@@ -79,14 +90,18 @@ def _uses(
         for variable in block.variables:
             column = frame[variable][rows]
             values = _as_function(column, outcome)
-            holds_it = variable == name or values is not None or _is_tied_to(column, outcome)
-            if not holds_it and variable not in exogenous:
-                holds_it = _is_computed_from(column, outcome, numeric)
-            if holds_it and _is_contemporaneous(variable, block):
+            is_endogenous = variable == name or values is not None or _is_tied_to(column, outcome)
+            if not is_endogenous and variable not in exogenous:
+                is_endogenous = _is_computed_from(column, outcome, numeric)
+            if is_endogenous and _is_contemporaneous(variable, block):
                 explained = True
                 yield variable, values
-    regressors = (pd.Series(own[rows]) for design in columns[target].designs for own in design)
-    if not explained and any(_as_function(own, outcome) is not None for own in regressors):
+    regressors = (
+        pd.Series(regressor[rows]) for design in columns[target].designs for regressor in design
+    )
+    if not explained and any(
+        _as_function(regressor, outcome) is not None for regressor in regressors
+    ):
         yield name, None
 
 
@@ -104,10 +119,11 @@ def _as_function(variable: pd.Series, outcome: Array) -> list[tuple[float, Hasha
         return []
     levels, firsts, places = np.unique(outcome, return_index=True, return_inverse=True)
     codes, distinct = pd.factorize(variable)
-    few = len(levels) <= min(_FEW_VALUES, len(outcome) / 4) and len(distinct) > 1
+    few = len(levels) <= min(_FEW_VALUES, len(outcome) / _ROWS_PER_VALUE) and len(distinct) > 1
     if not few or not np.array_equal(codes[firsts][places], codes):
         return None
-    if (np.bincount(codes).max() / len(codes)) ** (len(codes) - len(levels)) > 0.01:
+    modal_share = np.bincount(codes).max() / len(codes)
+    if modal_share ** (len(codes) - len(levels)) > _FUNCTION_PROBABILITY:
         return None
     return list(zip(levels.tolist(), variable.iloc[firsts].tolist(), strict=True))
 
@@ -118,12 +134,16 @@ def _is_tied_to(variable: pd.Series, outcome: Array) -> bool:
         return False
     values = variable.to_numpy(float)
     if len(np.unique(outcome)) > 2:
-        ranks = [pd.Series(own).rank().to_numpy() for own in (values, -values, outcome)]
-        return any(np.array_equal(own, ranks[2]) for own in ranks[:2])
-    used = outcome[values != 0]
-    return bool(
-        used.size and not np.ptp(used) and np.mean(outcome == used[0]) ** used.size < _CHANCE
-    )
+        outcome_ranks = pd.Series(outcome).rank().to_numpy()
+        return any(
+            np.array_equal(pd.Series(signed).rank().to_numpy(), outcome_ranks)
+            for signed in (values, -values)
+        )
+    where_nonzero = outcome[values != 0]
+    if not where_nonzero.size or np.ptp(where_nonzero):
+        return False
+    share = np.mean(outcome == where_nonzero[0])
+    return bool(share**where_nonzero.size < _PRODUCT_PROBABILITY)
 
 
 def _is_computed_from(variable: pd.Series, outcome: Array, others: Array) -> bool:
@@ -137,5 +157,6 @@ def _is_computed_from(variable: pd.Series, outcome: Array, others: Array) -> boo
     if_random = 2 * np.sort(ranks) @ np.linspace(-1, 1, len(ranks))
     if 0 < variation <= min(_SWEEPS * np.ptp(ranks), if_random / _ROUGHER):
         return True
-    products = np.isclose(others * outcome[:, None], values[:, None], 1e-6, 0).all(axis=0)
-    return bool(products.any() and np.any(values[outcome != 1]))
+    products = others * outcome[:, None]
+    matches = np.isclose(products, values[:, None], rtol=_PRODUCT_TOLERANCE, atol=0).all(axis=0)
+    return bool(matches.any() and np.any(values[outcome != 1]))

@@ -21,14 +21,59 @@ _CODES = frozenset(
 )
 # Fill values of netCDF and the like.
 _HUGE = 1e19
+# A fill value dwarfs the data: every other value is below this share of it.
+_BESIDE_HUGE = 1e-6
+# A single negative value among non-negative ones counts as a code only below this.
+_CLEARLY_NEGATIVE = -10
+# The checks of a column's order look at this many rows at most, to bound their cost.
 _SCREENED_ROWS = 2000
+
+# Integers in this range may be years.
+_FIRST_YEAR = 1800
+_LAST_YEAR = 2100
+# A column with at least this many rows is a counter if this share of its steps are regular.
+_MIN_COUNTER_ROWS = 8
+_REGULAR_SHARE = 0.7
+_STEP_TOLERANCE = 1e-6  # the relative rounding error of equal steps
+
+# A total may differ from the sum of the other rows by this share, as rounded figures do.
+_TOTAL_TOLERANCE = 2e-3
+# Among small counts a value can equal the others' sum by chance, but hardly dwarf them too. So a
+# total needs this many nonzero values in its column, and this multiple of the largest other one.
+_MIN_NONZERO = 6
+_TOTAL_MULTIPLE = 3
+
+# Repeated rows are reported from this share of all rows, and from these counts.
 _REPEATED = 0.025
+_MIN_TIED_ROWS = 5
+_MIN_COPIES = 4
+# Discrete data repeat rows naturally. A continuous column has at least this many distinct values,
+# and more than this share of the number of distinct rows.
+_MIN_DISTINCT = 20
+_DISTINCT_SHARE = 0.8
+# Rounding repeats rows too, but then repeats single values far more often. So the copies must be
+# at least this share of a column's other ties.
+_COPIES_PER_TIE = 0.3
+# Gaps within this factor of the smallest count as one step of the rounding.
+_ONE_STEP = 1.5
+# Rounding explains tied pairs up to this many Poisson standard deviations above their mean.
+_TIE_DEVIATIONS = 4
+
+# Shorter series are not checked for persistence.
+_MIN_SERIES_ROWS = 20
+# A mean squared rank step of n**2 / 24 is a lag-one rank correlation of 0.75, the least reported.
+_MEAN_SQUARE_DIVISOR = 24
+# A level's differences at lag 4 are this much more dispersed than those at lag 1.
+_LEVEL_RATIO = 1.35
+# Sorting by one column gives the others a trend too, so they must pass a higher limit.
+_LEVEL_RATIO_IF_SORTED = 1.7
 
 
 def data_checks(table: Table, ranks: Ranks) -> Iterator[str]:
     """Describe what looks like a label, a code, a total or a repeated row, with the remedy."""
     values = table.values
-    least, most = np.fmin.reduce(values, 1).tolist(), np.fmax.reduce(values, 1).tolist()
+    least = np.fmin.reduce(values, 1).tolist()
+    most = np.fmax.reduce(values, 1).tolist()
     for j, name in enumerate(table.names):
         if name.startswith("Unnamed: "):
             yield (
@@ -42,9 +87,11 @@ def data_checks(table: Table, ranks: Ranks) -> Iterator[str]:
             )
         if j in table.categories:
             yield from alphabetical_order(table, j)
-        if unanswered := list(non_answers(table, j, least[j], most[j])):
+        unanswered = list(non_answers(table, j, least[j], most[j]))
+        if unanswered:
             yield from unanswered
-        for end in () if unanswered else (least[j], most[j]):
+            continue
+        for end in (least[j], most[j]):
             if (end in _CODES or abs(end) > _HUGE) and _is_code(table.observed(j), end):
                 yield (
                     f"Column {name!r} holds {end:g} in {np.count_nonzero(values[j] == end)} "
@@ -68,7 +115,8 @@ def _complete(table: Table, ranks: Ranks) -> tuple[Table, Ranks]:
 
 
 def _is_identifier(table: Table, j: int, least: list[float], most: list[float]) -> bool:
-    n = len(column := table.observed(j))
+    column = table.observed(j)
+    n = len(column)
     whole = least[j].is_integer() and most[j].is_integer()
     if whole and _IDENTIFIER.search(table.names[j]):
         return True
@@ -76,12 +124,17 @@ def _is_identifier(table: Table, j: int, least: list[float], most: list[float]) 
         high - low == n - 1 for low, high in zip(least, most, strict=True)
     ):
         return False  # a table of ranks
-    if whole and 1800 <= least[j] < most[j] <= 2100 and n >= 8:  # years, as in a panel too
-        return bool(np.isin(np.abs(np.diff(column)), (0, 1)).mean() >= 0.7)
-    if n < 8 or {column.item(0), column.item(-1)} != {least[j], most[j]}:
+    if n < _MIN_COUNTER_ROWS:
+        return False
+    if whole and _FIRST_YEAR <= least[j] < most[j] <= _LAST_YEAR:  # years, as in a panel too
+        return bool(np.isin(np.abs(np.diff(column)), (0, 1)).mean() >= _REGULAR_SHARE)
+    if {column.item(0), column.item(-1)} != {least[j], most[j]}:
         return False
     steps = np.diff(column[:_SCREENED_ROWS]) * np.sign(column[-1] - column[0])
-    return bool(steps.min() > 0 and np.isclose(steps, np.median(steps), 1e-6, 0).mean() >= 0.7)
+    if steps.min() > 0:
+        is_regular = np.isclose(steps, np.median(steps), rtol=_STEP_TOLERANCE, atol=0)
+        return bool(is_regular.mean() >= _REGULAR_SHARE)
+    return False
 
 
 def _is_code(column: Array, code: float) -> bool:
@@ -90,8 +143,9 @@ def _is_code(column: Array, code: float) -> bool:
         return False
     gap = np.abs(rest - code).min()
     if abs(code) > _HUGE:
-        return bool(np.abs(rest).max() < 1e-6 * abs(code))
-    only_negative = code < 0 <= rest.min() and (code < -10 or len(rest) < len(column) - 1)
+        return bool(np.abs(rest).max() < _BESIDE_HUGE * abs(code))
+    is_repeated = len(rest) < len(column) - 1
+    only_negative = code < 0 <= rest.min() and (code < _CLEARLY_NEGATIVE or is_repeated)
     return bool(np.ptp(rest) > 0 and (gap > np.ptp(rest) or only_negative))
 
 
@@ -101,76 +155,91 @@ def _ends_in_totals(table: Table) -> bool:
         if isinstance(label, str) and _TOTAL.fullmatch(label):
             return True
     values = table.values if table.design.gaps is None else np.nan_to_num(table.values)
-    lasts, sums = values[:, -1].tolist(), np.add.reduce(values[:, :-1], 1).tolist()
-    close = [abs(last - total) < 2e-3 * abs(total) for last, total in zip(lasts, sums, strict=True)]
-    # Among small counts a value can equal the others' sum by chance, but hardly dwarf them too.
-    return any(close) and any(
-        np.count_nonzero(column) > 5
-        and (abs(column[-1]) > 3 * np.abs(column[:-1]).max() or (all(close) and column[-1] % 1))
-        for column, near in zip(values, close, strict=True)
-        if near
-    )
+    lasts = values[:, -1].tolist()
+    sums = np.add.reduce(values[:, :-1], 1).tolist()
+    close = [
+        abs(last - total) < _TOTAL_TOLERANCE * abs(total)
+        for last, total in zip(lasts, sums, strict=True)
+    ]
+    if not any(close):
+        return False
+    for column, is_close in zip(values, close, strict=True):
+        if is_close and np.count_nonzero(column) >= _MIN_NONZERO:
+            dwarfs_others = abs(column[-1]) > _TOTAL_MULTIPLE * np.abs(column[:-1]).max()
+            is_fractional = column[-1] % 1 != 0
+            if dwarfs_others or (all(close) and is_fractional):
+                return True
+    return False
 
 
 def _repeated_rows(table: Table, ranks: Ranks) -> Iterator[str]:
-    n, low, high = table.nobs, ranks.low[:, 0], ranks.high[:, 0]
+    n = table.nobs
+    low, high = ranks.low[:, 0], ranks.high[:, 0]
     # Rows that are at an end of every column, such as dry days, are data.
     tied = np.flatnonzero((low != high).all(axis=0) & ((low > 0) & (high < n - 1)).any(axis=0))
     if table.design.censoring is not None:  # the end of a study is the same for many
         tied = tied[~table.design.censoring[:, 0, tied].any(axis=0)]
-    if len(tied) < max(_REPEATED * n, 5) or np.count_nonzero(np.bincount(low[0])) < 20:
+    if len(tied) < max(_REPEATED * n, _MIN_TIED_ROWS):
+        return
+    if np.count_nonzero(np.bincount(low[0])) < _MIN_DISTINCT:
         return
     tied = tied[np.lexsort(low[:, tied])]
     copies = tied[1:][(low[:, tied[1:]] == low[:, tied[:-1]]).all(axis=0)]
     distinct = min(np.count_nonzero(np.bincount(column)) for column in low)
-    # Rounding repeats rows too, but then repeats single values far more often.
+    distinct_rows = n - len(copies)
+    other_ties = distinct_rows - distinct
     if (
-        len(copies) >= max(_REPEATED * n, 4, 0.3 * (n - len(copies) - distinct))
-        and distinct > 0.8 * (n - len(copies))
+        len(copies) >= max(_REPEATED * n, _MIN_COPIES, _COPIES_PER_TIE * other_ties)
+        and distinct > _DISTINCT_SHARE * distinct_rows
         and not any(_rounding_explains(column, len(copies)) for column in table.values)
     ):
         yield (
             f"{len(copies)} of {n} rows repeat another row exactly, such as row "
             f"{table.row_labels[copies.min()]!s}, though the columns are otherwise continuous. "
-            "Holidays with zero returns, filled gaps and double entries do this, and pass for "
-            "dependence. Drop such rows, unless they are separate events."
+            "Holidays with zero returns, imputed missing values and double entries do this, and "
+            "pass for dependence. Drop such rows, unless they are separate events."
         )
 
 
 def _rounding_explains(column: Array, copies: int) -> bool:
     """Tell whether a column has the ties that its rounding leads to, and the others follow it.
 
-    Then they are read off it, as a river's flow is off its stage, and equal rows are no fault.
+    They are then computed from it, as a river's flow is from its stage, so equal rows are natural.
     """
     values, counts = np.unique(column, return_counts=True)
     if len(column) - len(values) > 2 * copies:
         return False
     # By chance, half as many pairs of values are equal as are one step of the rounding apart.
     gaps = np.diff(values)
-    expected = (counts[1:] * counts[:-1])[gaps < 1.5 * gaps.min()].sum() / 2
-    return bool(expected > 1 and (counts * (counts - 1)).sum() / 2 < expected + 4 * expected**0.5)
+    expected = (counts[1:] * counts[:-1])[gaps < _ONE_STEP * gaps.min()].sum() / 2
+    tied_pairs = (counts * (counts - 1)).sum() / 2
+    return bool(expected > 1 and tied_pairs < expected + _TIE_DEVIATIONS * expected**0.5)
 
 
 def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:
     """List the columns that move like levels, as (lag-one rank correlation, column), sorted."""
     table, ranks = _complete(table, ranks)
-    low, n = ranks.low[:, 0, :_SCREENED_ROWS], ranks.nobs
-    if n < 20:
+    low = ranks.low[:, 0, :_SCREENED_ROWS]
+    n = ranks.nobs
+    if n < _MIN_SERIES_ROWS:
         return []
     # Mid-ranks of ties would cost more, and heavily tied columns are left out below.
-    steps, found = (low[:, 1:] - low[:, :-1]).astype(float), []
-    for j, own in enumerate(steps):
-        mean_square = float(own.dot(own)) / len(own)
-        if mean_square > n * n / 24 or np.count_nonzero(own) < len(own) / 2:
+    steps = (low[:, 1:] - low[:, :-1]).astype(float)
+    persistent = []
+    for j, rank_steps in enumerate(steps):
+        mean_square = float(rank_steps.dot(rank_steps)) / len(rank_steps)
+        if mean_square > n * n / _MEAN_SQUARE_DIVISOR:
             continue
-        # Sorting by one column gives the others a trend too, but their noise does not add up.
+        if np.count_nonzero(rank_steps) < len(rank_steps) / 2:
+            continue
+        # A trend from sorting differs from a level in that its noise does not accumulate.
         values = table.values[j, :_SCREENED_ROWS]
         in_order = steps.min(axis=1) * steps.max(axis=1) >= 0
-        if _spread(values[4:] - values[:-4]) > (
-            1.7 if in_order.any() and not in_order[j] else 1.35
-        ) * _spread(np.diff(values)):
-            found.append((1 - 6 * mean_square / n**2, j))
-    return sorted(found, reverse=True)
+        is_sorted_by_another = in_order.any() and not in_order[j]
+        ratio = _LEVEL_RATIO_IF_SORTED if is_sorted_by_another else _LEVEL_RATIO
+        if _spread(values[4:] - values[:-4]) > ratio * _spread(np.diff(values)):
+            persistent.append((1 - 6 * mean_square / n**2, j))
+    return sorted(persistent, reverse=True)
 
 
 def _spread(values: Array) -> float:
