@@ -1,4 +1,4 @@
-"""When a fit checks the bias of its ranks, and when it corrects it."""
+"""The rules for when a fit checks its rank-induced bias, and when it corrects it."""
 
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -21,18 +21,19 @@ Debias = bool | Literal["auto"]
 # A complete pair with a lower mean log-likelihood has a Kendall's tau under about 0.6. Its bias is
 # then under 0.4 standard errors at any sample size, as in the tables of Dias (2022).
 _MODERATE_DEPENDENCE = 0.65
-# A bias of 0.6 standard errors doubles the misses of a 95% interval. The check has some noise, and
-# a false alarm on a complete sample without regressors is the most costly error.
-_LIMIT, _LIMIT_IF_PLAIN = 0.55, 0.65
+# A bias of 0.6 standard errors doubles the non-coverage of a 95% interval.
+_BIAS_LIMIT = 0.55
+# The check is noisy, and a false positive costs most on a complete sample without regressors.
+_BIAS_LIMIT_IF_PLAIN = 0.65
 
 
 class Verdict(NamedTuple):
-    """What was found out about a fit's bias, and what was done about it."""
+    """The outcome of the bias check and of any bias correction."""
 
-    attempted: bool = False  # to correct it
+    attempted: bool = False  # whether a correction was attempted
     correction: Correction | None = None
-    in_errors: Array | None = None  # the check's figures, if they matter
-    unchecked: bool = False  # though it may matter, since the family cannot be simulated
+    in_errors: Array | None = None  # the bias in standard errors, if it is material
+    unchecked: bool = False  # the bias may be material, but the family cannot be simulated
 
 
 def read_debias(problem: Problem, debias: object) -> Debias:
@@ -43,12 +44,14 @@ def read_debias(problem: Problem, debias: object) -> Debias:
         raise ValueError(f"debias must be 'auto', True or False, not {debias!r}.")
     if debias:
         check_parameter_count(problem.kernel.space.size)
-    elif short := _short_strata(problem):
+        return True
+    short_strata = _short_strata(problem)
+    if short_strata:
         raise ValueError(
-            f"{short} of the strata have under {MIN_ROWS} rows, too few to rank without the bias "
-            "correction. Leave out debias=False, or merge or drop those strata."
+            f"{short_strata} of the strata have under {MIN_ROWS} rows, too few to rank without the "
+            "bias correction. Leave out debias=False, or merge or drop those strata."
         )
-    return bool(debias)
+    return False
 
 
 def _short_strata(problem: Problem) -> int:
@@ -70,23 +73,23 @@ def _check(
     problem: Problem,
     estimator: Estimator,
     estimate: Estimates,
-    parts: Sandwich | None = None,
+    sandwich: Sandwich | None = None,
     will_correct: bool = False,
 ) -> Array | None:
-    """Return the bias in standard errors, where it can matter and does."""
+    """Return the bias in standard errors, or None if it is not material."""
     is_resample = problem.source is not None
     if is_resample or not problem.margins.empirical or len(problem.param_names) > MAX_PARAMETERS:
         return None
     is_complete_pair = problem.has_plain_ranks and len(problem.columns) == 2
     if is_complete_pair and _is_moderate(problem, estimate):
         return None
-    if parts is None:
+    if sandwich is None:
         with np.errstate(all="ignore"):
-            parts = estimator.sandwich(problem.sample, estimate, "rank")
-    limit = _LIMIT_IF_PLAIN if problem.has_plain_ranks else _LIMIT
-    # Strata can weaken an estimate so much that samples drawn at it show little bias.
+            sandwich = estimator.sandwich(problem.sample, estimate, "rank")
+    limit = _BIAS_LIMIT_IF_PLAIN if problem.has_plain_ranks else _BIAS_LIMIT
+    # Strata can attenuate an estimate so much that samples drawn at it show little bias.
     cautious = will_correct and problem.counts.strata > 1
-    return material_bias(estimator, problem.sample, estimate, parts, limit, cautious)
+    return material_bias(estimator, problem.sample, estimate, sandwich, limit, cautious)
 
 
 def judge(
@@ -96,7 +99,7 @@ def judge(
     choice: Debias,
     parts: Sandwich | None,
 ) -> Verdict:
-    """Check or correct an estimate. `parts` are those of its "rank" covariance, if at hand."""
+    """Check or correct an estimate's bias. `parts` is its "rank" sandwich, if already computed."""
     if not estimate.converged[0]:
         return Verdict()
     in_errors = None

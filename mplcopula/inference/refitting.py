@@ -1,4 +1,4 @@
-"""One sample with its estimate, and the loop that every resampling method shares."""
+"""A sample with its estimate, and the replication loop that all resampling methods share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,46 +16,50 @@ from mplcopula.fit import Fit
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
-# So that a few hundred replicates can still be shared among workers.
+# Tasks are small enough that a few hundred replicates can still be shared among workers.
 _LARGEST_TASK = 250
 
 
 @dataclass(frozen=True)
 class Refitter:
-    """What can fit one sample again, and others like it."""
+    """Refits one sample, and parametric bootstrap samples with its design."""
 
     estimator: Estimator
     sample: Sample
-    params: Array  # from which it simulates
-    plain: Array | None = None  # what the estimator gave, if `params` are debiased
+    params: Array  # the parameters at which samples are simulated
+    plain: Array | None = None  # the uncorrected estimate, if `params` are bias-corrected
 
     @classmethod
     def of(cls, fit: Fit, method: str | None = None) -> "Refitter":
-        """Prepare a fit, by default for its own method."""
-        (problem, found), sample = fit, fit.problem.sample
-        estimator = problem.estimator(method or found.method).near(found.params, found.is_local)
-        inverts = estimator.method in MEASURES and sample.design.is_empty
-        return cls(estimator, sample.averaged if inverts else sample, found.params, found.plain)
+        """Return the refitter of a fit, by default with the fit's estimation method."""
+        problem, solution = fit
+        sample = problem.sample
+        estimator = problem.estimator(method or solution.method)
+        estimator = estimator.near(solution.params, solution.is_local)
+        if estimator.method in MEASURES and sample.design.is_empty:
+            sample = sample.averaged
+        return cls(estimator, sample, solution.params, solution.plain)
 
     @classmethod
     def simulating(cls, fit: Fit, what: str, instead: str) -> "Refitter":
-        """Prepare a fit, if samples like the data can be drawn from the model."""
+        """Return the refitter of a fit, or raise if the parametric bootstrap does not apply."""
         if fit.problem.sample.design.weights is not None:
             raise ValueError(
-                f"{what} draws samples like the data, and cannot imitate weights, which may "
+                f"{what} draws parametric bootstrap samples, and cannot imitate weights, which may "
                 f"depend on the values. Use {instead}."
             )
         fit.needs_independent_rows(what)
         return cls.of(fit)
 
     def canonical(self) -> "Refitter":
-        """Return it with simulations that do not depend on the order of the rows."""
-        alike = self.sample.design.is_empty and self.sample.exog is None
-        return self if alike else replace(self, sample=self.sample.canonical())
+        """Return a refitter whose simulations do not depend on the order of the rows."""
+        if self.sample.design.is_empty and self.sample.exog is None:
+            return self
+        return replace(self, sample=self.sample.canonical())
 
     @property
     def peak(self) -> Array:
-        """What the estimator gave."""
+        """The estimate before any bias correction."""
         return self.params if self.plain is None else self.plain
 
     @property
@@ -69,7 +73,7 @@ class Refitter:
         return self.sample.ranks.nobs
 
     def estimate(self) -> Estimates:
-        """Return the estimate with what a covariance needs."""
+        """Return the estimate, with the state that its covariance needs."""
         return self.estimator.restore(self.sample, self.peak[None])
 
     def simulate(self, params: Array, count: int, rng: np.random.Generator) -> Sample:
@@ -83,10 +87,10 @@ class Refitter:
     def mean_of(self, estimates: Array) -> Array:
         """Average refitted estimates on the working scale; `peak` stands in if all failed."""
         space = self.estimator.space
-        found = estimates[~np.isnan(estimates).any(axis=1)]
-        if not len(found):
+        successful = estimates[~np.isnan(estimates).any(axis=1)]
+        if not len(successful):
             return self.peak
-        return space.from_eta(space.to_eta(space.clip(found)).mean(axis=0))
+        return space.from_eta(space.to_eta(space.clip(successful)).mean(axis=0))
 
     def replicate(
         self,

@@ -1,4 +1,4 @@
-"""What replaces var(z) when rows are dependent. z is centred, and has shape (n, k)."""
+"""Long-run and cluster-robust estimates of var(z), for centred scores z of shape (n, k)."""
 
 import numpy as np
 from scipy import fft, stats
@@ -11,6 +11,10 @@ _KERNELS = {
     "bartlett": sandwich_covariance.weights_bartlett,
     "uniform": sandwich_covariance.weights_uniform,
 }
+# The AR(1) rule diverges at a unit root, so the autocorrelation is capped.
+_MAX_AUTOCORRELATION = 0.97
+# The constant of Andrews' (1991) bandwidth for the Bartlett kernel.
+_ANDREWS_BARTLETT = 1.1447
 
 
 def _sums(z: Array, codes: Array) -> Array:
@@ -18,18 +22,22 @@ def _sums(z: Array, codes: Array) -> Array:
 
 
 def _series(z: Array, cov_type: str, options: Options) -> Array:
-    """Return the values in time order; a panel's series follow each other, parted by zeros."""
+    """Return the values in time order. A panel's series are stacked, separated by zeros."""
+    if cov_type == "HAC":
+        return z
     if cov_type != "hac-panel":
-        return z if cov_type == "HAC" else _sums(z, options["time"])
-    order = np.lexsort([options.get("time", np.arange(len(z))), options["groups"]])
-    places = np.arange(len(z)) + options["groups"][order] * (options["maxlags"] or 0)
+        return _sums(z, options["time"])
+    time = options.get("time", np.arange(len(z)))
+    order = np.lexsort([time, options["groups"]])
+    padding = options["maxlags"] or 0
+    places = np.arange(len(z)) + options["groups"][order] * padding
     series = np.zeros((places[-1] + 1, z.shape[1]))
     series[places] = z[order]
     return series
 
 
 def effective_length(options: Options, length: int) -> int:
-    """Return how many steps of equal weight a series is worth."""
+    """Return the effective length of a series, in periods of equal weight."""
     if "clock" not in options:
         return length
     return int(1 / (np.diff(options["clock"], prepend=0) ** 2).sum())
@@ -41,21 +49,28 @@ def with_lags(z: Array, cov_type: str, options: Options) -> Options:
         return options
     series = _series(z, cov_type, options)
     rho = np.nan_to_num((series[1:] * series[:-1]).sum(axis=0) / (series * series).sum(axis=0))
-    rho, length = np.clip(rho, -0.97, 0.97), effective_length(options, len(series))
-    adaptive = 1.1447 * (np.mean((2 * rho / (1 - rho**2)) ** 2) * length) ** (1 / 3)
-    most = length / 4 if cov_type != "hac-panel" else np.inf
-    longest = length if cov_type != "hac-panel" else np.bincount(options["groups"]).max()
-    lags = max(min(adaptive, most), 4 * (length / 100) ** (2 / 9))
+    rho = np.clip(rho, -_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION)
+    length = effective_length(options, len(series))
+    andrews_lags = _ANDREWS_BARTLETT * (np.mean((2 * rho / (1 - rho**2)) ** 2) * length) ** (1 / 3)
+    if cov_type == "hac-panel":
+        longest = np.bincount(options["groups"]).max()
+    else:
+        longest = length
+        andrews_lags = min(andrews_lags, length / 4)
+    statsmodels_lags = 4 * (length / 100) ** (2 / 9)
+    lags = max(andrews_lags, statsmodels_lags)
     return options | {"maxlags": int(min(lags, longest - 1))}
 
 
 def long_run_variance(z: Array, cov_type: str, options: Options) -> Array:
-    """Return it. The corrections make no lags, or groups of one row, the "rank" covariance."""
+    """Return the long-run or cluster-robust variance of z.
+
+    With the small-sample corrections, zero lags or groups of one row give the "rank" covariance.
+    """
 
     def corrected(total: Array, units: int) -> Array:
-        return np.asarray(
-            total / len(z) * (units / (units - 1) if options["use_correction"] else 1)
-        )
+        factor = units / (units - 1) if options["use_correction"] else 1
+        return np.asarray(total / len(z) * factor)
 
     def within(groups: Array) -> Array:
         sums = _sums(z, groups)
@@ -65,29 +80,32 @@ def long_run_variance(z: Array, cov_type: str, options: Options) -> Array:
         return within(options["groups"])
     if cov_type == "cluster":  # Cameron, Gelbach and Miller (2011)
         first, second = options["groups"].T
-        both = np.unique(first * len(z) + second, return_inverse=True)[1]
-        return np.asarray(within(first) + within(second) - within(both))
+        intersections = np.unique(first * len(z) + second, return_inverse=True)[1]
+        return np.asarray(within(first) + within(second) - within(intersections))
     series = _series(z, cov_type, options)
     if options["kernel"] == "ewc":
         if "clock" in options:
             series = _on_clock(series, options["clock"])
-        waves = fft.dct(series, axis=0, norm="ortho")[1 : options["cosines"] + 1]
-        return np.asarray(waves.T @ waves / len(waves) * len(series) / len(z))
+        projections = fft.dct(series, axis=0, norm="ortho")[1 : options["cosines"] + 1]
+        return np.asarray(projections.T @ projections / len(projections) * len(series) / len(z))
     total = sandwich_covariance.S_hac_simple(
         series, options["maxlags"], _KERNELS[options["kernel"]]
     )
-    by_groups = options["use_correction"] == "cluster"
-    return corrected(total, options["n_groups"] if by_groups else options.get("n_periods", len(z)))
+    if options["use_correction"] == "cluster":
+        return corrected(total, options["n_groups"])
+    return corrected(total, options.get("n_periods", len(z)))
 
 
 def _on_clock(series: Array, clock: Array) -> Array:
-    """Share the values out among steps that hold equal weight; `clock` is the weight so far.
+    """Redistribute the values over periods of equal weight. `clock` is the cumulative weight.
 
-    Under decay weights, the slow cosines of calendar time are level over the rows that count.
-    The values sum to zero there, so such cosines would miss most of their variance.
+    Under decay weights, the low-frequency cosines of calendar time are flat over the rows that
+    carry the weight. The values sum to zero there, so such cosines would miss most of the variance.
     """
-    even, sums = np.linspace(0, 1, len(series) + 1), np.pad(series.cumsum(axis=0), ((1, 0), (0, 0)))
-    return np.column_stack([np.diff(np.interp(even, np.r_[0, clock], own)) for own in sums.T])
+    even_clock = np.linspace(0, 1, len(series) + 1)
+    partial_sums = np.pad(series.cumsum(axis=0), ((1, 0), (0, 0)))
+    interpolated = (np.interp(even_clock, np.r_[0, clock], column) for column in partial_sums.T)
+    return np.column_stack([np.diff(column) for column in interpolated])
 
 
 def can_be_indefinite(options: Options) -> bool:
@@ -96,7 +114,7 @@ def can_be_indefinite(options: Options) -> bool:
 
 
 def degrees_of_freedom(options: Options) -> int | None:
-    """Return those of the variance estimate, where they are not the rows'."""
+    """Return the variance estimate's degrees of freedom, or None if they are those of the rows."""
     if "cosines" in options:
         return int(options["cosines"])
     units = options.get("n_groups") or options.get("n_periods")
@@ -104,40 +122,43 @@ def degrees_of_freedom(options: Options) -> int | None:
 
 
 def with_df(state: Options) -> Options:
-    """Migrate the state of format 2, which held the `z_law` itself, to its degrees of freedom."""
+    """Migrate a state of format 2, which stored the distribution, to its degrees of freedom."""
     if "_law" in state:
-        state["_df"] = next(iter(getattr(state.pop("_law"), "args", ())), None)
+        shape_parameters = getattr(state.pop("_law"), "args", ())
+        state["_df"] = next(iter(shape_parameters), None)
     return state
 
 
 def z_distribution(df: float | None) -> ScipyObject:
-    """Return the law of an estimate over its error: Student's t if there is `df`, else normal."""
+    """Return the reference distribution of a t ratio: Student's t given `df`, else the normal."""
     return stats.norm if df is None else stats.t(df)
 
 
 def f_distribution(count: int, df: float, options: Options) -> tuple[float, float]:
-    """Return what turns a Wald statistic of `count` restrictions into an F, and its second df."""
+    """Return the factor that makes an F of a Wald statistic, and the denominator df of that F.
+
+    `count` is the number of restrictions.
+    """
     if "cosines" not in options:
         return 1 / count, df
-    left = df - count + 1 if df >= count else np.nan  # Hotelling's law
-    return left / (df * count), left
+    denominator_df = df - count + 1 if df >= count else np.nan  # Hotelling's T-squared
+    return denominator_df / (df * count), denominator_df
 
 
 def describe_dependence(cov_type: str, options: Options) -> str:
     """Say what dependence between rows a covariance allows for."""
     if cov_type == "cluster":
         if "two_way" in options:
-            return "dependence within two groupings, of {} and {} groups".format(
-                *options["two_way"]
-            )
-        way = " (by the jackknife)" * ("jackknife" in options)
-        return f"dependence within {options['n_groups']} groups{way}"
+            first, second = options["two_way"]
+            return f"dependence within two groupings, of {first} and {second} groups"
+        method = " (by the jackknife)" if "jackknife" in options else ""
+        return f"dependence within {options['n_groups']} groups{method}"
     kernel = "{kernel} kernel, {maxlags} lags"
     if "cosines" in options:
         kernel = "{cosines} equal-weighted cosines"
-    where = {
+    descriptions = {
         "HAC": "autocorrelation",
         "hac-panel": "autocorrelation within {n_groups} groups",
         "hac-groupsum": "dependence within and between {n_periods} periods",
     }
-    return f"{where[cov_type]} ({kernel})".format(**options)
+    return f"{descriptions[cov_type]} ({kernel})".format(**options)

@@ -15,19 +15,19 @@ from mplcopula.data.table import Table
 from mplcopula.inference.covariance.long_run import effective_length
 from mplcopula.problem import Problem
 
-_SERIES = ("maxlags", "kernel", "use_correction")
+_SERIES_KEYWORDS = ("maxlags", "kernel", "use_correction")
 _KEYWORDS = {
-    "HAC": (*_SERIES, "cosines"),
+    "HAC": (*_SERIES_KEYWORDS, "cosines"),
     "cluster": ("groups", "use_correction", "jackknife"),
-    "hac-panel": ("groups", "time", *_SERIES),
-    "hac-groupsum": ("time", *_SERIES, "cosines"),
+    "hac-panel": ("groups", "time", *_SERIES_KEYWORDS),
+    "hac-groupsum": ("time", *_SERIES_KEYWORDS, "cosines"),
 }
 # A fit's own cov_kwds, and statsmodels', report these too. They are not options.
 _REPORTED = ("n_groups", "n_periods", "two_way", "clock", "description")
 _KERNELS = {weights_bartlett: "bartlett", weights_uniform: "uniform"}
-# Groups times rows. More would take hours, and so many groups need no jackknife.
-_MOST_JACKKNIFE_ROWS = 10**8
-# A series is uneven if its share of the weight so far is this far from its share of the time.
+# The limit on groups times rows. More would take hours, and so many groups need no jackknife.
+_MAX_JACKKNIFE_ROWS = 10**8
+# Weights are uneven if their cumulative share departs this far from the elapsed share of time.
 _UNEVEN = 0.1
 
 
@@ -46,10 +46,10 @@ def read_options(
     options = _as_options(cov_kwds or {})
     valid = (*_KEYWORDS.get(cov_type, ()), "df_correction", "use_t")
     reject_unknown(f"cov_kwds for cov_type={cov_type!r}", options, valid)
-    asked = [own for own in (options.pop("use_t", None), use_t) if own is not None]
+    t_choices = [choice for choice in (options.pop("use_t", None), use_t) if choice is not None]
     df_correction = options.pop("df_correction", None)
     if cov_type not in _KEYWORDS:
-        return options, any(asked)
+        return options, any(t_choices)
     if df_correction is not None and cov_type != "HAC":  # as in statsmodels
         options["df_correction"] = bool(df_correction)
     length = table.nobs
@@ -61,13 +61,16 @@ def read_options(
         if options.get("time") is None:
             raise ValueError("cov_type='hac-groupsum' needs cov_kwds={'time': each row's period}.")
         options["time"] = row_codes("time", options["time"], table, ordered=True)
-        length = options["n_periods"] = int(options["time"].max()) + 1
+        length = int(options["time"].max()) + 1
+        options["n_periods"] = length
     if cov_type != "cluster":
-        _read_kernel(options, length, cov_type == "hac-panel", table)
+        _read_kernel(options, length, panel=cov_type == "hac-panel", table=table)
     correction = options.get("use_correction", True)
     by_groups = cov_type == "hac-panel" and correction == "cluster"
     options["use_correction"] = correction if by_groups else bool(correction)
-    return options, any(asked) if asked else "cosines" in options or "jackknife" in options
+    if t_choices:
+        return options, any(t_choices)
+    return options, "cosines" in options or "jackknife" in options
 
 
 def _as_options(cov_kwds: Mapping[str, Any]) -> Options:
@@ -92,31 +95,36 @@ def _read_clusters(options: Options, table: Table) -> None:
         raise ValueError("groups must be one label a row, or two for two-way clustering.")
     codes = [row_codes("groups", column, table) for column in columns]
     options["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
-    counts = [int(own.max()) + 1 for own in codes]
-    options |= {"n_groups": min(counts)} | ({"two_way": counts} if len(codes) == 2 else {})
+    counts = [int(column.max()) + 1 for column in codes]
+    options["n_groups"] = min(counts)
+    if len(codes) == 2:
+        options["two_way"] = counts
     if options.pop("jackknife", False):
         if len(codes) == 2:
             raise ValueError("The jackknife is for one-way clusters. Choose the coarser grouping.")
-        if options["n_groups"] * table.nobs > _MOST_JACKKNIFE_ROWS:
+        if options["n_groups"] * table.nobs > _MAX_JACKKNIFE_ROWS:
             raise ValueError(
                 f"The jackknife would refit {table.nobs} rows {options['n_groups']} times, and is "
-                f"limited to {_MOST_JACKKNIFE_ROWS:.0e} in all. Leave it out."
+                f"limited to {_MAX_JACKKNIFE_ROWS:.0e} in all. Leave it out."
             )
         options["jackknife"] = True
 
 
 def _read_panel(options: Options, table: Table) -> int:
-    """Return one more than the length of the longest series."""
-    groups, time = options.pop("groups", None), options.pop("time", None)
+    """Read a panel's groups and time. Return one more than the length of its longest series."""
+    groups = options.pop("groups", None)
+    time = options.pop("time", None)
     if groups is None and time is None:
         raise ValueError("cov_type='hac-panel' needs 'groups' or 'time' in cov_kwds, or both.")
     if time is not None:
-        time = options["time"] = row_codes("time", time, table, ordered=True)
+        time = row_codes("time", time, table, ordered=True)
+        options["time"] = time
     if groups is None:
         if (np.diff(time) == 0).any():
             raise ValueError("time repeats in successive rows. Pass groups too, or sort by group.")
         groups = np.r_[0, (np.diff(time) < 0).cumsum()]
-    groups = options["groups"] = row_codes("groups", groups, table)
+    groups = row_codes("groups", groups, table)
+    options["groups"] = groups
     if time is not None and len(np.unique(groups * table.nobs + time)) < table.nobs:
         raise ValueError("Some group has two rows with the same time.")
     options["n_groups"] = int(groups.max()) + 1
@@ -126,29 +134,35 @@ def _read_panel(options: Options, table: Table) -> int:
 def _read_kernel(options: Options, length: int, panel: bool, table: Table) -> None:
     kernels = ("bartlett", "uniform") if panel else ("bartlett", "uniform", "ewc")
     options["kernel"] = choose("kernel", options.get("kernel", "bartlett"), kernels)
-    own, other = ("cosines", "maxlags")[:: 1 if options["kernel"] == "ewc" else -1]
-    if options.pop(other, None) is not None:
-        raise ValueError(f"kernel={options['kernel']!r} takes {own}, not {other}.")
-    count = options.get(own)
+    uses_cosines = options["kernel"] == "ewc"
+    keyword = "cosines" if uses_cosines else "maxlags"
+    wrong_keyword = "maxlags" if uses_cosines else "cosines"
+    if options.pop(wrong_keyword, None) is not None:
+        raise ValueError(f"kernel={options['kernel']!r} takes {keyword}, not {wrong_keyword}.")
+    count = options.get(keyword)
     if not panel:
         _read_clock(options, table)
-    length = effective_length(options, length) if own == "cosines" else length
+    if uses_cosines:
+        length = effective_length(options, length)
     if count is not None:
-        count = whole_number(own, count, int(own == "cosines"))
+        count = whole_number(keyword, count, 1 if uses_cosines else 0)
         if count >= length - 1:
+            periods = length - 1 if panel else length
             raise ValueError(
-                f"{own} must be less than {length - 1}, for a series that counts as "
-                f"{length - panel} steps."
+                f"{keyword} must be less than {length - 1}, for a series whose effective length "
+                f"is {periods}."
             )
-    elif own == "cosines":  # Lazarus, Lewis, Stock and Watson (2018)
+    elif uses_cosines:  # the rule of Lazarus, Lewis, Stock and Watson (2018)
         count = max(int(0.4 * length ** (2 / 3) + 1e-9), 1)
-    options[own] = count
+    options[keyword] = count
 
 
 def _read_clock(options: Options, table: Table) -> None:
-    """Keep time by weight, where that is spread unevenly."""
+    """Measure time by cumulative weight, if the weights are uneven."""
     weights = np.ones(table.nobs) if table.design.weights is None else table.design.weights[0]
-    shares = (np.bincount(options["time"], weights) if "time" in options else weights) / table.nobs
-    clock = shares.cumsum()
-    if np.abs(clock - np.linspace(0, 1, len(clock) + 1)[1:]).max() > _UNEVEN:
+    if "time" in options:
+        weights = np.bincount(options["time"], weights)
+    clock = (weights / table.nobs).cumsum()
+    even_clock = np.linspace(0, 1, len(clock) + 1)[1:]
+    if np.abs(clock - even_clock).max() > _UNEVEN:
         options["clock"] = clock

@@ -1,6 +1,6 @@
 """The Cramer-von Mises test of fit, Sn (Genest, Remillard and Beaudoin 2009).
 
-Sn sums, over the rows, the squared gap between the empirical and the fitted copula at
+Sn sums, over the rows, the squared difference between the empirical and the fitted copula at
 r / (n + 1). Tied values take their largest rank, where the empirical copula has just jumped.
 """
 
@@ -21,8 +21,12 @@ from mplcopula.samples.dominance import count_below, sum_below
 from mplcopula.samples.ranks import Ranks
 
 METHODS = ("bootstrap", "multiplier")
-# These give the estimator's bias to a sixth of its standard error.
+# This many refits give the estimator's bias to within a sixth of its standard error.
 _REFITS = 40
+# The step of the cdf's finite differences in a parameter, on the working scale.
+_PARAMETER_STEP = 1e-4
+# Ties are heavy if two random rows share a value more often than with 20 equal groups.
+_HEAVY_TIES = 0.05
 
 
 def _rank_points(ranks: Ranks) -> Points:
@@ -31,59 +35,75 @@ def _rank_points(ranks: Ranks) -> Points:
 
 
 def _statistic(kernel: Kernel, ranks: Ranks, params: Array, rough: bool) -> Array:
-    points, cdf = _rank_points(ranks), kernel.replicate_cdf if rough else kernel.cdf
-    gaps = count_below(ranks) / ranks.nobs
+    points = _rank_points(ranks)
+    cdf = kernel.replicate_cdf if rough else kernel.cdf
+    differences = count_below(ranks) / ranks.nobs
     step = max(BLOCK_SIZE // ranks.nobs, 1)
     with np.errstate(all="ignore"):
         for first in range(0, len(params), step):
-            some = slice(first, first + step)
-            gaps[some] -= cdf(points.take(some), params[some])
-    return np.asarray((gaps * gaps).sum(axis=1))
+            block = slice(first, first + step)
+            differences[block] -= cdf(points.take(block), params[block])
+    return np.asarray((differences * differences).sum(axis=1))
 
 
 def _bootstrap(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
     """Simulate with the sample's own ties (Kojadinovic 2017), and refit as it was fitted."""
     sample = fitted.simulate(fitted.params, count, rng)
-    return _statistic(fitted.kernel, sample.ranks, fitted.estimator.fit(sample).params, rough=True)
+    params = fitted.estimator.fit(sample).params
+    return _statistic(fitted.kernel, sample.ranks, params, rough=True)
+
+
+def _cdf_slopes_in_u(kernel: Kernel, u: Array, params: Array, width: float) -> list[Array]:
+    """Return the cdf's derivative in each column, as (n, 1), by central differences."""
+    slopes = []
+    for j in range(kernel.dim):
+        shift = np.zeros_like(u)
+        shift[j] = 0.25 * np.minimum(width, np.minimum(u[j], 1 - u[j]))
+        above = kernel.rough_cdf(Points.from_columns(u + shift), params[None])[0]
+        below = kernel.rough_cdf(Points.from_columns(u - shift), params[None])[0]
+        slopes.append(((above - below) / (2 * shift[j, 0]))[:, None])
+    return slopes
+
+
+def _cdf_slopes_in_params(kernel: Kernel, points: Points, params: Array, cdf: Array) -> Array:
+    """Return the gradient of `cdf` in the parameters, as (n, k), by one-sided differences."""
+    space = kernel.interval_space
+    steps = _PARAMETER_STEP * space.derivatives(space.clip(params))[0]
+    steps = np.where(params + steps > space.search_upper, -steps, steps)
+    slopes = []
+    for i, step in enumerate(steps):
+        moved = params + step * (np.arange(len(params)) == i)
+        slopes.append((kernel.rough_cdf(points, moved[None])[0] - cdf) / step)
+    return np.transpose(slopes)
 
 
 class _Multiplier:
-    """The test's limiting process with random weights on the rows (Kojadinovic and Yan 2011)."""
+    """The multiplier bootstrap of the test's limiting process (Kojadinovic and Yan 2011)."""
 
     def __init__(self, fitted: Refitter, cov_type: str, typical: Array) -> None:
         estimate = fitted.estimate()
-        kernel, self.ranks = fitted.kernel, fitted.sample.ranks
-        parts = fitted.estimator.sandwich(fitted.sample, estimate, cov_type)
-        self.influence = parts.influence()[0]
+        kernel = fitted.kernel
+        self.ranks = fitted.sample.ranks
+        sandwich = fitted.estimator.sandwich(fitted.sample, estimate, cov_type)
+        self.influence = sandwich.influence()[0]
         if not np.isfinite(self.influence).all() or estimate.diverged[0]:
             raise ValueError(
                 "The multiplier test needs standard errors, which this fit lacks. "
                 "Use method='bootstrap'."
             )
-        points, space, params = _rank_points(self.ranks), kernel.interval_space, fitted.params
-        u, width = points.u, 1 / np.sqrt(fitted.nobs)
-        steps = 1e-4 * space.derivatives(space.clip(params))[0]
-        self.in_u, in_params = [], []
+        points = _rank_points(self.ranks)
+        params = fitted.params
+        u = points.u
         with np.errstate(all="ignore"):
-            for j in range(kernel.dim):
-                shift = np.zeros_like(u)
-                shift[j] = 0.25 * np.minimum(width, np.minimum(u[j], 1 - u[j]))
-                up, down = (
-                    kernel.rough_cdf(Points.from_columns(moved), params[None])[0]
-                    for moved in (u + shift, u - shift)
-                )
-                self.in_u.append(((up - down) / (2 * shift[j, 0]))[:, None])
-            centre = kernel.rough_cdf(points, params[None])[0]
-            for i, step in enumerate(np.where(params + steps > space.search_upper, -steps, steps)):
-                moved = params + step * (np.arange(len(params)) == i)
-                in_params.append((kernel.rough_cdf(points, moved[None])[0] - centre) / step)
-            lag = fitted.nobs * (centre - kernel.rough_cdf(points, typical[None])[0])
-        self.in_params = np.transpose(in_params)
+            self.in_u = _cdf_slopes_in_u(kernel, u, params, width=1 / np.sqrt(fitted.nobs))
+            cdf = kernel.rough_cdf(points, params[None])[0]
+            self.in_params = _cdf_slopes_in_params(kernel, points, params, cdf)
+            cdf_bias = fitted.nobs * (cdf - kernel.rough_cdf(points, typical[None])[0])
         # Each row counts itself in the empirical copula, and sits at r / (n + 1) rather than at
-        # (r - 1) / (n - 1) among the others. And the estimator's bias makes the fitted cdf lag.
+        # (r - 1) / (n - 1) among the others. The estimator's bias also shifts the fitted cdf.
         # The limit ignores all three, which doubles the size of a 5% test at n = 300.
         drift = sum(slope * (2 * u[j].T - 1) for j, slope in enumerate(self.in_u))
-        self.offset = (1 - centre + lag)[:, None] + drift
+        self.offset = (1 - cdf + cdf_bias)[:, None] + drift
 
     def __call__(self, count: int, rng: np.random.Generator) -> Array:
         n = self.ranks.nobs
@@ -103,16 +123,16 @@ def _mean_estimate(fitted: Refitter, rng: np.random.Generator) -> Array:
 
 
 def _heavily_tied(ranks: Ranks) -> bool:
-    """Tell whether two random rows share a column's value as often as with 20 equal groups."""
-    return bool(((ranks.high - ranks.low).mean(axis=-1) > 0.05 * (ranks.nobs - 1)).any())
+    """Tell whether any column has too many ties for the multiplier bootstrap."""
+    mean_ties = (ranks.high - ranks.low).mean(axis=-1)
+    return bool((mean_ties > _HEAVY_TIES * (ranks.nobs - 1)).any())
 
 
 def _without_rotation(fitted: Refitter) -> Refitter:
     """Reflect the data instead of the copula, whose cdf would need 2^d terms."""
     estimator = Estimator(fitted.kernel.unrotated(), fitted.estimator.method)
-    return replace(
-        fitted, estimator=estimator, sample=fitted.sample.like(fitted.sample.points.ubar)
-    )
+    reflected = fitted.sample.like(fitted.sample.points.ubar)
+    return replace(fitted, estimator=estimator, sample=reflected)
 
 
 def cramer_von_mises(
@@ -125,7 +145,9 @@ def cramer_von_mises(
         )
     if fitted.kernel.dim > 2 and fitted.kernel.rotation:
         fitted = _without_rotation(fitted)
-    kernel, ranks, params = fitted.kernel, fitted.sample.ranks, fitted.peak[None]
+    kernel = fitted.kernel
+    ranks = fitted.sample.ranks
+    params = fitted.peak[None]
     if method == "bootstrap":
         replicates = fitted.replicate(partial(_bootstrap, fitted), reps, rng, n_jobs, progress)
     else:
@@ -134,9 +156,11 @@ def cramer_von_mises(
         plain = replace(fitted, params=fitted.peak)
         batch = _Multiplier(plain, cov_type, _mean_estimate(plain, rng))
         replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
-    statistic = compared = float(_statistic(kernel, ranks, params, rough=False)[0])
+    statistic = float(_statistic(kernel, ranks, params, rough=False)[0])
+    compared = statistic
     if method == "bootstrap" and kernel.dim > 2:
-        # Like with like: the replicates carry the rough cdf's error.
+        # The replicates use the approximate cdf, so the value that they are compared with does too.
         compared = float(_statistic(kernel, ranks, params, rough=True)[0])
-    name = f"Cramer-von Mises Sn, {'parametric bootstrap' if method == 'bootstrap' else method}"
+    resampling = "parametric bootstrap" if method == "bootstrap" else method
+    name = f"Cramer-von Mises Sn, {resampling}"
     return MonteCarloTest(statistic, upper_tail(compared, replicates), name, replicates)

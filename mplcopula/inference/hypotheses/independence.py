@@ -16,6 +16,7 @@ from mplcopula.inference.hypotheses.stratified import score_statistic
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 
+# The most ranks per column over which the correlation of two scores is computed.
 _NODES = 120
 _CORRELATIONS: BoundedCache[float] = BoundedCache(64)
 
@@ -36,10 +37,14 @@ def _score_correlation(kernel: Kernel, nobs: int, which: Array) -> float:
 
     The grid depends on n because the scores of upper-tail parameters have infinite variance.
     """
-    # Even in the logit, which leaves out none of the outermost ranks.
-    ranks = np.round((nobs + 1) * special.expit(np.log(nobs) * np.linspace(-1, 1, _NODES)))
-    ranks = np.arange(1.0, nobs + 1) if nobs <= _NODES else np.unique(ranks)
-    u, weights = ranks / (nobs + 1), np.gradient(ranks)
+    if nobs <= _NODES:
+        ranks = np.arange(1.0, nobs + 1)
+    else:
+        # Even spacing on the logit scale leaves out none of the outermost ranks.
+        logits = np.log(nobs) * np.linspace(-1, 1, _NODES)
+        ranks = np.unique(np.round((nobs + 1) * special.expit(logits)))
+    u = ranks / (nobs + 1)
+    weights = np.gradient(ranks)
     points = Points.from_columns(np.stack(np.meshgrid(u, u)).reshape(2, 1, -1))
     null = kernel.space.independence
     with np.errstate(all="ignore"):
@@ -52,8 +57,8 @@ def _score_correlation(kernel: Kernel, nobs: int, which: Array) -> float:
 def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = None) -> float:
     """Return the large-sample p-value, or NaN if the family does not contain independence.
 
-    At independence the ranking does not change the estimator's law. Parameters that are then on
-    a bound make the null law a mixture of chi-squares (Self and Liang 1987).
+    At independence, ranking does not change the estimator's distribution. Parameters that are then
+    on a bound make the null distribution a mixture of chi-squares (Self and Liang 1987).
     """
     bounded = _bounded(kernel)
     if bounded is None or bounded.sum() > 2 or (bounded.sum() == 2 and kernel.dim > 2):
@@ -67,15 +72,15 @@ def llr_pvalue(kernel: Kernel, llr: float, nobs: int, regressors: int | None = N
     if bounded.sum() == 2:
         key = kernel.key, nobs
         correlation = _CORRELATIONS.get(key, lambda: _score_correlation(kernel, nobs, bounded))
-    return _mixture_sf(
-        llr, int((~bounded).sum()) + (regressors or 1) - 1, bounded.sum(), correlation
-    )
+    free = int((~bounded).sum()) + (regressors or 1) - 1
+    return _mixture_sf(llr, free, bounded.sum(), correlation)
 
 
 def _mixture_sf(statistic: float, free: int, bounded: int, correlation: float) -> float:
     """Return the tail of a mixture of chi-squares; `correlation` is that of two bounded scores."""
-    both = np.arccos(correlation) / (2 * np.pi)
-    terms = enumerate([[1.0], [0.5, 0.5], [0.5 - both, 0.5, both]][bounded], start=free)
+    both_interior = np.arccos(correlation) / (2 * np.pi)
+    weights_by_bounded = [[1.0], [0.5, 0.5], [0.5 - both_interior, 0.5, both_interior]]
+    terms = enumerate(weights_by_bounded[bounded], start=free)
     return float(sum(weight * special.chdtrc(df, statistic) for df, weight in terms if df))
 
 
@@ -83,23 +88,30 @@ def _partial_correlation(inverse: Array) -> float:
     return float(-inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1]))
 
 
-def _stratified_pvalue(problem: Problem, own: Array) -> float:
-    """Test the score. `own` flags the family's parameters that are bounded."""
-    bounded = np.r_[np.zeros(problem.space.size - len(own), dtype=bool), own]
+def _stratified_pvalue(problem: Problem, family_bounded: Array) -> float:
+    """Return the score test's p-value. `family_bounded` flags the family's bounded parameters."""
+    leading = np.zeros(problem.space.size - len(family_bounded), dtype=bool)
+    bounded = np.r_[leading, family_bounded]
     with np.errstate(all="ignore"):
         statistic, inverse = score_statistic(problem.estimator(), problem.sample, bounded)
-    both = _partial_correlation(inverse[np.ix_(bounded, bounded)]) if own.sum() == 2 else 0.0
-    return _mixture_sf(statistic, int((~bounded).sum()), own.sum(), both) if statistic > 0 else 1.0
+    correlation = 0.0
+    if family_bounded.sum() == 2:
+        correlation = _partial_correlation(inverse[np.ix_(bounded, bounded)])
+    if statistic > 0:
+        return _mixture_sf(statistic, int((~bounded).sum()), family_bounded.sum(), correlation)
+    return 1.0
 
 
 def fit_pvalue(fit: Fit) -> float:
-    """Return a fit's p-value: by its effective parameters, or with small strata by its score."""
+    """Return the p-value of the adjusted likelihood ratio; with small strata, of the score test."""
     if fit.inversion is not None:
         return np.nan
-    (problem, found), count = fit, len(fit.copula_params)
-    effective = found.effective_tested or found.effective_parameters or count
-    llr, regressors = 2 * (found.llf - found.llnull) * (count / effective), problem.regressors
-    pvalue = llr_pvalue(problem.kernel, llr, problem.nobs, regressors and len(regressors.names))
+    problem, solution = fit
+    count = len(fit.copula_params)
+    effective = solution.effective_tested or solution.effective_parameters or count
+    llr = 2 * (solution.llf - solution.llnull) * (count / effective)
+    regressors = None if problem.regressors is None else len(problem.regressors.names)
+    pvalue = llr_pvalue(problem.kernel, llr, problem.nobs, regressors)
     if not problem.has_small_strata or np.isnan(pvalue):
         return pvalue
     bounded = _bounded(problem.kernel)
@@ -125,8 +137,8 @@ def permutation_test(
     """Compare the likelihood ratio with those of refits to independently shuffled columns."""
     if fitted.sample.design.censoring is not None:
         raise ValueError(
-            "The permutation test would also part the columns' limits, which often belong "
-            "together. Use llr_pvalue."
+            "The permutation test would also separate the columns' censoring limits, which often "
+            "belong together. Use llr_pvalue."
         )
     fitted = fitted.canonical()
     replicates = fitted.replicate(partial(_permuted, fitted), reps, rng, n_jobs, progress)

@@ -9,7 +9,12 @@ from mplcopula.rendering import Summary, formatted, summary_of_test
 
 __all__ = ["MonteCarloTest"]
 
-# By the start of a test's name, which stored results have too.
+# A replicate within this relative tolerance of the observed statistic is a tie.
+_TIE_TOLERANCE = 1e-9
+# The tolerance stops shrinking at this size of the statistic.
+_SMALLEST_SCALE = 1e-3
+
+# The null hypotheses, keyed by the start of a test's name, which stored results also have.
 _NULLS = {
     "Cramer-von Mises": "the copula belongs to the fitted family.",
     "Rosenblatt": "the copula, and any parametric margins, belong to the fitted families.",
@@ -26,7 +31,7 @@ class MonteCarloTest:
     Attributes
     ----------
     statistic : float
-        The observed value; large values speak against the null hypothesis.
+        The observed value. Large values are evidence against the null hypothesis.
     pvalue : float
         (1 + replicates at least as large) / (1 + replicates), so never zero.
     method : str
@@ -54,5 +59,6 @@ def upper_tail(observed: float, replicates: Array) -> float:
     """Return the Monte Carlo p-value. Ties and failed replicates count against rejection."""
     if np.isnan(observed) or not len(replicates):
         return np.nan
-    smaller = np.count_nonzero(replicates < observed - 1e-9 * max(abs(observed), 1e-3))
+    tolerance = _TIE_TOLERANCE * max(abs(observed), _SMALLEST_SCALE)
+    smaller = np.count_nonzero(replicates < observed - tolerance)
     return (len(replicates) - int(smaller) + 1) / (len(replicates) + 1)

@@ -21,23 +21,32 @@ from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.sample import Sample
 
 # The exact integral takes n^2 steps. Beyond these rows, a pair's replicates use a grid instead.
-_EXACT_REPLICATES, _MOST_ROWS = 150, 20_000
-_GRID, _FINE_GRID = 96, 2048
+_EXACT_REPLICATES = 150
+_GRID = 96
+# Beyond these rows, a pair's observed statistic uses a grid too, and more columns are refused.
+_MOST_ROWS = 20_000
+_FINE_GRID = 2048
+# The size of a block of intermediate values, which limits memory.
 _WORK_VALUES = 2**16
-# Their mean adds a thirtieth to the variance of the process.
+# The mean of this many samples adds a thirtieth to the variance of the process.
 _CENTRING_SAMPLES = 30
+# A point is treated as an interval of this width, to prevent division by zero.
+_MIN_WIDTH = 1e-12
+# The test warns if a smaller share of the bootstrap samples has an estimate.
+_MIN_USABLE_SHARE = 0.8
 
 
-def _mean_gaps(centres: Array, halves: Array, rows: slice) -> Array:
+def _mean_distances(centres: Array, halves: Array, rows: slice) -> Array:
     """Return E|X - Y| for independent uniforms on some rows' intervals and on all."""
-    gaps = np.abs(centres[rows, None] - centres)
+    apart = np.abs(centres[rows, None] - centres)
     if not halves.any():
-        return np.asarray(gaps)
-    wider, narrower = np.maximum(halves[rows, None], halves), np.minimum(halves[rows, None], halves)
-    nested = (gaps * gaps + narrower * narrower / 3) / (2 * wider) + wider / 2
-    overlap = wider + narrower - gaps
-    crossing = gaps + overlap**3 / (12 * wider * narrower)
-    return np.asarray(np.select([overlap <= 0, overlap >= 2 * narrower], [gaps, nested], crossing))
+        return np.asarray(apart)
+    wider = np.maximum(halves[rows, None], halves)
+    narrower = np.minimum(halves[rows, None], halves)
+    nested = (apart * apart + narrower * narrower / 3) / (2 * wider) + wider / 2
+    overlap = wider + narrower - apart
+    crossing = apart + overlap**3 / (12 * wider * narrower)
+    return np.asarray(np.select([overlap <= 0, overlap >= 2 * narrower], [apart, nested], crossing))
 
 
 def _distinct(ends: Array) -> tuple[Array, Array]:
@@ -52,13 +61,19 @@ def exact_distance(ends: Array) -> float:
     """Return the statistic of boxes of shape (2, columns, n)."""
     n = ends.shape[2]
     ends, counts = _distinct(ends)
-    centres, halves = ends.mean(axis=0), (ends[1] - ends[0]) / 2
-    squares, step = 0.0, max(_WORK_VALUES // len(counts), 1)
-    for rows in (slice(first, first + step) for first in range(0, len(counts), step)):
-        both = np.ones(())
+    centres = ends.mean(axis=0)
+    halves = (ends[1] - ends[0]) / 2
+    squares = 0.0
+    step = max(_WORK_VALUES // len(counts), 1)
+    for first in range(0, len(counts), step):
+        rows = slice(first, first + step)
+        product = np.ones(())
         for centre, half in zip(centres, halves, strict=True):
-            both = both * (1 - (centre[rows, None] + centre + _mean_gaps(centre, half, rows)) / 2)
-        squares += float(counts[rows] @ both @ counts)
+            # Each factor is 1 - E max(X, Y), where max(X, Y) = (X + Y + |X - Y|) / 2.
+            product = product * (
+                1 - (centre[rows, None] + centre + _mean_distances(centre, half, rows)) / 2
+            )
+        squares += float(counts[rows] @ product @ counts)
     cross = ((1 - centres**2 - halves**2 / 3) / 2).prod(axis=0) @ counts
     return float(squares / n - 2 * cross + n / 3 ** len(centres))
 
@@ -67,10 +82,11 @@ def _grid_process(ends: Array, size: int) -> Array:
     """Return a pair's D at the midpoints of a grid."""
     ends, counts = _distinct(ends)
     nodes = (np.arange(size) + 0.5) / size
-    below, step = np.zeros((size, size)), max(8 * _WORK_VALUES // size, 1)
+    below = np.zeros((size, size))
+    step = max(8 * _WORK_VALUES // size, 1)
     for first in range(0, len(counts), step):
         lower, upper = ends[:, :, first : first + step, None]
-        shares = np.clip((nodes - lower) / np.maximum(upper - lower, 1e-12), 0, 1)
+        shares = np.clip((nodes - lower) / np.maximum(upper - lower, _MIN_WIDTH), 0, 1)
         below += (counts[first : first + step, None] * shares[0]).T @ shares[1]
     return np.asarray(below / counts.sum())
 
@@ -86,13 +102,13 @@ def _boxes(kernel: Kernel, sample: Sample, params: Array) -> Iterator[Array]:
     """Yield boxes as (R, 2, columns, n): of all columns, or with intervals of each pair."""
     if sample.design.strata is not None:
         sample = sample.spread  # the few ranks of a stratum would pile up on a coarse lattice
-    cells, of_rows = sample.cells_and_params(kernel, params)
-    parts = [(kernel, cells, of_rows)]
+    cells, row_params = sample.cells_and_params(kernel, params)
+    models = [(kernel, cells, row_params)]
     if cells.has_intervals:
         pairs = combinations(range(kernel.dim), 2)
-        parts = [of_pair(kernel, cells, of_rows, pair) for pair in pairs]
-    for part in parts:
-        yield boxes(*part).reshape(2, -1, len(params), sample.ranks.nobs).transpose(2, 0, 1, 3)
+        models = [of_pair(kernel, cells, row_params, pair) for pair in pairs]
+    for model in models:
+        yield boxes(*model).reshape(2, -1, len(params), sample.ranks.nobs).transpose(2, 0, 1, 3)
 
 
 def _distances(
@@ -123,14 +139,16 @@ def _refitted(
 
 
 def _centres(fitted: Refitter) -> Array | None:
-    """Return each pair's mean D under the model, which ranks within strata keep from e1 e2.
+    """Return each pair's mean D under the model. With ranks within strata, it is not e1 e2.
 
     That distance would otherwise dominate the statistic, and cost the test its power.
     """
     if fitted.sample.design.strata is None:
         return None
-    fitted, rng = fitted.canonical(), np.random.default_rng(0)
-    total, kept = np.zeros(()), 0
+    fitted = fitted.canonical()
+    rng = np.random.default_rng(0)
+    total = np.zeros(())
+    kept = 0
     size = len(fitted.params)
     for count in batch_sizes(fitted.kernel, fitted.nobs, _CENTRING_SAMPLES, parameters=size):
         usable, sample, params = _refitted(fitted, count, rng)
@@ -157,7 +175,9 @@ def rosenblatt_test(
     fitted: Refitter, reps: int, rng: Seed, n_jobs: int, progress: bool
 ) -> MonteCarloTest:
     """Test that the sample's copula, and any parametric margins, are of the fitted kind."""
-    kernel, sample, n = fitted.kernel, fitted.sample, fitted.nobs
+    kernel = fitted.kernel
+    sample = fitted.sample
+    n = fitted.nobs
     by_pairs = sample.has_intervals or sample.design.strata is not None
     if n > _MOST_ROWS and kernel.dim > 2 and not by_pairs:
         raise ValueError(
@@ -168,14 +188,15 @@ def rosenblatt_test(
     centres = _centres(fitted)
     batch = partial(_replicates, fitted, grid, centres)
     replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
+    fine_grid = None if n <= _MOST_ROWS else _FINE_GRID
+    params = fitted.peak[None]
     with np.errstate(all="ignore"):
-        statistic, rough = (
-            float(_distances(kernel, sample, fitted.peak[None], size, centres)[0])
-            for size in (None if n <= _MOST_ROWS else _FINE_GRID, grid)
-        )
-    # The data had an estimate, so they compare with the replicates that do; and like with like.
-    replicates = replicates[~np.isnan(replicates)] + (statistic - rough)
-    if len(replicates) < 0.8 * reps:
+        statistic = float(_distances(kernel, sample, params, fine_grid, centres)[0])
+        on_grid = float(_distances(kernel, sample, params, grid, centres)[0])
+    # The data have an estimate, so they are compared with the replicates that have one.
+    # The shift removes the error of the replicates' coarser grid.
+    replicates = replicates[~np.isnan(replicates)] + (statistic - on_grid)
+    if len(replicates) < _MIN_USABLE_SHARE * reps:
         warn(
             f"Only {len(replicates)} of {reps} simulated samples had an estimate, and the p-value "
             "rests on those.",

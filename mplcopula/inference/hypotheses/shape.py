@@ -1,4 +1,4 @@
-"""Tests of a copula's shape that need no family. All counting is by sorting."""
+"""Nonparametric tests of a copula's shape. All counting is by sorting."""
 
 from collections.abc import Callable
 from itertools import islice
@@ -13,24 +13,32 @@ from mplcopula.samples.dominance import count_below, sum_below
 from mplcopula.samples.rank_correlation import kendall
 from mplcopula.samples.ranks import Ranks
 
-# Simulated samples for the effect of ties, which leave their bias a tenth of an error or less.
-_SAMPLES, _FEW_SAMPLES = 200, 40
+# This many samples estimate the bias due to ties to a tenth of a standard error or better.
+_SAMPLES = 200
+# The samples for the pilot, and for the mean of the jackknife standard error.
+_FEW_SAMPLES = 40
+# The Gibbs sweeps that order tied values.
 _SWEEPS = 4
+# A smaller standard error counts as zero.
+_MIN_STANDARD_ERROR = 1e-12
 
 
 def _reflected(ranks: Ranks) -> Ranks:
     low = ranks.nobs - 1 - ranks.high
-    return Ranks(ranks.order[..., ::-1], low, ranks.nobs - 1 - ranks.low if ranks.has_ties else low)
+    high = ranks.nobs - 1 - ranks.low if ranks.has_ties else low
+    return Ranks(ranks.order[..., ::-1], low, high)
 
 
 def _distance(ranks: Ranks, others: Array) -> Array:
-    """Sum, over the rows, the squared gap between their empirical copula and that of `others`.
+    """Sum, over the rows, the squared difference of their empirical copula and that of `others`.
 
     `others` are twice mid-ranks, which are whole, so that equal ranks compare as equal.
     """
-    n, own = ranks.nobs, count_below(ranks)
-    both = count_below(Ranks.of(np.concatenate([ranks.low + ranks.high, others], axis=-1)))
-    return np.asarray(np.square((2 * own - both[:, :n]) / n).sum(axis=1))
+    n = ranks.nobs
+    below = count_below(ranks)
+    pooled = Ranks.of(np.concatenate([ranks.low + ranks.high, others], axis=-1))
+    below_pooled = count_below(pooled)[:, :n]
+    return np.asarray(np.square((2 * below - below_pooled) / n).sum(axis=1))
 
 
 def asymmetry(ranks: Ranks) -> Array:
@@ -60,7 +68,7 @@ def randomised(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Apply the symmetry to each row with chance 1/2, and rank anew (Beare and Seo 2020).
+    """Apply the symmetry to each row with probability 1/2, and rank again (Beare and Seo 2020).
 
     Ties are first broken, and then imposed on the result (Kojadinovic 2017).
     """
@@ -84,7 +92,8 @@ def _untied(ranks: Ranks, count: int, rng: np.random.Generator) -> Array:
         flat = z.reshape(dim, -1)
         precision = np.linalg.inv(np.corrcoef(flat) + 1e-6 * np.eye(dim))
         for j, row in enumerate(precision):
-            mean, scale = z[j] - np.tensordot(row, z, 1) / row[j], row[j] ** -0.5
+            mean = z[j] - np.tensordot(row, z, 1) / row[j]
+            scale = row[j] ** -0.5
             start, stop = special.ndtr((special.ndtri([lower[j], upper[j]]) - mean) / scale)
             share = np.clip(start + (stop - start) * rng.random((count, n)), 1e-12, 1 - 1e-12)
             ends = special.ndtri(np.clip([lower[j], upper[j]], 1e-9, 1 - 1e-9))
@@ -93,41 +102,45 @@ def _untied(ranks: Ranks, count: int, rng: np.random.Generator) -> Array:
     return Ranks.of(keys).low
 
 
-def _moment_gap(first: Array, second: Array, n: int) -> Array:
-    """Return what extreme-value copulas make 0, from the sums of b and of b (b - 1)."""
+def _moment_statistic(first: Array, second: Array, n: int) -> Array:
+    """Return the moment that is 0 for extreme-value copulas, from the sums of b and b (b - 1)."""
     return np.asarray(-1 + 8 * first / (n * (n - 1)) - 9 * second / (n * (n - 1) * (n - 2)))
 
 
 def _gap(ranks: Ranks) -> Array:
     b = count_below(ranks) - 1.0
-    return _moment_gap(b.sum(axis=1), (b * (b - 1)).sum(axis=1), ranks.nobs)
+    return _moment_statistic(b.sum(axis=1), (b * (b - 1)).sum(axis=1), ranks.nobs)
 
 
 def _jackknife_error(ranks: Ranks) -> float:
-    n, b = ranks.nobs, count_below(ranks)[0] - 1.0
-    # Without a row, each one above it has one less below.
-    parts = np.c_[np.ones(n), b - 1]
-    above, excess = (sum_below(_reflected(ranks), parts) - parts).T
+    n = ranks.nobs
+    b = count_below(ranks)[0] - 1.0
+    # Deleting a row lowers by 1 the count b of each row above it.
+    terms = np.c_[np.ones(n), b - 1]
+    above, excess = (sum_below(_reflected(ranks), terms) - terms).T
     pairs = b * (b - 1)
-    without = _moment_gap(b.sum() - b - above, pairs.sum() - pairs - 2 * excess, n - 1)
-    return float(np.sqrt((n - 1) * without.var()))
+    leave_one_out = _moment_statistic(b.sum() - b - above, pairs.sum() - pairs - 2 * excess, n - 1)
+    return float(np.sqrt((n - 1) * leave_one_out.var()))
 
 
 def extreme_value_z(ranks: Ranks) -> float:
-    """Return the statistic of Ghoudi, Khoudraji and Rivest (1998) over its jackknife error."""
-    bias, stretch = _effect_of_ties(ranks) if ranks.has_ties else (0.0, 1.0)
-    error = stretch * _jackknife_error(ranks)
-    return float((_gap(ranks)[0] - bias) / error) if error > 1e-12 else np.nan
+    """Return the statistic of Ghoudi, Khoudraji and Rivest (1998), studentised by the jackknife."""
+    bias, inflation = _effect_of_ties(ranks) if ranks.has_ties else (0.0, 1.0)
+    standard_error = inflation * _jackknife_error(ranks)
+    if standard_error > _MIN_STANDARD_ERROR:
+        return float((_gap(ranks)[0] - bias) / standard_error)
+    return np.nan
 
 
 def _effect_of_ties(ranks: Ranks) -> tuple[float, float]:
     """Simulate Gumbel samples with these ties and this tau.
 
-    Returns the statistic's mean, and its deviation over the jackknife's. The jackknife lets the
-    ties vary, and falls up to a fifth short of the spread for given ones.
+    Returns the statistic's mean, and its standard deviation over the jackknife's. The jackknife
+    lets the ties vary, and underestimates the spread for fixed ties by up to a fifth.
     """
     # One seed for all data would give all samples of a size the same simulation error.
-    kernel, rng = specify("gumbel").kernel(2), np.random.default_rng(count_below(ranks).sum())
+    rng = np.random.default_rng(count_below(ranks).sum())
+    kernel = specify("gumbel").kernel(2)
     target = max(float(kendall(ranks, 0, 1).value[0]), 0)
 
     def tied_samples(tau: float, samples: int) -> list[Ranks]:
@@ -146,4 +159,5 @@ def _effect_of_ties(ranks: Ranks) -> tuple[float, float]:
     statistics = np.concatenate([_gap(tied) for tied in batches])
     singles = (tied.take(slice(i, i + 1)) for tied in batches for i in range(tied.order.shape[1]))
     mean_error = np.mean([_jackknife_error(single) for single in islice(singles, _FEW_SAMPLES)])
-    return float(statistics.mean()), float(statistics.std(ddof=1) / max(float(mean_error), 1e-12))
+    inflation = statistics.std(ddof=1) / max(float(mean_error), _MIN_STANDARD_ERROR)
+    return float(statistics.mean()), float(inflation)

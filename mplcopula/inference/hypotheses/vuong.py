@@ -10,15 +10,26 @@ from mplcopula.inference.covariance.long_run import long_run_variance
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 
+# Weights that were given on another scale differ in their last bit.
+_DESIGN_TOLERANCE = 1e-12
+# A regressor of unit length lies in the span of others if its residuals are all below this.
+_SPAN_TOLERANCE = 1e-9
+# A smaller variance of the log-likelihood differences counts as zero.
+_MIN_VARIANCE = 1e-12
+
 
 def same_rows(first: Problem, second: Problem) -> bool:
     """Tell whether two problems have the same values and design."""
-    a, b = first.table, second.table
-    # Weights on another scale differ in their last bit.
-    return np.array_equal(a.values, b.values, equal_nan=True) and all(
-        mine is theirs if mine is None or theirs is None else np.allclose(mine, theirs, 1e-12, 0)
-        for mine, theirs in zip(a.design, b.design, strict=True)
-    )
+    if not np.array_equal(first.table.values, second.table.values, equal_nan=True):
+        return False
+    pairs = zip(first.table.design, second.table.design, strict=True)
+    return all(_same_or_both_none(a, b) for a, b in pairs)
+
+
+def _same_or_both_none(first: Array | None, second: Array | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return np.allclose(first, second, rtol=_DESIGN_TOLERANCE, atol=0)
 
 
 def _likelihood_kind(fit: Fit) -> object:
@@ -26,33 +37,44 @@ def _likelihood_kind(fit: Fit) -> object:
 
 
 def _spans(large: Array, small: Array) -> bool:
-    large, small = (columns / np.linalg.norm(columns, axis=0) for columns in (large, small))
-    return bool(np.abs(large @ np.linalg.lstsq(large, small, rcond=None)[0] - small).max() < 1e-9)
+    large = large / np.linalg.norm(large, axis=0)
+    small = small / np.linalg.norm(small, axis=0)
+    coefficients = np.linalg.lstsq(large, small, rcond=None)[0]
+    return bool(np.abs(large @ coefficients - small).max() < _SPAN_TOLERANCE)
 
 
 def _family_contains(large: Problem, small: Problem) -> bool:
-    a, b = large.spec, small.spec
-    if a.rotation != b.rotation and not (
+    outer, inner = large.spec, small.spec
+    if outer.rotation != inner.rotation and not (
         large.kernel.radially_symmetric or small.kernel.radially_symmetric
     ):
         return False
     # The kernels name a fixed correlation in one order, whichever the user wrote.
-    in_large, in_small = (set(fit.kernel.held(fit.columns).items()) for fit in (large, small))
-    if not isinstance(a.family, str) or not isinstance(b.family, str):
-        keys = [spec.released.kernel(len(large.columns)).key for spec in (a, b)]
-        same = type(a.family) is type(b.family) and keys[0] == keys[1]
-        return same and in_large <= in_small
-    held = {} if a.family == b.family else FAMILIES[a.family].special_cases.get(b.family)
-    structure = len(large.columns) == 2 or a.corr in ("unstructured", b.corr)
-    return held is not None and structure and in_large <= {*in_small, *held.items()}
+    fixed_in_large = set(large.kernel.held(large.columns).items())
+    fixed_in_small = set(small.kernel.held(small.columns).items())
+    dim = len(large.columns)
+    if not isinstance(outer.family, str) or not isinstance(inner.family, str):
+        same_kernel = outer.released.kernel(dim).key == inner.released.kernel(dim).key
+        same_type = type(outer.family) is type(inner.family)
+        return same_type and same_kernel and fixed_in_large <= fixed_in_small
+    if outer.family != inner.family:
+        special_case = FAMILIES[outer.family].special_cases.get(inner.family)
+        if special_case is None:
+            return False
+        fixed_in_small.update(special_case.items())
+    contains_structure = dim == 2 or outer.corr in ("unstructured", inner.corr)
+    return contains_structure and fixed_in_large <= fixed_in_small
+
+
+def _exog_or_constant(problem: Problem) -> Array:
+    exog = problem.table.exog
+    return np.ones((problem.nobs, 1)) if exog is None else exog
 
 
 def _contains(large: Problem, small: Problem) -> bool:
-    designs = (
-        np.ones((own.nobs, 1)) if own.table.exog is None else own.table.exog
-        for own in (large, small)
-    )
-    nested = _family_contains(large, small) and _spans(*designs)
+    if not _family_contains(large, small):
+        return False
+    nested = _spans(_exog_or_constant(large), _exog_or_constant(small))
     return nested and large.margins.contain(small.margins)
 
 
@@ -71,30 +93,32 @@ def check_comparable(first: Fit, second: Fit) -> None:
     if not (first.solution.converged and second.solution.converged):
         raise ValueError("One of the fits did not converge, so it has no likelihood to compare.")
     if _contains(first.problem, second.problem) or _contains(second.problem, first.problem):
-        held = first.problem.spec.fixed or second.problem.spec.fixed
+        has_fixed = first.problem.spec.fixed or second.problem.spec.fixed
+        reason = ", as a fit with fixed parameters is nested in the free one" if has_fixed else ""
         raise ValueError(
-            f"The models are nested or the same{', as a held fit is in the free one' * bool(held)}"
-            ", and Vuong's statistic is then not normal. Test "
-            "the extra parameters in the larger fit, by t_test or wald_test; halve the p-value "
-            "where the smaller model lies on a bound. For Gaussian against Student, see whether "
-            "conf_int(method='link') of df reaches its upper end."
+            f"The models are nested or the same{reason}, and Vuong's statistic is then not normal. "
+            "Test the extra parameters in the larger fit, by t_test or wald_test; halve the "
+            "p-value where the smaller model lies on a bound. For Gaussian against Student, see "
+            "whether conf_int(method='link') of df reaches its upper end."
         )
 
 
 def _contributions(fit: Fit) -> Array:
-    """Return each row's effect on the log-likelihood: its own term, and that through the ranks."""
+    """Return each row's influence on the log-likelihood, directly and through the ranks."""
     fitted = Refitter.of(fit)
-    sample, estimate = fitted.sample, fitted.estimate()
+    sample = fitted.sample
+    estimate = fitted.estimate()
     likelihood = estimate.objective.likelihood
     logs = likelihood.log_density(estimate.found)
     logs = (logs - likelihood.weighted(logs).mean())[..., None]
-    parts = likelihood.sensitivity(estimate.found, "slope")
-    z = sample.corrected_scores(parts._replace(score=logs, summed=None))
+    sensitivity = likelihood.sensitivity(estimate.found, "slope")
+    z = sample.corrected_scores(sensitivity._replace(score=logs, summed=None))
     if fit.inversion or fit.solution.method == "ifm":
-        # Away from the maximum, the estimate's own error moves the likelihood too.
-        slope = likelihood.totals(estimate.found).gradient[0] * ~estimate.at_bound[0] / fitted.nobs
-        moves = fitted.estimator.sandwich(sample, estimate, "rank")._replace(basis=None)
-        z += moves.influence() @ slope[:, None]
+        # Away from the maximum, the estimation error also affects the likelihood.
+        gradient = likelihood.totals(estimate.found).gradient[0]
+        free_gradient = gradient * ~estimate.at_bound[0] / fitted.nobs
+        sandwich = fitted.estimator.sandwich(sample, estimate, "rank")._replace(basis=None)
+        z += sandwich.influence() @ free_gradient[:, None]
     return np.asarray(z[0] - z.mean())
 
 
@@ -102,17 +126,17 @@ def statistic(first: Fit, second: Fit, penalty: str | None) -> float:
     """Return the difference of the log-likelihoods over its standard error."""
     with np.errstate(all="ignore"):
         z = _contributions(first) - _contributions(second)
-    nobs, record = len(z), first.solution
+    nobs = len(z)
+    solution = first.solution
     variance = z.var(ddof=1)
-    if record.cov_type in DEPENDENT_ROWS:
-        variance = long_run_variance(z, record.cov_type, record.cov_kwds).item()
-    if not variance > 1e-12:
+    if solution.cov_type in DEPENDENT_ROWS:
+        variance = long_run_variance(z, solution.cov_type, solution.cov_kwds).item()
+    if not variance > _MIN_VARIANCE:
         raise ValueError(
             "The difference of the log-likelihoods has no positive variance. That happens when "
             "both fits are the same copula, such as independence."
         )
-    price = {None: 0, "aic": 1, "bic": np.log(nobs) / 2}[penalty]
-    gap = (
-        record.llf - second.solution.llf - price * (first.parameter_count - second.parameter_count)
-    )
-    return float(gap / np.sqrt(nobs * variance))
+    per_parameter = {None: 0, "aic": 1, "bic": np.log(nobs) / 2}[penalty]
+    extra_parameters = first.parameter_count - second.parameter_count
+    difference = solution.llf - second.solution.llf - per_parameter * extra_parameters
+    return float(difference / np.sqrt(nobs * variance))

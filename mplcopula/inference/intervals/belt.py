@@ -1,6 +1,6 @@
-"""Exact intervals for one parameter, by inverting the estimator's simulated law (Neyman 1937).
+"""Exact intervals for one parameter, from a simulated confidence belt (Neyman 1937).
 
-The law of the ranks depends on the parameter alone. So we simulate the estimator at nodes
+The distribution of the ranks depends on the parameter alone. So we simulate the estimator at nodes
 across the range, and report the parameters under which the observed estimate is not extreme.
 """
 
@@ -19,33 +19,39 @@ from mplcopula.samples.batches import batch_sizes
 
 REPS = 4000
 SMALLEST_ALPHA = 1e-4
-_GROWTH, _WIDEST_GAP = 0.18, 0.7
-# Estimates closer than this are the same value of a discrete law.
+# On the working scale, the spacing of the nodes grows with their distance, up to a maximum.
+_SPACING_GROWTH = 0.18
+_MAX_SPACING = 0.7
+_MAX_FIRST_SPACING = 0.25
+_MAX_DISTANCE = 30
+# Estimates closer than this are the same value of a discrete distribution.
 _SAME = 1e-7
 
 _NODES: BoundedCache[dict[int, Array]] = BoundedCache(32)
-_USUAL_NODES = 7  # that one interval simulates
+_USUAL_NODES = 7  # the number of nodes that one interval typically simulates
 
 
 def _distances(nobs: int, from_bound: bool) -> Array:
-    """Space the nodes by the estimator's spread; most finely where a bound cuts its law off."""
-    gap = min((0.55 if from_bound else 1.4) / math.sqrt(nobs), 0.25)
-    distances = [gap]
-    while distances[-1] < 30:
-        distances.append(distances[-1] + min(gap + _GROWTH * distances[-1], _WIDEST_GAP))
+    """Space the nodes by the estimator's spread, most finely where a bound truncates it."""
+    first_spacing = min((0.55 if from_bound else 1.4) / math.sqrt(nobs), _MAX_FIRST_SPACING)
+    distances = [first_spacing]
+    while distances[-1] < _MAX_DISTANCE:
+        spacing = min(first_spacing + _SPACING_GROWTH * distances[-1], _MAX_SPACING)
+        distances.append(distances[-1] + spacing)
     return np.array(distances)
 
 
 class Belt:
-    """The estimator's law at each node, simulated when first needed and then cached."""
+    """The estimator's distribution at each node, simulated when first needed and then cached."""
 
     def __init__(self, fitted: Refitter, alpha: float, reps: int | None, rng: Seed) -> None:
         if fitted.sample.design.censoring is not None or fitted.sample.exog is not None:
             raise ValueError(
-                "The exact method needs ranks whose law depends on one parameter alone, which "
-                "censoring and regressors prevent. Use method='link' or 'bootstrap'."
+                "The exact method needs ranks whose distribution depends on one parameter alone, "
+                "which censoring and regressors prevent. Use method='link' or 'bootstrap'."
             )
-        kernel, fitted = fitted.kernel, fitted.canonical()
+        kernel = fitted.kernel
+        fitted = fitted.canonical()
         if kernel.dim != 2 or kernel.space.size != 1:
             raise ValueError(
                 "The exact method needs two columns and one parameter, but this model has "
@@ -56,14 +62,15 @@ class Belt:
                 f"The exact method simulates about 40/alpha samples a node, so alpha must be at "
                 f"least {SMALLEST_ALPHA:g}. Use method='link'."
             )
-        self.reps = reps or REPS * 2 ** max(math.ceil(math.log2(40 / alpha / REPS)), 0)
+        doublings = max(math.ceil(math.log2(40 / alpha / REPS)), 0)
+        self.reps = reps or REPS * 2**doublings
         if (self.reps + 1) * alpha < 2:
             raise ValueError(f"reps must be at least 2/alpha = {2 / alpha:g} for these limits.")
-        self.fitted, self.space = fitted, kernel.space
-        self._way_out: str | None = "To shorten it, lower reps, or use method='link'."
-        self.nodes = grid.spread(
-            self.space, 0, _distances(fitted.nobs, grid.starts_at_bound(self.space, 0))
-        )
+        self.fitted = fitted
+        self.space = kernel.space
+        self._advice: str | None = "To shorten it, lower reps, or use method='link'."
+        distances = _distances(fitted.nobs, grid.starts_at_bound(self.space, 0))
+        self.nodes = grid.spread(self.space, 0, distances)
         self.seed = 0 if rng is None else int(generator(rng).integers(2**63))
         key = kernel.key, fitted.estimator.method, fitted.nobs, fitted.sample.key
         self.distributions = _NODES.get((*key, self.reps, self.seed), dict)
@@ -75,15 +82,16 @@ class Belt:
     def _distribution(self, node: int) -> Array:
         """Return the sorted estimates, on the working scale, of samples drawn at a node."""
         if node not in self.distributions:
-            fitted, rng = self.fitted, np.random.default_rng([self.seed, node])
+            fitted = self.fitted
+            rng = np.random.default_rng([self.seed, node])
             params = self.space.from_eta(self.nodes[node, None])
             sizes = batch_sizes(fitted.kernel, fitted.nobs, self.reps)
-            with tracked(sizes, self._way_out, _USUAL_NODES) as counts:
+            with tracked(sizes, self._advice, _USUAL_NODES) as counts:
                 estimates = [
                     fitted.estimator.fit(fitted.simulate(params, count, rng)).params
                     for count in counts
                 ]
-            self._way_out = None  # it has been said, if need be
+            self._advice = None  # the advice is given at most once
             distribution = np.sort(self._to_eta(np.concatenate(estimates))[:, 0])
             if np.isnan(distribution[-1]):
                 raise ValueError(
@@ -99,7 +107,8 @@ class Belt:
         A parameter is allowed if estimates as far to the other side have probability above `tail`.
         """
         rank = max(math.floor(tail * (self.reps + 1)), 1) - 1
-        observed, last = side * self.observed, len(self.nodes) - 1
+        observed = side * self.observed
+        last = len(self.nodes) - 1
 
         def quantile(node: int) -> float:
             return float(side * self._distribution(node)[rank if side > 0 else -1 - rank])
@@ -110,16 +119,18 @@ class Belt:
         node = int(np.abs(self.nodes - self._to_eta(self.fitted.params)[0]).argmin())
         while not allowed(node):
             if not 0 <= node - side <= last:
-                return self._parameter(self.nodes[node])  # never empty
+                return self._parameter(self.nodes[node])  # so that the interval is never empty
             node -= side
         while 0 <= node + side <= last and allowed(node + side):
             node += side
         if not 0 <= node + side <= last:
             return self._parameter(self.nodes[node])
         inner, outer = quantile(node), quantile(node + side)
-        if side * inner in (self.nodes[0], self.nodes[-1]) or side * outer in self.nodes[[0, -1]]:
-            # A quantile that sits on an end of the range says nothing of how far off it is.
-            inner, outer = (-self._probit(index, side) for index in (node, node + side))
+        range_ends = self.nodes[[0, -1]]
+        if side * inner in range_ends or side * outer in range_ends:
+            # A quantile on an end of the range is censored, so interpolate probits instead.
+            inner = -self._probit(node, side)
+            outer = -self._probit(node + side, side)
             observed = -special.ndtri(tail)
         share = min(max((observed - inner) / max(outer - inner, _SAME), 0), 1)
         return self._parameter((1 - share) * self.nodes[node] + share * self.nodes[node + side])

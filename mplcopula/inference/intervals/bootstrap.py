@@ -19,15 +19,17 @@ from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.sample import Sample
 
 SCHEMES = ("row", "block", "cluster", "parametric")
-# From so many strata, a debiased fit resamples them whole. Fewer would say little of the variance.
+# From this many strata, a bias-corrected fit resamples them whole. Fewer would give a poor
+# estimate of the variance.
 WHOLE_STRATA = 20
+# The pilot resamples that locate the centre of the bootstrap distribution.
 _PILOT = 400
 
 
 class Resample(NamedTuple):
     """Some of a batch's resamples, all of one length."""
 
-    places: Array  # in the batch
+    places: Array  # their positions in the batch
     rows: Array | None  # (resamples, m): the data's rows; None if the values were simulated
     sample: Sample
 
@@ -61,18 +63,17 @@ def _clusters(
         places = np.flatnonzero(lengths == length)
         rows = np.array([drawn[index] for index in places])
         strata = None
-        if sample.design.strata is not None and nested:  # then each copy is a stratum of its own
+        if sample.design.strata is not None and nested:  # each copy is then a separate stratum
             copies = [np.repeat(np.arange(len(members)), sizes[chosen[i]]) for i in places]
             keys = np.array(copies) * sample.ranks.nobs + sample.design.strata[0][rows]
-            strata = np.array([np.unique(own, return_inverse=True)[1] for own in keys])
+            strata = np.array([np.unique(key, return_inverse=True)[1] for key in keys])
         yield Resample(places, rows, sample.resampled(rows, rng, strata))
 
 
 def resampled_groups(sample: Sample, cov_kwds: Options) -> Array:
     """Return the groups of the fit's covariance, or else its strata."""
-    groups = cov_kwds.get(
-        "groups", None if sample.design.strata is None else sample.design.strata[0]
-    )
+    strata = None if sample.design.strata is None else sample.design.strata[0]
+    groups = cov_kwds.get("groups", strata)
     if groups is None or np.ndim(groups) > 1:
         raise ValueError(
             "scheme='cluster' takes its groups from a fit with one-way cov_type='cluster', or "
@@ -84,7 +85,10 @@ def resampled_groups(sample: Sample, cov_kwds: Options) -> Array:
 def keeps_strata(sample: Sample, groups: Array) -> bool:
     """Tell whether there are strata, and each lies in one group."""
     strata = sample.design.strata
-    return strata is not None and len(np.unique(strata * len(groups) + groups)) == strata.max() + 1
+    if strata is None:
+        return False
+    combinations = np.unique(strata * len(groups) + groups)
+    return bool(len(combinations) == strata.max() + 1)
 
 
 def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds: Options) -> Draw:
@@ -100,7 +104,8 @@ def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds:
     if scheme == "row":
         return partial(_blocks, fitted.sample, 1)
     if block_length is None:
-        block_length = max(round(1.5 * fitted.nobs ** (1 / 3)), cov_kwds.get("maxlags", 0) + 1)
+        by_sample_size = round(1.5 * fitted.nobs ** (1 / 3))
+        block_length = max(by_sample_size, cov_kwds.get("maxlags", 0) + 1)
     length = whole_number("block_length", block_length, 1)
     if length >= fitted.nobs:
         raise ValueError(f"block_length must be less than the {fitted.nobs} rows.")
@@ -108,24 +113,24 @@ def resampler(fitted: Refitter, scheme: str, block_length: int | None, cov_kwds:
 
 
 def refit(fitted: Refitter, draw: Draw, count: int, rng: np.random.Generator) -> Array:
-    """Return a batch's estimates, NaN where there is none, and last whether each ran away."""
+    """Return a batch's estimates, NaN where there is none. A last column flags divergent ones."""
     result = np.empty((count, len(fitted.params) + 1))
     for places, _, sample in draw(count, rng):
         estimate = fitted.estimator.fit(sample)
-        found = estimate.are_ordered(sample)
-        result[places] = np.c_[
-            np.where(found[:, None], estimate.params, np.nan), estimate.diverged & found
-        ]
+        has_estimate = estimate.are_ordered(sample)
+        result[places, :-1] = np.where(has_estimate[:, None], estimate.params, np.nan)
+        result[places, -1] = estimate.diverged & has_estimate
     return result
 
 
 def centre(fitted: Refitter, draw: Draw, rng: np.random.Generator) -> Array:
-    """Return the middle of the resamples' plain estimates, for a scheme that has its own bias.
+    """Return the mean of the resamples' uncorrected estimates, for a scheme that adds a bias.
 
-    A row that is drawn twice lies next to its copy in every column, which a small stratum feels.
+    A row that is drawn twice lies next to its copy in every column, which biases small strata.
     """
-    found = fitted.replicate(partial(refit, fitted, draw), _PILOT, rng)
-    return fitted.mean_of(found[found[:, -1] == 0, :-1])
+    pilot = fitted.replicate(partial(refit, fitted, draw), _PILOT, rng)
+    not_divergent = pilot[:, -1] == 0
+    return fitted.mean_of(pilot[not_divergent, :-1])
 
 
 def measure(
@@ -140,15 +145,15 @@ def measure(
     result = np.full((count, size + 1), np.nan)
     for places, rows, batch in draw(count, rng):
         estimates = fitted.estimator.fit(batch)
-        found = np.flatnonzero(estimates.are_ordered(batch))
+        usable = np.flatnonzero(estimates.are_ordered(batch))
         result[places, -1] = 0
-        result[places[found], -1] = estimates.diverged[found]
-        for i in found:
+        result[places[usable], -1] = estimates.diverged[usable]
+        for i in usable:
             sample = batch.take(slice(i, i + 1))
             estimate = fitted.estimator.restore(sample, estimates.params[i : i + 1])
             with suppress(NoEstimateError):
-                own = function(sample, None if rows is None else rows[i], estimate, rng)
-                result[places[i], :-1] = np.ravel(own)
+                values = function(sample, None if rows is None else rows[i], estimate, rng)
+                result[places[i], :-1] = np.ravel(values)
     return result
 
 

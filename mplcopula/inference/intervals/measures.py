@@ -11,10 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.core.delta_method import (
-    delta_standard_errors,
-    partial_derivative,
-)
+from mplcopula.core.delta_method import delta_standard_errors, partial_derivative
 from mplcopula.core.kernel import Kernel, Pair
 from mplcopula.core.measures import MEASURES
 from mplcopula.core.parameters import Space
@@ -23,6 +20,9 @@ from mplcopula.numerics.tabulation import tabulated
 COLUMNS = ["estimate", "std_err", "lower", "upper"]
 # Up to so many values of one parameter, as in a single fit, are evaluated one by one.
 _FEW_POINTS = 16
+# A measure is discontinuous on a bound if this step inward changes it by more than `_JUMP`.
+_INWARD_STEP = 1e-9
+_JUMP = 1e-4
 
 
 class PairModel(NamedTuple):
@@ -32,27 +32,28 @@ class PairModel(NamedTuple):
     kernel: Kernel  # of the pair
     space: Space
     places: Array  # among the fit's parameters; -1 for a fixed one
-    fixed: Array  # the values of those
+    fixed: Array  # the values of the fixed parameters
     to_pair: Callable[[Array], Array]  # from these parameters to the kernel's
 
     def params(self, params: Array) -> Array:
-        """Select them from the fits' parameters."""
+        """Select the pair's parameters from those of the fits."""
         return np.where(self.places < 0, self.fixed, params[:, self.places])
 
     def covariance(self, covariance: Array) -> Array:
-        """Select their covariance."""
+        """Select the covariance of the pair's parameters."""
         is_fixed = self.places < 0
         selected = covariance[:, self.places[:, None], self.places]
         return np.where(is_fixed[:, None] | is_fixed, 0.0, selected)
 
     def measure(self, name: str, points: Array) -> Array:
-        """Return a measure at parameters on the last axis; NaN where they are."""
+        """Return a measure at the parameters on the last axis, or NaN where they are not finite."""
 
         def exact(rows: Array) -> Array:
             return np.array([MEASURES[name](self.kernel, self.to_pair(row)) for row in rows])
 
         rows = points.reshape(-1, points.shape[-1])
-        known, values = np.isfinite(rows).all(axis=1), np.full(len(rows), np.nan)
+        known = np.isfinite(rows).all(axis=1)
+        values = np.full(len(rows), np.nan)
         if self.space.size == 1 and name in ("tau", "rho") and len(rows) > _FEW_POINTS:
             # These may be integrals. On a bound they are taken exactly.
             inside = known & ~self.space.settle(rows)[1][:, 0]
@@ -65,7 +66,7 @@ class PairModel(NamedTuple):
 
 
 def pair_models(kernel: Kernel) -> Iterator[PairModel]:
-    """Yield one for each distinct pair."""
+    """Yield the model of each distinct pair of columns."""
     places = np.arange(kernel.space.size)
     fixed = np.full(kernel.space.size, np.nan)
     is_unstructured = kernel.pairs_are_free and kernel.space.size > 1
@@ -73,7 +74,8 @@ def pair_models(kernel: Kernel) -> Iterator[PairModel]:
         kernel, fixed = kernel.released(fixed)
         places = np.where(np.isnan(fixed), np.isnan(fixed).cumsum() - 1, -1)
     pair_kernel = kernel.bivariate()
-    for pair in [(0, 1)] if kernel.exchangeable else combinations(range(kernel.dim), 2):
+    pairs = [(0, 1)] if kernel.exchangeable else combinations(range(kernel.dim), 2)
+    for pair in pairs:
         if is_unstructured:  # a pair then depends on its own correlation and on df alone
             used = kernel.pair_powers(pair)[0]
             yield PairModel(
@@ -106,17 +108,18 @@ def measure_table(
     covariance = _with_bounds_known(space, params, covariance)
     slopes = [partial_derivative(measures, params, i, axis) for i, axis in enumerate(space.axes)]
     gradient = np.stack(slopes, axis=-1)
-    errors = delta_standard_errors(gradient, covariance)
+    standard_errors = delta_standard_errors(gradient, covariance)
     # Some tail coefficients jump on a bound, and have no derivative there.
     at_upper_end = (params == space.upper) & space.closed_upper
     if at_upper_end.any():
-        errors[np.abs(measures(params - 1e-9 * at_upper_end) - estimate) > 1e-4] = np.nan
+        just_inside = measures(params - _INWARD_STEP * at_upper_end)
+        standard_errors[np.abs(just_inside - estimate) > _JUMP] = np.nan
     if limits is None:
         extremes = _ellipse(space, params, covariance, gradient, critical)
     else:
         extremes = space.clip(limits.T)[None]
     reached = measures(extremes)
-    table = np.stack([estimate, errors, reached.min(axis=1), reached.max(axis=1)], axis=-1)
+    table = np.stack([estimate, standard_errors, reached.min(axis=1), reached.max(axis=1)], axis=-1)
     is_tail = np.array([name.endswith("tail") for name in names])
     table[space.at_cap(params).any(axis=1, keepdims=True) & is_tail, 1:] = np.nan
     return table
@@ -134,7 +137,7 @@ def _with_bounds_known(space: Space, params: Array, covariance: Array) -> Array:
 def _ellipse(
     space: Space, params: Array, covariance: Array, gradient: Array, critical: float
 ) -> Array:
-    """Return the points of the link-scale confidence ellipse where a measure or parameter peaks.
+    """Return the points of the link-scale confidence ellipse with extreme measures or parameters.
 
     For a measure that is linear on that scale, its range over them is the delta interval. Unlike
     that interval, it stays valid at the bounds and does not vanish where the gradient does.

@@ -9,13 +9,15 @@ from scipy import special
 from mplcopula._support.arguments import choose, probability
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array, Values
-from mplcopula.core.delta_method import (
-    delta_covariance,
-    delta_standard_errors,
-)
+from mplcopula.core.delta_method import delta_covariance, delta_standard_errors
 from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.distribution.dependence_curve import QUANTITIES, DependenceCurve
 from mplcopula.inference.covariance.long_run import with_df, z_distribution
+
+# The step that gives the second derivative in the linear predictor, in the curve's unit.
+_STEP = 2e-3
+# A correlation matrix with a smaller eigenvalue is singular.
+_MIN_EIGENVALUE = 1e-12
 
 
 class _Predicted(ABC):
@@ -40,19 +42,28 @@ class _Predicted(ABC):
             self.row_labels = unpack_index(state["row_labels"])
 
 
-def _within(predicted: Array, se: Array, lower: Values, upper: Values, reach: Array) -> Array:
-    """Return delta intervals on the logit or log scale of a range, as (rows, 2)."""
-    x, moves = predicted[:, None], np.outer(se, reach)
+def _critical_values(alpha: float, df: float | None) -> Array:
+    """Return the lower and upper critical values of a two-sided interval."""
+    critical = z_distribution(df).isf(probability("alpha", alpha) / 2)
+    return np.asarray(critical * np.array([-1, 1]))
+
+
+def _within(predicted: Array, se: Array, lower: Values, upper: Values, critical: Array) -> Array:
+    """Return delta-method intervals on the logit or log scale of a range, as (rows, 2)."""
+    x = predicted[:, None]
+    shifts = np.outer(se, critical)
     lower, upper = np.reshape(lower, (-1, 1)), np.reshape(upper, (-1, 1))
     with np.errstate(all="ignore"):
-        share, width = (x - lower) / (upper - lower), upper - lower
-        logits = special.logit(share) + moves / (width * share * (1 - share))
-        bounded = lower + width * special.expit(logits)
-        positive = lower + (x - lower) * np.exp(moves / (x - lower))
-    limits = np.where(
-        np.isfinite(lower), np.where(np.isfinite(upper), bounded, positive), x + moves
-    )
-    return np.asarray(np.where((x <= lower) | (x >= upper), x + 0 * moves, limits))
+        width = upper - lower
+        share = (x - lower) / width
+        logits = special.logit(share) + shifts / (width * share * (1 - share))
+        by_logit = lower + width * special.expit(logits)
+        by_log = lower + (x - lower) * np.exp(shifts / (x - lower))
+    bounded_below = np.where(np.isfinite(upper), by_logit, by_log)
+    limits = np.where(np.isfinite(lower), bounded_below, x + shifts)
+    on_bound = (x <= lower) | (x >= upper)
+    # On a bound the interval is a point, or NaN if the standard error is.
+    return np.asarray(np.where(on_bound, x + 0 * shifts, limits))
 
 
 class OutcomePrediction(_Predicted):
@@ -68,13 +79,16 @@ class OutcomePrediction(_Predicted):
     def __init__(
         self, predicted: Array, se: Array, bounds: Array, index: Labels, df: float | None
     ) -> None:
-        self.predicted, self.se, self.row_labels = predicted, se, index
-        self._bounds, self._df = bounds, df
+        self.predicted = predicted
+        self.se = se
+        self.row_labels = index
+        self._bounds = bounds
+        self._df = df
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return intervals of shape (rows, 2), by a logit or log scale that keeps them in range."""
-        reach = z_distribution(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
-        return _within(self.predicted, self.se, self._bounds[0], self._bounds[1], reach)
+        critical = _critical_values(alpha, self._df)
+        return _within(self.predicted, self.se, self._bounds[0], self._bounds[1], critical)
 
 
 class Prediction(_Predicted):
@@ -89,8 +103,10 @@ class Prediction(_Predicted):
     def __init__(
         self, curve: DependenceCurve, which: str, exog: Array, index: Labels, df: float | None
     ) -> None:
-        self.which = which = choose("which", which, QUANTITIES)
-        self.row_labels, self._curve = index, curve
+        which = choose("which", which, QUANTITIES)
+        self.which = which
+        self.row_labels = index
+        self._curve = curve
         self._df = df
         p = curve.count
         self._linear = exog @ curve.params[:p]
@@ -103,15 +119,15 @@ class Prediction(_Predicted):
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return intervals of shape (rows, 2), which stay inside the quantity's range.
 
-        They are the linear predictor's, mapped over. A measure that also depends on another
-        parameter gets the delta interval on a logit scale.
+        They are the transformed limits of the linear predictor. A measure that also depends on
+        another parameter gets the delta-method interval on a logit scale.
         """
-        reach = z_distribution(self._df).isf(probability("alpha", alpha) / 2) * np.array([-1, 1])
+        critical = _critical_values(alpha, self._df)
         if self._monotone:
-            return np.sort(
-                self._curve.at(self.which, self._linear[:, None] + np.outer(self._linear_se, reach))
-            )
-        return _within(self.predicted, self.se, -1 if self.which in ("tau", "rho") else 0, 1, reach)
+            linear_limits = self._linear[:, None] + np.outer(self._linear_se, critical)
+            return np.sort(self._curve.at(self.which, linear_limits))
+        lower = -1 if self.which in ("tau", "rho") else 0
+        return _within(self.predicted, self.se, lower, 1, critical)
 
 
 def _gradient(curve: DependenceCurve, which: str, exog: Array) -> Array:
@@ -135,7 +151,8 @@ def average_prediction(
     }
     mean = np.array([weights @ curve.at_rows(which, exog)])
     se = delta_standard_errors(gradient[None], curve.cov)
-    return OutcomePrediction(mean, se, np.reshape(ranges.get(which, (0, 1)), (2, 1)), None, df)
+    bounds = np.reshape(ranges.get(which, (0, 1)), (2, 1))
+    return OutcomePrediction(mean, se, bounds, index=None, df=df)
 
 
 def average_effects(
@@ -145,32 +162,42 @@ def average_effects(
 
     `dummies` maps the regressors that switch from 0 to 1 to the others of their factor.
     """
-    p, b = curve.count, curve.params[: curve.count]
-    weights, linear, step = weights / weights.sum(), exog @ b, 2e-3 * curve.unit
+    coefs = curve.params[: curve.count]
+    weights = weights / weights.sum()
+    linear = exog @ coefs
+    step = _STEP * curve.unit
     below, slope, above = curve.slope(which, np.add.outer([-step, 0, step], linear))
-    effects = (weights @ slope) * b
-    rises = curve.in_others(lambda others: weights @ curve.slope(which, linear, others))
-    in_b = (weights @ slope) * np.eye(p) + np.outer(
-        b, (weights * (above - below) / (2 * step)) @ exog
-    )
-    gradient = np.column_stack([in_b, *(rise * b for rise in rises)])
+    mean_slope = weights @ slope
+    effects = mean_slope * coefs
+    cross_terms = curve.in_others(lambda others: weights @ curve.slope(which, linear, others))
+    slope_gradient = (weights * (above - below) / (2 * step)) @ exog
+    in_coefs = mean_slope * np.eye(curve.count) + np.outer(coefs, slope_gradient)
+    gradient = np.column_stack([in_coefs, *(term * coefs for term in cross_terms)])
     for j, factor in dummies.items():
+        # The regressors at the factor's reference level, and at this dummy's level.
         states = np.array([exog, exog])
-        states[..., factor], states[1, :, j] = 0, 1
+        states[..., factor] = 0
+        states[1, :, j] = 1
+        linears = states @ coefs
 
-        def change(others: Array | None, linears: Array = states @ b) -> float:
+        def change(others: Array | None, linears: Array = linears) -> float:
             return float(np.diff(curve.at(which, linears, others) @ weights)[0])
 
-        pulls = np.einsum("sn,snp->sp", curve.slope(which, states @ b) * weights, states)
-        effects[j], gradient[j] = change(None), np.r_[pulls[1] - pulls[0], curve.in_others(change)]
+        by_state = np.einsum("sn,snp->sp", curve.slope(which, linears) * weights, states)
+        effects[j] = change(None)
+        gradient[j] = np.r_[by_state[1] - by_state[0], curve.in_others(change)]
     return effects, delta_covariance(gradient, curve.cov)
 
 
 def wald(restrictions: Array, params: Array, cov: Array) -> float:
     """Return the Wald statistic that combinations of the parameters are all 0; NaN if singular."""
-    values, variance = restrictions @ params, restrictions @ cov @ restrictions.T
+    values = restrictions @ params
+    variance = restrictions @ cov @ restrictions.T
     scale = np.sqrt(variance.diagonal())
     if not (scale > 0).all():
         return np.nan
-    sizes, axes = np.linalg.eigh(variance / np.outer(scale, scale))
-    return float(((values / scale) @ axes) ** 2 @ (1 / sizes)) if sizes[0] > 1e-12 else np.nan
+    eigenvalues, eigenvectors = np.linalg.eigh(variance / np.outer(scale, scale))
+    if eigenvalues[0] > _MIN_EIGENVALUE:
+        components = (values / scale) @ eigenvectors
+        return float(components**2 @ (1 / eigenvalues))
+    return np.nan

@@ -1,4 +1,4 @@
-"""Each variable's average effect on a prediction, through every equation that holds it."""
+"""Each variable's average marginal effect, through every equation in which it appears."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -33,39 +33,37 @@ class Effect(NamedTuple):
 
 
 def average_effects(
-    question: PredictionTarget, rows: Rows, weights: Array, options: EffectOptions
+    target: PredictionTarget, rows: Rows, weights: Array, options: EffectOptions
 ) -> Iterator[Effect]:
     """Yield the effects of all variables of the equations that a prediction needs."""
-    equations = [*question.equations, -1]
+    equations = [*target.equations, -1]
     rows = rows.changed(options.atexog, equations)
-    question, rows, weights = question.complete_rows(rows, weights)
+    target, rows, weights = target.complete_rows(rows, weights)
     blocks = [block for j in equations for block in rows.equations.blocks[j]]
     names = dict.fromkeys(name for block in blocks for name in block.variables)
     variables = [Variable(name, blocks) for name in names]
-    as_given = rows.variables
+    original_variables = rows.variables
     if options.at_mean:
         continuous = [variable.name for variable in variables if variable.is_continuous]
         rows = rows.changed({name: _mean(rows, name, weights) for name in continuous}, equations)
-    rows = question.at_known_outcomes(rows)
-    outcomes = {feed.variable for feed in question.feeds}
+    rows = target.at_known_outcomes(rows)
+    outcomes = {feed.variable for feed in target.feeds}
     for variable in variables:
         name = variable.name
-        is_structural = name in outcomes or name in question.variables_set
+        is_structural = name in outcomes or name in target.variables_set
         if variable.levels is not None:
             moves = list(variable.level_moves())
         elif variable.is_date:
             yield Effect(name, None, None, is_structural)
             continue
         else:
-            spread = rows.equations.spread(name, as_given)
+            spread = rows.equations.spread(name, original_variables)
             moves = [variable.numeric_move(rows.variables, spread, options.dummy)]
         for move in moves:
+            fed = name not in outcomes
+            mean_by = weights if options.at_mean else None
             before, after = (
-                question.answer(
-                    rows.changed({name: value}, equations),
-                    fed=name not in outcomes,
-                    mean_by=weights if options.at_mean else None,
-                )
+                target.answer(rows.changed({name: value}, equations), fed=fed, mean_by=mean_by)
                 for value in (move.before, move.after)
             )
             change = _change(before, after, move, options.method)
@@ -78,8 +76,10 @@ def _shares(rows: Rows, name: str, move: Move, weights: Array, options: EffectOp
     distance = np.broadcast_to(move.distance, len(rows))
     in_logs = options.method.endswith("ex") and move.kind != "level"
     if options.at_mean:
-        return np.array([(_mean(rows, name, weights) if in_logs else 1) / (weights @ distance)])
-    return np.asarray(weights * (np.nan_to_num(_values(rows, name)) if in_logs else 1) / distance)
+        scale = _mean(rows, name, weights) if in_logs else 1
+        return np.array([scale / (weights @ distance)])
+    scales = np.nan_to_num(_values(rows, name)) if in_logs else 1
+    return np.asarray(weights * scales / distance)
 
 
 def _values(rows: Rows, name: str) -> Array:
@@ -96,7 +96,7 @@ def _change(before: Linear, after: Linear, move: Move, method: str) -> Linear:
     """Return the change of a prediction, or of its log."""
     if method.startswith("dy"):
         return after.minus(before)
-    if move.kind == "derivative":  # which, as in statsmodels, a negative prediction has too
+    if move.kind == "derivative":  # as in statsmodels, this exists for a negative prediction too
         middle = Linear((before.value + after.value) / 2, (before.gradient + after.gradient) / 2)
         return after.minus(before).over(middle)
     ratio = after.over(before)

@@ -11,9 +11,9 @@ from mplcopula.data.equations import Block, Spread
 from mplcopula.data.formulas.probing import around, derivative_steps, has_jumps, share_on_kinks
 
 _STEP = 3e-4  # of a variable's standard deviation
-# So few rows on a kink take the mean of its two slopes, which hardly moves the average.
+# Up to this share of rows on a kink take the mean of its two slopes. The average hardly changes.
 _FEW_ROWS = 0.05
-# A variable without a derivative rises by the first of these at which its terms have values.
+# A variable without a derivative is increased by the first of these at which its terms exist.
 _UNITS = 10.0 ** -np.arange(7)
 
 
@@ -34,9 +34,9 @@ class Variable:
         self.name = name
         self.levels = _common_levels([block.levels(name) for block in blocks])
         sides = dict.fromkeys(block.right_side for block in blocks if block.right_side is not None)
-        holding = [right for right in sides if name in right.variables]
-        self.is_date = any(right.variables[name].dtype.kind in "mM" for right in holding)
-        self._computing = [right for right in holding if right.computed_from(name) is not None]
+        containing = [right for right in sides if name in right.variables]
+        self.is_date = any(right.variables[name].dtype.kind in "mM" for right in containing)
+        self._computing = [right for right in containing if right.computed_from(name) is not None]
         for right in self._computing:
             right.check_row_by_row()
         is_numeric = self.levels is None and not self.is_date
@@ -70,14 +70,16 @@ class Variable:
         for right in self._computing:
             lowest, highest = around(right, self.name, values, steps)
             before, after = np.maximum(before, lowest), np.minimum(after, highest)
-        # Where the variable is missing and a term fills it in, nothing moves.
-        return Move("derivative", self.name, before, after, np.nan_to_num(after - before, nan=1))
+        # Where the variable is missing and a term fills it in, nothing changes.
+        distance = np.nan_to_num(after - before, nan=1)
+        return Move("derivative", self.name, before, after, distance)
 
     def _unit_move(self, frame: pd.DataFrame, values: Array) -> Move:
-        """Return a rise of one unit. Where bins or knots end, the rise is up to the value."""
+        """Return an increase of one unit. Where bins or knots end, it ends at the row's value."""
         top = min(right.variables[self.name].max() for right in self._computing)
         for unit in _UNITS:
-            for before in (values, values - unit * (values + unit > top)):
+            lowered_at_top = np.where(values + unit > top, values - unit, values)
+            for before in (values, lowered_at_top):
                 after = np.where(before == values, values + unit, values)
                 if self._has_terms(frame, before) and self._has_terms(frame, after):
                     return Move("unit", f"{self.name} (+{unit:g})", before, after)
@@ -88,11 +90,11 @@ class Variable:
 
     def _has_terms(self, frame: pd.DataFrame, values: Array) -> bool:
         moved = frame.assign(**{self.name: values})
-        parts = (right.computed_from(self.name) for right in self._computing)
+        computed = (right.computed_from(self.name) for right in self._computing)
         return all(
-            np.isfinite(part.evaluate_or_nan(part.like_variables(moved))).all()
-            for part in parts
-            if part is not None
+            np.isfinite(terms.evaluate_or_nan(terms.like_variables(moved))).all()
+            for terms in computed
+            if terms is not None
         )
 
 

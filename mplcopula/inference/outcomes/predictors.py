@@ -1,4 +1,4 @@
-"""The gradient of anything that is computed row by row from the laws and the copula."""
+"""The gradient of any quantity that is computed row by row from the margins and the copula."""
 
 from collections.abc import Callable
 
@@ -6,9 +6,7 @@ import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.cells.predictor import Predictor
-from mplcopula.core.delta_method import (
-    central_difference,
-)
+from mplcopula.core.delta_method import central_difference
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.rows import Rows, parts_of
 from mplcopula.margins.univariate import Univariate
@@ -18,25 +16,34 @@ _STEP = 2e-4
 
 
 class LinearPredictors:
-    """The few numbers of each row through which all parameters act: a margin's arguments."""
+    """The linear predictors of each row, through which all parameters act."""
 
     def __init__(self, fit: Fit, rows: Rows) -> None:
-        self.fit, self.rows, self.margins = fit, rows, parts_of(fit.problem)[0].each
-        params, others = fit.solution.params, fit.problem.kernel.space.size - 1
-        copula = [len(fit.copula_params) - others] + [1] * others
+        self.fit = fit
+        self.rows = rows
+        self.margins = parts_of(fit.problem)[0].each
+        # Only the copula's first parameter can have regressors.
+        constants = fit.problem.kernel.space.size - 1
+        copula_sizes = [len(fit.copula_params) - constants] + [1] * constants
+        sizes_by_equation = [*(margin.sizes for margin in self.margins), copula_sizes]
+        # For each predictor: its equation, the slice of its coefficients, and its regressors.
         self.owners: list[int] = []
-        self.places, self.designs, first = [], [], 0
-        for owner, sizes in enumerate([*(own.sizes for own in self.margins), copula]):
-            given = rows.parts[owner].designs
+        self.places: list[slice] = []
+        self.designs: list[Array] = []
+        start = 0
+        for owner, sizes in enumerate(sizes_by_equation):
+            designs = rows.parts[owner].designs
             for i, size in enumerate(sizes):
                 self.owners.append(owner)
-                self.places.append(slice(first, first := first + size))
-                self.designs.append(given[i] if i < len(given) else np.ones((1, len(rows))))
+                self.places.append(slice(start, start + size))
+                self.designs.append(designs[i] if i < len(designs) else np.ones((1, len(rows))))
+                start += size
+        params = fit.solution.params
         pairs = zip(self.places, self.designs, strict=True)
         self.arguments = [params[place] @ design for place, design in pairs]
 
     def _of(self, owner: int, arguments: list[Array]) -> list[Array]:
-        return [own for own, j in zip(arguments, self.owners, strict=True) if j == owner]
+        return [argument for argument, j in zip(arguments, self.owners, strict=True) if j == owner]
 
     def distributions(self, arguments: list[Array], outcomes: list[int]) -> dict[int, Univariate]:
         return {
@@ -46,13 +53,16 @@ class LinearPredictors:
 
     def copula(self, arguments: list[Array]) -> Array:
         first, *others = self._of(len(self.margins), arguments)
-        for design in self.rows.parts[-1].designs:
-            first = Predictor(design, self.fit.problem.kernel.space.axes[0]).parameter(first)[0]
+        designs = self.rows.parts[-1].designs
+        if designs:
+            axis = self.fit.problem.kernel.space.axes[0]
+            first = Predictor(designs[0], axis).parameter(first)[0]
         return np.column_stack([first, *others])
 
     def gradient(self, function: Callable[[list[Array]], Array], outcomes: list[int]) -> Array:
         """Differentiate in each argument, and apply the chain rule through its regressors."""
-        space, params = self.fit.problem.space, self.fit.solution.params
+        space = self.fit.problem.space
+        params = self.fit.solution.params
         result = np.zeros((len(self.rows), len(params)))
         steps = _STEP * space.derivatives(space.clip(params))[0]
         used = {*outcomes, len(self.margins)} if len(outcomes) > 1 else outcomes
@@ -62,7 +72,8 @@ class LinearPredictors:
                 return function([*self.arguments[:i], argument, *self.arguments[i + 1 :]])
 
             if owner in used:
-                step, limits = abs(steps[place.start]), space.axes[place.start].search
+                step = abs(steps[place.start])
+                limits = space.axes[place.start].search
                 slope = central_difference(along, self.arguments[i], step, limits)
                 result[:, place] = (self.designs[i] * slope).T
         return result

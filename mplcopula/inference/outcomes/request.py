@@ -1,4 +1,4 @@
-"""What a user asks of coupled models: the rows, and the outcomes to predict, give or set."""
+"""A prediction request for coupled models: the rows, and the outcomes to predict, give or set."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,7 +12,6 @@ from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.rows import Rows, as_frame, parts_of
 from mplcopula.inference.outcomes.targets import EVENTS, Events, PredictionTarget
-from mplcopula.margins.parametric.margin import each_at
 from mplcopula.margins.parametric.structure import Feed
 from mplcopula.problem import Problem
 
@@ -30,37 +29,42 @@ class Request(NamedTuple):
     by_outcome: Mapping[str, Any]
 
     def read(self, fit: Fit) -> tuple[Rows, dict[str, PredictionTarget]]:
-        """Return the rows, and the one question of a probability or one for each outcome's mean."""
+        """Return the rows, and the targets: one for a probability, or one for each mean."""
         problem = fit.problem
         rows = Rows.read(problem, self.exog, self.by_outcome)
         given = _read_events(problem, rows, "given", "equal", self.given)
         settings = _read_events(problem, rows, "do", "equal", self.do)
-        is_set = frozenset(settings)
+        intervened = frozenset(settings)
         if self.which == "mean":
             outcomes = self._outcomes(problem, given)
-            questions = {
-                problem.columns[j]: PredictionTarget(fit, {}, given, j, is_set) for j in outcomes
+            targets = {
+                problem.columns[j]: PredictionTarget(fit, {}, given, j, intervened)
+                for j in outcomes
             }
         else:
             _check_is_mapping(problem, "y_values", self.y_values)
             events = _read_events(problem, rows, "y_values", EVENTS[self.which], self.y_values)
-            questions = {"": PredictionTarget(fit, events, given, None, is_set)} if events else {}
-        if not questions:
+            targets = {}
+            if events:
+                targets[""] = PredictionTarget(fit, events, given, None, intervened)
+        if not targets:
             raise ValueError("y_values and given leave no outcome to predict.")
-        for question in questions.values():
-            question.check()
+        for target in targets.values():
+            target.check()
         if self.exog is not None and not isinstance(self.exog, list | tuple):
-            _warn_of_ignored_outcomes(problem, as_frame(self.exog), list(questions.values()))
+            _warn_of_ignored_outcomes(problem, as_frame(self.exog), list(targets.values()))
         for source, (_, values) in settings.items():
             rows = _intervened(fit, rows, source, values)
-        return rows, questions
+        return rows, targets
 
     def _outcomes(self, problem: Problem, given: Events) -> list[int]:
         if self.y_values is None:
             return [j for j in range(len(problem.columns)) if j not in given]
         is_several = isinstance(self.y_values, list | tuple | Mapping)
         names = self.y_values if is_several else [self.y_values]
-        return [column_position(name, problem.columns, problem.labels, True) for name in names]
+        return [
+            column_position(name, problem.columns, problem.labels, by_place=True) for name in names
+        ]
 
     def weights(self, problem: Problem, count: int) -> Array:
         """Return the rows' weights in an average: the fit's for its own rows, else equal."""
@@ -70,14 +74,16 @@ class Request(NamedTuple):
             return np.ones(count) if weights is None else np.asarray(weights[0])
         if count == 1 or not (problem.counts.effective_rows or problem.counts.counted):
             return np.ones(count)
-        if (weights := _weights_by_label(problem, self.exog)) is None:
+        weights = _weights_by_label(problem, self.exog)
+        if weights is None:
             warn(
                 "The fit has weights, but the rows of exog are not recognised as its own, and "
                 "count equally in this average. To use the weights, select rows of the data with "
                 "their labels, as in df[df['t'] == 1].",
                 DataWarning,
             )
-        return np.ones(count) if weights is None else weights
+            return np.ones(count)
+        return weights
 
     def describe(self, outcomes: list[str]) -> str:
         """Write what is predicted as a formula, such as ``P(y = 1 | do(t = 0))``."""
@@ -94,20 +100,25 @@ class Request(NamedTuple):
 
 def _weights_by_label(problem: Problem, exog: Any) -> Array | None:
     """Return the weights of rows that have labels of the fit, and agree with it in a variable."""
-    data = None if problem.rows is None or not problem.equations else problem.equations.variables
+    if problem.rows is None or not problem.equations:
+        return None
+    data = problem.equations.variables
     if data is None or not isinstance(exog, pd.DataFrame) or not exog.index.is_unique:
         return None
     table = problem.table
     _, firsts, places = np.unique(table.sources, return_index=True, return_inverse=True)
     labels = table.row_labels[firsts]
-    if not labels.is_unique or (chosen := labels.get_indexer(exog.index)).min() < 0:
+    if not labels.is_unique:
+        return None
+    chosen = labels.get_indexer(exog.index)
+    if chosen.min() < 0:
         return None
     data = data.iloc[firsts[chosen]]
     varying = (name for name in exog.columns.intersection(data.columns) if exog[name].nunique() > 1)
     if not any(_equal(exog[name], data[name]) for name in varying):
         return None
-    weights = table.design.weights
-    return np.asarray(np.bincount(places, None if weights is None else weights[0])[chosen], float)
+    weights = None if table.design.weights is None else table.design.weights[0]
+    return np.asarray(np.bincount(places, weights)[chosen], float)
 
 
 def _listed(values: Any, sign: str) -> str:
@@ -136,8 +147,10 @@ def _read_events(problem: Problem, rows: Rows, keyword: str, event: str, values:
         j = column_position(column, problem.columns, problem.labels, by_place=True)
         title = f"{keyword}[{column!r}]"
         value = rows.one_or_each(title, value)
-        if labels := list(parts_of(problem)[0].each[j].labels):
-            if unknown := set(map(str, value)) - set(labels):
+        labels = list(parts_of(problem)[0].each[j].labels)
+        if labels:
+            unknown = set(map(str, value)) - set(labels)
+            if unknown:
                 raise ValueError(
                     f"{unknown.pop()!r} is no level of {column!r}. They are: {labels}."
                 )
@@ -150,27 +163,27 @@ def _read_events(problem: Problem, rows: Rows, keyword: str, event: str, values:
 
 def _intervened(fit: Fit, rows: Rows, source: int, values: Array) -> Rows:
     """Set an outcome wherever it is a regressor."""
-    margins, name = parts_of(fit.problem)[0], fit.problem.columns[source]
+    margins = parts_of(fit.problem)[0]
+    name = fit.problem.columns[source]
     feeds = [feed for feed in margins.structure.feeds if feed.source == source]
     if not feeds:
         raise ValueError(
             f"do sets an outcome where it is a regressor, but {name!r} is a regressor of no "
             "equation. To condition on it, use given=."
         )
-    margin, arguments, part = list(each_at(margins.each, fit.solution.params, rows.parts))[source]
-    impossible = margin.distribution(arguments, part).log_density(values) == -np.inf
-    if margin.discrete and impossible.any():
+    impossible = rows.distribution(fit, source).log_density(values) == -np.inf
+    if margins.each[source].discrete and impossible.any():
         raise ValueError(f"{name!r} cannot be equal to {values[impossible][0]:g}.")
     return rows.fed(feeds, values)
 
 
 def _warn_of_ignored_outcomes(
-    problem: Problem, frame: pd.DataFrame, questions: list[PredictionTarget]
+    problem: Problem, frame: pd.DataFrame, targets: list[PredictionTarget]
 ) -> None:
-    """Say so if a frame has values of its own for an outcome that the model itself supplies."""
-    needed = {feed.variable: (feed, question) for question in questions for feed in question.feeds}
-    for variable, (feed, question) in needed.items():
-        if variable not in frame or _is_as_asked(frame[variable], feed, question):
+    """Warn if a frame has new values for an outcome that the model itself supplies."""
+    needed = {feed.variable: (feed, target) for target in targets for feed in target.feeds}
+    for variable, (feed, target) in needed.items():
+        if variable not in frame or _is_as_asked(frame[variable], feed, target):
             continue
         if not _is_as_in_the_data(problem.original, frame, variable):
             name = problem.columns[feed.source]
@@ -182,8 +195,8 @@ def _warn_of_ignored_outcomes(
             )
 
 
-def _is_as_asked(column: pd.Series, feed: Feed, question: PredictionTarget) -> bool:
-    event, values = (question.events | question.given).get(feed.source, ("", np.empty(0)))
+def _is_as_asked(column: pd.Series, feed: Feed, target: PredictionTarget) -> bool:
+    event, values = (target.events | target.given).get(feed.source, ("", np.empty(0)))
     if event != "equal":
         return False
     asked = pd.Series(values).map(dict(feed.values)) if feed.values else pd.Series(values)

@@ -23,6 +23,7 @@ from mplcopula.margins.parametric.margin import Observations, each_at
 from mplcopula.margins.parametric.margins import ParametricMargins
 from mplcopula.margins.parametric.sample import JointSample
 from mplcopula.margins.parametric.structure import Feed
+from mplcopula.margins.univariate import Univariate
 from mplcopula.problem import Problem
 
 BY_OUTCOME = ("offset", "exposure", "trials")
@@ -56,51 +57,44 @@ class Rows:
     @classmethod
     def own(cls, problem: Problem) -> "Rows":
         """Return the fit's rows. Where an equation had no outcome, the variables may be known."""
-        equations, table = parts_of(problem)[1], problem.table
+        equations = parts_of(problem)[1]
+        table = problem.table
         assert equations.variables is not None
-        parts = []
-        for blocks, own in zip(
-            equations.blocks, cast(JointSample, problem.sample).columns[0], strict=False
-        ):
-            if own.gaps.any():
-                designs = tuple(design.copy() for design in own.designs)
-                for design, block in zip(designs, blocks, strict=True):
-                    design[:, own.gaps] = np.nan
-                    rows = np.flatnonzero(own.gaps)
-                    if block.right_side is not None:
-                        rows = rows[covered_rows(block.right_side, equations.variables.iloc[rows])]
-                    with suppress(ValueError):  # a term that cannot be computed for other rows
-                        design[:, rows] = block.build(equations.variables.iloc[rows])
-                offset, trials = (
-                    None if part is None else np.where(own.gaps, np.nan, part)
-                    for part in (own.offset, own.trials)
-                )
-                own = Observations(own.values, None, designs, offset, trials)
-            parts.append(own)
-        copula = Observations(table.values[0], None, () if table.exog is None else (table.exog.T,))
-        return cls(equations, [*parts, copula], equations.variables, table.index)
+        columns = cast(JointSample, problem.sample).columns[0]
+        parts = [
+            _with_rebuilt_designs(observations, blocks, equations.variables)
+            for blocks, observations in zip(equations.blocks, columns, strict=False)
+        ]
+        copula_designs = () if table.exog is None else (table.exog.T,)
+        parts.append(Observations(table.values[0], designs=copula_designs))
+        return cls(equations, parts, equations.variables, table.index)
 
     @classmethod
     def read(cls, problem: Problem, exog: Any, by_outcome: Mapping[str, Any]) -> "Rows":
         """Return the rows of a user's `exog`; without one, those of the data."""
         reject_unknown("A prediction", by_outcome, BY_OUTCOME)
-        problem, (margins, equations) = problem.original, parts_of(problem)
+        margins, equations = parts_of(problem)
+        problem = problem.original
         if exog is None:
             if by_outcome:
                 raise ValueError(f"{next(iter(by_outcome))}= goes with new rows in exog.")
             return cls.own(problem)
         if isinstance(exog, list | tuple):
             _check_labels(exog, [[axis.name for axis in margin.axes] for margin in margins.each])
-            designs, index = _ready(exog, equations.blocks), getattr(exog[0], "index", None)
+            designs = _split_matrices(exog, equations.blocks)
+            index = getattr(exog[0], "index", None)
             frame = pd.DataFrame(index=range(designs[0][0].shape[1]))
         else:
             frame = as_frame(exog)
-            frame, index = frame.reset_index(drop=True), frame.index
+            index = frame.index
+            frame = frame.reset_index(drop=True)
             for feed in margins.structure.feeds:
                 if feed.variable not in frame:  # the model draws that outcome itself
                     frame[feed.variable] = _stand_in(feed, equations)
-            designs = [[block.build(frame) for block in own] for own in equations.blocks]
-        parts = [Observations(np.zeros(len(frame)), None, tuple(own)) for own in designs]
+            designs = [[block.build(frame) for block in blocks] for blocks in equations.blocks]
+        parts = [
+            Observations(np.zeros(len(frame)), designs=tuple(matrices)) for matrices in designs
+        ]
         rows = cls(equations, parts, frame, index if isinstance(index, pd.Index) else None)
         _add_by_outcome(rows, problem, by_outcome)
         return rows
@@ -108,22 +102,30 @@ class Rows:
     def __len__(self) -> int:
         return len(self.variables)
 
-    def one_or_each(self, title: str, given: Any) -> Array:
+    def one_or_each(self, title: str, supplied: Any) -> Array:
         """Return one value, or one a row. As for weights, a Series must have the rows' labels."""
-        values = np.asarray(as_pandas(given))
+        values = np.asarray(as_pandas(supplied))
         if values.shape not in ((), (1,), (len(self),)):
             raise ValueError(
                 f"{title} must be one value or {len(self)}, one for each row, but has shape "
                 f"{values.shape}."
             )
         if values.shape == (len(self),):
-            one_a_row(title, given, len(self), self.index)
+            one_a_row(title, supplied, len(self), self.index)
         return np.atleast_1d(values)
+
+    def distribution(self, fit: Fit, outcome: int) -> Univariate:
+        """Return an outcome's fitted marginal distribution in these rows."""
+        margins = parts_of(fit.problem)[0].each
+        by_outcome = list(each_at(margins, fit.solution.params, self.parts))
+        margin, arguments, observations = by_outcome[outcome]
+        return margin.distribution(arguments, observations)
 
     def take(self, places: Array) -> "Rows":
         """Select rows, which may repeat."""
         variables = self.variables.iloc[places].reset_index(drop=True)
-        return Rows(self.equations, [own.take(places) for own in self.parts], variables, None)
+        parts = [observations.take(places) for observations in self.parts]
+        return Rows(self.equations, parts, variables, None)
 
     def changed(self, changes: Mapping[str, Any], equations: Sequence[int]) -> "Rows":
         """Give some variables other values in these equations; -1 is the copula's."""
@@ -135,48 +137,78 @@ class Rows:
         return replace(self, parts=parts, variables=self.variables.assign(**changes))
 
     def fed(self, feeds: Sequence[Feed], values: Array) -> "Rows":
-        """Put values of an outcome where it is a regressor. Its own equation stays."""
+        """Set an outcome's values where it is a regressor. Its own equation is unchanged."""
         changes: dict[str, object] = {}
         for feed in feeds:
-            found = pd.Series(values).map(dict(feed.values)) if feed.values else pd.Series(values)
-            if feed.values is None or found.isna().any():
+            regressor = pd.Series(values)
+            if feed.values:
+                regressor = regressor.map(dict(feed.values))
+            if feed.values is None or regressor.isna().any():
                 raise ValueError(
                     f"The regressor {feed.variable!r} holds another equation's outcome, but cannot "
                     "be computed from it. Give that outcome a column of its own, and write the "
                     "regressor as a formula of that column, as in 'y ~ t * x'."
                 )
-            changes[feed.variable] = found.to_numpy()
+            changes[feed.variable] = regressor.to_numpy()
         return self.changed(changes, [*(feed.target for feed in feeds), -1])
 
     def known(self, equations: Sequence[int]) -> Array:
         """Flag the rows that have all that these equations need."""
         flags = np.ones(len(self), dtype=bool)
-        for _, _, designs, offset, trials, _ in (self.parts[j] for j in equations):
-            for own in (*designs, offset, trials):
-                flags &= own is None or np.isfinite(np.atleast_2d(own)).all(axis=0)
+        for j in equations:
+            observations = self.parts[j]
+            for values in (*observations.designs, observations.offset, observations.trials):
+                if values is not None:
+                    flags &= np.isfinite(np.atleast_2d(values)).all(axis=0)
         return flags
 
     def averaged(self, weights: Array) -> "Rows":
         """Return the one row of the mean regressors; `weights` add up to 1."""
 
-        def mean(part: Array) -> Array:
-            return np.asarray(np.nan_to_num(part) @ weights[:, None])
+        def mean(values: Array) -> Array:
+            return np.asarray(np.nan_to_num(values) @ weights[:, None])
 
         parts = [
             Observations(
                 np.zeros(1),
-                None,
-                tuple(map(mean, own.designs)),
-                None if own.offset is None else mean(own.offset),
-                None if own.trials is None else mean(own.trials).round(),
+                designs=tuple(map(mean, equation.designs)),
+                offset=None if equation.offset is None else mean(equation.offset),
+                trials=None if equation.trials is None else mean(equation.trials).round(),
             )
-            for own in self.parts
+            for equation in self.parts
         ]
         return Rows(self.equations, parts, self.variables.iloc[:1], None)
 
 
+def _with_rebuilt_designs(
+    observations: Observations, blocks: Sequence[Block], variables: pd.DataFrame
+) -> Observations:
+    """Compute the regressors of rows whose outcome is missing; NaN where that is not possible."""
+    missing = observations.gaps
+    if not missing.any():
+        return observations
+    designs = tuple(design.copy() for design in observations.designs)
+    for design, block in zip(designs, blocks, strict=True):
+        design[:, missing] = np.nan
+        rows = np.flatnonzero(missing)
+        if block.right_side is not None:
+            rows = rows[covered_rows(block.right_side, variables.iloc[rows])]
+        with suppress(ValueError):  # a term that cannot be computed for other rows
+            design[:, rows] = block.build(variables.iloc[rows])
+
+    def masked(values: Array | None) -> Array | None:
+        return None if values is None else np.where(missing, np.nan, values)
+
+    return Observations(
+        observations.values,
+        designs=designs,
+        offset=masked(observations.offset),
+        trials=masked(observations.trials),
+    )
+
+
 def complete(is_known: Array) -> Array:
-    """Return the rows that an average can use, and say so if that leaves some out."""
+    """Return the rows that an average can use, and warn if that leaves some out."""
     known = np.flatnonzero(is_known)
     if not known.size:
         raise ValueError("No row has all the variables that this needs.")
@@ -189,19 +221,23 @@ def complete(is_known: Array) -> Array:
 
 
 def draw_in_turn(fit: Fit, row: Rows, u: Array) -> Array:
-    """Turn a copula's rows into those of a recursive model, at one row of its variables."""
-    margins, rows = parts_of(fit.problem)[0], row.take(np.zeros(len(u), dtype=int))
-    feeds, values = margins.structure.feeds, np.empty(u.shape)
-    if any(own.variable in block.variables for own in feeds for block in rows.equations.blocks[-1]):
+    """Turn draws from the copula into outcomes of a recursive model, at one row of regressors."""
+    feeds = parts_of(fit.problem)[0].structure.feeds
+    rows = row.take(np.zeros(len(u), dtype=int))
+    values = np.empty(u.shape)
+    copula_blocks = rows.equations.blocks[-1]
+    if any(feed.variable in block.variables for feed in feeds for block in copula_blocks):
         raise ValueError(
             "An outcome is a regressor of the copula, which leaves no order to draw in."
         )
-    sources = {j: {own.source for own in feeds if own.target == j} for j in range(u.shape[1])}
-    for j in TopologicalSorter(sources).static_order() if len(u) else ():
-        margin, at, own = list(each_at(margins.each, fit.solution.params, rows.parts))[j]
-        values[:, j] = margin.distribution(at, own).ppf(u[:, j])
-        if fed := [feed for feed in feeds if feed.source == j]:
-            rows = rows.fed(fed, values[:, j])
+    if not len(u):
+        return values
+    sources = {j: {feed.source for feed in feeds if feed.target == j} for j in range(u.shape[1])}
+    for j in TopologicalSorter(sources).static_order():
+        values[:, j] = rows.distribution(fit, j).ppf(u[:, j])
+        outgoing = [feed for feed in feeds if feed.source == j]
+        if outgoing:
+            rows = rows.fed(outgoing, values[:, j])
     return values
 
 
@@ -210,8 +246,10 @@ def _stand_in(feed: Feed, equations: Equations) -> Any:
     if feed.values:
         return feed.values[0][1]
     sides = (block.right_side for blocks in equations.blocks for block in blocks)
-    holding = [right for right in sides if right is not None and feed.variable in right.variables]
-    return holding[0].variables[feed.variable].dropna().iloc[0] if holding else 1.0
+    for right in sides:
+        if right is not None and feed.variable in right.variables:
+            return right.variables[feed.variable].dropna().iloc[0]
+    return 1.0
 
 
 def as_frame(exog: Any) -> pd.DataFrame:
@@ -247,35 +285,36 @@ def _check_labels(matrices: Sequence[Any], parameters: list[list[str]]) -> None:
             )
 
 
-def _ready(matrices: Sequence[Any], equations: list[list[Block]]) -> list[list[Array]]:
+def _split_matrices(matrices: Sequence[Any], equations: list[list[Block]]) -> list[list[Array]]:
     """Split each equation's matrix into its designs."""
-    needed = [own for own in equations if own]
+    needed = [blocks for blocks in equations if blocks]
     if len(matrices) != len(needed):
+        copula = ", and last the copula" if equations[-1] else ""
         raise ValueError(
             f"exog must list {len(needed)} design matrices: one for each equation with regressors"
-            f"{', and last the copula' * bool(equations[-1])}."
+            f"{copula}."
         )
-    given = iter(np.array(own, dtype=float, ndmin=2).T for own in matrices)
+    remaining = (np.array(matrix, dtype=float, ndmin=2).T for matrix in matrices)
     designs = []
     for blocks in equations:
         sizes = [len(block.columns) for block in blocks]
-        matrix = next(given) if blocks else np.empty((0, 0))
+        matrix = next(remaining) if blocks else np.empty((0, 0))
         if matrix.ndim != 2 or len(matrix) != sum(sizes):
             raise ValueError(
                 f"A design matrix has {len(matrix)} columns, but its equation has {sum(sizes)} "
                 "regressors, counting those of any inflation or precision."
             )
         designs.append(np.split(matrix, np.cumsum(sizes))[:-1])
-    if len({design.shape[1] for own in designs for design in own}) > 1:
+    if len({design.shape[1] for equation in designs for design in equation}) > 1:
         raise ValueError("The design matrices have different numbers of rows.")
     return designs
 
 
-def _add_by_outcome(rows: Rows, problem: Problem, given: Mapping[str, Any]) -> None:
-    """Give new rows their offsets and trials, which no default could stand for."""
+def _add_by_outcome(rows: Rows, problem: Problem, by_outcome: Mapping[str, Any]) -> None:
+    """Give new rows their offsets and trials, for which there is no sensible default."""
     parts = rows.parts
-    found: list[dict[str, Array]] = [{} for _ in problem.columns]
-    for key, by_column in given.items():
+    supplied: list[dict[str, Array]] = [{} for _ in problem.columns]
+    for key, by_column in by_outcome.items():
         if not isinstance(by_column, Mapping):
             raise TypeError(f"{key} must map an outcome to its values, as in {{name: values}}.")
         for column, values in by_column.items():
@@ -287,22 +326,25 @@ def _add_by_outcome(rows: Rows, problem: Problem, given: Mapping[str, Any]) -> N
                 raise ValueError(f"{title} must be whole numbers, and not negative.")
             field = "trials" if key == "trials" else "offset"
             term = _log_exposure(title, values) if key == "exposure" else values
-            found[j][field] = found[j].get(field, 0) + term
-    for j, (name, needs) in enumerate(
-        zip(problem.columns, parts_of(problem)[1].needs, strict=True)
-    ):
-        for field in sorted(set(needs) - found[j].keys()):
-            either = " or exposure=" * (field == "offset")
+            supplied[j][field] = supplied[j].get(field, 0) + term
+    needs_by_outcome = parts_of(problem)[1].needs
+    for j, (name, needs) in enumerate(zip(problem.columns, needs_by_outcome, strict=True)):
+        fields = supplied[j]
+        lacking = set(needs) - fields.keys()
+        if lacking:
+            field = min(lacking)
+            alternative = " or exposure=" if field == "offset" else ""
             raise ValueError(
                 f"The model of {name!r} has {field} for each row, so new rows need theirs. Pass "
-                f"{field}={{{name!r}: values}}{either} to predict; elsewhere, use row=."
+                f"{field}={{{name!r}: values}}{alternative} to predict; elsewhere, use row=."
             )
-        if "trials" in found[j].keys() - set(needs):
+        if "trials" in fields and "trials" not in needs:
             raise ValueError(f"The model of {name!r} has no trials.")
-        parts[j] = parts[j]._replace(offset=found[j].get("offset"), trials=found[j].get("trials"))
+        parts[j] = parts[j]._replace(offset=fields.get("offset"), trials=fields.get("trials"))
 
 
 def _log_exposure(title: str, exposure: Array) -> Array:
-    if count := np.count_nonzero(exposure <= 0):
+    count = np.count_nonzero(exposure <= 0)
+    if count:
         warn(f"{title} is not positive in {count} row(s), whose predictions are NaN.", DataWarning)
     return np.asarray(np.log(np.where(exposure > 0, exposure, np.nan)))

@@ -15,13 +15,18 @@ from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.conditional_rule import ConditionalRule
 from mplcopula.inference.outcomes.predictors import LinearPredictors
 from mplcopula.inference.outcomes.rows import UNCOVERED, Rows, complete, parts_of
-from mplcopula.margins.parametric.margin import each_at
 from mplcopula.margins.parametric.structure import Feed
 from mplcopula.margins.univariate import Univariate
 
 EVENTS = {"prob": "equal", "cdf": "below", "sf": "above"}
 OUTCOME_QUANTITIES = ("mean", *EVENTS)
-_MOST_LEVELS, _MOST_COUNTS, _FAR_TAIL = 100, 5000, 1e-13
+# The most values of an endogenous regressor that a prediction sums over.
+_MOST_LEVELS = 100
+# The most values of a count that a conditional mean sums over.
+_MOST_COUNTS = 5000
+# That sum leaves out the upper tail of this probability.
+_FAR_TAIL = 1e-13
+_COMPARISONS = {"equal": np.equal, "below": np.less_equal, "above": np.greater}
 
 # By outcome: "equal", "below" or "above", and a value for each row.
 Events = dict[int, tuple[str, Array]]
@@ -44,15 +49,15 @@ class Linear(NamedTuple):
         return Linear((weights @ self.value)[None], (weights @ self.gradient)[None])
 
     def over(self, other: "Linear") -> "Linear":
+        """Return the ratio, with its gradient by the quotient rule."""
         ratio = self.value / other.value
-        return Linear(
-            ratio, (self.gradient - ratio[:, None] * other.gradient) / other.value[:, None]
-        )
+        gradient = (self.gradient - ratio[:, None] * other.gradient) / other.value[:, None]
+        return Linear(ratio, gradient)
 
 
 @dataclass(frozen=True)
 class PredictionTarget:
-    """The chance of `events`, or the mean of an `outcome`, when others are `given`."""
+    """The probability of `events`, or the mean of an `outcome`, conditional on `given`."""
 
     fit: Fit
     events: Events
@@ -67,7 +72,7 @@ class PredictionTarget:
 
     @cached_property
     def feeds(self) -> list[Feed]:
-        """How an outcome enters the equations that this needs."""
+        """The endogenous regressors of the equations that this target needs."""
         involved = {*self.asked, *self.given}
         feeds = parts_of(self.fit.problem)[0].structure.feeds
         drawn = (feed for feed in feeds if feed.source not in self.intervened)
@@ -81,22 +86,23 @@ class PredictionTarget:
 
     @property
     def equations(self) -> list[int]:
-        """The outcomes whose equations it needs."""
-        return sorted({*self.asked, *self.given, *(own.source for own in self.feeds)})
+        """The outcomes whose equations this target needs."""
+        return sorted({*self.asked, *self.given, *(feed.source for feed in self.feeds)})
 
     def check(self) -> None:
-        """Refuse what has no answer, or none that we can compute."""
-        problem, each = self.fit.problem, parts_of(self.fit.problem)[0].each
+        """Raise if the target is undefined, or cannot be computed."""
+        problem = self.fit.problem
+        margins = parts_of(problem)[0].each
         overlap = [problem.columns[j] for j in self.asked if j in self.given]
         if overlap:
             raise ValueError(f"{overlap[0]!r} is both asked for and given.")
         for j, (event, _) in self.events.items():
-            if event == "equal" and not each[j].discrete:
+            if event == "equal" and not margins[j].discrete:
                 raise ValueError(
-                    f"{problem.columns[j]!r} is continuous, and takes no one value with a positive "
-                    "chance. Use which='cdf' or 'sf'."
+                    f"{problem.columns[j]!r} is continuous, so any single value has probability "
+                    "zero. Use which='cdf' or 'sf'."
                 )
-        continuous = any(not each[j].discrete for j in self.given)
+        continuous = any(not margins[j].discrete for j in self.given)
         if len(self.equations) > 2 and (continuous or self.feeds or problem.regressors):
             raise ValueError(
                 "With a continuous outcome given, a recursive model or regressors in the copula, "
@@ -104,22 +110,21 @@ class PredictionTarget:
             )
 
     def bounds(self, rows: Rows) -> Array:
-        """Return the range of the answer, as (2, n)."""
+        """Return the range of the prediction, as (2, n)."""
         if self.outcome is None:
             return np.outer([0, 1], np.ones(len(rows)))
-        margins = parts_of(self.fit.problem)[0].each
-        margin, at, own = list(each_at(margins, self.fit.solution.params, rows.parts))[self.outcome]
-        return np.asarray(
-            margin.distribution(at, own).support().reshape(2, -1) + np.zeros(len(rows))
-        )
+        support = rows.distribution(self.fit, self.outcome).support()
+        return np.asarray(support.reshape(2, -1) + np.zeros(len(rows)))
 
     def complete_rows(self, rows: Rows, weights: Array) -> tuple["PredictionTarget", Rows, Array]:
         """Keep the rows that have all variables, for an average; their weights add up to 1."""
         known = complete(self._known(rows))
         if len(known) == len(rows):
             return self, rows, weights / weights.sum()
-        some = replace(self, events=_of_rows(self.events, known), given=_of_rows(self.given, known))
-        return some, rows.take(known), weights[known] / weights[known].sum()
+        target = replace(
+            self, events=_of_rows(self.events, known), given=_of_rows(self.given, known)
+        )
+        return target, rows.take(known), weights[known] / weights[known].sum()
 
     def _known(self, rows: Rows) -> Array:
         if self.feeds:  # the rows need not have an outcome that is a regressor
@@ -127,7 +132,7 @@ class PredictionTarget:
         return rows.known([*self.equations, -1])
 
     def at_known_outcomes(self, rows: Rows) -> Rows:
-        """Put an outcome that is a regressor at its value, if the question names one."""
+        """Set an outcome that is a regressor to its value, if the target names one."""
         events = self.events | self.given
         for source in {feed.source for feed in self.feeds} & events.keys():
             event, value = events[source]
@@ -136,18 +141,21 @@ class PredictionTarget:
         return rows
 
     def warn_of_failures(self, rows: Rows, values: Array) -> None:
-        """Say so if rows that have all variables have no prediction."""
+        """Warn if rows that have all variables have no prediction."""
         failed = ~np.isfinite(values)
         if not failed.any():
             return
         known = self._known(rows)
-        if count := np.count_nonzero(failed & known):
+        count = np.count_nonzero(failed & known)
+        if count:
             warn(f"The prediction is NaN in {count} row(s). {self.cause_of_failure}", DataWarning)
-        are_the_fits = rows.variables is rows.equations.variables
+        if rows.variables is not rows.equations.variables:  # these are not the fit's rows
+            return
         blocks = (block for j in self.equations for block in rows.equations.blocks[j])
         needed = rows.variables.columns.isin([name for block in blocks for name in block.variables])
         has_variables = rows.variables.loc[:, needed].notna().all(axis=1).to_numpy()
-        if are_the_fits and (count := np.count_nonzero(has_variables & ~known)):
+        count = np.count_nonzero(has_variables & ~known)
+        if count:
             warn(f"The prediction is NaN in {count} row(s). {UNCOVERED}", DataWarning)
 
     @property
@@ -160,29 +168,35 @@ class PredictionTarget:
     def answer(
         self, rows: Rows, gradient: bool = True, fed: bool = True, mean_by: Array | None = None
     ) -> Linear:
-        """Return it in each row, or at the regressors' mean by some weights.
+        """Return the prediction in each row, or at the regressors' means with weights `mean_by`.
 
-        Unless `fed`, an outcome that is a regressor stays as in `rows`.
+        If `fed` is False, an outcome that is a regressor keeps its values in `rows`.
         """
-        if mean_by is not None and any(np.ptp(v) for _, v in (self.events | self.given).values()):
+        all_events = (self.events | self.given).values()
+        if mean_by is not None and any(np.ptp(values) for _, values in all_events):
             raise ValueError("at='mean' takes one value for each of y_values and given.")
+        cases = self._cases(rows) if fed and self.feeds else [({}, rows)]
+        # The numerator, and under a condition the denominator, each summed over the cases.
         totals: list[Linear] = []
-        for level, own in self._cases(rows) if fed and self.feeds else [({}, rows)]:
-            own = own if mean_by is None else own.averaged(mean_by)
-            parts = [(self.events, self.outcome), ({}, None)][: 1 + bool(self.given)]
-            found = [
-                self._in_rows(own, events | self.given, level, outcome, gradient)
-                for events, outcome in parts
+        for level, case_rows in cases:
+            if mean_by is not None:
+                case_rows = case_rows.averaged(mean_by)
+            terms = [
+                self._in_rows(case_rows, self.events | self.given, level, self.outcome, gradient)
             ]
-            totals = [a.plus(b) for a, b in zip(found, totals, strict=True)] if totals else found
+            if self.given:
+                terms.append(self._in_rows(case_rows, self.given, level, None, gradient))
+            if totals:
+                totals = [term.plus(total) for term, total in zip(terms, totals, strict=True)]
+            else:
+                totals = terms
         return totals[0].over(totals[1]) if self.given else totals[0]
 
     def _cases(self, rows: Rows) -> Iterator[tuple[Events, Rows]]:
         """Yield each value that an outcome can take, with the regressors that it then gives."""
-        source, margins = self.feeds[0].source, parts_of(self.fit.problem)[0].each
+        source = self.feeds[0].source
         event, value = (self.events | self.given).get(source, ("", np.empty(0)))
-        margin, at, own = list(each_at(margins, self.fit.solution.params, rows.parts))[source]
-        levels = _levels(margin.distribution(at, own), _MOST_LEVELS, False)
+        levels = _levels(rows.distribution(self.fit, source), _MOST_LEVELS, cut_tail=False)
         if event == "equal" and (source in self.given or not self.given):
             yield {source: ("equal", value)}, rows.fed(self.feeds, value)
         elif levels is None:
@@ -199,31 +213,28 @@ class PredictionTarget:
     def _in_rows(
         self, rows: Rows, events: Events, level: Events, outcome: int | None, with_gradient: bool
     ) -> Linear:
-        """Return the chance of the events and the level, or an outcome's mean over them."""
-        params, known = self.fit.solution.params, np.flatnonzero(rows.known([*self.equations, -1]))
+        """Return the probability of the events and the level, or an outcome's mean over them."""
+        params = self.fit.solution.params
+        known = np.flatnonzero(rows.known([*self.equations, -1]))
         result = Linear(np.full(len(rows), np.nan), np.full((len(rows), len(params)), np.nan))
         if not known.size:
             return result
-        events, level = _of_rows(events, known), _of_rows(level, known)
-        rows, factor = rows.take(known), np.ones(len(known))
+        events = _of_rows(events, known)
+        level = _of_rows(level, known)
+        rows = rows.take(known)
+        factor = np.ones(len(known))
         for j, (_, value) in level.items():
             if j in events:
                 event, bound = events[j]
-                factor = (
-                    factor
-                    * {"equal": value == bound, "below": value <= bound, "above": value > bound}[
-                        event
-                    ]
-                )
+                factor = factor * _COMPARISONS[event](value, bound)
             if j == outcome:
-                factor, outcome = factor * value, None
+                factor = factor * value
+                outcome = None
         predictors = LinearPredictors(self.fit, rows)
 
         def total(arguments: list[Array]) -> Array:
-            distributions, copula = (
-                predictors.distributions(arguments, self.equations),
-                predictors.copula(arguments),
-            )
+            distributions = predictors.distributions(arguments, self.equations)
+            copula = predictors.copula(arguments)
             return np.asarray(factor * self._total(distributions, copula, events | level, outcome))
 
         self._check_possible(predictors.distributions(predictors.arguments, self.equations), events)
@@ -234,10 +245,11 @@ class PredictionTarget:
 
     def _check_possible(self, distributions: dict[int, Univariate], events: Events) -> None:
         for j, (event, value) in events.items():
-            lost = distributions[j].log_density(value) == -np.inf
-            if event == "equal" and (lost.any() if j in self.given else lost.all()):
+            impossible = distributions[j].log_density(value) == -np.inf
+            is_refused = impossible.any() if j in self.given else impossible.all()
+            if event == "equal" and is_refused:
                 name = self.fit.problem.columns[j]
-                raise ValueError(f"{name!r} cannot be equal to {value[lost][0]:g}.")
+                raise ValueError(f"{name!r} cannot be equal to {value[impossible][0]:g}.")
 
     def _total(
         self,
@@ -247,31 +259,31 @@ class PredictionTarget:
         outcome: int | None,
     ) -> Array:
         kernel, copula = self.fit.problem.kernel.released(copula)
-        cells = {j: _cell(distributions[j], *own) for j, own in events.items()}
-        point = next(
-            (j for j, own in events.items() if own[0] == "equal" and not distributions[j].discrete),
-            None,
-        )
+        cells = {j: _cell(distributions[j], event, value) for j, (event, value) in events.items()}
+        equalities = (j for j, (event, _) in events.items() if event == "equal")
+        point = next((j for j in equalities if not distributions[j].discrete), None)
         if outcome is None:
             return box(kernel, copula, cells, point)
         distribution = distributions[outcome]
         if not cells:
             return distribution.mean()
         if distribution.discrete:
-            levels = _levels(distribution, _MOST_COUNTS, True)
+            levels = _levels(distribution, _MOST_COUNTS, cut_tail=True)
             if levels is None:
                 raise ValueError(f"A conditional mean takes counts up to {_MOST_COUNTS:,}.")
-            each = (
-                cells | {outcome: _cell(distribution, "equal", np.array([own]))} for own in levels
-            )
-            return np.asarray(levels @ np.array([box(kernel, copula, own, point) for own in each]))
+            probabilities = []
+            for level in levels:
+                level_cell = _cell(distribution, "equal", np.array([level]))
+                probabilities.append(box(kernel, copula, cells | {outcome: level_cell}, point))
+            return np.asarray(levels @ np.array(probabilities))
         if len(cells) > 1:
             raise ValueError("The mean of a continuous outcome takes one other as given.")
         ((other, cell),) = cells.items()
-        weights, whole = self._rule.weights(kernel, copula, outcome, other, cell, point is not None)
-        return np.asarray(
-            (weights * distribution.at_normal_scores(self._rule.nodes)).sum(axis=0) * whole
+        weights, probability = self._rule.weights(
+            kernel, copula, outcome, other, cell, is_point=point is not None
         )
+        quantiles = distribution.at_normal_scores(self._rule.nodes)
+        return np.asarray((weights * quantiles).sum(axis=0) * probability)
 
     @cached_property
     def _rule(self) -> ConditionalRule:
@@ -283,15 +295,13 @@ def _of_rows(events: Events, rows: Array) -> Events:
 
 
 def _cell(distribution: Univariate, event: str, value: Array) -> Array:
-    return np.array(
-        distribution.cell(value)
-        if event == "equal"
-        else event_ends(distribution.place(value), event)
-    )
+    if event == "equal":
+        return np.array(distribution.cell(value))
+    return np.array(event_ends(distribution.place(value), event))
 
 
 def _levels(distribution: Univariate, most: int, cut_tail: bool) -> Array | None:
-    """Return the values of a discrete law, if there are at most so many."""
+    """Return the support of a discrete distribution, or None if it has too many values."""
     if not distribution.discrete:
         return None
     if hasattr(distribution.family, "xk"):
