@@ -17,7 +17,9 @@ from mplcopula.problem import Problem
 
 # The contours enclose these shares of the fitted probability.
 _SHARES = (0.95, 0.8, 0.5, 0.25)
+# On the uniform scale, the contours are at these heights of the density instead.
 _DENSITY_LEVELS = (0.25, 0.5, 1, 1.5, 2, 4, 8)
+# The most columns in a grid of pairs.
 _MOST_COLUMNS = 20
 
 
@@ -67,7 +69,8 @@ def _draw(fit: Fit, ax: Axes, pair: list[int], normal: bool, small: bool) -> Mar
         inside = [level for level in _DENSITY_LEVELS if low < 0.999 * level < high]
         labels = {level: f"{level:g}" for level in inside}
     if labels:
-        grid, width = z if normal else nodes, 0.6 if small else 1.1
+        grid = z if normal else nodes
+        width = 0.6 if small else 1.1
         lines = ax.contour(
             grid, grid, density, sorted(labels), colors=canvas.MODEL, linewidths=width
         )
@@ -84,14 +87,16 @@ def _is_normal(scale: str) -> bool:
 
 def plot_fit(fit: Fit, scale: str, pair: Any, ax: Axes | None) -> Figure:
     """Draw one pair."""
-    problem, normal = fit.problem, _is_normal(scale)
+    problem = fit.problem
+    normal = _is_normal(scale)
     positions = one_pair(problem, pair)
     ax = canvas.axes(ax, (4.8, 4.8))
     marks = _draw(fit, ax, positions, normal, small=False)
-    notes = [f"The fit places {marks.placed_by_fit} rows within their ranges"]
-    notes = notes * bool(marks.placed_by_fit) + [
-        f"{marks.left_out} rows with a gap are not shown"
-    ] * bool(marks.left_out)
+    notes = []
+    if marks.placed_by_fit:
+        notes.append(f"The fit places {marks.placed_by_fit} rows within their ranges")
+    if marks.left_out:
+        notes.append(f"{marks.left_out} rows with a missing value are not shown")
     if notes and marks.weights.size:
         canvas.legend_below(ax, "\n".join(notes))
     unit = "normal score" if normal else "pseudo-observation"
@@ -102,10 +107,12 @@ def plot_fit(fit: Fit, scale: str, pair: Any, ax: Axes | None) -> Figure:
 
 def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Figure | None) -> Figure:
     """Draw every pair, in a triangle."""
-    problem, normal = fit.problem, _is_normal(scale)
-    chosen = (
-        list(range(len(problem.columns))) if columns is None else column_positions(problem, columns)
-    )
+    problem = fit.problem
+    normal = _is_normal(scale)
+    if columns is None:
+        chosen = list(range(len(problem.columns)))
+    else:
+        chosen = column_positions(problem, columns)
     if len(chosen) > _MOST_COLUMNS:
         raise ValueError(
             f"A grid holds at most {_MOST_COLUMNS} columns. Choose some with columns=."
@@ -113,7 +120,8 @@ def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Figure | None) -> Figure
     count = len(chosen) - 1
     side = min(1.5 + 2 * count, 13)
     fig = canvas.figure(fig, (side, side + 0.3))
-    grid, placed = fig.add_gridspec(count, count), ""
+    grid = fig.add_gridspec(count, count)
+    placed = ""
     for a, b in combinations(range(count + 1), 2):
         ax = canvas.axes(fig.add_subplot(grid[b - 1, a]))
         marks = _draw(fit, ax, [chosen[a], chosen[b]], normal, small=True)
@@ -129,5 +137,7 @@ def plot_pairs(fit: Fit, scale: str, columns: Any, fig: Figure | None) -> Figure
     fig.suptitle(f"Fitted {_family_label(problem.kernel)} ({unit})", **canvas.LITERAL)
     if placed:
         note = f"The fit places {placed} rows within their ranges."
-        fig.supxlabel(note + " Green ones are censored." * ("censored" in placed), fontsize=8)
+        if "censored" in placed:
+            note += " Green ones are censored."
+        fig.supxlabel(note, fontsize=8)
     return fig

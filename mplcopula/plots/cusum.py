@@ -11,13 +11,16 @@ def plot_cusum(path: pd.Series, critical: float, alpha: float, ax: Axes | None) 
     """Draw a Series of partial sums, along its labels if they are increasing numbers or dates."""
     x, is_labelled = axis_positions(path.index)
     is_dated = isinstance(x, pd.DatetimeIndex)
-    peak = int(path.to_numpy().argmax())
+    largest = int(path.to_numpy().argmax())
     ax = canvas.axes(ax)
     ax.plot(x, path.to_numpy(), color=canvas.DATA, lw=1.1)
     ax.axhline(critical, color=canvas.MODEL, lw=1.1, label=f"{100 * alpha:g}% critical value")
-    ax.plot(x[[peak]], path.to_numpy()[[peak]], "o", color=canvas.DATA, label="likeliest break")
+    ax.plot(
+        x[[largest]], path.to_numpy()[[largest]], "o", color=canvas.DATA, label="likeliest break"
+    )
     ax.set_ylim(0, 1.05 * max(critical, path.max()))
-    name = x.name if is_labelled and x.name else "time" if is_dated else "row"
+    default_name = "time" if is_dated else "row"
+    name = x.name if is_labelled and x.name else default_name
     canvas.label(ax, xlabel=str(name), ylabel="standardised CUSUM", title="Constancy of dependence")
     if is_dated:
         canvas.concise_dates(ax)

@@ -23,12 +23,14 @@ def plot_partial(
     fit: Fit, name: str, which: str, alpha: float, df: float | None, ax: Axes | None
 ) -> Figure:
     """Draw a quantity against one variable, with the others at their medians or modes."""
-    curve, regressors = fit.curve(), fit.problem.regressors
+    curve = fit.curve()
+    regressors = fit.problem.regressors
     assert regressors is not None
     right = regressors.right_side
-    frame = (
-        right.variables if right else pd.DataFrame(fit.problem.table.exog, columns=regressors.names)
-    )
+    if right:
+        frame = right.variables
+    else:
+        frame = pd.DataFrame(fit.problem.table.exog, columns=regressors.names)
     column = frame[choose("regressor", name, frame.columns)]
     continuous = _is_continuous(column, right)
     values = (
@@ -37,12 +39,13 @@ def plot_partial(
         else column.drop_duplicates().sort_values().tolist()
     )
     typical = {
-        key: own.median() if _is_continuous(own, right) else own.mode()[0]
-        for key, own in frame.items()
+        key: variable.median() if _is_continuous(variable, right) else variable.mode()[0]
+        for key, variable in frame.items()
     }
     exog, _ = regressors.read(pd.DataFrame(typical | {column.name: values}))
     prediction = Prediction(curve, which, exog, None, df)
-    ax, limits = canvas.axes(ax), prediction.conf_int(alpha).T
+    ax = canvas.axes(ax)
+    limits = prediction.conf_int(alpha).T
     if continuous:
         ax.plot(values, prediction.predicted, color=canvas.MODEL)
         ax.fill_between(values, *limits, color=canvas.MODEL, alpha=0.13, lw=0)

@@ -1,4 +1,4 @@
-"""Pickands' dependence function: the rank estimate, and what the fit makes of it."""
+"""Pickands' dependence function: the rank-based estimate, and its limit under the fit."""
 
 from typing import Any
 
@@ -13,14 +13,19 @@ from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
 from mplcopula.plots.filling import FILLED, filled, pair_cells, shown_rows, thinned
 
-_COPIES, _STEP = 20, 0.2
+# The most draws within each row that is observed as an interval.
+_COPIES = 20
+# The step of the trapezoid rule, in log s.
+_STEP = 0.2
 
 
 def estimated(x: Array, weights: Array, t: Array) -> Array:
     """Return the estimate from x = -log u, with the correction that makes it 1 at both ends."""
-    logs, shares = np.log(x), weights / weights.sum()
-    means = [np.minimum(logs[0] - np.log1p(-own), logs[1] - np.log(own)) @ shares for own in t]
-    return np.asarray(np.exp(np.c_[1 - t, t] @ (logs @ shares) - means))
+    logs = np.log(x)
+    shares = weights / weights.sum()
+    means = [np.minimum(logs[0] - np.log1p(-node), logs[1] - np.log(node)) @ shares for node in t]
+    end_correction = np.c_[1 - t, t] @ (logs @ shares)
+    return np.asarray(np.exp(end_correction - means))
 
 
 def implied(kernel: Kernel, params: Array, t: Array) -> Array:
@@ -33,15 +38,21 @@ def implied(kernel: Kernel, params: Array, t: Array) -> Array:
 
 def plot_pickands(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw both curves inside the triangle that bounds them."""
-    problem, sample, positions = fit.problem, fit.placed(), one_pair(fit.problem, pair)
-    copula, rows = fit.copula().marginal(positions), shown_rows(fit, positions)
-    u, label = sample.points.u[positions][..., rows], "from the ranks"
+    problem = fit.problem
+    sample = fit.placed()
+    positions = one_pair(problem, pair)
+    copula = fit.copula().marginal(positions)
+    rows = shown_rows(fit, positions)
+    u = sample.points.u[positions][..., rows]
+    label = "from the ranks"
     if pair_cells(fit, positions).wide[..., rows].any():
         rows = rows[thinned(len(rows))]
-        u, label = filled(fit, positions, rows, _COPIES), FILLED
-    elif not problem.margins.empirical:
-        u = (u.argsort().argsort() + 0.5) / len(rows) if sample.design.is_empty else u
-    kernel, t = copula._kernel, np.linspace(0, 1, 101)[1:-1]
+        u = filled(fit, positions, rows, _COPIES)
+        label = FILLED
+    elif not problem.margins.empirical and sample.design.is_empty:
+        u = (u.argsort().argsort() + 0.5) / len(rows)
+    kernel = copula._kernel
+    t = np.linspace(0, 1, 101)[1:-1]
     u = np.where(kernel.flips[:, None, None], 1 - u, u)
     weights = (
         np.ones(len(rows)) if sample.design.weights is None else sample.design.weights[0, rows]
@@ -49,12 +60,13 @@ def plot_pickands(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     with np.errstate(all="ignore"):
         data = estimated(-np.log(u.reshape(2, -1)), np.tile(weights, u.shape[1]), t)
         model = implied(kernel.unrotated(), copula.params, t)
-    ax, whole = canvas.axes(ax), np.r_[0, t, 1]
+    ax = canvas.axes(ax)
+    closed_t = np.r_[0, t, 1]
     ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=canvas.GUIDE, lw=0.8, ls=":", label="bounds")
-    ax.plot(whole, np.r_[1, data, 1], color=canvas.DATA, lw=1.3, label=label)
-    ax.plot(whole, np.r_[1, model, 1], color=canvas.MODEL, lw=1.3, label="fitted")
+    ax.plot(closed_t, np.r_[1, data, 1], color=canvas.DATA, lw=1.3, label=label)
+    ax.plot(closed_t, np.r_[1, model, 1], color=canvas.MODEL, lw=1.3, label="fitted")
     ax.set(xlim=(0, 1), ylabel="A(t)")
-    undone = ", with the rotation undone" * bool(kernel.rotation)
+    undone = ", with the rotation undone" if kernel.rotation else ""
     second = problem.columns[positions[1]]
     canvas.label(
         ax, xlabel=f"t, the share of {second} in log uv", title=f"Pickands' function{undone}"

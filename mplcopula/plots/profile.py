@@ -18,7 +18,8 @@ def position(fit: Fit, param: str | int | None) -> int:
     fit.needs_no_regressors("This plot needs one value of the family's parameter")
     names = fit.problem.param_names
     if param is None:
-        return len(names) - 1 if names[-1] == "df" and len(names) > 2 else 0
+        has_df_and_correlations = names[-1] == "df" and len(names) > 2
+        return len(names) - 1 if has_df_and_correlations else 0
     if param in names:
         return int(names.index(param))
     if isinstance(param, int | np.integer) and 0 <= param < len(names):
@@ -29,50 +30,55 @@ def position(fit: Fit, param: str | int | None) -> int:
 def profile(fit: Fit, index: int, values: Array) -> Array:
     """Return the log-likelihood at each value of a parameter, maximised over the others."""
     fitted = Refitter.of(fit)
-    held = np.arange(len(fit.solution.params)) == index
-    heights = np.full(len(values), np.nan)
+    is_fixed = np.arange(len(fit.solution.params)) == index
+    llf = np.full(len(values), np.nan)
     with np.errstate(all="ignore"):
         likelihood, hints, *_ = Estimator(fitted.kernel).bind(fitted.sample)
         nearest = int(np.abs(values - fit.solution.params[index]).argmin())
-        # Walking outward lets each maximum start the next.
-        for walk in (range(nearest, len(values)), range(nearest, -1, -1)):
+        # Moving outward from the estimate, each maximum is the starting value for the next.
+        for nodes in (range(nearest, len(values)), range(nearest, -1, -1)):
             params = hints.space.clip(fit.solution.params)[None]
-            for node in walk:
-                ascent = climb(hints, likelihood, np.where(held, values[node], params), held=held)
-                if ascent.converged[0]:
-                    heights[node], params = ascent.value[0], ascent.params
-    return heights
+            for node in nodes:
+                start = np.where(is_fixed, values[node], params)
+                result = climb(hints, likelihood, start, held=is_fixed)
+                if result.converged[0]:
+                    llf[node] = result.value[0]
+                    params = result.params
+    return llf
 
 
 def plot_profile(fit: Fit, index: int, limits: Array, label: str, ax: Axes | None) -> Figure:
     """Draw the profile with the estimate and its interval."""
     space = fit.problem.kernel.interval_space
-    estimate, axis = fit.solution.params[index], space.axes[index]
-    link, peak = axis.link, fit.solution.peak[index]
+    estimate = fit.solution.params[index]
+    uncorrected = fit.solution.peak[index]
+    axis = space.axes[index]
+    link = axis.link
     with np.errstate(all="ignore"):
         centre = link.forward(np.clip(estimate, *axis.search))
-        ends = link.forward(np.clip([*limits, peak], *axis.search))
+        ends = link.forward(np.clip([*limits, uncorrected], *axis.search))
         reach = np.clip(np.nan_to_num(1.7 * np.abs(ends - centre).max(), nan=0.3), 0.01, 2)
         lower, upper = np.clip(
             centre + np.array([-reach, reach]), space.eta_lower[index], space.eta_upper[index]
         )
         span = np.clip(link.inverse(np.array([lower, upper])), *axis.search)
     logarithmic = span[0] > 0 and span[1] > max(40 * span[0], 20)
-    values = (np.geomspace if logarithmic else np.linspace)(span[0], span[1], 41)
+    spaced = np.geomspace if logarithmic else np.linspace
+    values = spaced(span[0], span[1], 41)
     ax = canvas.axes(ax)
     ax.plot(values, profile(fit, index, values), color=canvas.DATA)
-    heights = ax.get_ylim()
+    ylim = ax.get_ylim()
     if not np.isnan(limits).any():
         ax.fill_betweenx(
-            heights, *np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label
+            ylim, *np.clip(limits, *span), color=canvas.MODEL, alpha=0.13, lw=0, label=label
         )
-    ax.plot([estimate] * 2, heights, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
+    ax.plot([estimate] * 2, ylim, color=canvas.MODEL, lw=1.1, label=f"estimate {estimate:.4g}")
     if fit.solution.plain is not None:
-        plain = f"before debiasing {peak:.4g}"
-        ax.plot([peak] * 2, heights, color=canvas.GUIDE, lw=0.8, ls=":", label=plain)
+        text = f"before bias correction {uncorrected:.4g}"
+        ax.plot([uncorrected] * 2, ylim, color=canvas.GUIDE, lw=0.8, ls=":", label=text)
     canvas.label(ax, xlabel=fit.problem.param_names[index])
     ax.set(ylabel="pseudo-log-likelihood", title="Profile likelihood")
-    ax.set(xscale="log" if logarithmic else "linear", ylim=heights)
+    ax.set(xscale="log" if logarithmic else "linear", ylim=ylim)
     canvas.legend_above(ax)
     return canvas.figure_of(ax)
 
@@ -81,19 +87,23 @@ def plot_estimators(
     fit: Fit, param: str | int | None, alpha: float, critical: float, ax: Axes | None
 ) -> Figure:
     """Draw each estimator's value with its link interval."""
-    problem, index = fit.problem, position(fit, param)
-    space, count = problem.kernel.interval_space, len(fit.solution.params)
+    problem = fit.problem
+    index = position(fit, param)
+    space = problem.kernel.interval_space
+    count = len(fit.solution.params)
     fit.needs_independent_rows("plot_estimators")
     table = estimator_table(problem, "rank")
-    own = fit.inversion or problem.margins.scheme
+    fitted_name = fit.inversion or problem.margins.scheme
     if fit.solution.plain is not None:
-        own, table = f"{own}, debiased", table.iloc[:, : 2 * count].copy()
-        table.loc[own] = np.r_[fit.solution.params, np.sqrt(fit.copula_cov.diagonal())]
+        fitted_name = f"{fitted_name}, debiased"
+        table = table.iloc[:, : 2 * count].copy()
+        table.loc[fitted_name] = np.r_[fit.solution.params, np.sqrt(fit.copula_cov.diagonal())]
     params, bse = np.split(table.iloc[:, : 2 * count].to_numpy(float), 2, axis=1)
     limits = link_interval(space, params, bse, critical)[:, index]
     limits = np.clip(limits, *space.axes[index].search)
-    colours = [canvas.MODEL if name == own else canvas.DATA for name in table.index]
-    ax, rows = canvas.axes(ax), np.arange(len(table))
+    colours = [canvas.MODEL if name == fitted_name else canvas.DATA for name in table.index]
+    ax = canvas.axes(ax)
+    rows = np.arange(len(table))
     lower, upper = np.where(np.isnan(limits), params[:, [index]], limits).T
     ax.hlines(rows, lower, upper, colors=colours, lw=1.5)
     ax.scatter(params[:, index], rows, c=colours, zorder=3)

@@ -15,44 +15,57 @@ from mplcopula.plots.filling import FILLED, filled, pair_cells, shown_rows, thin
 from mplcopula.samples.dominance import count_below
 from mplcopula.samples.ranks import Ranks
 
+# A chi-plot with more points than this is thinned.
 _MOST_POINTS = 3000
-# Over the root of n, this holds 95% of the chi values of independent columns.
+# Divided by the root of n, this bounds 95% of the chi values of independent columns.
 _CHI_LIMIT = 1.78
 
 
 def _shares(fit: Fit, pair: Any) -> tuple[Copula, Array, Array, str]:
-    """Return the copula, the share of other rows at or below each (by column, in both), a label."""
+    """Return the pair's copula, its empirical marginal and joint cdfs at each row, and a label.
+
+    Each cdf is the share of the other rows that are at or below the row.
+    """
     positions = one_pair(fit.problem, pair)
-    copula, sample = fit.copula().marginal(positions), fit.placed()
+    copula = fit.copula().marginal(positions)
+    sample = fit.placed()
     if sample.design.weights is not None:
         raise ValueError(
             "This plot counts the rows below each row, and has no weights. Use plot()."
         )
     shown = shown_rows(fit, positions)
-    u, label = sample.points.u[positions][..., shown], "empirical"
+    u = sample.points.u[positions][..., shown]
+    label = "empirical"
     if pair_cells(fit, positions).wide[..., shown].any():
-        u, label = filled(fit, positions, shown[thinned(len(shown))]), FILLED
+        u = filled(fit, positions, shown[thinned(len(shown))])
+        label = FILLED
     ranks = Ranks.of(np.ascontiguousarray(u))
     others = ranks.nobs - 1
-    return copula, ranks.high[:, 0] / others, (count_below(ranks)[0] - 1) / others, label
+    marginal = ranks.high[:, 0] / others
+    joint = (count_below(ranks)[0] - 1) / others
+    return copula, marginal, joint, label
 
 
 def plot_chi(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw the correlation of each row's two-by-two table against its distance from the centre."""
-    copula, each, both, source = _shares(fit, pair)
-    nobs = len(both)
-    shown = np.flatnonzero(np.abs(each - 0.5).max(axis=0) <= 0.5 - 1 / (nobs - 1) + 1e-12)
+    copula, marginal, empirical, source = _shares(fit, pair)
+    nobs = len(empirical)
+    # Chi is undefined for the rows that are most extreme in either column.
+    farthest = 0.5 - 1 / (nobs - 1) + 1e-12
+    shown = np.flatnonzero(np.abs(marginal - 0.5).max(axis=0) <= farthest)
     shown = shown[thinned(len(shown), _MOST_POINTS)]
-    each, size = each[:, shown], np.clip(200 / np.sqrt(nobs), 2, 18)
-    distance = 4 * np.sign((each - 0.5).prod(axis=0)) * ((each - 0.5) ** 2).max(axis=0)
+    marginal = marginal[:, shown]
+    size = np.clip(200 / np.sqrt(nobs), 2, 18)
+    centred = marginal - 0.5
+    distance = 4 * np.sign(centred.prod(axis=0)) * (centred**2).max(axis=0)
     ax = canvas.axes(ax)
     limit = _CHI_LIMIT / np.sqrt(nobs)
     ax.axhspan(-limit, limit, color=canvas.GUIDE, alpha=0.2, lw=0, label="independence, 95%")
     for joint, label, colour, marker in (
-        (copula.cdf(each.T), "fitted", canvas.MODEL, "s"),
-        (both[shown], source, canvas.DATA, "o"),
+        (copula.cdf(marginal.T), "fitted", canvas.MODEL, "s"),
+        (empirical[shown], source, canvas.DATA, "o"),
     ):
-        chi = (joint - each.prod(axis=0)) / np.sqrt((each * (1 - each)).prod(axis=0))
+        chi = (joint - marginal.prod(axis=0)) / np.sqrt((marginal * (1 - marginal)).prod(axis=0))
         ax.scatter(distance, chi, size, colour, marker=marker, alpha=0.6, lw=0, label=label)
     xlabel = "\N{GREEK SMALL LETTER LAMDA}, signed distance from the centre"
     ax.set(xlim=(-1, 1), xlabel=xlabel, ylabel="\N{GREEK SMALL LETTER CHI}", title="Chi-plot")
@@ -61,10 +74,11 @@ def plot_chi(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
 
 
 def plot_kendall(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
-    """Draw the empirical and the fitted law of the joint cdf at a random row."""
-    copula, _, both, source = _shares(fit, pair)
-    t, fine = np.linspace(0, 1, 41) ** 2, np.linspace(0, 1, 1001)
-    empirical = np.sort(both).searchsorted(fine, side="right") / len(both)
+    """Draw the empirical and the fitted distribution of the joint cdf at a random row."""
+    copula, _, joint, source = _shares(fit, pair)
+    t = np.linspace(0, 1, 41) ** 2
+    fine = np.linspace(0, 1, 1001)
+    empirical = np.sort(joint).searchsorted(fine, side="right") / len(joint)
     ax = canvas.axes(ax, (4.8, 4.4))
     ax.step(fine, empirical, where="post", color=canvas.DATA, lw=1.1, label=source)
     ax.plot(t, copula.kendall_function(t), color=canvas.MODEL, lw=1.1, label="fitted")

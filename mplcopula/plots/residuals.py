@@ -10,22 +10,32 @@ from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
 from mplcopula.plots.filling import shown_rows, thinned
 
+# A plot with more points than this is thinned.
 _MOST_POINTS = 5000
-_ROWS_A_SQUARE, _DEEPEST = 12, 4.0
+# The grid aims at this expected count in each square.
+_ROWS_PER_SQUARE = 12
+# The colour scale ends at this many standard errors.
+_MAX_EXCESS = 4.0
 
 
 def plot_residuals(fit: Fit, pair: Any, rng: np.random.Generator, ax: Axes | None) -> Figure:
-    """Draw a pair's own residuals over squares, shaded by their excess of rows."""
-    problem, positions = fit.problem, one_pair(fit.problem, pair)
-    used, weights = shown_rows(fit, positions), problem.sample.design.weights
-    w, nobs = fit.residuals(rng, positions)[:, used], len(used)
+    """Draw a pair's residuals over squares that are shaded by their standardised excess of rows."""
+    problem = fit.problem
+    positions = one_pair(problem, pair)
+    used = shown_rows(fit, positions)
+    weights = problem.sample.design.weights
+    w = fit.residuals(rng, positions)[:, used]
+    nobs = len(used)
     weights = np.ones(nobs) if weights is None else weights[0, used] / weights[0, used].mean()
-    ax, names = canvas.axes(ax, (5.4, 4.6)), [problem.columns[j] for j in positions]
-    rows = weights.sum() ** 2 / (weights @ weights)
-    edges = np.linspace(0, 1, int(np.clip(np.sqrt(rows / _ROWS_A_SQUARE), 2, 6)) + 1)
-    shares, chance = np.histogram2d(w[0], w[1], edges, weights=weights)[0] / nobs, edges[1] ** 2
-    excess = (shares - chance) / np.sqrt(chance * (1 - chance) / rows)
-    mesh = ax.pcolormesh(edges, edges, excess.T, cmap="PuOr_r", vmin=-_DEEPEST, vmax=_DEEPEST)
+    ax = canvas.axes(ax, (5.4, 4.6))
+    names = [problem.columns[j] for j in positions]
+    effective_rows = weights.sum() ** 2 / (weights @ weights)
+    bins = int(np.clip(np.sqrt(effective_rows / _ROWS_PER_SQUARE), 2, 6))
+    edges = np.linspace(0, 1, bins + 1)
+    shares = np.histogram2d(w[0], w[1], edges, weights=weights)[0] / nobs
+    probability = edges[1] ** 2
+    excess = (shares - probability) / np.sqrt(probability * (1 - probability) / effective_rows)
+    mesh = ax.pcolormesh(edges, edges, excess.T, cmap="PuOr_r", vmin=-_MAX_EXCESS, vmax=_MAX_EXCESS)
     mesh.set_alpha(0.6)
     shown = thinned(nobs, _MOST_POINTS)
     sizes = np.minimum(np.clip(200 / np.sqrt(nobs), 1.5, 18) * weights[shown], 200)

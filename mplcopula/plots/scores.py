@@ -1,4 +1,4 @@
-"""Parametric margins on one scale: their residuals against the normal law."""
+"""A normal Q-Q plot of the quantile residuals of parametric margins."""
 
 from typing import Any
 
@@ -12,25 +12,36 @@ from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
 from mplcopula.plots.filling import SEED
 
+# Probabilities are kept this far from 0 and 1, so that their normal quantiles are finite.
+_MIN_TAIL = 1e-15
+
 
 def plot_scores(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     """Draw each column's quantile residuals. A count or a censored value is drawn in its cell."""
-    problem, sample = fit.problem, fit.placed()
-    (weights, _, _, gaps), rng = sample.design, np.random.default_rng(SEED)
+    problem = fit.problem
+    sample = fit.placed()
+    weights = sample.design.weights
+    missing = sample.design.gaps
+    rng = np.random.default_rng(SEED)
     lower, upper = sample.ends()[:, :, 0]
-    # Where an outcome is seen only for some values of another, it has not its margin's law.
-    hidden = problem.margins.selected
-    ax, colours = canvas.axes(ax, (4.8, 4.6)), [canvas.DATA, canvas.CENSORED]
-    for j in range(len(lower)) if pair is None else one_pair(problem, pair):
-        rows = np.arange(problem.nobs) if gaps is None else np.flatnonzero(~gaps[j, 0])
+    # An outcome that is observed only for some values of another does not follow its margin.
+    selected = problem.margins.selected
+    ax = canvas.axes(ax, (4.8, 4.6))
+    colours = [canvas.DATA, canvas.CENSORED]
+    columns = range(len(lower)) if pair is None else one_pair(problem, pair)
+    for j in columns:
+        rows = np.arange(problem.nobs) if missing is None else np.flatnonzero(~missing[j, 0])
         u = lower[j, rows] + (upper[j, rows] - lower[j, rows]) * rng.random(len(rows))
-        mass = (np.ones(len(rows)) if weights is None else weights[0, rows])[u.argsort()]
-        places = (mass.cumsum() - mass / 2) / mass.sum()
-        x, y = special.ndtri(np.clip([places, np.sort(u)], 1e-15, 1 - 1e-15))[
-            :, shown_places(len(u))
-        ]
-        label = problem.columns[j] + " (selected, so off the line)" * (j in hidden)
-        ax.scatter(x, y, 9, colours.pop(0) if colours else None, alpha=0.7, lw=0, label=f" {label}")
+        mass = np.ones(len(rows)) if weights is None else weights[0, rows]
+        mass = mass[u.argsort()]
+        plotting_positions = (mass.cumsum() - mass / 2) / mass.sum()
+        probabilities = np.clip([plotting_positions, np.sort(u)], _MIN_TAIL, 1 - _MIN_TAIL)
+        x, y = special.ndtri(probabilities)[:, shown_places(len(u))]
+        label = problem.columns[j]
+        if j in selected:
+            label += " (selected, so off the line)"
+        colour = colours.pop(0) if colours else None
+        ax.scatter(x, y, 9, colour, alpha=0.7, lw=0, label=f" {label}")
     ax.axline((0, 0), slope=1, color=canvas.MODEL, lw=1.1)
     ax.set(xlabel="normal quantile", ylabel="quantile residual", title="Margins")
     for text in ax.legend(loc="upper left", fontsize=8, frameon=False).get_texts():

@@ -12,12 +12,16 @@ from mplcopula.fit import Fit
 from mplcopula.plots.contours import one_pair
 from mplcopula.plots.filling import FILLED, filled, pair_cells, shown_rows, thinned
 
+# The most draws within each row that is observed as an interval.
 _COPIES = 50
+# A point is treated as an interval of this width, to prevent division by zero.
+_MIN_WIDTH = 1e-12
 
 
 def _empirical_copula_variance(copula: Copula, points: Array) -> Array:
     """Return n times the large-sample variance of the rank-based empirical copula."""
-    (u, v), joint = points.T, copula.cdf(points)
+    u, v = points.T
+    joint = copula.cdf(points)
     in_u, in_v = (copula.conditional_cdf(points, given) for given in (0, 1))
     margins = in_u * (1 - u) * (in_u * u - 2 * joint) + in_v * (1 - v) * (in_v * v - 2 * joint)
     return np.asarray(
@@ -27,7 +31,7 @@ def _empirical_copula_variance(copula: Copula, points: Array) -> Array:
 
 def _share_below(ends: Array, q: float) -> Array:
     """Return how much of each row's interval of ranks lies below q."""
-    return np.asarray(np.clip((q - ends[0]) / np.maximum(ends[1] - ends[0], 1e-12), 0, 1))
+    return np.asarray(np.clip((q - ends[0]) / np.maximum(ends[1] - ends[0], _MIN_WIDTH), 0, 1))
 
 
 def _rank_intervals(u: Array, weights: Array, strata: Array) -> Array:
@@ -43,8 +47,9 @@ def _rank_intervals(u: Array, weights: Array, strata: Array) -> Array:
 
 
 def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
-    """Return the cdf as ties show it: right at the ends of their blocks, and linear between."""
-    corners, shares = [], []
+    """Return the cdf under ties: exact at the ends of the tied blocks, and bilinear between."""
+    corners = []
+    shares = []
     for column, q in zip(ends.swapaxes(0, 1), points.T, strict=True):
         knots = np.unique(np.r_[0, column.ravel(), 1])
         above = knots.searchsorted(q)
@@ -60,38 +65,51 @@ def _coarsened_cdf(copula: Copula, ends: Array, points: Array) -> Array:
 
 def _shade_unseen(ax: Axes, shares: list[float], opposite: bool) -> None:
     """Shade the quantiles of the first column at which either column has no uncensored value."""
-    signed = np.array(shares) * [1, -1 if opposite else 1][: len(shares)]
-    spans = (0, -signed.min(initial=0)), (1 - signed.max(initial=0), 1)
-    for k, (start, end) in enumerate(span for span in spans if span[0] < span[1]):
+    signed = np.array(shares, dtype=float)
+    if opposite:
+        signed[1:] *= -1
+    lower_span = (0, -signed.min(initial=0))
+    upper_span = (1 - signed.max(initial=0), 1)
+    spans = [(start, end) for start, end in (lower_span, upper_span) if start < end]
+    for k, (start, end) in enumerate(spans):
         label = None if k else "never observed"
         ax.fill_between([start, end], 0, 1, color=canvas.CENSORED, alpha=0.13, lw=0, label=label)
 
 
 def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
-    """Draw the chance that one column is in a tail, given that the other is."""
-    problem, sample = fit.problem, fit.placed()
-    positions, (weights, strata, censoring, _) = one_pair(problem, pair), sample.design
-    copula, shown = fit.copula().marginal(positions), shown_rows(fit, positions)
-    ends, label, nobs = sample.ends()[:, positions, 0][..., shown], "empirical", len(shown)
+    """Draw the probability that one column is in a tail, given that the other is."""
+    problem = fit.problem
+    sample = fit.placed()
+    positions = one_pair(problem, pair)
+    weights, strata, censoring, _ = sample.design
+    copula = fit.copula().marginal(positions)
+    shown = shown_rows(fit, positions)
+    ends = sample.ends()[:, positions, 0][..., shown]
+    label = "empirical"
+    nobs = len(shown)
     weights = np.ones(nobs) if weights is None else weights[0, shown]
-    rows = weights.sum() ** 2 / (weights @ weights)
+    effective_rows = weights.sum() ** 2 / (weights @ weights)
     censored = censoring is not None and censoring[positions].any()
     codes = np.zeros(nobs, dtype=int) if strata is None else strata[0, shown]
     # The band is for ranks among the rows shown. On any other scale the heights vary far more.
     needs_ranking = not problem.margins.empirical or nobs < problem.nobs
-    # Ties of ranks can be set against the copula as they are. Other intervals overlap.
+    # Tied ranks can be compared with the copula directly. Other intervals overlap.
     wide = pair_cells(fit, positions).wide[..., shown].any()
     if censored or (wide and not problem.margins.empirical):
         kept = thinned(nobs)
-        u, label = filled(fit, positions, shown[kept], _COPIES), FILLED
-        ends, weights = np.array([u.reshape(2, -1)] * 2), np.tile(weights[kept], u.shape[1])
+        u = filled(fit, positions, shown[kept], _COPIES)
+        label = FILLED
+        points = u.reshape(2, -1)
+        ends = np.array([points, points])
+        weights = np.tile(weights[kept], u.shape[1])
         if needs_ranking:
             ends[:] = _rank_intervals(ends[0], weights, np.zeros(len(weights))).mean(axis=0)
     elif needs_ranking:
         ends = _rank_intervals(ends.mean(axis=0), weights, codes)
     # Under negative dependence the tails of interest are the two other corners.
     opposite = bool(copula.tau < 0) or problem.spec.rotation in (90, 270)
-    counts = np.unique(np.linspace(min(max(3, nobs // 100), nobs // 2), nobs // 2, 50).astype(int))
+    smallest_count = min(max(3, nobs // 100), nobs // 2)
+    counts = np.unique(np.linspace(smallest_count, nobs // 2, 50).astype(int))
     sizes = counts / nobs
 
     def fitted_cdf(points: Array) -> Array:
@@ -111,11 +129,12 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
         return float(min(both @ weights / (weights.sum() * min(q, 1 - q)), 1))
 
     q = np.linspace(sizes[0], 1 - sizes[0], 121)
-    size, points = np.minimum(q, 1 - q), np.c_[q, 1 - q if opposite else q]
+    size = np.minimum(q, 1 - q)
+    points = np.c_[q, 1 - q if opposite else q]
     both_below = q - fitted_cdf(points) if opposite else fitted_cdf(points)
     fitted = (both_below - q + size) / size
-    empirical = [observed(own) for own in np.r_[sizes, 1 - sizes]]
-    width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / rows) / size
+    empirical = [observed(level) for level in np.r_[sizes, 1 - sizes]]
+    width = 1.96 * np.sqrt(_empirical_copula_variance(copula, points) / effective_rows) / size
 
     ax = canvas.axes(ax)
     ax.plot(q, fitted, color=canvas.MODEL, label="fitted", zorder=3)
@@ -123,7 +142,8 @@ def plot_tails(fit: Fit, pair: Any, ax: Axes | None) -> Figure:
     ax.fill_between(q, *band, color=canvas.MODEL, alpha=0.13, lw=0, label="95% range")
     ax.plot(np.r_[sizes, 1 - sizes], empirical, "o", ms=3, color=canvas.DATA, label=label)
     ax.plot([0, 0.5, 1], [0, 0.5, 0], color=canvas.GUIDE, lw=0.8, ls=":", label="independence")
-    _shade_unseen(ax, [fit.solution.unseen[j] for j in positions] if censored else [], opposite)
+    if censored:
+        _shade_unseen(ax, [fit.solution.unseen[j] for j in positions], opposite)
     a, b = (problem.columns[j] for j in positions)
     ax.set(xlim=(0, 1), ylim=(-0.02, 1.02))
     ylabel = f"P({b} in {'opposite' if opposite else 'same'} tail)"
