@@ -1,4 +1,4 @@
-"""The chance that some of a copula's columns lie in given intervals, row by row."""
+"""The probability that some of a copula's columns lie in given intervals, row by row."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -10,47 +10,62 @@ from mplcopula.cells.mean_density import over_rectangle, over_strip
 from mplcopula.core.kernel import Kernel
 from mplcopula.numerics.interval_means import length
 
+# Stands in for 1 - u = 0, since the kernels take points strictly inside the unit cube.
+_MIN_COMPLEMENT = 1e-25
+
 
 def box(
     kernel: Kernel, params: Array, cells: Mapping[int, Array], point: int | None = None
 ) -> Array:
-    """Return each row's chance; per unit of u in the column that is a `point`, if any.
+    """Return each row's probability, which is a density in the column `point`, if there is one.
 
-    `cells` has, by column, the lower and upper end as u and 1 - u: shape (2, 2, n). `params` has
-    one row for each, and those are equal if there are more than two columns in the box.
+    `cells` maps each column to its lower and upper end, as u and 1 - u: shape (2, 2, n). `params`
+    has n rows, which are equal if the box has more than two columns.
     """
     columns = sorted(cells)
     ends = np.array(np.broadcast_arrays(*(cells[j] for j in columns)))
-    widths = np.array([length(*own) for j, own in zip(columns, ends, strict=True) if j != point])
-    chance = widths.reshape(-1, ends.shape[-1]).prod(axis=0)
-    if len(columns) == 1 or not (rows := np.flatnonzero(chance > 0)).size:
-        return np.asarray(chance)
+    widths = np.array(
+        [length(*interval) for j, interval in zip(columns, ends, strict=True) if j != point]
+    )
+    mass = widths.reshape(-1, ends.shape[-1]).prod(axis=0)
+    if len(columns) == 1:
+        return np.asarray(mass)
+    rows = np.flatnonzero(mass > 0)
+    if not rows.size:
+        return np.asarray(mass)
     lower, upper = ends[..., rows].swapaxes(0, 1)
     if len(columns) > 2:
-        chance[rows] = _by_corners(kernel, params[0], columns, lower, upper)
-        return np.asarray(chance)
-    pair, own = kernel.bivariate(), kernel.pair_params(params[rows], (columns[0], columns[1]))
+        mass[rows] = _by_corners(kernel, params[0], columns, lower, upper)
+        return np.asarray(mass)
+    pair = kernel.bivariate()
+    pair_params = kernel.pair_params(params[rows], (columns[0], columns[1]))
     if point is None:
-        logs = over_rectangle(pair, own, lower, upper)
+        log_mean = over_rectangle(pair, pair_params, lower, upper)
     else:
         given = columns.index(point)
-        logs = over_strip(pair, own, given, lower[given], lower[1 - given], upper[1 - given])
-    chance[rows] *= np.exp(logs)
-    return np.asarray(chance)
+        other = 1 - given
+        log_mean = over_strip(pair, pair_params, given, lower[given], lower[other], upper[other])
+    mass[rows] *= np.exp(log_mean)
+    return np.asarray(mass)
 
 
 def _by_corners(
     kernel: Kernel, params: Array, columns: list[int], lower: Array, upper: Array
 ) -> Array:
-    """Add up the cdf at the corners. An elliptical column is reflected if that spares half."""
+    """Sum the cdf over the corners of the box, by inclusion-exclusion.
+
+    An elliptical column whose intervals all end at 1 is reflected, which halves the corners.
+    """
     can_reflect = kernel.correlation(params) is not None
-    turned = (upper[:, 1] == 0).all(axis=1)[:, None, None] & can_reflect
-    ends = np.where(turned, [lower[:, ::-1], upper[:, ::-1]], [upper, lower])
+    reflected = (upper[:, 1] == 0).all(axis=1) & can_reflect
+    ends = np.where(reflected[:, None, None], [lower[:, ::-1], upper[:, ::-1]], [upper, lower])
+    floor = np.array([[0], [_MIN_COMPLEMENT]])
     total = np.zeros(lower.shape[2])
     for sides in product((0, 1), repeat=len(columns)):
-        corner = np.maximum(ends[list(sides), range(len(columns))], np.array([[0], [1e-25]]))
-        if not (rows := np.flatnonzero((corner[:, 0] > 0).all(axis=0))).size:
+        corner = np.maximum(ends[list(sides), range(len(columns))], floor)
+        rows = np.flatnonzero((corner[:, 0] > 0).all(axis=0))
+        if not rows.size:
             continue
-        cdf = kernel.orthant(corner[..., rows].swapaxes(0, 1), params, columns, turned[:, 0, 0])
+        cdf = kernel.orthant(corner[..., rows].swapaxes(0, 1), params, columns, reflected)
         total[rows] += (-1) ** sum(sides) * cdf
     return np.asarray(np.maximum(total, 0))

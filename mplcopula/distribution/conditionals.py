@@ -1,6 +1,6 @@
-"""The law of some columns when others are known, or lie in an interval.
+"""The conditional distribution of some columns, given the values or intervals of the others.
 
-A place is a pair (u, 1 - u) on the first axis.
+A place is a value on the copula's scale with its complement, (u, 1 - u), on the first axis.
 """
 
 from collections.abc import Mapping
@@ -21,7 +21,16 @@ _BOTTOM = np.array([[0.0], [1.0]])
 def event_ends(place: Array, event: str) -> tuple[Array, Array]:
     """Return the interval in which the event puts a column."""
     bottom = np.broadcast_to(_BOTTOM, place.shape)
-    return bottom if event == "below" else place, 1 - bottom if event == "above" else place
+    if event == "below":
+        return bottom, place
+    if event == "above":
+        return place, 1 - bottom
+    return place, place
+
+
+def _in_column_order(given: int, known: Array, other: Array) -> list[Array]:
+    """Order the values of a pair's known column and of its other column as the columns are."""
+    return [known, other] if given == 0 else [other, known]
 
 
 def cdf(
@@ -32,14 +41,16 @@ def cdf(
     inside = (place > 0).all(axis=0)
     if not inside.any():
         return result
-    lower, upper, place = lower[:, inside], upper[:, inside], place[:, inside]
-    bottom, each = event_ends(place, "below")[0], np.tile(params, (place.shape[1], 1))
+    lower, upper = lower[:, inside], upper[:, inside]
+    place = place[:, inside]
+    bottom = event_ends(place, "below")[0]
+    row_params = np.tile(params, (place.shape[1], 1))
     if np.array_equal(lower, upper):
-        log_mean = over_strip(kernel, each, given, lower, bottom, place)
+        log_mean = over_strip(kernel, row_params, given, lower, bottom, place)
     else:
-        turn = slice(None, None, 1 - 2 * given)
-        corners = np.array([lower, bottom][turn]), np.array([upper, place][turn])
-        log_mean = over_rectangle(kernel, each, *corners)
+        lower_corner = np.array(_in_column_order(given, lower, bottom))
+        upper_corner = np.array(_in_column_order(given, upper, place))
+        log_mean = over_rectangle(kernel, row_params, lower_corner, upper_corner)
     result[inside] = np.minimum(place[0] * np.exp(log_mean), 1)
     return result
 
@@ -49,13 +60,15 @@ def quantile(
 ) -> Array:
     """Return quantiles of a pair's other column when column `given` lies between two places."""
     if np.array_equal(lower, upper):
-        turn = slice(None, None, 1 - 2 * given)
-        points = Points(*np.stack([lower, np.array([q, 1 - q])][turn], axis=1)[:, :, None])
+        places = np.stack(_in_column_order(given, lower, np.array([q, 1 - q])), axis=1)
+        points = Points(*places[:, :, None])
         return np.asarray(kernel.conditional_quantile(points, params[None], given)[0])
 
     def distribution(rows: Array, v: Array, vbar: Array) -> tuple[Array, Array]:
-        place, ends = np.array([v, vbar]), (lower[:, rows], upper[:, rows])
-        log_density = over_strip(kernel, np.tile(params, (len(rows), 1)), 1 - given, place, *ends)
+        place = np.array([v, vbar])
+        ends = lower[:, rows], upper[:, rows]
+        row_params = np.tile(params, (len(rows), 1))
+        log_density = over_strip(kernel, row_params, 1 - given, place, *ends)
         return cdf(kernel, params, given, place, *ends), np.exp(log_density)
 
     return invert_cdfs(distribution, special.logit(q), special.logit(q))
@@ -67,12 +80,14 @@ def sample(
     """Draw the other columns, given places of shape (2, size); return all, as (columns, size)."""
     size = len(next(iter(known.values()))[0])
     rest = [j for j in range(kernel.dim) if j not in known]
-    draws, places = np.empty((kernel.dim, size)), np.stack(list(known.values()), axis=1)
+    draws = np.empty((kernel.dim, size))
+    places = np.stack(list(known.values()), axis=1)
     draws[list(known)] = places[0]
     if not rest or not size:
         return draws
     if kernel.dim == 2:
-        q, place = strictly_inside(rng.random(size)), places[:, 0]
+        q = strictly_inside(rng.random(size))
+        place = places[:, 0]
         draws[rest[0]] = quantile(kernel, params, 1 - rest[0], q, place, place)
     else:
         draws[rest] = kernel.sample_given(params, list(known), places, rng)

@@ -31,12 +31,13 @@ __all__ = ["Copula", "TailDependence"]
 
 
 class TailDependence(NamedTuple):
-    """The limiting chance that one column is extreme when another is.
+    """The limiting probability that one column is extreme when another is.
 
     Attributes
     ----------
     lower, upper : float or ndarray
-        For both low, and both high. Matrices where the pairs of columns differ.
+        The coefficients of the lower and the upper tail. They are matrices if the pairs of
+        columns differ.
     """
 
     lower: Values
@@ -62,10 +63,16 @@ class Copula:
     df : float, optional
         Student's degrees of freedom, if they are not the last of `params`.
 
+    See Also
+    --------
+    CopulaMPL : Estimate a copula from data.
+    JointDistribution : Join a copula with margins, on the scale of the data.
+    Family : Define a new family.
+
     Examples
     --------
     >>> copula = Copula.from_tau("clayton", 0.5)
-    >>> copula.params
+    >>> copula.params.round(4)
     array([2.])
     >>> copula.cdf([[0.3, 0.6]]).round(4)
     array([0.2785])
@@ -81,13 +88,15 @@ class Copula:
         corr: str | None = None,
         df: float | None = None,
     ) -> None:
-        spec, dim = specify(family, rotation, corr, df), whole_number("dim", dim, 2)
+        spec = specify(family, rotation, corr, df)
+        dim = whole_number("dim", dim, 2)
         if spec.corr is not None and np.ndim(params) == 2:
             params, dim = from_matrix(np.asarray(params, dtype=float), spec, dim)
         self._assemble(spec, spec.kernel(dim), params)
 
     def _assemble(self, spec: FamilySpec, kernel: Kernel, params: ArrayLike) -> None:
-        self._spec, self._kernel = spec, kernel
+        self._spec = spec
+        self._kernel = kernel
         self._params = np.array(params, dtype=float, ndmin=1)
         self._kernel.check(self._params)
         self._params.flags.writeable = False
@@ -172,10 +181,10 @@ class Copula:
     @cached_property
     def tail_dependence(self) -> TailDependence:
         """The lower and upper tail coefficients; NaN for a user's own family."""
-        tails = (
-            pairwise(self._kernel, self._params, tail) for tail in ("lower_tail", "upper_tail")
+        return TailDependence(
+            lower=pairwise(self._kernel, self._params, "lower_tail"),
+            upper=pairwise(self._kernel, self._params, "upper_tail"),
         )
-        return TailDependence(*tails)
 
     def logpdf(self, u: ArrayLike) -> Array:
         """Return the log-density at rows `u` of shape (m, dim), strictly inside the unit cube."""
@@ -213,8 +222,8 @@ class Copula:
         levels = np.array(t, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError("t must lie in [0, 1].")
-        beyond = kendall_survival(self._kernel, self._params, levels.ravel())
-        return 1 - beyond.reshape(levels.shape)[()]
+        survival = kendall_survival(self._kernel, self._params, levels.ravel())
+        return 1 - survival.reshape(levels.shape)[()]
 
     def rvs(self, n: int, rng: Seed = None, given: Any = None) -> Array:
         """Draw `n` rows, strictly inside the unit cube.
@@ -224,10 +233,11 @@ class Copula:
         n : int
         rng : int or Generator, optional
         given : mapping, optional
-            From the positions of known columns to their value, or to one value a row.
+            Maps the position of each known column to its value, or to one value per row.
         """
         size = whole_number("n", n, 0)
-        values = given_columns(given, size, lambda own: column_position(own, [], range(self.dim)))
+        positions = range(self.dim)
+        values = given_columns(given, size, lambda column: column_position(column, [], positions))
         if not values:
             return draw(self._kernel, self._params, 1, size, generator(rng))[:, 0].T.copy()
         known = {j: np.array([in_unit_interval(u, closed=False), 1 - u]) for j, u in values.items()}
@@ -284,7 +294,7 @@ class Copula:
         return self.conditional_ppf(q, value, given)
 
     def rosenblatt(self, u: ArrayLike) -> Array:
-        """Take each column of rows `u` through its cdf given the columns before it.
+        """Return the Rosenblatt transform: each column's cdf, given the columns before it.
 
         Rows of this copula become independent uniforms. `u` has shape (m, dim), and lies strictly
         inside the unit cube, as the result does.
@@ -297,10 +307,10 @@ class Copula:
 
     def _transformed(self, transform: Callable[[Points, Array], Array], u: ArrayLike) -> Array:
         rows, shape = self._rows(u, closed=False)
-        with np.errstate(all="ignore"):
-            values = (
-                transform(Points.from_rows(rows), self._params[None])[:, 0].T if rows.size else rows
-            )
+        values = rows
+        if rows.size:
+            with np.errstate(all="ignore"):
+                values = transform(Points.from_rows(rows), self._params[None])[:, 0].T
         self._checked(values.sum(axis=1), rows)
         return strictly_inside(values).reshape(*shape, self.dim)
 
@@ -311,7 +321,8 @@ class Copula:
             raise ValueError(
                 f"columns must be two or more increasing positions below {self.dim}, not {chosen}."
             )
-        kernel, spec = self._kernel, self._spec
+        kernel = self._kernel
+        spec = self._spec
         if len(chosen) == self.dim:
             return self
         if spec.corr is None:
@@ -349,9 +360,13 @@ class Copula:
         return values
 
     def __repr__(self) -> str:
-        options = {"dim": self.dim if self.dim > 2 else None, "rotation": self.rotation}
-        extras = options | {"corr": self.dim > 2 and self._spec.corr, "df": self._spec.df}
-        text = "".join(f", {key}={value!r}" for key, value in extras.items() if value)
+        options = {
+            "dim": self.dim if self.dim > 2 else None,
+            "rotation": self.rotation,
+            "corr": self._spec.corr if self.dim > 2 else None,
+            "df": self._spec.df,
+        }
+        text = "".join(f", {key}={value!r}" for key, value in options.items() if value)
         params = np.array2string(self._params, precision=6, separator=", ", threshold=8)
         return f"Copula({self._kernel.name!r}, {params}{text})"
 
@@ -365,7 +380,7 @@ class Copula:
 
 
 def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:
-    """Return a copula that shares a kernel, and so the very version of a user's family."""
+    """Return a copula that shares `kernel`, and therefore the same version of a user's family."""
     copula = Copula.__new__(Copula)
     copula._assemble(spec, kernel, params)
     return copula

@@ -7,21 +7,23 @@ import numpy as np
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Values
 from mplcopula.cells.predictor import regression_link, regression_space
-from mplcopula.core.delta_method import (
-    partial_derivative,
-)
+from mplcopula.core.delta_method import partial_derivative
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import MEASURES
 from mplcopula.numerics.tabulation import tabulated
 
 QUANTITIES = ("param", "linear", *MEASURES)
+_STEP = 1e-4  # of the central difference, in units of the linear predictor
 
 
 class DependenceCurve:
     """A family's parameter and measures as functions of the linear predictor."""
 
     def __init__(self, kernel: Kernel, params: Array, cov: Array | None = None) -> None:
-        self.kernel, self.params, self.axis = kernel, params, kernel.space.axes[0]
+        self.kernel = kernel
+        self.params = params
+        self.axis = kernel.space.axes[0]
+        # The number of regression coefficients, which replace the family's first parameter.
         self.count = len(params) - kernel.space.size + 1
         space = regression_space(kernel.space, self.count)
         self.unit = float(space.derivatives(space.clip(params))[0, 0])
@@ -32,23 +34,25 @@ class DependenceCurve:
         """Return the family's parameters at each row."""
         with np.errstate(all="ignore"):
             theta = regression_link(self.axis).inverse(exog @ self.params[: self.count])
-        # Beyond the search range, but not the family's, the two are the same copula.
+        # A value in the family's range but beyond the search range gives the same copula as the
+        # end of the search range.
         theta = np.where(theta < self.axis.bounds[0], theta, np.clip(theta, *self.axis.search))
         return np.column_stack([theta, np.tile(self.params[self.count :], (len(exog), 1))])
 
     def at(self, which: str, linear: Array, others: Array | None = None) -> Array:
         """Return a quantity at linear predictors; `others` replaces the other parameters."""
-        if which in ("linear", "param"):
+        if which == "linear":
+            return linear
+        if which == "param":
             with np.errstate(all="ignore"):
-                return linear if which == "linear" else regression_link(self.axis).inverse(linear)
+                return regression_link(self.axis).inverse(linear)
         pair = self.kernel.bivariate()
         others = self.params[self.count :] if others is None else others
 
         def exact(nodes: Array) -> Array:
             with np.errstate(all="ignore"):
-                theta = np.clip(
-                    regression_link(self.axis).inverse(nodes), *pair.space.axes[0].search
-                )
+                theta = regression_link(self.axis).inverse(nodes)
+                theta = np.clip(theta, *pair.space.axes[0].search)
                 return np.array([MEASURES[which](pair, np.r_[value, others]) for value in theta])
 
         return tabulated(exact, linear, self.unit)
@@ -59,14 +63,16 @@ class DependenceCurve:
 
     def slope(self, which: str, linear: Array, others: Array | None = None) -> Array:
         """Return a quantity's derivative in the linear predictor."""
-        step = 1e-4 * self.unit
+        step = _STEP * self.unit
         up, down = self.at(which, np.add.outer([step, -step], linear), others)
         return np.asarray((up - down) / (2 * step))
 
     def in_others(self, function: Callable[[Array], Values]) -> list[Array]:
         """Differentiate ``function(others)`` in each of the other parameters."""
         others = self.params[self.count :]
-        return [
-            partial_derivative(lambda moved: np.array(list(map(function, moved))), others, i, axis)
-            for i, axis in enumerate(self.kernel.space.axes[1:])
-        ]
+
+        def evaluate(perturbed: Array) -> Array:
+            return np.array([function(row) for row in perturbed])
+
+        axes = self.kernel.space.axes[1:]
+        return [partial_derivative(evaluate, others, i, axis) for i, axis in enumerate(axes)]

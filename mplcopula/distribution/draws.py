@@ -17,8 +17,9 @@ from mplcopula.distribution.origin import Origin
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.margins.univariate import Univariate
 
-# In normal deviates: a larger correction would rest on the one most extreme draw.
-_LARGEST_SHIFT = 1.2
+# The largest bias correction, in normal deviates. More would rest on the most extreme draw alone.
+_MAX_SHIFT = 1.2
+# `_is_joint` tries several pairs of draws, since a probability can be 0 in one for any copula.
 _PROBES = 5
 WAY_OUT = "To shorten it, lower reps in conf_int; a plot needs alpha=None."
 
@@ -27,7 +28,7 @@ Statistic = Callable[[Copula, list[Univariate]], ArrayLike]
 
 @dataclass(frozen=True)
 class Draws:
-    """Parameters, one row a draw. After the first `reps` rows come those that calibrate."""
+    """Parameters, with one row per draw. The rows after the first `reps` are for calibration."""
 
     origin: Origin
     copula_params: Array
@@ -41,8 +42,8 @@ class Draws:
 
     def _complete_rows(self) -> list[int]:
         """List the draws that have all parameters; a simulated sample may have no estimate."""
-        parts = [params for params in self.margin_params if params is not None]
-        is_complete = np.isfinite(np.column_stack([self.copula_params, *parts])).all(axis=1)
+        fitted = [params for params in self.margin_params if params is not None]
+        is_complete = np.isfinite(np.column_stack([self.copula_params, *fitted])).all(axis=1)
         return list(np.flatnonzero(is_complete))
 
     def _copula(self, row: int, columns: list[int]) -> Copula:
@@ -53,7 +54,8 @@ class Draws:
     def _distributions(self, row: int, columns: list[int]) -> list[Univariate]:
         distributions = list(self.origin.distributions)
         for column in columns:
-            margin, params = self.origin.margins[column], self.margin_params[column]
+            margin = self.origin.margins[column]
+            params = self.margin_params[column]
             if margin is not None and params is not None:
                 distributions[column] = margin.distribution(params[row].tolist())
         return [distributions[column] for column in columns]
@@ -62,15 +64,15 @@ class Draws:
         """Return a statistic of some columns in every draw; NaN where it has no value."""
         values = np.full((self.count, *shape), np.nan)
         cause = ""
-        # The estimate has given the statistic's own warnings.
+        # The statistic has already issued its warnings at the estimate.
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", ModelWarning)
             with tracked(self._complete_rows(), WAY_OUT) as rows:
                 for row in rows:
                     try:
-                        values[row] = statistic(
-                            self._copula(row, columns), self._distributions(row, columns)
-                        )
+                        copula = self._copula(row, columns)
+                        distributions = self._distributions(row, columns)
+                        values[row] = statistic(copula, distributions)
                     except ValueError as error:
                         cause = f" One error was: {error}"
             undercovers = self.origin.is_short and self._is_joint(statistic, columns, values)
@@ -91,15 +93,12 @@ class Draws:
         return values
 
     def _is_joint(self, statistic: Statistic, columns: list[int], values: Array) -> bool:
-        """Tell whether some value moves with the copula alone, and with the margins alone."""
+        """Tell whether some value depends on both the copula and the margins."""
         order = np.argsort(self.copula_params[: self.reps, 0])
-        # Several pairs of draws, since a probability can be 0 in one whatever the copula.
         for weak, strong in zip(order[:_PROBES], order[::-1], strict=False):
             with suppress(ValueError):
-                copula, distributions = (
-                    self._copula(strong, columns),
-                    self._distributions(weak, columns),
-                )
+                copula = self._copula(strong, columns)
+                distributions = self._distributions(weak, columns)
                 mixed = np.asarray(statistic(copula, distributions), dtype=float)
                 if np.any((mixed != values[weak]) & (mixed != values[strong])):
                     return True
@@ -108,7 +107,8 @@ class Draws:
     @np.errstate(all="ignore")
     def level_limits(self, column: int, alpha: float, exceedance: Array) -> Array:
         """Return the limits of a margin's return levels, from all draws at once."""
-        margin, params = self.origin.margins[column], self.margin_params[column]
+        margin = self.origin.margins[column]
+        params = self.margin_params[column]
         estimate = self.origin.distributions[column].ppf(1 - exceedance)
         if margin is None or params is None:
             return np.column_stack([estimate, estimate])
@@ -119,29 +119,29 @@ class Draws:
         """Return the percentile limits of a statistic, given its `values` in each draw.
 
         The calibrating draws treat simulated samples as the data, so half of them should lie
-        below the `estimate`. What they miss that by shifts the percentiles, as in Efron's (1981)
-        bias-corrected interval. For a pivot, the shift is exactly 0.
+        below the `estimate`. Any departure from a half shifts the percentiles, as in Efron's
+        (1981) bias-corrected interval. For a pivot, the shift is exactly 0.
         """
-        values, calibrating = values[: self.reps], values[self.reps :]
+        calibrating = values[self.reps :]
         usable = np.maximum((~np.isnan(calibrating)).sum(axis=0), 1)
         below = (calibrating < estimate).sum(axis=0) / usable
         not_above = 1 - (calibrating > estimate).sum(axis=0) / usable
-        # Each such draw has the errors of two samples, and so twice the variance.
+        # Each such draw has the sampling errors of two samples, and so twice the variance.
         shift = np.sqrt(2) * special.ndtri(np.clip(0.5, below, not_above))
-        shift = np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+        shift = np.clip(shift, -_MAX_SHIFT, _MAX_SHIFT)
         deviates = special.ndtri([alpha / 2, 1 - alpha / 2])
-        ordered = np.sort(values, axis=0)
+        ordered = np.sort(values[: self.reps], axis=0)
         return np.stack([_percentile(ordered, special.ndtr(z + shift)) for z in deviates], axis=-1)
 
 
 def _percentile(ordered: Array, levels: Array) -> Array:
-    """Interpolate at Weibull's positions, among values that may be infinite and end in NaNs."""
+    """Interpolate at Weibull's plotting positions. Values may be infinite, and NaNs come last."""
     count = (~np.isnan(ordered)).sum(axis=0)
-    place = np.clip(levels * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    position = np.clip(levels * (count + 1) - 1, 0, np.maximum(count - 1, 0))
     low, high = (
-        np.take_along_axis(ordered, np.asarray(rounded(place), dtype=int)[None], axis=0)[0]
+        np.take_along_axis(ordered, np.asarray(rounded(position), dtype=int)[None], axis=0)[0]
         for rounded in (np.floor, np.ceil)
     )
-    share = place % 1
+    share = position % 1
     with np.errstate(invalid="ignore"):
         return np.asarray(np.where(low == high, low, (1 - share) * low + share * high))

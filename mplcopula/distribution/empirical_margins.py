@@ -1,4 +1,4 @@
-"""Between a fitted copula and the data's own scale, through the empirical margins."""
+"""The empirical margins, which take a fitted copula to the scale of the data."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -37,7 +37,9 @@ class EmpiricalMargins:
             labels = [] if table.strata is None else table.strata.tolist()
             if stratum not in labels:
                 raise ValueError(f"Unknown stratum {stratum!r}. The fit's strata are: {labels}.")
-            self.shares, self.rows = np.ones(1), [[own[labels.index(stratum)]] for own in self.rows]
+            chosen = labels.index(stratum)
+            self.shares = np.ones(1)
+            self.rows = [[by_stratum[chosen]] for by_stratum in self.rows]
 
     def _by_stratum(self, column: int) -> list[Array]:
         if not all(map(len, self.rows[column])):
@@ -49,56 +51,66 @@ class EmpiricalMargins:
 
     def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draw rows of observed values, from the strata in proportion to their weight."""
-        table, u = self.table, copula.rvs(size, rng)
+        table = self.table
+        u = copula.rvs(size, rng)
         groups = len(self.shares)
         strata = rng.choice(groups, size, p=self.shares) if groups > 1 else np.zeros(size)
         rows = np.empty(u.shape, dtype=int)
         for j, heights in enumerate(self.heights):
-            for stratum, own in enumerate(self._by_stratum(j)):
+            for stratum, ordered in enumerate(self._by_stratum(j)):
                 drawn = strata == stratum
-                rows[drawn, j] = own[heights[own[:-1]].searchsorted(u[drawn, j], "right")]
+                steps = heights[ordered[:-1]].searchsorted(u[drawn, j], "right")
+                rows[drawn, j] = ordered[steps]
         for j, name in enumerate(table.names):
-            if count := np.count_nonzero(self.flags[j, rows[:, j]]):
+            count = np.count_nonzero(self.flags[j, rows[:, j]])
+            if count:
                 warn(
                     f"{count} of the {size} values of {name!r} lie beyond its outermost censored "
-                    "value, where ranks say nothing. They are set to that value; to go further, "
-                    "use joint_distribution(margins).",
+                    "value, where ranks carry no information. They are set to that value. To "
+                    "extrapolate, use joint_distribution(margins).",
                     DataWarning,
                 )
         return _labelled(table, rows)
 
     def _cdf(self, column: int, given: Any, upper: bool) -> Array:
         """Return the cdf at a level, with a first axis over the strata."""
-        table, flags = self.table, self.flags[column]
+        table = self.table
+        flags = self.flags[column]
         values, level = _comparable(table, column, given)
-        shares, unknown = [], np.zeros(level.shape, dtype=bool)
-        for own in self._by_stratum(column):
-            shares.append(
-                np.r_[0, self.heights[column, own]][values[own].searchsorted(level, "right")]
-            )
-            unknown |= (level > values[own[-1]]) & (flags[own[-1]] > 0)
-            unknown |= (level < values[own[0]]) & (flags[own[0]] < 0)
-        if np.any(unknown | np.all(np.equal(shares, upper), axis=0)):
-            span = f" (the data run from {np.nanmin(values):g} to {np.nanmax(values):g})"
+        shares = []
+        unknown = np.zeros(level.shape, dtype=bool)
+        for ordered in self._by_stratum(column):
+            heights = np.r_[0, self.heights[column, ordered]]
+            shares.append(heights[values[ordered].searchsorted(level, "right")])
+            smallest, largest = ordered[0], ordered[-1]
+            unknown |= (level > values[largest]) & (flags[largest] > 0)
+            unknown |= (level < values[smallest]) & (flags[smallest] < 0)
+        is_beyond_data = np.all(np.equal(shares, 1 if upper else 0), axis=0)
+        if np.any(unknown | is_beyond_data):
+            span = ""
+            if column not in table.categories:
+                span = f" (the data run from {np.nanmin(values):g} to {np.nanmax(values):g})"
             raise ValueError(
                 f"No value of column {table.names[column]!r} is known to lie beyond its "
-                f"level{span * (column not in table.categories)}, so ranks cannot tell how rare "
-                "that is. Give margins to joint_distribution(), or fit them with CopulaML."
+                f"level{span}, so ranks cannot tell how rare that is. Give margins to "
+                "joint_distribution(), or fit them with CopulaML."
             )
         return np.array(shares)
 
     def probability(self, copula: Copula, levels: Any, upper: bool) -> Array:
-        """Return the chance that columns all lie above their levels, or all at or below them."""
+        """Return the probability that all columns exceed their levels, or that none does."""
         by_column = _levels_by_column(self.table, levels)
         shares = [np.moveaxis(self._cdf(j, level, upper), 0, -1) for j, level in by_column.items()]
         if len(shares) == 1:
             return cast(Array, (1 - shares[0] if upper else shares[0]) @ self.shares)
-        marginal, u = copula.marginal(list(by_column)), np.stack(np.broadcast_arrays(*shares), -1)
-        return (marginal.sf if upper else marginal.cdf)(u) @ self.shares
+        marginal = copula.marginal(list(by_column))
+        u = np.stack(np.broadcast_arrays(*shares), axis=-1)
+        by_stratum = marginal.sf(u) if upper else marginal.cdf(u)
+        return by_stratum @ self.shares
 
 
 class UniformMargins(EmpiricalMargins):
-    """For data that are on the copula's scale already."""
+    """The margins of data that are already on the copula's scale."""
 
     def simulate(self, copula: Copula, size: int, rng: np.random.Generator) -> pd.DataFrame:
         return labelled(copula.rvs(size, rng), self.table.labels)
@@ -141,7 +153,8 @@ def _levels_by_column(table: Table, levels: Any) -> dict[int, Any]:
 
 def _comparable(table: Table, column: int, level: Any) -> tuple[Array, Array]:
     """Return a column and its level as numbers that are ordered as the column is."""
-    name, categories = table.names[column], table.categories.get(column)
+    name = table.names[column]
+    categories = table.categories.get(column)
     if np.any(pd.isna(level)):
         raise ValueError(f"The level for column {name!r} is missing. Leave the column out.")
     if categories is None or (
@@ -149,10 +162,10 @@ def _comparable(table: Table, column: int, level: Any) -> tuple[Array, Array]:
     ):
         return table.values[column], np.asarray(level, dtype=float)
     labels = np.asarray(level, dtype=object)
-    places = {label: i for i, label in enumerate(categories)}
+    codes = {label: i for i, label in enumerate(categories)}
     for label in labels.flat:
-        if label not in places:
+        if label not in codes:
             raise ValueError(
                 f"{label!r} is not among the categories of column {name!r}: {list(categories)}."
             )
-    return table.keys[column], np.reshape([places[label] for label in labels.flat], labels.shape)
+    return table.keys[column], np.reshape([codes[label] for label in labels.flat], labels.shape)

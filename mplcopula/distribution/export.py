@@ -1,4 +1,4 @@
-"""Our copulas as statsmodels' classes. We export to these, and never compute with them."""
+"""Export to statsmodels' copula classes. The package never computes with them."""
 
 from typing import Any, TypeAlias
 
@@ -15,12 +15,15 @@ def to_statsmodels(kernel: Kernel, params: Array) -> StatsmodelsCopula:
     """Return statsmodels' counterpart of a copula."""
     from statsmodels.distributions.copula import api  # slow to import, and rarely needed
 
-    base, dim = kernel.unrotated(), kernel.dim
+    base = kernel.unrotated()
+    dim = kernel.dim
     reflected = kernel.rotation in (90, 270)
-    if (matrix := kernel.correlation(params)) is not None:
+    matrix = kernel.correlation(params)
+    if matrix is not None:
         if base.name == "gaussian":
             return api.GaussianCopula(matrix, k_dim=dim)
-        return api.StudentTCopula(matrix, float(base.held([]).get("df", params[-1])), k_dim=dim)
+        df = float(base.held([]).get("df", params[-1]))
+        return api.StudentTCopula(matrix, df, k_dim=dim)
     if base.nests_independence and np.array_equal(params, base.space.independence):
         return api.IndependenceCopula(k_dim=dim)
     classes = {"clayton": api.ClaytonCopula, "gumbel": api.GumbelCopula, "frank": api.FrankCopula}

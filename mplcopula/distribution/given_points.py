@@ -16,12 +16,13 @@ PerPoint: TypeAlias = "Array | pd.Series[float]"
 
 
 def in_unit_interval(values: Array, closed: bool) -> Array:
-    """Return `values`, if they lie in [0, 1], or else strictly inside."""
+    """Return `values` after checking that they lie in [0, 1] if `closed`, and else in (0, 1)."""
     valid = (values >= 0) & (values <= 1) if closed else (values > 0) & (values < 1)
     if not valid.all():
+        allowed = "in [0, 1]" if closed else "strictly inside (0, 1)"
         raise ValueError(
-            f"Values must lie {'in [0, 1]' if closed else 'strictly inside (0, 1)'}, but one "
-            f"is {values[~valid][0]:g}. pseudo_obs brings data to this scale."
+            f"Values must lie {allowed}, but one is {values[~valid][0]:g}. pseudo_obs brings data "
+            "to this scale."
         )
     return values
 
@@ -32,14 +33,14 @@ def given_columns(given: Any, size: int, position: Callable[[Any], int]) -> dict
         return {}
     if not hasattr(given, "items"):
         raise TypeError(f"given must map columns to their values, not be {type(given).__name__}.")
-    found = {}
+    by_position = {}
     for column, value in given.items():
         if np.shape(value) not in ((), (1,), (size,)):
             raise ValueError(
                 f"A given column takes one value or {size}, not shape {np.shape(value)}."
             )
-        found[position(column)] = np.broadcast_to(np.asarray(value, dtype=float), size)
-    return found
+        by_position[position(column)] = np.broadcast_to(np.asarray(value, dtype=float), size)
+    return by_position
 
 
 class Columns:
@@ -50,32 +51,38 @@ class Columns:
         self.names = numbered_columns(count) if labels is None else distinct_names(labels)
 
     def position(self, column: Any) -> int:
-        """Find a column by its label or its place."""
+        """Find a column by its label or its position."""
         return column_position(column, self.names, self.labels, by_place=True)
 
     def read(
         self, x: Any, absent: float | None = None
     ) -> tuple[Array, Callable[[Array], PerPoint]]:
-        """Return points as (columns, m), and a function that shapes m results like them."""
-        x, count = x if isinstance(x, Mapping) else as_pandas(x), len(self.names)
+        """Return points as (columns, m), and a function that shapes m results like them.
+
+        If `absent` is given, it is the value of the columns that `x` does not name.
+        """
+        if not isinstance(x, Mapping):
+            x = as_pandas(x)
+        count = len(self.names)
         index = x.index if isinstance(x, pd.DataFrame) else None
         labels = None if self.labels is None else list(self.labels)
         named = labels is not None and isinstance(x, Mapping | pd.Series | pd.DataFrame)
         in_order = named and list(x.keys()) == labels
         if isinstance(x, Mapping) or (named and not in_order):
-            places = range(count) if in_order else map(self.position, x.keys())
-            given = {j: value for j, (_, value) in zip(places, x.items(), strict=True)}
-            if len(given) < max(len(x.keys()), count if absent is None else 1):
+            positions = range(count) if in_order else map(self.position, x.keys())
+            by_position = {j: value for j, (_, value) in zip(positions, x.items(), strict=True)}
+            required = count if absent is None else 1
+            if len(by_position) < max(len(x.keys()), required):
                 raise ValueError(f"x must name each of the columns {self.names} once.")
-            columns = np.broadcast_arrays(*(np.asarray(given.get(j, absent)) for j in range(count)))
-            x = np.stack(columns, -1)
+            columns = [np.asarray(by_position.get(j, absent)) for j in range(count)]
+            x = np.stack(np.broadcast_arrays(*columns), axis=-1)
         values = np.asarray(x, dtype=float)
         if values.shape[-1:] != (count,) or np.isnan(values).any():
             raise ValueError(f"x must have shape (m, {count}) and no missing values.")
 
-        def shaped(found: Array) -> PerPoint:
-            return (
-                found.reshape(values.shape[:-1])[()] if index is None else pd.Series(found, index)
-            )
+        def shaped(results: Array) -> PerPoint:
+            if index is not None:
+                return pd.Series(results, index)
+            return results.reshape(values.shape[:-1])[()]
 
         return values.reshape(-1, count).T, shaped

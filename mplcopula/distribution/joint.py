@@ -11,10 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mplcopula._support import storage
-from mplcopula._support.arguments import (
-    probability,
-    replicate_count,
-)
+from mplcopula._support.arguments import probability, replicate_count
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
@@ -35,7 +32,9 @@ from mplcopula.margins.univariate import ScipyObject, Univariate
 __all__ = ["JointDistribution"]
 
 # A plot's band has a seed of its own, so that the figure is the same each time.
-_PLOT_REPS, _PLOT_SEED = 499, 0
+_PLOT_SEED = 0
+_PLOT_REPS = 499  # the default of `conf_int`
+_PLOT_TAIL_DRAWS = 10  # a small alpha takes more draws, to leave this many beyond each limit
 
 Statistic: TypeAlias = Callable[["JointDistribution"], ArrayLike]
 
@@ -43,7 +42,7 @@ Statistic: TypeAlias = Callable[["JointDistribution"], ArrayLike]
 class JointDistribution(ReturnPeriodMethods):
     """A copula joined with its margins.
 
-    A point `x` is an array whose last axis has one value a column, or a mapping, Series or frame
+    A point `x` is an array whose last axis has one value per column, or a mapping, Series or frame
     by name. In `cdf`, `sf` and the "and" and "or" periods, a column that is not named is left out.
 
     Parameters
@@ -52,6 +51,12 @@ class JointDistribution(ReturnPeriodMethods):
     margins : list or mapping
         For each column, a frozen SciPy distribution or a random variable such as
         ``stats.Normal()``. A mapping gives the columns their names.
+
+    See Also
+    --------
+    Copula : The dependence alone, on the unit cube.
+    CopulaMPLResults.joint_distribution : Add margins to a copula that was fitted to ranks.
+    CopulaML : Estimate the margins and the copula together.
 
     Examples
     --------
@@ -63,7 +68,7 @@ class JointDistribution(ReturnPeriodMethods):
     122.0
     """
 
-    # Of a distribution from a fit: its data, how it was estimated, and its columns there.
+    # Set if this comes from a fit: the data, how they were fitted, and which columns these are.
     _data: Record | None = None
     _origin: Origin | None = None
     _origin_columns: Sequence[int] = ()
@@ -120,8 +125,8 @@ class JointDistribution(ReturnPeriodMethods):
     ) -> Array:
         """Return a confidence interval for any function of a fitted distribution.
 
-        The method is the implicit bootstrap, which holds its level on short records. It allows
-        for the estimation of the copula and of the margins.
+        The method is the implicit bootstrap, which has its nominal coverage on short records. It
+        allows for the estimation of the copula and of the margins.
 
         Parameters
         ----------
@@ -174,7 +179,8 @@ class JointDistribution(ReturnPeriodMethods):
         if isinstance(estimate, Mapping):
             raise TypeError("statistic must return numbers. To label them, return a pd.Series.")
         numbers = np.asarray(estimate, dtype=float)
-        reps = replicate_count("reps", reps, max(numbers.size, 1), int(np.ceil(2 / alpha)) - 1)
+        min_reps = int(np.ceil(2 / alpha)) - 1
+        reps = replicate_count("reps", reps, parameters=max(numbers.size, 1), minimum=min_reps)
         with bars(progress):
             draws = self._draws(reps, rng)
             values = self._in_draws(draws, statistic, numbers.shape)
@@ -193,8 +199,8 @@ class JointDistribution(ReturnPeriodMethods):
         return implicit_draws(self._origin, reps, rng)
 
     def _plot_draws(self, alpha: float) -> Draws:
-        reps = max(_PLOT_REPS, int(np.ceil(20 / probability("alpha", alpha))) - 1)
-        return self._draws(reps, _PLOT_SEED)
+        min_reps = int(np.ceil(2 * _PLOT_TAIL_DRAWS / probability("alpha", alpha))) - 1
+        return self._draws(max(_PLOT_REPS, min_reps), _PLOT_SEED)
 
     def _in_draws(self, draws: Draws, statistic: Statistic, shape: tuple[int, ...]) -> Array:
         """Evaluate a statistic in every draw; NaN where it has no value."""
@@ -235,7 +241,8 @@ class JointDistribution(ReturnPeriodMethods):
         if not periods:
             raise ValueError("periods is empty.")
         along = np.linspace(-1, 1, 200)
-        curves, events = {}, []
+        curves = {}
+        events = []
         for period in periods:
             curve = self._curve(period, kind, interval)
             curves[period] = curve.values(along)
@@ -247,12 +254,16 @@ class JointDistribution(ReturnPeriodMethods):
 
             def isolines(draw: JointDistribution) -> Array:
                 return np.array(
-                    [draw._curve(each, kind, interval).values(along[::4]) for each in curves]
+                    [draw._curve(period, kind, interval).values(along[::4]) for period in curves]
                 )
 
             draws = self._plot_draws(alpha)
             band = Band(draws, self._in_draws(draws, isolines, isolines(self).shape), alpha)
-        rows = (self._data and self._data.values) if data is None else self._read(data)[0]
+        rows = None
+        if data is not None:
+            rows = self._read(data)[0]
+        elif self._data is not None:
+            rows = self._data.values
         title = f"{KINDS[kind.lower()]} return periods"
         return plot_isolines(curves, events, rows, self._names, title, band, ax)
 
@@ -266,9 +277,9 @@ class JointDistribution(ReturnPeriodMethods):
     ) -> Figure:
         """Draw a quantile plot and a return-level plot of each margin.
 
-        A right-censored column gets its survival curve over Kaplan and Meier's instead of return
-        levels, and a heavy-tailed one gets log axes. The plotting positions follow the fit's
-        weights and censoring. A censored value is not drawn, but moves the others.
+        A right-censored column gets its survival curve and the Kaplan-Meier estimate instead of
+        return levels, and a heavy-tailed one gets log axes. The plotting positions follow the fit's
+        weights and censoring. A censored value is not drawn, but affects the others' positions.
 
         Parameters
         ----------
@@ -286,7 +297,7 @@ class JointDistribution(ReturnPeriodMethods):
         """
         record = self._data if data is None else Record(self._read(data)[0])
         if record is None:
-            raise ValueError("This distribution has no data of a fit. Pass data=.")
+            raise ValueError("This distribution carries no data from a fit. Pass data=.")
         interval = positive("interval", interval)
         bands = None
         if alpha is not None:
@@ -302,13 +313,14 @@ class JointDistribution(ReturnPeriodMethods):
         return f"JointDistribution({self._copula!r}, {{{margins}}})"
 
     def __getstate__(self) -> storage.State:
+        record = {"data": None} if self._data is None else self._data.pack()
         return storage.pack(
             copula=self._copula,
             margins=[distribution.pack() for distribution in self._distributions],
             labels=pack_index(self._labels),
-            origin=self._origin and self._origin.pack(),
+            origin=None if self._origin is None else self._origin.pack(),
             origin_columns=list(self._origin_columns),
-            **({"data": None} if self._data is None else self._data.pack()),
+            **record,
         )
 
     def __setstate__(self, state: storage.State) -> None:
@@ -325,7 +337,7 @@ class JointDistribution(ReturnPeriodMethods):
 def joint(
     copula: Copula, distributions: list[Univariate], labels: Labels, origin: Origin | None = None
 ) -> JointDistribution:
-    """Return a distribution of checked parts. With an origin, it has data and bands."""
+    """Join a copula and margins that are already checked. An origin adds data and bands."""
     result = JointDistribution.__new__(JointDistribution)
     result._join(copula, distributions, labels)
     if origin is not None:

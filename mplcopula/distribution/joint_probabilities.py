@@ -22,9 +22,12 @@ from mplcopula.distribution.probability import probability
 from mplcopula.distribution.return_periods import check_not_too_rare
 from mplcopula.margins.univariate import Univariate
 
+# Keeps a continuous column strictly inside (0, 1) where its cdf or survival function underflows.
+_MIN_TAIL = 1e-300
+
 
 class JointProbabilities:
-    """A copula with one distribution a column."""
+    """A copula with one distribution per column."""
 
     def _join(self, copula: Copula, distributions: list[Univariate], labels: Labels) -> None:
         if len(distributions) != copula.dim:
@@ -43,13 +46,11 @@ class JointProbabilities:
 
     def _places(self, x: Array) -> Array:
         """Return u and 1 - u, each of shape (m, columns)."""
-        return np.stack(
-            [
-                distribution.place(own)
-                for distribution, own in zip(self._distributions, x, strict=True)
-            ],
-            axis=-1,
-        )
+        places = [
+            distribution.place(column)
+            for distribution, column in zip(self._distributions, x, strict=True)
+        ]
+        return np.stack(places, axis=-1)
 
     def _labelled(self, columns: Sequence[Array]) -> pd.DataFrame:
         return labelled(np.column_stack(columns), self._labels)
@@ -57,20 +58,20 @@ class JointProbabilities:
     def _log_density(self, values: Array) -> Array:
         if any(self._discrete) and len(values) > 2:
             raise NotImplementedError("With discrete margins, the density is available for pairs.")
-        logs = np.array(
-            [self._distributions[j].log_density(own) for j, own in enumerate(values)]
-        ).sum(0)
-        if (inside := logs > -np.inf).any():
-            each = [self._distributions[j].cell(own[None, inside]) for j, own in enumerate(values)]
-            ends = np.stack(each, axis=2)
+        columns = list(zip(self._distributions, values, strict=True))
+        logs = np.array([margin.log_density(column) for margin, column in columns]).sum(axis=0)
+        inside = logs > -np.inf
+        if inside.any():
+            ends = np.stack(
+                [margin.cell(column[None, inside]) for margin, column in columns], axis=2
+            )
             wide = np.broadcast_to(np.reshape(self._discrete, (-1, 1, 1)), ends.shape[2:])
-            ends = np.where(wide, ends, np.maximum(ends, 1e-300))
+            ends = np.where(wide, ends, np.maximum(ends, _MIN_TAIL))
             codes = np.broadcast_to(np.arange(wide.shape[-1]), wide.shape)
             with np.errstate(all="ignore"):
-                copula = cell_likelihood(
-                    self._kernel, Cells(ends, wide, codes, bool(wide.any())), None
-                )
-                logs[inside] += copula.log_density(self._params[None])[0]
+                cells = Cells(ends, wide, codes, bool(wide.any()))
+                likelihood = cell_likelihood(self._kernel, cells, None)
+                logs[inside] += likelihood.log_density(self._params[None])[0]
         return np.asarray(logs)
 
     def logpdf(self, x: Any) -> PerPoint:
@@ -84,24 +85,24 @@ class JointProbabilities:
         return shaped(np.exp(self._log_density(values)))
 
     def cdf(self, x: Any) -> PerPoint:
-        """Return the chance that all columns lie at or below `x`."""
+        """Return the probability that all columns lie at or below `x`."""
         values, shaped = self._read(x, np.inf)
         return shaped(probability(self._kernel, self._params, *self._places(values)))
 
     def sf(self, x: Any) -> PerPoint:
-        """Return the chance that all columns lie above `x`."""
+        """Return the probability that all columns lie above `x`."""
         values, shaped = self._read(x, -np.inf)
-        return shaped(
-            return_periods.chance("and", self._kernel, self._params, *self._places(values))
-        )
+        u, ubar = self._places(values)
+        return shaped(return_periods.exceedance("and", self._kernel, self._params, u, ubar))
 
     def rvs(self, n: int, rng: Seed = None, given: Any = None) -> pd.DataFrame:
         """Draw `n` rows, as a frame if the columns have names.
 
-        `given` maps known columns to their value, or to one value a row. A Series is one row
+        `given` maps known columns to their value, or to one value per row. A Series is one row
         by name, and a frame `n` rows.
         """
-        size, rng = whole_number("n", n, 0), generator(rng)
+        size = whole_number("n", n, 0)
+        rng = generator(rng)
         values = given_columns(given, size, self._columns.position)
         if len(values) > 1 and any(self._discrete[j] for j in values):
             raise NotImplementedError("A discrete column can be given only by itself.")
@@ -114,24 +115,21 @@ class JointProbabilities:
                 u = conditionals.sample(self._kernel, self._params, known, rng)
         else:
             u = self._copula.rvs(size, rng).T
-        pairs = enumerate(zip(self._distributions, u, strict=True))
-        return self._labelled(
-            [
-                values[j] if j in values else distribution.quantile(own, 1 - own)
-                for j, (distribution, own) in pairs
-            ]
-        )
+        columns = [
+            values[j] if j in values else distribution.quantile(u[j], 1 - u[j])
+            for j, distribution in enumerate(self._distributions)
+        ]
+        return self._labelled(columns)
 
     def _event(self, column: int, value: Array, event: str) -> tuple[Array, Array]:
         """Return the interval of (0, 1) in which the event puts a column, if it can happen."""
-        distribution, equal = self._distributions[column], event == "equal"
-        lower, upper = (
-            distribution.cell(value)
-            if equal
-            else conditionals.event_ends(distribution.place(value), event)
-        )
+        distribution = self._distributions[column]
+        if event == "equal":
+            lower, upper = distribution.cell(value)
+        else:
+            lower, upper = conditionals.event_ends(distribution.place(value), event)
         possible = (upper[0] > 0) & (lower[1] > 0)
-        if equal and distribution.discrete:
+        if event == "equal" and distribution.discrete:
             possible = distribution.log_density(value) > -np.inf
         if not possible.all():
             relation = "equal to" if event == "equal" else event
@@ -162,7 +160,8 @@ class JointProbabilities:
             Whether that column equals `value`, lies at or below it (as for CoVaR), or above it.
         """
         self._needs_pair("Conditional quantiles")
-        given, event = self._columns.position(given), choose("event", event, conditionals.EVENTS)
+        given = self._columns.position(given)
+        event = choose("event", event, conditionals.EVENTS)
         q, value = np.broadcast_arrays(np.asarray(q, dtype=float), np.asarray(value, dtype=float))
         if not ((q > 0) & (q < 1)).all():
             raise ValueError("q must lie strictly inside (0, 1).")
@@ -178,7 +177,7 @@ class JointProbabilities:
         """Return the probability that one column of a pair is at most `x`, given the other.
 
         It is the inverse of `conditional_ppf`. The conditional return period of `x` is the mean
-        time between the given events, over one minus this.
+        time between the given events, divided by one minus this probability.
 
         Parameters
         ----------
@@ -196,5 +195,5 @@ class JointProbabilities:
         ends = self._event(given, value.ravel(), event)
         with np.errstate(all="ignore"):
             place = self._distributions[1 - given].place(x.ravel())
-            found = conditionals.cdf(self._kernel, self._params, given, place, *ends)
-        return found.reshape(x.shape)[()]
+            cdf = conditionals.cdf(self._kernel, self._params, given, place, *ends)
+        return cdf.reshape(x.shape)[()]

@@ -10,8 +10,12 @@ from mplcopula._support.types import Array
 from mplcopula.distribution.record import Record
 from mplcopula.margins.univariate import Univariate
 
-_MOST_COLUMNS = 8
-_MOST_POINTS, _TAIL = 1500, 200
+_MAX_COLUMNS = 8  # each column adds a row of panels to the page
+# A long record is thinned to so many evenly spaced points, plus so many in each tail.
+_MAX_POINTS = 1500
+_TAIL_POINTS = 200
+# A survival curve that falls below this gets a log axis, since its tail is then the subject.
+_LOG_SURVIVAL_BELOW = 0.05
 
 # From exceedance probabilities to the limits of their return levels, of shape (m, 2).
 LevelBand = Callable[[Array], Array]
@@ -19,8 +23,10 @@ LevelBand = Callable[[Array], Array]
 
 def shown_places(count: int) -> Array:
     """Choose among sorted values: all in both tails, and some between."""
-    some = np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int)
-    return np.union1d(some, np.r_[: min(_TAIL, count), max(count - _TAIL, 0) : count])
+    spaced = np.linspace(0, count - 1, min(count, _MAX_POINTS)).astype(int)
+    lower_tail = np.arange(min(_TAIL_POINTS, count))
+    upper_tail = np.arange(max(count - _TAIL_POINTS, 0), count)
+    return np.union1d(spaced, np.r_[lower_tail, upper_tail])
 
 
 def plot_margins(
@@ -33,8 +39,8 @@ def plot_margins(
     alpha: float | None = None,
 ) -> Figure:
     """Draw two panels for each column."""
-    if len(distributions) > _MOST_COLUMNS:
-        raise ValueError(f"A page holds at most {_MOST_COLUMNS} columns. Choose with marginal().")
+    if len(distributions) > _MAX_COLUMNS:
+        raise ValueError(f"A page holds at most {_MAX_COLUMNS} columns. Choose with marginal().")
     fig = canvas.figure(fig, (9, 0.4 + 3.1 * len(distributions)))
     for column, panels in enumerate(fig.subplots(len(distributions), 2)):
         margin = _MarginPanels(distributions[column], record, column, names[column])
@@ -90,9 +96,9 @@ class _MarginPanels:
             ax.set_ylim(bottom=self.values[0] / 2)
         if band is not None and alpha is not None:
             bottom, top = ax.get_ylim()
-            some = exceedance[np.linspace(0, 199, 30).astype(int)]
-            lower, upper = band(some).T
-            ax.fill_between(interval / some, lower, upper, **canvas.band_style(alpha))
+            nodes = exceedance[np.linspace(0, 199, 30).astype(int)]
+            lower, upper = band(nodes).T
+            ax.fill_between(interval / nodes, lower, upper, **canvas.band_style(alpha))
             # A short record's band soon dwarfs the data, so we show it up to twice their range.
             room = top * top / bottom if ax.get_yscale() == "log" else 2 * top - bottom
             ax.set_ylim(bottom, max(top, min(room, upper.max())))
@@ -104,13 +110,14 @@ class _MarginPanels:
         times, heights = self.record.survival(self.column)
         scale = self._scale(times[-1])
         start = times[0] if scale == "log" or times[0] < 0 else 0
-        grid = (np.geomspace if scale == "log" else np.linspace)(start, times[-1], 300)
+        spacing = np.geomspace if scale == "log" else np.linspace
+        grid = spacing(start, times[-1], 300)
         shown = shown_places(len(times))
         steps = np.r_[start, times[shown]], np.r_[1, heights[shown]]
         ax.step(*steps, where="post", color=canvas.DATA, lw=1.1, label="Kaplan-Meier")
         ax.plot(grid, self.distribution.place(grid)[1], color=canvas.MODEL, lw=1.1, label="fitted")
         ax.set(xscale=scale, ylabel="survival probability", title="Survival curve")
-        if scale == "log" and heights[heights > 0].min() < 0.05:  # where the tail is the subject
+        if scale == "log" and heights[heights > 0].min() < _LOG_SURVIVAL_BELOW:
             ax.set_yscale("log")
         else:
             ax.set_ylim(0, 1.02)

@@ -17,19 +17,19 @@ from mplcopula.samples.design import Design
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
 
-# From so many rows, even the percentiles of resampled rows are nearly right for a 100-year level.
+# With this many rows, even the percentile bootstrap is nearly right for a 100-year level.
 _LONG_RECORD = 500
 
 
 class Origin(NamedTuple):
-    """It covers all the fit's columns, also in a `marginal` distribution."""
+    """A fit's data and methods. They cover all its columns, even in a `marginal` distribution."""
 
     record: Record
     names: list[str]
     spec: FamilySpec
-    params: Array  # the copula's free ones
+    params: Array  # the copula's free parameters
     ranking: tuple[str, str]  # `pobs` and `ties`
-    method: str | None  # the inversion, if the copula is from one
+    method: str | None  # "itau" or "irho", if the copula was estimated by inversion
     distributions: list[Univariate]
     margins: list[ScipyMargin | None]  # None where the distribution was given
     margin_method: str  # "ml" or "lmoments"
@@ -52,11 +52,13 @@ class Origin(NamedTuple):
 
     def margin_params(self, column: int) -> Array:
         """Return a fitted margin's free parameters."""
-        margin, parameters = self.margins[column], self.distributions[column].parameters
-        return np.array([parameters[name] for name in ([] if margin is None else margin.free)])
+        margin = self.margins[column]
+        parameters = self.distributions[column].parameters
+        free = [] if margin is None else margin.free
+        return np.array([parameters[name] for name in free])
 
     def sample(self) -> tuple[Sample, Array]:
-        """Rank the rows that inform the copula. Also return their places in the record."""
+        """Rank the rows that inform the copula. Also return their positions in the record."""
         rows = np.flatnonzero((~np.isnan(self.record.values)).sum(axis=0) > 1)
         values = self.record.values[:, None, rows]
         missing = np.isnan(values)
@@ -66,7 +68,7 @@ class Origin(NamedTuple):
         return margins.sample(values, ranks, design, {}), rows
 
     def check(self) -> None:
-        """Refuse where there are no bands, and warn of margins that they take as known."""
+        """Raise if bands are unavailable, and warn of margins that they take as known."""
         if self.obstacle:
             raise ValueError(self.obstacle)
         known = [name for name, margin in zip(self.names, self.margins, strict=True) if not margin]

@@ -21,14 +21,18 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, table: Table) -> "Record":
-        """Keep a table's rows. Given margins are set against all its strata."""
+        """Keep a table's rows. Its strata are pooled, since the given margins describe them all."""
         return cls(*table.whole_columns())
 
     def columns(self, chosen: list[int]) -> "Record":
         """Select columns."""
-        weights, _, *by_column = self.design
-        censoring, gaps = (None if own is None else own[chosen] for own in by_column)
-        return Record(self.values[chosen], Design(weights, None, censoring, gaps))
+        weights, _, censoring, missing = self.design
+        design = Design(
+            weights=weights,
+            censoring=None if censoring is None else censoring[chosen],
+            gaps=None if missing is None else missing[chosen],
+        )
+        return Record(self.values[chosen], design)
 
     def censoring(self, column: int) -> Array:
         """Return a column's flags: 1 where the true value is larger, and -1 smaller."""
@@ -39,7 +43,7 @@ class Record(NamedTuple):
         return KaplanMeier(Ranks.of(self.design.blanked(self.values[:, None])), column, self.design)
 
     def survival(self, column: int) -> tuple[Array, Array]:
-        """Return all values in order, and Kaplan and Meier's curve just after each."""
+        """Return all values in order, and the Kaplan-Meier curve just after each."""
         curve = self._curve(column)
         before, after = np.exp(curve.log_survival[:, 0])
         heights = np.where(curve.censored[0], before, after)
@@ -50,7 +54,8 @@ class Record(NamedTuple):
     def positions(self, column: int) -> tuple[Array, Array]:
         """Return the uncensored values in order, and their median positions as F and 1 - F."""
         curve = self._curve(column)
-        ends, share = curve.ends(), (curve.place_in_block() + 0.5) / (curve.high - curve.low + 1)
+        ends = curve.ends()
+        share = (curve.place_in_block() + 0.5) / (curve.high - curve.low + 1)
         middles = (1 - share) * ends[0] + share * ends[1]
         places = broken_line(middles, curve.stratum_sizes, "median_approx")[:, 0]
         rows = np.flatnonzero(~curve.hidden[0])

@@ -18,14 +18,14 @@ from mplcopula.exceptions import DataWarning, warn
 
 
 class ReturnPeriodMethods(JointProbabilities):
-    """What hydrologists ask of it."""
+    """The methods of a joint distribution for hydrological frequency analysis."""
 
     def _needs_continuous(self, what: str) -> None:
         if any(self._discrete):
             raise ValueError(f"{what} needs continuous margins.")
 
     def kendall_function(self, t: ArrayLike) -> Array:
-        """Return K(t), the chance that the cdf at a random row is at most `t`."""
+        """Return K(t), the probability that the cdf at a random row is at most `t`."""
         self._needs_continuous("Kendall's function")
         return self._copula.kendall_function(t)
 
@@ -40,13 +40,15 @@ class ReturnPeriodMethods(JointProbabilities):
         interval : float, default 1
             The mean time between rows: 1 year for annual maxima.
         """
-        kind, interval = choose("kind", kind, KINDS), positive("interval", interval)
+        kind = choose("kind", kind, KINDS)
+        interval = positive("interval", interval)
         if kind == "kendall":
             self._needs_continuous("Kendall's return period")
         values, shaped = self._read(x, ABSENT[kind])
-        chance = return_periods.chance(kind, self._kernel, self._params, *self._places(values))
+        u, ubar = self._places(values)
+        probability = return_periods.exceedance(kind, self._kernel, self._params, u, ubar)
         with np.errstate(divide="ignore"):
-            return shaped(interval / chance)
+            return shaped(interval / probability)
 
     def isoline(
         self, period: float, kind: str, interval: float = 1, points: int = 200
@@ -54,21 +56,22 @@ class ReturnPeriodMethods(JointProbabilities):
         """Return `points` rows along the curve of a pair's events that have a return period.
 
         `kind` and `interval` are those of `return_period`. The first column rises or falls along
-        the curve. Rows in the same place correspond between fits.
+        the curve. Rows in the same position correspond between fits.
         """
-        curve, count = self._curve(period, kind, interval), whole_number("points", points, 2)
+        curve = self._curve(period, kind, interval)
+        count = whole_number("points", points, 2)
         return self._labelled(list(curve.values(np.linspace(-1, 1, count))))
 
     def _curve(self, period: float, kind: str, interval: float) -> Isoline:
         self._needs_pair("Isolines")
         self._needs_continuous("An isoline")
-        chance = positive("interval", interval) / positive("period", period)
+        probability = positive("interval", interval) / positive("period", period)
         kind = choose("kind", kind, KINDS)
-        places = return_periods.isoline(kind, self._kernel, self._params, chance)
+        places = return_periods.isoline(kind, self._kernel, self._params, probability)
         return Isoline(self._kernel, self._params, self._distributions, places)
 
     def design_event(self, period: ArrayLike, kind: str, interval: float = 1) -> pd.Series:
-        """Return the likeliest of a pair's events that have a return period.
+        """Return the most likely of a pair's events that have a return period.
 
         It is the point of `isoline` with the highest density (Salvadori, De Michele and Durante
         2011).
@@ -87,17 +90,18 @@ class ReturnPeriodMethods(JointProbabilities):
         Warns
         -----
         DataWarning
-            If the density rises all the way to an end of the curve.
+            If the density is highest at an end of the curve.
         """
         if np.ndim(period) > 1 or not np.size(period):
             raise ValueError("period must be a number, or a list of one or more.")
         periods = np.atleast_1d(np.asarray(period, dtype=object)).tolist()
-        found = [self._curve(each, kind, interval).likeliest() for each in periods]
-        events = [event for event, _ in found]
-        if not all(is_inside for _, is_inside in found):
+        maxima = [self._curve(each, kind, interval).likeliest() for each in periods]
+        events = [event for event, _ in maxima]
+        if not all(is_inside for _, is_inside in maxima):
             warn(
-                "The density rises all the way to an end of the isoline, where one column is "
-                "hardly involved. This is that end, and no joint event. Choose from isoline().",
+                "The density is highest at an end of the isoline, where one column is hardly "
+                "involved. The result is that end, which is not a joint event. Choose an event "
+                "from isoline() instead.",
                 DataWarning,
             )
         if np.ndim(period):

@@ -1,4 +1,4 @@
-"""The three kinds of return period: the chance of an event, and the curve of equal chances."""
+"""The three kinds of return period: an event's probability, and the curve of equal probability."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -18,11 +18,14 @@ from mplcopula.margins.univariate import Univariate
 KINDS = {"and": "AND", "or": "OR", "kendall": "Kendall"}
 # What stands for a column that the event leaves out.
 ABSENT = {"and": -np.inf, "or": np.inf, "kendall": None}
-_RAREST = 1e-12
+# Below this exceedance probability, a computation on u, not on 1 - u, has no digits left.
+_MIN_EXCEEDANCE = 1e-12
+_MIN_ISOLINE_PROBABILITY = 1e-9  # so a period is at most 1e9 intervals
+_GRID_POINTS = 201  # in each of the two grids on which the design event is sought
 
 
-def chance(kind: str, kernel: Kernel, params: Array, u: Array, ubar: Array) -> Array:
-    """Return the chance of an event as severe as each row of u."""
+def exceedance(kind: str, kernel: Kernel, params: Array, u: Array, ubar: Array) -> Array:
+    """Return the probability of an event as severe as each row of u."""
     if kind == "and":
         return probability(survival_kernel(kernel), params, ubar, u)
     if kind == "or":
@@ -31,16 +34,19 @@ def chance(kind: str, kernel: Kernel, params: Array, u: Array, ubar: Array) -> A
     return kendall_survival(kernel, params, probability(kernel, params, u, ubar))
 
 
-def isoline(kind: str, kernel: Kernel, params: Array, chance: float) -> Callable[[Array], Array]:
-    """Return the curve on which a pair's event has this chance, from [-1, 1] to places."""
-    if not 1e-9 <= chance < 1:
+def isoline(kind: str, kernel: Kernel, params: Array, risk: float) -> Callable[[Array], Array]:
+    """Return the curve on which a pair's event has probability `risk`, from [-1, 1] to places."""
+    if not _MIN_ISOLINE_PROBABILITY <= risk < 1:
         raise ValueError("period must be longer than interval, and at most 1e9 times as long.")
     if kind == "and":
-        return lambda along: level_curve(survival_kernel(kernel), params, np.log(chance), along)[
-            ::-1
-        ]
-    level = np.log1p(-chance) if kind == "or" else np.log(kendall_level(kernel, params, chance))
-    return partial(level_curve, kernel, params, level)
+
+        def places(along: Array) -> Array:
+            # The survival copula's places are (1 - u, u).
+            return level_curve(survival_kernel(kernel), params, np.log(risk), along)[::-1]
+
+        return places
+    log_level = np.log1p(-risk) if kind == "or" else np.log(kendall_level(kernel, params, risk))
+    return partial(level_curve, kernel, params, log_level)
 
 
 class Isoline(NamedTuple):
@@ -72,31 +78,33 @@ class Isoline(NamedTuple):
     @np.errstate(all="ignore")
     def likeliest(self) -> tuple[Array, bool]:
         """Return the point with the highest density, and whether that is inside the curve."""
-        along = _highest(self._log_density)
+        along = _argmax(self._log_density)
         return self.values(np.array([along]))[:, 0], abs(along) < 1
 
 
-def _highest(height: Callable[[Array], Array]) -> float:
-    """Return where in [-1, 1] a function is highest, by finer and finer grids."""
-    nodes = np.linspace(-1, 1, 201)
-    for last in (False, True):
-        heights = np.nan_to_num(height(nodes), nan=-np.inf)
-        top = int(heights.argmax())
-        if top in (0, len(nodes) - 1) or last:
-            break
-        nodes = np.linspace(nodes[top - 1], nodes[top + 1], 201)
-    if top in (0, len(nodes) - 1):
-        return float(nodes[top])
-    before, at, after = heights[top - 1 : top + 2]
+def _argmax(function: Callable[[Array], Array]) -> float:
+    """Maximise a function on [-1, 1], by a coarse grid, a fine grid and parabolic interpolation."""
+    ends = (0, _GRID_POINTS - 1)
+    nodes = np.linspace(-1, 1, _GRID_POINTS)
+    values = np.nan_to_num(function(nodes), nan=-np.inf)
+    best = int(values.argmax())
+    if best not in ends:
+        nodes = np.linspace(nodes[best - 1], nodes[best + 1], _GRID_POINTS)
+        values = np.nan_to_num(function(nodes), nan=-np.inf)
+        best = int(values.argmax())
+    if best in ends:
+        return float(nodes[best])
+    before, at, after = values[best - 1 : best + 2]
     shift = np.nan_to_num((before - after) / (2 * (before - 2 * at + after)))
-    return float(nodes[top] + np.clip(shift, -1, 1) * (nodes[1] - nodes[0]))
+    return float(nodes[best] + np.clip(shift, -1, 1) * (nodes[1] - nodes[0]))
 
 
-def check_not_too_rare(chances: Array) -> None:
-    """Refuse where a computation on u, rather than on 1 - u, would have no digits left."""
-    if ((chances > 0) & (chances < _RAREST)).any():
+def check_not_too_rare(probabilities: Array) -> None:
+    """Raise if an exceedance probability is positive, but too small to compute with."""
+    if ((probabilities > 0) & (probabilities < _MIN_EXCEEDANCE)).any():
         raise ValueError(
-            f"This is available for values that are exceeded with a chance of {_RAREST:g} or more."
+            "This is available for values that are exceeded with a probability of "
+            f"{_MIN_EXCEEDANCE:g} or more."
         )
 
 
