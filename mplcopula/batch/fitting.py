@@ -53,9 +53,10 @@ def fit_many(
     Parameters
     ----------
     samples : array_like of shape (R, n, d), or pandas' windows or groups
-        R samples of n rows and d columns, of which a view is never copied whole. Or
-        ``df.rolling(...)``, ``df.expanding(...)`` or ``df.groupby(...)``, without the columns that
-        they go by. Windows shorter than ``min_periods`` and empty groups are left out.
+        R samples of n rows and d columns; a view is never copied whole. Or ``df.rolling(...)``,
+        ``df.expanding(...)`` or ``df.groupby(...)``, in which case the columns that define the
+        windows or groups are not fitted. Windows shorter than ``min_periods`` and empty groups
+        are left out.
     family, pobs, rotation, corr, df, fixed, ties
         As for `CopulaMPL`. Under "auto", each sample's own ties decide.
     method : {None, "mpl", "itau", "irho"}
@@ -63,8 +64,8 @@ def fit_many(
     cov_type : {"rank", "rank-opg", "nonrobust"}
         As for `CopulaMPL.fit`.
     missing : {"none", "drop"}
-        A sample with a missing value gets NaN; or its complete rows are fitted, in a window if
-        there are ``min_periods`` of them.
+        Under "none", a sample with a missing value gets NaN. Under "drop", its complete rows are
+        fitted; a window needs ``min_periods`` of them.
     progress : bool, default False
         Show a tqdm bar.
 
@@ -74,6 +75,12 @@ def fit_many(
         A degenerate sample is flagged in its row; nothing is raised or warned for it. The frame of
         windows or groups is screened once, as a single fit's data are.
 
+    See Also
+    --------
+    CopulaMPL : Fit one sample, with a summary, tests and plots.
+    BatchResults : The estimates, intervals and plots of a batch.
+    simulation_study : Compare estimators on samples from a known copula.
+
     Examples
     --------
     >>> from mplcopula import Copula
@@ -81,25 +88,28 @@ def fit_many(
     >>> fit_many(samples, "clayton").params.shape
     (1000, 1)
     """
-    spec, margins = specify(family, rotation, corr, df, fixed), margins_named(pobs, ties)
+    spec = specify(family, rotation, corr, df, fixed)
+    margins = margins_named(pobs, ties)
     method = method_name(method, MEASURES)
     cov_type = cov_type_name(cov_type, method is not None, INDEPENDENT_ROWS)
     drops = choose("missing", missing, ("none", "drop")) == "drop"
     stacks, names, index, is_rolling = read_samples(samples, margins.empirical, drops)
-    kernel, count = spec.kernel(len(names), names), sum(len(own.places) for own in stacks)
+    kernel = spec.kernel(len(names), names)
+    count = sum(len(stack.places) for stack in stacks)
     if index is None and not drops:
         kernel.check_nobs(stacks[0].view.shape[1])
-    estimator, k = Estimator(kernel, method), kernel.space.size
+    estimator = Estimator(kernel, method)
+    param_count = kernel.space.size
     pairs = list(pair_models(kernel))
     pair_cov = [np.full((count, pair.space.size, pair.space.size), np.nan) for pair in pairs]
     results = BatchResults(
-        np.full((count, k), np.nan),
-        np.full((count, k), np.nan),
-        np.full(count, np.nan),
-        np.zeros(count, dtype=bool),
-        np.zeros(count, dtype=bool),
-        np.full(count, "ok", dtype=object),
-        kernel.names(names),
+        params=np.full((count, param_count), np.nan),
+        bse=np.full((count, param_count), np.nan),
+        llf=np.full(count, np.nan),
+        converged=np.zeros(count, dtype=bool),
+        on_boundary=np.zeros(count, dtype=bool),
+        status=np.full(count, "ok", dtype=object),
+        param_names=kernel.names(names),
         _model=BatchModel(spec, names, is_rolling, pair_cov),
     )
     fitter = _BlockFitter(results, estimator, margins, cov_type, pairs, pair_cov)
@@ -109,10 +119,11 @@ def fit_many(
             results.status[places] = "too few rows"
             continue
         ends = np.cumsum([0, *batch_sizes(kernel, view.shape[1], len(places))])
-        blocks += [(places[a:b], view, members[a:b]) for a, b in pairwise(ends)]
-    way_out = "To shorten it, fit fewer samples, as by step= in rolling()."
-    with bars(progress), tracked(blocks, way_out) as each:
-        for places, view, members in each:
+        for start, stop in pairwise(ends):
+            blocks.append((places[start:stop], view, members[start:stop]))
+    advice = "To shorten it, fit fewer samples, as by step= in rolling()."
+    with bars(progress), tracked(blocks, advice) as tracked_blocks:
+        for places, view, members in tracked_blocks:
             fitter.fit(places, view[members])
     return results._labelled(index)
 
@@ -147,26 +158,30 @@ class _BlockFitter:
 
     def fit(self, rows: Array, block: Array) -> None:
         """Flag the degenerate samples, and fit the others with the ties that suit each."""
-        margins, estimator = self.margins, self.estimator
+        margins = self.margins
+        estimator = self.estimator
         values = np.ascontiguousarray(block.transpose(2, 0, 1))
         ranks = _ranked(values) if margins.empirical else Ranks.of(values)
         finite = np.asarray(np.isfinite(block).all(axis=(1, 2)))
         faults = {"missing or infinite": ~finite} | margins.faults(values) | degenerate(ranks)
-        harmed = np.asarray(ties_matter(ranks, NO_DESIGN).any(axis=0))
-        intervals = np.zeros(len(block), dtype=bool)
+        ties_distort = np.asarray(ties_matter(ranks, NO_DESIGN).any(axis=0))
+        as_intervals = np.zeros(len(block), dtype=bool)
         if ranks.has_ties and margins.ties != "average" and estimator.method is None:
             tied = np.asarray((ranks.low != ranks.high).any(axis=(0, 2)))
-            intervals = harmed if margins.ties == "auto" else tied
+            as_intervals = ties_distort if margins.ties == "auto" else tied
             too_few = most_parameters(ranks.distinct()) < estimator.space.size
-            faults["too few values"] = intervals & too_few
+            faults["too few values"] = as_intervals & too_few
         usable = ~np.any(list(faults.values()), axis=0)
-        _flag(self.results.status, rows, {**faults, "ties averaged": harmed & ~intervals})
-        for ties, chosen in (("average", usable & ~intervals), ("interval", usable & intervals)):
+        _flag(self.results.status, rows, {**faults, "ties averaged": ties_distort & ~as_intervals})
+        for ties, chosen in (
+            ("average", usable & ~as_intervals),
+            ("interval", usable & as_intervals),
+        ):
             if chosen.any():
-                some = slice(None) if chosen.all() else np.flatnonzero(chosen)
+                subset = slice(None) if chosen.all() else np.flatnonzero(chosen)
                 suited = margins_named(margins.scheme, ties)
-                sample = suited.sample(values[:, some], ranks.take(some), NO_DESIGN, {})
-                self._fit_samples(rows[some], sample)
+                sample = suited.sample(values[:, subset], ranks.take(subset), NO_DESIGN, {})
+                self._fit_samples(rows[subset], sample)
 
     def _fit_samples(self, rows: Array, sample: Sample) -> None:
         results = self.results
@@ -180,11 +195,11 @@ class _BlockFitter:
         results.on_boundary[rows] = estimate.at_bound.any(1)
         for pair, pair_cov in zip(self.pairs, self.pair_cov, strict=True):
             pair_cov[rows] = pair.covariance(cov)
-        filled = estimate.objective.likelihood.filled_corners.values()
+        corrected = estimate.objective.likelihood.filled_corners.values()
         remarks: dict[str, Array] = {
             "not converged": ~estimate.converged,
             "repaired": estimate.repaired,
-            "empty corner": sum(filled, np.zeros(len(rows), dtype=bool)),
+            "empty corner": sum(corrected, np.zeros(len(rows), dtype=bool)),
             "boundary": results.on_boundary[rows],
             "no standard error": np.asarray(np.isnan(bse).any(axis=1)),
         }
@@ -201,11 +216,12 @@ def _ranked(values: Array) -> Ranks:
     if not joined:
         return ranks
     values = values.astype(float)
-    for place, series in joined.items():
-        values[place][ranks.order[place]] = series
+    for index, series in joined.items():
+        values[index][ranks.order[index]] = series
     return Ranks.of(values)
 
 
 def _flag(status: Array, rows: Array, causes: dict[str, Array]) -> None:
+    """Set the status of each row to the first cause that applies to it."""
     for cause, flags in reversed(causes.items()):
         status[rows[flags]] = cause

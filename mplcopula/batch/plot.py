@@ -1,5 +1,7 @@
 """A measure of dependence over windows or groups, with its confidence limits."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -8,36 +10,39 @@ from mplcopula._support.canvas import Axes, Figure
 from mplcopula.core.measures import TITLES
 from mplcopula.data.labels import axis_positions
 
-_MOST_PAIRS = 6
-_MOST_LABELS = 30
+_MAX_PAIRS = 6  # all pairs share one set of axes
+_MAX_LABELS = 30  # with more groups, only some get a tick label
+_MAX_LABEL_CHARACTERS = 60  # labels that are longer in total are rotated to fit
 
 
 def plot_measure(
     tables: dict[str, pd.DataFrame], measure: str, alpha: float, is_rolling: bool, ax: Axes | None
 ) -> Figure:
     """Draw each pair's table: windows as a line in a band, and groups as points on bars."""
-    if len(tables) > _MOST_PAIRS:
+    if len(tables) > _MAX_PAIRS:
         raise ValueError(
-            f"A plot holds {_MOST_PAIRS} pairs, not {len(tables)}. Fit fewer columns, or plot "
+            f"A plot holds {_MAX_PAIRS} pairs, not {len(tables)}. Fit fewer columns, or plot "
             "rows of dependence()."
         )
     ax = canvas.axes(ax, (7.0, 3.6))
     index = next(iter(tables.values())).index
     x, is_labelled = axis_positions(index)
-    for place, (pair, table) in enumerate(tables.items()):
-        color = canvas.MODEL if len(tables) == 1 else f"C{place}"
+    for number, (pair, table) in enumerate(tables.items()):
+        color = canvas.MODEL if len(tables) == 1 else f"C{number}"
         estimate, _, lower, upper = table.to_numpy().T
         if is_rolling:
             ax.plot(x, estimate, color=color, lw=1.1, label=pair)
             ax.fill_between(x, lower, upper, color=color, alpha=0.15, lw=0)
         else:
-            shifted = np.arange(len(index)) + 0.5 * (place - (len(tables) - 1) / 2) / len(tables)
+            offset = 0.5 * (number - (len(tables) - 1) / 2) / len(tables)
+            shifted = np.arange(len(index)) + offset
             ax.plot(shifted, estimate, "o", color=color, ms=4, label=pair)
             ax.vlines(shifted, lower, upper, color=color, lw=1.1)
     if not is_rolling:
-        shown = np.arange(0, len(index), -(-len(index) // _MOST_LABELS))
+        step = math.ceil(len(index) / _MAX_LABELS)
+        shown = np.arange(0, len(index), step)
         labels = list(map(str, index[shown]))
-        is_crowded = sum(map(len, labels)) > 60
+        is_crowded = sum(map(len, labels)) > _MAX_LABEL_CHARACTERS
         ax.set_xticks(shown, labels, rotation=90 if is_crowded else 0, **canvas.LITERAL)
     elif isinstance(x, pd.DatetimeIndex):
         canvas.concise_dates(ax)

@@ -99,7 +99,7 @@ class BatchResults:
         Returns
         -------
         DataFrame
-            One row a sample, under each pair of columns where the pairs differ. Columns
+            One row per sample, under each pair of columns where the pairs differ. Columns
             ``estimate``, ``std_err``, ``lower`` and ``upper``. NaN where a fit did not converge.
         """
         tables = self._tables(choose("measure", measure, MEASURES), alpha)
@@ -122,23 +122,23 @@ class BatchResults:
     def _tables(self, measure: str, alpha: float) -> dict[tuple[str, str], pd.DataFrame]:
         if self._model is None:
             raise ValueError("These results were saved without their family. Call fit_many anew.")
-        critical, columns = _critical_value(alpha), self._model.columns
+        critical = _critical_value(alpha)
+        columns = self._model.columns
         converged = np.asarray(self.converged)
         params = np.asarray(self.params)[converged]
         tables = {}
         for model, cov in zip(self._model.pairs, self._model.pair_cov, strict=True):
             table = np.full((len(converged), len(COLUMNS)), np.nan)
             if converged.any():
-                found = measure_table(
-                    model, [measure], model.params(params), cov[converged], critical
-                )
-                table[converged] = found[:, 0]
+                pair_params = model.params(params)
+                measures = measure_table(model, [measure], pair_params, cov[converged], critical)
+                table[converged] = measures[:, 0]
             first, second = model.pair
             tables[columns[first], columns[second]] = pd.DataFrame(table, self.index, COLUMNS)
         return tables
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row a sample: the parameters, ``bse_<parameter>``, and the rest."""
+        """Return one row per sample: the parameters, ``bse_<parameter>``, and the rest."""
         names = [*self.param_names, *(f"bse_{name}" for name in self.param_names), *_BY_SAMPLE]
         params, bse, *rest = self._arrays().values()
         columns = dict(enumerate([*params.T, *bse.T, *rest]))
@@ -150,27 +150,31 @@ class BatchResults:
     def _labelled(self, index: Labels) -> "BatchResults":
         if index is None:
             return self
-        parts: storage.State = {
-            name: pd.DataFrame(own, index, self.param_names)
-            if own.ndim == 2
-            else pd.Series(own, index, name=name)
-            for name, own in self._arrays().items()
-        }
-        return replace(self, index=index, **parts)
+        fields: storage.State = {}
+        for name, values in self._arrays().items():
+            if values.ndim == 2:
+                fields[name] = pd.DataFrame(values, index, self.param_names)
+            else:
+                fields[name] = pd.Series(values, index, name=name)
+        return replace(self, index=index, **fields)
 
     def __getstate__(self) -> storage.State:
-        model = self._model and self._model._asdict() | {"spec": self._model.spec.pack()}
+        model = None
+        if self._model is not None:
+            model = self._model._asdict() | {"spec": self._model.spec.pack()}
         labels = {"param_names": self.param_names, "index": pack_index(self.index)}
         return storage.pack(**self._arrays(), **labels, model=model)
 
     def __setstate__(self, state: storage.State) -> None:
-        state = storage.unpack({"format_version": 3} | state)  # which had no version here
-        model = state.get("model")
-        plain = BatchResults(
-            **{name: state[name] for name in ("params", "bse", *_BY_SAMPLE, "param_names")},
-            _model=model and BatchModel(**model)._replace(spec=FamilySpec.unpack(model["spec"])),
-        )
-        self.__dict__.update(vars(plain._labelled(unpack_index(state.get("index")))))
+        # Format 3 stored no version number for this class.
+        state = storage.unpack({"format_version": 3} | state)
+        model = None
+        if state.get("model"):
+            spec = FamilySpec.unpack(state["model"]["spec"])
+            model = BatchModel(**state["model"])._replace(spec=spec)
+        fields = {name: state[name] for name in ("params", "bse", *_BY_SAMPLE, "param_names")}
+        unlabelled = BatchResults(**fields, _model=model)
+        self.__dict__.update(vars(unlabelled._labelled(unpack_index(state.get("index")))))
 
 
 def _critical_value(alpha: float) -> float:
