@@ -33,7 +33,11 @@ from mplcopula.selection.scoring import Candidate, Covariance
 
 __all__ = ["Selection", "select_copula"]
 
+# The printed table is kept short. `Selection.table` has all rows and all parameters.
 _SHOWN_ROWS = 10
+_SHOWN_PARAMS = 3
+# A family that cannot express the data's dependence ends at independence, with a tau below this.
+_ZERO_TAU = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,12 +65,12 @@ class Selection:
     criterion: str
 
     def __repr__(self) -> str:
-        # A family that cannot express the data's dependence ends at independence, with tau 0.
-        is_independent = (self.table["tau"].abs() < 1e-6) & (self.table.index > 0)
+        is_independent = (self.table["tau"].abs() < _ZERO_TAU) & (self.table.index > 0)
         shown = self.table[~is_independent].head(_SHOWN_ROWS)
         shown = shown.assign(params=shown["params"].map(_short))
         text = str(shown.to_string(float_format="{:.3f}".format, na_rep=NOT_AVAILABLE))
-        if hidden := len(self.table) - len(shown):
+        hidden = len(self.table) - len(shown)
+        if hidden:
             text += f"\n({hidden} more in .table, {is_independent.sum()} of them at independence)"
         return text
 
@@ -76,24 +80,29 @@ class Selection:
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        table, results = pd.DataFrame(state["table"]), state["results"]
+        table = pd.DataFrame(state["table"])
+        results = state["results"]
         Selection.__init__(self, table, results[0], results, state["criterion"])
 
 
 def _read_results(selection: Selection) -> list[CopulaMPLResults | None]:
     items = vars(selection)["results"]
-    items[:] = [own.results if isinstance(own, Candidate) else own for own in items]
+    items[:] = [item.results if isinstance(item, Candidate) else item for item in items]
     return cast(list[CopulaMPLResults | None], items)
 
 
+def _store_results(selection: Selection, items: Sequence[Any]) -> None:
+    vars(selection)["results"] = list(items)
+
+
 # The field may be given candidates, which become results when it is first read.
-Selection.results = property(  # type: ignore[assignment]
-    _read_results, lambda selection, items: vars(selection).update(results=list(items))
-)
+Selection.results = property(_read_results, _store_results)  # type: ignore[assignment]
 
 
 def _short(params: tuple[float, ...]) -> str:
-    return f"({len(params)} values)" if len(params) > 3 else ", ".join(f"{p:.4g}" for p in params)
+    if len(params) > _SHOWN_PARAMS:
+        return f"({len(params)} values)"
+    return ", ".join(f"{value:.4g}" for value in params)
 
 
 def select_copula(
@@ -138,7 +147,7 @@ def select_copula(
     rng : int or Generator, default 0
         Assigns the rows to folds, and drives `gof`.
     gof : int, optional
-        Test each candidate's fit with so many replicates, such as 199.
+        The number of replicates, such as 199, for a goodness-of-fit test of each candidate.
     margins : list or mapping, optional
         As for `CopulaML`, by which the candidates are then fitted: by "ml" where that exists, and
         else by "ifm". Neither this nor fitted models go with `pobs`, `ties`, `strata` or "cv".
@@ -152,23 +161,50 @@ def select_copula(
     Returns
     -------
     Selection
-        The winner's warnings are raised, and one for candidates that failed but might have won.
-        The others' are notes in the table.
+        The selected model's warnings are issued, as is one for any candidate that failed but might
+        have won. The other candidates' warnings are notes in the table.
+
+    See Also
+    --------
+    CopulaMPL : Fit one family.
+    copula_table : Set chosen fits side by side.
+    CopulaMPLResults.gof : Test the goodness of fit of one family.
+    exchangeability_test, radial_symmetry_test, extreme_value_test : Narrow down the candidates.
+
+    Examples
+    --------
+    >>> from mplcopula import Copula
+    >>> data = Copula("clayton", 2.0).rvs(300, rng=0)
+    >>> selection = select_copula(data, ["clayton", "frank", "gaussian"])
+    >>> print(selection.table.loc[0, "family"], selection.table.loc[0, "rotation"])
+    clayton 0
+    >>> round(float(selection.best.get_distribution().tau), 1)
+    0.5
     """
     criterion = choose("criterion", criterion, ("aic", "bic", "cv"))
     folds = whole_number("folds", folds, 2)
-    given = RowValues(weights, strata, censored, left_censored, exog, freq_weights)
-    if margins is None and isinstance(endog, list | tuple) and any(map(_is_model, endog[:1])):
+    row_values = RowValues(
+        weights=weights,
+        strata=strata,
+        censored=censored,
+        left_censored=left_censored,
+        exog=exog,
+        freq_weights=freq_weights,
+    )
+    if margins is None and _is_list_of_models(endog):
         endog, margins = couple(endog, missing, callers_names(1))
-        right, left = (flags_for_all_rows(own, endog) for own in (censored, left_censored))
-        given = given._replace(censored=right, left_censored=left)
+        row_values = row_values._replace(
+            censored=flags_for_all_rows(censored, endog),
+            left_censored=flags_for_all_rows(left_censored, endog),
+        )
     if margins is None:
-        data = read_data(endog, pobs, missing, ties, given)
-    elif (pobs, ties, criterion == "cv", strata is None) == ("mode", "auto", False, True):
-        data = read_joint(endog, margins, missing, given)
-    else:
+        data = read_data(endog, pobs, missing, ties, row_values)
+    elif pobs != "mode" or ties != "auto" or strata is not None or criterion == "cv":
         raise ValueError("pobs, ties, strata and criterion='cv' are for ranks. Leave them out.")
-    table, sample = data.table, data.sample
+    else:
+        data = read_joint(endog, margins, missing, row_values)
+    table = data.table
+    sample = data.sample
     reps = None if gof is None else replicate_count("gof", gof)
     if reps and sample.design.weights is not None:
         raise ValueError(
@@ -178,19 +214,23 @@ def select_copula(
     if not specs:
         raise ValueError("families is empty. Pass None for the usual ones, or 'all'.")
     splits = Folds(sample, folds, rng) if criterion == "cv" else None
-    if table.exog is not None:  # the only structure that regressors move
+    if table.exog is not None:  # regressors act on an exchangeable correlation only
         specs = [spec._replace(corr=spec.corr and "exchangeable") for spec in specs]
     if fixed is not None:
         specs = _with_fixed(specs, fixed, table.names)
     cov_type = data.margins.cov_type_name(cov_type, data.margins.best_method(sample))
     covariance = Covariance(cov_type, *read_options(cov_type, cov_kwds, table, None))
     candidates = [Candidate(spec, data, missing, covariance) for spec in specs]
-    way_out = "To shorten it, name fewer families, and leave out gof and criterion='cv'."
-    with bars(progress), tracked(candidates, way_out) as each:
-        for candidate in each:
+    advice = "To shorten it, name fewer families, and leave out gof and criterion='cv'."
+    with bars(progress), tracked(candidates, advice) as tracked_candidates:
+        for candidate in tracked_candidates:
             candidate.score(splits, reps, rng)
-    candidates.sort(key=lambda own: (np.isnan(value := own.row.get(criterion, np.nan)), value))
-    scores = ["llf", "aic", "bic", *["cv"] * (criterion == "cv"), *["gof_pvalue"] * bool(reps)]
+    candidates.sort(key=lambda candidate: _sort_key(candidate, criterion))
+    scores = ["llf", "aic", "bic"]
+    if criterion == "cv":
+        scores.append("cv")
+    if reps:
+        scores.append("gof_pvalue")
     frame = pd.DataFrame(
         [candidate.row for candidate in candidates],
         columns=["family", "rotation", "params", *SHOWN_MEASURES, *scores, "note"],
@@ -209,32 +249,42 @@ def select_copula(
     return Selection(frame, candidates[0].recorded[0], candidates, criterion)  # type: ignore[arg-type]
 
 
+def _sort_key(candidate: Candidate, criterion: str) -> tuple[bool, float]:
+    """Order candidates by the criterion, with those that failed last."""
+    value = candidate.row.get(criterion, np.nan)
+    return bool(np.isnan(value)), value
+
+
 def _beats_independence(winner: Candidate, criterion: str) -> bool:
     if criterion == "cv":
         return bool(winner.row["cv"] < 0)
     fit = winner.recorded[0]._fit
-    share = fit.problem.margin_parameters / len(fit.solution.params)
-    null = information_criteria(fit.solution.llnull, share * fit.parameter_count, fit.problem.nobs)
+    margin_share = fit.problem.margin_parameters / len(fit.solution.params)
+    null_count = margin_share * fit.parameter_count
+    null = information_criteria(fit.solution.llnull, null_count, fit.problem.nobs)
     return bool(winner.row[criterion] < null[criterion])
 
 
-def _is_model(item: object) -> bool:
-    return hasattr(item, "params") or hasattr(item, "fit")
+def _is_list_of_models(endog: object) -> bool:
+    if not isinstance(endog, list | tuple) or not endog:
+        return False
+    return hasattr(endog[0], "params") or hasattr(endog[0], "fit")
 
 
 def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> None:
     best, findings = winner.recorded
     if winner.problem.has_small_strata:
         warn(
-            f"{SMALL_STRATA} The table has the plain estimates, and the results debiased ones.",
+            f"{SMALL_STRATA} The table has the uncorrected estimates, and the results have "
+            "bias-corrected ones.",
             DataWarning,
         )
     for message, category in findings:
         warn(f"In the selected model: {message}", category)
     rivals = [
-        "{family} (rotation {rotation}) {note}".format(**own.row)
-        for own in failed
-        if _might_win(own.spec, own.results, best, data)
+        "{family} (rotation {rotation}) {note}".format(**candidate.row)
+        for candidate in failed
+        if _might_win(candidate.spec, candidate.results, best, data)
     ]
     if rivals:
         warn(
@@ -252,10 +302,13 @@ def _candidates(families: Any, dim: int) -> Iterator[FamilySpec]:
         families = [families]
     seen = set()
     for candidate in list(families):
-        family = candidate[0] if _is_rotated(candidate) else candidate
-        for spec in (
-            [specify(*candidate)] if _is_rotated(candidate) else _rotations(specify(family), dim)
-        ):
+        if _is_rotated(candidate):
+            family, rotation = candidate
+            specs = [specify(family, rotation)]
+        else:
+            family = candidate
+            specs = _rotations(specify(family), dim)
+        for spec in specs:
             # A user's family need not be hashable, and equal ones need not behave alike.
             key = (spec.family if isinstance(family, str) else id(family), spec.rotation)
             if key not in seen:
@@ -268,26 +321,26 @@ def _with_fixed(
 ) -> list[FamilySpec]:
     """Fix each value in the candidates that have its parameter."""
     values = dict(specify("student", fixed=fixed).fixed)
-    found = []
+    dim = len(columns)
+    restricted = []
     for spec in specs:
-        is_possible = _takes(spec, len(columns))
-        names = parameter_places(spec.kernel(len(columns)), columns) if is_possible else {}
-        found.append(
-            spec._replace(fixed=tuple(item for item in values.items() if item[0] in names))
-        )
-    unused = values.keys() - {name for spec in found for name, _ in spec.fixed}
+        names = parameter_places(spec.kernel(dim), columns) if _supports_dim(spec, dim) else {}
+        applicable = tuple((name, value) for name, value in values.items() if name in names)
+        restricted.append(spec._replace(fixed=applicable))
+    unused = values.keys() - {name for spec in restricted for name, _ in spec.fixed}
     if unused:
         raise ValueError(f"No candidate has a parameter {min(unused)!r} to fix.")
-    return found
+    return restricted
 
 
 def _rotations(spec: FamilySpec, dim: int) -> list[FamilySpec]:
-    if not _takes(spec, dim) or spec.kernel(dim).radially_symmetric:
+    if not _supports_dim(spec, dim) or spec.kernel(dim).radially_symmetric:
         return [spec]
-    return [spec._replace(rotation=angle) for angle in (ROTATIONS if dim == 2 else (0, 180))]
+    angles = ROTATIONS if dim == 2 else (0, 180)
+    return [spec._replace(rotation=angle) for angle in angles]
 
 
-def _takes(spec: FamilySpec, dim: int) -> bool:
+def _supports_dim(spec: FamilySpec, dim: int) -> bool:
     try:
         spec.kernel(dim)
     except ValueError:
@@ -299,15 +352,16 @@ def _might_win(
     spec: FamilySpec, failed: CopulaMPLResults | None, best: CopulaMPLResults, data: CheckedData
 ) -> bool:
     if failed is None:
-        # What a table of few cells cannot determine can gain nothing on it either.
+        # A family with more parameters than a table of few cells identifies gains nothing on it.
         dim = len(data.table.names)
         free = spec._replace(fixed=())
-        return _takes(free, dim) and free.kernel(dim).space.size <= data.most_parameters
+        return _supports_dim(free, dim) and free.kernel(dim).space.size <= data.most_parameters
     if is_on_spike(failed._fit.problem, failed._fit.solution.params):
         return False
     # A search that ran to its limit has at least shown how high the likelihood gets.
-    behind = failed.llf < best.llf - best.df_model * np.log(best.nobs)
-    return not (failed.on_boundary and not failed.converged and behind)
+    is_far_behind = failed.llf < best.llf - best.df_model * np.log(best.nobs)
+    diverged = failed.on_boundary and not failed.converged
+    return not (diverged and is_far_behind)
 
 
 def _is_rotated(candidate: Any) -> bool:

@@ -32,7 +32,7 @@ def compare_estimators(
     ties: str = "auto",
     freq_weights: Any = None,
 ) -> pd.DataFrame:
-    """Estimate one model in six ways: under four schemes, and by inverting tau and rho.
+    """Estimate one model in six ways: by four plotting positions, and by inverting tau and rho.
 
     Parameters
     ----------
@@ -47,16 +47,34 @@ def compare_estimators(
         Rows ``mean``, ``median``, ``mode``, ``midpoint``, ``itau`` and ``irho``, less an
         inversion that the family does not have. Columns: the parameters, ``bse_<parameter>``, the
         implied ``tau`` (the mean over pairs, if they differ), ``converged`` and ``on_boundary``.
+
+    See Also
+    --------
+    CopulaMPL : Fit by one of these estimators, with full results.
+    pseudo_obs : The four plotting positions.
+    simulation_study : Compare the estimators on samples from a known copula.
+
+    Examples
+    --------
+    >>> from mplcopula import Copula
+    >>> data = Copula("clayton", 2.0).rvs(300, rng=0)
+    >>> estimates = compare_estimators(data, "clayton")
+    >>> estimates.index.tolist()
+    ['mean', 'median', 'mode', 'midpoint', 'itau', 'irho']
+    >>> estimates["theta"].round(2).tolist()
+    [1.88, 1.86, 1.81, 1.85, 2.1, 2.12]
     """
     spec = specify(family, rotation, corr, df, fixed)
     cov_type = cov_type_name(cov_type, True, INDEPENDENT_ROWS)
     data = read_data(endog, "mode", missing, ties, RowValues(freq_weights=freq_weights))
-    problem, (table, _, sample, *_) = Problem.of(spec, data, missing).checked(), data
+    problem = Problem.of(spec, data, missing).checked()
+    table = data.table
+    sample = data.sample
     estimates = estimator_table(problem, cov_type)
-    found = list(persistent_rows(table, sample.ranks, cov_type))
+    findings = list(persistent_rows(table, sample.ranks, cov_type))
     if sample.has_intervals and "itau" in estimates.index:
-        found += averaging_harms(table, sample.ranks, INVERSION_CURE)
-    for finding in found:
+        findings += averaging_harms(table, sample.ranks, INVERSION_CURE)
+    for finding in findings:
         warn(*finding)
     repaired = estimates.index[estimates.pop("repaired")]
     if len(repaired):
@@ -65,8 +83,9 @@ def compare_estimators(
             "matrix, and were repaired by reflecting its negative eigenvalues.",
             RepairWarning,
         )
-    lacks_errors = estimates[[f"bse_{name}" for name in problem.param_names]].isna().any(axis=1)
-    unexplained = estimates.index[lacks_errors & estimates["converged"] & ~estimates["on_boundary"]]
+    bse = estimates[[f"bse_{name}" for name in problem.param_names]]
+    lacks_bse = bse.isna().any(axis=1)
+    unexplained = estimates.index[lacks_bse & estimates["converged"] & ~estimates["on_boundary"]]
     if len(unexplained):
         warn(
             f"Standard errors are NaN for {', '.join(unexplained)}: the Hessian is not negative "

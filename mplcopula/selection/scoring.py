@@ -41,7 +41,9 @@ class Candidate:
     ) -> None:
         family = spec.family
         name = family if isinstance(family, str) else family.name or type(family).__name__
-        self.spec, self._data, self._missing = spec, data, missing
+        self.spec = spec
+        self._data = data
+        self._missing = missing
         self._covariance = covariance
         self._method = data.margins.best_method(data.sample)
         self.row: Options = {"family": name, "rotation": spec.rotation, "params": ()}
@@ -59,7 +61,8 @@ class Candidate:
             results = self.results if reps or isinstance(self.spec.family, Family) else None
             self.row |= _describe(self.problem, self._method, estimate, folds)
         except (ValueError, ArithmeticError) as error:
-            self._outcome, self.row["note"] = {}, f"failed: {error}"
+            self._outcome = {}
+            self.row["note"] = f"failed: {error}"
             return
         try:
             if reps and results is not None and results.converged:
@@ -74,12 +77,12 @@ class Candidate:
             objective = self.problem.estimator(self._method).bind(self.problem.sample)
         estimate = Estimates(**self._outcome, objective=objective)
         cov_type, options, use_t = self._covariance
-        fit, found = record(
+        fit, findings = record(
             self.problem, estimate, self._method, cov_type, dict(options), debias="auto"
         )
         if self.problem.margins.distribution_free:
-            return CopulaMPL._results(fit, use_t), found
-        return cast(CopulaMPLResults, CopulaML._results(fit, use_t)), found
+            return CopulaMPL._results(fit, use_t), findings
+        return cast(CopulaMPLResults, CopulaML._results(fit, use_t)), findings
 
     @property
     def results(self) -> CopulaMPLResults | None:
@@ -90,22 +93,29 @@ class Candidate:
 def _describe(
     problem: Problem, method: str | None, estimate: Estimates, folds: Folds | None
 ) -> Options:
-    params, llf, estimator = estimate.params[0], float(estimate.llf[0]), problem.estimator(method)
-    own = params[problem.margin_parameters :]
-    row: Options = {"params": tuple(own.tolist())}
+    params = estimate.params[0]
+    llf = float(estimate.llf[0])
+    estimator = problem.estimator(method)
+    copula_params = params[problem.margin_parameters :]
+    row: Options = {"params": tuple(copula_params.tolist())}
     if not estimate.converged[0]:
-        cause = "no maximum inside the range" if estimate.on_boundary else "not converged"
-        cause = "no regular peak" if is_on_spike(problem, params) else cause
+        if is_on_spike(problem, params):
+            cause = "no regular maximum"
+        elif estimate.on_boundary:
+            cause = "no maximum inside the range"
+        else:
+            cause = "not converged"
         return row | {"note": f"failed: {cause}"}
     with np.errstate(all="ignore"):
         count = effective_parameters(estimator, problem.sample, estimate) or len(params)
-    row |= {name: _mean_measure(problem, own, name) for name in SHOWN_MEASURES}
+    row |= {name: _mean_measure(problem, copula_params, name) for name in SHOWN_MEASURES}
     row |= {"llf": llf, **information_criteria(llf, count, problem.nobs)}
     bounded = np.flatnonzero(problem.space.settle(params)[1])
     notes = [f"{problem.param_names[i]} on boundary" for i in bounded]
     if folds is not None:
         row["cv"] = -2 * folds.log_likelihood(estimator)
-        notes += ["failed: not converged in a fold"] * bool(np.isnan(row["cv"]))
+        if np.isnan(row["cv"]):
+            notes.append("failed: not converged in a fold")
     return row | {"note": "; ".join(notes)}
 
 

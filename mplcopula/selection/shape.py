@@ -1,4 +1,4 @@
-"""Which shape the dependence has, before any family is chosen."""
+"""Nonparametric tests of the copula's shape, for use before a family is chosen."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,9 +22,10 @@ from mplcopula.samples.ranks import Ranks
 
 __all__ = ["ExtremeValueTest", "exchangeability_test", "extreme_value_test", "radial_symmetry_test"]
 
-# The chance that two rows tie in a column, up to which the tests hold their level.
-_MOST_TIED = 0.125
-_BATCH_VALUES, _MOST_WIDE_ROWS = 2**16, 10_000
+# The tests have their nominal size up to this probability that two rows tie in a column.
+_MAX_TIED = 0.125
+_BATCH_VALUES = 2**16  # the number of ranks in one batch of replicates
+_MAX_WIDE_ROWS = 10_000  # the radial symmetry test's limit for more than two columns
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,10 @@ def _read(data: Any, missing: str, pair: bool) -> Ranks:
     table, ranks = ranked(table)
     check(table, ranks)
     tied = (ranks.high - ranks.low)[:, 0].mean(axis=1) / (ranks.nobs - 1)
-    if tied.max() > _MOST_TIED:
+    if tied.max() > _MAX_TIED:
         raise ValueError(
             f"Column {table.names[tied.argmax()]!r} is too coarse to show the copula's shape: "
-            f"{tied.max():.0%} of its pairs of rows are tied, and the limit is {_MOST_TIED:.1%}. "
+            f"{tied.max():.0%} of its pairs of rows are tied, and the limit is {_MAX_TIED:.1%}. "
             "Fit families with select_copula, and test them with gof()."
         )
     if len(persistence(table, ranks)) > 1:
@@ -76,6 +77,7 @@ def _by_randomisation(
     ranks: Ranks,
     statistic: Callable[[Ranks], Array],
     symmetry: Callable[[Array], Array],
+    *,
     reps: int,
     rng: Seed,
     n_jobs: int,
@@ -83,15 +85,13 @@ def _by_randomisation(
 ) -> MonteCarloTest:
     reps = replicate_count("reps", reps)
     size = max(_BATCH_VALUES // ranks.low.size, 1)
-    # In an order of their own, so that the user's does not matter.
+    # Sorting makes the result independent of the order of the rows.
     ranks = Ranks.of(ranks.low.take(np.lexsort(ranks.low[:, 0]), axis=-1))
     counts = [min(size, reps - first) for first in range(0, reps, size)]
     tasks = list(zip(counts, generators(rng, len(counts)), strict=True))
     batch = partial(shape.randomised, ranks, statistic, symmetry)
-    observed, replicates = (
-        float(statistic(ranks)[0]),
-        np.concatenate(run_tasks(batch, tasks, n_jobs, progress)),
-    )
+    observed = float(statistic(ranks)[0])
+    replicates = np.concatenate(run_tasks(batch, tasks, n_jobs, progress))
     return MonteCarloTest(observed, upper_tail(observed, replicates), name, replicates)
 
 
@@ -121,10 +121,35 @@ def exchangeability_test(
     -------
     MonteCarloTest
         The statistic is the sum over the rows of (Cn(u, v) - Cn(v, u))^2, for the empirical copula.
+
+    See Also
+    --------
+    radial_symmetry_test : Test that the lower and the upper tail are alike.
+    extreme_value_test : Test for an extreme-value copula.
+    select_copula : Choose among families.
+
+    Examples
+    --------
+    A Clayton copula is exchangeable, but its rotation by 90 degrees is not.
+
+    >>> from mplcopula import Copula
+    >>> data = Copula("clayton", 2.0).rvs(500, rng=0)
+    >>> bool(exchangeability_test(data, reps=199, rng=0).pvalue < 0.05)
+    False
+    >>> rotated = Copula("clayton", 2.0, rotation=90).rvs(500, rng=0)
+    >>> bool(exchangeability_test(rotated, reps=199, rng=0).pvalue < 0.05)
+    True
     """
-    ranks, name = _read(data, missing, pair=True), "Exchangeability, by randomisation"
+    ranks = _read(data, missing, pair=True)
     return _by_randomisation(
-        name, ranks, shape.asymmetry, shape.swapped, reps, rng, n_jobs, progress
+        "Exchangeability, by randomisation",
+        ranks,
+        statistic=shape.asymmetry,
+        symmetry=shape.swapped,
+        reps=reps,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
     )
 
 
@@ -137,7 +162,9 @@ def radial_symmetry_test(
     n_jobs: int = 1,
     progress: bool = False,
 ) -> MonteCarloTest:
-    """Test that both tails are alike: U has the law of 1 - U, as under Gaussian, Student or Frank.
+    """Test that both tails are alike, so that U and 1 - U have the same distribution.
+
+    This holds for the Gaussian and Student copulas, and for a pair under Frank's.
 
     Parameters
     ----------
@@ -147,24 +174,48 @@ def radial_symmetry_test(
     Returns
     -------
     MonteCarloTest
-        The statistic is the sum over the rows of the squared gap between the two empirical copulas.
+        The statistic is the sum over the rows of the squared difference between the empirical
+        copulas of U and of 1 - U.
+
+    See Also
+    --------
+    exchangeability_test : Test that the two columns can be exchanged.
+    extreme_value_test : Test for an extreme-value copula.
+    select_copula : Choose among families.
+
+    Examples
+    --------
+    A Clayton copula has tail dependence in its lower tail only, so the test rejects.
+
+    >>> from mplcopula import Copula
+    >>> data = Copula("clayton", 2.0).rvs(300, rng=0)
+    >>> bool(radial_symmetry_test(data, reps=199, rng=0).pvalue < 0.05)
+    True
     """
-    ranks, name = _read(data, missing, pair=False), "Radial symmetry, by randomisation"
-    if len(ranks.order) > 2 and ranks.nobs > _MOST_WIDE_ROWS:
+    ranks = _read(data, missing, pair=False)
+    if len(ranks.order) > 2 and ranks.nobs > _MAX_WIDE_ROWS:
         raise ValueError(
-            f"Beyond two columns this test takes up to {_MOST_WIDE_ROWS:,} rows, not "
+            f"Beyond two columns this test takes up to {_MAX_WIDE_ROWS:,} rows, not "
             f"{ranks.nobs:,}. Use a random subset of them, or test the columns in pairs."
         )
     return _by_randomisation(
-        name, ranks, shape.radial_asymmetry, shape.turned, reps, rng, n_jobs, progress
+        "Radial symmetry, by randomisation",
+        ranks,
+        statistic=shape.radial_asymmetry,
+        symmetry=shape.turned,
+        reps=reps,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
     )
 
 
 def extreme_value_test(data: Any, *, missing: str = "raise") -> ExtremeValueTest:
     """Test that a pair has an extreme-value copula, such as Gumbel's, Galambos' or Tawn's.
 
-    For those, W = C(U, V) has -1 + 8 E(W) - 9 E(W^2) = 0 (Ghoudi, Khoudraji and Rivest 1998). What
-    ties do to the mean and the spread of its estimate is simulated, alike in every run, and undone.
+    For those, W = C(U, V) has -1 + 8 E(W) - 9 E(W^2) = 0 (Ghoudi, Khoudraji and Rivest 1998). The
+    effect of ties on the mean and the spread of its estimate is simulated, with the same result in
+    every run, and corrected for.
 
     Parameters
     ----------
@@ -174,6 +225,24 @@ def extreme_value_test(data: Any, *, missing: str = "raise") -> ExtremeValueTest
     Returns
     -------
     ExtremeValueTest
+
+    See Also
+    --------
+    exchangeability_test : Test that the two columns can be exchanged.
+    radial_symmetry_test : Test that the lower and the upper tail are alike.
+    select_copula : Choose among families.
+
+    Examples
+    --------
+    Gumbel's is an extreme-value copula, and Clayton's is not.
+
+    >>> from mplcopula import Copula
+    >>> gumbel = Copula("gumbel", 2.0).rvs(300, rng=1)
+    >>> bool(extreme_value_test(gumbel).pvalue < 0.05)
+    False
+    >>> clayton = Copula("clayton", 2.0).rvs(300, rng=1)
+    >>> bool(extreme_value_test(clayton).pvalue < 0.05)
+    True
     """
     z = shape.extreme_value_z(_read(data, missing, pair=True))
     if np.isnan(z):

@@ -21,7 +21,7 @@ from mplcopula.results.hypothesis_methods import fit_of
 
 __all__ = ["CopulaTable", "copula_table"]
 
-_LEVELS = (0.1, 0.05, 0.01)
+_LEVELS = (0.1, 0.05, 0.01)  # an estimate gets a star for each level that its p-value is below
 _STARS = "* p < 0.1, ** p < 0.05, *** p < 0.01; for the copula's parameters, against independence."
 
 
@@ -39,14 +39,15 @@ class CopulaTable(Summary):
     def to_frame(self) -> pd.DataFrame:
         """Return the numbers, unrounded. A measure that differs between pairs or rows is NaN."""
         content = self._content
-        return pd.DataFrame(np.array(content["values"]), content["names"], content["rows"][0][1:])
+        headings = content["rows"][0][1:]
+        return pd.DataFrame(np.array(content["values"]), index=content["names"], columns=headings)
 
     def __getstate__(self) -> storage.State:
         return storage.pack(**self._content)
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
-        CopulaTable.__init__(self, *(state[key] for key in ("rows", "notes", "names", "values")))
+        CopulaTable.__init__(self, state["rows"], state["notes"], state["names"], state["values"])
 
 
 def copula_table(fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False) -> CopulaTable:
@@ -64,26 +65,45 @@ def copula_table(fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False
     -------
     CopulaTable
         Estimates with standard errors, tau, tail coefficients, log-likelihood, AIC and rows.
+
+    See Also
+    --------
+    select_copula : Fit many families, and sort them by a criterion.
+    compare_estimators : Fit one family by six estimators.
+    CopulaMPLResults.summary : The full report of one fit.
+
+    Examples
+    --------
+    >>> from mplcopula import Copula, CopulaMPL
+    >>> data = Copula("clayton", 2.0).rvs(300, rng=0)
+    >>> fits = [CopulaMPL(data, family).fit() for family in ("clayton", "frank")]
+    >>> table = copula_table(fits)
+    >>> table.to_frame().loc[["theta", "tau"]].round(2)
+           Clayton  Frank
+    theta     1.81   5.96
+    tau       0.48   0.51
     """
     if not isinstance(fits, Mapping | list | tuple) or not fits:
         raise ValueError("fits must be a list or a mapping of one or more results.")
     results = list(fits.values() if isinstance(fits, Mapping) else fits)
-    solved = [fit_of(own, "copula_table") for own in results]
+    solved = [fit_of(result, "copula_table") for result in results]
     headings = list(map(_heading, solved))
     if isinstance(fits, Mapping):
         headings = list(map(_named_once, fits, headings, solved))
     if len(set(headings)) < len(headings):
         headings = [f"({i}) {heading}" for i, heading in enumerate(headings, start=1)]
-    rows, names, values = [["", *headings]], [], []
-    for label, name, cells in (
-        *_parameter_rows(results, solved, stars),
-        *_fit_rows(results, solved),
-    ):
+    body = [*_parameter_rows(results, solved, stars), *_fit_rows(results, solved)]
+    rows = [["", *headings]]
+    names = []
+    values = []
+    for label, name, cells in body:
         rows.append([label, *(text for text, _ in cells)])
         if name is not None:
             names.append(name)
             values.append([value for _, value in cells])
-    notes = [*_notes(solved, headings), *[_STARS] * bool(stars)]
+    notes = list(_notes(solved, headings))
+    if stars:
+        notes.append(_STARS)
     return CopulaTable(rows, notes, distinct_names(names), np.array(values, dtype=float))
 
 
@@ -92,81 +112,99 @@ Row = tuple[str, str | None, list[tuple[str, float]]]
 
 
 def _heading(fit: Fit) -> str:
-    spec, kernel = fit.problem.spec, fit.problem.kernel
-    details = [
-        spec.rotation and str(spec.rotation),
-        kernel.dim > 2 and spec.corr != "unstructured" and spec.corr,
-        held_text(spec),
-    ]
-    return " ".join([kernel.title, *(str(detail) for detail in details if detail)])
+    spec = fit.problem.spec
+    kernel = fit.problem.kernel
+    words = [kernel.title]
+    if spec.rotation:
+        words.append(str(spec.rotation))
+    if kernel.dim > 2 and spec.corr and spec.corr != "unstructured":
+        words.append(spec.corr)
+    if spec.fixed:
+        words.append(held_text(spec))
+    return " ".join(words)
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text.lower()))
 
 
 def _named_once(key: object, heading: str, fit: Fit) -> str:
     """Join a user's key and the heading, unless one of them says all that the other does."""
-    theirs, ours = (set(re.findall(r"[^\W_]+", text.lower())) for text in (str(key), heading))
-    known = ours | set(fit.problem.kernel.name.lower().split("_")) | {"copula"}
-    if theirs and theirs <= known:
+    key_words = _words(str(key))
+    heading_words = _words(heading)
+    implied = heading_words | set(fit.problem.kernel.name.lower().split("_")) | {"copula"}
+    if key_words and key_words <= implied:
         return heading
-    return str(key) if ours <= theirs else f"{key}: {heading}"
+    return str(key) if heading_words <= key_words else f"{key}: {heading}"
 
 
 def _parameter_rows(results: list[Results], fits: list[Fit], stars: bool) -> Iterator[Row]:
-    numbers = [
-        np.c_[own.params, own.bse, stars * np.less.outer(np.asarray(own.pvalues), _LEVELS).sum(1)]
-        for own in results
-    ]
-    names = [problem.param_names for problem, _ in fits]
-    found = [dict(zip(*own, strict=True)) for own in zip(names, numbers, strict=True)]
-    for name in dict.fromkeys(name for own in found for name in own):
-        for i, (label, key, style) in enumerate(
-            [(name, name, "{}{}"), ("", f"bse_{name}", "({})")]
-        ):
-            cells = [
-                (style.format(number_text(own[name][i], 4), "*" * int(own[name][2])), own[name][i])
-                if name in own
-                else ("", np.nan)
-                for own in found
-            ]
-            yield label, key, cells
+    """Yield a row of estimates and a row of standard errors for each parameter of any fit."""
+    columns = []
+    for result, fit in zip(results, fits, strict=True):
+        numbers = np.c_[result.params, result.bse, result.pvalues]
+        columns.append(dict(zip(fit.problem.param_names, numbers, strict=True)))
+    for name in dict.fromkeys(name for column in columns for name in column):
+        estimates = []
+        standard_errors = []
+        for column in columns:
+            if name not in column:
+                estimates.append(("", np.nan))
+                standard_errors.append(("", np.nan))
+                continue
+            estimate, bse, pvalue = column[name]
+            marks = "".join("*" for level in _LEVELS if pvalue < level) if stars else ""
+            estimates.append((number_text(estimate, 4) + marks, estimate))
+            standard_errors.append((f"({number_text(bse, 4)})", bse))
+        yield name, name, estimates
+        yield "", f"bse_{name}", standard_errors
 
 
 def _fit_rows(results: list[Results], fits: list[Fit]) -> Iterator[Row]:
     for name, label in SHOWN_MEASURES.items():
-        found = [fit.measure(name) for fit in fits]
-        yield label, name, [(span_text(own), np.nan if np.ptp(own) else own[0]) for own in found]
+        spans = [fit.measure(name) for fit in fits]
+        cells = [(span_text(span), np.nan if np.ptp(span) else span[0]) for span in spans]
+        yield label, name, cells
     for name, label, style in (
         ("llf", "Log-likelihood", ".2f"),
         ("aic", "AIC", ".2f"),
         ("nobs", "Observations", "d"),
     ):
-        values = [getattr(own, name) for own in results]
+        values = [getattr(result, name) for result in results]
         yield label, name, [(format(value, style), value) for value in values]
 
 
 def _are_comparable(first: Problem, second: Problem) -> bool:
-    def facts(own: Problem) -> tuple[object, ...]:
-        margins, counts = own.margins, own.counts
-        design = counts.strata, list(counts.censored), round(counts.effective_rows or own.nobs, 6)
-        return own.nobs, own.columns, margins.scheme, margins.ties, design
+    def facts(problem: Problem) -> tuple[object, ...]:
+        margins = problem.margins
+        counts = problem.counts
+        effective_rows = round(counts.effective_rows or problem.nobs, 6)
+        design = counts.strata, list(counts.censored), effective_rows
+        return problem.nobs, problem.columns, margins.scheme, margins.ties, design
 
     have_data = first.rows is not None and second.rows is not None
     return facts(first) == facts(second) and (not have_data or same_rows(first, second))
 
 
 def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
-    ways: dict[str, list[str]] = {}
+    headings_by_method: dict[str, list[str]] = {}
     for fit, heading in zip(fits, headings, strict=True):
         facts = fit.facts() | {"Covariance:": fit.solution.cov_type}
-        ways.setdefault("; ".join(map(" ".join, facts.items())), []).append(heading)
+        method = "; ".join(f"{label} {text}" for label, text in facts.items())
+        headings_by_method.setdefault(method, []).append(heading)
     yield "Standard errors are in parentheses."
-    for way, own in ways.items():
-        yield f"{way}{' (' + ', '.join(own) + ')' if len(ways) > 1 else ''}."
+    for method, method_headings in headings_by_method.items():
+        if len(headings_by_method) > 1:
+            yield f"{method} ({', '.join(method_headings)})."
+        else:
+            yield f"{method}."
     if not all(_are_comparable(fits[0].problem, fit.problem) for fit in fits[1:]):
         yield "The fits differ in their data or margins, so their AICs are not comparable."
-    for (problem, record), heading in zip(fits, headings, strict=True):
-        if held_text(problem.spec).endswith("held"):
-            yield f"{heading}: {', '.join(f'{name}={own:g}' for name, own in problem.spec.fixed)}."
-        if not record.converged:
+    for (problem, solution), heading in zip(fits, headings, strict=True):
+        fixed = ", ".join(f"{name}={value:g}" for name, value in problem.spec.fixed)
+        if fixed != held_text(problem.spec):  # the heading only counts a long list
+            yield f"{heading}: {fixed}."
+        if not solution.converged:
             yield f"{heading} did not converge, so its numbers are not estimates."
-        elif record.on_boundary:
+        elif solution.on_boundary:
             yield f"{heading} is on a boundary, where standard errors lose their usual meaning."
