@@ -26,7 +26,7 @@ class DependentRowsWarning(ModelWarning):  # type: ignore[misc]
 
 
 class RepairWarning(ModelWarning):  # type: ignore[misc]
-    """A matrix was made positive definite, or half a row was added to an empty cell."""
+    """A matrix was made positive definite, or an empty cell got a continuity correction of 0.5."""
 
 
 class NoEstimateError(ValueError):

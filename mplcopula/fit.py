@@ -17,8 +17,9 @@ from mplcopula.exceptions import DataWarning, DependentRowsWarning, warn
 from mplcopula.problem import Problem
 from mplcopula.samples.sample import Sample
 
-# From so many strata, unless they have so many rows, the residuals are visibly not uniform.
-_COARSE_STRATA, _FINE_STRATUM = 100, 50
+# With this many strata, the residuals are visibly not uniform unless the strata are large.
+_COARSE_STRATA = 100
+_LARGE_STRATUM_ROWS = 50
 
 
 def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float]:
@@ -27,7 +28,7 @@ def information_criteria(llf: float, count: float, nobs: int) -> dict[str, float
 
 
 class Solution(NamedTuple):
-    """All that one fit found, in plain values. With the model, this is what gets stored."""
+    """The outcome of one fit, in plain values. This and the model are what gets stored."""
 
     params: Array
     cov: Array  # beyond MAX_PARAMETERS, its diagonal alone
@@ -47,18 +48,18 @@ class Solution(NamedTuple):
     llnull: float = 0.0  # under independence
     # The copula's share of the effective parameters, if margins have parameters too.
     effective_tested: float | None = None
-    # If `params` are debiased: the plain estimate, and the two derivatives of a `Correction`.
+    # If `params` are bias-corrected: the uncorrected estimate, and a `Correction`'s derivatives.
     plain: Array | None = None
     carry: tuple[Array, Array] | None = None
     # By column, the share beyond all uncensored values: at the top, or if negative at the bottom.
     unseen: tuple[float, ...] = ()
     # Whether the check found a bias that matters; None in formats 1 to 3, which had no check.
     bias_matters: bool | None = None
-    bias: Array | None = None  # of an estimate that is not debiased, once it has been simulated
+    bias: Array | None = None  # of an uncorrected estimate, once it has been simulated
 
     @property
     def correction(self) -> Correction | None:
-        """How the estimate was debiased, if it was."""
+        """The bias correction of the estimate, if it has one."""
         if self.plain is None or self.carry is None:
             return None
         return Correction(self.plain, self.params, *self.carry)
@@ -70,7 +71,7 @@ class Solution(NamedTuple):
 
     @property
     def peak(self) -> Array:
-        """The plain estimate, to which `llf` belongs."""
+        """The uncorrected estimate, to which `llf` belongs."""
         return self.params if self.plain is None else self.plain
 
 
@@ -92,10 +93,10 @@ class Fit(NamedTuple):
 
     @property
     def copula_cov(self) -> Array:
-        """Their covariance."""
+        """The covariance of `copula_params`."""
         check_parameter_count(self.problem.kernel.space.size)
-        own = slice(self.problem.margin_parameters, None)
-        return self.solution.cov[own, own]
+        block = slice(self.problem.margin_parameters, None)
+        return self.solution.cov[block, block]
 
     def placed(self) -> Sample:
         """Return the rows on the copula's scale."""
@@ -103,17 +104,21 @@ class Fit(NamedTuple):
 
     def residuals(self, rng: np.random.Generator, pair: list[int] | None = None) -> Array:
         """Draw the Rosenblatt residuals of all columns, or of a pair alone, as (columns, n)."""
-        kernel, sample = self.problem.kernel, self.problem.sample.spread
-        if _COARSE_STRATA <= self.problem.counts.strata > self.problem.nobs / _FINE_STRATUM:
+        kernel = self.problem.kernel
+        sample = self.problem.sample.spread
+        strata = self.problem.counts.strata
+        if strata >= _COARSE_STRATA and strata > self.problem.nobs / _LARGE_STRATUM_ROWS:
             warn(
                 "Ranks within so many small strata are coarse, and leave a pattern in the "
                 "residuals even under the right model. gof() allows for that.",
                 DataWarning,
             )
-        parts = kernel, *sample.cells_and_params(kernel, self.solution.params[None])
+        cells, params = sample.cells_and_params(kernel, self.solution.params[None])
         with np.errstate(all="ignore"):
-            w = draw_residuals(*(parts if pair is None else of_pair(*parts, pair)), rng)
-        return w.reshape(len(w), -1)
+            if pair is not None:
+                kernel, cells, params = of_pair(kernel, cells, params, pair)
+            residuals = draw_residuals(kernel, cells, params, rng)
+        return residuals.reshape(len(residuals), -1)
 
     def copula(self, exog: Any = None) -> Copula:
         """Return the fitted copula; with regressors, at one row of them."""
@@ -136,7 +141,7 @@ class Fit(NamedTuple):
         kernel, params = self.problem.kernel.released(self.copula_params)
         matrix = None if kernel.exchangeable else kernel.correlation(params)
         if matrix is not None:
-            # Every measure rises with the correlation, and wide data have 100,000 pairs.
+            # Every measure increases with the correlation, and wide data have 100,000 pairs.
             rho = matrix[np.triu_indices(kernel.dim, 1)]
             df = kernel.pair_params(params, (0, 1))[1:]
             ends = (np.r_[end, df] for end in (rho.min(), rho.max()))
@@ -150,10 +155,10 @@ class Fit(NamedTuple):
         return DependenceCurve(self.problem.kernel, self.copula_params, self.copula_cov)
 
     def needs_no_regressors(self, fault: str) -> None:
-        """Refuse what holds for constant dependence only."""
+        """Raise if the dependence has regressors. `fault` opens the message."""
         if self.problem.regressors is not None:
             raise ValueError(
-                f"{fault}, because the dependence moves with the regressors. Use "
+                f"{fault}, because the dependence varies with the regressors. Use "
                 "get_prediction(), plot_partial() or get_distribution(exog=row)."
             )
 
@@ -164,13 +169,14 @@ class Fit(NamedTuple):
 
     @property
     def parameter_count(self) -> float:
-        """What the information criteria count."""
+        """The number of parameters in the information criteria."""
         return self.solution.effective_parameters or len(self.solution.params)
 
     def facts(self) -> dict[str, str]:
         """Name the estimator and the margins."""
         facts = self.problem.margins.facts(self.solution.method)
-        facts["Estimator:"] += ", debiased" * (self.solution.plain is not None)
+        if self.solution.plain is not None:
+            facts["Estimator:"] += ", debiased"
         return facts
 
     def needs_independent_rows(self, what: str) -> None:

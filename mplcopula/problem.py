@@ -24,10 +24,11 @@ from mplcopula.families.registry import FamilySpec
 from mplcopula.margins.base import Margins
 from mplcopula.samples.sample import Sample
 
-# From so many strata, `debias="auto"` corrects.
+# With at least this many strata, `debias="auto"` corrects the bias.
 MANY_STRATA = 5
-# Of G log(m) / m, for G strata of m rows. Here the score's mean is 0.07 of its deviation.
-_HARMLESS = 0.04
+# The limit of G log(m) / m, for G strata of m rows, up to which their bias is harmless. At the
+# limit, the score's mean is 0.07 of its standard deviation.
+_MAX_STRATA_BIAS = 0.04
 
 
 @dataclass
@@ -55,21 +56,38 @@ class Problem:
     def of(cls, spec: FamilySpec, data: CheckedData, missing: str) -> "Problem":
         """Pair a family with data."""
         table, margins, sample, counts, equations = data
-        kernel, own = spec.kernel(len(table.names), table.names), margins.param_names(table.names)
-        names, regressors = kernel.names(table.names), None
+        kernel = spec.kernel(len(table.names), table.names)
+        margin_names = margins.param_names(table.names)
+        names = kernel.names(table.names)
+        regressors = None
         if table.exog is not None and table.exog_names is not None:
             names = distinct_names([*table.exog_names, *names[1:]])
             regressors = Regressors.of(table.exog, table.exog_names)
-        names = distinct_names(own + names) if own else names
-        described = missing.lower(), table.names, table.labels, names, len(own), table.nobs, counts
-        return cls(spec, kernel, margins, *described, (table, sample), regressors, equations)
+        if margin_names:
+            names = distinct_names(margin_names + names)
+        return cls(
+            spec=spec,
+            kernel=kernel,
+            margins=margins,
+            missing=missing.lower(),
+            columns=table.names,
+            labels=table.labels,
+            param_names=names,
+            margin_parameters=len(margin_names),
+            nobs=table.nobs,
+            counts=counts,
+            rows=(table, sample),
+            regressors=regressors,
+            equations=equations,
+        )
 
     def checked(self) -> "Problem":
         """Return the problem, if the data can determine its parameters."""
         kernel = self.kernel
-        most = CheckedData(self.table, self.margins, self.sample, self.counts).most_parameters
+        data = CheckedData(self.table, self.margins, self.sample, self.counts)
+        max_identified = data.most_parameters
         if self.regressors is not None:
-            self.estimator()  # refuses a family that cannot take them
+            self.estimator()  # raises if the family cannot take regressors
         kernel.check_nobs(self.nobs)
         if not self.margins.distribution_free:
             check_parameter_count(kernel.space.size)
@@ -79,26 +97,33 @@ class Problem:
                 )
         if self.counts.gaps:
             self._check_overlaps()
-        if kernel.space.size > most:
+        if kernel.space.size > max_identified:
             raise ValueError(
-                f"Columns of so few values determine only {most} parameter(s), but the "
-                f"{kernel.title} copula has {kernel.space.size}. Choose a family with fewer."
+                f"Columns of so few values determine only {max_identified} parameter(s), but "
+                f"the {kernel.title} copula has {kernel.space.size}. Choose a family with fewer."
             )
         return self
 
     def _check_overlaps(self) -> None:
-        kernel, common = self.kernel, np.triu(self.table.overlaps(), 1)
+        """Raise if missing values leave too few common rows to estimate a pair's dependence."""
+        kernel = self.kernel
+        common = np.triu(self.table.overlaps(), 1)
+        # Of a pair's parameters, those that stay NaN here are not fixed.
         unknown = np.full(kernel.space.size, np.nan)
         for a, b in np.argwhere(np.triu(common < MIN_ROWS, 1)).tolist():
-            own = kernel.pairs_are_free and np.isnan(kernel.pair_params(unknown, (a, b))[0])
-            if own or common.sum() < MIN_ROWS:
+            is_free = kernel.pairs_are_free and np.isnan(kernel.pair_params(unknown, (a, b))[0])
+            if is_free or common.sum() < MIN_ROWS:
                 first, second = self.columns[a], self.columns[b]
-                raise ValueError(
+                message = (
                     f"Columns {first!r} and {second!r} have {common[a, b]} row(s) in common, too "
                     f"few to estimate their dependence; it needs {MIN_ROWS}."
-                    + f" Hold it with fixed={{{f'rho[{first},{second}]'!r}: value}}, or use "
-                    "corr='exchangeable'." * bool(own)
                 )
+                if is_free:
+                    name = f"rho[{first},{second}]"
+                    message += (
+                        f" Fix it with fixed={{{name!r}: value}}, or use corr='exchangeable'."
+                    )
+                raise ValueError(message)
 
     def copula_estimator(self, method: str | None = None) -> Estimator:
         """Return a method's estimator for known cells. An optimiser's is the default one."""
@@ -121,8 +146,14 @@ class Problem:
             table = replace(table, values=values, keys=keys, design=sample.design)
         if table.unpaired is not None:
             table = replace(table, unpaired=table.unpaired.resampled(rng))
-        own = replace(self, nobs=table.nobs, counts=Counts.of(table, sample), rows=(table, sample))
-        return replace(own, source=self.original, stratified_pvalue=None)
+        return replace(
+            self,
+            nobs=table.nobs,
+            counts=Counts.of(table, sample),
+            rows=(table, sample),
+            source=self.original,
+            stratified_pvalue=None,
+        )
 
     @property
     def original(self) -> "Problem":
@@ -131,7 +162,7 @@ class Problem:
 
     @property
     def nothing_to_predict(self) -> str:
-        """What to say if the copula has no regressors."""
+        """The error message for a prediction when the copula has no regressors."""
         if self.margins.vary_by_row:
             return (
                 "The copula has no regressors, so its dependence() is the same in all rows. For "
@@ -144,14 +175,15 @@ class Problem:
 
     @property
     def has_plain_ranks(self) -> bool:
-        """Whether the rows are all alike, and their law depends on the copula alone."""
+        """Whether the rows are all alike, and their distribution depends on the copula alone."""
         return self.counts.plain and self.margins.distribution_free and not self.regressors
 
     @property
     def has_small_strata(self) -> bool:
-        """Whether the strata's biases add up to a share of the error that shifts a test."""
-        strata, size = self.counts.strata, self.nobs / self.counts.strata
-        return strata >= MANY_STRATA and bool(strata * np.log(size) / size > _HARMLESS)
+        """Whether the strata's biases add up to enough of a standard error to distort a test."""
+        strata = self.counts.strata
+        size = self.nobs / strata
+        return strata >= MANY_STRATA and bool(strata * np.log(size) / size > _MAX_STRATA_BIAS)
 
     @cached_property
     def space(self) -> Space:

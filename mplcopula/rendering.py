@@ -7,12 +7,13 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
-WIDTH = 78
+WIDTH = 78  # of statsmodels' summaries
 # A column is never wrapped below this, so a table that the user extends grows wider instead.
 _LONGEST_NUMBER = 10
 NOT_AVAILABLE = "n/a"
@@ -39,8 +40,8 @@ def latex_text(text: str) -> str:
 
 def _csv_text(text: str) -> str:
     """Keep a spreadsheet from running text as a formula."""
-    runs = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return "'" + text if runs else text
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if is_formula else text
 
 
 def formatted(value: float, style: str) -> str:
@@ -70,7 +71,8 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         self, rows: Sequence[Sequence[str]], aligns: str, header: bool = False, title: str = ""
     ) -> None:
         super().__init__([list(row) for row in rows], title=title)
-        self.aligns, self.header = aligns, header
+        self.aligns = aligns
+        self.header = header
 
     def _texts(self) -> list[list[str]]:
         """Return the cells, among them any that the user has added, as a full grid."""
@@ -79,19 +81,22 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         return [[str(cell) for cell in row] + [""] * (count - len(row)) for row in self.data]
 
     def _widths(self) -> list[int]:
-        """Fit the columns to the page: labels take up the slack, or the widest column wraps."""
+        """Fit the columns to the page: values take up the slack, or the widest column wraps."""
         columns = list(zip(*self._texts(), strict=True))
         widths = [max(map(len, column)) for column in columns]
         # No word is split. One in the first column can have a line to itself instead.
-        least = [max(_LONGEST_NUMBER, *map(_longest_word, column)) for column in columns]
-        least[0] = _LONGEST_NUMBER
+        min_widths = [max(_LONGEST_NUMBER, *map(_longest_word, column)) for column in columns]
+        min_widths[0] = _LONGEST_NUMBER
         slack = WIDTH - sum(widths) - 2 * (len(widths) - 1)
-        values = [j for j, align in enumerate(self.aligns) if align == "r"] or [0]
+        value_columns = [j for j, align in enumerate(self.aligns) if align == "r"] or [0]
         for step in range(abs(slack)):
             if slack > 0:
-                widths[min(values, key=lambda j: (widths[j], (j + step) % len(widths)))] += 1
-            elif roomy := [j for j, width in enumerate(widths) if width > least[j]]:
-                widths[max(roomy, key=widths.__getitem__)] -= 1
+                narrowest = min(value_columns, key=lambda j: (widths[j], (j + step) % len(widths)))
+                widths[narrowest] += 1
+            else:
+                shrinkable = [j for j, width in enumerate(widths) if width > min_widths[j]]
+                if shrinkable:
+                    widths[max(shrinkable, key=lambda j: widths[j])] -= 1
         return widths
 
     def as_text(self, **_: Any) -> str:
@@ -106,14 +111,12 @@ class TextTable(SimpleTable):  # type: ignore[misc]
                 _wrap_words(text, width) if len(text) > width else [text]
                 for text, width in zip(row, widths, strict=True)
             ]
-            for depth in range(max(map(len, cells))):
-                parts = (
-                    (str.ljust if align == "l" else str.rjust)(
-                        "".join(cell[depth : depth + 1]), width
-                    )
-                    for cell, width, align in zip(cells, widths, self.aligns, strict=True)
+            for texts in zip_longest(*cells, fillvalue=""):
+                padded = (
+                    text.ljust(width) if align == "l" else text.rjust(width)
+                    for text, width, align in zip(texts, widths, self.aligns, strict=True)
                 )
-                lines.append("  ".join(parts).rstrip())
+                lines.append("  ".join(padded).rstrip())
             if self.header and number == 0:
                 lines.append("-" * total)
         return "\n".join([*lines, "=" * total])
@@ -143,7 +146,9 @@ class TextTable(SimpleTable):  # type: ignore[misc]
 
     def as_csv(self, **_: Any) -> str:
         output = io.StringIO()
-        rows = [[self.title]] * bool(self.title) + self._texts()
+        rows = self._texts()
+        if self.title:
+            rows.insert(0, [self.title])
         csv.writer(output, lineterminator="\n").writerows(map(_csv_text, row) for row in rows)
         return output.getvalue().rstrip("\n")
 
@@ -158,7 +163,7 @@ def _latex_notes(notes: Sequence[str]) -> str:
 
 
 class Summary(summary.Summary):  # type: ignore[misc]
-    """The first style. `extra_txt` holds one note a line, wrapped only for the text form."""
+    """The result of `summary`. `extra_txt` has one note per line, wrapped only in plain text."""
 
     def _notes(self) -> list[str]:
         return list((self.extra_txt or "").splitlines())
@@ -166,10 +171,10 @@ class Summary(summary.Summary):  # type: ignore[misc]
     def as_text(self) -> str:
         """Return the summary as plain text."""
         tables = [table.as_text().splitlines() for table in self.tables]
+        # Each table's bottom rule is the top rule of the next.
         lines = [line for table in tables[:-1] for line in table[:-1]] + tables[-1]
-        return "\n".join(
-            [*lines, "", *(line for note in self._notes() for line in wrap(note, "    "))]
-        )
+        notes = [line for note in self._notes() for line in wrap(note, "    ")]
+        return "\n".join([*lines, "", *notes])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
@@ -187,24 +192,26 @@ class Summary(summary.Summary):  # type: ignore[misc]
 
 
 class Summary2(summary2.Summary):  # type: ignore[misc]
-    """The second style, whose tables are DataFrames."""
+    """The result of `summary2`, whose tables are DataFrames."""
 
     def _text_tables(self) -> list[TextTable]:
         tables = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
-            style, cells = settings["float_format"], frame.itertuples(settings["index"], None)
+            style = settings["float_format"]
+            cells = frame.itertuples(index=settings["index"], name=None)
             rows = [
                 [formatted(cell, style) if isinstance(cell, float) else str(cell) for cell in row]
                 for row in cells
             ]
             if settings["header"]:
-                rows.insert(0, [""] * settings["index"] + [str(name) for name in frame.columns])
+                names = [str(name) for name in frame.columns]
+                rows.insert(0, ["", *names] if settings["index"] else names)
             count = len(rows[0])
             aligns = "l" + "r" * (count - 1) if settings["index"] else ("lr" * count)[:count]
             tables.append(TextTable(rows, aligns, settings["header"]))
         return tables
 
-    def _first_style(self) -> Summary:
+    def _as_summary(self) -> Summary:
         result = Summary()
         result.tables = self._text_tables()
         result.tables[0].title = self.title or ""
@@ -213,11 +220,11 @@ class Summary2(summary2.Summary):  # type: ignore[misc]
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        return self._first_style().as_text()
+        return self._as_summary().as_text()
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        return self._first_style().as_html()
+        return self._as_summary().as_html()
 
     def as_latex(self, label: str = "") -> str:
         """Return the summary as a LaTeX table, for the booktabs package."""
