@@ -1,1 +1,1 @@
-"""What a fit has to say, in warnings, summaries and tables."""
+"""The warnings, summaries and tables that report on a fit."""

@@ -1,4 +1,4 @@
-"""What a user must know about the bias of the ranks, and about its correction."""
+"""Warnings about the bias due to ranking, and about its correction."""
 
 from collections.abc import Iterator
 
@@ -14,33 +14,33 @@ from mplcopula.inference.covariance.matrix import Covariance
 from mplcopula.inference.hypotheses.serial_dependence import serially_dependent
 from mplcopula.problem import MANY_STRATA, Problem
 
-# From strata of so many rows, their own shares of the categories leave no bias to speak of.
+# In strata of this many rows, estimating each one's category shares leaves a negligible bias.
 _ENOUGH_FOR_SHARES = 20
-# A correction that rests on a model of the strata's shares can be off by an eighth of itself. From
-# so many standard errors, that matters.
+# A correction that rests on a model of the strata's shares can be off by an eighth of itself. That
+# matters once the correction exceeds this many standard errors.
 _LARGE_CORRECTION = 5
-# The relative simulation error of a standard error that is worth a warning.
-_ROUGH = 0.1
+# A larger relative simulation error in a standard error is worth a warning.
+_MAX_SIMULATION_ERROR = 0.1
 
 
 def bias_findings(problem: Problem, verdict: Verdict, covariance: Covariance) -> Iterator[Finding]:
-    """Say so if an estimate is biased, or its correction is in doubt."""
+    """Warn if an estimate is biased, or its correction is in doubt."""
     strata = problem.counts.strata
     if verdict.correction is not None:
-        yield from _doubts(problem, verdict.correction, covariance.matrix)
+        yield from _correction_findings(problem, verdict.correction, covariance.matrix)
     elif verdict.attempted:
-        other_cure = ", or merge strata" if strata > 1 else ""
+        other_advice = ", or merge strata" if strata > 1 else ""
         yield Finding(
             "The estimate could not be debiased: no parameters inside the range give it on "
-            "average. It is the plain one, with the bias of its ranks. Try a family with fewer "
-            f"parameters{other_cure}.",
+            "average. The uncorrected estimate is reported, with its bias due to ranking. Try a "
+            f"family with fewer parameters{other_advice}.",
             ConvergenceWarning,
         )
     elif strata >= MANY_STRATA:
         yield Finding(
-            f"Each of the {strata} strata brings the bias of its {problem.nobs / strata:.0f} or so "
-            "ranks, which more strata do not shrink. The estimate and its intervals can be far "
-            "off. Use fit(debias=True).",
+            f"Each of the {strata} strata has about {problem.nobs / strata:.0f} rows. Ranking so "
+            "few causes a bias that does not shrink with more strata, so the estimate and its "
+            "intervals can be far off. Use fit(debias=True).",
             DataWarning,
         )
     elif verdict.in_errors is not None:
@@ -49,25 +49,28 @@ def bias_findings(problem: Problem, verdict: Verdict, covariance: Covariance) ->
         yield Finding(
             "Under such strong dependence, ranking can bias the estimate by a standard error or "
             "more. A user-defined family cannot be simulated in more than two columns, so its bias "
-            "was not checked. Fits to pairs of the columns check theirs.",
+            "was not checked. Fit pairs of the columns to have it checked.",
             DataWarning,
         )
     if strata > 1 and (problem.has_small_strata or verdict.correction is not None):
         yield from _serial_dependence(problem, covariance)
 
 
-def too_short_for_the_family(problem: Problem) -> Iterator[Finding]:
-    """Say so if most rows lie in strata whose few orders cannot show a copula's shape."""
+def short_strata_findings(problem: Problem) -> Iterator[Finding]:
+    """Warn if most rows lie in strata that are too small to show the shape of a copula."""
     strata = problem.sample.design.strata
-    if strata is None or np.median(np.bincount(strata[0])[strata[0]]) >= MIN_ROWS:
+    if strata is None:
+        return
+    stratum_size_by_row = np.bincount(strata[0])[strata[0]]
+    if np.median(stratum_size_by_row) >= MIN_ROWS:
         return
     kernel = problem.kernel
     if kernel.space.size > 1 and kernel.bivariate().space.size > 1:
         yield Finding(
-            f"Most rows lie in strata of under {MIN_ROWS}, whose ranks show the strength of "
+            f"Most rows lie in strata of under {MIN_ROWS} rows, whose ranks show the strength of "
             f"dependence but hardly its shape. The {kernel.title} copula's parameters are then "
-            "poorly determined, or not at all. Hold all but one with fixed=, or use a family of "
-            "one parameter.",
+            "weakly identified, or unidentified. Fix all but one with fixed=, or use a "
+            "one-parameter family.",
             DataWarning,
         )
 
@@ -83,24 +86,27 @@ def _biased(names: list[str], in_errors: Array) -> Finding:
     )
 
 
-def _doubts(problem: Problem, correction: Correction, cov: Array) -> Iterator[Finding]:
-    if correction.simulation_error > _ROUGH:
+def _correction_findings(problem: Problem, correction: Correction, cov: Array) -> Iterator[Finding]:
+    if correction.simulation_error > _MAX_SIMULATION_ERROR:
         yield Finding(
-            "The standard errors of the debiased estimate are rough: simulation leaves them an "
-            f"error of about {correction.simulation_error:.0%}. The data say little about some "
+            "The standard errors of the bias-corrected estimate are imprecise: their simulation "
+            f"error is about {correction.simulation_error:.0%}. The data say little about some "
             "parameter. Try a model with fewer parameters.",
             DataWarning,
         )
-    strata, sample = problem.counts.strata, problem.sample
+    strata = problem.counts.strata
+    sample = problem.sample
     if strata < MANY_STRATA or problem.nobs >= _ENOUGH_FOR_SHARES * strata:
         return
     with np.errstate(all="ignore"):
-        shifts = np.nan_to_num(np.abs(correction.params - correction.plain) / cov.diagonal() ** 0.5)
+        std_errors = cov.diagonal() ** 0.5
+        shifts = np.nan_to_num(np.abs(correction.params - correction.plain) / std_errors)
     if sample.lacks_common_scale:
         yield Finding(
-            "The strata share few of their tied values, so debiasing had to take each one's "
-            "categories from its own few rows. Strong dependence can then come out a tenth too "
-            "low. If the categories are the same in all strata, give them the same codes.",
+            "The strata share few of their tied values, so the bias correction had to estimate "
+            "each stratum's categories from its own few rows. Strong dependence can then be "
+            "underestimated. If the categories are the same in all strata, give them the same "
+            "codes.",
             DataWarning,
         )
     elif shifts.max() > _LARGE_CORRECTION and sample.has_varying_shares:
@@ -113,11 +119,11 @@ def _doubts(problem: Problem, correction: Correction, cov: Array) -> Iterator[Fi
 
 
 def _serial_dependence(problem: Problem, covariance: Covariance) -> Iterator[Finding]:
-    if problem.counts.counted:  # a counted row stands next to its copies
+    if problem.counts.counted:  # freq_weights put each row next to its copies
         return
-    found = serially_dependent(problem.sample, covariance.options.get("time"))
-    if found:
-        column, correlation = found[0]
+    dependent = serially_dependent(problem.sample, covariance.options.get("time"))
+    if dependent:
+        column, correlation = dependent[0]
         yield Finding(
             f"{problem.columns[column]!r} is serially dependent within strata (lag-one rank "
             f"correlation {correlation:.2f} beyond that of independent rows). Unless the rows are "

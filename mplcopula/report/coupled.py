@@ -1,4 +1,4 @@
-"""What a user must know about the estimate of coupled models."""
+"""Warnings about the estimates of coupled models."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,36 +10,37 @@ from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, Finding
 from mplcopula.problem import Problem
 
-# Two searches that end so close in log-likelihood have found the same maximum.
+# Two searches that end this close in log-likelihood have found the same maximum.
 _SAME_MAXIMUM = 1e-4
-# Up to here, Student's t has no variance.
+# Up to these degrees of freedom, Student's t has no finite variance.
 _HEAVIEST_TAILS = 2
 
 
 def other_maxima(estimate: Estimates) -> list[Options]:
-    """List the regular local maxima that the search found beside the estimate, highest first."""
+    """List the regular local maxima that the search found besides the estimate, highest first."""
     objective = estimate.objective
     if not objective.maxima or not estimate.converged[0]:
         return []
-    found, heights = [], [float(estimate.llf[0])]
+    maxima = []
+    known_llfs = [float(estimate.llf[0])]
     for ascent in sorted(objective.maxima, key=lambda ascent: -np.nan_to_num(ascent.value[0])):
         other = Estimates.settled(objective, ascent)
         llf = float(other.llf[0])
-        is_new = all(abs(llf - height) > _SAME_MAXIMUM for height in heights)
+        is_new = all(abs(llf - known) > _SAME_MAXIMUM for known in known_llfs)
         if is_new and other.converged[0] and not other.diverged[0]:
-            found.append({"params": other.params[0], "llf": llf})
-            heights.append(llf)
-    return found
+            maxima.append({"params": other.params[0], "llf": llf})
+            known_llfs.append(llf)
+    return maxima
 
 
 def coupled_findings(
     problem: Problem, estimate: Estimates, maxima: Sequence[Options]
 ) -> Iterator[Finding]:
-    """Report other local maxima, and degrees of freedom that are hard to believe."""
+    """Report other local maxima, and degrees of freedom that are implausibly small."""
     if not problem.margins.vary_by_row:
         return
     llf = float(estimate.llf[0])
-    for place, other in enumerate(maxima):
+    for index, other in enumerate(maxima):
         where = f"{_dependence(problem, other['params'])}, with log-likelihood {other['llf']:.3f}"
         if other["llf"] > llf:
             yield Finding(
@@ -52,7 +53,7 @@ def coupled_findings(
                 f"The likelihood has another local maximum, at {where} against {llf:.3f} here. "
                 "Other programs may report that one, and two maxima can be a sign of a wrong "
                 "distribution for an outcome. To fit it, call fit(results.mle_retvals"
-                f"['other_maxima'][{place}]['params'], method='newton').",
+                f"['other_maxima'][{index}]['params'], method='newton').",
                 DataWarning,
             )
     df = estimate.params[0, -1]

@@ -39,8 +39,12 @@ class MarginalEffects:
         method: str = "dydx",
     ) -> None:
         self._method = method
-        self.margeff, self.margeff_cov, self._names, self._facts = effects, cov, names, facts
-        self._df, self._letter = df, "z" if df is None else "t"
+        self.margeff = effects
+        self.margeff_cov = cov
+        self._names = names
+        self._facts = facts
+        self._df = df
+        self._letter = "z" if df is None else "t"
         self.margeff_se = np.sqrt(cov.diagonal())
         with np.errstate(all="ignore"):
             self.tvalues = effects / self.margeff_se
@@ -48,8 +52,8 @@ class MarginalEffects:
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return Wald intervals, of shape (regressors, 2)."""
-        reach = z_distribution(self._df).isf(probability("alpha", alpha) / 2)
-        return np.asarray(self.margeff[:, None] + np.outer(self.margeff_se, [-reach, reach]))
+        critical = z_distribution(self._df).isf(probability("alpha", alpha) / 2)
+        return np.asarray(self.margeff[:, None] + np.outer(self.margeff_se, [-critical, critical]))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the effects as a frame, with the columns of statsmodels' own."""
@@ -65,9 +69,8 @@ class MarginalEffects:
         heads = headings(_HEADINGS[self._method], self._letter, alpha)
         facts = [[cell for item in self._facts.items() for cell in item]]
         table = self.summary_frame(alpha).set_axis(heads, axis=1)
-        return Description(
-            "Copula Marginal Effects", facts, table, self.note.splitlines()
-        ).as_summary()
+        notes = self.note.splitlines()
+        return Description("Copula Marginal Effects", facts, table, notes).as_summary()
 
     def __setstate__(self, state: State) -> None:
         self.__dict__.update(with_df(state))
@@ -77,21 +80,24 @@ def effect_notes(
     effects: Sequence[Effect], options: EffectOptions, is_conditional: bool
 ) -> Iterator[str]:
     """Say what each kind of row in a table of effects on outcomes means."""
-    yield "Each variable moves in every equation that holds it."
+    yield "Each variable moves in every equation that contains it."
     moves = {effect.variable: effect.move for effect in effects if effect.move is not None}
     levels = {name: move.before for name, move in moves.items() if move.kind == "level"}
     if levels:
         references = (f"{name} = {0 if level == 0 else level}" for name, level in levels.items())
         logs = " They are not taken in logs." if options.method.endswith("ex") else ""
         yield f"Factors and dummies change from their reference: {', '.join(references)}.{logs}"
-    if stepped := [move.label for move in moves.values() if move.kind == "unit"]:
+    stepped = [move.label for move in moves.values() if move.kind == "unit"]
+    if stepped:
         yield (
             f"{', '.join(stepped)}: the terms have no derivative, so the effect is that of the "
-            "rise in brackets."
+            "increase in brackets."
         )
-    if dates := dict.fromkeys(effect.variable for effect in effects if effect.move is None):
+    dates = dict.fromkeys(effect.variable for effect in effects if effect.move is None)
+    if dates:
         yield f"Dates have no effect of their own: {', '.join(dates)}."
-    structural = ", ".join(dict.fromkeys(e.variable for e in effects if e.is_structural))
+    treatments = dict.fromkeys(effect.variable for effect in effects if effect.is_structural)
+    structural = ", ".join(treatments)
     if structural and is_conditional:
         yield (
             f"{structural}: a structural effect, of setting it as a regressor, among the units "

@@ -1,4 +1,4 @@
-"""What a user must know about a fit. Each finding is a warning now and a summary note later."""
+"""The findings about a fit. Each is issued as a warning, and repeated as a note in the summary."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,46 +17,55 @@ from mplcopula.exceptions import BoundaryWarning, DataWarning, Finding, RepairWa
 from mplcopula.inference.covariance.matrix import Covariance, variances
 from mplcopula.margins.base import Outcome
 from mplcopula.problem import Problem
-from mplcopula.report.coefficients import lost_rows, moving_margins
-from mplcopula.report.missing_values import gap_findings
+from mplcopula.report.coefficients import divergent_coefficients, moving_margins
+from mplcopula.report.missing_values import missing_value_findings
 from mplcopula.samples.rank_correlation import spearman
 from mplcopula.samples.ranks import Ranks
 from mplcopula.samples.sample import Sample
 from mplcopula.search.multistart import spikes
 
 INVERSION_CURE = "itau and irho always average; pseudo-likelihood (method=None) does not."
-
-
 SMALL_STRATA = (
     "Small strata distort the likelihoods, and favour heavy tails whatever the truth. Judge each "
     "family by gof(), which allows for that."
 )
-_SHOWN_PAIRS = 20
-# Below these, simulated 95% intervals missed over 12% of the time in some designs.
-_FEW_ROWS, _ROWS_PER_COEFFICIENT = 30, 15
-_INDEFINITE = (
-    ("the uniform kernel", "kernel='bartlett', which cannot, or fewer lags"),
-    ("two-way clustering", "the coarser grouping alone"),
-)
+_SHOWN_PAIRS = 20  # a longer list is cut short
+# Below these two, simulated 95% intervals missed over 12% of the time in some designs.
+_FEW_ROWS = 30
+_ROWS_PER_COEFFICIENT = 15
+# From this many correlations, those of ten columns, their noise can bias Student's df upwards.
+_MANY_CORRELATIONS = 45
+# Above this product of two lag-one correlations, even HAC standard errors are far too small.
+_MAX_HAC_PERSISTENCE = 0.9
+# The two-sided 5% critical value, for Spearman's rho under independence.
+_CRITICAL_Z = 1.96
 
 
 def findings(
     problem: Problem, method: str | None, estimate: Estimates, covariance: Covariance
 ) -> Iterator[Finding]:
     """Describe whatever is unusual about the fit of one sample."""
-    fitted = problem.copula_estimator(method), method, estimate
-    outcome = Outcome(problem.columns, *fitted, covariance.cov_type, covariance.row_variance)
-    yield from (faults := list(problem.margins.findings(problem.sample, outcome)))
-    if not estimate.converged[0] and any(own.category is ConvergenceWarning for own in faults):
+    outcome = Outcome(
+        columns=problem.columns,
+        copula=problem.copula_estimator(method),
+        method=method,
+        estimate=estimate,
+        cov_type=covariance.cov_type,
+        row_variance=covariance.row_variance,
+    )
+    margin_findings = list(problem.margins.findings(problem.sample, outcome))
+    yield from margin_findings
+    converged = estimate.converged[0]
+    if not converged and any(finding.category is ConvergenceWarning for finding in margin_findings):
         return
-    table, errors = problem.table, variances(covariance.matrix)
-    if estimate.on_boundary or not estimate.converged.item() or np.count_nonzero(np.isnan(errors)):
-        yield from _unusual_end(problem, estimate, covariance)
-    if covariance.indefinite and "two_way" in covariance.options and not np.isnan(errors).all():
+    lacks_variance = np.isnan(variances(covariance.matrix))
+    if estimate.on_boundary or not converged or np.count_nonzero(lacks_variance):
+        yield from _irregular_estimate(problem, estimate, covariance)
+    if covariance.indefinite and "two_way" in covariance.options and not lacks_variance.all():
         yield Finding(
             "Two-way clustering gave some combination of the parameters a negative variance, which "
-            "was set to zero. The errors are then rough, and joint tests of many parameters are "
-            "not valid. Compare with the errors under each grouping alone.",
+            "was set to zero. The standard errors are then imprecise, and joint tests of many "
+            "parameters are not valid. Compare with the standard errors under each grouping alone.",
             RepairWarning,
         )
     yield from _filled_corners(problem, estimate)
@@ -69,69 +78,50 @@ def findings(
             RepairWarning,
         )
     if not problem.margins.vary_by_row:
-        yield from persistent_rows(*_within_strata(table, problem.sample), covariance.cov_type)
+        table, ranks = _within_strata(problem.table, problem.sample)
+        yield from persistent_rows(table, ranks, covariance.cov_type)
     if problem.counts.gaps:
-        yield from gap_findings(problem, method, estimate.params[0], covariance)
-    if moved := moving_margins(problem, estimate.params[0], covariance):
+        yield from missing_value_findings(problem, method, estimate.params[0], covariance)
+    moved = moving_margins(problem, estimate.params[0], covariance)
+    if moved:
         yield Finding(moved, DataWarning)
     if covariance.matrix.ndim == 2:
-        yield from _few_units(problem.nobs, len(errors), covariance.options)
-    if problem.margins.empirical and estimate.converged[0] and estimate.inverted is None:
+        yield from _few_units(problem.nobs, len(covariance.matrix), covariance.options)
+    if problem.margins.empirical and converged and estimate.inverted is None:
         yield from _too_few_rows(problem)
 
 
-def _unusual_end(
+def _irregular_estimate(
     problem: Problem, estimate: Estimates, covariance: Covariance
 ) -> Iterator[Finding]:
-    """Explain a search that failed or ended on a bound, and errors that are missing."""
-    kernel, names, space = problem.kernel, problem.param_names, problem.space
-    params, bounded = estimate.params[0], np.flatnonzero(estimate.at_bound[0]).tolist()
-    unexplained = set(np.flatnonzero(np.isnan(variances(covariance.matrix))).tolist())
-    if not estimate.converged[0] and is_on_spike(problem, params):
-        yield Finding(
-            f"The {kernel.title} likelihood has no regular peak here. It rises along a spike "
-            "through a few rows, so these numbers are not estimates. Hold parameters, as in "
-            "fixed={'psi1': 1}, or use family='gumbel'.",
-            ConvergenceWarning,
-        )
-        bounded, unexplained = [], set()
-    elif (
-        problem.regressors is None
-        and kernel.hints.is_unidentified(params[None, problem.margin_parameters :])[0]
-    ):
-        yield Finding(
-            f"The estimate is independence, on the boundary, where {kernel.title}'s other "
-            "parameters have no effect and none has a usual error."
-            + _advice(kernel, problem.sample, params),
-            BoundaryWarning,
-        )
-        bounded, unexplained = [], set()
-    elif estimate.diverged[0] and (lost := lost_rows(problem, estimate)):
-        yield Finding(lost, ConvergenceWarning)
-        bounded, unexplained = [], set()
-    elif estimate.diverged[0]:
-        where = ", ".join(f"{names[i]} = {params[i]:.10g}" for i in bounded or [-1])
-        yield Finding(
-            f"The fit still improves at the limit of the search ({where}), so there is no "
-            "estimate inside the range. Many rows with equal or opposite ranks in two columns "
-            "cause this, as does an empty corner in a table of counts. "
-            "Try another family or estimator.",
-            ConvergenceWarning,
-        )
-        bounded, unexplained = [], set()
+    """Explain a search that failed or ended on a bound, and missing standard errors."""
+    kernel = problem.kernel
+    names = problem.param_names
+    params = estimate.params[0]
+    bounded = np.flatnonzero(estimate.at_bound[0]).tolist()
+    lacks_variance = np.isnan(variances(covariance.matrix))
+    # The parameters whose missing standard error no finding has explained yet.
+    unexplained = set(np.flatnonzero(lacks_variance).tolist())
+    degenerate = _degenerate_estimate(problem, estimate, bounded)
+    if degenerate is not None:
+        yield degenerate
+        bounded = []
+        unexplained.clear()
     elif not estimate.converged[0]:
         yield Finding(
             "The search did not converge to the maximum, so these numbers are not estimates. "
             + problem.margins.convergence_advice,
             ConvergenceWarning,
         )
-        unexplained = set() if problem.margin_parameters else unexplained
+        if problem.margin_parameters:
+            unexplained.clear()
     for i in bounded:
-        if space.capped[i]:
+        if problem.space.capped[i]:
             unexplained.discard(i)
+            meaning, advice = kernel.limit
             yield Finding(
-                f"{names[i]} is on its boundary, {params[i]:g}, which stands for {kernel.limit[0]}"
-                f". It has no standard error, and the others take it as known. {kernel.limit[1]}",
+                f"{names[i]} is on its boundary, {params[i]:g}, which stands for {meaning}. "
+                f"It has no standard error, and the others take it as known. {advice}",
                 BoundaryWarning,
             )
         elif i in unexplained and kernel.space.size > 1:
@@ -148,10 +138,16 @@ def _unusual_end(
                 + _advice(kernel, problem.sample, params),
                 BoundaryWarning,
             )
-    if covariance.indefinite and np.isnan(variances(covariance.matrix)).all():
+    if covariance.indefinite and lacks_variance.all():
+        if "two_way" in covariance.options:
+            cause = "two-way clustering"
+            remedy = "the coarser grouping alone"
+        else:
+            cause = "the uniform kernel"
+            remedy = "kernel='bartlett', which cannot, or fewer lags"
         yield Finding(
-            "Standard errors are NaN: {} gave some combination of the parameters a negative "
-            "variance. Use {}.".format(*_INDEFINITE["two_way" in covariance.options]),
+            f"Standard errors are NaN: {cause} gave some combination of the parameters a negative "
+            f"variance. Use {remedy}.",
             HessianInversionWarning,
         )
     elif unexplained and "jackknife" in covariance.options:
@@ -169,13 +165,50 @@ def _unusual_end(
         )
 
 
+def _degenerate_estimate(
+    problem: Problem, estimate: Estimates, bounded: list[int]
+) -> Finding | None:
+    """Explain an estimate that is on a spike, unidentified or divergent; otherwise return None."""
+    kernel = problem.kernel
+    params = estimate.params[0]
+    if not estimate.converged[0] and is_on_spike(problem, params):
+        return Finding(
+            f"The {kernel.title} likelihood has no regular maximum here. It rises along a spike "
+            "through a few rows, so these numbers are not estimates. Fix parameters, as in "
+            "fixed={'psi1': 1}, or use family='gumbel'.",
+            ConvergenceWarning,
+        )
+    copula_params = params[None, problem.margin_parameters :]
+    if problem.regressors is None and kernel.hints.is_unidentified(copula_params)[0]:
+        return Finding(
+            f"The estimate is independence, on the boundary, where {kernel.title}'s other "
+            "parameters are unidentified and no parameter has a usual standard error."
+            + _advice(kernel, problem.sample, params),
+            BoundaryWarning,
+        )
+    if not estimate.diverged[0]:
+        return None
+    message = divergent_coefficients(problem, estimate)
+    if message:
+        return Finding(message, ConvergenceWarning)
+    where = ", ".join(f"{problem.param_names[i]} = {params[i]:.10g}" for i in bounded or [-1])
+    return Finding(
+        f"The fit still improves at the limit of the search ({where}), so there is no "
+        "estimate inside the range. Many rows with equal or opposite ranks in two columns "
+        "cause this, as does an empty corner in a table of counts. "
+        "Try another family or estimator.",
+        ConvergenceWarning,
+    )
+
+
 def is_on_spike(problem: Problem, params: Array) -> bool:
-    """Tell whether a few rows make the likelihood as high as it is at `params`."""
-    hints, own = problem.kernel.hints, params[None, problem.margin_parameters :]
+    """Tell whether a few rows account for the height of the likelihood at `params`."""
+    hints = problem.kernel.hints
     if hints.is_regular or problem.regressors is not None:
         return False
+    copula_params = params[None, problem.margin_parameters :]
     with np.errstate(all="ignore"):
-        return bool(spikes(hints, problem.sample.placed(params), own)[0])
+        return bool(spikes(hints, problem.sample.placed(params), copula_params)[0])
 
 
 def _filled_corners(problem: Problem, estimate: Estimates) -> Iterator[Finding]:
@@ -184,11 +217,13 @@ def _filled_corners(problem: Problem, estimate: Estimates) -> Iterator[Finding]:
         f"{names[a]!r} and {names[b]!r}" for a, b in estimate.objective.likelihood.filled_corners
     ]
     if pairs:
-        listed = "; ".join(pairs[:_SHOWN_PAIRS]) + "; ..." * (len(pairs) > _SHOWN_PAIRS)
+        listed = "; ".join(pairs[:_SHOWN_PAIRS])
+        if len(pairs) > _SHOWN_PAIRS:
+            listed += "; ..."
         yield Finding(
             f"The table of {listed} has an empty cell or corner, which would put the correlation "
-            f"at 1 or -1. Half a row was added there, in {len(pairs)} pair(s), and those "
-            "correlations depend on that choice.",
+            "at 1 or -1. A continuity correction of 0.5 was added there, in "
+            f"{len(pairs)} pair(s), and those correlations depend on that choice.",
             RepairWarning,
         )
 
@@ -196,11 +231,11 @@ def _filled_corners(problem: Problem, estimate: Estimates) -> Iterator[Finding]:
 def _inversion_findings(
     problem: Problem, estimate: Estimates, covariance: Covariance
 ) -> Iterator[Finding]:
-    correlations, nobs = estimate.params.shape[1] - 1, problem.nobs
     if problem.margins.ties == "interval":
         yield from averaging_harms(problem.table, problem.sample.ranks, INVERSION_CURE)
     if problem.space.capped[-1] and covariance.matrix.ndim == 2:
-        yield from _noisy_matrix(correlations, nobs)
+        correlations = estimate.params.shape[1] - 1
+        yield from _noisy_matrix(correlations, problem.nobs)
     if estimate.repaired[0]:
         yield Finding(
             "The inverted correlations did not form a positive definite matrix, and were repaired "
@@ -214,7 +249,9 @@ def _few_units(nobs: int, parameters: int, options: Options) -> Iterator[Finding
     units, unit = nobs, "rows"
     for key in options.keys() & ("n_groups", "n_periods", "cosines"):
         units, unit = min((units, unit), (options[key], key.removeprefix("n_")))
-    if units < parameters + (unit != "cosines"):
+    # Rows, groups and periods lose one degree of freedom to their mean. Cosines do not.
+    needed = parameters if unit == "cosines" else parameters + 1
+    if units < needed:
         yield Finding(
             f"With {units} {unit} for {parameters} parameters the covariance is singular, so "
             "joint tests of many parameters are not valid. Consider corr='exchangeable'.",
@@ -223,26 +260,27 @@ def _few_units(nobs: int, parameters: int, options: Options) -> Iterator[Finding
 
 
 def _too_few_rows(problem: Problem) -> Iterator[Finding]:
-    """Say so in the designs whose sandwich is too small on few rows."""
+    """Warn in the designs whose sandwich standard errors are too small in small samples."""
     counts = problem.counts
     rows = counts.effective_rows or problem.nobs
     coefficients = len(problem.regressors.names) if problem.regressors else 0
+    rows_per_pair = _mean_rows_per_pair(problem) if counts.pairwise else np.inf
     if counts.effective_rows is not None and rows < _FEW_ROWS:
-        cause = f"The weighted rows count as only {rows:.0f} equal ones"
-    elif counts.pairwise and (common := _rows_of_a_pair(problem)) < _FEW_ROWS:
-        cause = f"The pairwise composite likelihood rests on only {common:.0f} rows a pair"
+        cause = f"The weights leave an effective sample size of only {rows:.0f}"
+    elif rows_per_pair < _FEW_ROWS:
+        cause = f"The pairwise composite likelihood rests on only {rows_per_pair:.0f} rows per pair"
     elif coefficients > 1 and rows < _ROWS_PER_COEFFICIENT * coefficients:
         cause = f"There are only {rows:.0f} rows for {coefficients} coefficients"
     else:
         return
     yield Finding(
-        f"{cause}. On so few, the standard errors tend to be too small, and confidence intervals "
-        "undercover.",
+        f"{cause}. In such small samples, the standard errors tend to be too small, and confidence "
+        "intervals undercover.",
         DataWarning,
     )
 
 
-def _rows_of_a_pair(problem: Problem) -> float:
+def _mean_rows_per_pair(problem: Problem) -> float:
     """Return the mean number of rows that two columns have in common."""
     if not problem.counts.gaps:
         return problem.nobs
@@ -250,11 +288,11 @@ def _rows_of_a_pair(problem: Problem) -> float:
 
 
 def _noisy_matrix(correlations: int, nobs: int) -> Iterator[Finding]:
-    if correlations >= max(45, nobs / 2):
+    if correlations >= max(_MANY_CORRELATIONS, nobs / 2):
         yield Finding(
             f"With {correlations} inverted correlations from {nobs} rows, their noise makes df too "
             "large, often by more than its standard error. Estimate df on a few columns at a "
-            "time, and hold it with df=.",
+            "time, and fix it with df=.",
             DataWarning,
         )
 
@@ -269,12 +307,13 @@ def _within_strata(table: Table, sample: Sample) -> tuple[Table, Ranks]:
 
 
 def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:
-    """Say if two columns are so persistent that this kind of standard error means little."""
-    found, columns = persistence(table, ranks), table.names
-    if len(found) < 2 or cov_type in GROUPED_ROWS:
+    """Warn if two columns are too persistent for this type of standard error."""
+    persistent = persistence(table, ranks)
+    if len(persistent) < 2 or cov_type in GROUPED_ROWS:
         return
-    (first, a), (second, b) = found[:2]
-    if cov_type != "HAC" or first * second > 0.9:
+    columns = table.names
+    (first, a), (second, b) = persistent[:2]
+    if cov_type != "HAC" or first * second > _MAX_HAC_PERSISTENCE:
         other = "" if cov_type == "HAC" else " For stationary series, cov_type='HAC' helps."
         yield Finding(
             f"Columns {columns[a]!r} and {columns[b]!r} are very persistent (lag-one rank "
@@ -285,6 +324,7 @@ def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Findi
 
 
 def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:
+    """Return advice to append to a boundary warning, with a leading space, or an empty string."""
     if sample.exog is not None:
         return ""
     if kernel.name in ("amh", "fgm"):
@@ -299,9 +339,11 @@ def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:
     ranks = sample.ranks
     rho = spearman(ranks, 0, 1).value[0]
     reflected = kernel.rotation in (90, 270)
-    if (rho if reflected else -rho) * np.sqrt(ranks.nobs - 1) < 1.96:
-        return " That is common under weak dependence; conf_int(method='exact') remains valid." * (
-            len(params) == 1
-        )
-    sign, rotations = ("positive", "0 or 180") if reflected else ("negative", "90 or 270")
+    opposite_rho = rho if reflected else -rho  # positive if the family cannot express its sign
+    if opposite_rho * np.sqrt(ranks.nobs - 1) < _CRITICAL_Z:
+        if len(params) != 1:
+            return ""
+        return " That is common under weak dependence; conf_int(method='exact') remains valid."
+    sign = "positive" if reflected else "negative"
+    rotations = "0 or 180" if reflected else "90 or 270"
     return f" The data show {sign} dependence (Spearman's rho {rho:.2f}): try rotation={rotations}."

@@ -1,4 +1,4 @@
-"""What a user must know of gaps: pairs that hardly overlap, and gaps that are not at random."""
+"""Warnings about pairs of columns that hardly overlap, and about non-random missing values."""
 
 from collections.abc import Iterator
 
@@ -10,29 +10,42 @@ from mplcopula.inference.covariance.matrix import Covariance
 from mplcopula.problem import Problem
 from mplcopula.samples.missing_values import dependent_gaps
 
-_FEW_COMMON_ROWS, _SHOWN = 20, 10
+# A pair is unreliable if it has fewer rows in common than this, and than this share of all rows.
+_FEW_COMMON_ROWS = 20
+_SMALL_COMMON_SHARE = 0.25
+_SHOWN_PAIRS = 10  # a longer list is cut short
 
 
-def gap_findings(
+def missing_value_findings(
     problem: Problem, method: str | None, params: Array, covariance: Covariance
 ) -> Iterator[Finding]:
-    """Judge the gaps of a fit that has some."""
-    names, common = problem.columns, problem.table.overlaps()
-    thin = np.argwhere(np.triu(common < min(_FEW_COMMON_ROWS, problem.nobs / 4), 1))
-    if thin.size:
-        pairs = [f"{names[a]!r} and {names[b]!r} ({common[a, b]})" for a, b in thin[:_SHOWN]]
+    """Check the pattern of missing values, for a fit that has some."""
+    names = problem.columns
+    common = problem.table.overlaps()
+    min_common = min(_FEW_COMMON_ROWS, _SMALL_COMMON_SHARE * problem.nobs)
+    sparse_pairs = np.argwhere(np.triu(common < min_common, 1))
+    if sparse_pairs.size:
+        listed = "; ".join(
+            f"{names[a]!r} and {names[b]!r} ({common[a, b]})"
+            for a, b in sparse_pairs[:_SHOWN_PAIRS]
+        )
+        if len(sparse_pairs) > _SHOWN_PAIRS:
+            listed += "; ..."
         yield Finding(
-            f"Few rows or none have both {'; '.join(pairs)}{'; ...' * (len(thin) > _SHOWN)}. What "
-            "the fit says of such a pair is unreliable, or comes from the other pairs.",
+            f"Few rows or none have both {listed}. The estimated dependence of such a pair is "
+            "unreliable, or comes from the other pairs.",
             DataWarning,
         )
-    if problem.margins.needs_random_gaps(method):
-        found = dependent_gaps(problem.sample, params, covariance.row_variance)
-        for gappy, other, shift in found[:1]:
-            yield Finding(
-                f"The gaps do not look completely at random: where {names[gappy]!r} is missing, "
-                f"{names[other]!r} tends to be {'high' if shift > 0 else 'low'}. That biases the "
-                "margins and the copula. For a pair, CopulaML with missing='keep' and "
-                "method='ml' allows gaps that depend on the other column.",
-                DataWarning,
-            )
+    if not problem.margins.needs_random_gaps(method):
+        return
+    dependent = dependent_gaps(problem.sample, params, covariance.row_variance)
+    if dependent:
+        incomplete, other, shift = dependent[0]
+        direction = "high" if shift > 0 else "low"
+        yield Finding(
+            "The values do not appear to be missing completely at random: where "
+            f"{names[incomplete]!r} is missing, {names[other]!r} tends to be {direction}. That "
+            "biases the margins and the copula. For a pair, CopulaML with missing='keep' and "
+            "method='ml' allows missingness that depends on the other column.",
+            DataWarning,
+        )

@@ -11,8 +11,9 @@ from mplcopula.inference.covariance.long_run import describe_dependence
 from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.report.coefficients import regression_notes
 
-_FEW_ROWS, _SHOWN = 100, 20
-_LEVELS = (0.05, 0.01)
+_FEW_ROWS = 100  # with fewer rows, the Wald interval often undercovers
+_SHOWN = 20  # a longer list is cut short
+_LEVELS = (0.05, 0.01)  # the usual significance levels, at which two tests may disagree
 
 
 def fit_notes(
@@ -22,11 +23,12 @@ def fit_notes(
     if fit.problem.regressors:
         yield from regression_notes(fit, df)
     of_copula = slice(fit.problem.margin_parameters, None)
-    yield from _test_notes(fit, names[of_copula], pvalues[of_copula], "z" if df is None else "t")
+    letter = "z" if df is None else "t"
+    yield from _test_notes(fit, names[of_copula], pvalues[of_copula], letter)
     yield from _covariance_notes(fit)
-    yield from _debiasing_notes(fit, names)
+    yield from _bias_correction_notes(fit, names)
     yield from _corner_notes(fit)
-    yield from _unseen_notes(fit)
+    yield from _extrapolation_notes(fit)
     yield from _interval_notes(fit, method, limits)
     yield from fit.solution.notes
     yield from _data_notes(fit)
@@ -35,34 +37,43 @@ def fit_notes(
 
 
 def _test_notes(fit: Fit, names: list[str], pvalues: Array, letter: str) -> Iterator[str]:
-    spec, kernel, record = fit.problem.spec, fit.problem.kernel, fit.solution
+    spec = fit.problem.spec
+    kernel = fit.problem.kernel
     nulls = kernel.space.independence
+    has_fixed = spec.fixed != spec.released.fixed
+    opening = f"{letter} and P>|{letter}| test"
     if fit.problem.regressors is not None:
-        others = zip(names[len(names) - len(nulls) + 1 :], nulls[1:], strict=True)
-        tested = "".join(f", and {name} = {null:g}" for name, null in others if np.isfinite(null))
-        yield f"{letter} and P>|{letter}| test each coefficient against 0{tested}."
-    elif spec.fixed != spec.released.fixed and not kernel.nests_independence:
-        pairs = zip(names, nulls, strict=True)
-        if tested := _listed([f"{name} = {null:g}" for name, null in pairs if np.isfinite(null)]):
-            yield f"{letter} and P>|{letter}| test {tested}."
+        # The coefficients replace the family's first parameter, and its others follow them.
+        other_names = names[len(names) - len(nulls) + 1 :]
+        tested = "".join(f", and {null}" for null in _null_hypotheses(other_names, nulls[1:]))
+        yield f"{opening} each coefficient against 0{tested}."
+    elif has_fixed and not kernel.nests_independence:
+        tested = _listed(_null_hypotheses(names, nulls))
+        if tested:
+            yield f"{opening} {tested}."
     elif spec.corr is not None:
         tested = "rho = 0" if len(names) < 3 or np.isnan(nulls[1]) else "each rho = 0"
-        yield f"{letter} and P>|{letter}| test {tested}, its value under independence."
+        yield f"{opening} {tested}, its value under independence."
     elif np.isfinite(nulls).any():
-        pairs = zip(names, nulls, strict=True)
-        tested = " and ".join(f"{name} = {null:g}" for name, null in pairs if np.isfinite(null))
-        yield f"{letter} and P>|{letter}| test {tested}, the value under independence."
-    if spec.fixed != spec.released.fixed:
-        held = _listed([f"{name} = {value:g}" for name, value in spec.fixed])
-        yield f"Held, and taken as known: {held}."
+        tested = " and ".join(_null_hypotheses(names, nulls))
+        yield f"{opening} {tested}, the value under independence."
+    if has_fixed:
+        fixed = _listed([f"{name} = {value:g}" for name, value in spec.fixed])
+        yield f"Fixed, and taken as known: {fixed}."
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
     yield from _disagreement_notes(fit, pvalues, letter)
     if np.isnan(fit_pvalue(fit)):
-        plain = fit.problem.has_plain_ranks
-        yield f"LLR has no large-sample p-value for this fit{'; use test_independence()' * plain}."
-    elif record.cov_type in DEPENDENT_ROWS:
+        advice = "; use test_independence()" if fit.problem.has_plain_ranks else ""
+        yield f"LLR has no large-sample p-value for this fit{advice}."
+    elif fit.solution.cov_type in DEPENDENT_ROWS:
         yield "The LLR p-value, against independence, assumes independent rows."
+
+
+def _null_hypotheses(names: list[str], nulls: Array) -> list[str]:
+    """Write "name = value" for each parameter that has a value under independence."""
+    pairs = zip(names, nulls, strict=True)
+    return [f"{name} = {null:g}" for name, null in pairs if np.isfinite(null)]
 
 
 def _disagreement_notes(fit: Fit, pvalues: Array, letter: str) -> Iterator[str]:
@@ -82,42 +93,48 @@ def _disagreement_notes(fit: Fit, pvalues: Array, letter: str) -> Iterator[str]:
 
 
 def _covariance_notes(fit: Fit) -> Iterator[str]:
-    cov_type, options = fit.solution.cov_type, fit.solution.cov_kwds
+    cov_type = fit.solution.cov_type
     margins = fit.problem.margins
-    if known := margins.known_note(fit.inversion is not None):
-        yield known
+    known_note = margins.known_note(fit.inversion is not None)
+    if known_note:
+        yield known_note
     if cov_type in DEPENDENT_ROWS:
-        allowed = f"{margins.allowed_for} and for " * (not known)
-        yield f"Standard errors allow for {allowed}{describe_dependence(cov_type, options)}."
-    elif cov_type == "nonrobust" and not known:
+        allowed = describe_dependence(cov_type, fit.solution.cov_kwds)
+        if not known_note:
+            allowed = f"{margins.allowed_for} and for {allowed}"
+        yield f"Standard errors allow for {allowed}."
+    elif cov_type == "nonrobust" and not known_note:
         yield margins.nonrobust_note
-    elif not known:
-        right = " and that the family is right" * (cov_type == "rank-opg" and not fit.inversion)
-        allowed = margins.allowed_for
-        yield f"Standard errors allow for {allowed}, and assume independent rows{right}."
+    elif not known_note:
+        assumed = "independent rows"
+        if cov_type == "rank-opg" and not fit.inversion:
+            assumed += " and that the family is right"
+        yield f"Standard errors allow for {margins.allowed_for}, and assume {assumed}."
 
 
-def _debiasing_notes(fit: Fit, names: list[str]) -> Iterator[str]:
+def _bias_correction_notes(fit: Fit, names: list[str]) -> Iterator[str]:
     if fit.solution.plain is not None:
-        values = [
-            f"{name} = {own:.5g}" for name, own in zip(names, fit.solution.plain, strict=True)
-        ]
+        pairs = zip(names, fit.solution.plain, strict=True)
+        values = [f"{name} = {value:.5g}" for name, value in pairs]
         yield (
-            "The estimate is debiased, by simulating samples like the data. The log-likelihood, "
-            f"AIC, BIC and LLR belong to the plain estimate: {_listed(values)}."
+            "The estimate is bias-corrected by indirect inference. The log-likelihood, AIC, BIC "
+            f"and LLR belong to the uncorrected estimate: {_listed(values)}."
         )
     if fit.problem.has_small_strata and not np.isnan(fit_pvalue(fit)):
         yield "Small strata distort the LLR, so its p-value is that of a simulated score test."
 
 
 def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_SHOWN]) + ", ..." * (len(items) > _SHOWN)
+    text = ", ".join(items[:_SHOWN])
+    return f"{text}, ..." if len(items) > _SHOWN else text
 
 
-def _unseen_notes(fit: Fit) -> Iterator[str]:
+def _extrapolation_notes(fit: Fit) -> Iterator[str]:
     for tail, sign in (("lower", -1), ("upper", 1)):
         shares = zip(fit.problem.columns, fit.solution.unseen, strict=False)
-        hidden = [f"{100 * sign * own:.2g}% of {name}" for name, own in shares if sign * own > 0]
+        hidden = [
+            f"{100 * sign * share:.2g}% of {name}" for name, share in shares if sign * share > 0
+        ]
         if hidden and fit.measure(f"{tail}_tail").max() > 0:
             yield (
                 f"The {tail} tail coefficient lies beyond all uncensored data, and is the family's "
@@ -129,25 +146,27 @@ def _corner_notes(fit: Fit) -> Iterator[str]:
     if fit.problem.spec.rotation in (90, 270) and fit.problem.regressors is None:
         with np.errstate(all="ignore"):
             corners = fit.problem.kernel.corners(fit.copula_params)
+        ends = ("low", "high")
         for first, second in ((0, 1), (1, 0)):
-            if corners[first, second] > 0:
-                a, b = (
-                    f"{('low', 'high')[end]} {name}"
-                    for end, name in zip((first, second), fit.problem.columns, strict=True)
+            coefficient = corners[first, second]
+            if coefficient > 0:
+                a, b = fit.problem.columns
+                yield (
+                    f"Tail dependence between {ends[first]} {a} and {ends[second]} {b}: "
+                    f"{coefficient:.3f}."
                 )
-                yield f"Tail dependence between {a} and {b}: {corners[first, second]:.3f}."
 
 
 def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
-    problem, space = fit.problem, fit.problem.space
+    problem = fit.problem
+    space = problem.space
     if method == "wald" and problem.nobs < _FEW_ROWS:
-        simple = fit.problem.has_plain_ranks and (len(problem.columns), space.size) == (2, 1)
-        better = (
-            "summary(method='exact') holds its level"
-            if simple and fit.solution.cov_type not in DEPENDENT_ROWS
-            else "summary(method='link') comes closer to its level"
-        )
-        yield f"With under {_FEW_ROWS} rows the Wald interval often runs short; {better}."
+        has_exact = problem.has_plain_ranks and len(problem.columns) == 2 and space.size == 1
+        if has_exact and fit.solution.cov_type not in DEPENDENT_ROWS:
+            better = "summary(method='exact') has the nominal coverage"
+        else:
+            better = "summary(method='link') comes closer to the nominal coverage"
+        yield f"With under {_FEW_ROWS} rows the Wald interval often undercovers; {better}."
     if method == "exact" and min(problem.counts.distinct) < problem.nobs:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":
@@ -157,13 +176,20 @@ def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
 
 
 def _data_notes(fit: Fit) -> Iterator[str]:
-    problem, counts = fit.problem, fit.problem.counts
-    gaps = counts.gaps or [0] * len(problem.columns)
-    columns = list(zip(problem.columns, counts.distinct, gaps, strict=True))
-    tied = [f"{name} has {count}" for name, count, lost in columns if count < problem.nobs - lost]
-    listed = _listed(tied)
-    text = listed and f"There are ties: {listed} distinct values in {problem.nobs} rows."
-    if note := problem.margins.note(problem.columns, text, fit.ties):
+    problem = fit.problem
+    counts = problem.counts
+    missing_counts = counts.gaps or [0] * len(problem.columns)
+    columns = list(zip(problem.columns, counts.distinct, missing_counts, strict=True))
+    tied = [
+        f"{name} has {distinct}"
+        for name, distinct, missing in columns
+        if distinct < problem.nobs - missing
+    ]
+    ties_text = ""
+    if tied:
+        ties_text = f"There are ties: {_listed(tied)} distinct values in {problem.nobs} rows."
+    note = problem.margins.note(problem.columns, ties_text, fit.ties)
+    if note:
         yield note
     if counts.rounded:
         names = _listed([problem.columns[column] for column in counts.rounded])
@@ -176,8 +202,8 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     if censored:
         yield f"Censored values: {', '.join(censored)}.{problem.margins.censoring_note}"
     if counts.gaps:
-        lost = _listed([f"{count} of {name}" for name, _, count in columns if count])
-        yield f"Missing values: {lost}. {problem.margins.gaps_note(fit.solution.method)}"
+        listed = _listed([f"{missing} of {name}" for name, _, missing in columns if missing])
+        yield f"Missing values: {listed}. {problem.margins.gaps_note(fit.solution.method)}"
     if counts.counted:
         yield f"The observations are {counts.counted} rows, each as often as its freq_weights."
     if counts.strata > 1:
@@ -185,20 +211,23 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     if counts.lone:
         yield f"{counts.lone} strata of one row were left out, since one row has no ranks."
     if counts.effective_rows is not None:
-        yield f"Rows are weighted, and count as about {counts.effective_rows:.0f} equal ones."
+        yield f"Rows are weighted, with an effective sample size of {counts.effective_rows:.0f}."
     if counts.pairwise and not fit.inversion:
-        yield "The log-likelihood is a sum over all pairs of columns."
+        yield "The log-likelihood is a pairwise composite likelihood, over all pairs of columns."
     if fit.solution.effective_parameters is not None:
         scaled = "by those of the copula" if problem.margin_parameters else "to match"
         yield (
             f"AIC and BIC count {fit.parameter_count:.2f} effective parameters, and the LLR "
             f"p-value is scaled {scaled}."
         )
-    dropped = f"were dropped{' before ranking' * problem.margins.empirical}."
+    dropped = "were dropped before ranking." if problem.margins.empirical else "were dropped."
     if counts.dropped:
-        yield f"{counts.dropped} row(s) with missing values {dropped}" + (
-            " Ranks need two values a row, and gaps that are completely at random."
-            * (problem.missing == "keep" and problem.margins.empirical)
-        )
+        note = f"{counts.dropped} row(s) with missing values {dropped}"
+        if problem.missing == "keep" and problem.margins.empirical:
+            note += (
+                " Ranks need two values per row, and assume that values are missing completely "
+                "at random."
+            )
+        yield note
     if counts.weightless:
         yield f"{counts.weightless} row(s) of weight zero {dropped}"

@@ -1,4 +1,4 @@
-"""What a summary says."""
+"""The content of a summary."""
 
 import textwrap
 from collections.abc import Sequence
@@ -20,8 +20,17 @@ SHOWN_MEASURES = {
     "lower_tail": "Lower tail dep.",
     "upper_tail": "Upper tail dep.",
 }
-_VARIABLES_WIDTH, _HELD_WIDTH = 24, 12
-_MOST_ROWS, _SHOWN, _LONGEST_LIST = 200, 20, 400
+# Text that is wider than these does not fit its cell, and moves to the notes.
+_VARIABLES_WIDTH = 24
+_FIXED_WIDTH = 12
+# A summary with more parameters than this shows only the first correlations, and a shortened list
+# of the variables.
+_MAX_ROWS = 200
+_SHOWN_CORRELATIONS = 20
+_MAX_LIST_WIDTH = 400
+# Numbers are shown without decimals from the first of these, and with an exponent from the second.
+_LARGE = 1e4
+_HUGE = 1e8
 
 
 @dataclass(frozen=True)
@@ -37,12 +46,20 @@ class Description:
         return ["Notes:", *(f"[{i}] {note}" for i, note in enumerate(self.notes, start=1))]
 
     def as_summary(self) -> Summary:
-        """Return the first style."""
+        """Return the summary in the style of statsmodels' ``summary``."""
         rows = [["", *self.estimates.columns]]
-        for name, (coef, error, z, pvalue, lower, upper) in self.estimates.iterrows():
-            limits = (number_text(lower, 3), number_text(upper, 3))
-            tests = formatted(z, "%.3f"), formatted(pvalue, "%.3f")
-            rows.append([name, number_text(coef, 4), number_text(error, 3), *tests, *limits])
+        for name, (coef, std_err, z, pvalue, lower, upper) in self.estimates.iterrows():
+            rows.append(
+                [
+                    name,
+                    number_text(coef, 4),
+                    number_text(std_err, 3),
+                    formatted(z, "%.3f"),
+                    formatted(pvalue, "%.3f"),
+                    number_text(lower, 3),
+                    number_text(upper, 3),
+                ]
+            )
         result = Summary()
         result.tables = [
             TextTable(self.facts, "lrlr", title=self.title),
@@ -52,7 +69,7 @@ class Description:
         return result
 
     def as_summary2(self, float_format: str) -> Summary2:
-        """Return the second style."""
+        """Return the summary in the style of statsmodels' ``summary2``."""
         result = Summary2()
         result.add_title(self.title)
         result.add_df(pd.DataFrame(self.facts), index=False, header=False)
@@ -64,10 +81,11 @@ class Description:
 
 
 def number_text(value: float, decimals: int) -> str:
-    """Format a number with so many decimals, or by its leading digits if it is large or small."""
-    if 1e4 <= abs(value) < 1e8:
+    """Format a number with `decimals` decimals, or by its leading digits if large or small."""
+    if _LARGE <= abs(value) < _HUGE:
         return f"{value:.0f}"
-    if value != 0 and not 10.0 ** (1 - decimals) <= abs(value) < 1e4:
+    smallest = 10.0 ** (1 - decimals)
+    if value != 0 and not smallest <= abs(value) < _LARGE:
         return formatted(value, f"%.{decimals - 1}g")
     return f"{value:.{decimals}f}"
 
@@ -80,6 +98,7 @@ def headings(first: str, letter: str, alpha: float) -> list[str]:
 def describe(
     results: Results,
     fit: Fit,
+    *,
     limits: Array,
     df: float | None,
     alpha: float,
@@ -95,36 +114,41 @@ def describe(
     letter = "t" if results.use_t else "z"
     numbers = np.c_[results.params, results.bse, results.tvalues, results.pvalues, limits]
     estimates = pd.DataFrame(numbers, names, headings("coef", letter, alpha))
-    cut = len(names) > _MOST_ROWS and fit.problem.spec.corr and not fit.problem.regressors
-    if cut:
-        rows, first = np.arange(len(names)), fit.problem.margin_parameters
-        last = len(names) - (fit.problem.param_names[-1] == "df")
-        estimates = estimates[(rows < first + _SHOWN) | (rows >= last)]
+    problem = fit.problem
+    is_abridged = len(names) > _MAX_ROWS and problem.spec.corr and not problem.regressors
+    if is_abridged:
+        is_shown = np.arange(len(names)) < problem.margin_parameters + _SHOWN_CORRELATIONS
+        if problem.param_names[-1] == "df":
+            is_shown[-1] = True
+        estimates = estimates[is_shown]
     variables = results.model.endog_names if yname is None else str(yname)
     notes = list(fit_notes(fit, names, np.asarray(results.pvalues), limits, method, df))
     if len(estimates) < len(names):
         notes.append(
-            f"Only the first {_SHOWN} correlations are shown. See correlation for "
+            f"Only the first {_SHOWN_CORRELATIONS} correlations are shown. See correlation for "
             "the matrix, and params, bse and conf_int() for all."
         )
     if len(variables) > _VARIABLES_WIDTH:
         shown = variables
-        if cut:
-            shown = textwrap.shorten(variables, _LONGEST_LIST, placeholder=" and others")
+        if is_abridged:
+            shown = textwrap.shorten(variables, _MAX_LIST_WIDTH, placeholder=" and others")
         notes.insert(0, f"Variables: {shown}.")
-        variables = f"{len(fit.problem.columns)}, see note 1"
+        variables = f"{len(problem.columns)}, see note 1"
     facts = _facts(results, fit, variables)
     return Description("Copula Model Results" if title is None else title, facts, estimates, notes)
 
 
 def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
-    spec, kernel = fit.problem.spec, fit.problem.kernel
-    family = kernel.title + (f" ({held})" if (held := held_text(spec)) else "")
-    structured = spec.corr is not None and kernel.dim > 2
+    spec = fit.problem.spec
+    kernel = fit.problem.kernel
+    fixed = held_text(spec)
+    family = f"{kernel.title} ({fixed})" if fixed else kernel.title
+    has_structure = spec.corr is not None and kernel.dim > 2
+    structure = {"Correlation:": spec.corr} if has_structure else {"Rotation:": spec.rotation}
     left = {
         "Variables:": variables,
         "Family:": family,
-        "Correlation:" if structured else "Rotation:": spec.corr if structured else spec.rotation,
+        **structure,
         **fit.facts(),
         "Covariance Type:": results.cov_type,
         "Converged:": results.converged,
@@ -145,9 +169,9 @@ def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
 
 
 def held_text(spec: FamilySpec) -> str:
-    """Say briefly what is held; the notes have the whole list."""
+    """Describe the fixed parameters briefly; the notes have the whole list."""
     text = ", ".join(f"{name}={value:g}" for name, value in spec.fixed)
-    return text if len(text) <= _HELD_WIDTH else f"{len(spec.fixed)} held"
+    return text if len(text) <= _FIXED_WIDTH else f"{len(spec.fixed)} fixed"
 
 
 def span_text(values: Array) -> str:
