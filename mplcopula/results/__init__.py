@@ -1,1 +1,1 @@
-"""The results, as statsmodels users know them."""
+"""The results classes, which follow the statsmodels interface."""

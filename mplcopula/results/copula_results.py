@@ -1,4 +1,4 @@
-"""What the results of every model offer."""
+"""The methods that the results of all models share."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
     """The fitted copula, its measures, its test against independence, and its summary."""
 
     def get_distribution(self, exog: Any = None) -> Copula:
-        """Return the fitted copula; with regressors, at the one row `exog` of them."""
+        """Return the fitted copula; with regressors, at the single row `exog`."""
         return self._fit.copula(exog)
 
     @property
@@ -43,22 +43,41 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         Parameters
         ----------
         alpha, method, **options
-            The parameter interval to carry over, as for `conf_int`. With more than one
-            parameter, only "link" is available.
+            The confidence interval of the parameter, as for `conf_int`, which is mapped to each
+            measure. With more than one parameter, only "link" is available.
 
         Returns
         -------
         DataFrame
             Rows ``tau``, ``rho``, ``lower_tail`` and ``upper_tail``, under each pair of columns
             where the pairs differ. Columns ``estimate``, ``std_err``, ``lower`` and ``upper``.
+
+        See Also
+        --------
+        conf_int : Confidence intervals for the parameters.
+        get_prediction : The same measures when the dependence varies with regressors.
+
+        Examples
+        --------
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> data = Copula("gumbel", 2.0).rvs(200, rng=0)
+        >>> table = CopulaMPL(data, "gumbel").fit().dependence()
+        >>> table[["estimate", "lower", "upper"]].round(2)
+                    estimate  lower  upper
+        tau             0.54   0.47   0.60
+        rho             0.73   0.64   0.79
+        lower_tail      0.00   0.00   0.00
+        upper_tail      0.62   0.55   0.68
         """
         self._fit.needs_no_regressors("There is no one value of tau")
-        kernel, columns = self._fit.problem.kernel, self._fit.problem.columns
+        problem = self._fit.problem
+        kernel = problem.kernel
         method = choose("method", method, INTERVAL_OPTIONS)
         if method != "link" and len(self._fit.copula_params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
-        limits = self.conf_int(alpha, method, **options)[self._fit.problem.margin_parameters :]
-        params, cov = self._fit.copula_params[None], self._fit.copula_cov[None]
+        limits = self.conf_int(alpha, method, **options)[problem.margin_parameters :]
+        params = self._fit.copula_params[None]
+        cov = self._fit.copula_cov[None]
         models = list(measures.pair_models(kernel))
         table_of = partial(
             measures.measure_table,
@@ -73,7 +92,7 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         index = pd.Index(list(MEASURES))
         if not kernel.exchangeable:
             codes = [(*model.pair, i) for model in models for i in range(len(MEASURES))]
-            levels = [columns, columns, list(MEASURES)]
+            levels = [problem.columns, problem.columns, list(MEASURES)]
             names = ["first", "second", "measure"]
             index = pd.MultiIndex(levels, np.transpose(codes).tolist(), names=names)
         return pd.DataFrame(np.concatenate(rows), index, measures.COLUMNS)
@@ -92,15 +111,17 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
     def llr_pvalue(self) -> float:
         """The large-sample p-value of `llr`, allowing for independence lying on a bound.
 
-        A weighted or pairwise `llr` is first divided by the copula's effective parameters over
-        their number. It is NaN for inversion estimates, and where the family does not contain
-        independence. `test_independence` covers those, and is exact.
+        For a weighted or pairwise composite likelihood, `llr` is first divided by the ratio of the
+        copula's effective number of parameters to its actual number. The p-value is NaN for
+        inversion estimates, and for a family that does not contain independence.
+        `test_independence` covers those cases, and is exact.
         """
         self._fit.needs_independent_rows("llr_pvalue")
         return fit_pvalue(self._fit)
 
     def _describe(
         self,
+        *,
         yname: str | None,
         xname: Sequence[str] | None,
         title: str | None,
@@ -110,7 +131,15 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
     ) -> summary.Description:
         limits = self.conf_int(alpha, method, **options)
         return summary.describe(
-            self, self._fit, limits, self._df(), alpha, method.lower(), yname, xname, title
+            self,
+            self._fit,
+            limits=limits,
+            df=self._df(),
+            alpha=alpha,
+            method=method.lower(),
+            yname=yname,
+            xname=xname,
+            title=title,
         )
 
     def summary(
@@ -135,7 +164,10 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         -------
         statsmodels.iolib.summary.Summary
         """
-        return self._describe(yname, xname, title, alpha, method, options).as_summary()
+        description = self._describe(
+            yname=yname, xname=xname, title=title, alpha=alpha, method=method, options=options
+        )
+        return description.as_summary()
 
     def summary2(
         self,
@@ -148,5 +180,7 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         **options: Any,
     ) -> Summary2:
         """Return `summary` in statsmodels' second style, whose tables are DataFrames."""
-        description = self._describe(yname, xname, title, alpha, method, options)
+        description = self._describe(
+            yname=yname, xname=xname, title=title, alpha=alpha, method=method, options=options
+        )
         return description.as_summary2(float_format)

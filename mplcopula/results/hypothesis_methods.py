@@ -1,4 +1,4 @@
-"""The tests of fit, between families and of constancy, as methods of the results."""
+"""The goodness-of-fit, model comparison and constancy tests, as methods of the results."""
 
 from typing import Any
 
@@ -43,42 +43,62 @@ class HypothesisMethods(StandardResults):
         n_jobs: int = 1,
         progress: bool = False,
     ) -> MonteCarloTest:
-        """Test that the family fits; for `CopulaML`, together with the margins.
+        """Test the goodness of fit of the copula family; for `CopulaML`, with its margins.
 
         Parameters
         ----------
         reps : int, default 999
             The number of replicates.
         statistic : {"cvm", "rosenblatt"}, optional
-            The Cramer-von Mises distance Sn of the empirical copula, or that of the `rosenblatt`
-            residuals from uniformity. The default is the first where it exists, which is without
-            censoring, strata, gaps, regressors and parametric margins. Neither takes weights.
+            "cvm" is the Cramer-von Mises distance Sn between the empirical and the fitted copula.
+            "rosenblatt" is the same distance between the `rosenblatt` residuals and uniformity.
+            The default is "cvm" where it is defined: without censoring, strata, missing values,
+            regressors or parametric margins. Neither statistic supports weights.
         method : {"bootstrap", "multiplier"}
-            "bootstrap" simulates samples like the data and refits each. "multiplier", for "cvm",
-            needs only 40 refits, but a few hundred rows and few ties.
+            "bootstrap" refits the model to each parametric bootstrap sample. "multiplier" is the
+            multiplier bootstrap, for "cvm" only. It takes just 40 refits, but needs a few hundred
+            rows and few ties.
         rng, n_jobs, progress
             As for `bootstrap`.
 
         Returns
         -------
         MonteCarloTest
-            A small ``pvalue`` speaks against the model.
+            A small ``pvalue`` is evidence against the model.
+
+        See Also
+        --------
+        compare : Test which of two families is closer to the data.
+        plot_residuals : Show where the model fits badly.
+        mplcopula.select_copula : Fit and rank several families.
+
+        Examples
+        --------
+        The test rejects a Gumbel copula for data from a Clayton copula.
+
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> data = Copula("clayton", 3.0).rvs(100, rng=0)
+        >>> test = CopulaMPL(data, "gumbel").fit().gof(reps=99, rng=0)
+        >>> print(f"{test.pvalue:.2f}")
+        0.01
         """
-        method, problem = choose("method", method, goodness.METHODS), self._fit.problem
-        exists = problem.has_plain_ranks
-        statistic = ("cvm" if exists else "rosenblatt") if statistic is None else statistic
+        method = choose("method", method, goodness.METHODS)
+        has_empirical_copula = self._fit.problem.has_plain_ranks
+        if statistic is None:
+            statistic = "cvm" if has_empirical_copula else "rosenblatt"
         statistic = choose("statistic", statistic, ("cvm", "rosenblatt"))
         fitted = Refitter.simulating(self._fit, "The goodness-of-fit test", "plot_residuals()")
-        if statistic == "cvm" and not exists:
+        if statistic == "cvm" and not has_empirical_copula:
             raise ValueError(
-                "The empirical copula knows nothing of censoring, strata, gaps, regressors or "
-                "parametric margins. Use statistic='rosenblatt'."
+                "The empirical copula does not allow for censoring, strata, missing values, "
+                "regressors or parametric margins. Use statistic='rosenblatt'."
             )
         if statistic == "cvm":
             if method == "bootstrap":
                 fitted = simulating_from(fitted, self._fit)
-            cov_type = self.cov_type
-            return goodness.cramer_von_mises(fitted, method, cov_type, reps, rng, n_jobs, progress)
+            return goodness.cramer_von_mises(
+                fitted, method, self.cov_type, reps, rng, n_jobs, progress
+            )
         if method != "bootstrap":
             raise ValueError("The Rosenblatt statistic has no multiplier. Use method='bootstrap'.")
         if not self.converged:
@@ -89,50 +109,86 @@ class HypothesisMethods(StandardResults):
     def rosenblatt(self, rng: Seed = None) -> pd.DataFrame:
         """Return residuals that are independent uniforms under the model, labelled like the data.
 
-        Each column goes through its cdf given the columns before it. For a tied or censored value
-        that gives an interval, in which `rng` draws a point. Gaps stay NaN.
+        This is the Rosenblatt transform: each column is mapped by its conditional cdf given the
+        columns before it. A tied or censored value maps to an interval, from which `rng` draws a
+        point. Missing values stay NaN.
         """
         return self._fit.problem.table.like(self._fit.residuals(generator(rng)))
 
     def compare(self, other: Any, *, penalty: str | None = None) -> VuongTest:
         """Test which of two non-nested models is closer to the data; neither need be right.
 
-        This is Vuong's test. Its variance allows for the ranking, and for the dependence between
-        rows that this fit's ``cov_type`` does.
+        This is Vuong's test. Its variance allows for the ranking, and for any dependence between
+        rows that this fit's ``cov_type`` allows for.
 
         Parameters
         ----------
         other : results
             A fit to the same data.
         penalty : {"aic", "bic"}, optional
-            Charge each log-likelihood for its parameters.
+            Penalise each log-likelihood for its number of parameters.
 
         Returns
         -------
         VuongTest
             A positive ``statistic`` favours this fit.
+
+        See Also
+        --------
+        gof : Test the fit of one family.
+        mplcopula.select_copula : Fit and rank several families.
+        mplcopula.copula_table : Show several fits side by side.
+
+        Examples
+        --------
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> data = Copula("clayton", 2.0).rvs(200, rng=0)
+        >>> clayton = CopulaMPL(data, "clayton").fit()
+        >>> gaussian = CopulaMPL(data, "gaussian").fit()
+        >>> test = clayton.compare(gaussian)
+        >>> print(f"z = {test.statistic:.1f}, p = {test.pvalue:.2f}")
+        z = 2.7, p = 0.01
         """
-        theirs = fit_of(other, "compare")
+        other_fit = fit_of(other, "compare")
         penalty = None if penalty is None else choose("penalty", penalty, ("aic", "bic"))
-        vuong.check_comparable(self._fit, theirs)
+        vuong.check_comparable(self._fit, other_fit)
         if self.cov_type not in DEPENDENT_ROWS:
-            theirs.needs_independent_rows("compare, which follows the first fit,")
+            other_fit.needs_independent_rows("compare, which follows the first fit,")
         if self._fit.problem.has_small_strata:
             warn(SMALL_STRATA, DataWarning)
-        statistic, df = vuong.statistic(self._fit, theirs, penalty), self._df()
+        statistic = vuong.statistic(self._fit, other_fit, penalty)
+        df = self._df()
         tail = z_distribution(df).sf(abs(statistic))
         return VuongTest(statistic, float(2 * tail), df)
 
     def test_constancy(self) -> ConstancyTest:
-        """Test that the copula's parameters are the same all along the rows, by a CUSUM.
+        """Test that the copula's parameters are constant over time, by a CUSUM test.
 
         The rows must be in time order. A HAC fit uses the long-run variance. The margins are
-        taken as constant within any strata, so a change in them can reject too.
+        assumed constant within any strata, so a change in them can also cause a rejection.
 
         Returns
         -------
         ConstancyTest
-            With the ``break_label`` of the likeliest break, and a ``plot()``.
+            With the ``break_label`` of the most likely break, and a ``plot()`` method.
+
+        See Also
+        --------
+        mplcopula.CopulaMPL.from_formula : Let the dependence vary with regressors.
+
+        Examples
+        --------
+        The dependence becomes stronger at row 150.
+
+        >>> import numpy as np
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> before = Copula("frank", 1.0).rvs(150, rng=0)
+        >>> after = Copula("frank", 10.0).rvs(150, rng=1)
+        >>> test = CopulaMPL(np.vstack([before, after]), "frank").fit().test_constancy()
+        >>> bool(test.pvalue < 0.01)
+        True
+        >>> print(test.break_label)
+        143
         """
-        path, count = constancy.cusum(self._fit)
-        return ConstancyTest._of(pd.Series(path, self._fit.problem.table.row_labels), count)
+        path, n_params = constancy.cusum(self._fit)
+        return ConstancyTest._of(pd.Series(path, self._fit.problem.table.row_labels), n_params)

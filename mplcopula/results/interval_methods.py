@@ -43,16 +43,18 @@ INTERVAL_OPTIONS = {
     "exact": ("reps", "rng", "progress"),
     "bootstrap": ("reps", "rng", "scheme", "block_length", "n_jobs", "progress"),
 }
-# Fewer resamples on a bound do not reach the limits of a 95% interval.
-_MOST_CUT_OFF = 0.025
-_USUAL_RESAMPLES = 100  # as in statsmodels
-_SCHEMES = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}
+# A smaller share of resamples on a bound does not affect the limits of a 95% interval.
+_MAX_SHARE_ON_BOUND = 0.025
+_DEFAULT_RESAMPLES = 100  # as in statsmodels
+_INTERVAL_RESAMPLES = 1999  # the default of conf_int(method="bootstrap")
+_SCHEME_BY_COV_TYPE = {"HAC": "block", "cluster": "cluster", "hac-panel": "cluster"}
 
 
 class IntervalMethods(StandardResults):
-    """What any fit offers; the exact interval is for those that have one."""
+    """The intervals of any fit. Subclasses that have an exact interval add it."""
 
-    _origin: Origin | None = None  # of the last `joint_distribution`, by which `bootstrap` knows
+    # The origin of the last `joint_distribution`. It tells `bootstrap` if a statistic fits margins.
+    _origin: Origin | None = None
 
     def conf_int(
         self, alpha: float = 0.05, method: Any = "wald", *, cols: Any = None, **options: Any
@@ -64,27 +66,48 @@ class IntervalMethods(StandardResults):
         alpha : float, default 0.05
             One minus the confidence level.
         method : {"wald", "link", "exact", "bootstrap"}
-            "wald" is estimate +- z se, and can leave the range. "link" is the same on a scale
-            natural to the family, mapped back. "exact", for pairs with one parameter, inverts
-            the estimator's simulated law and holds at any sample size; with ties it is
-            approximate. "bootstrap" is the bias-corrected percentile interval.
+            "wald" is the estimate +- z standard errors, and can leave the parameter range. "link"
+            is the Wald interval on a scale natural to the family, transformed back. "exact", for
+            two columns and one parameter, inverts the simulated distribution of the estimator. It
+            is valid at any sample size, but only approximate with ties. "bootstrap" is the
+            bias-corrected percentile interval.
         cols : sequence of int or str, optional
-            Only these parameters. As in statsmodels, they may come second instead of `method`.
+            Return only these parameters. As in statsmodels, `cols` may be the second positional
+            argument, in place of `method`.
         **options
-            For "exact", ``reps`` (samples a node; 4,000, or more for a small `alpha`), ``rng``
-            (fixed by default) and ``progress``. For "bootstrap", ``reps`` (1,999) and ``rng``,
-            ``scheme``, ``block_length``, ``n_jobs`` and ``progress`` as in `bootstrap`.
+            "exact" takes ``reps`` (the samples at each grid point: 4,000, or more for a small
+            `alpha`), ``rng`` (a fixed seed by default) and ``progress``. "bootstrap" takes
+            ``reps`` (1,999 by default), and ``rng``, ``scheme``, ``block_length``, ``n_jobs`` and
+            ``progress`` as in `bootstrap`.
 
         Returns
         -------
         DataFrame or ndarray
-            One row a parameter, with the limits in columns 0 and 1.
+            One row per parameter, with the limits in columns 0 and 1.
+
+        See Also
+        --------
+        dependence : Confidence intervals for Kendall's tau and other measures.
+        bootstrap : The bootstrap estimates themselves.
+
+        Examples
+        --------
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> data = Copula("gumbel", 2.0).rvs(200, rng=0)
+        >>> results = CopulaMPL(data, "gumbel").fit()
+        >>> results.conf_int().round(2)
+        array([[1.86, 2.5 ]])
+        >>> results.conf_int(alpha=0.1, method="link").round(2)
+        array([[1.92, 2.46]])
         """
-        if not isinstance(method, str):
-            method, cols = "wald", cols if method is None else method
+        if not isinstance(method, str):  # as in statsmodels' conf_int(alpha, cols)
+            if method is not None:
+                cols = method
+            method = "wald"
         if cols is not None:
             return np.asarray(self.conf_int(alpha, method, **options)[self._positions(cols)])
-        alpha, method = probability("alpha", alpha), choose("method", method, INTERVAL_OPTIONS)
+        alpha = probability("alpha", alpha)
+        method = choose("method", method, INTERVAL_OPTIONS)
         reject_unknown(f"conf_int(method={method!r})", options, INTERVAL_OPTIONS[method])
         space = self._fit.problem.space
         if method == "wald":
@@ -94,10 +117,12 @@ class IntervalMethods(StandardResults):
         if method == "exact":
             with bars(options.pop("progress", False)):
                 return self._exact_interval(alpha, **options)
-        reps = whole_number("reps", options.pop("reps", 1999), int(np.ceil(2 / alpha)) - 1)
+        min_reps = int(np.ceil(2 / alpha)) - 1
+        reps = whole_number("reps", options.pop("reps", _INTERVAL_RESAMPLES), min_reps)
         results = self
         if self._fit.solution.plain is None and str(options.get("scheme")).lower() == "parametric":
-            # Samples drawn at a corrected estimate scatter about the plain one, and hide its bias.
+            # Estimates from samples drawn at the corrected estimate scatter about the uncorrected
+            # one, and so hide its bias.
             results = self._corrected_where_needed()
         estimates = results.bootstrap(reps, store=False, **options)[2]
         return bootstrap.interval(space, results.params, estimates, alpha)
@@ -126,7 +151,7 @@ class IntervalMethods(StandardResults):
 
     def bootstrap(
         self,
-        nrep: int = _USUAL_RESAMPLES,
+        nrep: int = _DEFAULT_RESAMPLES,
         method: str | None = None,
         disp: bool = False,
         store: bool = True,
@@ -139,9 +164,9 @@ class IntervalMethods(StandardResults):
         statistic: Callable[[Any], ArrayLike] | None = None,
         reps: int | None = None,
     ) -> tuple[Array, Array, Array]:
-        """Refit the model to resamples, with their own ranks or margins.
+        """Refit the model to resamples, recomputing the ranks or margins in each.
 
-        If the fit is debiased, each estimate is too, by the slope of the fit's own correction.
+        If the fit is bias-corrected, so is each estimate, using the slope of the fit's correction.
 
         Parameters
         ----------
@@ -149,7 +174,7 @@ class IntervalMethods(StandardResults):
             The number of resamples.
         method : str, optional
             By default the fit's own estimator. "itau" and "irho" choose inversion. An optimiser's
-            name means pseudo-likelihood, which the package's solver then maximises.
+            name selects the pseudo-likelihood, which the package's own solver then maximises.
         disp : bool, default False
             The same as `progress`.
         store : bool, default True
@@ -157,14 +182,15 @@ class IntervalMethods(StandardResults):
         rng : int or Generator, optional
             The source of randomness.
         scheme : {"row", "block", "cluster", "parametric"}, optional
-            Draw rows, circular blocks of rows, the fit's groups (or else its strata), or samples
-            like the data. The default is "block" for a HAC fit, "cluster" for groups, a panel or
-            a debiased fit to 20 or more strata, and else "row".
+            Resample rows, circular blocks of rows, or the fit's groups (its strata, if it has no
+            groups); or draw parametric bootstrap samples. The default is "block" for a HAC fit;
+            "cluster" for groups, a panel or a bias-corrected fit to 20 or more strata; and
+            otherwise "row".
         block_length : int, optional
             By default 1.5 times the cube root of the number of rows, or a HAC fit's
             ``maxlags`` + 1 if that is more.
         n_jobs : int, default 1
-            Workers, through joblib. The results do not depend on it.
+            The number of joblib workers. The results do not depend on it.
         progress : bool, default False
             Show a tqdm bar.
         statistic : callable, optional
@@ -179,63 +205,88 @@ class IntervalMethods(StandardResults):
         Returns
         -------
         mean, std : ndarray
-            Of the estimates.
-        estimates : ndarray of shape (nrep, k), or nrep times the statistic's
+            The mean and the standard deviation of the estimates.
+        estimates : ndarray
+            Of shape (nrep, k). With a `statistic`, its `nrep` values along the first axis.
+
+        See Also
+        --------
+        conf_int : With ``method="bootstrap"``, the bias-corrected percentile interval.
+        get_robustcov_results : Standard errors of another type, without resampling.
+
+        Examples
+        --------
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> data = Copula("gumbel", 2.0).rvs(200, rng=0)
+        >>> results = CopulaMPL(data, "gumbel").fit()
+        >>> mean, std, estimates = results.bootstrap(200, rng=0)
+        >>> estimates.shape
+        (200, 1)
+        >>> print(f"mean {mean[0]:.1f}, standard error {std[0]:.2f}")
+        mean 2.2, standard error 0.15
         """
-        if reps is not None and nrep not in (_USUAL_RESAMPLES, reps):
+        if reps is not None and nrep not in (_DEFAULT_RESAMPLES, reps):
             raise TypeError("nrep and reps are two names for one argument. Give one.")
         nrep = nrep if reps is None else reps
-        # "mpl" is no method of the engine, but overrides a fit's inversion as an optimiser does.
-        method = method and (self._fit.problem.margins.method_name(method) or "newton")
+        if method:
+            # The engine has no method "mpl". Like an optimiser's name, it overrides an inversion.
+            method = self._fit.problem.margins.method_name(method) or "newton"
         fitted = Refitter.of(self._fit, method)
         scheme = self._scheme(scheme, statistic is not None)
         if scheme == "parametric":
             fitted = simulating_from(fitted, self._fit)
         if self._fit.solution.is_local:
             warn(
-                "This fit is a lower local maximum. Resamples that lack it climb to the higher "
-                "one, which inflates the bootstrap's standard errors and intervals. For those of "
-                "this maximum, use bse and conf_int(method='link').",
+                "This fit is a lower local maximum. Resamples that lack it converge to the higher "
+                "one, which inflates the bootstrap standard errors and intervals. For inference "
+                "at this maximum, use bse and conf_int(method='link').",
                 DataWarning,
             )
         draw = bootstrap.resampler(fitted, scheme, block_length, self.cov_kwds)
-        correction, problem = self._fit.solution.correction, self._fit.problem
+        problem = self._fit.problem
+        correction = self._fit.solution.correction
         if fitted.estimator.method != self._fit.inversion:
-            correction = None  # which belongs to the fit's own estimator
+            correction = None  # it applies only to the fit's own estimator
         centre = fitted.peak
         if correction is not None and self._splits_strata(scheme):
-            centre = bootstrap.centre(fitted, draw, rng := generator(rng))
+            rng = generator(rng)
+            centre = bootstrap.centre(fitted, draw, rng)
         batch = partial(bootstrap.refit, fitted, draw)
         if statistic is not None:
-            of_data = self._services.results_of_resample(self._fit)
-            shape = np.shape(statistic(of_data))
+            data_results = self._services.results_of_resample(self._fit)
+            shape = np.shape(statistic(data_results))
+            size = int(np.prod(shape))
             if scheme != "parametric" or problem.margins.empirical:
-                warn_of_short_record(of_data._origin)
-            replicate_count("The number of replicates", nrep, int(np.prod(shape)))
-            own = (
-                self._services.results_of_resample,
-                problem,
-                fitted.estimator.method,
-                correction,
-                centre,
+                warn_of_short_record(data_results._origin)
+            replicate_count("The number of replicates", nrep, size)
+            measure = partial(
+                _statistic_of,
+                statistic=statistic,
+                results_of=self._services.results_of_resample,
+                problem=problem,
+                method=fitted.estimator.method,
+                correction=correction,
+                centre=centre,
             )
-            measure = partial(_statistic_of, statistic, *own)
-            batch = partial(bootstrap.measure, fitted, draw, measure, int(np.prod(shape)))
-        found = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
+            batch = partial(bootstrap.measure, fitted, draw, measure, size)
+        # The last column flags the resamples whose estimate diverged.
+        replicates = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
         if correction is not None and statistic is None:
-            corrected = correction.carried(problem.space, found[:, :-1], centre)
-            _warn_if_cut_off(problem.space, found[:, :-1], corrected)
-            found[:, :-1] = corrected
+            corrected = correction.carried(problem.space, replicates[:, :-1], centre)
+            _warn_if_truncated(problem.space, replicates[:, :-1], corrected)
+            replicates[:, :-1] = corrected
         elif correction is not None:
-            _warn_if_cut_off(problem.space, correction.plain[None], correction.params[None])
-        estimates, diverged = np.ascontiguousarray(found[:, :-1]), np.count_nonzero(found[:, -1])
+            _warn_if_truncated(problem.space, correction.plain[None], correction.params[None])
+        estimates = np.ascontiguousarray(replicates[:, :-1])
+        diverged = np.count_nonzero(replicates[:, -1])
         usable = ~np.isnan(estimates).all(axis=1)
-        estimates = estimates if statistic is None else estimates.reshape(nrep, *shape)
+        if statistic is not None:
+            estimates = estimates.reshape(nrep, *shape)
         if not usable.all() or diverged:
             warn(
                 f"Of {nrep} resamples, {(~usable).sum()} had a constant column or no maximum and "
-                f"are NaN, and {diverged} ran to the limit of the search. The latter dominate the "
-                "mean and standard deviation, but not percentile intervals.",
+                f"are NaN, and {diverged} diverged to the limit of the search. The latter dominate "
+                "the mean and standard deviation, but not percentile intervals.",
                 DataWarning,
             )
         if store and statistic is None:
@@ -247,12 +298,15 @@ class IntervalMethods(StandardResults):
 
     def _scheme(self, scheme: str | None, with_statistic: bool) -> str:
         """Return the scheme that was asked for, or else the one that suits the fit."""
-        problem, found = self._fit
+        problem, solution = self._fit
         if scheme is None and self.cov_type == "hac-groupsum":
             raise ValueError("No scheme resamples whole periods. Use conf_int(method='link').")
-        whole = found.plain is not None and problem.counts.strata >= bootstrap.WHOLE_STRATA
-        default = _SCHEMES.get(self.cov_type, "cluster" if whole else "row")
-        scheme = default if scheme is None else choose("scheme", scheme, bootstrap.SCHEMES)
+        if scheme is None:
+            is_corrected = solution.plain is not None
+            by_strata = is_corrected and problem.counts.strata >= bootstrap.WHOLE_STRATA
+            scheme = _SCHEME_BY_COV_TYPE.get(self.cov_type, "cluster" if by_strata else "row")
+        else:
+            scheme = choose("scheme", scheme, bootstrap.SCHEMES)
         if scheme == "row":
             self._fit.needs_independent_rows("The row bootstrap")
         elif scheme == "parametric":
@@ -267,41 +321,44 @@ class IntervalMethods(StandardResults):
     def _splits_strata(self, scheme: str) -> bool:
         sample = self._fit.problem.sample
         if scheme == "cluster" and sample.design.strata is not None:
-            return not bootstrap.keeps_strata(
-                sample, bootstrap.resampled_groups(sample, self.cov_kwds)
-            )
+            groups = bootstrap.resampled_groups(sample, self.cov_kwds)
+            return not bootstrap.keeps_strata(sample, groups)
         return scheme != "parametric" and sample.design.strata is not None
 
 
-def _warn_if_cut_off(space: Space, plain: Array, corrected: Array) -> None:
+def _warn_if_truncated(space: Space, plain: Array, corrected: Array) -> None:
     """Warn if estimates pile up on a bound that the correction then moves into the range."""
     on_bound = (plain <= space.search_lower) & space.closed_lower
     on_bound |= (plain >= space.search_upper) & space.closed_upper
-    if (on_bound & ~space.settle(corrected)[1]).mean(axis=0).max() > _MOST_CUT_OFF:
+    moved_inside = on_bound & ~space.settle(corrected)[1]
+    if moved_inside.mean(axis=0).max() > _MAX_SHARE_ON_BOUND:
         warn(
-            "Before debiasing, many resamples' estimates lie on a bound of the range, which hides "
-            "their spread. The bootstrap's standard errors and intervals are too small. Use "
-            "conf_int(method='link'), or a family with a wider range, such as 'frank'.",
+            "Before the bias correction, many resamples' estimates lie on a bound of the range, "
+            "which hides their spread. The bootstrap's standard errors and intervals are too "
+            "small. Use conf_int(method='link'), or a family with a wider range, such as 'frank'.",
             DataWarning,
         )
 
 
 def _statistic_of(
+    sample: Sample,
+    rows: Array | None,
+    estimate: Estimates,
+    rng: np.random.Generator,
+    *,
     statistic: Callable[[StandardResults], ArrayLike],
     results_of: Callable[[Fit], StandardResults],
     problem: Problem,
     method: str | None,
     correction: Correction | None,
     centre: Array,
-    sample: Sample,
-    rows: Array | None,
-    estimate: Estimates,
-    rng: np.random.Generator,
 ) -> ArrayLike:
+    """Evaluate a user's statistic on the results of one resample."""
     if correction is not None:
         params = correction.carried(problem.space, estimate.params, centre)[0]
         correction = correction._replace(plain=estimate.params[0], params=params)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data themselves
-        own = problem.resampled(sample, rows, rng)
-        return statistic(results_of(record(own, estimate, method, debias=correction or False)[0]))
+        resampled = problem.resampled(sample, rows, rng)
+        fit, _ = record(resampled, estimate, method, debias=correction or False)
+        return statistic(results_of(fit))

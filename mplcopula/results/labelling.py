@@ -1,4 +1,4 @@
-"""The wrapper that gives results the data's pandas labels, and the types that it leads to."""
+"""The wrapper that gives results the data's pandas labels, and the type hints that go with it."""
 
 import pickle
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from mplcopula.results.interval_methods import IntervalMethods
 
 
 class Labelled:
-    """For editors: results as users see them, through the wrapper. Arrays give arrays instead."""
+    """Type hints for the wrapped results. A model of an array returns arrays instead."""
 
     if TYPE_CHECKING:
         params: pd.Series[float]
@@ -45,14 +45,16 @@ class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
         if not isinstance(self.params, pd.Series):
             return limits
         names = self.params.index
-        return pd.DataFrame(limits, names if cols is None else names[self._positions(cols)])
+        if cols is not None:
+            names = names[self._positions(cols)]
+        return pd.DataFrame(limits, names)
 
     conf_int.__doc__ = IntervalMethods.conf_int.__doc__
-    # statsmodels would label a part as if it were the whole.
+    # statsmodels would label a subset of the parameters as if it were all of them.
     del _wrap_methods["cov_params"], _wrap_methods["conf_int"]
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Save a pickle, as in statsmodels. If that is refused, an existing file stays as it is."""
+        """Save a pickle, as in statsmodels. If pickling fails, an existing file is left intact."""
         pickle.dumps(self)
         super().save(fname, remove_data)
 

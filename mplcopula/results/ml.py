@@ -29,14 +29,16 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
 
     ``params`` lists each margin's free parameters, as ``column:name``, and then the copula's.
     ``llf`` is the joint log-likelihood, and ``llnull`` that of the margins fitted alone. The other
-    members are those of `CopulaMPLResults`, but for what needs ranks.
+    members are those of `CopulaMPLResults`, except for those that need ranks.
     """
 
     @property
     def covjac(self) -> Array:
         """The inverse of the outer product of the joint scores; NaN if there is no estimate."""
         if self._fit.problem.counts.pairwise:
-            raise ValueError("A sum over pairs has no joint scores. Use cov_params().")
+            raise ValueError(
+                "A pairwise composite likelihood has no joint scores. Use cov_params()."
+            )
         scores = self.model.score_obs(self.params)
         weights = self._fit.problem.table.design.weights
         with np.errstate(all="ignore"):
@@ -54,6 +56,28 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
             one row of the variables of every equation.
         row : optional
             The label of one of the fit's rows, whose regressors to use.
+
+        Returns
+        -------
+        JointDistribution
+
+        See Also
+        --------
+        simulate : Draw from the fitted distribution.
+        predict : Probabilities and means of coupled models, for many rows at once.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaML, JointDistribution
+        >>> margins = {"a": stats.norm(10, 2), "b": stats.norm(5, 1)}
+        >>> data = JointDistribution(Copula("gumbel", 2.0), margins).rvs(200, rng=0)
+        >>> results = CopulaML(data, "gumbel", [stats.norm, stats.norm]).fit()
+
+        The probability that ``a`` exceeds 12 and ``b`` exceeds 6:
+
+        >>> print(f"{results.joint_distribution().sf([12, 6]):.2f}")
+        0.10
         """
         distribution = FittedDistribution.of(self._fit)
         self._origin = distribution.origin()
@@ -64,7 +88,34 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
     ) -> pd.DataFrame:
         """Draw `n` rows of `joint_distribution`; in a recursive model, one outcome after another.
 
-        A selection model gives every outcome in every row, also where it would not be seen.
+        A selection model gives every outcome in every row, even where it would not be observed.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows to draw.
+        rng : int or Generator, optional
+            The source of randomness.
+        exog, row : optional
+            As for `joint_distribution`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+
+        See Also
+        --------
+        joint_distribution : Probabilities and return periods of the fitted distribution.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaML, JointDistribution
+        >>> margins = {"a": stats.norm(10, 2), "b": stats.norm(5, 1)}
+        >>> data = JointDistribution(Copula("gumbel", 2.0), margins).rvs(200, rng=0)
+        >>> results = CopulaML(data, "gumbel", [stats.norm, stats.norm]).fit()
+        >>> results.simulate(1000, rng=0).mean().round().to_dict()
+        {'a': 10.0, 'b': 5.0}
         """
         return FittedDistribution.of(self._fit).simulate(n, rng, exog, row)
 
@@ -74,14 +125,15 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         """Return the ``sf`` of `joint_distribution` at `levels`, or for "lower" its ``cdf``."""
         distribution = self.joint_distribution(exog=exog, row=row)
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
-        return (distribution.sf if upper else distribution.cdf)(levels)
+        return distribution.sf(levels) if upper else distribution.cdf(levels)
 
     def plot_margins(
         self, interval: float = 1, *, alpha: float | None = None, fig: Figure | None = None
     ) -> Figure:
         """Draw a quantile plot and a return-level plot of each margin; see `JointDistribution`.
 
-        Coupled regressions have no one law, and get a normal quantile plot of their residuals.
+        The margins of coupled regressions differ by row, so these get a normal quantile plot of
+        their residuals instead.
         """
         return FittedDistribution.of(self._fit).plot_margins(interval, alpha, fig)
 
@@ -96,7 +148,13 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         return fig
 
     def test_independence(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: the permutation test rests on ranks."""
+        """Raise NotImplementedError, because the permutation test needs a fit to ranks.
+
+        See Also
+        --------
+        llr_pvalue : The large-sample likelihood ratio test of independence.
+        mplcopula.CopulaMPLResults.test_independence : The permutation test.
+        """
         raise NotImplementedError(
             "This test rests on ranks. Use llr_pvalue, or fit the same family with CopulaMPL."
         )

@@ -1,4 +1,4 @@
-"""The distribution that a fit with parametric margins implies: one, or one for each row."""
+"""The fitted distribution under parametric margins, which may differ by row."""
 
 from typing import Any, cast
 
@@ -25,7 +25,7 @@ from mplcopula.results.origins import origin_of
 
 
 class FittedDistribution:
-    """Of margins that are the same in all rows."""
+    """The fitted distribution when the margins are the same in all rows."""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -39,10 +39,12 @@ class FittedDistribution:
         return kind(fit)
 
     def at(self, exog: Any, row: Any) -> JointDistribution:
-        """Return it at new regressors, or at those of one of the fit's rows."""
-        problem, place = self.problem, self._place(row)
-        if exog is None and place is not None and problem.table.exog is not None:
-            copula = problem.copula(self.fit.curve().family_params(problem.table.exog[[place]])[0])
+        """Return the distribution at new regressors, or at those of one of the fit's rows."""
+        problem = self.problem
+        position = self._position(row)
+        if exog is None and position is not None and problem.table.exog is not None:
+            params = self.fit.curve().family_params(problem.table.exog[[position]])[0]
+            copula = problem.copula(params)
         else:
             copula = self.fit.copula(exog)
         return joint(copula, self._distributions(), problem.labels, self.origin())
@@ -52,7 +54,7 @@ class FittedDistribution:
         return [distribution.scalar() for distribution in distributions]
 
     def origin(self) -> Origin | None:
-        """Describe the estimation, for bands. They match each margin's own score."""
+        """Describe the estimation, for confidence bands, which match each margin's own score."""
         margins = cast(ParametricMargins, self.problem.margins).each
         return origin_of(self.fit, self._distributions(), cast(list[ScipyMargin], margins), "ml")
 
@@ -65,21 +67,22 @@ class FittedDistribution:
         if alpha is not None:
             self.fit.needs_no_regressors("The margins have no bands")
             return self.at(None, None).plot_margins(interval, alpha=alpha, fig=fig)
-        record, interval = Record.of(self.fit.problem.table), positive("interval", interval)
+        record = Record.of(self.fit.problem.table)
+        interval = positive("interval", interval)
         return plot_margins(self._distributions(), record, self.problem.columns, interval, fig)
 
-    def _place(self, row: Any) -> int | None:
+    def _position(self, row: Any) -> int | None:
         if row is None:
             return None
         table = self.problem.table
-        places = [i for i, label in enumerate(table.row_labels) if label == row]
-        if len(set(table.sources[places])) != 1:
+        positions = [i for i, label in enumerate(table.row_labels) if label == row]
+        if len(set(table.sources[positions])) != 1:
             raise ValueError(f"row must be the label of one of the fit's rows, not {row!r}.")
-        return places[0]
+        return positions[0]
 
 
 class CoupledDistribution(FittedDistribution):
-    """Of margins that are regressions."""
+    """The fitted distribution when the margins are regressions."""
 
     def at(self, exog: Any, row: Any) -> JointDistribution:
         margins = parts_of(self.problem)[0]
@@ -89,9 +92,9 @@ class CoupledDistribution(FittedDistribution):
                 "predict() for probabilities, and simulate() for draws."
             )
         rows = self._one_row(exog, row)
-        parts = each_at(margins.each, self.params, rows.parts[:-1])
+        equations = each_at(margins.each, self.params, rows.parts[:-1])
         frozen = (
-            margin.distribution(arguments, part).frozen() for margin, arguments, part in parts
+            margin.distribution(arguments, part).frozen() for margin, arguments, part in equations
         )
         distributions = [cast(Univariate, Univariate.of(margin)) for margin in frozen]
         return joint(self._copula_at(rows), distributions, self.problem.labels)
@@ -100,7 +103,8 @@ class CoupledDistribution(FittedDistribution):
         return None
 
     def simulate(self, n: int, rng: Seed, exog: Any, row: Any) -> pd.DataFrame:
-        margins, labels = parts_of(self.problem)[0], self.problem.labels
+        margins = parts_of(self.problem)[0]
+        labels = self.problem.labels
         if margins.structure.feeds:
             rows = self._one_row(exog, row)
             uniforms = self._copula_at(rows).rvs(n, rng)
@@ -110,7 +114,8 @@ class CoupledDistribution(FittedDistribution):
         for j, margin in enumerate(margins.each):
             if margin.labels and labels is not None:
                 codes = drawn.iloc[:, j].to_numpy(int)
-                drawn.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(margin.labels), True))
+                categories = pd.Index(margin.labels)
+                drawn.isetitem(j, pd.Categorical.from_codes(codes, categories, ordered=True))
         return drawn
 
     def plot_margins(self, interval: float, alpha: float | None, fig: Figure | None) -> Figure:
@@ -128,9 +133,9 @@ class CoupledDistribution(FittedDistribution):
         if row is None:
             rows = Rows.read(problem, exog, {})
         else:
-            rows = Rows.own(problem).take(np.array([self._place(row)]))
+            rows = Rows.own(problem).take(np.array([self._position(row)]))
             if exog is not None:
-                self.fit.copula(exog)  # refuses all but a row of the copula's regressors
+                self.fit.copula(exog)  # raises unless this is one row of the copula's regressors
                 assert problem.regressors is not None
                 design = problem.regressors.read(exog)[0].T
                 rows.parts[-1] = rows.parts[-1]._replace(designs=(design,))

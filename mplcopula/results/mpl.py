@@ -51,10 +51,10 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
 
     @property
     def bias(self) -> Array:
-        """The simulated bias of the uncorrected estimate: that estimate less the debiased one.
+        """The simulated bias of the uncorrected estimate: that estimate minus the corrected one.
 
-        A fit that was not debiased simulates it when it is first read, at the cost of
-        ``fit(debias=True)``. It is NaN if the fit did not converge, or cannot be debiased.
+        A fit without bias correction simulates it on first access, which costs as much as
+        ``fit(debias=True)``. It is NaN if the fit did not converge, or cannot be corrected.
         """
         problem, solution = self._fit
         if solution.plain is not None:
@@ -77,7 +77,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         if self._fit.solution.bias_matters and self._fit.problem.rows is not None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                _ = self.bias  # which the fit's warning has named, and which is then kept
+                _ = self.bias  # the fit's warning refers to it, so cache it before the data go
         super().remove_data()
 
     def _belt(self, alpha: float, reps: int | None = None, rng: Seed = None) -> Belt:
@@ -98,7 +98,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     def median_unbiased(
         self, *, reps: int | None = None, rng: Seed = None, progress: bool = False
     ) -> Array:
-        """Return the estimate that is as often too high as too low.
+        """Return the median-unbiased estimate, which is too high as often as too low.
 
         It comes from the simulations of ``conf_int(method="exact")``, and takes that method's
         `reps`, `rng` and `progress`.
@@ -109,9 +109,10 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     def test_independence(
         self, reps: int = 999, rng: Seed = None, *, n_jobs: int = 1, progress: bool = False
     ) -> MonteCarloTest:
-        """Test independence by refitting to shuffled columns; exact at any size, with ties too.
+        """Test independence by permutation. The test is exact at any sample size, even with ties.
 
-        Values are shuffled within any strata. Weights and censoring are refused.
+        The model is refitted to columns that are permuted within any strata. Weights and censoring
+        are not supported.
 
         Parameters
         ----------
@@ -124,6 +125,19 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         -------
         MonteCarloTest
             Its statistic is `llr`, so it detects the dependence that the family can express.
+
+        See Also
+        --------
+        llr_pvalue : The large-sample p-value of the same statistic.
+        gof : Test the fit of the family.
+
+        Examples
+        --------
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> data = Copula("frank", 6.0).rvs(50, rng=0)
+        >>> test = CopulaMPL(data, "frank").fit().test_independence(reps=99, rng=0)
+        >>> print(f"LLR = {test.statistic:.1f}, p = {test.pvalue:.2f}")
+        LLR = 27.0, p = 0.01
         """
         fitted = Refitter.simulating(self._fit, "The permutation test", "llr_pvalue")
         return independence.permutation_test(fitted, self.llr, reps, rng, n_jobs, progress)
@@ -133,26 +147,49 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     ) -> pd.DataFrame:
         """Draw `n` new rows on the data's own scale, labelled like the data.
 
-        Each column goes through its empirical quantiles, so only observed values occur; ordered
-        categories come as their labels. With ``pobs="none"`` the margins are uniform. The margins
-        follow any weights and censoring, and strata are drawn in proportion to their weight.
-        For values beyond the data, use `joint_distribution`.
+        Each column is drawn from its empirical distribution, so only observed values occur.
+        Ordered categories are returned as their labels. With ``pobs="none"`` the margins are
+        uniform. The margins allow for any weights and censoring, and strata are drawn in
+        proportion to their weight.
 
         Parameters
         ----------
         n : int
+            The number of rows to draw.
         rng : int or Generator, optional
+            The source of randomness.
         exog : optional
             One row of the regressors, if the fit has any.
         stratum : optional
-            The label of the one stratum whose margins to use.
+            The label of a stratum, to use its margins alone.
+
+        Returns
+        -------
+        DataFrame or ndarray
+
+        See Also
+        --------
+        joint_distribution : Parametric margins, for values beyond the range of the data.
+        get_distribution : The fitted copula, for draws with uniform margins.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaMPL, JointDistribution
+        >>> margins = {"a": stats.norm(10, 2), "b": stats.norm(5, 1)}
+        >>> data = JointDistribution(Copula("gumbel", 2.0), margins).rvs(200, rng=0)
+        >>> draws = CopulaMPL(data, "gumbel").fit().simulate(1000, rng=0)
+        >>> draws.mean().round().to_dict()
+        {'a': 10.0, 'b': 5.0}
+        >>> set(draws["a"]) <= set(data["a"])
+        True
         """
         return self._margins(stratum).simulate(self.get_distribution(exog), n, generator(rng))
 
     def joint_exceedance(
         self, levels: Any, tail: str = "upper", *, exog: Any = None, stratum: Any = None
     ) -> Array:
-        """Return the probability that columns all pass given levels, under empirical margins.
+        """Return the probability that all columns are beyond given levels, by empirical margins.
 
         Parameters
         ----------
@@ -167,7 +204,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         Raises
         ------
         ValueError
-            If no observation passes a level: ranks say nothing beyond the data.
+            If no observation is beyond a level, since ranks cannot extrapolate.
         """
         upper = choose("tail", tail, ("upper", "lower")) == "upper"
         return self._margins(stratum).probability(self.get_distribution(exog), levels, upper)
@@ -184,21 +221,47 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
             any weights and censoring; a frozen distribution is used as it is. With
             ``pobs="none"`` the default is uniform.
         method : {"ml", "lmoments"}
-            Maximum likelihood; or matching as many unbiased L-moments as there are free
-            parameters, for `logpearson3` those of the logs. That has a solution whenever the
-            family has those L-moments, but takes no weights or censoring.
+            "ml" is maximum likelihood. "lmoments" matches as many unbiased L-moments as there are
+            free parameters; for `logpearson3`, those of the logarithms. It has a solution whenever
+            the family can attain those L-moments, but does not support weights or censoring.
         exog : optional
             One row of the regressors, if the fit has any.
+
+        Returns
+        -------
+        JointDistribution
+
+        See Also
+        --------
+        joint_exceedance : Joint probabilities under the empirical margins.
+        mplcopula.CopulaML : Estimate the margins and the copula together.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaMPL, JointDistribution
+        >>> margins = {"peak": stats.gumbel_r(100, 20), "volume": stats.gumbel_r(50, 10)}
+        >>> data = JointDistribution(Copula("gumbel", 2.0), margins).rvs(200, rng=0)
+        >>> results = CopulaMPL(data, "gumbel").fit()
+        >>> floods = results.joint_distribution([stats.gumbel_r, stats.gumbel_r])
+
+        The probability that the peak exceeds 150 and the volume exceeds 75:
+
+        >>> print(f"{floods.sf([150, 75]):.2f}")
+        0.04
         """
-        problem, copula = self._fit.problem, self.get_distribution(exog)
+        problem = self._fit.problem
+        copula = self.get_distribution(exog)
         method = choose("method", method, ("ml", "lmoments"))
         if margins is None:
             uniform = problem.margins.distributions(self._fit.solution.params, copula.dim)
             margins = [distribution.frozen() for distribution in uniform]
         items = by_column(margins, problem.columns, problem.labels)
-        fitted, distributions = [], []
+        fitted = []
+        distributions = []
         for column, item in enumerate(items):
-            margin, distribution = None, known_distribution(item, problem.columns[column])
+            margin = None
+            distribution = known_distribution(item, problem.columns[column])
             if distribution is None:
                 margin, distribution = fit_to_column(item, problem.table, column, method)
             fitted.append(margin)
@@ -207,7 +270,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         if any(fitted) and lacks_rows and problem.table.unpaired is None:
             warn(
                 "This fit was saved without the rows that have one value only, so its margins "
-                "leave them out. Fit it anew to use the whole columns.",
+                "leave them out. Refit the model to use the whole columns.",
                 DataWarning,
             )
         self._origin = origin_of(self._fit, distributions, fitted, method)
@@ -215,8 +278,8 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
 
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         problem = self._fit.problem
-        scale = EmpiricalMargins if problem.margins.empirical else UniformMargins
-        return scale(problem.table, problem.sample, stratum)
+        margins_class = EmpiricalMargins if problem.margins.empirical else UniformMargins
+        return margins_class(problem.table, problem.sample, stratum)
 
 
 class CopulaMPLResultsWrapper(ResultsWrapper):

@@ -1,4 +1,4 @@
-"""What a fit hands to its joint distribution, so that this can give confidence bands."""
+"""The description of a fit that its joint distribution needs for confidence bands."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from mplcopula.fit import Fit
 from mplcopula.margins.parametric.scipy_margin import ScipyMargin
 from mplcopula.margins.univariate import Univariate
 
-_INSTEAD = "For a long record, use the results' bootstrap(statistic=)."
+_ALTERNATIVE = "For a long record, use the results' bootstrap(statistic=)."
 
 
 def origin_of(
@@ -40,33 +40,36 @@ def origin_of(
 
 
 def _obstacle(fit: Fit, margins: list[ScipyMargin]) -> str:
+    """Return the reason why the fit has no confidence bands, or an empty string."""
     problem, solution = fit
     design = Record.of(problem.table).design
     if not solution.converged:
         return "The fit did not converge, so it has no confidence bands."
-    gaps_may_depend = not problem.margins.needs_random_gaps(solution.method)
+    allows_dependent_missing = not problem.margins.needs_random_gaps(solution.method)
+    has_dependent_missing = design.gaps is not None and allows_dependent_missing
     features = {
         "weights": design.weights is not None,
         "censored values": design.censoring is not None,
         "strata": problem.counts.strata > 1,
         "regressors": problem.regressors is not None,
         "dependent rows": solution.cov_type in DEPENDENT_ROWS,
-        "missing values that may depend on the others": design.gaps is not None and gaps_may_depend,
+        "missing values that may depend on the others": has_dependent_missing,
         "a fitted discrete margin": any(margin.discrete for margin in margins),
     }
-    found = [feature for feature, is_present in features.items() if is_present]
-    if not found:
+    present = [feature for feature, is_present in features.items() if is_present]
+    if not present:
         return ""
-    return f"The implicit bootstrap cannot simulate a fit with {' and '.join(found)}. {_INSTEAD}"
+    listed = " and ".join(present)
+    return f"The implicit bootstrap cannot simulate a fit with {listed}. {_ALTERNATIVE}"
 
 
 def warn_of_short_record(origin: Origin | None) -> None:
-    """Say so if a bootstrap's statistic refits margins to too few resampled rows."""
+    """Warn if a bootstrap statistic refits margins to too few resampled rows."""
     if origin is not None and origin.is_short:
-        cure = "" if origin.obstacle else " Use joint_distribution(...).conf_int(statistic)."
+        advice = "" if origin.obstacle else " Use joint_distribution(...).conf_int(statistic)."
         warn(
             f"This statistic fits margins to resamples of {origin.nobs} rows, which never exceed "
             "the largest observed value. Percentile intervals of return levels and design events "
-            f"then undercover, and are too low.{cure}",
+            f"then undercover, and are too low.{advice}",
             DataWarning,
         )

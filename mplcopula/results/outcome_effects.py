@@ -1,4 +1,4 @@
-"""From the arguments of `get_margeff` to its table of effects on the outcomes."""
+"""The marginal effects on the outcomes of coupled models, for `get_margeff`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,9 +8,7 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
-from mplcopula.core.delta_method import (
-    delta_covariance,
-)
+from mplcopula.core.delta_method import delta_covariance
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
 from mplcopula.inference.outcomes.effects import METHODS, Effect, EffectOptions, average_effects
@@ -20,8 +18,8 @@ from mplcopula.inference.outcomes.targets import PredictionTarget
 from mplcopula.problem import Problem
 from mplcopula.report.effects import MarginalEffects, effect_notes
 
-# From so many rows, the interval of a treatment's effect holds its level.
-_ENOUGH_FOR_TREATMENTS = 1000
+# From this many rows, the confidence interval of a treatment effect has its nominal coverage.
+_MIN_TREATMENT_ROWS = 1000
 
 
 def effect_options(at: Any, method: Any, atexog: Any, dummy: bool | None) -> EffectOptions:
@@ -34,7 +32,9 @@ def effect_options(at: Any, method: Any, atexog: Any, dummy: bool | None) -> Eff
     if not isinstance(atexog, Mapping | pd.Series | None):
         raise TypeError("atexog must map variables' names to values, as in {'age': 40}.")
     settings = {} if atexog is None else dict(atexog)
-    return EffectOptions(at == "mean", not in_logs if dummy is None else dummy, method, settings)
+    if dummy is None:
+        dummy = not in_logs
+    return EffectOptions(at_mean=at == "mean", dummy=dummy, method=method, atexog=settings)
 
 
 def outcome_effects(
@@ -45,27 +45,29 @@ def outcome_effects(
         raise TypeError("Effects are by variable, so exog must be a frame of the variables.")
     _check_atexog(fit.problem, options.atexog)
     effects: list[Effect] = []
-    labels, values, gradients = [], [], []
+    labels = []
+    values = []
+    gradients = []
     with np.errstate(all="ignore"):
-        rows, questions = request.read(fit)
+        rows, targets = request.read(fit)
         weights = request.weights(fit.problem, len(rows))
-        for outcome, question in questions.items():
-            found = list(average_effects(question, rows, weights, options))
-            _warn_of_failures(found, question, options)
-            effects += found
-            for _, move, value, _ in found:
+        for outcome, target in targets.items():
+            target_effects = list(average_effects(target, rows, weights, options))
+            _warn_of_failures(target_effects, target, options)
+            effects += target_effects
+            for _, move, value, _ in target_effects:
                 if move is not None and value is not None:
-                    labels.append(f"{outcome}:{move.label}" if len(questions) > 1 else move.label)
+                    labels.append(f"{outcome}:{move.label}" if len(targets) > 1 else move.label)
                     values.append(value.value[0])
                     gradients.append(value.gradient[0])
-    _warn_of_limits(fit.problem, effects, list(questions.values()))
+    _warn_of_limitations(fit.problem, effects, list(targets.values()))
     gradient = np.reshape(gradients, (len(labels), len(cov)))
     at = ["mean" if options.at_mean else "overall"]
     at += [f"{name} = {value}" for name, value in options.atexog.items()]
-    facts = {"Effect on:": request.describe(list(questions)), "At:": ", ".join(at)}
+    facts = {"Effect on:": request.describe(list(targets)), "At:": ", ".join(at)}
     cov = delta_covariance(gradient, cov)
     table = MarginalEffects(np.array(values), cov, labels, facts, df, options.method)
-    is_conditional = any(question.given for question in questions.values())
+    is_conditional = any(target.given for target in targets.values())
     table.note = "\n".join(effect_notes(effects, options, is_conditional))
     return table
 
@@ -73,8 +75,8 @@ def outcome_effects(
 def _check_atexog(problem: Problem, atexog: Mapping[str, Any]) -> None:
     margins, equations = parts_of(problem)
     outcomes = {feed.variable: problem.columns[feed.source] for feed in margins.structure.feeds}
-    each = (name for blocks in equations.blocks for block in blocks for name in block.variables)
-    variables = [name for name in dict.fromkeys(each) if name not in outcomes]
+    names = (name for blocks in equations.blocks for block in blocks for name in block.variables)
+    variables = [name for name in dict.fromkeys(names) if name not in outcomes]
     for name, value in atexog.items():
         if name in outcomes:
             raise ValueError(
@@ -85,11 +87,11 @@ def _check_atexog(problem: Problem, atexog: Mapping[str, Any]) -> None:
                 f"atexog takes variables by name, not {name!r}. They are: {variables}."
             )
         if np.ndim(value) or pd.isna(value):
-            raise ValueError(f"atexog[{name!r}] must be one value. For one a row, pass exog.")
+            raise ValueError(f"atexog[{name!r}] must be one value. For one per row, pass exog.")
 
 
 def _warn_of_failures(
-    effects: Sequence[Effect], question: PredictionTarget, options: EffectOptions
+    effects: Sequence[Effect], target: PredictionTarget, options: EffectOptions
 ) -> None:
     failed = dict.fromkeys(
         effect.variable
@@ -98,18 +100,18 @@ def _warn_of_failures(
     )
     if failed:
         in_logs = options.method.startswith("ey")
-        cause = "A prediction is 0 or changes its sign." if in_logs else question.cause_of_failure
+        cause = "A prediction is 0 or changes its sign." if in_logs else target.cause_of_failure
         warn(
             f"The effect of {', '.join(failed)} is NaN, because of some rows. {cause}", DataWarning
         )
 
 
-def _warn_of_limits(
-    problem: Problem, effects: Sequence[Effect], questions: Sequence[PredictionTarget]
+def _warn_of_limitations(
+    problem: Problem, effects: Sequence[Effect], targets: Sequence[PredictionTarget]
 ) -> None:
-    if problem.source is not None:  # a resample: the fit of the data has said it
+    if problem.source is not None:  # a resample; the fit to the data has already warned
         return
-    needed = {j for question in questions for j in question.equations}
+    needed = {j for target in targets for j in target.equations}
     for j, cause in parts_of(problem)[1].untraced.items():
         if j in needed:
             warn(
@@ -117,7 +119,7 @@ def _warn_of_limits(
                 "variable that it is computed from is only partial.",
                 DataWarning,
             )
-    if any(effect.is_structural for effect in effects) and problem.nobs < _ENOUGH_FOR_TREATMENTS:
+    if any(effect.is_structural for effect in effects) and problem.nobs < _MIN_TREATMENT_ROWS:
         warn(
             f"With {problem.nobs} rows, the confidence interval of a treatment effect in a "
             "recursive model undercovers slightly.",

@@ -1,4 +1,4 @@
-"""Predictions and effects of coupled models, which are of their outcomes as well."""
+"""Predictions and marginal effects for the outcomes of coupled models."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -8,9 +8,7 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose, reject_unknown
 from mplcopula._support.types import Array
-from mplcopula.core.delta_method import (
-    delta_standard_errors,
-)
+from mplcopula.core.delta_method import delta_standard_errors
 from mplcopula.distribution.dependence_curve import QUANTITIES
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference.intervals.prediction import (
@@ -32,7 +30,7 @@ class OutcomeMethods(RegressionMethods):
     def _request(
         self,
         which: str | None,
-        usual: str,
+        default_measure: str,
         exog: Any,
         *,
         y_values: Any,
@@ -40,26 +38,28 @@ class OutcomeMethods(RegressionMethods):
         do: Any,
         by_outcome: Mapping[str, Any],
     ) -> Request:
-        """Decide what is asked for. `usual` is the default measure of dependence."""
+        """Resolve what to predict. `default_measure` applies if that is the dependence."""
         problem = self._fit.problem
-        names_outcomes = not (y_values is given is do is None)
+        names_outcomes = y_values is not None or given is not None or do is not None
         if which is None and isinstance(y_values, Mapping | pd.Series | pd.DataFrame):
             which = "prob"
         elif which is None:
             only_outcomes = problem.margins.vary_by_row and not problem.regressors
-            which = "mean" if names_outcomes or only_outcomes else usual
+            which = "mean" if names_outcomes or only_outcomes else default_measure
         which = choose("which", which, (*QUANTITIES, *OUTCOME_QUANTITIES))
         if which in QUANTITIES:
             if names_outcomes:
                 raise ValueError(
-                    f"which={which!r} is of the dependence, and takes no y_values, given or do."
+                    f"which={which!r} describes the dependence, and takes no y_values, given or do."
                 )
             reject_unknown("A prediction of the dependence", by_outcome, ())
-        return Request(which, exog, y_values, given, do, by_outcome)
+        return Request(
+            which=which, exog=exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome
+        )
 
     def _cov(self) -> Array:
-        found = self._fit.solution
-        return self._fit.problem.space.with_caps_known(found.params, found.cov)
+        solution = self._fit.solution
+        return self._fit.problem.space.with_caps_known(solution.params, solution.cov)
 
     def predict(
         self,
@@ -80,13 +80,15 @@ class OutcomeMethods(RegressionMethods):
             One frame with the variables of every equation, or a list of their design matrices. By
             default the fit's own rows.
         which : {"mean", "prob", "cdf", "sf"}, or as for `CopulaMPLResults.predict`
-            The outcomes' means; or the chance that they equal their `y_values`, all lie at or below
-            them, or all above. The default is "prob" if there are `y_values`, "param" if the
-            copula has regressors, and else "mean".
+            "mean" gives the outcomes' means. The others give the probability that the outcomes
+            all equal their `y_values` ("prob"), lie at or below them ("cdf"), or lie above them
+            ("sf"). The default is "prob" if there are `y_values`, "param" if the copula has
+            regressors, and otherwise "mean".
         transform : bool, default True
             For the dependence, as for `CopulaMPLResults.predict`.
         y_values : mapping, optional
-            From some outcomes to one value, or one a row. For "mean", an outcome's name or a list.
+            Maps some of the outcomes to one value, or to one value per row. For "mean", it is the
+            name of an outcome or a list of names.
         given : mapping, optional
             Values of other outcomes to condition on.
         do : mapping, optional
@@ -102,25 +104,52 @@ class OutcomeMethods(RegressionMethods):
             NaN for a row that lacks a variable. Means are a frame with a column for each outcome,
             unless `y_values` is one name.
 
+        See Also
+        --------
+        get_prediction : The same predictions, with standard errors and confidence intervals.
+        get_margeff : The marginal effects of the variables on these predictions.
+
         Notes
         -----
         An outcome that is a regressor of another is not read from `exog`. It takes its value in
         `do`, `given` or `y_values`, and is otherwise summed over.
+
+        Examples
+        --------
+        A bivariate probit model:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import statsmodels.formula.api as smf
+        >>> from mplcopula import CopulaML
+        >>> x, common, e1, e2 = np.random.default_rng(0).normal(size=(4, 300))
+        >>> data = pd.DataFrame({"a": x + common + e1 > 0, "b": common + e2 > 0}).astype(int)
+        >>> data["x"] = x
+        >>> probits = [smf.probit(f"{y} ~ x", data).fit(disp=False) for y in ("a", "b")]
+        >>> results = CopulaML.from_results(probits, "gaussian").fit()
+
+        The probability that both outcomes are 1, and that of ``a`` = 1 given ``b`` = 1:
+
+        >>> new = pd.DataFrame({"x": [0.0, 1.0]})
+        >>> results.predict(new, y_values={"a": 1, "b": 1}).round(2).tolist()
+        [0.35, 0.48]
+        >>> results.predict(new, y_values={"a": 1}, given={"b": 1}).round(2).tolist()
+        [0.68, 0.91]
         """
         request = self._request(
             which, "param", exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome
         )
         if request.which in QUANTITIES:
             return super().predict(exog, request.which, transform)
-        found = {}
+        predictions = {}
         with np.errstate(all="ignore"):
-            rows, questions = request.read(self._fit)
-            for name, question in questions.items():
-                found[name] = question.answer(rows, gradient=False).value
-                question.warn_of_failures(rows, found[name])
+            rows, targets = request.read(self._fit)
+            for name, target in targets.items():
+                predictions[name] = target.answer(rows, gradient=False).value
+                target.warn_of_failures(rows, predictions[name])
         if request.which == "mean" and isinstance(y_values, list | tuple | Mapping | None):
-            return cast(pd.Series, pd.DataFrame(found, rows.index))
-        (values,) = found.values()
+            return cast(pd.Series, pd.DataFrame(predictions, rows.index))
+        (values,) = predictions.values()
         return cast(pd.Series, values) if rows.index is None else pd.Series(values, rows.index)
 
     def get_prediction(  # type: ignore[override]
@@ -142,8 +171,8 @@ class OutcomeMethods(RegressionMethods):
         exog, which, transform, y_values, given, do, **by_outcome
             As for `predict`.
         average : bool, default False
-            Give the mean over the rows, which follows the weights of the fit's rows, also of those
-            selected in `exog`. Its standard error takes the regressors as fixed.
+            Return the mean over the rows. It uses the weights of the fit's rows, including rows
+            selected in `exog`. Its standard error treats the regressors as fixed.
         """
         request = self._request(
             which, "param", exog, y_values=y_values, given=given, do=do, by_outcome=by_outcome
@@ -153,27 +182,32 @@ class OutcomeMethods(RegressionMethods):
         if request.which in QUANTITIES:
             return super().get_prediction(exog, request.which, transform)
         with np.errstate(all="ignore"):
-            rows, questions = request.read(self._fit)
+            rows, targets = request.read(self._fit)
             weights = request.weights(self._fit.problem, len(rows)) if average else None
-            tables = {name: self._table(one, rows, weights) for name, one in questions.items()}
+            tables = {name: self._table(target, rows, weights) for name, target in targets.items()}
         table = pd.concat(tables) if len(tables) > 1 else next(iter(tables.values()))
         index = pd.Index(list(tables)) if average and len(tables) > 1 else table.index
         columns = table.to_numpy().T.copy()
         return OutcomePrediction(columns[0], columns[1], columns[2:], index, self._df())
 
-    def _table(self, question: PredictionTarget, rows: Rows, weights: Array | None) -> pd.DataFrame:
+    def _table(self, target: PredictionTarget, rows: Rows, weights: Array | None) -> pd.DataFrame:
         """Return the predictions, their standard errors and their range; with weights, the mean."""
         if weights is not None:
-            question, rows, weights = question.complete_rows(rows, weights)
-        answer, bounds, index = question.answer(rows), question.bounds(rows), rows.index
-        question.warn_of_failures(rows, answer.value)
+            target, rows, weights = target.complete_rows(rows, weights)
+        answer = target.answer(rows)
+        bounds = target.bounds(rows)
+        index = rows.index
+        target.warn_of_failures(rows, answer.value)
         if weights is not None:
-            answer, bounds, index = answer.summed(weights), bounds @ weights[:, None], None
+            answer = answer.summed(weights)
+            bounds = bounds @ weights[:, None]
+            index = None
         se = delta_standard_errors(answer.gradient, self._cov())
         return pd.DataFrame(np.c_[answer.value, se, bounds.T], index)
 
     def _average_dependence(self, request: Request, transform: bool) -> OutcomePrediction:
-        curve, exog = self._fit.curve(), self._rows(request.exog, transform)[0]
+        curve = self._fit.curve()
+        exog, _ = self._rows(request.exog, transform)
         weights = request.weights(self._fit.problem, len(exog))
         known = complete(np.asarray(np.isfinite(exog).all(axis=1)))
         return average_prediction(curve, request.which, exog[known], weights[known], self._df())
@@ -194,12 +228,12 @@ class OutcomeMethods(RegressionMethods):
         do: Any = None,
         **by_outcome: Any,
     ) -> MarginalEffects:
-        """Return each variable's effect on what `predict` gives, through every equation.
+        """Return each variable's marginal effect on a prediction, through every equation.
 
         Parameters
         ----------
         first : str, optional
-            `which`, given by position. In statsmodels that place is `at`'s.
+            `which`, given by position. In statsmodels, the first argument is `at`.
         which, exog, y_values, given, do, **by_outcome
             As for `predict`, but `exog` is a frame, and the dependence is "tau" by default.
         at : {"overall", "mean"}, default "overall"
@@ -224,7 +258,31 @@ class OutcomeMethods(RegressionMethods):
         Warns
         -----
         DataWarning
-            If a treatment's effect rests on fewer than 1,000 rows, where its interval is too short.
+            If a treatment effect rests on fewer than 1,000 rows, where its interval undercovers.
+
+        See Also
+        --------
+        predict : The predictions themselves.
+        get_prediction : Predictions with standard errors, at chosen values of the variables.
+
+        Examples
+        --------
+        In a bivariate probit model, the average effect of ``x`` on the probability that both
+        outcomes are 1:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import statsmodels.formula.api as smf
+        >>> from mplcopula import CopulaML
+        >>> x, common, e1, e2 = np.random.default_rng(0).normal(size=(4, 300))
+        >>> data = pd.DataFrame({"a": x + common + e1 > 0, "b": common + e2 > 0}).astype(int)
+        >>> data["x"] = x
+        >>> probits = [smf.probit(f"{y} ~ x", data).fit(disp=False) for y in ("a", "b")]
+        >>> results = CopulaML.from_results(probits, "gaussian").fit()
+        >>> effects = results.get_margeff(y_values={"a": 1, "b": 1})
+        >>> effects.summary_frame()[["dy/dx", "Std. Err."]].round(2)
+           dy/dx  Std. Err.
+        x   0.13       0.02
         """
         which = _which_by_position(first, which, at)
         request = self._request(
@@ -242,7 +300,7 @@ class OutcomeMethods(RegressionMethods):
 
 
 def _which_by_position(first: str | None, which: str | None, at: str | None) -> str | None:
-    """Return `which`, and speak up where a user of statsmodels would have meant `at`."""
+    """Return `which`, and warn or raise where a statsmodels user would have meant `at`."""
     if first is None:
         return which
     if which is not None:

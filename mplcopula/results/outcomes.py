@@ -1,4 +1,4 @@
-"""What the large-sample tests return."""
+"""The results of the large-sample tests."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -18,12 +18,12 @@ __all__ = ["ConstancyTest", "VuongTest"]
 
 @dataclass(frozen=True)
 class VuongTest:
-    """The outcome of `compare`.
+    """The result of Vuong's test, as `compare` returns it.
 
     Attributes
     ----------
     statistic : float
-        Positive where the fit whose method was called is the closer to the data.
+        Positive if the fit whose `compare` was called is the closer to the data.
     pvalue : float
         Two-sided, for the hypothesis that both are equally close.
     df : float or None
@@ -47,18 +47,18 @@ class VuongTest:
 
 @dataclass(frozen=True)
 class ConstancyTest:
-    """The outcome of `test_constancy`.
+    """The result of the CUSUM test, as `test_constancy` returns it.
 
     Attributes
     ----------
     statistic, pvalue : float
         The greatest value of `path`, and its p-value.
     break_label
-        The label of the first row after the likeliest break; for an array, its position.
+        The label of the first row after the most likely break; for an array, its position.
     n_params : int
         How many parameters were tested.
     path : Series
-        The length of the standardised sum of the influence values up to each row.
+        The norm of the standardised cumulative sum of the influence values up to each row.
     """
 
     statistic: float
@@ -70,9 +70,11 @@ class ConstancyTest:
     @classmethod
     def _of(cls, path: pd.Series, n_params: int) -> "ConstancyTest":
         peak = int(path.to_numpy()[:-1].argmax())
-        statistic, label = float(path.iloc[peak]), path.index[peak + 1 : peak + 2].tolist()[0]
+        statistic = float(path.iloc[peak])
+        label = path.index[peak + 1 : peak + 2].tolist()[0]  # tolist gives a Python scalar
+        pvalue = constancy.pvalue(statistic, n_params, len(path))
         return cls(
-            statistic, constancy.pvalue(statistic, n_params, len(path)), label, n_params, path
+            statistic=statistic, pvalue=pvalue, break_label=label, n_params=n_params, path=path
         )
 
     def summary(self) -> Summary:

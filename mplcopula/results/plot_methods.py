@@ -47,21 +47,21 @@ class PlotMethods(IntervalMethods):
     def plot_tails(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Plot empirical against fitted tail concentration for a `pair` of columns.
 
-        Left of 1/2 it is P(V <= q | U <= q), and right of it P(V > q | U > q); the limits at the
-        ends are the tail coefficients. The band shows where a sample of the fitted copula would
-        lie, point by point and for large n; it is not a test. The rows are ranked, whatever the
-        margins. With ties, both curves spread each tied row evenly over its ranks. The fit fills
-        in censored values, and those of discrete parametric margins; quantiles beyond all
-        uncensored values are shaded.
+        The concentration is P(V <= q | U <= q) for q below 1/2, and P(V > q | U > q) above. Its
+        limits at 0 and 1 are the tail coefficients. The band is a pointwise, large-sample range
+        for a sample from the fitted copula; it is not a test. The rows are ranked, whatever the
+        margins. With ties, both curves spread each tied row evenly over its ranks. Censored
+        values, and those of discrete parametric margins, are imputed from the fit. Quantiles
+        beyond all uncensored values are shaded.
         """
         return tails.plot_tails(self._fit, pair, ax)
 
     def plot_chi(self, *, pair: Any = None, ax: Axes | None = None) -> Figure:
         """Draw the chi-plot of a `pair` of columns, with the fitted copula's values.
 
-        Each row cuts the plane in four. Chi is the correlation of that table, and lambda the
-        row's distance from the medians, positive in the two concordant quadrants. Here and in
-        `plot_kendall`, the fit fills in tied and censored values, as in `plot`.
+        Each row divides the plane into four quadrants. Chi is the correlation of that 2 x 2 table.
+        Lambda is the row's distance from the medians, positive in the two concordant quadrants.
+        Here and in `plot_kendall`, tied and censored values are imputed from the fit, as in `plot`.
         """
         return rank_plots.plot_chi(self._fit, pair, ax)
 
@@ -74,7 +74,7 @@ class PlotMethods(IntervalMethods):
 
         The estimate is that of Caperaa, Fougeres and Genest (1997). An extreme-value copula is
         C(u, v) = (uv)^A(t), with t = log v / log uv; A is symmetric if it is exchangeable. For
-        another family, the fitted curve is what the estimate tends to. A rotation is undone first.
+        another family, the fitted curve is the limit of the estimate. A rotation is undone first.
         """
         return pickands.plot_pickands(self._fit, pair, ax)
 
@@ -83,8 +83,9 @@ class PlotMethods(IntervalMethods):
     ) -> Figure:
         """Plot the Rosenblatt residuals of a `pair` of columns, which the model makes uniform.
 
-        This works for every fit. Squares are shaded by their excess of rows, in standard errors
-        that ignore the estimation; `gof` is the test. `rng` places tied and censored values.
+        This works for every fit. Each square is shaded by its excess of rows, in standard errors
+        that ignore the estimation; use `gof` for a test. `rng` draws the residuals of tied and
+        censored values.
         """
         return residuals.plot_residuals(self._fit, pair, generator(rng), ax)
 
@@ -134,9 +135,8 @@ class RankPlotMethods(PlotMethods):
         """
         index = profile.position(self._fit, param)
         limits = self.conf_int(alpha, method, **options)[index]
-        return profile.plot_profile(
-            self._fit, index, limits, f"{100 * (1 - alpha):g}% {method}", ax
-        )
+        label = f"{100 * (1 - alpha):g}% {method}"
+        return profile.plot_profile(self._fit, index, limits, label, ax)
 
     def plot_estimators(
         self, param: str | int | None = None, alpha: float = 0.05, *, ax: Axes | None = None

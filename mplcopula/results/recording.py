@@ -1,4 +1,4 @@
-"""From an estimate to a fit: its covariance and findings, in plain values."""
+"""Completion of an estimate into a fit, with its covariance and its warnings."""
 
 import numpy as np
 
@@ -12,10 +12,13 @@ from mplcopula.inference.bias import Debias, Verdict, judge
 from mplcopula.inference.covariance.matrix import carried_over, covariance, effective_parameters
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
-from mplcopula.report.bias import bias_findings, too_short_for_the_family
+from mplcopula.report.bias import bias_findings, short_strata_findings
 from mplcopula.report.coupled import coupled_findings, other_maxima
 from mplcopula.report.findings import findings
 from mplcopula.samples.sample import Sample
+
+# A censoring limit and an uncensored value that differ only by rounding count as equal.
+_ROUNDING = 1e-12
 
 
 def record(
@@ -31,10 +34,12 @@ def record(
 
     `debias` is the user's choice, or a correction that is known.
     """
-    estimator, sample = problem.estimator(method), problem.sample
+    estimator = problem.estimator(method)
+    sample = problem.sample
     report = dict(report or {})
-    if maxima := other_maxima(estimate):
-        report["other_maxima"] = maxima
+    new_maxima = other_maxima(estimate)
+    if new_maxima:
+        report["other_maxima"] = new_maxima
     maxima = report.get("other_maxima", [])
     if any(other["llf"] > estimate.llf[0] for other in maxima):
         estimator = estimator.near(estimate.params[0], stays=True)
@@ -49,11 +54,11 @@ def record(
         cov = cov._replace(matrix=carried_over(correction, cov, estimator, sample, estimate))
         params = correction.params[None]
         estimate = estimate._replace(params=params, at_bound=problem.space.settle(params)[1])
-    found = list(findings(problem, method, estimate, cov))
-    found += too_short_for_the_family(problem)
+    fit_findings = list(findings(problem, method, estimate, cov))
+    fit_findings += short_strata_findings(problem)
     if estimate.converged[0]:
-        found += coupled_findings(problem, estimate, maxima)
-        found += bias_findings(problem, verdict, cov)
+        fit_findings += coupled_findings(problem, estimate, maxima)
+        fit_findings += bias_findings(problem, verdict, cov)
     solution = Solution(
         params=estimate.params[0],
         cov=cov.matrix,
@@ -65,34 +70,44 @@ def record(
         repaired=bool(estimate.repaired[0]),
         cov_type=cov_type,
         cov_kwds=storage.plain(cov.options),
-        notes=[finding.message for finding in found],
+        notes=[finding.message for finding in fit_findings],
         effective_parameters=cov.effective_parameters,
         effective_tested=cov.effective_tested,
         linear_range=problem.linear_range(estimate.params[0]),
         plain=correction and correction.plain,
         carry=correction and (correction.carry, correction.carry_rows),
         bias_matters=verdict.in_errors is not None,
-        unseen=_unseen(sample, estimate.params[0]),
+        unseen=_unobserved_shares(sample, estimate.params[0]),
         llnull=sample.null_llf(),
         report=storage.plain(report),
     )
-    return Fit(problem, solution), found
+    return Fit(problem, solution), fit_findings
 
 
-def _unseen(sample: Sample, params: Array) -> tuple[float, ...]:
+def _unobserved_shares(sample: Sample, params: Array) -> tuple[float, ...]:
+    """Return each column's share beyond all uncensored values; negative if at the lower end."""
     if sample.design.censoring is None:
         return ()
-    flags, ends = sample.design.censoring[:, 0], sample.placed(params).ends()[:, :, 0]
+    flags = sample.design.censoring[:, 0]
+    ends = sample.placed(params).ends()[:, :, 0]
     signs = np.sign(flags.sum(axis=1))
-    # From the end that is censored: how near uncensored values come, and how near limits do.
-    inner, outer = np.where(signs[:, None] > 0, 1 - ends, ends[::-1])
-    known = (flags == 0) & (sample.design.gaps is None or ~sample.design.gaps[:, 0])
-    seen, limit = np.where(known, outer, 1).min(axis=1), np.where(flags, inner, 2).min(axis=1)
-    return tuple((signs * seen * (limit <= seen + 1e-12)).tolist())
+    # Distances are measured from the censored end of each column.
+    is_right_censored = signs[:, None] > 0
+    inner, outer = np.where(is_right_censored, 1 - ends, ends[::-1])
+    is_observed = flags == 0
+    if sample.design.gaps is not None:
+        is_observed &= ~sample.design.gaps[:, 0]
+    nearest_value = np.where(is_observed, outer, 1).min(axis=1)
+    nearest_limit = np.where(flags, inner, 2).min(axis=1)  # 2 exceeds every distance
+    is_tail_censored = nearest_limit <= nearest_value + _ROUNDING
+    return tuple((signs * nearest_value * is_tail_censored).tolist())
 
 
 def with_effective_tested(fit: Fit) -> Fit:
-    """Complete a weighted fit with margins' parameters from format 2. Without data, it is NaN."""
+    """Add the copula's effective number of parameters to a fit stored in format 2.
+
+    Only a weighted fit with parametric margins needs it. It is NaN if the data were removed.
+    """
     problem, old = fit
     if old.effective_parameters is None or not problem.margin_parameters:
         return fit

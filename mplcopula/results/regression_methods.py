@@ -42,8 +42,27 @@ class RegressionMethods(StandardResults):
         -------
         Series or ndarray
             NaN for a row that lacks a regressor.
+
+        See Also
+        --------
+        get_prediction : The same predictions, with standard errors and confidence intervals.
+        get_margeff : The marginal effects of the regressors on the dependence.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> calm = Copula("gumbel", 1.5).rvs(200, rng=0)
+        >>> crisis = Copula("gumbel", 3.0).rvs(200, rng=1)
+        >>> data = pd.DataFrame(np.vstack([calm, crisis]), columns=["a", "b"])
+        >>> data["crisis"] = np.repeat([0, 1], 200)
+        >>> results = CopulaMPL.from_formula("a + b ~ crisis", data, family="gumbel").fit()
+        >>> results.predict(pd.DataFrame({"crisis": [0, 1]}), which="tau").round(2).tolist()
+        [0.38, 0.67]
         """
-        curve, (rows, index) = self._fit.curve(), self._rows(exog, transform)
+        curve = self._fit.curve()
+        rows, index = self._rows(exog, transform)
         values = curve.at_rows(which, rows)
         return cast(pd.Series, values) if index is None else pd.Series(values, index)
 
@@ -51,19 +70,21 @@ class RegressionMethods(StandardResults):
         self, exog: Any = None, which: str = "param", transform: bool = True
     ) -> Prediction:
         """Return `predict` with ``se``, ``conf_int(alpha)`` and ``summary_frame(alpha)``."""
-        return Prediction(self._fit.curve(), which, *self._rows(exog, transform), self._df())
+        curve = self._fit.curve()
+        rows, index = self._rows(exog, transform)
+        return Prediction(curve, which, rows, index, self._df())
 
     def get_margeff(
         self, which: str = "tau", *, at: str = "overall", dummy: bool = False
     ) -> MarginalEffects:
-        """Return each regressor's effect on the dependence.
+        """Return each regressor's marginal effect on the dependence.
 
         Parameters
         ----------
         which : str, default "tau"
             As for `predict`.
         at : {"overall", "mean"}
-            The mean of the rows' effects, or the effect at the mean regressors. Both follow any
+            The mean of the rows' effects, or the effect at the mean regressors. Both use any
             weights.
         dummy : bool, default False
             For a regressor of zeros and ones, give the change from 0 to 1, with the other levels of
@@ -73,23 +94,53 @@ class RegressionMethods(StandardResults):
         -------
         MarginalEffects
             With ``margeff``, ``margeff_se``, ``summary()`` and ``summary_frame()``.
+
+        See Also
+        --------
+        predict : The dependence at given regressors.
+        plot_partial : Plot the dependence against one regressor.
+
+        Examples
+        --------
+        The change in Kendall's tau from calm periods to crises:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> calm = Copula("gumbel", 1.5).rvs(200, rng=0)
+        >>> crisis = Copula("gumbel", 3.0).rvs(200, rng=1)
+        >>> data = pd.DataFrame(np.vstack([calm, crisis]), columns=["a", "b"])
+        >>> data["crisis"] = np.repeat([0, 1], 200)
+        >>> results = CopulaMPL.from_formula("a + b ~ crisis", data, family="gumbel").fit()
+        >>> effects = results.get_margeff("tau", dummy=True)
+        >>> effects.summary_frame()[["dy/dx", "Std. Err."]].round(2)
+                dy/dx  Std. Err.
+        crisis   0.29       0.04
         """
-        curve, exog = self._fit.curve(), self._fit.problem.table.exog
+        curve = self._fit.curve()
+        problem = self._fit.problem
+        exog = problem.table.exog
         assert exog is not None
-        which, at = choose("which", which, QUANTITIES), choose("at", at, ("overall", "mean"))
-        regressors, weights = self._fit.problem.regressors, self._fit.problem.table.design.weights
+        which = choose("which", which, QUANTITIES)
+        at = choose("at", at, ("overall", "mean"))
+        regressors = problem.regressors
         assert regressors is not None
-        shown, binary = np.ptp(exog, axis=0) > 0, np.isin(exog, (0, 1)).all(axis=0)
+        varies = np.ptp(exog, axis=0) > 0
+        is_dummy = varies & np.isin(exog, (0, 1)).all(axis=0)
+        # For each dummy, the columns of the term that it belongs to.
         dummies = {
-            j: own
-            for own in regressors.terms.values()
-            if dummy and (binary & shown)[own].all()
-            for j in own
+            j: columns
+            for columns in regressors.terms.values()
+            if dummy and is_dummy[columns].all()
+            for j in columns
         }
-        weights = np.ones(len(exog)) if weights is None else weights[0]
+        row_weights = problem.table.design.weights
+        weights = np.ones(len(exog)) if row_weights is None else row_weights[0]
         if at == "mean":
-            exog, weights = np.average(exog, 0, weights)[None], np.ones(1)
+            exog = np.average(exog, axis=0, weights=weights)[None]
+            weights = np.ones(1)
         effects, cov = average_effects(curve, which, exog, weights, dummies)
-        names = [name for name, varies in zip(regressors.names, shown, strict=True) if varies]
-        cov, facts = cov[np.ix_(shown, shown)], {"Effect on:": which, "At:": at}
-        return MarginalEffects(effects[shown], cov, names, facts, self._df())
+        names = [name for name, is_shown in zip(regressors.names, varies, strict=True) if is_shown]
+        cov = cov[np.ix_(varies, varies)]
+        facts = {"Effect on:": which, "At:": at}
+        return MarginalEffects(effects[varies], cov, names, facts, self._df())

@@ -1,4 +1,4 @@
-"""The statsmodels contract for results: every inherited member works, or refuses clearly."""
+"""The statsmodels contract for results: each inherited member works or raises a clear error."""
 
 from __future__ import annotations
 
@@ -50,25 +50,32 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     """What results of any statsmodels likelihood model offer."""
 
     def __init__(self, model: GenericLikelihoodModel, fit: Fit, use_t: bool = False) -> None:
-        self._fit, found = fit, fit.solution
+        self._fit = fit
+        solution = fit.solution
         # The generic initialiser reads the data, which stored results may no longer have.
-        matrix = found.cov if found.cov.ndim == 2 else None
-        LikelihoodModelResults.__init__(self, model, found.params, matrix, use_t=use_t)
+        matrix = solution.cov if solution.cov.ndim == 2 else None
+        LikelihoodModelResults.__init__(self, model, solution.params, matrix, use_t=use_t)
         self._cache: dict[str, object] = {}
         self._data_attr = ["endog", "exog"]
-        self.endog, self.exog, self.nobs = model.endog, model.exog, int(model.nobs)
-        self.df_model, self.df_resid = int(model.df_model), int(model.df_resid)
-        self.converged, self.on_boundary = found.converged, found.on_boundary
-        self.repaired = found.repaired
-        self.cov_type, self.cov_kwds = found.cov_type, found.cov_kwds
-        if (df := degrees_of_freedom(self.cov_kwds)) is not None:
+        self.endog = model.endog
+        self.exog = model.exog
+        self.nobs = int(model.nobs)
+        self.df_model = int(model.df_model)
+        self.df_resid = int(model.df_resid)
+        self.converged = solution.converged
+        self.on_boundary = solution.on_boundary
+        self.repaired = solution.repaired
+        self.cov_type = solution.cov_type
+        self.cov_kwds = solution.cov_kwds
+        df = degrees_of_freedom(self.cov_kwds)
+        if df is not None:
             self.df_resid_inference = df
-        self.mle_settings = {"optimizer": found.method or "safeguarded Newton"}
+        self.mle_settings = {"optimizer": solution.method or "safeguarded Newton"}
         self.mle_retvals = {
-            "fopt": -found.llf / self.nobs,
-            "converged": found.converged,
-            "iterations": found.iterations,
-            **found.report,
+            "fopt": -solution.llf / self.nobs,
+            "converged": solution.converged,
+            "iterations": solution.iterations,
+            **solution.report,
         }
 
     @property
@@ -87,17 +94,21 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     @property
     def llf(self) -> float:
-        """The pseudo-log-likelihood at the estimate; if that is debiased, at the plain one."""
+        """The pseudo-log-likelihood at the estimate, before any bias correction."""
         return self._fit.solution.llf
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. A weighted or pairwise fit counts trace(H^-1 var(z)) parameters."""
+        """Akaike's information criterion.
+
+        For a weighted or pairwise composite likelihood, the number of parameters is the effective
+        one, trace(H^-1 var(z)).
+        """
         return information_criteria(self.llf, self._fit.parameter_count, self.nobs)["aic"]
 
     @property
     def bic(self) -> float:
-        """The Bayesian criterion, with the count of `aic`."""
+        """The Bayesian information criterion, with the same number of parameters as `aic`."""
         return information_criteria(self.llf, self._fit.parameter_count, self.nobs)["bic"]
 
     @property
@@ -107,7 +118,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
 
     @property
     def tvalues(self) -> Array:
-        """The z of each parameter against its independence value; NaN for Student's df."""
+        """Each parameter's z statistic against its independence value; NaN for Student's df."""
         return np.asarray((self.params - self._fit.problem.space.independence) / self.bse)
 
     def cov_params(
@@ -129,10 +140,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
             return cast(Array, super().cov_params(r_matrix, column, scale, cov_p, other))
         known = np.nan_to_num(self.normalized_cov_params) * (1 if scale is None else scale)
         result = super().cov_params(r_matrix, column, scale, known, other)
-        left, right = (
-            np.asarray(matrix)[..., missing].any(axis=-1)
-            for matrix in (r_matrix, r_matrix if other is None else other)
-        )
+        right_matrix = r_matrix if other is None else other
+        left = np.asarray(r_matrix)[..., missing].any(axis=-1)
+        right = np.asarray(right_matrix)[..., missing].any(axis=-1)
         return np.where(np.logical_or.outer(left, right), np.nan, result)
 
     def get_robustcov_results(
@@ -145,24 +155,37 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         problem, old = self._fit
         cov_type = read_cov_type(problem, old.method, cov_type)
         options, use_t = self._services.read_cov_options(cov_type, cov_kwds, use_t)
-        llf, converged, iterations, repaired = (
-            np.array([own]) for own in (old.llf, old.converged, old.iterations, old.repaired)
+        estimate = Refitter.of(self._fit).estimate()
+        estimate = estimate._replace(
+            params=old.peak[None].copy(),
+            llf=np.array([old.llf]),
+            converged=np.array([old.converged]),
+            iterations=np.array([old.iterations]),
+            repaired=np.array([old.repaired]),
         )
-        estimate = Refitter.of(self._fit).estimate()._replace(params=old.peak[None].copy(), llf=llf)
-        estimate = estimate._replace(converged=converged, iterations=iterations, repaired=repaired)
-        fit, found = record(
-            problem, estimate, old.method, cov_type, options, old.report, old.correction or False
+        fit, findings = record(
+            problem,
+            estimate,
+            method=old.method,
+            cov_type=cov_type,
+            cov_options=options,
+            report=old.report,
+            debias=old.correction or False,
         )
-        for message, category in found:
+        for message, category in findings:
             if message not in old.notes:
                 warn(message, category)
         return cast(Same, self._services.results_of_refit(fit, use_t))
 
     def _other_covariance(self, cov_type: str) -> Array:
         fitted = Refitter.of(self._fit)
-        given = fitted.estimator, fitted.sample, fitted.estimate()
-        plain, correction = covariance(*given, cov_type, {}), self._fit.solution.correction
-        matrix = plain.matrix if correction is None else carried_over(correction, plain, *given)
+        estimate = fitted.estimate()
+        cov = covariance(fitted.estimator, fitted.sample, estimate, cov_type, {})
+        correction = self._fit.solution.correction
+        if correction is None:
+            matrix = cov.matrix
+        else:
+            matrix = carried_over(correction, cov, fitted.estimator, fitted.sample, estimate)
         if (np.isnan(variances(matrix)) & ~np.isnan(self.bse)).any():
             warn(
                 f"Standard errors of cov_type={cov_type!r} are NaN: its estimate of the "
@@ -199,8 +222,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     ) -> ContrastResults:
         """Test linear restrictions, such as ``"theta = 1"``; the arguments are statsmodels'."""
         self._needs_matrix()
-        lacks_errors = cov_p is None and invcov is None and np.isnan(self.bse).any()
-        if lacks_errors and np.isnan(self.t_test(r_matrix).sd).any():
+        lacks_std_errors = cov_p is None and invcov is None and np.isnan(self.bse).any()
+        if lacks_std_errors and np.isnan(self.t_test(r_matrix).sd).any():
             names = np.array(self.model.exog_names)[np.isnan(self.bse)]
             raise ValueError(
                 "A Wald test needs standard errors, and a restriction involves a parameter "
@@ -224,60 +247,78 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         The arguments are statsmodels'.
         """
         self._needs_matrix()
-        names, regressors = self.model.exog_names, self._fit.problem.regressors
-        first = self._fit.problem.margin_parameters
-        terms = {
-            term: [first + j for j in own]
-            for term, own in (regressors.terms if regressors else {}).items()
-        }
-        covered = {j for own in terms.values() for j in own}
-        terms |= {name: [j] for j, name in enumerate(names) if j not in covered}
-        tests = [(term, own) for term, own in terms.items() if len(own) > 1 or not skip_single]
-        for part in combine_terms or ():
-            own = [j for term, columns in terms.items() if part in term for j in columns]
-            if not own:
-                raise ValueError(f"No term contains {part!r}. The terms are: {list(terms)}.")
-            tests.append((part, own))
-        gaps, cov = self.params - self._fit.problem.space.independence, self.normalized_cov_params
-        rows = [
-            (wald(np.eye(len(own)), gaps[own], cov[np.ix_(own, own)]), len(own)) for _, own in tests
+        terms = self._columns_by_term()
+        tests = [
+            (term, columns)
+            for term, columns in terms.items()
+            if len(columns) > 1 or not skip_single
         ]
-        for _, constraint in extra_constraints or ():
+        for fragment in combine_terms or ():
+            combined = [j for term, columns in terms.items() if fragment in term for j in columns]
+            if not combined:
+                raise ValueError(f"No term contains {fragment!r}. The terms are: {list(terms)}.")
+            tests.append((fragment, combined))
+        deviations = self.params - self._fit.problem.space.independence
+        labels = []
+        rows = []
+        for label, columns in tests:
+            cov = self.normalized_cov_params[np.ix_(columns, columns)]
+            statistic = wald(np.eye(len(columns)), deviations[columns], cov)
+            labels.append(label)
+            rows.append((statistic, len(columns)))
+        for label, constraint in extra_constraints or ():
             test = self.wald_test(constraint, use_f=False)
+            labels.append(label)
             rows.append((test.statistic, test.df_denom))
-        labels, df = [name for name, _ in (*tests, *(extra_constraints or ()))], self._df()
         table = pd.DataFrame(rows, labels, ["statistic", "df_constraint"])
-        count, distribution = table["df_constraint"], stats.chi2(table["df_constraint"])
-        if df is not None:
-            parts = [f_distribution(own, df, self.cov_kwds) for own in count]
-            scale, second = [own for own, _ in parts], [own for _, own in parts]
-            table["statistic"], table["df_denom"] = table["statistic"] * scale, second
-            distribution = stats.f(count, second)
+        df_constraint = table["df_constraint"]
+        df = self._df()
+        if df is None:
+            distribution = stats.chi2(df_constraint)
+        else:
+            f_forms = [f_distribution(count, df, self.cov_kwds) for count in df_constraint]
+            scales = [scale for scale, _ in f_forms]
+            df_denom = [denominator for _, denominator in f_forms]
+            table["statistic"] = table["statistic"] * scales
+            table["df_denom"] = df_denom
+            distribution = stats.f(df_constraint, df_denom)
         table.insert(1, "pvalue", distribution.sf(table["statistic"]))
         return WaldTestResults(None, "chi2" if df is None else "F", None, table=table)
 
+    def _columns_by_term(self) -> dict[str, list[int]]:
+        """Return the positions in `params` of each formula term, and of each other parameter."""
+        problem = self._fit.problem
+        terms = {}
+        if problem.regressors:
+            for term, columns in problem.regressors.terms.items():
+                terms[term] = [problem.margin_parameters + j for j in columns]
+        covered = {j for columns in terms.values() for j in columns}
+        others = {name: [j] for j, name in enumerate(self.model.exog_names) if j not in covered}
+        return terms | others
+
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: write the contrasts out."""
+        """Raise NotImplementedError. Pass the contrasts to `t_test` instead."""
         raise NotImplementedError(
             "Pairwise tests of a factor's levels are not available. Use t_test."
         )
 
     def get_nlfun(self, fun: Any) -> NoReturn:
-        """Refuse, as statsmodels does."""
+        """Raise NotImplementedError, as statsmodels does."""
         raise NotImplementedError(
             "For functions of the parameters, use dependence() or bootstrap()."
         )
 
     def remove_data(self) -> None:
-        """Remove all arrays with one entry a row, from the results and their model.
+        """Remove all arrays with one entry per row, from the results and their model.
 
         Estimates, Wald and link intervals, the summary and `get_distribution` remain. So do the
         variables of a formula's right side, which `predict` needs to rebuild its terms.
         """
         if self._fit.problem.has_small_strata:
-            fit_pvalue(self._fit)  # which then needs the data, and is kept
+            fit_pvalue(self._fit)  # this p-value needs the data, so cache it first
         super().remove_data()
-        if (equations := self._fit.problem.equations) is not None:
+        equations = self._fit.problem.equations
+        if equations is not None:
             self._fit.problem.equations = equations.without_data()
         for by_row in ("groups", "time", "clock"):
             self.cov_kwds.pop(by_row, None)
