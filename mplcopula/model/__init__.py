@@ -1,1 +1,1 @@
-"""The models, as statsmodels users know them."""
+"""The model classes, which follow the statsmodels interface."""

@@ -1,4 +1,4 @@
-"""What the models share: formulas, the course of a fit, cloning and storing."""
+"""The base class of the models: formulas, fitting, cloning and pickling."""
 
 from __future__ import annotations
 
@@ -48,14 +48,17 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
     _options: tuple[str, ...]
     _fit_options: tuple[str, ...] = ()
     _results_class: type[Fitted]
-    _wrapper: Callable[[Fitted], Fitted]  # which passes for the results
+    _wrapper: Callable[[Fitted], Fitted]  # the wrapper stands in for the results
     _frame: Frame | None = None
 
     def _assemble(self, problem: Problem) -> None:
-        self._problem, table = problem, problem.table
+        self._problem = problem
+        table = problem.table
         self.family, self.rotation, self.corr, fixed = problem.spec
-        self.df, self.fixed = problem.spec.df, dict(fixed) or None
-        self.missing, self.nobs = problem.missing, problem.nobs
+        self.df = problem.spec.df
+        self.fixed = dict(fixed) or None
+        self.missing = problem.missing
+        self.nobs = problem.nobs
         super().__init__(table.values.T.copy())  # so that writing to endog changes no fit
         if table.labels is not None:
             self.data: ModelData = LabelledData(self.data, table.labels, table.index)
@@ -92,16 +95,52 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         family : str or Family
             As for the model.
         eval_env : int, mapping or patsy's EvalEnvironment, default 0
-            Where to find other names: so many frames above the caller, nowhere (-1), or a mapping.
+            Where to look up names that are not in `data`: this many stack frames above the caller,
+            nowhere (-1), or in a mapping.
         **options
             The other keywords of the model. Either kind of weights, `strata` and each flag may also
             name a column or an index level of `data`; so may `groups` and `time` in the
             ``cov_kwds`` of `fit`. `strata` and `groups` take a list of names too.
+
+        Returns
+        -------
+        CopulaMPL or CopulaML
+
+        See Also
+        --------
+        mplcopula.CopulaML.from_results : Couple regressions, whose margins have regressors too.
+        mplcopula.CopulaMPLResults.predict : The dependence at given regressors.
+
+        Examples
+        --------
+        Let the dependence differ between calm periods and crises.
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaML, CopulaMPL
+        >>> calm = Copula("gumbel", 1.5).rvs(200, rng=0)
+        >>> crisis = Copula("gumbel", 3.0).rvs(200, rng=1)
+        >>> data = pd.DataFrame(stats.norm.ppf(np.vstack([calm, crisis])), columns=["a", "b"])
+        >>> data["crisis"] = np.repeat([0, 1], 200)
+        >>> model = CopulaMPL.from_formula("a + b ~ crisis", data, family="gumbel")
+        >>> model.fit().params.round(1).to_dict()
+        {'Intercept': -0.5, 'crisis': 1.2}
+
+        `CopulaML` takes its margins as a keyword.
+
+        >>> margins = [stats.norm, stats.norm]
+        >>> model = CopulaML.from_formula("a + b ~ crisis", data, family="gumbel", margins=margins)
+        >>> model.exog_names
+        ['a:loc', 'a:scale', 'b:loc', 'b:scale', 'Intercept', 'crisis']
         """
         eval_env = 0 if eval_env is None else eval_env
-        namespace = {} if isinstance(eval_env, int) else getattr(eval_env, "namespace", eval_env)
-        if isinstance(eval_env, int) and eval_env >= 0:
+        if not isinstance(eval_env, int):
+            namespace = getattr(eval_env, "namespace", eval_env)
+        elif eval_env >= 0:
             namespace = callers_names(eval_env + 1)
+        else:
+            namespace = {}
         frame = Frame(data, subset)
         if options.get("exog") is not None:
             raise TypeError("from_formula takes its regressors from the right side, not from exog.")
@@ -130,6 +169,7 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
 
     def _fit(
         self,
+        *,
         start_params: ArrayLike | None,
         method: str | None,
         cov_type: str,
@@ -143,18 +183,29 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
     ) -> Fitted:
         problem = self._problem
         method = problem.margins.method_name(method)
-        own = (*OPTIMIZERS[method], "callback", "retall") if method in OPTIMIZERS else ()
-        unused = [*_WITHOUT_EFFECT, *(k for k in ("callback", "retall") if not options.get(k))]
-        options = {key: value for key, value in options.items() if key not in unused}
-        reject_unknown(
-            "fit", options, (*_FIT_OPTIONS, "warn_convergence", *self._fit_options, *own)
-        )
+        accepted = [*_FIT_OPTIONS, "warn_convergence", *self._fit_options]
+        if method in OPTIMIZERS:
+            accepted += [*OPTIMIZERS[method], "callback", "retall"]
+        switched_off = [name for name in ("callback", "retall") if not options.get(name)]
+        ignored = [*_WITHOUT_EFFECT, *switched_off]
+        options = {name: value for name, value in options.items() if name not in ignored}
+        reject_unknown("fit", options, accepted)
         cov_type = read_cov_type(problem, method, cov_type)
         cov_options, use_t = self._read_cov_options(cov_type, cov_kwds, use_t)
-        estimate, report = _estimate(problem, method, start_params, maxiter, disp, options)
+        estimate, report = _estimate(
+            problem, method, start=start_params, maxiter=maxiter, disp=disp, options=options
+        )
         self._check_likelihood_is_ours(estimate.params[0])
-        fit, found = record(problem, estimate, method, cov_type, cov_options, report, debias)
-        for message, category in found:
+        fit, findings = record(
+            problem,
+            estimate,
+            method=method,
+            cov_type=cov_type,
+            cov_options=cov_options,
+            report=report,
+            debias=debias,
+        )
+        for message, category in findings:
             if warn_convergence or category is not ConvergenceWarning:
                 warn(message, category)
         return self._wrap(fit, use_t)
@@ -169,19 +220,20 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
     def _get_init_kwds(self) -> Options:
         # These go with `endog`, which holds the remaining rows and no names.
         weights, strata, censoring, _ = self._problem.table.design
-        held = self._problem.kernel.held(numbered_columns(len(self._problem.columns)))
-        flags = [] if censoring is None else list(enumerate(censoring[:, 0]))
-        given = {
+        fixed = self._problem.kernel.held(numbered_columns(len(self._problem.columns)))
+        # The keyword df suffices if it is set and nothing else is fixed.
+        needs_fixed = fixed.keys() - {"df"} or (fixed and not self.df)
+        columns = [] if censoring is None else list(enumerate(censoring[:, 0]))
+        optional = {
             "exog": self.exog,
-            "fixed": held if held.keys() - {"df"} or (held and not self.df) else None,
+            "fixed": fixed if needs_fixed else None,
             "weights": None if weights is None else weights[0].copy(),
             "strata": None if strata is None else strata[0].copy(),
-            "censored": {j: own > 0 for j, own in flags if own.max() > 0} or None,
-            "left_censored": {j: own < 0 for j, own in flags if own.min() < 0} or None,
+            "censored": {j: flags > 0 for j, flags in columns if flags.max() > 0} or None,
+            "left_censored": {j: flags < 0 for j, flags in columns if flags.min() < 0} or None,
         }
-        return {name: getattr(self, name) for name in self._options} | {
-            name: value for name, value in given.items() if value is not None
-        }
+        keywords = {name: getattr(self, name) for name in self._options}
+        return keywords | {name: value for name, value in optional.items() if value is not None}
 
     def __getstate__(self) -> storage.State:
         state = pack_problem(self._problem) | {"param_names": list(self.exog_names)}
@@ -199,24 +251,28 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
 def _estimate(
     problem: Problem,
     method: str | None,
+    *,
     start: ArrayLike | None,
     maxiter: int | None,
     disp: bool,
     options: Options,
 ) -> tuple[Estimates, Options]:
     """Return the estimate, and an optimiser's own report."""
-    estimator, sample = problem.estimator(method), problem.sample
+    estimator = problem.estimator(method)
+    sample = problem.sample
     if start is not None:
         start = np.array(start, dtype=float, ndmin=1)
         estimator.check(start)
     if maxiter is not None:
         maxiter = whole_number("maxiter", maxiter, 0)
     if method is not None and method in OPTIMIZERS:
-        return optimise(estimator, sample, method, start, maxiter, disp, options)
-    found = estimator.fit(sample, start, MAX_ITERATIONS if maxiter is None else maxiter)
+        return optimise(
+            estimator, sample, method, start=start, maxiter=maxiter, disp=disp, options=options
+        )
+    estimate = estimator.fit(sample, start, MAX_ITERATIONS if maxiter is None else maxiter)
     if disp:
         print(
-            f"{'Converged' if found.converged[0] else 'Did not converge'} after "
-            f"{found.iterations[0]} iterations; log-likelihood {found.llf[0]:.6f}."
+            f"{'Converged' if estimate.converged[0] else 'Did not converge'} after "
+            f"{estimate.iterations[0]} iterations; log-likelihood {estimate.llf[0]:.6f}."
         )
-    return found, {}
+    return estimate, {}

@@ -15,10 +15,14 @@ from mplcopula.distribution.dependence_curve import DependenceCurve
 from mplcopula.problem import Problem
 
 _LIKELIHOOD = ("loglike", "loglikeobs", "nloglikeobs")
+# A subclass's log-likelihood may differ from the family's by rounding, up to this relative error.
+_LIKELIHOOD_RTOL = 1e-9
+# The first-order extension to complex parameters is valid only for a small relative step.
+_MAX_COMPLEX_STEP = 1e-3
 
 
 class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
-    """Parameters are on their natural scale."""
+    """The likelihood methods of a model. They take parameters on their natural scale."""
 
     _problem: Problem
 
@@ -31,7 +35,8 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         self, params: ArrayLike, part: Callable[[Likelihood, Array], Array]
     ) -> Array | None:
         """Return a part of the likelihood, or None outside the parameter range."""
-        estimator, sample = self._problem.estimator(), self._problem.sample
+        estimator = self._problem.estimator()
+        sample = self._problem.sample
         if np.iscomplexobj(params):
             raise TypeError("Complex steps work in loglike, loglikeobs and score only.")
         values = np.array(params, dtype=float, ndmin=1)
@@ -80,16 +85,17 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         return -self.hessian(params)
 
     def _check_likelihood_is_ours(self, params: Array) -> None:
-        """Refuse a subclass that changes the likelihood, which the solver would not see."""
-        if type(self).__module__.startswith("mplcopula.") and vars(self).keys().isdisjoint(
-            _LIKELIHOOD
-        ):
+        """Raise if a subclass changes the likelihood, since the solver would ignore that."""
+        is_package_class = type(self).__module__.startswith("mplcopula.")
+        if is_package_class and vars(self).keys().isdisjoint(_LIKELIHOOD):
             return
         space = self._problem.space
-        for at in (params, space.from_eta(0.9 * space.to_eta(space.clip(params)) + 0.01)):
+        # The two likelihoods could agree at the estimate alone, so compare at a second point too.
+        nearby = space.from_eta(0.9 * space.to_eta(space.clip(params)) + 0.01)
+        for at in (params, nearby):
             rows = LikelihoodMethods.loglikeobs(self, at)
             totals = [self.loglike(at), np.sum(self.loglikeobs(at)), -np.sum(self.nloglikeobs(at))]
-            if not np.allclose(totals, rows.sum(), rtol=1e-9, equal_nan=True):
+            if not np.allclose(totals, rows.sum(), rtol=_LIKELIHOOD_RTOL, equal_nan=True):
                 raise NotImplementedError(
                     f"{type(self).__name__} changes the log-likelihood, but the fit and its "
                     "standard errors come from the family. For another density, pass a Family."
@@ -98,7 +104,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
     def predict(
         self, params: ArrayLike | None = None, exog: Any = None, which: str = "param"
     ) -> Array:
-        """Return the dependence at `params`, for ready regressors; see the results' ``predict``."""
+        """Return the dependence at `params`, for a design matrix; see the results' ``predict``."""
         problem = self._problem
         if problem.regressors is None:
             raise NotImplementedError(problem.nothing_to_predict)
@@ -110,14 +116,12 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         return curve.at_rows(which, rows)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: the Hessian need not factor."""
+        """Raise NotImplementedError, because the Hessian need not factor by row."""
         raise NotImplementedError("A copula's Hessian does not factor by row. Use hessian().")
 
     def expandparams(self, params: ArrayLike) -> NoReturn:
-        """Refuse: parameters cannot be fixed through a mask."""
-        raise NotImplementedError(
-            "Parameters cannot be masked. Hold them with fixed={name: value}."
-        )
+        """Raise NotImplementedError, because parameters cannot be fixed through a mask."""
+        raise NotImplementedError("Parameters cannot be masked. Fix them with fixed={name: value}.")
 
     reduceparams = expandparams
 
@@ -130,10 +134,11 @@ def _complex_step(
 ) -> Array:
     """Extend a function to just off the real line, which is all that a complex step needs."""
     params = np.array(params, ndmin=1)
-    if (np.abs(params.imag) > 1e-3 * np.maximum(np.abs(params.real), 1)).any():
+    max_step = _MAX_COMPLEX_STEP * np.maximum(np.abs(params.real), 1)
+    if (np.abs(params.imag) > max_step).any():
         raise ValueError(
             "Parameters must be real, but for the tiny step of a complex-step derivative."
         )
-    return np.asarray(
-        function(model, params.real) + 1j * (derivative(model, params.real) @ params.imag)
-    )
+    value = function(model, params.real)
+    change = derivative(model, params.real) @ params.imag
+    return np.asarray(value + 1j * change)

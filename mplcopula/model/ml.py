@@ -32,31 +32,43 @@ class CopulaML(CopulaModel[CopulaMLResults]):
     Parameters
     ----------
     endog : DataFrame or array_like
-        One row an observation and one column a variable, in any units. It is copied.
+        One row per observation and one column per variable, in any units. The data are copied.
     family : str or Family
         As for `CopulaMPL`.
     margins : list or mapping
-        One for each column, in order or by name: a SciPy family such as ``stats.genextreme``; a
-        pair such as ``(stats.gamma, {"loc": 0})``, which holds some parameters; or a known law,
-        such as ``stats.gamma(2)`` or ``stats.Normal()``. Any continuous family can be fitted, and
-        ``stats.poisson`` and ``stats.nbinom``. With discrete, censored or missing values, more
-        than two columns need ``fit(method="ifm")``.
+        One for each column, in order or by name. Each is a SciPy family, such as
+        ``stats.genextreme``; a family with some parameters fixed, such as
+        ``(stats.gamma, {"loc": 0})``; or a known distribution, such as ``stats.gamma(2)`` or
+        ``stats.Normal()``. Any continuous family can be fitted, as can ``stats.poisson`` and
+        ``stats.nbinom``. With discrete, censored or missing values, more than two columns need
+        ``fit(method="ifm")``.
     missing : {"raise", "drop", "keep"}
         "keep" uses every row that has a value.
     rotation, corr, df, exog, weights, censored, left_censored, freq_weights, fixed
         As for `CopulaMPL`.
 
+    See Also
+    --------
+    CopulaMPL : Estimate the copula from ranks, without a model for the margins.
+    CopulaML.from_results : Couple fitted statsmodels regressions.
+    CopulaMLResults : The results of `fit`.
+
     Examples
     --------
     >>> from scipy import stats
-    >>> from mplcopula import Copula, JointDistribution
+    >>> from mplcopula import Copula, CopulaML, JointDistribution
     >>> truth = JointDistribution(Copula("gumbel", 2.0), {"a": stats.norm(), "b": stats.gamma(3)})
     >>> model = CopulaML(truth.rvs(500, rng=0), "gumbel", [stats.norm, (stats.gamma, {"loc": 0})])
-    >>> list(model.fit().params.index)
+    >>> results = model.fit()
+    >>> list(results.params.index)
     ['a:loc', 'a:scale', 'b:a', 'b:scale', 'theta']
+    >>> print(f"{results.params['theta']:.1f}")
+    1.9
     """
 
-    _options, _results_class, _wrapper = _OPTIONS, CopulaMLResults, CopulaMLResultsWrapper
+    _options = _OPTIONS
+    _results_class = CopulaMLResults
+    _wrapper = CopulaMLResultsWrapper
 
     def __init__(
         self,
@@ -79,8 +91,14 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         by_row = (name for name in RowValues._fields if name != "strata")
         reject_unknown("CopulaML", unknown, (*_OPTIONS, *by_row, "fixed"))
         spec = specify(family, rotation, corr, df, fixed)
-        given = RowValues(weights, None, censored, left_censored, exog, freq_weights)
-        data = read_joint(endog, margins, missing, given)
+        row_values = RowValues(
+            weights=weights,
+            censored=censored,
+            left_censored=left_censored,
+            exog=exog,
+            freq_weights=freq_weights,
+        )
+        data = read_joint(endog, margins, missing, row_values)
         self._assemble(Problem.of(spec, data, missing).checked())
 
     @classmethod
@@ -90,17 +108,44 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         Parameters
         ----------
         results : list
-            Results of OLS, GLM, Logit, Probit, OrderedModel, Poisson, NegativeBinomial(P), the
-            zero-inflated two, or BetaModel. Their parameters are estimated anew, with ``sigma`` or
-            ``scale`` last where the law has one. Two probits and the Gaussian family are the
-            bivariate probit. Their ``cov_type`` does not carry over: give it to `fit`.
+            Results of OLS, GLM, Logit, Probit, OrderedModel, Poisson, NegativeBinomial(P), the two
+            zero-inflated models, or BetaModel. Their parameters are re-estimated, with ``sigma``
+            or ``scale`` last if the distribution has one. Two probits with the Gaussian family
+            form the bivariate probit model. Their ``cov_type`` is not carried over: pass it to
+            `fit`.
         family : str or Family
+            As for `CopulaMPL`.
         **options
             The other keywords of `CopulaML`, for the rows that those models used. Under
             ``missing="keep"`` the models may have different rows, which are joined by label: a
             probit on all rows with a regression on the selected ones is Heckman's model. As
             in `from_formula`, weights and flags may name a column of the models' data, and so may
             `groups` and `time` in the ``cov_kwds`` of `fit`.
+
+        Returns
+        -------
+        CopulaML
+
+        See Also
+        --------
+        CopulaMLResults.predict : Joint and conditional predictions of the outcomes.
+        CopulaMLResults.get_margeff : Marginal effects and treatment effects.
+
+        Examples
+        --------
+        A bivariate probit model, whose latent errors have a correlation of 0.5:
+
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import statsmodels.formula.api as smf
+        >>> from mplcopula import CopulaML
+        >>> x, common, e1, e2 = np.random.default_rng(0).normal(size=(4, 300))
+        >>> data = pd.DataFrame({"a": x + common + e1 > 0, "b": common + e2 > 0}).astype(int)
+        >>> data["x"] = x
+        >>> probits = [smf.probit(f"{y} ~ x", data).fit(disp=False) for y in ("a", "b")]
+        >>> results = CopulaML.from_results(probits, "gaussian").fit()
+        >>> print(f"rho = {results.params['rho']:.2f} ({results.bse['rho']:.2f})")
+        rho = 0.58 (0.08)
         """
         endog, margins = couple(results, options.get("missing"), callers_names(1))
         frame = Frame(margins.frame, None)
@@ -116,10 +161,11 @@ class CopulaML(CopulaModel[CopulaMLResults]):
     def margins(self) -> Sequence[object]:
         """The margins, as the constructor takes them for `endog`."""
         problem = self._problem
-        each = cast(ParametricMargins, problem.margins).each
-        if scipy := [own.as_given() for own in each if isinstance(own, ScipyMargin)]:
-            return scipy
-        return Coupled.of(each, cast(JointSample, problem.sample).columns[0], problem.equations)
+        margins = cast(ParametricMargins, problem.margins).each
+        from_scipy = [margin.as_given() for margin in margins if isinstance(margin, ScipyMargin)]
+        if from_scipy:
+            return from_scipy
+        return Coupled.of(margins, cast(JointSample, problem.sample).columns[0], problem.equations)
 
     def fit(
         self,
@@ -143,10 +189,10 @@ class CopulaML(CopulaModel[CopulaMLResults]):
             alone and then the copula, so that a wrong copula cannot bias the margins. A
             statsmodels optimiser's name means "ml" by that optimiser.
         cov_type : {"HC0", "nonrobust", "HAC", "cluster", "hac-panel", "hac-groupsum"}
-            "HC0" is the sandwich of the scores, for "ifm" of the stacked ones. "nonrobust", for
-            "ml" only, is the inverse Hessian. All allow for the margins' estimation.
+            "HC0" is the sandwich estimator; for "ifm", that of the stacked scores. "nonrobust",
+            for "ml" only, is the inverse Hessian. All allow for the estimation of the margins.
         start_params, cov_kwds, disp, maxiter, use_t, warn_convergence, **options
-            As for `CopulaMPL.fit`. "ifm" has its own starts.
+            As for `CopulaMPL.fit`. "ifm" chooses its own starting values.
 
         Returns
         -------
@@ -155,7 +201,33 @@ class CopulaML(CopulaModel[CopulaMLResults]):
         Warns
         -----
         ConvergenceWarning, DataWarning
-            If a margin's likelihood has no maximum, or a margin plainly does not fit.
+            If a margin's likelihood has no maximum, or a margin clearly does not fit.
+
+        See Also
+        --------
+        CopulaMLResults.summary : The estimates, tests and notes in one table.
+        CopulaMLResults.joint_distribution : The fitted distribution.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from mplcopula import Copula, CopulaML, JointDistribution
+        >>> margins = {"a": stats.norm(10, 2), "b": stats.norm(5, 1)}
+        >>> data = JointDistribution(Copula("gumbel", 2.0), margins).rvs(200, rng=0)
+        >>> model = CopulaML(data, "gumbel", [stats.norm, stats.norm])
+        >>> print(f"{model.fit().params['theta']:.2f}")
+        2.19
+        >>> print(f"{model.fit(method='ifm').params['theta']:.2f}")
+        2.19
         """
-        given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
-        return self._fit(start_params, method, *given)
+        return self._fit(
+            start_params=start_params,
+            method=method,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            disp=disp,
+            maxiter=maxiter,
+            use_t=use_t,
+            warn_convergence=warn_convergence,
+            options=options,
+        )

@@ -1,4 +1,4 @@
-"""The model of ranks."""
+"""The rank-based model."""
 
 from __future__ import annotations
 
@@ -33,45 +33,46 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
     Parameters
     ----------
     endog : DataFrame or array_like
-        One row an observation and one column a variable, on any scale. It is copied.
+        One row per observation and one column per variable, on any scale. The data are copied.
     family : str or Family
         "clayton", "gumbel", "plackett", "frank", "joe", "gaussian" ("normal"), "student" ("t"),
         "bb1", "bb6", "bb7", "bb8", "galambos", "husler_reiss", "tawn", "amh" or "fgm", in any
         letter case; or your own `Family`.
     pobs : {"mode", "mean", "median", "median_approx", "midpoint", "none"}
-        The positions; see `pseudo_obs`. "mean" is the usual rank/(n+1). "none" takes data that
-        lie strictly inside (0, 1) as they are, with known margins.
+        The plotting positions of the pseudo-observations; see `pseudo_obs`. "mean" is the usual
+        rank/(n+1). "none" is for known margins: it uses the data as they are, and they must lie
+        strictly inside (0, 1).
     rotation : {0, 90, 180, 270}
         90 is the copula of (1-U1, U2), 180 of 1-U and 270 of (U1, 1-U2).
     missing : {"raise", "drop", "keep"}
         "drop" removes incomplete rows before ranking. "keep" uses every row with two or more
-        values, and assumes that the gaps are completely at random.
+        values, and assumes that values are missing completely at random.
     corr : {"unstructured", "exchangeable", "ar1"}, optional
         The correlation structure of the Gaussian and Student families; by default the first.
     df : float, optional
-        Holds Student's degrees of freedom: short for ``fixed={"df": df}``.
+        Fixes Student's degrees of freedom: short for ``fixed={"df": df}``.
     exog : DataFrame or array_like, optional
-        Regressors that move the family's first parameter: it is exp(x'b) for Clayton, 1 + exp(x'b)
+        Regressors for the family's first parameter, which is exp(x'b) for Clayton, 1 + exp(x'b)
         for Gumbel, x'b for Frank, tanh(x'b) for a correlation, and so on by its range. As in
         statsmodels, no constant is added.
     ties : {"auto", "interval", "average"}
         "interval" treats a tied value as the whole interval of its ranks, which is right for
         counts, ratings and zeros. "average" gives it the mean of those positions, as R does.
-        "auto" is "average" while that does no harm.
+        "auto" is "average" where that does no harm, and otherwise "interval".
     weights : array_like, optional
-        Survey, kernel or decay weights, one a row, on any scale. They enter the margins too. They
+        Survey, kernel or decay weights, one per row, on any scale. They enter the margins too. They
         are not counts: for those, use `freq_weights`.
     strata : array_like, optional
-        One label a row, or several columns of labels. Values are ranked within each stratum, and
+        One label per row, or several columns of labels. Values are ranked within each stratum, and
         the copula is common to all. Strata of one row are left out.
     censored, left_censored : mapping, optional
-        From a column's name to Boolean flags, True where the true value is larger (`censored`)
+        Maps a column's name to Boolean flags, True where the true value is larger (`censored`)
         or smaller (`left_censored`) than the one given.
     freq_weights : array_like, optional
         How often each row occurred: whole numbers, with a total of at most 10,000,000. The model
         is that of the repeated rows, and has them as its ``endog`` and ``nobs``.
     fixed : mapping, optional
-        Holds parameters of the copula, by their names in ``params``, which then leaves them out:
+        Fixes parameters of the copula, by their names in ``params``, which then omits them:
         ``{"delta": 1}`` or ``{"rho[a,b]": 0}``.
 
     Attributes
@@ -79,22 +80,33 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
     ties : {"average", "interval"}
         The treatment of ties that is used.
 
+    See Also
+    --------
+    CopulaML : Estimate the copula together with parametric margins.
+    CopulaMPLResults : The results of `fit`.
+    select_copula : Fit and rank several families.
+    fit_many : Fit one family to many samples at once.
+
     References
     ----------
+    Genest, C., Ghoudi, K. and Rivest, L.-P. (1995). A semiparametric estimation procedure of
+    dependence parameters in multivariate families of distributions. Biometrika 82, 543-552.
+
     Dias, A. (2022). Maximum pseudo-likelihood estimation in copula models for small weakly
     dependent samples.
 
     Examples
     --------
-    >>> from mplcopula import Copula
+    >>> from mplcopula import Copula, CopulaMPL
     >>> data = Copula("gumbel", 2.0).rvs(500, rng=0)
-    >>> results = CopulaMPL(data, family="gumbel", pobs="mode").fit()
-    >>> bool(abs(results.params[0] - 2.0) < 3 * results.bse[0])
-    True
+    >>> results = CopulaMPL(data, family="gumbel").fit()
+    >>> print(f"theta = {results.params[0]:.2f}, standard error {results.bse[0]:.2f}")
+    theta = 1.87, standard error 0.08
     """
 
-    _options, _results_class, _wrapper = _OPTIONS, CopulaMPLResults, CopulaMPLResultsWrapper
-
+    _options = _OPTIONS
+    _results_class = CopulaMPLResults
+    _wrapper = CopulaMPLResultsWrapper
     _fit_options = ("debias",)
 
     def __init__(
@@ -119,20 +131,27 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
     ) -> None:
         reject_unknown("CopulaMPL", unknown, (*_OPTIONS, *RowValues._fields, "fixed"))
         spec = specify(family, rotation, corr, df, fixed)
-        given = RowValues(weights, strata, censored, left_censored, exog, freq_weights)
-        self._assemble(
-            Problem.of(spec, read_data(endog, pobs, missing, ties, given), missing).checked()
+        row_values = RowValues(
+            weights=weights,
+            strata=strata,
+            censored=censored,
+            left_censored=left_censored,
+            exog=exog,
+            freq_weights=freq_weights,
         )
+        data = read_data(endog, pobs, missing, ties, row_values)
+        self._assemble(Problem.of(spec, data, missing).checked())
 
     def _assemble(self, problem: Problem) -> None:
         super()._assemble(problem)
-        self.pobs, self.ties = problem.margins.scheme, problem.margins.ties
+        self.pobs = problem.margins.scheme
+        self.ties = problem.margins.ties
 
     @property
     def pseudo_obs(self) -> pd.DataFrame:
-        """The pseudo-observations, labelled like the data. An interval shows as its middle."""
-        table, sample = self._problem.table, self._problem.sample
-        return table.like(sample.points.u[:, 0])
+        """The pseudo-observations, labelled like the data. An interval appears as its midpoint."""
+        problem = self._problem
+        return problem.table.like(problem.sample.points.u[:, 0])
 
     def fit(
         self,
@@ -154,39 +173,47 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         Parameters
         ----------
         start_params : array_like, optional
-            A start for the search. The default solver tries it beside its own.
+            Starting values. The default solver tries them in addition to its own.
         method : str, optional
             None or "mpl" is maximum pseudo-likelihood by the package's solver, which searches the
             whole range. "itau" and "irho" invert Kendall's tau and Spearman's rho. A statsmodels
             optimiser ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping",
             "minimize") runs inside the range.
         cov_type : {"rank", "rank-opg", "nonrobust", "HAC", "cluster", "hac-panel", "hac-groupsum"}
-            "rank" (or "HC0", "HC1") is the sandwich, corrected for ranking. "rank-opg" is the
-            variant of R's copula package. "nonrobust" ignores the ranking and is too small.
-            The others are "rank" for time series, grouped rows and panels, as in statsmodels.
+            "rank" (or "HC0", "HC1") is the sandwich estimator, corrected for ranking. "rank-opg"
+            is the variant of R's copula package. "nonrobust" ignores the ranking, so its standard
+            errors are too small. The others extend "rank" to time series, clusters and panels, as
+            in statsmodels.
         cov_kwds : dict, optional
-            For "HAC", ``kernel``: "bartlett" or "uniform" with ``maxlags``, by default chosen from
-            the data; or "ewc", which holds its level best, with ``cosines``. For "cluster",
-            ``groups``, one or two labels a row, and ``jackknife=True`` for few groups.
-            "hac-panel" takes ``groups``, ``time`` or both, and "hac-groupsum" ``time``; both take
-            the options of "HAC", but the first has no "ewc". As in statsmodels, ``use_t``, and
-            ``df_correction=False`` to take the degrees of freedom from the rows. ``use_correction``
-            multiplies by m/(m - 1), for m groups, periods or rows. Unlike statsmodels', it has no
-            factor (n - 1)/(n - k), and is True by default for "HAC" too.
+            The options of `cov_type`.
+
+            - "HAC" takes ``kernel``. "bartlett" and "uniform" use ``maxlags``, which by default is
+              chosen from the data. "ewc", whose tests have the most accurate size, uses
+              ``cosines``.
+            - "cluster" takes ``groups``, with one or two labels per row, and ``jackknife=True``
+              for few groups.
+            - "hac-panel" takes ``groups``, ``time`` or both, and the options of "HAC" except "ewc".
+            - "hac-groupsum" takes ``time`` and the options of "HAC".
+
+            As in statsmodels, ``use_t`` is accepted, and ``df_correction=False`` takes the degrees
+            of freedom from the number of rows. ``use_correction`` multiplies the covariance by
+            m/(m - 1), for m groups, periods or rows. Unlike in statsmodels, it has no factor
+            (n - 1)/(n - k), and is True by default for "HAC" too.
         disp : bool, default False
             Print how the search ended.
         maxiter : int, optional
-            The most iterations from any one start.
+            The maximum number of iterations from each starting point.
         use_t : bool, optional
             Take p-values and intervals from Student's t. By default, for "ewc" and the jackknife.
         warn_convergence : bool, default True
-            False leaves a failure to converge to ``converged`` and the summary.
+            If False, a failure to converge is reported only by ``converged`` and the summary.
         debias : {"auto", True, False}
-            Correct the bias of the ranks, by indirect inference. "auto" does so from 5 strata on,
-            and with any stratum of under 5 rows. With missing values, censoring, weights or fewer
-            strata, it does where a short simulation finds a bias of about 0.6 standard errors or
-            more. Any other fit with such a bias warns. The correction is the same in every run,
-            and costs about 100 plain fits. `llf` stays the plain estimate's.
+            Correct the bias due to ranking, by indirect inference. "auto" corrects a fit with 5 or
+            more strata, or with any stratum of under 5 rows. With missing values, censoring,
+            weights or fewer strata, it corrects if a short simulation finds a bias of about 0.6
+            standard errors or more. Any other fit with such a bias gives a warning. The correction
+            is the same in every run, and costs about 100 uncorrected fits. `llf` remains that of
+            the uncorrected estimate.
         progress : bool, default False
             Show a tqdm bar for each round of that correction.
         **options
@@ -202,8 +229,37 @@ class CopulaMPL(CopulaModel[CopulaMPLResults]):
         BoundaryWarning, ConvergenceWarning, HessianInversionWarning, RepairWarning
             Each also becomes a note in the summary.
         DataWarning
-            If the bias of the ranks matters and is not corrected, or its correction is in doubt.
+            If the bias due to ranking matters and is not corrected, or its correction is in doubt.
+
+        See Also
+        --------
+        CopulaMPLResults.summary : The estimates, tests and notes in one table.
+        CopulaMPLResults.get_robustcov_results : Change the covariance without refitting.
+        mplcopula.compare_estimators : All estimators side by side.
+
+        Examples
+        --------
+        >>> from mplcopula import Copula, CopulaMPL
+        >>> model = CopulaMPL(Copula("gumbel", 2.0).rvs(200, rng=0), "gumbel")
+        >>> results = model.fit()
+        >>> print(f"theta = {results.params[0]:.2f}, standard error {results.bse[0]:.2f}")
+        theta = 2.18, standard error 0.16
+
+        Invert Kendall's tau instead.
+
+        >>> print(f"theta = {model.fit(method='itau').params[0]:.2f}")
+        theta = 2.19
         """
-        given = cov_type, cov_kwds, disp, maxiter, use_t, warn_convergence, options
         with bars(progress):
-            return self._fit(start_params, method, *given, read_debias(self._problem, debias))
+            return self._fit(
+                start_params=start_params,
+                method=method,
+                cov_type=cov_type,
+                cov_kwds=cov_kwds,
+                disp=disp,
+                maxiter=maxiter,
+                use_t=use_t,
+                warn_convergence=warn_convergence,
+                options=options,
+                debias=read_debias(self._problem, debias),
+            )

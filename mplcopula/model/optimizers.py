@@ -1,4 +1,4 @@
-"""statsmodels' optimisers, run on a scale without constraints and checked afterwards."""
+"""statsmodels' optimisers, run on an unconstrained scale and checked afterwards."""
 
 import warnings
 from typing import Any
@@ -37,12 +37,15 @@ _MINIMIZERS: dict[str, Options] = {
     **{name: {} for name in ("COBYQA", "Newton-CG", "TNC")},
 }
 # An optimiser has converged if its log-likelihood is this close to the maximum.
-_REACHED = 1e-5
+_LLF_TOLERANCE = 1e-5
+# The default iteration limit grows with the number of parameters.
+_ITERATIONS_PER_PARAMETER = 1000
 
 
 class _FreeModel(LikelihoodModel):  # type: ignore[misc]
     def __init__(self, objective: Objective) -> None:
-        self.likelihood, self.hints = objective.likelihood, objective.hints
+        self.likelihood = objective.likelihood
+        self.hints = objective.hints
         super().__init__(np.zeros(self.likelihood.nobs))  # statsmodels only reads its length
 
     def loglike(self, free: Array) -> float:
@@ -62,6 +65,7 @@ def optimise(
     estimator: Estimator,
     sample: Sample,
     method: str,
+    *,
     start: Array | None,
     maxiter: int | None,
     disp: bool,
@@ -69,14 +73,16 @@ def optimise(
 ) -> tuple[Estimates, Options]:
     """Return the optimiser's estimate and its own report.
 
-    Their convergence flags can be true at NaN, or on a lesser hill. So we find the maximum
-    ourselves as well, and report convergence only if the optimiser got there.
+    An optimiser can claim convergence at NaN, or at a lower local maximum. So the package's solver
+    also finds the maximum, and convergence is reported only if the optimiser reached it.
     """
     with np.errstate(all="ignore"):
         objective = estimator.bind(sample)
     hints = objective.hints
-    model, options = _FreeModel(objective), _TOLERANCES.get(method, {}) | options
-    callback, retall = options.pop("callback", None), options.pop("retall", False)
+    model = _FreeModel(objective)
+    options = _TOLERANCES.get(method, {}) | options
+    callback = options.pop("callback", None)
+    retall = options.pop("retall", False)
     path: list[Array] = []
 
     def visit(free: Array, *_: Any) -> None:
@@ -89,10 +95,9 @@ def optimise(
     if method == "basinhopping":
         options["seed"] = int(generator(options.pop("rng", 0)).integers(2**32))
     if method == "minimize":
-        # statsmodels compares this name letter by letter.
-        name = options["min_method"] = choose(
-            "min_method", options.get("min_method", "BFGS"), _MINIMIZERS
-        )
+        # statsmodels compares this name case-sensitively.
+        name = choose("min_method", options.get("min_method", "BFGS"), _MINIMIZERS)
+        options["min_method"] = name
         options = _MINIMIZERS[name] | options
         if name == "TNC" and maxiter is not None:  # it counts evaluations, not iterations
             options["maxfun"] = maxiter
@@ -102,30 +107,37 @@ def optimise(
         warnings.filterwarnings("ignore", "Unknown solver options: maxiter$|'maxiter' has been dep")
         best = estimator.search(sample, objective, None, MAX_ITERATIONS)
         start = (best.start if start is None else objective.from_user(start[None]))[0]
-        found = model.fit(
+        result = model.fit(
             hints.to_free(hints.space.clip(start)),
             method=method,
-            maxiter=1000 * len(start) if maxiter is None else maxiter,
+            maxiter=_ITERATIONS_PER_PARAMETER * len(start) if maxiter is None else maxiter,
             disp=disp,
             callback=visit,
             skip_hessian=True,
             warn_convergence=False,
             **options,
         )
-        params = hints.from_free(np.ravel(found.params))[None]
+        params = hints.from_free(np.ravel(result.params))[None]
         if objective.maxima is not None:  # each local maximum is then an estimate
             nearest = climb(hints, model.likelihood, hints.space.clip(params), MAX_ITERATIONS)
-            if nearest.converged[0] and nearest.value[0] < best.value[0] - _REACHED:
+            if nearest.converged[0] and nearest.value[0] < best.value[0] - _LLF_TOLERANCE:
                 best = nearest
-        reached = model.loglike(found.params) >= best.value - _REACHED
-        params = np.where(hints.space.settle(best.params)[1] & reached, best.params, params)
+        reached = model.loglike(result.params) >= best.value - _LLF_TOLERANCE
+        on_bound = hints.space.settle(best.params)[1]
+        params = np.where(on_bound & reached, best.params, params)
         value = model.likelihood.value(params)
-    report = dict(found.mle_retvals)
+    report = dict(result.mle_retvals)
     counts = {key: report[key] for key in ("fcalls", "gcalls", "hcalls") if key in report}
     if retall:
         counts["allvecs"] = [objective.to_user(start[None])[0], *path]
     # Not every optimiser counts its iterations.
-    iterations = np.array([np.nan_to_num(report.get("iterations", np.nan), nan=len(path))], int)
-    ascent = Ascent(params, value, reached & best.converged, iterations, start[None])
+    iterations = np.nan_to_num(report.get("iterations", np.nan), nan=len(path))
+    ascent = Ascent(
+        params=params,
+        value=value,
+        converged=reached & best.converged,
+        iterations=np.array([iterations], int),
+        start=start[None],
+    )
     with np.errstate(all="ignore"):
         return estimator.conclude(sample, objective, ascent), counts

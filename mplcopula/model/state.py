@@ -1,4 +1,4 @@
-"""A problem as plain values. A key that format 1 lacks has the default that it then had."""
+"""A problem as plain values, for pickling. Keys that format 1 lacks get their old defaults."""
 
 from dataclasses import replace
 
@@ -53,7 +53,7 @@ def _pack_table(table: Table) -> State:
 
 
 def unpack_problem(state: State) -> Problem:
-    """Undo `pack_problem`. Removed data get a stand-in, without which statsmodels has no model."""
+    """Undo `pack_problem`. Removed data get a placeholder, since a statsmodels model needs data."""
     data = state["data"] or {"values": np.full((len(state["columns"]), 2), [0.25, 0.75])}
     counts = Counts(**{name: state[name] for name in Counts._fields if name in state})
     table = Table(
@@ -63,7 +63,7 @@ def unpack_problem(state: State) -> Problem:
         labels=unpack_index(state["labels"]),
         index=unpack_index(data.get("index")),
         kept=data.get("kept"),
-        categories={j: unpack_index(own) for j, own in data.get("categories", {}).items()},
+        categories={j: unpack_index(labels) for j, labels in data.get("categories", {}).items()},
         design=Design(**data.get("design", {})),
         strata=unpack_index(data.get("strata")),
         weightless=counts.weightless,
@@ -73,13 +73,13 @@ def unpack_problem(state: State) -> Problem:
         unpaired=Unpaired(**data["unpaired"]) if data.get("unpaired") else None,
     )
     spec = FamilySpec.unpack(state)
-    placed = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)
+    checked = CheckedData.of(table, unpack_margins(state), Ranks.of(table.keys[:, None]), data)
     if state.get("equations"):
-        placed = placed._replace(equations=Equations.unpack(state["equations"]))
-    elif placed.margins.vary_by_row and state["data"]:
+        checked = checked._replace(equations=Equations.unpack(state["equations"]))
+    elif checked.margins.vary_by_row and state["data"]:
         names = state["regressors"]["names"] if state.get("regressors") else None
-        placed = with_equations(placed._replace(table=replace(table, exog_names=names)))
-    problem = Problem.of(spec, placed._replace(counts=counts), state["missing"])
+        checked = with_equations(checked._replace(table=replace(table, exog_names=names)))
+    problem = Problem.of(spec, checked._replace(counts=counts), state["missing"])
     problem.stratified_pvalue = state.get("stratified_pvalue")
     stored = state.get("regressors")
     regressors = Regressors.unpack(stored, table.exog) if stored else None
