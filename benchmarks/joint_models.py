@@ -41,7 +41,9 @@ def bent(family, nobs, rng):
     margins = [stats.genextreme(0, 5, 8), stats.genextreme(-0.1, 12, 7)]
     data = JointDistribution(Copula.from_tau(family, 0.5), margins).rvs(nobs, rng)
     results = CopulaML(data, "gumbel", [stats.genextreme] * 2).fit()
-    return {"warned of a bent margin": "bent a margin" in " ".join(str(results.summary()).split())}
+    return {
+        "warned of a shifted margin": "shifted a margin" in " ".join(str(results.summary()).split())
+    }
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ REFERENCE = ROOT / "tests" / "reference"
 quiet = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 # For tests of something else, on samples whose ranks bias the estimate. Other warnings still fail.
 biased = pytest.mark.filterwarnings("ignore:.*the estimate is biased")
-few_rows = pytest.mark.filterwarnings("ignore:.*On so few, the standard errors")
+few_rows = pytest.mark.filterwarnings("ignore:.*In such small samples, the standard errors")
 slow = pytest.mark.slow
 # Under `assert_rate`, a 5% test that rejects 10% fails in 997 of 1,000 such simulations.
 SAMPLES = 1000

@@ -133,7 +133,7 @@ class CoupledDistribution(FittedDistribution):
         if row is None:
             rows = Rows.read(problem, exog, {})
         else:
-            rows = Rows.own(problem).take(np.array([self._position(row)]))
+            rows = Rows.of_fit(problem).take(np.array([self._position(row)]))
             if exog is not None:
                 self.fit.copula(exog)  # raises unless this is one row of the copula's regressors
                 assert problem.regressors is not None

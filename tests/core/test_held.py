@@ -40,7 +40,7 @@ def test_bb1_with_delta_at_one_is_clayton(design):
     assert_allclose(held.params, clayton.params, **close)
     assert_allclose(held.bse, clayton.bse, rtol=0.15 if design == "strata" else 1e-3)
     assert_allclose([held.llf, held.aic], [clayton.llf, clayton.aic], rtol=1e-5)
-    assert "Held, and taken as known: delta = 1." in flat(held.summary())
+    assert "Fixed, and taken as known: delta = 1." in flat(held.summary())
 
 
 def test_what_follows_from_a_held_fit_is_claytons_too():
@@ -109,7 +109,7 @@ def test_held_correlations_maximise_the_free_likelihood(family, columns, fixed, 
     assert np.isfinite(held.dependence().to_numpy()).all()
     assert_allclose(held.get_distribution().correlation, held.correlation)
     for text in (held.summary(), copula_table([held])):
-        assert re.search(r"(?i)held|rho\S*=0", flat(text))
+        assert re.search(r"(?i)fixed|rho\S*=0", flat(text))
 
 
 def test_the_errors_of_a_held_matrix_against_the_bootstrap():
@@ -130,7 +130,9 @@ def test_compare_knows_which_held_fits_are_nested():
         return CopulaMPL(U, family, fixed=fixed).fit()
 
     for other in (fit("bb1"), fit("clayton")):
-        with pytest.raises(ValueError, match=r"nested .* held fit is in the free one"):
+        with pytest.raises(
+            ValueError, match=r"nested .* fit with fixed parameters is nested in the free one"
+        ):
             other.compare(fit("bb1", delta=1))
     for other in (fit("bb1", delta=1.1), fit("clayton")):
         assert np.isfinite(other.compare(fit("bb1", delta=1.5)).statistic)
@@ -139,7 +141,7 @@ def test_compare_knows_which_held_fits_are_nested():
 @pytest.mark.parametrize(
     ("family", "options", "message"),
     [
-        ("bb1", {"fixed": {"rho": 1}}, "no parameter 'rho' to hold. It has: theta, delta"),
+        ("bb1", {"fixed": {"rho": 1}}, "no parameter 'rho' to fix. It has: theta, delta"),
         ("bb1", {"fixed": {"y1:loc": 1}}, "in margins="),
         ("bb1", {"fixed": {"delta": 0.5}}, "outside the range"),
         ("bb1", {"fixed": {"delta": np.nan}}, "finite number"),

@@ -66,7 +66,7 @@ def test_a_pair_of_ranks_keeps_its_complete_rows():
         CopulaMPL(DATA[["a", "b"]], "gumbel", missing=m).fit() for m in ("keep", "drop")
     )
     assert_allclose(kept.bse, dropped.bse)
-    assert "Ranks need two values a row" in flat(kept.summary())
+    assert "Ranks need two values per row" in flat(kept.summary())
 
 
 @quiet
@@ -206,7 +206,7 @@ def test_gaps_that_depend_on_other_values_warn_and_ml_allows_for_them():
     rho = line.params["a"] * x.a.std(ddof=0) / spread
     expected = [x.a.mean(), x.a.std(ddof=0), line.params @ [1, x.a.mean()], spread, rho]
     assert_allclose(results.params, expected, atol=1e-6)
-    assert "may depend on the values that were seen" in flat(results.summary())
+    assert "may depend on the observed values" in flat(results.summary())
     assert results.plot().axes + results.plot_tails().axes + results.plot_residuals().axes
 
 
@@ -226,7 +226,7 @@ def test_mixed_columns_by_inference_for_margins():
     assert_allclose(results.bse["rho[a,b]"], pair.bse["rho"], rtol=1e-3)
     for scheme in ("row", "parametric"):
         assert_allclose(results.bootstrap(50, rng=0, scheme=scheme)[1], results.bse, rtol=0.4)
-    assert "sum over all pairs" in flat(results.summary())
+    assert "pairwise composite likelihood" in flat(results.summary())
     assert 0 < results.gof(9, 0).pvalue <= 1
     assert results.simulate(5, 0).notna().all(axis=None)
 

@@ -306,7 +306,7 @@ def test_a_fit_saved_without_its_unpaired_rows_says_so():
     del state["data"]["unpaired"]
     model = CopulaMPL.__new__(CopulaMPL)
     model.__setstate__(state)
-    with pytest.warns(DataWarning, match="Fit it anew"):
+    with pytest.warns(DataWarning, match="Refit the model"):
         model.fit().joint_distribution([stats.gumbel_r] * 2)
 
 

@@ -112,8 +112,8 @@ def test_a_rank_fit_reaches_beyond_the_data(growth):
         (lambda: FLOODS.isoline(1, "and"), "longer than interval"),
         (lambda: FLOODS.rvs(2, given={"volume": -1}), "cannot be equal to -1"),
         (lambda: FLOODS.conditional_ppf(0.5, 0, "volume", "below"), "cannot be below"),
-        (lambda: FLOODS.conditional_ppf(0.5, 4000), "chance of 1e-12"),
-        (lambda: FLOODS.return_period([4000, 1000], "kendall"), "chance of 1e-12"),
+        (lambda: FLOODS.conditional_ppf(0.5, 4000), "probability of 1e-12"),
+        (lambda: FLOODS.return_period([4000, 1000], "kendall"), "probability of 1e-12"),
         (lambda: FLOODS.return_period([1, 1], "both"), "kind"),
     ],
 )

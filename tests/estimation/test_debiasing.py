@@ -113,7 +113,7 @@ def test_the_order_of_rows_and_the_strata_s_names_do_not_matter(shape):
 @quiet
 def test_everything_follows_the_corrected_estimate(results):
     plain, theta = results.model.fit(debias=False), results.params[0]
-    assert f"plain estimate: theta = {plain.params[0]:.5g}" in flat(results.summary())
+    assert f"uncorrected estimate: theta = {plain.params[0]:.5g}" in flat(results.summary())
     assert_allclose(results.dependence().iloc[0, 0], theta / (theta + 2))
     assert_allclose(results.get_distribution().params, results.params)
     assert_allclose(results.bsejhj, results.bse)
@@ -222,7 +222,7 @@ def test_a_rough_standard_error_is_simulated_further():
 def test_and_warns_where_that_would_take_too_long(monkeypatch):
     monkeypatch.setattr("mplcopula.estimation.debiasing._MORE_ROWS", 0)
     monkeypatch.setattr("mplcopula.estimation.simulated_slope._MOST_ROWS", 0)
-    with pytest.warns(DataWarning, match=r"simulation leaves them an error of about \d\d+%"):
+    with pytest.warns(DataWarning, match=r"their simulation error is about \d\d+%"):
         few_rows_with_a_regressor([0, 1]).fit()
 
 

@@ -151,7 +151,7 @@ def test_bad_regressors_are_named(right, message):
 def test_a_group_without_dependence_is_no_estimate(family, tied):
     data = groups(Copula("bb7", [2, 1]), Copula("frank", -2))
     data[["a", "b"]] = np.floor(4 * data[["a", "b"]]) if tied else data[["a", "b"]]
-    with pytest.warns(ConvergenceWarning, match="of 'g' run to infinity.*150 rows show none"):
+    with pytest.warns(ConvergenceWarning, match="of 'g' diverge to infinity.*150 rows show none"):
         results = CopulaMPL.from_formula("a + b ~ g", data, family=family, strata="g").fit()
     assert not results.converged
     assert results.bse.isna().all()

@@ -70,9 +70,9 @@ def test_no_spike_wins_a_selection():
         x = Copula("frank", 1.5).rvs(40, seed)
         table = select_copula(x, ["tawn", "frank"]).table
         assert all(own[-1] < 30 for own in table.dropna(subset="aic")["params"])
-        for rotation in table.loc[table["note"] == "failed: no regular peak", "rotation"]:
+        for rotation in table.loc[table["note"] == "failed: no regular maximum", "rotation"]:
             failed += 1
-            with pytest.warns(ConvergenceWarning, match="no regular peak"):
+            with pytest.warns(ConvergenceWarning, match="no regular maximum"):
                 assert not CopulaMPL(x, "tawn", rotation=rotation).fit().converged
     assert failed
 

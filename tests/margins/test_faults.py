@@ -46,10 +46,10 @@ def test_a_moved_margin_is_reported_beyond_its_own_error_and_the_shifts(monkeypa
     monkeypatch.setattr(hausman, "_LEAST_LOSS", 0)
     moved = shifts.argmax()
     monkeypatch.setattr(hausman, "_FAR", 0.99 * shifts[moved])
-    expected = f"from {alone.params[moved]:.4g} (error {alone.bse[moved]:.2g}) to"
+    expected = f"from {alone.params[moved]:.4g} (standard error {alone.bse[moved]:.2g}) to"
     assert expected in flat(model.fit().summary())
     monkeypatch.setattr(hausman, "_FAR", 1.01 * shifts[moved])
-    assert "bent" not in flat(model.fit().summary())
+    assert "shifted a margin" not in flat(model.fit().summary())
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -190,7 +190,7 @@ def test_the_margins_keep_their_errors_when_the_copula_is_on_its_bound():
 def test_a_limiting_law_is_no_maximum():
     x = stats.norm.ppf(Copula("gumbel", 1.6).rvs(300, rng=0))
     model = CopulaML(x, "gumbel", [stats.t] * 2)
-    with pytest.warns(ConvergenceWarning, match="limiting law"):
+    with pytest.warns(ConvergenceWarning, match="limiting distribution"):
         results = model.fit()
     assert np.isnan(results.bse).all()
     assert CopulaML(x, "gumbel", [stats.norm, stats.t]).fit().llf > results.llf - 1e-4
@@ -244,7 +244,7 @@ def test_no_outer_product_without_an_estimate():
 def test_a_wrong_copula_that_bends_a_margin_warns():
     margins = [stats.genextreme(0, 5, 8), stats.genextreme(-0.1, 12, 7)]
     model = CopulaML(draw(margins, 200, Copula("clayton", 2)), "gumbel", [stats.genextreme] * 2)
-    with pytest.warns(DataWarning, match=r"bent a margin.*y\d:c from.*method='ifm'"):
+    with pytest.warns(DataWarning, match=r"shifted a margin.*y\d:c from.*method='ifm'"):
         model.fit()
     own = model.fit(method="ifm")
     assert (abs(own.params[:6] - [0, 5, 8, -0.1, 12, 7]) < 3 * own.bse[:6]).all()
@@ -254,4 +254,4 @@ def test_a_wrong_copula_that_bends_a_margin_warns():
 def test_a_right_copula_seldom_does():
     truth = JointDistribution(Copula("gumbel", 3), [stats.gumbel_r(), stats.norm()])
     fits = (CopulaML(truth.rvs(60, i), "gumbel", [stats.gumbel_r, stats.norm]) for i in range(60))
-    assert sum("bent" in str(model.fit().summary()) for model in fits) <= 3
+    assert sum("Hausman" in str(model.fit().summary()) for model in fits) <= 3

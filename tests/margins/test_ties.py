@@ -75,7 +75,7 @@ def test_binary_columns_give_tetrachoric_correlations():
     )
     assert (abs(results.params - [0.6, 0.2, -0.3]) < 3 * results.bse).all()
     assert_allclose(results.model.fit(method="bfgs").params, results.params, atol=1e-5)
-    assert "sum over all pairs" in flat(results.summary())
+    assert "pairwise composite likelihood" in flat(results.summary())
 
 
 def test_pairs_that_fit_no_joint_matrix_are_repaired():

@@ -81,7 +81,7 @@ def test_every_member_works_or_refuses(results):
         ([stats.norm, "gamma"], {}, "must be a SciPy family"),
         ([stats.norm, (stats.gamma, {"lco": 0})], {}, "loc"),
         ([stats.norm, (stats.gamma, {"loc": 0})], {}, "'realcons' has .* rules out"),
-        ([stats.norm, (stats.gamma, {"a": -1})], {}, "no valid distribution"),
+        ([stats.norm, (stats.gamma, {"a": -1})], {}, "not a valid distribution"),
         ([stats.norm, stats.poisson], {}, "rules out"),
         ([stats.norm, stats.binom], {}, "Freeze binom"),
         (MARGINS, {"pobs": "mode"}, "pobs"),

@@ -27,9 +27,9 @@ def test_no_rotation_is_suggested_for_weak_dependence():
 @pytest.mark.parametrize(
     ("design", "least", "cause"),
     [
-        ("weights", 38, "count as only 29 equal ones"),
-        ("pairwise", 30, "rests on only 28 rows a pair"),
-        ("missing", 90, "rests on only 29 rows a pair"),
+        ("weights", 38, "effective sample size of only 29"),
+        ("pairwise", 30, "rests on only 28 rows per pair"),
+        ("missing", 90, "rests on only 29 rows per pair"),
         ("exog", 30, "only 28 rows for 2 coefficients"),
     ],
 )
@@ -45,5 +45,5 @@ def test_designs_whose_errors_are_too_small_on_few_rows_say_so(design, least, ca
         return CopulaMPL(u[:, :2], "frank", **{design: given[design]}).fit()
 
     assert fit(least).converged
-    with pytest.warns(DataWarning, match=f"{cause}. On so few"):
+    with pytest.warns(DataWarning, match=f"{cause}. In such small samples"):
         fit(least - 2)

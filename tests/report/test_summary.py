@@ -123,9 +123,9 @@ def test_few_rows_name_the_interval_that_holds(growth):
     def notes(rows, family, **options):
         return CopulaMPL(growth.head(rows), family).fit().summary(**options).extra_txt
 
-    assert "runs short; summary(method='exact')" in notes(99, "frank")
-    assert "runs short; summary(method='link')" in notes(99, "bb1")
-    assert "runs short" not in notes(100, "frank") + notes(99, "frank", method="link")
+    assert "undercovers; summary(method='exact')" in notes(99, "frank")
+    assert "undercovers; summary(method='link')" in notes(99, "bb1")
+    assert "undercovers" not in notes(100, "frank") + notes(99, "frank", method="link")
 
 
 def test_a_note_says_which_test_of_independence_to_trust():

@@ -251,7 +251,7 @@ def test_heckmans_model():
     with pytest.raises(ValueError, match=r"missing='keep'.*bias itself"):
         coupled(*fits)
     model = coupled(*fits, missing="keep")
-    with pytest.raises(ValueError, match="'t' decides where 'w' is seen"):
+    with pytest.raises(ValueError, match="'t' determines where 'w' is observed"):
         model.fit(method="ifm")
     results = pickle.loads(pickle.dumps(model.fit()))
     b = results.params.to_numpy()

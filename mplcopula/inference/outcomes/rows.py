@@ -55,7 +55,7 @@ class Rows:
     index: Labels
 
     @classmethod
-    def own(cls, problem: Problem) -> "Rows":
+    def of_fit(cls, problem: Problem) -> "Rows":
         """Return the fit's rows. Where an equation had no outcome, the variables may be known."""
         equations = parts_of(problem)[1]
         table = problem.table
@@ -78,7 +78,7 @@ class Rows:
         if exog is None:
             if by_outcome:
                 raise ValueError(f"{next(iter(by_outcome))}= goes with new rows in exog.")
-            return cls.own(problem)
+            return cls.of_fit(problem)
         if isinstance(exog, list | tuple):
             _check_labels(exog, [[axis.name for axis in margin.axes] for margin in margins.each])
             designs = _split_matrices(exog, equations.blocks)
