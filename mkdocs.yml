@@ -24,6 +24,7 @@ nav:
   - coming-from.md
   - reference.md
   - api.md
+  - bibliography.md
   - development.md
 plugins:
   - search
