@@ -1,7 +1,7 @@
 """Progress bars for long loops, and an early warning when the wait will be long."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from time import perf_counter
 from typing import TypeVar
@@ -29,13 +29,12 @@ def _set(variable: ContextVar[bool], value: bool) -> Iterator[None]:
         variable.reset(token)
 
 
-@contextmanager
-def bars(progress: bool) -> Iterator[None]:
+def bars(progress: bool) -> AbstractContextManager[None]:
     """Pass a user's `progress` setting to the loops inside a call."""
-    if progress:
-        optional_import("tqdm.auto", "progress=True", "progress")
-    with _set(_shows_bars, bool(progress) or _shows_bars.get()):
-        yield
+    if not progress:
+        return nullcontext()
+    optional_import("tqdm.auto", "progress=True", "progress")
+    return _set(_shows_bars, True)
 
 
 @contextmanager

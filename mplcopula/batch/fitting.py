@@ -13,7 +13,7 @@ from mplcopula._support.types import Array
 from mplcopula.batch.results import BatchModel, BatchResults
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.columns import loses_order
-from mplcopula.data.rounding_error import split_ties
+from mplcopula.data.rounding_error import may_have_split_ties, split_ties
 from mplcopula.data.stacks import read_samples
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
@@ -209,7 +209,7 @@ class _BlockFitter:
 def _ranked(values: Array) -> Ranks:
     """Rank a block, with the ties that rounding error has split joined again."""
     ranks = Ranks.of(values)
-    if values.dtype.kind != "f" or loses_order(values):
+    if values.dtype.kind != "f" or loses_order(values) or not may_have_split_ties(ranks):
         return ranks
     with np.errstate(invalid="ignore"):
         joined = dict(split_ties(gather(values, ranks.order).astype(float, copy=False)))

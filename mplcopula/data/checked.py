@@ -8,7 +8,7 @@ import numpy as np
 from mplcopula._support.storage import State
 from mplcopula.data.equations import Equations
 from mplcopula.data.regressors import check_full_rank
-from mplcopula.data.rounding_error import split_ties
+from mplcopula.data.rounding_error import may_have_split_ties, split_ties
 from mplcopula.data.row_values import RowValues
 from mplcopula.data.screening.data_checks import data_checks
 from mplcopula.data.table import MIN_ROWS, Table, read_table
@@ -102,7 +102,7 @@ def read_data(data: Any, pobs: str, missing: str, ties: str, given: RowValues) -
 def ranked(table: Table, joins_ties: bool = True) -> tuple[Table, Ranks]:
     """Rank a table, by default after joining the ties that rounding error has split."""
     ranks = Ranks.of(table.keys[:, None])
-    if not joins_ties:
+    if not (joins_ties and may_have_split_ties(ranks)):
         return table, ranks
     order = ranks.order[:, 0]
     joined = {

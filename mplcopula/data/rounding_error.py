@@ -11,7 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mplcopula._support.types import Array
+from mplcopula.samples.ranks import Ranks
 
+# Up to so many rows, all the ties of a sample may be split.
+_FEW_ROWS = 30
 # So many powers of two without a gap separate the error from the data's own steps.
 _EMPTY_OCTAVES = 13
 # Fewer do where the values lie on a grid, as single-precision prices do.
@@ -37,6 +40,11 @@ _RESCALED = 1e-7
 # ranks that other programs give.
 _SPURIOUS_VALUES = 0.08
 _SPLIT_PAIRS = 0.002
+
+
+def may_have_split_ties(ranks: Ranks) -> bool:
+    """Rule out continuous data at no cost. Rounding error leaves some of many ties whole."""
+    return ranks.has_ties or ranks.nobs <= _FEW_ROWS
 
 
 def split_ties(ordered: Array) -> Iterator[tuple[tuple[int, ...], Array]]:

@@ -1,4 +1,4 @@
-"""The interface of every kind of margin. No other code depends on which kind a fit has."""
+"""The interface of every kind of margin."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence

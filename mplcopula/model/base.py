@@ -59,7 +59,7 @@ class CopulaModel(LikelihoodMethods, Generic[Fitted]):
         self.fixed = dict(fixed) or None
         self.missing = problem.missing
         self.nobs = problem.nobs
-        super().__init__(table.values.T.copy())  # so that writing to endog changes no fit
+        super().__init__(table.values.copy().T)  # so that writing to endog changes no fit
         if table.labels is not None:
             self.data: ModelData = LabelledData(self.data, table.labels, table.index)
         self.exog = None if table.exog is None else table.exog.copy()

@@ -41,6 +41,8 @@ def find_structure(
     for source, target in permutations(range(len(names)), 2):
         if selects(columns[source].values, columns[target].gaps):
             selection.append((source, target))
+        if _is_only_an_ingredient(columns[source], columns[target]):
+            continue
         name = outcome_variables.get(source, names[source])
         uses = dict(_uses(name, source, target, columns, equations))
         feeds += [Feed(source, target, variable, values) for variable, values in uses.items()]
@@ -71,6 +73,18 @@ def selects(values: Array, gaps: Array) -> bool:
     is_always_missing = np.bincount(codes, gaps[known]) == counts
     hidden = counts[is_always_missing].max(initial=0)
     return bool(hidden >= MIN_ROWS and gaps[known].mean() ** hidden < _SELECTION_PROBABILITY)
+
+
+def _is_only_an_ingredient(outcome: Observations, selector: Observations) -> bool:
+    """Tell whether an outcome is selected by another, none of whose regressors it determines.
+
+    The selection equation may then name it, as in other income = family income - hours * wage.
+    """
+    if not selects(selector.values, outcome.gaps):
+        return False
+    rows = ~(outcome.gaps | selector.gaps)
+    regressors = (pd.Series(regressor[rows]) for design in selector.designs for regressor in design)
+    return not any(_is_tied_to(regressor, outcome.values[rows]) for regressor in regressors)
 
 
 def _uses(

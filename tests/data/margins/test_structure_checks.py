@@ -155,3 +155,14 @@ def test_a_column_computed_from_a_continuous_treatment_is_recursion(column):
         model.fit(method="ifm")
     with pytest.raises(ValueError, match="write the regressor as a formula"):
         model.fit().predict(y_values={"s": 1}, do={"dose": 1})
+
+
+def test_the_selection_equation_may_compute_other_income_from_the_wage():
+    data = DATA.assign(pay=np.exp(DATA.wage).fillna(0))
+    data["family"] = data.z + data.pay
+    line = smf.ols("np.log(pay) ~ x", data[data.t == 1]).fit()
+    computed, given = (
+        coupled(probit(f"t ~ x + {term}", data), line, missing="keep").fit()
+        for term in ("I(family - pay)", "z")
+    )
+    assert_allclose(computed.params, given.params, rtol=1e-6)
