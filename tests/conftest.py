@@ -31,3 +31,9 @@ def growth(macro):
 @pytest.fixture(scope="session")
 def statecrime():
     return datasets.statecrime.load_pandas().data
+
+
+@pytest.fixture(autouse=True)
+def no_warning_of_a_long_wait(monkeypatch):
+    """That warning depends on the machine's speed. test_progress.py has a clock of its own."""
+    monkeypatch.setattr("mplcopula._support.progress.perf_counter", lambda: 0.0)

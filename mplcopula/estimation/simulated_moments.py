@@ -27,7 +27,7 @@ _MIN_STRATA_SAMPLES = 8
 _MAX_STRATA_SAMPLES = _STRATA // 5
 _SAMPLES_OF_MANY_STRATA = 2
 _SEED = 20220  # fixed, so that a correction is reproducible
-_LONG_RUN_ADVICE = "It simulates the bias of the ranks, which fit(debias=False) leaves uncorrected."
+_LONG_RUN_ADVICE = "It simulates the bias of the ranks. A fit skips that with debias=False."
 _JACKKNIFE_GROUPS = 10
 # With more terms than this, a slope's error is about 1% and needs no jackknife.
 _JACKKNIFE_TERMS = 100_000

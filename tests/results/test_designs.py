@@ -19,7 +19,7 @@ DESIGNS = {
     "Censoring": {"endog": np.c_[np.minimum(U[:, 0], LIMITS), U[:, 1]], "censored": {0: OVER}},
     "Weights": {"endog": U, "weights": 0.2 + LIMITS**4},
     "Strata": {"endog": U + (np.arange(300) % 3)[:, None], "strata": np.arange(300) % 3},
-    "Gaps": {
+    "Missing values": {
         "endog": np.where(np.arange(900).reshape(3, -1).T % 7, WIDE, np.nan),
         "missing": "keep",
     },
@@ -29,8 +29,10 @@ DESIGNS = {
 PAIRS = list(DESIGNS)[:4]
 # How to try each row of the manual's table.
 CALLS = {
-    "`rank` errors, and those for dependent rows": lambda r: r.model.fit(cov_type="HAC").bse,
-    "`rank-opg` and `nonrobust` errors": lambda r: np.r_[
+    "`rank` standard errors, and those for dependent rows": lambda r: (
+        r.model.fit(cov_type="HAC").bse
+    ),
+    "`rank-opg` and `nonrobust` standard errors": lambda r: np.r_[
         r.bsejac, r.model.fit(cov_type="nonrobust").bse
     ],
     "Wald and link intervals, `dependence`": lambda r: r.dependence().to_numpy(),

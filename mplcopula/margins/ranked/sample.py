@@ -25,6 +25,8 @@ from mplcopula.samples.sample import Sample
 
 # Only rows of negligible weight lie in a narrower cell.
 _NARROWEST = 1e-9
+# From so many strata in order, a merge sort is quicker than the default one.
+_MANY_STRATA = 1000
 
 
 def rank_sample(
@@ -210,6 +212,22 @@ class CellSample(RankSample):
     def has_varying_shares(self) -> bool:
         return any(column.has_varying_shares for column in self.categories.values())
 
+    @cached_property
+    def _sorted_places(self) -> tuple[Array, Array]:
+        """Return the low and high ranks within strata in order, and the rows that have them."""
+        places = np.array([[curve.low[0], curve.high[0]] for curve in self.curves]).swapaxes(0, 1)
+        return np.sort(places, axis=-1)[:, :, None], places[0].argsort(axis=-1)[:, None]
+
+    @cached_property
+    def _is_nearly_sorted(self) -> bool:
+        """Whether very many strata follow each other, so that a merge sort has little to do."""
+        strata = self.design.strata
+        return (
+            strata is not None
+            and strata.max() > _MANY_STRATA
+            and bool((np.diff(strata) >= 0).all())
+        )
+
     def shuffled(self, u: Array) -> Sample:
         if self.design.is_empty:
             return super().shuffled(u)
@@ -218,17 +236,17 @@ class CellSample(RankSample):
         if missing is not None:
             # Missing values stay in their rows, and the curves put them first.
             u = np.where(missing, -0.5, u)
-        places = np.array([[curve.low[0], curve.high[0]] for curve in self.curves]).swapaxes(0, 1)
-        order = (u if strata is None else u + 2.0 * strata).argsort(axis=-1)
-        in_order = np.sort(places, axis=-1)[:, :, None]
+        in_order, rows_in_order = self._sorted_places
+        keys = u if strata is None else u + 2.0 * strata
+        order = keys.argsort(axis=-1, kind="stable" if self._is_nearly_sorted else None)
         low = scatter(in_order[0], order)
         design = self.design.repeated(count)
         if weights is not None:
             return self._repeated(low)
         # Each place keeps its cell, so no curve is needed.
-        cells = self.cells.shuffled(scatter(places[0].argsort(axis=-1)[:, None], order))
+        cells = self.cells.shuffled(scatter(rows_in_order, order))
         if missing is None:
-            high = low if np.array_equal(*places) else scatter(in_order[1], order)
+            high = low if np.array_equal(*in_order) else scatter(in_order[1], order)
             ranks = Ranks(order, low, high)
         else:
             ranks = Ranks.of(design.blanked(low))
