@@ -218,7 +218,10 @@ class Copula:
         return values.reshape(shape)[()]
 
     def kendall_function(self, t: ArrayLike) -> Array:
-        """Return K(t) = P(C(U) <= t), for any pair and for unrotated Archimedean families."""
+        """Return K(t) = P(C(U) <= t), for any pair and for unrotated Archimedean families.
+
+        The accuracy is absolute, so values below about 1e-14 carry no correct digits.
+        """
         levels = np.array(t, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError("t must lie in [0, 1].")

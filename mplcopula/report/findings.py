@@ -195,8 +195,8 @@ def _degenerate_estimate(
     return Finding(
         f"The fit still improves at the limit of the search ({where}), so there is no "
         "estimate inside the range. Many rows with equal or opposite ranks in two columns "
-        "cause this, as does an empty corner in a table of counts. "
-        "Try another family or estimator.",
+        "cause this, and another family or estimator may then help. So does an empty corner in a "
+        "table of counts, which every family fits best at its limit.",
         ConvergenceWarning,
     )
 

@@ -160,14 +160,17 @@ def _corner_notes(fit: Fit) -> Iterator[str]:
 def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
     problem = fit.problem
     space = problem.space
-    if method == "wald" and problem.nobs < _FEW_ROWS:
+    has_ties = min(problem.counts.distinct) < problem.nobs
+    if method == "wald" and problem.nobs < _FEW_ROWS and fit.solution.converged:
         has_exact = problem.has_plain_ranks and len(problem.columns) == 2 and space.size == 1
-        if has_exact and fit.solution.cov_type not in DEPENDENT_ROWS:
-            better = "summary(method='exact') has the nominal coverage"
-        else:
-            better = "summary(method='link') comes closer to the nominal coverage"
-        yield f"With under {_FEW_ROWS} rows the Wald interval often undercovers; {better}."
-    if method == "exact" and min(problem.counts.distinct) < problem.nobs:
+        has_exact = has_exact and fit.solution.cov_type not in DEPENDENT_ROWS
+        better = "exact" if has_exact else "link"
+        achieves = "has" if has_exact and not has_ties else "comes closer to"
+        yield (
+            f"With under {_FEW_ROWS} rows the Wald interval often undercovers; "
+            f"summary(method={better!r}) {achieves} the nominal coverage."
+        )
+    if method == "exact" and has_ties:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":
         yield f"Intervals are from method={method!r}."

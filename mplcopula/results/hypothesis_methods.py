@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Seed
@@ -94,6 +95,8 @@ class HypothesisMethods(StandardResults):
                 "regressors or parametric margins. Use statistic='rosenblatt'."
             )
         if statistic == "cvm":
+            if not self.converged:
+                warn("The fit did not converge, so the p-value is not valid.", ConvergenceWarning)
             if method == "bootstrap":
                 fitted = simulating_from(fitted, self._fit)
             return goodness.cramer_von_mises(

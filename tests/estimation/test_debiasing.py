@@ -238,3 +238,13 @@ def test_many_correlations_are_debiased_pair_by_pair_as_they_are_jointly(monkeyp
     assert np.abs(jointly.bias / jointly.bse).max() > 2
     assert np.abs((by_pair.params - jointly.params) / jointly.bse).max() < 0.3
     assert_allclose(by_pair.bse, jointly.bse, rtol=0.1)
+
+
+@quiet
+def test_a_standard_error_that_the_correction_shrinks_warns():
+    data = Copula("gumbel", 2).rvs(100, rng=0)[:25]
+    with pytest.warns(DataWarning, match="standard error of psi1 far smaller"):
+        CopulaMPL(data, "tawn").fit(debias=True)
+    held = CopulaMPL(data, "tawn", fixed={"psi1": 1}).fit(debias=True)
+    assert "far smaller" not in flat(held.summary())
+    assert "far smaller" not in flat(CopulaMPL(data, "gumbel").fit(debias=True).summary())

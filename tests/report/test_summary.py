@@ -128,6 +128,14 @@ def test_few_rows_name_the_interval_that_holds(growth):
     assert "undercovers" not in notes(100, "frank") + notes(99, "frank", method="link")
 
 
+@quiet
+def test_the_exact_interval_is_not_promised_its_coverage_under_ties():
+    data = Copula("frank", 3).rvs(60, rng=0)
+    assert "has the nominal" in flat(CopulaMPL(data, "frank").fit().summary())
+    tied = CopulaMPL(data.round(1), "frank").fit()
+    assert "(method='exact') comes closer" in flat(tied.summary())
+
+
 def test_a_note_says_which_test_of_independence_to_trust():
     model = CopulaMPL(Copula("plackett", 30).rvs(25, rng=1), "plackett")
     results = model.fit()

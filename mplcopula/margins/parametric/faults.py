@@ -53,9 +53,9 @@ def margin_faults(
     if not alone.converged[0]:
         yield Finding(
             f"The likelihood of {name!r} under {margin.title} has no maximum inside its range. An "
-            "end of the support may run into the data, or a shape or dispersion to its limit. Fix "
-            "that parameter, as in (family, {'loc': 0}), or choose another family. "
-            f"{margin.limit_advice}".rstrip(),
+            "end of the support may run into the data, or a shape or dispersion to its limit. If "
+            "that parameter is free, fix it, as in (family, {'loc': 0}). Otherwise choose another "
+            f"family. {margin.limit_advice}".rstrip(),
             ConvergenceWarning,
         )
         return

@@ -5,6 +5,7 @@ import pytest
 from cases import quiet
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula import Copula, CopulaML, CopulaMPL
 from mplcopula.inference.hypotheses.monte_carlo import upper_tail
@@ -72,3 +73,10 @@ def test_the_rosenblatt_statistic_is_snb(design):
 )
 def test_ties_and_failures_count_against_rejection(observed, pvalue):
     assert upper_tail(observed, np.array([1, 2, 3, np.nan])) == pvalue
+
+
+@quiet
+def test_the_empirical_copula_test_warns_of_a_fit_that_did_not_converge(growth):
+    results = CopulaMPL(growth, "gumbel").fit(maxiter=0)
+    with pytest.warns(ConvergenceWarning, match="p-value is not valid"):
+        results.gof(reps=19, rng=0)
