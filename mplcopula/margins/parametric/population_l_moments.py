@@ -21,6 +21,8 @@ _HEAVIEST_POWER = 1 - 1e-6
 _NEAR_ZERO = 1e-4
 # Below this tail probability, SciPy's inversions can fail and 1 - cdf is imprecise.
 _FAR_TAIL = 1e-12
+# Above this one, a quantile computed from 1 - u is precise enough to measure the tail's power.
+_PRECISE_TAIL = 1e-8
 # How far a quantile's tail probability may be off: relatively by the cdf, in logs by the density.
 _CDF_TOLERANCE = 0.5
 _LOG_DENSITY_TOLERANCE = 5
@@ -97,7 +99,12 @@ def has_mean(family: stats.rv_continuous, shapes: Mapping[str, float]) -> bool:
         return bool(np.isfinite(mean))
     u = _rule(1)[0]
     columns = {name: np.array([[value]]) for name, value in shapes.items()}
-    powers = [_tail(family, columns, u, is_upper)[1][0] for is_upper in (False, True)]
+    # The outermost quantiles can be too rough to tell, as Cauchy's are in older SciPy.
+    powers = [
+        _tail(family, columns, nodes, is_upper)[1][0]
+        for nodes in (u, u[u > _PRECISE_TAIL])
+        for is_upper in (False, True)
+    ]
     return bool(max(powers) < _HEAVIEST_POWER)
 
 
