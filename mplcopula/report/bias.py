@@ -80,7 +80,8 @@ def shrinkage_findings(
 
 @np.errstate(all="ignore")
 def _working_errors(space: Space, params: Array, cov: Array) -> Array:
-    return np.sqrt(cov.diagonal()) / np.abs(space.derivatives(space.clip(params))[0])
+    slopes = space.derivatives(space.clip(params))[0]
+    return np.asarray(np.sqrt(cov.diagonal()) / np.abs(slopes))
 
 
 def short_strata_findings(problem: Problem) -> Iterator[Finding]:
