@@ -12,10 +12,8 @@ from mplcopula.data.columns import read_column
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, distinct_names
-from mplcopula.estimation.regression import COLLINEAR, standardise
+from mplcopula.estimation.regression import COLLINEAR, standardise, unit_columns
 
-# Added to a norm, so that a regressor of zeros is not divided by zero.
-_TINY_NORM = 1e-300
 # A regressor with a smaller coefficient in a linear dependence is not named in the error.
 _NEGLIGIBLE_COEFFICIENT = 1e-6
 # The regressors span a constant if they reproduce it up to this rounding error.
@@ -26,8 +24,7 @@ def check_full_rank(exog: Array, names: list[str]) -> None:
     """Refuse regressors of which one is a combination of others."""
     if len(exog) <= len(names):
         raise ValueError(f"{len(exog)} rows are too few for {len(names)} regressors.")
-    normalised = exog / (np.linalg.norm(exog, axis=0) + _TINY_NORM)
-    triangle = np.asarray(np.linalg.qr(normalised, mode="r"))
+    triangle = np.asarray(np.linalg.qr(unit_columns(exog), mode="r"))
     collinear = np.flatnonzero(np.abs(triangle.diagonal()) <= COLLINEAR)
     if collinear.size:
         j = collinear[0]

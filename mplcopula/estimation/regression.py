@@ -28,6 +28,11 @@ _START_MARGIN = 0.1
 _TINY = 1e-300
 
 
+def unit_columns(matrix: Array) -> Array:
+    """Scale each column to length 1, so that a rank does not depend on units. Zeros stay zeros."""
+    return np.asarray(matrix / (np.linalg.norm(matrix, axis=0) + _TINY))
+
+
 def standardise(exog: Array) -> tuple[Array, Array]:
     """Return exog T, whose columns are orthogonal with mean square 1, and T. NaN if collinear."""
     lengths = np.sqrt(np.einsum("rnp,rnp->rp", exog, exog)) + _TINY

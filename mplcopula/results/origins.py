@@ -25,8 +25,9 @@ def origin_of(
         return None
     fitted = [margin if margin is not None and margin.free else None for margin in margins]
     ranking = problem.margins.scheme, problem.margins.ties
+    record = Record.of(problem.table)
     return Origin(
-        record=Record.of(problem.table),
+        record=record,
         names=problem.columns,
         spec=problem.spec,
         params=fit.copula_params,
@@ -35,14 +36,14 @@ def origin_of(
         distributions=distributions,
         margins=fitted,
         margin_method=margin_method,
-        obstacle=_obstacle(fit, [margin for margin in fitted if margin is not None]),
+        obstacle=_obstacle(fit, record, [margin for margin in fitted if margin is not None]),
     )
 
 
-def _obstacle(fit: Fit, margins: list[ScipyMargin]) -> str:
+def _obstacle(fit: Fit, record: Record, margins: list[ScipyMargin]) -> str:
     """Return the reason why the fit has no confidence bands, or an empty string."""
     problem, solution = fit
-    design = Record.of(problem.table).design
+    design = record.design
     if not solution.converged:
         return "The fit did not converge, so it has no confidence bands."
     allows_dependent_missing = not problem.margins.needs_random_gaps(solution.method)

@@ -26,11 +26,10 @@ from mplcopula.data.formulas.variables import (
 )
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import pack_index, unpack_index
+from mplcopula.estimation.regression import unit_columns
 from mplcopula.exceptions import DataWarning, warn
 
 _RESPONSE = "_mplcopula_response"
-# Added to a norm, so that a regressor of zeros is not divided by zero.
-_TINY_NORM = 1e-300
 # Relative differences that count as rounding error, between checksums and between regressors.
 _CHECKSUM_TOLERANCE = 1e-8
 _REGRESSOR_TOLERANCE = 1e-9
@@ -141,8 +140,7 @@ class RightSide:
             return False
         if not np.isfinite(exog).all():
             return True  # the model says which values are infinite
-        lengths = np.linalg.norm(exog, axis=0) + _TINY_NORM
-        return bool(np.linalg.matrix_rank(exog / lengths) == exog.shape[1])
+        return bool(np.linalg.matrix_rank(unit_columns(exog)) == exog.shape[1])
 
     def _check_safe_to_drop(self, left_out: pd.DataFrame) -> None:
         """Refuse if leaving out the incomplete rows has changed a term, or lost a usable row."""

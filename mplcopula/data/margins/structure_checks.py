@@ -8,11 +8,9 @@ import numpy as np
 from mplcopula._support.types import Array
 from mplcopula.data.equations import Equations
 from mplcopula.data.margins.structure_detection import selects
+from mplcopula.estimation.regression import unit_columns
 from mplcopula.margins.parametric.margin import Margin, Observations
 from mplcopula.margins.parametric.structure import Structure
-
-# Added to a norm, so that a regressor of zeros is not divided by zero.
-_TINY_NORM = 1e-300
 
 
 def undecided_values(structure: Structure, columns: Sequence[Observations]) -> Array:
@@ -104,9 +102,7 @@ def _has_instrument(
 
 
 def _rank(designs: Sequence[Array]) -> int:
-    matrix = np.concatenate(designs)
-    norms = np.linalg.norm(matrix, axis=1)[:, None] + _TINY_NORM
-    return int(np.linalg.matrix_rank(matrix / norms))
+    return int(np.linalg.matrix_rank(unit_columns(np.concatenate(designs).T)))
 
 
 def _filler(source: Observations, target: Observations) -> tuple[float, float] | None:
