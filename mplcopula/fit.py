@@ -6,6 +6,7 @@ import numpy as np
 
 from mplcopula._support.types import Array, Options
 from mplcopula.cells.residuals import draw_residuals, of_pair
+from mplcopula.choice import Choice
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.core.measures import pairwise
 from mplcopula.distribution.copula import Copula
@@ -56,6 +57,7 @@ class Solution(NamedTuple):
     # Whether the check found a bias that matters; None in formats 1 to 3, which had no check.
     bias_matters: bool | None = None
     bias: Array | None = None  # of an uncorrected estimate, once it has been simulated
+    choice: Choice | None = None  # if the family was selected from several
 
     @property
     def correction(self) -> Correction | None:
@@ -172,12 +174,23 @@ class Fit(NamedTuple):
         """The number of parameters in the information criteria."""
         return self.solution.effective_parameters or len(self.solution.params)
 
+    @property
+    def dispersion(self) -> float:
+        """The factor by which a weighted or pairwise likelihood ratio exceeds a chi-square."""
+        count = len(self.copula_params)
+        effective = self.solution.effective_tested or self.solution.effective_parameters
+        return (effective or count) / count
+
     def facts(self) -> dict[str, str]:
         """Name the estimator and the margins."""
         facts = self.problem.margins.facts(self.solution.method)
         if self.solution.plain is not None:
             facts["Estimator:"] += ", debiased"
         return facts
+
+    def with_choice(self, choice: Choice | None) -> "Fit":
+        """Return the same fit as the winner of a selection; with None, as that of its family."""
+        return Fit(self.problem, self.solution._replace(choice=choice))
 
     def needs_independent_rows(self, what: str) -> None:
         """Warn if the user has said that the rows are dependent."""

@@ -58,13 +58,9 @@ class Problem:
         table, margins, sample, counts, equations = data
         kernel = spec.kernel(len(table.names), table.names)
         margin_names = margins.param_names(table.names)
-        names = kernel.names(table.names)
         regressors = None
         if table.exog is not None and table.exog_names is not None:
-            names = distinct_names([*table.exog_names, *names[1:]])
             regressors = Regressors.of(table.exog, table.exog_names)
-        if margin_names:
-            names = distinct_names(margin_names + names)
         return cls(
             spec=spec,
             kernel=kernel,
@@ -72,7 +68,7 @@ class Problem:
             missing=missing.lower(),
             columns=table.names,
             labels=table.labels,
-            param_names=names,
+            param_names=_param_names(margin_names, kernel.names(table.names), regressors),
             margin_parameters=len(margin_names),
             nobs=table.nobs,
             counts=counts,
@@ -80,6 +76,13 @@ class Problem:
             regressors=regressors,
             equations=equations,
         )
+
+    def with_family(self, spec: FamilySpec) -> "Problem":
+        """Return the problem of another family on the same data."""
+        kernel = spec.kernel(len(self.columns), self.columns)
+        margin_names = self.param_names[: self.margin_parameters]
+        names = _param_names(margin_names, kernel.names(self.columns), self.regressors)
+        return replace(self, spec=spec, kernel=kernel, param_names=names, stratified_pvalue=None)
 
     def checked(self) -> "Problem":
         """Return the problem, if the data can determine its parameters."""
@@ -216,3 +219,13 @@ class Problem:
     def copula(self, params: Array) -> Copula:
         """Return the family's member with these parameters."""
         return member(self.spec.released, *self.kernel.released(params))
+
+
+def _param_names(
+    margin_names: list[str], family_names: list[str], regressors: Regressors | None
+) -> list[str]:
+    """Name all parameters. The regressors' coefficients replace the family's first."""
+    names = family_names
+    if regressors is not None:
+        names = distinct_names([*regressors.names, *names[1:]])
+    return distinct_names(margin_names + names) if margin_names else names

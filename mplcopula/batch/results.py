@@ -88,11 +88,12 @@ class BatchResults:
         return cast(Array, pd.DataFrame(limits.reshape(len(limits), -1), self.index, columns))
 
     def dependence(self, measure: str = "tau", alpha: float = 0.05) -> pd.DataFrame:
-        """Return a measure of dependence in each sample, with its interval on the link scale.
+        """Return a measure of dependence in each sample, with its confidence interval.
 
         Parameters
         ----------
-        measure : {"tau", "rho", "lower_tail", "upper_tail"}
+        measure : {"tau", "rho", "lower_tail", "upper_tail", "lower_upper_tail", "upper_lower_tail"}
+            As in a single fit's `dependence`.
         alpha : float, default 0.05
             One minus the confidence level.
 
@@ -131,8 +132,8 @@ class BatchResults:
             table = np.full((len(converged), len(COLUMNS)), np.nan)
             if converged.any():
                 pair_params = model.params(params)
-                measures = measure_table(model, [measure], pair_params, cov[converged], critical)
-                table[converged] = measures[:, 0]
+                pair_cov = cov[converged]
+                table[converged] = measure_table(model, measure, pair_params, pair_cov, [critical])
             first, second = model.pair
             tables[columns[first], columns[second]] = pd.DataFrame(table, self.index, COLUMNS)
         return tables

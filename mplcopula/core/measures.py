@@ -13,13 +13,25 @@ MEASURES: dict[str, Callable[[Kernel, Array], float]] = {
     "rho": lambda pair, params: pair.rho(params),
     "lower_tail": lambda pair, params: pair.corners(params)[0, 0],
     "upper_tail": lambda pair, params: pair.corners(params)[1, 1],
+    # The first column's tail, and then the second's.
+    "lower_upper_tail": lambda pair, params: pair.corners(params)[0, 1],
+    "upper_lower_tail": lambda pair, params: pair.corners(params)[1, 0],
 }
+OPPOSITE_TAILS = ("lower_upper_tail", "upper_lower_tail")
 TITLES = {
     "tau": "Kendall's tau",
     "rho": "Spearman's rho",
     "lower_tail": "lower tail dependence",
     "upper_tail": "upper tail dependence",
+    "lower_upper_tail": "lower-upper tail dependence",
+    "upper_lower_tail": "upper-lower tail dependence",
 }
+
+
+def reported_measures(kernel: Kernel) -> list[str]:
+    """Name a fit's measures. A rotation by 90 or 270 degrees adds the corners of its tails."""
+    is_reflected = kernel.rotation in (90, 270)
+    return [name for name in MEASURES if is_reflected or name not in OPPOSITE_TAILS]
 
 
 def pairwise(kernel: Kernel, params: Array, measure: str) -> Values:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mplcopula._support import storage
 from mplcopula._support.arguments import choose, generator, whole_number
+from mplcopula._support.parameter_reads import note_read
 from mplcopula._support.types import Array, Seed, Values
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import pairwise
@@ -146,6 +147,7 @@ class Copula:
     @property
     def params(self) -> Array:
         """The parameters, read-only."""
+        note_read("params")
         return self._params
 
     @property
@@ -161,6 +163,7 @@ class Copula:
     @property
     def correlation(self) -> Array:
         """The correlation matrix of a Gaussian or Student copula, after any rotation."""
+        note_read("correlation")
         matrix = self._kernel.correlation(self._params)
         if matrix is None:
             raise AttributeError(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mplcopula._support.arguments import choose
+from mplcopula._support.parameter_reads import note_read
 from mplcopula._support.types import Array, Values
 from mplcopula.cells.predictor import regression_link, regression_space
 from mplcopula.core.delta_method import partial_derivative
@@ -41,6 +42,8 @@ class DependenceCurve:
 
     def at(self, which: str, linear: Array, others: Array | None = None) -> Array:
         """Return a quantity at linear predictors; `others` replaces the other parameters."""
+        if which not in MEASURES:
+            note_read(f"which={which!r}")
         if which == "linear":
             return linear
         if which == "param":

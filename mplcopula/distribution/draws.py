@@ -28,12 +28,21 @@ Statistic = Callable[[Copula, list[Univariate]], ArrayLike]
 
 @dataclass(frozen=True)
 class Draws:
-    """Parameters, with one row per draw. The rows after the first `reps` are for calibration."""
+    """Parameters, with one row per draw.
 
-    origin: Origin
-    copula_params: Array
+    After the first `reps` come those for calibration, and last the estimate of each rival family.
+    """
+
+    origins: list[Origin]  # the fit, and any rivals of its family
+    families: Array  # each row's position among them
+    copula_params: list[Array]
     margin_params: list[Array | None]  # None for a margin that is known
     reps: int
+
+    @property
+    def origin(self) -> Origin:
+        """The fit."""
+        return self.origins[0]
 
     @property
     def count(self) -> int:
@@ -42,13 +51,14 @@ class Draws:
 
     def _complete_rows(self) -> list[int]:
         """List the draws that have all parameters; a simulated sample may have no estimate."""
+        sums = [params.sum() for params in self.copula_params]
         fitted = [params for params in self.margin_params if params is not None]
-        is_complete = np.isfinite(np.column_stack([self.copula_params, *fitted])).all(axis=1)
-        return list(np.flatnonzero(is_complete))
+        return list(np.flatnonzero(np.isfinite(np.column_stack([sums, *fitted])).all(axis=1)))
 
     def _copula(self, row: int, columns: list[int]) -> Copula:
-        kernel, params = self.origin.kernel.released(self.copula_params[row])
-        copula = member(self.origin.spec.released, kernel, params)
+        origin = self.origins[self.families[row]]
+        kernel, params = origin.kernel.released(self.copula_params[row])
+        copula = member(origin.spec.released, kernel, params)
         return copula if len(columns) == copula.dim else copula.marginal(columns)
 
     def _distributions(self, row: int, columns: list[int]) -> list[Univariate]:
@@ -73,7 +83,7 @@ class Draws:
                         copula = self._copula(row, columns)
                         distributions = self._distributions(row, columns)
                         values[row] = statistic(copula, distributions)
-                    except ValueError as error:
+                    except (ValueError, NotImplementedError) as error:  # a rival may lack a method
                         cause = f" One error was: {error}"
             undercovers = self.origin.is_short and self._is_joint(statistic, columns, values)
         failed = np.isnan(values[: self.reps]).reshape(self.reps, -1).any(axis=1).sum()
@@ -94,9 +104,9 @@ class Draws:
 
     def _is_joint(self, statistic: Statistic, columns: list[int], values: Array) -> bool:
         """Tell whether some value depends on both the copula and the margins."""
-        order = np.argsort(self.copula_params[: self.reps, 0])
+        order = np.argsort([params[0] for params in self.copula_params[: self.reps]])
         for weak, strong in zip(order[:_PROBES], order[::-1], strict=False):
-            with suppress(ValueError):
+            with suppress(ValueError, NotImplementedError):
                 copula = self._copula(strong, columns)
                 distributions = self._distributions(weak, columns)
                 mixed = np.asarray(statistic(copula, distributions), dtype=float)
@@ -119,13 +129,15 @@ class Draws:
         """Return the percentile limits of a statistic, given its `values` in each draw.
 
         The calibrating draws treat simulated samples as the data, so half of them should lie
-        below the `estimate`. Any departure from a half shifts the percentiles, as in Efron's
-        (1981) bias-corrected interval. For a pivot, the shift is exactly 0.
+        below the `estimate`, or for a rival family its own. Any departure from a half shifts the
+        percentiles, as in Efron's (1981) bias-corrected interval. For a pivot, the shift is 0.
         """
-        calibrating = values[self.reps :]
+        end = self.count - (len(self.origins) - 1)
+        calibrating = values[self.reps : end]
+        centres = np.concatenate([[estimate], values[end:]])[self.families[self.reps : end]]
         usable = np.maximum((~np.isnan(calibrating)).sum(axis=0), 1)
-        below = (calibrating < estimate).sum(axis=0) / usable
-        not_above = 1 - (calibrating > estimate).sum(axis=0) / usable
+        below = (calibrating < centres).sum(axis=0) / usable
+        not_above = 1 - (calibrating > centres).sum(axis=0) / usable
         # Each such draw has the sampling errors of two samples, and so twice the variance.
         shift = np.sqrt(2) * special.ndtri(np.clip(0.5, below, not_above))
         shift = np.clip(shift, -_MAX_SHIFT, _MAX_SHIFT)

@@ -19,6 +19,7 @@ from mplcopula.estimation.estimator import Estimator
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.margins.parametric.implicit import ImplicitMargin
 from mplcopula.samples.batches import batch_sizes, draw
+from mplcopula.samples.sample import Sample
 
 # If a larger share of the draws matches no parameters, the band's tails are not the method's.
 _MAX_UNMATCHED = 0.02
@@ -29,34 +30,81 @@ _MAX_ON_BOUNDS = 0.05
 
 @np.errstate(all="ignore")
 def implicit_draws(origin: Origin, reps: int, rng: Seed) -> Draws:
-    """Return `reps` draws, and half as many again that calibrate them."""
+    """Return `reps` draws, and half as many again that calibrate them.
+
+    After a selection, each draw takes its family by the flattened Akaike weights.
+    """
     origin.check()
     rng = generator(rng)
-    estimator = Estimator(origin.kernel, origin.method)
+    origins, weights = origin.candidates()
+    estimators = [Estimator(each.kernel, origin.method) for each in origins]
     sample, ranked_rows = origin.sample()
     margins = {j: _MarginDraws(origin, j) for j, margin in enumerate(origin.margins) if margin}
-    estimates = []
-    is_paired = []
-    # In each batch, the first half of the samples also form pairs.
     quarters = batch_sizes(origin.kernel, 4 * origin.nobs, math.ceil(reps / 4))
-    with tracked(quarters, WAY_OUT) as batches:
-        for quarter in batches:
-            u = draw(origin.kernel, origin.params, 4 * quarter, origin.nobs, rng)
-            simulated = sample.lookalike(u[..., ranked_rows], origin.params, rng)
-            estimates.append(estimator.fit(simulated).params)
-            is_paired.append(np.arange(4 * quarter) < 2 * quarter)
+    # In each batch, the first half of the samples also form pairs, which share their family.
+    is_paired = np.concatenate([np.arange(4 * quarter) < 2 * quarter for quarter in quarters])
+    families = _allotted(weights, len(is_paired) // 2, rng).repeat(2)
+    estimates: list[list[Array]] = [[] for _ in origins]
+    with tracked(np.split(families, 4 * np.cumsum(quarters)[:-1]), WAY_OUT) as batches:
+        for batch in batches:
+            u = np.empty((len(origin.names), len(batch), origin.nobs))
+            for family in np.unique(batch):
+                rows = np.flatnonzero(batch == family)
+                estimator = estimators[family]
+                params = origins[family].params
+                own = draw(estimator.kernel, params, len(rows), origin.nobs, rng)
+                simulated = sample.lookalike(own[..., ranked_rows], params, rng)
+                estimates[family].append(estimator.fit(simulated).params)
+                u[:, rows] = own
             for column, margin in margins.items():
                 margin.add(u[column])
-    copula_params = _reflected(
-        origin,
-        of_data=estimator.fit(sample).params,
-        estimates=np.concatenate(estimates),
-        paired=np.flatnonzero(np.concatenate(is_paired)),
+    by_family = {family: np.concatenate(own) for family, own in enumerate(estimates) if own}
+    if 0 in by_family:
+        _warn_if_often_on_bounds(origin, by_family[0])
+    main, calibrating = _copula_draws(origins, sample, families, is_paired, by_family)
+    # The last rows are the rivals' estimates, against which their draws are calibrated.
+    rivals = np.arange(1, len(origins))
+    return Draws(
+        origins=origins,
+        families=np.r_[families[:reps], families[is_paired], rivals],
+        copula_params=[*main[:reps], *calibrating, *(rival.params for rival in origins[1:])],
+        margin_params=[
+            margins[j].params(reps, len(rivals)) if j in margins else None
+            for j in range(len(origin.margins))
+        ],
         reps=reps,
     )
-    columns = range(len(origin.margins))
-    margin_params = [margins[j].params(reps) if j in margins else None for j in columns]
-    return Draws(origin, copula_params, margin_params, reps)
+
+
+def _copula_draws(
+    origins: list[Origin],
+    sample: Sample,
+    families: Array,
+    is_paired: Array,
+    estimates: dict[int, Array],
+) -> tuple[list[Array], list[Array]]:
+    """Reflect each family's `estimates`. Return a draw for each sample, and for each paired one."""
+    main = {}
+    calibrating = {}
+    for family, own in estimates.items():
+        origin = origins[family]
+        of_data = Estimator(origin.kernel, origin.method).fit(sample).params
+        paired = np.flatnonzero(is_paired[families == family])
+        reflected = _reflected(origin, of_data, own, paired)
+        main[family] = iter(reflected[: len(own)])
+        calibrating[family] = iter(reflected[len(own) :])
+    return (
+        [next(main[family]) for family in families],
+        [next(calibrating[family]) for family in families[is_paired]],
+    )
+
+
+def _allotted(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` families in random order, each as often as its weight says, to within one."""
+    if len(weights) == 1:
+        return np.zeros(count, dtype=int)
+    positions = (rng.permutation(count) + rng.random()) / count
+    return np.asarray(np.cumsum(weights[:-1]).searchsorted(positions))
 
 
 def _partners(count: int) -> Array:
@@ -74,7 +122,8 @@ class _MarginDraws:
         self._name = origin.names[column]
         self._method = origin.margin_method
         self._observed = ~np.isnan(values)
-        self._implicit = ImplicitMargin.of(margin, origin.margin_params(column), self._method)
+        self._estimate = origin.margin_params(column)
+        self._implicit = ImplicitMargin.of(margin, self._estimate, self._method)
         self._of_data = self._implicit.statistics(np.sort(values[self._observed])[None])
         self._main: list[Array] = []
         self._matched: list[Array] = []
@@ -99,13 +148,14 @@ class _MarginDraws:
         calibrating[np.isnan(calibrating[partners]).any(axis=1)] = np.nan
         self._calibrating.append(calibrating)
 
-    def params(self, reps: int) -> Array:
+    def params(self, reps: int, rivals: int) -> Array:
         """Return the rows of `Draws`, if nearly all have matched."""
         share = 1 - np.concatenate(self._matched).mean()
         if share > _MAX_UNMATCHED:
             title = self._implicit.margin.title
             self._refuse(f"In {share:.0%} of the draws, no {title} gives the data's estimates")
-        return np.concatenate([np.concatenate(self._main)[:reps], *self._calibrating])
+        main = np.concatenate(self._main)[:reps]
+        return np.concatenate([main, *self._calibrating, np.tile(self._estimate, (rivals, 1))])
 
     def _refuse(self, cause: str) -> NoReturn:
         remedy = "a family that has all L-moment ratios, such as stats.genextreme or glo"
@@ -116,28 +166,31 @@ class _MarginDraws:
         )
 
 
-def _reflected(origin: Origin, of_data: Array, estimates: Array, paired: Array, reps: int) -> Array:
-    """Subtract each simulated estimation error from the copula's estimate, on the link scale."""
+def _reflected(origin: Origin, of_data: Array, estimates: Array, paired: Array) -> Array:
+    """Subtract each simulated estimation error from the copula's estimate, on the link scale.
+
+    The rows for the R `estimates` are followed by those for the `paired` ones, in which a
+    partner's estimate stands for the data's.
+    """
     space = origin.kernel.interval_space
     simulated = space.to_eta(space.clip(np.where(np.isnan(estimates), origin.params, estimates)))
-    if space.size > 1 and _share_on_bounds(space, estimates) > _MAX_ON_BOUNDS:
+    errors = _uncensored(space, simulated - space.to_eta(space.clip(origin.params)), simulated)
+    main = space.to_eta(space.clip(of_data)) - errors
+    calibrating = simulated[paired] - errors[paired[_partners(len(paired))]]
+    params = space.settle(space.clip(space.from_eta(np.r_[main, calibrating])))[0]
+    return origin.kernel.repair(params)[0]
+
+
+def _warn_if_often_on_bounds(origin: Origin, estimates: Array) -> None:
+    space = origin.kernel.interval_space
+    on_bound = space.settle(estimates)[1] & ~space.at_cap(estimates)
+    if space.size > 1 and on_bound.mean() > _MAX_ON_BOUNDS:
         warn(
             f"These data barely determine the {space.size} parameters of the {origin.kernel.title} "
             "copula, whose estimates often lie on a bound. Bands that depend on the copula are "
             "then approximate. Prefer a family with one parameter.",
             DataWarning,
         )
-    errors = _uncensored(space, simulated - space.to_eta(space.clip(origin.params)), simulated)
-    main = space.to_eta(space.clip(of_data)) - errors[:reps]
-    calibrating = simulated[paired] - errors[paired[_partners(len(paired))]]
-    params = space.settle(space.clip(space.from_eta(np.r_[main, calibrating])))[0]
-    return origin.kernel.repair(params)[0]
-
-
-def _share_on_bounds(space: Space, estimates: Array) -> float:
-    """Return the share of the estimates that lie on a bound other than a cap."""
-    at_bound = space.settle(estimates)[1]
-    return float((at_bound & ~space.at_cap(estimates)).mean())
 
 
 def _uncensored(space: Space, errors: Array, eta: Array) -> Array:

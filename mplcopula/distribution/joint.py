@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from mplcopula._support import storage
 from mplcopula._support.arguments import probability, replicate_count
 from mplcopula._support.canvas import Axes, Figure
+from mplcopula._support.parameter_reads import parameter_reads
 from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
+from mplcopula.choice import warn_if_conditional
 from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.data.margins.scipy_margins import known_distribution
 from mplcopula.distribution.copula import Copula
@@ -126,7 +128,8 @@ class JointDistribution(ReturnPeriodMethods):
         """Return a confidence interval for any function of a fitted distribution.
 
         The method is the implicit bootstrap, which has its nominal coverage on short records. It
-        allows for the estimation of the copula and of the margins.
+        allows for the estimation of the copula and of the margins, and after `select_copula` for
+        the choice of the family.
 
         Parameters
         ----------
@@ -175,28 +178,36 @@ class JointDistribution(ReturnPeriodMethods):
                 "lambda joint: joint.design_event(100, 'and')."
             )
         alpha = probability("alpha", alpha)
-        estimate = statistic(self)
+        with parameter_reads() as reads:
+            estimate = statistic(self)
         if isinstance(estimate, Mapping):
             raise TypeError("statistic must return numbers. To label them, return a pd.Series.")
         numbers = np.asarray(estimate, dtype=float)
         min_reps = int(np.ceil(2 / alpha)) - 1
         reps = replicate_count("reps", reps, parameters=max(numbers.size, 1), minimum=min_reps)
         with bars(progress):
-            draws = self._draws(reps, rng)
+            draws = self._draws(reps, rng, reads)
             values = self._in_draws(draws, statistic, numbers.shape)
         limits = draws.limits(values, numbers, alpha)
         if isinstance(estimate, pd.Series):
             return cast(Array, pd.DataFrame(limits, estimate.index, ["lower", "upper"]))
         return limits
 
-    def _draws(self, reps: int, rng: Seed) -> Draws:
+    def _draws(self, reps: int, rng: Seed, reads: Sequence[str] = ()) -> Draws:
+        """Draw parameters. A statistic that `reads` the copula's keeps its family."""
         if self._origin is None:
             raise ValueError(
                 "Confidence bands need the fit and its data. Take the distribution from "
                 "results.joint_distribution(...), before any remove_data(). Coupled regressions "
                 "have get_prediction() instead."
             )
-        return implicit_draws(self._origin, reps, rng)
+        origin = self._origin
+        if reads:
+            cause = f"The statistic reads the copula's {reads[0]}, so every draw keeps the family."
+            advice = "A probability, tau or tail_dependence is averaged over the candidates."
+            warn_if_conditional(origin.choice, cause, advice)
+            origin = origin._replace(choice=None)
+        return implicit_draws(origin, reps, rng)
 
     def _plot_draws(self, alpha: float) -> Draws:
         min_reps = int(np.ceil(2 * _PLOT_TAIL_DRAWS / probability("alpha", alpha))) - 1

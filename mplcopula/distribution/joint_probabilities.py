@@ -36,7 +36,7 @@ class JointProbabilities:
             )
         self._copula = copula
         self._kernel = copula._kernel
-        self._params = copula.params
+        self._params = copula._params
         self._distributions = distributions
         self._discrete = [distribution.discrete for distribution in distributions]
         self._labels = labels

@@ -6,6 +6,7 @@ import numpy as np
 
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
+from mplcopula.choice import Choice
 from mplcopula.core.kernel import Kernel
 from mplcopula.distribution.record import Record
 from mplcopula.exceptions import DataWarning, warn
@@ -34,6 +35,7 @@ class Origin(NamedTuple):
     margins: list[ScipyMargin | None]  # None where the distribution was given
     margin_method: str  # "ml" or "lmoments"
     obstacle: str  # why the implicit bootstrap does not apply, if it does not
+    choice: Choice | None = None  # if the family was selected from several
 
     @property
     def kernel(self) -> Kernel:
@@ -49,6 +51,17 @@ class Origin(NamedTuple):
     def is_short(self) -> bool:
         """Whether margins were fitted to a record on which percentile intervals are in doubt."""
         return any(self.margins) and self.nobs < _LONG_RECORD
+
+    def candidates(self) -> tuple[list["Origin"], Array]:
+        """Return this fit and those of any rival families, with their shares of the draws."""
+        if self.choice is None:
+            return [self], np.ones(1)
+        contenders, shares = self.choice.averaged_over()
+        origins = [self]
+        for spec, rival in contenders:
+            size = spec.kernel(len(self.names), self.names).space.size
+            origins.append(self._replace(spec=spec, params=rival.peak[-size:], choice=None))
+        return origins, shares
 
     def margin_params(self, column: int) -> Array:
         """Return a fitted margin's free parameters."""
@@ -85,6 +98,7 @@ class Origin(NamedTuple):
         return self._asdict() | {
             "record": self.record.pack(),
             "spec": self.spec.pack(),
+            "choice": self.choice and self.choice.pack(),
             "distributions": [distribution.pack() for distribution in self.distributions],
             "margins": [margin and margin.pack() for margin in self.margins],
         }
@@ -95,6 +109,7 @@ class Origin(NamedTuple):
         return cls(**state)._replace(
             record=Record.unpack(state["record"]),
             spec=FamilySpec.unpack(state["spec"]),
+            choice=Choice.unpack(state["choice"]) if state.get("choice") else None,
             distributions=list(map(Univariate.unpack, state["distributions"])),
             margins=[margin and ScipyMargin.unpack(margin) for margin in state["margins"]],
         )

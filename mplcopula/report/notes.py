@@ -1,37 +1,55 @@
 """The notes under a summary."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from mplcopula._support.types import Array
 from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.fit import Fit
-from mplcopula.inference.covariance.long_run import describe_dependence
-from mplcopula.inference.hypotheses.independence import fit_pvalue
+from mplcopula.inference.after_selection.independence import pvalue_after_search
+from mplcopula.inference.covariance.long_run import describe_dependence, z_distribution
+from mplcopula.inference.covariance.matrix import variances
+from mplcopula.inference.intervals.link import link_interval
+from mplcopula.report.choice import choice_notes
 from mplcopula.report.coefficients import regression_notes
 
-_FEW_ROWS = 100  # with fewer rows, the Wald interval often undercovers
+# A limit that is off by this many standard errors misses twice as often as it should, at 95%.
+_MATERIAL_SHIFT = 0.32
+_FEW_ROWS = 100  # with fewer rows, the exact interval improves on the link interval
 _SHOWN = 20  # a longer list is cut short
 _LEVELS = (0.05, 0.01)  # the usual significance levels, at which two tests may disagree
 
 
 def fit_notes(
-    fit: Fit, names: list[str], pvalues: Array, limits: Array, method: str, df: float | None
+    fit: Fit,
+    names: list[str],
+    pvalues: Array,
+    limits: Array,
+    *,
+    method: str,
+    alpha: float,
+    df: float | None,
 ) -> Iterator[str]:
-    """Say what is tested and assumed; `df` is that of Student's t, if the summary uses it."""
-    if fit.problem.regressors:
-        yield from regression_notes(fit, df)
+    """Say what is tested and assumed; `df` is that of Student's t, if the summary uses it.
+
+    Each topic has one note, and each warning of the fit another.
+    """
     of_copula = slice(fit.problem.margin_parameters, None)
     letter = "z" if df is None else "t"
-    yield from _test_notes(fit, names[of_copula], pvalues[of_copula], letter)
-    yield from _covariance_notes(fit)
-    yield from _bias_correction_notes(fit, names)
-    yield from _corner_notes(fit)
-    yield from _extrapolation_notes(fit)
-    yield from _interval_notes(fit, method, limits)
-    yield from fit.solution.notes
-    yield from _data_notes(fit)
+    topics = [
+        regression_notes(fit, df) if fit.problem.regressors else (),
+        _test_notes(fit, names[of_copula], pvalues[of_copula], letter),
+        _covariance_notes(fit),
+        choice_notes(fit),
+        _bias_correction_notes(fit, names),
+        chain(_corner_notes(fit), _extrapolation_notes(fit)),
+        _interval_notes(fit, names, limits, method, alpha, df),
+        *([note] for note in fit.solution.notes),
+        _data_notes(fit),
+    ]
+    yield from filter(None, map(" ".join, topics))
     if fit.solution.cov.ndim == 1 and fit.problem.space.capped[-1]:
         yield "df maximises the sum of the likelihoods of each column with the next."
 
@@ -63,7 +81,7 @@ def _test_notes(fit: Fit, names: list[str], pvalues: Array, letter: str) -> Iter
     if fit.problem.margin_parameters:
         yield "The margins' parameters are tested against 0, where that is inside their range."
     yield from _disagreement_notes(fit, pvalues, letter)
-    if np.isnan(fit_pvalue(fit)):
+    if np.isnan(pvalue_after_search(fit)):
         advice = "; use test_independence()" if fit.problem.has_plain_ranks else ""
         yield f"LLR has no large-sample p-value for this fit{advice}."
     elif fit.solution.cov_type in DEPENDENT_ROWS:
@@ -80,7 +98,7 @@ def _disagreement_notes(fit: Fit, pvalues: Array, letter: str) -> Iterator[str]:
     """Say which to trust, if the two tests of independence fall on either side of a level."""
     if len(pvalues) > 1:
         return
-    lower, upper = np.sort([pvalues[0], fit_pvalue(fit)])
+    lower, upper = np.sort([pvalues[0], pvalue_after_search(fit)])
     level = next((level for level in _LEVELS if lower <= level < upper), None)
     if level is None:
         return
@@ -120,7 +138,7 @@ def _bias_correction_notes(fit: Fit, names: list[str]) -> Iterator[str]:
             "The estimate is bias-corrected by indirect inference. The log-likelihood, AIC, BIC "
             f"and LLR belong to the uncorrected estimate: {_listed(values)}."
         )
-    if fit.problem.has_small_strata and not np.isnan(fit_pvalue(fit)):
+    if fit.problem.has_small_strata and not np.isnan(pvalue_after_search(fit)):
         yield "Small strata distort the LLR, so its p-value is that of a simulated score test."
 
 
@@ -157,25 +175,36 @@ def _corner_notes(fit: Fit) -> Iterator[str]:
                 )
 
 
-def _interval_notes(fit: Fit, method: str, limits: Array) -> Iterator[str]:
-    problem = fit.problem
-    space = problem.space
+def _interval_notes(
+    fit: Fit, names: list[str], limits: Array, method: str, alpha: float, df: float | None
+) -> Iterator[str]:
+    """Name a method other than Wald's, or print the link intervals that differ materially."""
+    problem, solution = fit
     has_ties = min(problem.counts.distinct) < problem.nobs
-    if method == "wald" and problem.nobs < _FEW_ROWS and fit.solution.converged:
-        has_exact = problem.has_plain_ranks and len(problem.columns) == 2 and space.size == 1
-        has_exact = has_exact and fit.solution.cov_type not in DEPENDENT_ROWS
-        better = "exact" if has_exact else "link"
-        achieves = "has" if has_exact and not has_ties else "comes closer to"
-        yield (
-            f"With under {_FEW_ROWS} rows the Wald interval often undercovers; "
-            f"summary(method={better!r}) {achieves} the nominal coverage."
-        )
     if method == "exact" and has_ties:
         yield "The interval is from method='exact', which ties make approximate."
     elif method != "wald":
         yield f"Intervals are from method={method!r}."
-    elif ((limits[:, 0] < space.lower) | (limits[:, 1] > space.upper)).any():
-        yield "An interval leaves the parameter range; summary(method='link') stays inside it."
+    if method != "wald" or not solution.converged:
+        return
+    space = problem.space
+    bse = np.sqrt(variances(solution.cov))
+    link = link_interval(space, solution.params, bse, z_distribution(df).isf(alpha / 2))
+    is_outside = (limits[:, 0] < space.lower) | (limits[:, 1] > space.upper)
+    differs = is_outside | (np.abs(link - limits).max(axis=1) > _MATERIAL_SHIFT * bse)
+    shown = [f"{names[i]} [{link[i, 0]:.4g}, {link[i, 1]:.4g}]" for i in np.flatnonzero(differs)]
+    if shown:
+        fault = "leaves the parameter range" if is_outside.any() else "can undercover here"
+        yield f"The Wald interval {fault}. Prefer that of summary(method='link'): {_listed(shown)}."
+        if problem.nobs < _FEW_ROWS and _has_exact_interval(fit):
+            achieves = "comes closer to" if has_ties else "has"
+            yield f"summary(method='exact') {achieves} the nominal coverage."
+
+
+def _has_exact_interval(fit: Fit) -> bool:
+    problem, solution = fit
+    is_pair = problem.has_plain_ranks and len(problem.columns) == 2
+    return is_pair and problem.space.size == 1 and solution.cov_type not in DEPENDENT_ROWS
 
 
 def _data_notes(fit: Fit) -> Iterator[str]:

@@ -11,7 +11,8 @@ from statsmodels.base.model import Results
 from mplcopula._support.types import Array
 from mplcopula.families.registry import FamilySpec
 from mplcopula.fit import Fit
-from mplcopula.inference.hypotheses.independence import fit_pvalue
+from mplcopula.inference.after_selection.independence import pvalue_after_search
+from mplcopula.problem import Problem
 from mplcopula.rendering import Summary, Summary2, TextTable, formatted
 from mplcopula.report.notes import fit_notes
 
@@ -19,6 +20,10 @@ SHOWN_MEASURES = {
     "tau": "Kendall's tau",
     "lower_tail": "Lower tail dep.",
     "upper_tail": "Upper tail dep.",
+}
+OPPOSITE_TAIL_LABELS = {
+    "lower_upper_tail": "Lower-upper tail dep.",
+    "upper_lower_tail": "Upper-lower tail dep.",
 }
 # Text that is wider than these does not fit its cell, and moves to the notes.
 _VARIABLES_WIDTH = 24
@@ -122,7 +127,8 @@ def describe(
             is_shown[-1] = True
         estimates = estimates[is_shown]
     variables = results.model.endog_names if yname is None else str(yname)
-    notes = list(fit_notes(fit, names, np.asarray(results.pvalues), limits, method, df))
+    pvalues = np.asarray(results.pvalues)
+    notes = list(fit_notes(fit, names, pvalues, limits, method=method, alpha=alpha, df=df))
     if len(estimates) < len(names):
         notes.append(
             f"Only the first {_SHOWN_CORRELATIONS} correlations are shown. See correlation for "
@@ -161,11 +167,24 @@ def _facts(results: Results, fit: Fit, variables: str) -> list[list[str]]:
         "AIC:": f"{results.aic:.3f}",
         "BIC:": f"{results.bic:.3f}",
         "LLR:": f"{results.llr:.3f}",
-        "LLR p-value:": formatted(fit_pvalue(fit), "%.3g"),
+        "LLR p-value:": formatted(pvalue_after_search(fit), "%.3g"),
         **{f"{label}:": span_text(fit.measure(name)) for name, label in SHOWN_MEASURES.items()},
     }
     pairs = zip(left.items(), right.items(), strict=True)
     return [[str(cell) for cell in (*first, *second)] for first, second in pairs]
+
+
+def family_heading(problem: Problem) -> str:
+    """Name a family with all that tells it from other candidates, as in "Clayton 180"."""
+    spec = problem.spec
+    words = [problem.kernel.title]
+    if spec.rotation:
+        words.append(str(spec.rotation))
+    if problem.kernel.dim > 2 and spec.corr and spec.corr != "unstructured":
+        words.append(spec.corr)
+    if spec.fixed:
+        words.append(held_text(spec))
+    return " ".join(words)
 
 
 def held_text(spec: FamilySpec) -> str:

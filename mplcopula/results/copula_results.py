@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mplcopula._support.arguments import choose
-from mplcopula._support.types import Options
-from mplcopula.core.measures import MEASURES
+from mplcopula._support.types import Array, Options
+from mplcopula.core.measures import reported_measures
 from mplcopula.distribution.copula import Copula
-from mplcopula.inference.hypotheses.independence import fit_pvalue
-from mplcopula.inference.intervals import measures
+from mplcopula.inference.after_selection.independence import pvalue_after_search
+from mplcopula.inference.intervals.measures import COLUMNS
 from mplcopula.rendering import Summary, Summary2
 from mplcopula.report import summary
 from mplcopula.results.hypothesis_methods import HypothesisMethods
 from mplcopula.results.interval_methods import INTERVAL_OPTIONS
 from mplcopula.results.plot_methods import PlotMethods
 from mplcopula.results.regression_methods import RegressionMethods
+from mplcopula.results.rivals import dependence_table
 
 
 class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
@@ -40,17 +41,23 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
     def dependence(self, alpha: float = 0.05, method: str = "link", **options: Any) -> pd.DataFrame:
         """Return Kendall's tau, Spearman's rho and the tail coefficients that the fit implies.
 
+        After `select_copula`, the estimates are the selected family's, and the standard errors and
+        intervals allow for the choice, by averaging over the candidates with Akaike weights.
+
         Parameters
         ----------
         alpha, method, **options
             The confidence interval of the parameter, as for `conf_int`, which is mapped to each
-            measure. With more than one parameter, only "link" is available.
+            measure. With more than one parameter, only "link" is available, and a measure that
+            depends on several gets the delta-method interval on a scale of its own.
 
         Returns
         -------
         DataFrame
             Rows ``tau``, ``rho``, ``lower_tail`` and ``upper_tail``, under each pair of columns
-            where the pairs differ. Columns ``estimate``, ``std_err``, ``lower`` and ``upper``.
+            where the pairs differ. A rotation by 90 or 270 degrees adds ``lower_upper_tail``, where
+            the first column is low and the second high, and ``upper_lower_tail``. Columns
+            ``estimate``, ``std_err``, ``lower`` and ``upper``.
 
         See Also
         --------
@@ -75,27 +82,22 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         method = choose("method", method, INTERVAL_OPTIONS)
         if method != "link" and len(self._fit.copula_params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
-        limits = self.conf_int(alpha, method, **options)[problem.margin_parameters :]
-        params = self._fit.copula_params[None]
-        cov = self._fit.copula_cov[None]
-        models = list(measures.pair_models(kernel))
-        table_of = partial(
-            measures.measure_table,
-            names=list(MEASURES),
-            critical=self._critical_value(alpha),
-            limits=limits if len(limits) == 1 else None,
-        )
-        rows = [
-            table_of(model, params=model.params(params), covariance=model.covariance(cov))[0]
-            for model in models
-        ]
-        index = pd.Index(list(MEASURES))
+        names = reported_measures(kernel)
+        limits = self.conf_int(alpha, method, **options)
+        table = self._measures(names, alpha, None if method == "link" else limits)
+        index = pd.Index(names)
         if not kernel.exchangeable:
-            codes = [(*model.pair, i) for model in models for i in range(len(MEASURES))]
-            levels = [problem.columns, problem.columns, list(MEASURES)]
-            names = ["first", "second", "measure"]
-            index = pd.MultiIndex(levels, np.transpose(codes).tolist(), names=names)
-        return pd.DataFrame(np.concatenate(rows), index, measures.COLUMNS)
+            pairs = combinations(range(kernel.dim), 2)
+            codes = [(*pair, i) for pair in pairs for i in range(len(names))]
+            levels = [problem.columns, problem.columns, names]
+            level_names = ["first", "second", "measure"]
+            index = pd.MultiIndex(levels, np.transpose(codes).tolist(), names=level_names)
+        return pd.DataFrame(np.concatenate(table), index, COLUMNS)
+
+    def _measures(self, names: list[str], alpha: float, limits: Array | None) -> Array:
+        """Return the `dependence_table`, by the given `limits` if the copula has one parameter."""
+        own = limits[-1:] if limits is not None and len(self._fit.copula_params) == 1 else None
+        return dependence_table(self._fit, names, alpha, self._critical_value(alpha), own)
 
     @property
     def llnull(self) -> float:
@@ -115,9 +117,12 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         copula's effective number of parameters to its actual number. The p-value is NaN for
         inversion estimates, and for a family that does not contain independence.
         `test_independence` covers those cases, and is exact.
+
+        After `select_copula`, the p-value allows for the search. Unless the rejection is clear,
+        that takes a simulation of a few seconds, which is cached.
         """
         self._fit.needs_independent_rows("llr_pvalue")
-        return fit_pvalue(self._fit)
+        return pvalue_after_search(self._fit)
 
     def _describe(
         self,

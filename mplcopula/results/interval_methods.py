@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support.arguments import (
     choose,
@@ -19,23 +17,22 @@ from mplcopula._support.arguments import (
     replicate_count,
     whole_number,
 )
+from mplcopula._support.parameter_reads import parameter_reads
 from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
+from mplcopula.choice import warn_if_conditional
 from mplcopula.core.parameters import Space
 from mplcopula.distribution.origin import Origin
-from mplcopula.estimation.debiasing import Correction
-from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.fit import Fit
+from mplcopula.inference.after_selection.search import Search
 from mplcopula.inference.bias import needed_correction, simulating_from
 from mplcopula.inference.intervals import bootstrap
 from mplcopula.inference.intervals.link import link_interval
 from mplcopula.inference.refitting import Refitter
-from mplcopula.problem import Problem
 from mplcopula.results.origins import warn_of_short_record
-from mplcopula.results.recording import record
+from mplcopula.results.resample_statistic import Refit, ResampleStatistic, Reselection
 from mplcopula.results.statsmodels_contract import Same, StandardResults
-from mplcopula.samples.sample import Sample
 
 INTERVAL_OPTIONS = {
     "wald": (),
@@ -198,7 +195,8 @@ class IntervalMethods(StandardResults):
             array. Its values then take the place of the estimates, and are not stored. In it,
             ``row=`` and a ``predict()`` without ``exog`` mean the data's rows, not the resample's.
             For return levels and design events from a short record, use
-            `JointDistribution.conf_int` instead.
+            `JointDistribution.conf_int` instead. After `select_copula`, each resample chooses
+            its family again, unless the statistic reads the parameters.
         reps : int, optional
             The same as `nrep`, under the name that the other methods use.
 
@@ -251,26 +249,28 @@ class IntervalMethods(StandardResults):
         if correction is not None and self._splits_strata(scheme):
             rng = generator(rng)
             centre = bootstrap.centre(fitted, draw, rng)
-        batch = partial(bootstrap.refit, fitted, draw)
-        if statistic is not None:
-            data_results = self._services.results_of_resample(self._fit)
-            shape = np.shape(statistic(data_results))
-            size = int(np.prod(shape))
-            if scheme != "parametric" or problem.margins.empirical:
-                warn_of_short_record(data_results._origin)
-            replicate_count("The number of replicates", nrep, size)
-            measure = partial(
-                _statistic_of,
-                statistic=statistic,
-                results_of=self._services.results_of_resample,
-                problem=problem,
-                method=fitted.estimator.method,
-                correction=correction,
-                centre=centre,
-            )
-            batch = partial(bootstrap.measure, fitted, draw, measure, size)
         # The last column flags the resamples whose estimate diverged.
-        replicates = fitted.replicate(batch, nrep, rng, n_jobs, progress or bool(disp))
+        replicate = partial(
+            fitted.replicate, reps=nrep, rng=rng, n_jobs=n_jobs, progress=progress or bool(disp)
+        )
+        if statistic is None:
+            replicates = replicate(partial(bootstrap.refit, fitted, draw))
+        else:
+            refit = Refit(problem, fitted.estimator, correction, centre)
+            evaluated = self._resample_statistic(statistic, refit, scheme)
+            shape = evaluated.shape
+            replicate_count("The number of replicates", nrep, int(np.prod(shape)))
+            replicates = replicate(partial(evaluated.batch, draw))
+            kept = np.count_nonzero(replicates[:, -2])
+            replicates = np.delete(replicates, -2, axis=1)
+            if kept:
+                warn(
+                    f"In {kept} of {nrep} resamples, the statistic failed or had another shape "
+                    "under the family chosen there. Those keep the selected family, so the spread "
+                    "may be understated. Return what all families have, such as single rows of "
+                    "dependence().",
+                    DataWarning,
+                )
         if correction is not None and statistic is None:
             corrected = correction.carried(problem.space, replicates[:, :-1], centre)
             _warn_if_truncated(problem.space, replicates[:, :-1], corrected)
@@ -295,6 +295,31 @@ class IntervalMethods(StandardResults):
             undefined = np.full(estimates.shape[1:], np.nan)
             return undefined, undefined.copy(), estimates
         return estimates[usable].mean(axis=0), estimates[usable].std(axis=0), estimates
+
+    def _resample_statistic(
+        self, statistic: Callable[[Any], ArrayLike], refit: Refit, scheme: str
+    ) -> ResampleStatistic:
+        """Try a statistic on the data, for its shape and for whether it suits other families."""
+        problem, solution = self._fit
+        results_of = self._services.results_of_resample
+        data_results = results_of(self._fit.with_choice(None))
+        with parameter_reads() as reads:
+            shape = np.shape(statistic(data_results))
+        if scheme != "parametric" or problem.margins.empirical:
+            warn_of_short_record(data_results._origin)
+        choice = solution.choice
+        reselection = None
+        if reads:
+            cause = f"The statistic reads {reads[0]}, so every resample keeps the family."
+            advice = "One of dependence(), probabilities or predictions has it chosen again."
+            warn_if_conditional(choice, cause, advice)
+        elif refit.estimator.method != self._fit.inversion:
+            warn_if_conditional(choice, "Inversion has no criterion by which to choose again.")
+        elif problem.has_small_strata:
+            warn_if_conditional(choice, "Small strata distort a resample's choice of family.")
+        elif choice is not None:
+            reselection = Reselection(self._fit, Search.of(self._fit, choice))
+        return ResampleStatistic(statistic, shape, results_of, refit, reselection)
 
     def _scheme(self, scheme: str | None, with_statistic: bool) -> str:
         """Return the scheme that was asked for, or else the one that suits the fit."""
@@ -338,27 +363,3 @@ def _warn_if_truncated(space: Space, plain: Array, corrected: Array) -> None:
             "small. Use conf_int(method='link'), or a family with a wider range, such as 'frank'.",
             DataWarning,
         )
-
-
-def _statistic_of(
-    sample: Sample,
-    rows: Array | None,
-    estimate: Estimates,
-    rng: np.random.Generator,
-    *,
-    statistic: Callable[[StandardResults], ArrayLike],
-    results_of: Callable[[Fit], StandardResults],
-    problem: Problem,
-    method: str | None,
-    correction: Correction | None,
-    centre: Array,
-) -> ArrayLike:
-    """Evaluate a user's statistic on the results of one resample."""
-    if correction is not None:
-        params = correction.carried(problem.space, estimate.params, centre)[0]
-        correction = correction._replace(plain=estimate.params[0], params=params)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data themselves
-        resampled = problem.resampled(sample, rows, rng)
-        fit, _ = record(resampled, estimate, method, debias=correction or False)
-        return statistic(results_of(fit))

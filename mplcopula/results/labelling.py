@@ -7,8 +7,18 @@ import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodResultsWrapper
 
+from mplcopula._support.parameter_reads import note_read
 from mplcopula._support.storage import State
 from mplcopula.results.interval_methods import IntervalMethods
+
+# The members of results whose meaning depends on the family's parameters.
+_OF_PARAMETERS = frozenset(
+    {
+        *("params", "bse", "bsejac", "bsejhj", "bias", "median_unbiased", "correlation"),
+        *("cov_params", "normalized_cov_params", "covjac", "covjhj", "hessv", "score_obsv"),
+        *("tvalues", "pvalues", "conf_int", "t_test", "f_test", "wald_test", "wald_test_terms"),
+    }
+)
 
 
 class Labelled:
@@ -29,6 +39,11 @@ class ResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
     """Attaches pandas labels to results, as statsmodels does."""
 
     _wrap_methods = wrapper.union_dicts(LikelihoodResultsWrapper._wrap_methods, {})
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in _OF_PARAMETERS:
+            note_read(name)
+        return super().__getattribute__(name)
 
     def cov_params(self, *args: Any, **kwargs: Any) -> object:
         """Return the covariance of the estimates, or of linear combinations of them."""

@@ -19,6 +19,7 @@ from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMa
 from mplcopula.distribution.joint import JointDistribution, joint
 from mplcopula.exceptions import DataWarning, TiesWarning, warn
 from mplcopula.fit import Fit
+from mplcopula.inference.after_selection.search import Search
 from mplcopula.inference.bias import full_correction
 from mplcopula.inference.hypotheses import independence
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest
@@ -124,7 +125,9 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         Returns
         -------
         MonteCarloTest
-            Its statistic is `llr`, so it detects the dependence that the family can express.
+            Its statistic is `llr`, so it detects the dependence that the family can express. After
+            `select_copula`, every candidate is refitted, and it is the highest `llr` less the
+            criterion's penalty.
 
         See Also
         --------
@@ -140,7 +143,9 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
         LLR = 27.0, p = 0.01
         """
         fitted = Refitter.simulating(self._fit, "The permutation test", "llr_pvalue")
-        return independence.permutation_test(fitted, self.llr, reps, rng, n_jobs, progress)
+        choice = self._fit.solution.choice
+        best = None if choice is None else Search.of(self._fit, choice).gains
+        return independence.permutation_test(fitted, self.llr, reps, rng, n_jobs, progress, best)
 
     def simulate(
         self, n: int, rng: Seed = None, *, exog: Any = None, stratum: Any = None

@@ -37,6 +37,7 @@ def origin_of(
         margins=fitted,
         margin_method=margin_method,
         obstacle=_obstacle(fit, record, [margin for margin in fitted if margin is not None]),
+        choice=fit.solution.choice and fit.solution.choice.without_covariances(),
     )
 
 

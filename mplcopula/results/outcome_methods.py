@@ -8,6 +8,7 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose, reject_unknown
 from mplcopula._support.types import Array
+from mplcopula.choice import warn_of_selected_predictions
 from mplcopula.core.delta_method import delta_standard_errors
 from mplcopula.distribution.dependence_curve import QUANTITIES
 from mplcopula.exceptions import DataWarning, warn
@@ -188,6 +189,7 @@ class OutcomeMethods(RegressionMethods):
         table = pd.concat(tables) if len(tables) > 1 else next(iter(tables.values()))
         index = pd.Index(list(tables)) if average and len(tables) > 1 else table.index
         columns = table.to_numpy().T.copy()
+        warn_of_selected_predictions(self._fit.solution.choice)
         return OutcomePrediction(columns[0], columns[1], columns[2:], index, self._df())
 
     def _table(self, target: PredictionTarget, rows: Rows, weights: Array | None) -> pd.DataFrame:
@@ -210,6 +212,7 @@ class OutcomeMethods(RegressionMethods):
         exog, _ = self._rows(request.exog, transform)
         weights = request.weights(self._fit.problem, len(exog))
         known = complete(np.asarray(np.isfinite(exog).all(axis=1)))
+        warn_of_selected_predictions(self._fit.solution.choice)
         return average_prediction(curve, request.which, exog[known], weights[known], self._df())
 
     def get_margeff(
@@ -290,6 +293,7 @@ class OutcomeMethods(RegressionMethods):
         )
         options = effect_options(at, method, atexog, dummy)
         if request.which not in QUANTITIES:
+            warn_of_selected_predictions(self._fit.solution.choice)
             return outcome_effects(self._fit, request, options, self._cov(), self._df())
         if exog is not None or options.method != "dydx" or options.atexog:
             raise TypeError(

@@ -6,6 +6,7 @@ from mplcopula._support import canvas
 from mplcopula._support.arguments import generator
 from mplcopula._support.canvas import Axes, Figure
 from mplcopula._support.types import Seed
+from mplcopula.choice import warn_of_selected_predictions
 from mplcopula.plots import contours, partial, pickands, profile, rank_plots, residuals, tails
 from mplcopula.plots.filling import SEED
 from mplcopula.results.interval_methods import IntervalMethods
@@ -103,7 +104,9 @@ class PlotMethods(IntervalMethods):
             As for `get_prediction`.
         ax : Axes, optional
         """
-        return partial.plot_partial(self._fit, name, which, alpha, self._df(), ax)
+        figure = partial.plot_partial(self._fit, name, which, alpha, self._df(), ax)
+        warn_of_selected_predictions(self._fit.solution.choice)
+        return figure
 
 
 class RankPlotMethods(PlotMethods):

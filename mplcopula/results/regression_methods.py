@@ -7,6 +7,7 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array
+from mplcopula.choice import warn_of_selected_predictions
 from mplcopula.data.labels import Labels
 from mplcopula.distribution.dependence_curve import QUANTITIES
 from mplcopula.inference.intervals.prediction import Prediction, average_effects
@@ -34,7 +35,8 @@ class RegressionMethods(StandardResults):
             The formula's variables, or the columns of ``exog``; by default the fit's own rows.
         which : {"param", "linear", "tau", "rho", "lower_tail", "upper_tail"}
             The family's first parameter, its linear predictor x'b, Kendall's tau, Spearman's rho
-            or a tail coefficient.
+            or a tail coefficient; also "lower_upper_tail" and "upper_lower_tail", as in
+            `dependence`.
         transform : bool, default True
             False takes `exog` as the regressors themselves, also after a formula.
 
@@ -72,6 +74,7 @@ class RegressionMethods(StandardResults):
         """Return `predict` with ``se``, ``conf_int(alpha)`` and ``summary_frame(alpha)``."""
         curve = self._fit.curve()
         rows, index = self._rows(exog, transform)
+        warn_of_selected_predictions(self._fit.solution.choice)
         return Prediction(curve, which, rows, index, self._df())
 
     def get_margeff(
@@ -142,5 +145,6 @@ class RegressionMethods(StandardResults):
         effects, cov = average_effects(curve, which, exog, weights, dummies)
         names = [name for name, is_shown in zip(regressors.names, varies, strict=True) if is_shown]
         cov = cov[np.ix_(varies, varies)]
+        warn_of_selected_predictions(self._fit.solution.choice)
         facts = {"Effect on:": which, "At:": at}
         return MarginalEffects(effects[varies], cov, names, facts, self._df())

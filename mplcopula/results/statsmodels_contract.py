@@ -18,6 +18,7 @@ from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula._support import storage
 from mplcopula._support.types import Array, Options
+from mplcopula.choice import Choice
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.exceptions import warn
 from mplcopula.fit import Fit, Solution, information_criteria
@@ -32,6 +33,7 @@ from mplcopula.inference.hypotheses.independence import fit_pvalue
 from mplcopula.inference.intervals.prediction import wald
 from mplcopula.inference.refitting import Refitter
 from mplcopula.results.recording import record, with_effective_tested
+from mplcopula.results.rivals import complete_rivals
 
 Same = TypeVar("Same", bound="StandardResults")
 
@@ -175,6 +177,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         for message, category in findings:
             if message not in old.notes:
                 warn(message, category)
+        fit = fit.with_choice(old.choice and old.choice.without_covariances())
         return cast(Same, self._services.results_of_refit(fit, use_t))
 
     def _other_covariance(self, cov_type: str) -> Array:
@@ -314,8 +317,10 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         Estimates, Wald and link intervals, the summary and `get_distribution` remain. So do the
         variables of a formula's right side, which `predict` needs to rebuild its terms.
         """
+        # These need the data, so cache them first.
         if self._fit.problem.has_small_strata:
-            fit_pvalue(self._fit)  # this p-value needs the data, so cache it first
+            fit_pvalue(self._fit)
+        complete_rivals(self._fit)
         super().remove_data()
         equations = self._fit.problem.equations
         if equations is not None:
@@ -325,9 +330,10 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         self._cache.pop("score_obsv", None)
 
     def __getstate__(self) -> storage.State:
+        solution = self._fit.solution
         return storage.pack(
             model=self.model,
-            record=self._fit.solution._asdict(),
+            record=solution._asdict() | {"choice": solution.choice and solution.choice.pack()},
             use_t=self.use_t,
             bootstrap_results=getattr(self, "bootstrap_results", None),
         )
@@ -336,6 +342,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         state = storage.unpack(state)
         # The problem is stored once, by the model that it belongs to.
         fit = Fit(state["model"]._problem, Solution(**state["record"]))
+        if state["record"].get("choice"):
+            fit = fit.with_choice(Choice.unpack(state["record"]["choice"]))
         if "effective_tested" not in state["record"]:
             fit = with_effective_tested(fit)
         StandardResults.__init__(self, state["model"], fit, state["use_t"])

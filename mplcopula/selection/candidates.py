@@ -30,6 +30,7 @@ from mplcopula.report.summary import SHOWN_MEASURES
 from mplcopula.results.mpl import CopulaMPLResults
 from mplcopula.selection.cross_validation import Folds
 from mplcopula.selection.scoring import Candidate, Covariance
+from mplcopula.selection.winner import akaike_weights, selected_results
 
 __all__ = ["Selection", "select_copula"]
 
@@ -49,13 +50,14 @@ class Selection:
     table : DataFrame
         ``family``, ``rotation``, ``params``, ``tau``, ``lower_tail``, ``upper_tail`` (means over
         the pairs or the rows, if they differ), ``llf``, ``aic``, ``bic``, ``cv`` if it was
-        the criterion, ``gof_pvalue`` if asked for, and ``note``.
+        the criterion, the Akaike ``weight``, ``gof_pvalue`` if asked for, and ``note``.
         Candidates that failed come last, with the reason there.
     best : CopulaMPLResults, or with margins CopulaMLResults
-        The first row's fit.
+        The first row's fit. Its `dependence`, confidence bands, bootstrap statistics and tests of
+        independence allow for the choice. Its parameters' standard errors take the family as known.
     results : list
-        Each row's fit, or None where there is none. The others' standard errors are computed
-        when this is first read.
+        Each row's fit, or None where there is none. All but `best` take their family as known,
+        and their standard errors are computed when this is first read.
     criterion : str
     """
 
@@ -72,6 +74,11 @@ class Selection:
         hidden = len(self.table) - len(shown)
         if hidden:
             text += f"\n({hidden} more in .table, {is_independent.sum()} of them at independence)"
+        problem = self.best._fit.problem
+        if problem.regressors is not None:
+            text += "\n(tau and the tails are means over the rows)"
+        elif len(problem.columns) > 2:
+            text += "\n(tau and the tails are means over the pairs of columns)"
         return text
 
     def __getstate__(self) -> storage.State:
@@ -229,6 +236,7 @@ def select_copula(
     scores = ["llf", "aic", "bic"]
     if criterion == "cv":
         scores.append("cv")
+    scores.append("weight")
     if reps:
         scores.append("gof_pvalue")
     frame = pd.DataFrame(
@@ -246,7 +254,9 @@ def select_copula(
             "supported than no dependence at all.",
             DataWarning,
         )
-    return Selection(frame, candidates[0].recorded[0], candidates, criterion)  # type: ignore[arg-type]
+    frame["weight"] = akaike_weights(frame["aic"].to_numpy())
+    best = selected_results(candidates, frame["weight"].to_numpy(), criterion)
+    return Selection(frame, best, [best, *candidates[1:]], criterion)  # type: ignore[list-item]
 
 
 def _sort_key(candidate: Candidate, criterion: str) -> tuple[bool, float]:

@@ -70,6 +70,11 @@ class Candidate:
         except (ValueError, ArithmeticError) as error:
             self.row["note"] = f"{self.row['note']}; no gof: {error}".removeprefix("; ")
 
+    @property
+    def peak(self) -> Array:
+        """The estimate of a fit that did not fail, before any bias correction."""
+        return np.asarray(self._outcome["params"][0])
+
     @cached_property
     def recorded(self) -> tuple[CopulaMPLResults, list[Finding]]:
         """The results of a fit that did not fail, and what a single fit would have warned of."""

@@ -2,27 +2,43 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import Results
+from numpy.typing import ArrayLike
 
 from mplcopula._support import storage
+from mplcopula._support.arguments import choose
 from mplcopula._support.storage import State
 from mplcopula._support.types import Array
 from mplcopula.data.labels import distinct_names
+from mplcopula.estimation.covariance import DEPENDENT_ROWS
 from mplcopula.fit import Fit
+from mplcopula.inference.after_selection.independence import pvalue_after_search
 from mplcopula.inference.hypotheses.vuong import same_rows
 from mplcopula.problem import Problem
 from mplcopula.rendering import Summary, TextTable
-from mplcopula.report.summary import SHOWN_MEASURES, held_text, number_text, span_text
+from mplcopula.report.summary import (
+    OPPOSITE_TAIL_LABELS,
+    SHOWN_MEASURES,
+    family_heading,
+    held_text,
+    number_text,
+    span_text,
+)
+from mplcopula.results.copula_results import CopulaResults
 from mplcopula.results.hypothesis_methods import fit_of
+from mplcopula.results.interval_methods import INTERVAL_OPTIONS
 
 __all__ = ["CopulaTable", "copula_table"]
 
 _LEVELS = (0.1, 0.05, 0.01)  # an estimate gets a star for each level that its p-value is below
-_STARS = "* p < 0.1, ** p < 0.05, *** p < 0.01; for the copula's parameters, against independence."
+_STARS = (
+    "* p < 0.1, ** p < 0.05, *** p < 0.01; for the copula's parameters, against independence. "
+    "A copula's only parameter takes the LLR test where that is valid, and all others the z test."
+)
+_ALPHA = 0.05
 
 
 class CopulaTable(Summary):
@@ -50,7 +66,9 @@ class CopulaTable(Summary):
         CopulaTable.__init__(self, state["rows"], state["notes"], state["names"], state["values"])
 
 
-def copula_table(fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False) -> CopulaTable:
+def copula_table(
+    fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False, intervals: str | None = None
+) -> CopulaTable:
     """Set fits side by side, each headed by its family.
 
     Parameters
@@ -58,13 +76,18 @@ def copula_table(fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False
     fits : sequence or mapping
         Results of `CopulaMPL` or `CopulaML`. A mapping's keys are added to the headings.
     stars : bool, default False
-        Mark the estimates whose ``pvalues`` are below 0.1, 0.05 and 0.01. As in the summary, the
-        copula's parameters are tested against independence, and the others against 0.
+        Mark the estimates whose p-values are below 0.1, 0.05 and 0.01. As in the summary, the
+        copula's parameters are tested against independence, and the others against 0. A copula's
+        only parameter takes ``llr_pvalue``, unless that is NaN or the rows are dependent.
+    intervals : {"wald", "link", "exact", "bootstrap"}, optional
+        Show 95% intervals by this method of `conf_int`, in place of the standard errors. Tau and
+        the tails take those of `dependence`. The bootstrap has ``rng=0``.
 
     Returns
     -------
     CopulaTable
-        Estimates with standard errors, tau, tail coefficients, log-likelihood, AIC and rows.
+        Estimates, tau and tail coefficients with their standard errors; log-likelihood, AIC and
+        rows. In its frame, ``bse_``, ``ci_lower_`` and ``ci_upper_`` precede an estimate's name.
 
     See Also
     --------
@@ -87,41 +110,35 @@ def copula_table(fits: Sequence[Any] | Mapping[Any, Any], *, stars: bool = False
         raise ValueError("fits must be a list or a mapping of one or more results.")
     results = list(fits.values() if isinstance(fits, Mapping) else fits)
     solved = [fit_of(result, "copula_table") for result in results]
-    headings = list(map(_heading, solved))
+    if intervals is not None:
+        intervals = choose("intervals", intervals, INTERVAL_OPTIONS)
+    headings = [family_heading(fit.problem) for fit in solved]
     if isinstance(fits, Mapping):
         headings = list(map(_named_once, fits, headings, solved))
     if len(set(headings)) < len(headings):
         headings = [f"({i}) {heading}" for i, heading in enumerate(headings, start=1)]
-    body = [*_parameter_rows(results, solved, stars), *_fit_rows(results, solved)]
-    rows = [["", *headings]]
-    names = []
-    values = []
-    for label, name, cells in body:
-        rows.append([label, *(text for text, _ in cells)])
-        if name is not None:
-            names.append(name)
-            values.append([value for _, value in cells])
-    notes = list(_notes(solved, headings))
+    columns = [_Column(*pair, intervals) for pair in zip(results, solved, strict=True)]
+    width = 1 if intervals is None else 2
+    body = [
+        *_parameter_rows(columns, stars, width),
+        *_measure_rows(columns, width),
+        *_criterion_rows(columns),
+    ]
+    rows = [["", *headings], *([row.label, *row.texts] for row in body if any(row.texts))]
+    names = [name for row in body for name in row.numbers]
+    values = [numbers for row in body for numbers in row.numbers.values()]
+    notes = list(_notes(solved, headings, intervals))
     if stars:
         notes.append(_STARS)
     return CopulaTable(rows, notes, distinct_names(names), np.array(values, dtype=float))
 
 
-# A label, the frame's name for it, and each fit's text and number.
-Row = tuple[str, str | None, list[tuple[str, float]]]
+class Row(NamedTuple):
+    """A printed row, with the one or two rows that it gives the frame."""
 
-
-def _heading(fit: Fit) -> str:
-    spec = fit.problem.spec
-    kernel = fit.problem.kernel
-    words = [kernel.title]
-    if spec.rotation:
-        words.append(str(spec.rotation))
-    if kernel.dim > 2 and spec.corr and spec.corr != "unstructured":
-        words.append(spec.corr)
-    if spec.fixed:
-        words.append(held_text(spec))
-    return " ".join(words)
+    label: str
+    texts: list[str]
+    numbers: Mapping[str, ArrayLike]
 
 
 def _words(text: str) -> set[str]:
@@ -138,40 +155,98 @@ def _named_once(key: object, heading: str, fit: Fit) -> str:
     return str(key) if heading_words <= key_words else f"{key}: {heading}"
 
 
-def _parameter_rows(results: list[Results], fits: list[Fit], stars: bool) -> Iterator[Row]:
-    """Yield a row of estimates and a row of standard errors for each parameter of any fit."""
-    columns = []
-    for result, fit in zip(results, fits, strict=True):
-        numbers = np.c_[result.params, result.bse, result.pvalues]
-        columns.append(dict(zip(fit.problem.param_names, numbers, strict=True)))
-    for name in dict.fromkeys(name for column in columns for name in column):
-        estimates = []
-        standard_errors = []
-        for column in columns:
-            if name not in column:
-                estimates.append(("", np.nan))
-                standard_errors.append(("", np.nan))
-                continue
-            estimate, bse, pvalue = column[name]
-            marks = "".join("*" for level in _LEVELS if pvalue < level) if stars else ""
-            estimates.append((number_text(estimate, 4) + marks, estimate))
-            standard_errors.append((f"({number_text(bse, 4)})", bse))
-        yield name, name, estimates
-        yield "", f"bse_{name}", standard_errors
+class _Column:
+    """One fit's quantities. Each is its estimate, then its standard error or its two limits."""
+
+    def __init__(self, results: CopulaResults, fit: Fit, intervals: str | None) -> None:
+        self.results = results
+        self.fit = fit
+        self._limits = None
+        spread = np.asarray(results.bse)
+        if intervals is not None:
+            options = {"rng": 0} if intervals == "bootstrap" else {}
+            spread = self._limits = np.asarray(results.conf_int(_ALPHA, intervals, **options))
+        self._method = intervals
+        numbers = np.c_[np.asarray(results.params), spread]
+        self.parameters = dict(zip(fit.problem.param_names, numbers, strict=True))
+
+    def stars(self) -> dict[str, str]:
+        """Return each parameter's stars, by the test that the summary says to trust."""
+        problem, solution = self.fit
+        pvalues = np.array(self.results.pvalues)
+        of_copula = pvalues[problem.margin_parameters :]
+        is_alone = len(of_copula) == 1
+        is_selected = solution.choice is not None and problem.regressors is None
+        if solution.cov_type not in DEPENDENT_ROWS and (is_alone or is_selected):
+            joint = pvalue_after_search(self.fit)
+            if not np.isnan(joint):
+                # No parameter differs from independence more surely than the selected model does.
+                of_copula[:] = joint if is_alone else np.maximum(of_copula, joint)
+        marks = ["".join("*" for level in _LEVELS if pvalue < level) for pvalue in pvalues]
+        return dict(zip(problem.param_names, marks, strict=True))
+
+    def measures(self, names: list[str]) -> dict[str, Array]:
+        """Return the measures that have one value, and not a range over pairs or rows."""
+        problem = self.fit.problem
+        if problem.regressors is not None or not problem.kernel.exchangeable:
+            return {}
+        limits = None if self._method == "link" else self._limits
+        table = self.results._measures(names, _ALPHA, limits)[0]
+        kept = [0, 1] if self._method is None else [0, 2, 3]
+        return dict(zip(names, table[:, kept], strict=True))
 
 
-def _fit_rows(results: list[Results], fits: list[Fit]) -> Iterator[Row]:
-    for name, label in SHOWN_MEASURES.items():
-        spans = [fit.measure(name) for fit in fits]
-        cells = [(span_text(span), np.nan if np.ptp(span) else span[0]) for span in spans]
-        yield label, name, cells
+def _spread_row(name: str, spreads: list[Array | None], width: int, decimals: int) -> Row:
+    """Return the row of standard errors, or at a `width` of 2 that of intervals."""
+    texts = []
+    for spread in spreads:
+        numbers = [] if spread is None else [number_text(value, decimals) for value in spread]
+        brackets = "({})" if width == 1 else "[{}]"
+        # A tail that the family lacks is no estimate, and has no uncertainty to print.
+        is_shown = spread is not None and spread.any()
+        texts.append(brackets.format(", ".join(numbers)) if is_shown else "")
+    values = np.array([np.full(width, np.nan) if spread is None else spread for spread in spreads])
+    prefixes = ["bse"] if width == 1 else ["ci_lower", "ci_upper"]
+    by_name = {f"{prefix}_{name}": row for prefix, row in zip(prefixes, values.T, strict=True)}
+    return Row("", texts, by_name)
+
+
+def _parameter_rows(columns: list[_Column], stars: bool, width: int) -> Iterator[Row]:
+    """Yield a row of estimates, and their spreads, for each parameter of any fit."""
+    marks = [column.stars() if stars else {} for column in columns]
+    for name in dict.fromkeys(name for column in columns for name in column.parameters):
+        found = [column.parameters.get(name) for column in columns]
+        texts = [
+            "" if numbers is None else number_text(numbers[0], 4) + own.get(name, "")
+            for numbers, own in zip(found, marks, strict=True)
+        ]
+        values = [np.nan if numbers is None else numbers[0] for numbers in found]
+        yield Row(name, texts, {name: values})
+        spreads = [None if numbers is None else numbers[1:] for numbers in found]
+        yield _spread_row(name, spreads, width, decimals=4)
+
+
+def _measure_rows(columns: list[_Column], width: int) -> Iterator[Row]:
+    labels = SHOWN_MEASURES
+    if any(column.fit.problem.kernel.rotation in (90, 270) for column in columns):
+        labels = SHOWN_MEASURES | OPPOSITE_TAIL_LABELS
+    measures = [column.measures(list(labels)) for column in columns]
+    for name, label in labels.items():
+        spans = [column.fit.measure(name) for column in columns]
+        values = [np.nan if np.ptp(span) else span[0] for span in spans]
+        yield Row(label, list(map(span_text, spans)), {name: values})
+        spreads = [own[name][1:] if name in own else None for own in measures]
+        yield _spread_row(name, spreads, width, decimals=3)
+
+
+def _criterion_rows(columns: list[_Column]) -> Iterator[Row]:
     for name, label, style in (
         ("llf", "Log-likelihood", ".2f"),
         ("aic", "AIC", ".2f"),
         ("nobs", "Observations", "d"),
     ):
-        values = [getattr(result, name) for result in results]
-        yield label, name, [(format(value, style), value) for value in values]
+        values = [getattr(column.results, name) for column in columns]
+        yield Row(label, [format(value, style) for value in values], {name: values})
 
 
 def _are_comparable(first: Problem, second: Problem) -> bool:
@@ -186,13 +261,20 @@ def _are_comparable(first: Problem, second: Problem) -> bool:
     return facts(first) == facts(second) and (not have_data or same_rows(first, second))
 
 
-def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
+def _notes(fits: list[Fit], headings: list[str], intervals: str | None) -> Iterator[str]:
     headings_by_method: dict[str, list[str]] = {}
     for fit, heading in zip(fits, headings, strict=True):
         facts = fit.facts() | {"Covariance:": fit.solution.cov_type}
         method = "; ".join(f"{label} {text}" for label, text in facts.items())
         headings_by_method.setdefault(method, []).append(heading)
-    yield "Standard errors are in parentheses."
+    if intervals is None:
+        yield "Standard errors are in parentheses."
+    else:
+        yield f"{1 - _ALPHA:.0%} intervals, by method={intervals!r}, are in brackets."
+    if intervals not in (None, "link") and any(len(fit.copula_params) > 1 for fit in fits):
+        yield "With several parameters, tau and the tails have the intervals of dependence()."
+    if any(fit.problem.kernel.rotation in (90, 270) for fit in fits):
+        yield "Lower-upper is the tail where the first variable is low and the second high."
     for method, method_headings in headings_by_method.items():
         if len(headings_by_method) > 1:
             yield f"{method} ({', '.join(method_headings)})."
@@ -204,6 +286,12 @@ def _notes(fits: list[Fit], headings: list[str]) -> Iterator[str]:
         fixed = ", ".join(f"{name}={value:g}" for name, value in problem.spec.fixed)
         if fixed != held_text(problem.spec):  # the heading only counts a long list
             yield f"{heading}: {fixed}."
+        if solution.choice is not None:
+            allowed = "" if problem.regressors else " Tau and the tails allow for that."
+            yield (
+                f"{heading} was chosen among {len(solution.choice.rivals) + 1} candidates. The "
+                f"uncertainty of its parameters is conditional on the family.{allowed}"
+            )
         if not solution.converged:
             yield f"{heading} did not converge, so its numbers are not estimates."
         elif solution.on_boundary:

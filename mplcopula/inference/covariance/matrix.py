@@ -103,17 +103,29 @@ def effective_parameters(
     parts: Sandwich | None = None,
     copula_only: bool = False,
 ) -> float | None:
-    """Return trace(H^-1 var(z)), if twice the log-likelihood is not chi-square."""
+    """Return the `effective_counts` of one sample."""
+    counts = effective_counts(estimator, sample, estimate, parts, copula_only)
+    return None if counts is None else float(counts[0])
+
+
+def effective_counts(
+    estimator: Estimator,
+    sample: Sample,
+    estimate: Estimates,
+    parts: Sandwich | None = None,
+    copula_only: bool = False,
+) -> Array | None:
+    """Return each sample's trace(H^-1 var(z)), if twice the log-likelihood is not chi-square."""
     weights = sample.design.weights
     first = estimator.first if copula_only else 0
     chi_square = weights is None and not sample.pairwise
     if estimate.inverted is not None or chi_square or (copula_only and not first):
         return None
     sandwich = parts or estimator.sandwich(sample, estimate, "rank")
-    count = sandwich.effective_parameters(first)[0]
+    counts = sandwich.effective_parameters(first)
     # Without a usable Hessian, take the value under independence.
-    fallback = (estimator.space.size - first) * (1 if weights is None else np.mean(weights**2))
-    return float(count if count > 0 else fallback)
+    design_effect = 1 if weights is None else np.mean(weights**2, axis=1)
+    return np.where(counts > 0, counts, (estimator.space.size - first) * design_effect)
 
 
 def _clipped(sandwich: Sandwich, meat: Array) -> Array:

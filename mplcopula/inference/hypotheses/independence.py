@@ -1,5 +1,6 @@
 """Tests against independence, by the pseudo-likelihood ratio."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,11 +11,13 @@ from mplcopula._support.types import Array, Seed
 from mplcopula.cells.predictor import regression_link
 from mplcopula.core.kernel import Kernel
 from mplcopula.core.points import Points
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
 from mplcopula.inference.hypotheses.stratified import score_statistic
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
+from mplcopula.samples.sample import Sample
 
 # The most ranks per column over which the correlation of two scores is computed.
 _NODES = 120
@@ -120,7 +123,13 @@ def fit_pvalue(fit: Fit) -> float:
     return np.nan if problem.stratified_pvalue is None else problem.stratified_pvalue
 
 
-def _permuted(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
+def _llr(estimator: Estimator, sample: Sample) -> Array:
+    return 2 * estimator.fit(sample).llf
+
+
+def _permuted(
+    fitted: Refitter, statistic: Callable[[Sample], Array], count: int, rng: np.random.Generator
+) -> Array:
     sample = fitted.sample
     if sample.design.is_empty and sample.exog is None:
         # Sorted, so that the result does not depend on the order of the user's rows.
@@ -128,19 +137,31 @@ def _permuted(fitted: Refitter, count: int, rng: np.random.Generator) -> Array:
         shuffled = sample.like(rng.permuted(values, axis=-1))
     else:
         shuffled = sample.shuffled(rng.random((fitted.kernel.dim, count, fitted.nobs)))
-    return 2 * fitted.estimator.fit(shuffled).llf
+    return statistic(shuffled)
 
 
 def permutation_test(
-    fitted: Refitter, llr: float, reps: int, rng: Seed, n_jobs: int, progress: bool
+    fitted: Refitter,
+    llr: float,
+    reps: int,
+    rng: Seed,
+    n_jobs: int,
+    progress: bool,
+    best_of_search: Callable[[Sample], Array] | None = None,
 ) -> MonteCarloTest:
-    """Compare the likelihood ratio with those of refits to independently shuffled columns."""
+    """Compare the likelihood ratio with those of refits to independently shuffled columns.
+
+    After a selection, `best_of_search` gives each sample's highest penalised ratio instead.
+    """
     if fitted.sample.design.censoring is not None:
         raise ValueError(
             "The permutation test would also separate the columns' censoring limits, which often "
             "belong together. Use llr_pvalue."
         )
+    observed = llr if best_of_search is None else float(best_of_search(fitted.sample)[0])
+    name = "pseudo-likelihood ratio" if best_of_search is None else "best penalised LLR"
     fitted = fitted.canonical()
-    replicates = fitted.replicate(partial(_permuted, fitted), reps, rng, n_jobs, progress)
-    method = "Permutation test of independence (pseudo-likelihood ratio)"
-    return MonteCarloTest(llr, upper_tail(llr, replicates), method, replicates)
+    batch = partial(_permuted, fitted, best_of_search or partial(_llr, fitted.estimator))
+    replicates = fitted.replicate(batch, reps, rng, n_jobs, progress)
+    method = f"Permutation test of independence ({name})"
+    return MonteCarloTest(observed, upper_tail(observed, replicates), method, replicates)

@@ -2,19 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from mplcopula._support.arguments import whole_number
 from mplcopula._support.types import Array, Options
 from mplcopula.core.parameters import Space
-from mplcopula.estimation.estimates import Estimates
-from mplcopula.exceptions import NoEstimateError
 from mplcopula.inference.refitting import Refitter
 from mplcopula.samples.sample import Sample
 
@@ -131,30 +127,6 @@ def centre(fitted: Refitter, draw: Draw, rng: np.random.Generator) -> Array:
     pilot = fitted.replicate(partial(refit, fitted, draw), _PILOT, rng)
     not_divergent = pilot[:, -1] == 0
     return fitted.mean_of(pilot[not_divergent, :-1])
-
-
-def measure(
-    fitted: Refitter,
-    draw: Draw,
-    function: Callable[[Sample, Array | None, Estimates, np.random.Generator], ArrayLike],
-    size: int,
-    count: int,
-    rng: np.random.Generator,
-) -> Array:
-    """Like `refit`, but return the `size` values of a function of each resample's fit."""
-    result = np.full((count, size + 1), np.nan)
-    for places, rows, batch in draw(count, rng):
-        estimates = fitted.estimator.fit(batch)
-        usable = np.flatnonzero(estimates.are_ordered(batch))
-        result[places, -1] = 0
-        result[places[usable], -1] = estimates.diverged[usable]
-        for i in usable:
-            sample = batch.take(slice(i, i + 1))
-            estimate = fitted.estimator.restore(sample, estimates.params[i : i + 1])
-            with suppress(NoEstimateError):
-                values = function(sample, None if rows is None else rows[i], estimate, rng)
-                result[places[i], :-1] = np.ravel(values)
-    return result
 
 
 def interval(space: Space, params: Array, estimates: Array, alpha: float) -> Array:

@@ -23,6 +23,8 @@ _FEW_POINTS = 16
 # A measure is discontinuous on a bound if this step inward changes it by more than `_JUMP`.
 _INWARD_STEP = 1e-9
 _JUMP = 1e-4
+# Below this, a tail coefficient such as 2^(-1 / theta) bends too sharply for a numerical slope.
+_FLAT_TAIL = 1e-3
 
 
 class PairModel(NamedTuple):
@@ -89,39 +91,54 @@ def pair_models(kernel: Kernel) -> Iterator[PairModel]:
 @np.errstate(all="ignore")
 def measure_table(
     model: PairModel,
-    names: Sequence[str],
+    name: str,
     params: Array,
     covariance: Array,
-    critical: float,
+    critical: Sequence[float],
     limits: Array | None = None,
 ) -> Array:
-    """Return the `COLUMNS` of some measures, as (fits, measures, 4), from a pair's parameters.
+    """Return a measure's estimates, standard errors and confidence limits.
 
-    `limits`, an interval for the only parameter, replaces the one from `covariance`.
+    A measure that moves with one parameter takes that parameter's link interval. One that moves
+    with several gets the delta-method interval on a scale of its own.
+
+    Parameters
+    ----------
+    params, covariance : ndarray of shapes (R, k) and (R, k, k)
+        Those of the pair.
+    critical : sequence of m floats
+        The critical value of each interval.
+    limits : ndarray of shape (m, 2), optional
+        Intervals for the only parameter, which replace its link intervals.
+
+    Returns
+    -------
+    ndarray of shape (R, 2 + 2 m)
+        The estimate, its standard error, the m lower limits and the m upper ones.
     """
     space = model.space
-
-    def measures(points: Array) -> Array:
-        return np.stack([model.measure(name, points) for name in names], axis=-1)
-
-    estimate = measures(params)
+    measure = partial(model.measure, name)
+    estimate = measure(params)
     covariance = _with_bounds_known(space, params, covariance)
-    slopes = [partial_derivative(measures, params, i, axis) for i, axis in enumerate(space.axes)]
+    slopes = [partial_derivative(measure, params, i, axis) for i, axis in enumerate(space.axes)]
     gradient = np.stack(slopes, axis=-1)
-    standard_errors = delta_standard_errors(gradient, covariance)
-    # Some tail coefficients jump on a bound, and have no derivative there.
-    at_upper_end = (params == space.upper) & space.closed_upper
-    if at_upper_end.any():
-        just_inside = measures(params - _INWARD_STEP * at_upper_end)
-        standard_errors[np.abs(just_inside - estimate) > _JUMP] = np.nan
-    if limits is None:
-        extremes = _ellipse(space, params, covariance, gradient, critical)
+    std_error = delta_standard_errors(gradient[:, None], covariance)[:, 0]
+    std_error[_jumps(space, measure, params, estimate)] = np.nan
+    if limits is not None:
+        lower, upper = np.sort(measure(space.clip(limits[..., None]))).T[:, None]
     else:
-        extremes = space.clip(limits.T)[None]
-    reached = measures(extremes)
-    table = np.stack([estimate, standard_errors, reached.min(axis=1), reached.max(axis=1)], axis=-1)
-    is_tail = np.array([name.endswith("tail") for name in names])
-    table[space.at_cap(params).any(axis=1, keepdims=True) & is_tail, 1:] = np.nan
+        lower, upper = _on_own_scale(space, name, estimate, std_error, np.array(critical))
+        moves_with_several = np.count_nonzero(gradient, axis=1) > 1
+        # Next to zero a tail coefficient is flat, and its slope says nothing of its range.
+        is_flat = np.abs(estimate) < _FLAT_TAIL if name.endswith("tail") else estimate == 0
+        mapped = ~moves_with_several | is_flat | np.isnan(std_error)
+        ends = _link_ends(space, params[mapped], covariance[mapped], np.array(critical))
+        reached = measure(ends)
+        lower[mapped] = np.minimum(reached.min(axis=-1), estimate[mapped, None])
+        upper[mapped] = np.maximum(reached.max(axis=-1), estimate[mapped, None])
+    table = np.column_stack([estimate, std_error, lower, upper])
+    if name.endswith("tail"):
+        table[space.at_cap(params).any(axis=1), 1:] = np.nan
     return table
 
 
@@ -134,20 +151,56 @@ def _with_bounds_known(space: Space, params: Array, covariance: Array) -> Array:
     return np.where(known[:, :, None] | known[:, None], 0.0, covariance)
 
 
-def _ellipse(
-    space: Space, params: Array, covariance: Array, gradient: Array, critical: float
+def _jumps(
+    space: Space, measure: Callable[[Array], Array], params: Array, estimate: Array
 ) -> Array:
-    """Return the points of the link-scale confidence ellipse with extreme measures or parameters.
+    """Flag the fits on a bound where the measure jumps, as BB8's tail does at delta = 1."""
+    at_upper_end = (params == space.upper) & space.closed_upper
+    if not at_upper_end.any():
+        return np.zeros(len(params), dtype=bool)
+    just_inside = measure(params - _INWARD_STEP * at_upper_end)
+    return np.asarray(np.abs(just_inside - estimate) > _JUMP)
 
-    For a measure that is linear on that scale, its range over them is the delta interval. Unlike
-    that interval, it stays valid at the bounds and does not vanish where the gradient does.
+
+def _on_own_scale(
+    space: Space, name: str, estimate: Array, std_error: Array, critical: Array
+) -> Array:
+    """Return the delta-method limits of R estimates at m critical values, as (2, R, m).
+
+    Tau and rho take Fisher's z. A tail coefficient takes log(1 + theta), where theta is Clayton's
+    parameter with that coefficient, 2^(-1 / theta). Near zero, that is about linear in the
+    parameters of BB1 and BB7, and in Student's 1 / df.
     """
-    inside = space.clip(params)[:, None]
-    axes = np.broadcast_to(np.eye(space.size), covariance.shape)
-    directions = axes if space.size == 1 else np.concatenate([gradient, axes], axis=1)
-    towards = directions @ covariance
-    lengths = np.sqrt((towards * directions).sum(axis=2, keepdims=True))
-    moves = np.where(lengths == 0, 0, critical * towards / lengths) / space.derivatives(inside)[0]
-    moves = np.concatenate([moves, -moves], axis=1)
+    value = estimate[:, None]
+    shifts = np.multiply.outer([-1, 1], np.outer(std_error, critical))
+    if name.endswith("tail"):
+        theta = -1 / np.log2(value)
+        slope = theta**2 / (np.log(2) * value * (1 + theta))
+        limits = np.expm1(np.log1p(theta) + slope * shifts)
+        return np.where(limits <= 0, 0.0, 2 ** (-1 / limits))
+    limits = np.tanh(np.arctanh(value) + shifts / (1 - value**2))
+    if _has_one_sign(space):
+        return np.where(limits * value < 0, 0.0, limits)
+    return np.asarray(limits)
+
+
+def _has_one_sign(space: Space) -> bool:
+    """Tell whether independence lies at an end of the family, so that tau cannot pass zero."""
+    null = space.independence
+    is_inside = (space.lower < null) & (null < space.upper)
+    return bool(np.isfinite(null).any() and not is_inside.any())
+
+
+def _link_ends(space: Space, params: Array, covariance: Array, critical: Array) -> Array:
+    """Return the ends of each parameter's link interval, as (R, m, 2 k, k).
+
+    The other parameters follow by their regression on it, so that the points lie on the
+    confidence ellipse of the link scale.
+    """
+    inside = space.clip(params)[:, None, None]
+    std_errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[..., None]
+    directions = np.where(std_errors == 0, 0, covariance / std_errors)
+    directions = np.concatenate([directions, -directions], axis=1)
+    moves = critical[:, None, None] * directions[:, None] / space.derivatives(inside)[0]
     points = space.from_eta(space.to_eta(inside) + moves)
-    return np.where((moves == 0).all(axis=2, keepdims=True), params[:, None], points)
+    return np.where((moves == 0).all(axis=-1, keepdims=True), params[:, None, None], points)
