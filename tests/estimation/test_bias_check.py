@@ -8,6 +8,7 @@ from scipy import stats
 
 from mplcopula import Copula, CopulaMPL, fit_many
 from mplcopula.estimation import bias_check
+from mplcopula.estimation.estimator import Estimator
 from mplcopula.inference.refitting import Refitter
 
 pytestmark = quiet
@@ -53,6 +54,27 @@ def test_inversion_is_checked_by_refits(monkeypatch):
     expected = (np.nanmean(refits) - np.arctanh(rho)) * (1 - rho**2) / results.bse[0]
     assert expected < -0.15
     assert_allclose(checked(results, monkeypatch, 30_000), expected, rtol=0.15)
+
+
+class KnownBias(Estimator):
+    """On Fisher's z scale, its estimate from any n rows is too low by exactly 8 / n."""
+
+    def fit(self, sample):
+        estimates = super().fit(sample)
+        rho = np.tanh(0.5 - 8 / sample.ranks.nobs)
+        return estimates._replace(params=np.full_like(estimates.params, rho))
+
+
+@pytest.mark.parametrize("nobs", [60, 400, 1000])
+def test_a_known_bias_is_found_in_full_however_few_samples_are_pooled(nobs):
+    results = CopulaMPL(Copula("gaussian", 0.5).rvs(nobs, rng=0), "gaussian").fit(method="itau")
+    fitted = Refitter.of(results._fit)
+    estimate = fitted.estimate()
+    parts = fitted.estimator.sandwich(fitted.sample, estimate, "rank")
+    estimator = KnownBias(fitted.kernel, "itau")
+    found = bias_check.material_bias(estimator, fitted.sample, estimate, parts, limit=0)
+    bias = -8 / nobs * (1 - results.params**2)
+    assert_allclose(found, bias / results.bse, rtol=1e-6)
 
 
 def test_a_parameter_on_its_bound_stays_there(monkeypatch):
