@@ -81,3 +81,15 @@ def test_distinct_values_stay_distinct(n):
     for seed in range(20 if n < 100 else 2):
         for column in distinct_columns(np.random.default_rng(seed), n):
             assert len(np.unique(pseudo_obs(column))) == len(np.unique(column))
+
+
+@pytest.mark.parametrize(
+    ("n", "low", "high", "is_joined"),
+    [(250, 7, 8, False), (250, 8, 8, True), (1000, 31, 32, False), (1000, 32, 32, True)],
+)
+def test_one_split_tie_is_joined_from_a_fixed_share_of_all_pairs(n, low, high, is_joined):
+    # It splits 2 * low * high ordered pairs. 0.2% of all are 125 in 250 rows, and 2,000 in 1,000.
+    others = np.arange(4, 4 + n - low - high) / 10
+    column = np.r_[np.full(low, 0.3), np.full(high, 0.1 + 0.2), others]
+    expected = column.round(1) if is_joined else column
+    assert_array_equal(stats.rankdata(pseudo_obs(column)), stats.rankdata(expected))
