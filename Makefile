@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 SEED ?= 0
+COUNT ?= 150
+SINCE ?=
 BIN := $(VENV)/bin
 # Workers and timings both want BLAS on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
@@ -66,7 +68,8 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/wide.py
 
 mutation: $(VENV)/.mutation
-	$(ONE_THREAD) $(BIN)/python benchmarks/mutation.py $(SEED)
+	$(ONE_THREAD) $(BIN)/python benchmarks/mutation.py $(SEED) --count=$(COUNT) \
+		$(if $(SINCE),--since="$(SINCE)")
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,7 +1,8 @@
 """Changes to the package's arithmetic, found and made by Cosmic Ray's operators."""
 
-import random
-from pathlib import Path
+import os
+import re
+import subprocess
 from typing import NamedTuple
 
 from cosmic_ray.ast import ast_nodes, get_ast
@@ -22,6 +23,8 @@ OPERATORS = (
     "NumberReplacer",
 )
 ARITHMETIC = ("arith_expr", "term", "power")
+# The first line and the length of a hunk in the new file. Git omits a length of 1.
+HUNK = re.compile(rb"^@@ -\S+ \+(\d+)(?:,(\d+))? @@", re.MULTILINE)
 
 
 class Mutant(NamedTuple):
@@ -59,9 +62,59 @@ def mutants_of(root, path):
                 yield Mutant(path, node.start_pos[0], statement.start_pos[0], name, occurrence)
 
 
-def draw_mutants(root: Path, count, seed):
-    """Return a random sample of all mutants, and how many there are."""
+def mutants_in_folders(root):
     files = [file for folder in FOLDERS for file in (root / "mplcopula" / folder).rglob("*.py")]
     paths = sorted(file.relative_to(root).as_posix() for file in files)
-    population = [mutant for path in paths for mutant in mutants_of(root, path)]
-    return sorted(random.Random(seed).sample(population, count)), len(population)
+    return [mutant for path in paths for mutant in mutants_of(root, path)]
+
+
+def mutants_on_lines(root, lines):
+    """List the mutants on some lines, given as a collection of numbers for each path."""
+    mutants = [mutant for path in sorted(lines) for mutant in mutants_of(root, path)]
+    return [mutant for mutant in mutants if mutant.line in lines[mutant.path]]
+
+
+def git(root, *arguments):
+    command = ["git", "--literal-pathspecs", *arguments]
+    return subprocess.run(command, cwd=root, stdout=subprocess.PIPE, check=True).stdout
+
+
+def git_fields(root, command, *arguments):
+    """Return a listing of the package's files. With -z, git quotes no names."""
+    output = git(root, command, "-z", *arguments, "--", "mplcopula")
+    return os.fsdecode(output).split("\0")[:-1]
+
+
+def resolve_commit(root, name):
+    """Return a commit's hash, or None if there is no such commit."""
+    try:
+        output = git(root, "rev-parse", "--verify", "-q", "--end-of-options", name + "^{commit}")
+    except subprocess.CalledProcessError:
+        return None
+    return output.decode().strip()
+
+
+def changed_lines(root, commit):
+    """Map the package's modules to their lines that the working tree has changed since a commit."""
+    lines = {}
+    # A moved file counts only for the lines that differ.
+    options = ["--find-renames", "--relative", "--diff-filter=AMR", commit]
+    fields = iter(git_fields(root, "diff", "--name-status", *options))
+    for status in fields:
+        paths = [next(fields)]
+        if status.startswith("R"):
+            paths.append(next(fields))
+        lines[paths[-1]] = added_lines(root, options, paths)
+    for path in git_fields(root, "ls-files", "--others", "--exclude-standard"):
+        if path.endswith(".py"):
+            lines[path] = range(1, len((root / path).read_bytes().splitlines()) + 1)
+    return {path: numbers for path, numbers in lines.items() if path.endswith(".py")}
+
+
+def added_lines(root, options, paths):
+    # These override any settings of git that would widen the hunks or change their form.
+    plain = ["-U0", "--inter-hunk-context=0", "--no-color", "--no-ext-diff", "--no-textconv"]
+    numbers = set()
+    for first, length in HUNK.findall(git(root, "diff", *plain, *options, "--", *paths)):
+        numbers.update(range(int(first), int(first) + int(length or 1)))
+    return numbers

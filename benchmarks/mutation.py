@@ -8,6 +8,7 @@ import argparse
 import contextlib
 import multiprocessing
 import os
+import random
 import resource
 import shutil
 import subprocess
@@ -21,7 +22,7 @@ from xml.etree import ElementTree
 
 import coverage
 import pytest
-from mutants import FOLDERS, draw_mutants
+from mutants import changed_lines, mutants_in_folders, mutants_on_lines, resolve_commit
 
 ROOT = Path(__file__).parents[1]
 LEFT_OUT = ("test_project", "test_notebooks", "test_types", "results/test_stored_formats")
@@ -32,20 +33,24 @@ PATIENCE, MOST_BYTES = 5, 8 * 2**30
 
 
 def copy_checkout(root):
+    # Compiled tests hold the checkout's paths, and one test compares a warning's with its own.
+    compiled = shutil.ignore_patterns("__pycache__")
     for folder in ("mplcopula", "tests", "docs"):
-        shutil.copytree(ROOT / folder, root / folder)
+        shutil.copytree(ROOT / folder, root / folder, ignore=compiled)
     shutil.copy(ROOT / "pyproject.toml", root)
 
 
-def run_unchanged(root):
+def run_unchanged(root, mutants):
     """Run the quick tests, and record the lines and the time of each."""
     command = [sys.executable, "-m", "pytest", "tests", "-q", "-n", "auto", "-m", "not slow"]
     command += [f"--ignore=tests/{name}.py" for name in LEFT_OUT]
-    command += [f"--cov=mplcopula/{folder}" for folder in FOLDERS]
+    # Tracing is slow, so it is kept to the folders that have mutants.
+    command += sorted({f"--cov={Path(mutant.path).parent}" for mutant in mutants})
     command += ["--cov-context=test", "--cov-report=", "--junitxml=times.xml", "--dist=worksteal"]
     # Compiled files spare each mutant a few seconds.
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-    subprocess.run(command, cwd=root, env=environment, check=True)
+    if subprocess.run(command, cwd=root, env=environment).returncode:
+        sys.exit("The tests fail on the unchanged package, so they cannot judge mutants.")
 
 
 def read_times(root):
@@ -126,23 +131,42 @@ def verdict(root, times, seconds, mutant):
     return "caught" if process.exitcode > 0 else "stopped for time or memory"
 
 
-def main():
+def parse_options():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seed", type=int)
     parser.add_argument("--count", type=int, default=150)
     parser.add_argument("--seconds", type=float, default=40, help="of tests for each mutant")
+    parser.add_argument("--since", metavar="COMMIT", help="mutate the lines changed since then")
     options = parser.parse_args()
+    if options.count < 1:
+        parser.error("--count must be at least 1")
+    if options.since is not None and resolve_commit(ROOT, options.since) is None:
+        parser.error(f"--since: {options.since!r} is not a commit of this repository")
+    return options
+
+
+def main():
+    options = parse_options()
     multiprocessing.set_start_method("forkserver")
     multiprocessing.set_forkserver_preload(["__main__", "statsmodels.api", "matplotlib.figure"])
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder).resolve()
         copy_checkout(root)
-        run_unchanged(root)
-        mutants, total = draw_mutants(root, options.count, options.seed)
+        if options.since is None:
+            population = mutants_in_folders(root)
+        else:
+            commit = resolve_commit(ROOT, options.since)
+            population = mutants_on_lines(root, changed_lines(ROOT, commit))
+        if not population:
+            print(f"No line changed since {options.since} has arithmetic to mutate.")
+            return
+        count = min(options.count, len(population))
+        mutants = sorted(random.Random(options.seed).sample(population, count))
+        run_unchanged(root, mutants)
         judge = partial(verdict, root, read_times(root), options.seconds)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             verdicts = Counter(pool.map(judge, mutants))
-    print(f"Of {len(mutants)} mutants drawn from {total}: {dict(verdicts)}")
+    print(f"Of {len(mutants)} mutants drawn from {len(population)}: {dict(verdicts)}")
 
 
 if __name__ == "__main__":
