@@ -16,6 +16,7 @@ from mplcopula.core.parameters import Space
 from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import Estimator
+from mplcopula.estimation.shrinkage import without_shrinkage
 from mplcopula.estimation.simulated_moments import Moments, Statistic, spread_in_strata
 from mplcopula.estimation.simulated_slope import (
     Slope,
@@ -115,7 +116,8 @@ def debias(estimator: Estimator, sample: Sample, estimate: Estimates) -> Correct
         columns = template.exog.shape[2]
         template = replace(template, exog=template.exog @ basis[:, :columns, :columns])
     is_plain = sample.design.is_empty and sample.exog is None
-    if estimator.method or (k == 1 and n <= _REFITTED_ROWS and is_plain):
+    refits = estimator.method or (k == 1 and n <= _REFITTED_ROWS and is_plain)
+    if refits:
         statistic = refitted(estimator)
         observed = _comparable(space, plain)
         observed_slope = np.eye(k) / (1 if k == 1 else space.derivatives(start)[0])
@@ -150,6 +152,12 @@ def debias(estimator: Estimator, sample: Sample, estimate: Estimates) -> Correct
     jacobians = np.zeros((2, k, k))
     observed_slopes = np.array([observed_slope, spread[:, None] * observed_slope])[:, kept] * ~known
     jacobians[:, kept] = np.linalg.inv(slope.matrix[np.ix_(kept, kept)]) @ observed_slopes
+    if not refits:  # refits give the slope of the estimator itself, which needs no Hessian
+        parts = estimator.sandwich(sample, estimate, "rank")._replace(basis=None)
+        plain_cov = parts.covariance(n)[0]
+        jacobians = without_shrinkage(
+            estimator, template, start, root, plain_cov, jacobians, kept, reps
+        )
     if basis is not None:
         jacobians = basis @ jacobians @ np.linalg.inv(basis)
     jacobians[:, ~kept] = np.nan

@@ -20,7 +20,7 @@ _MOST_ROWS = 400_000
 # A row of intervals takes several times as long.
 _COST_OF_INTERVALS = 4
 # On the working scale. Over a wider step, a difference is no longer the slope at the root.
-_LONGEST_STEP = 0.5
+LONGEST_DIFFERENCE = 0.5
 # Avoids division by zero for a column of zeros.
 _TINY = 1e-300
 
@@ -38,7 +38,7 @@ def affordable_samples(template: Sample, rows: int) -> int:
     return rows // (template.ranks.nobs * row_cost)
 
 
-def _covariance(slope: Array, variance: Array) -> Array:
+def matching_covariance(slope: Array, variance: Array) -> Array:
     """Return the covariance of the parameters that match a statistic of this slope and variance."""
     deviations = np.sqrt(variance.diagonal())
     scaled = np.nan_to_num(slope / deviations[:, None])
@@ -54,7 +54,7 @@ def jackknife_error(moments: Moments, kept: Array) -> float:
     block = np.ix_(kept, kept)
     variance = moments.variance[block]
     variances = [
-        _covariance(slope[block], variance).diagonal() for slope in moments.jackknife_slopes
+        matching_covariance(slope[block], variance).diagonal() for slope in moments.jackknife_slopes
     ]
     errors = np.sqrt(len(variances) - 1) * (np.log(variances) / 2).std(axis=0)
     return float(np.nan_to_num(errors, nan=1).max())
@@ -86,8 +86,8 @@ def slope_by_differences(
     space = estimator.space
     scale = space.derivatives(root)[0]
     moving = np.flatnonzero(~space.at_cap(root))
-    cov = _covariance(moments.slope, moments.variance)
-    steps = np.diag(np.minimum(np.sqrt(cov.diagonal()) / scale, _LONGEST_STEP))[moving]
+    cov = matching_covariance(moments.slope, moments.variance)
+    steps = np.diag(np.minimum(np.sqrt(cov.diagonal()) / scale, LONGEST_DIFFERENCE))[moving]
     # Of shape (below or above, moving parameter, parameter).
     nodes = space.clip(space.from_eta(space.to_eta(root) + np.array([-steps, steps])))
     if template.exog is None and kernel.repair(np.concatenate(nodes))[1].any():
@@ -106,5 +106,5 @@ def slope_by_differences(
         slope[:, parameter] = (high - low) / widths[parameter]
     if not np.isfinite(slope).all():
         return so_far
-    error = _error_of_one_sample(_covariance(slope, moments.variance), widths)
+    error = _error_of_one_sample(matching_covariance(slope, moments.variance), widths)
     return Slope(slope, error / np.sqrt(int(reps)))

@@ -6,7 +6,6 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from mplcopula._support.types import Array
-from mplcopula.core.parameters import Space
 from mplcopula.data.table import MIN_ROWS
 from mplcopula.estimation.debiasing import Correction
 from mplcopula.exceptions import DataWarning, Finding
@@ -22,9 +21,6 @@ _ENOUGH_FOR_SHARES = 20
 _LARGE_CORRECTION = 5
 # A larger relative simulation error in a standard error is worth a warning.
 _MAX_SIMULATION_ERROR = 0.1
-# A correction adds no information. If it divides a standard error by more than this, on the working
-# scale, its Jacobian is not to be trusted.
-_MAX_SHRINKAGE = 3
 
 
 def bias_findings(problem: Problem, verdict: Verdict, covariance: Covariance) -> Iterator[Finding]:
@@ -58,30 +54,6 @@ def bias_findings(problem: Problem, verdict: Verdict, covariance: Covariance) ->
         )
     if strata > 1 and (problem.has_small_strata or verdict.correction is not None):
         yield from _serial_dependence(problem, covariance)
-
-
-def shrinkage_findings(
-    problem: Problem, correction: Correction, uncorrected_cov: Array, corrected_cov: Array
-) -> Iterator[Finding]:
-    """Warn if the correction makes a standard error implausibly small."""
-    before = _working_errors(problem.space, correction.plain, uncorrected_cov)
-    after = _working_errors(problem.space, correction.params, corrected_cov)
-    shrunk = np.flatnonzero(before > _MAX_SHRINKAGE * after)
-    if shrunk.size:
-        names = ", ".join(problem.param_names[i] for i in shrunk)
-        yield Finding(
-            f"The bias correction makes the standard error of {names} far smaller than that of the "
-            "uncorrected estimate. This happens near a boundary or where a parameter is weakly "
-            "identified, and the confidence interval is then too narrow. Fix the parameter with "
-            "fixed=, or use a family with fewer parameters.",
-            DataWarning,
-        )
-
-
-@np.errstate(all="ignore")
-def _working_errors(space: Space, params: Array, cov: Array) -> Array:
-    slopes = space.derivatives(space.clip(params))[0]
-    return np.asarray(np.sqrt(cov.diagonal()) / np.abs(slopes))
 
 
 def short_strata_findings(problem: Problem) -> Iterator[Finding]:

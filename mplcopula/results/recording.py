@@ -12,7 +12,7 @@ from mplcopula.inference.bias import Debias, Verdict, judge
 from mplcopula.inference.covariance.matrix import carried_over, covariance, effective_parameters
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
-from mplcopula.report.bias import bias_findings, short_strata_findings, shrinkage_findings
+from mplcopula.report.bias import bias_findings, short_strata_findings
 from mplcopula.report.coupled import coupled_findings, other_maxima
 from mplcopula.report.findings import findings
 from mplcopula.samples.sample import Sample
@@ -50,7 +50,6 @@ def record(
     else:
         verdict = judge(problem, estimator, estimate, debias, cov.rank_parts)
     correction = verdict.correction
-    uncorrected_cov = cov.matrix
     if correction is not None:
         cov = cov._replace(matrix=carried_over(correction, cov, estimator, sample, estimate))
         params = correction.params[None]
@@ -60,8 +59,6 @@ def record(
     if estimate.converged[0]:
         fit_findings += coupled_findings(problem, estimate, maxima)
         fit_findings += bias_findings(problem, verdict, cov)
-    if correction is not None:
-        fit_findings += shrinkage_findings(problem, correction, uncorrected_cov, cov.matrix)
     solution = Solution(
         params=estimate.params[0],
         cov=cov.matrix,

@@ -241,10 +241,38 @@ def test_many_correlations_are_debiased_pair_by_pair_as_they_are_jointly(monkeyp
 
 
 @quiet
-def test_a_standard_error_that_the_correction_shrinks_warns():
+def test_a_standard_error_on_a_bound_is_of_the_size_of_the_estimates_spread():
+    """The delta method alone gives psi1, which is corrected from 1 to 0.999, an error of 0.0001."""
     data = Copula("gumbel", 2).rvs(100, rng=0)[:25]
-    with pytest.warns(DataWarning, match="standard error of psi1 far smaller"):
-        CopulaMPL(data, "tawn").fit(debias=True)
-    held = CopulaMPL(data, "tawn", fixed={"psi1": 1}).fit(debias=True)
-    assert "far smaller" not in flat(held.summary())
-    assert "far smaller" not in flat(CopulaMPL(data, "gumbel").fit(debias=True).summary())
+    results = CopulaMPL(data, "tawn").fit(debias=True)
+    refits = fit_many(Copula("gumbel", 2).rvs(25 * 200, rng=1).reshape(-1, 25, 2), "tawn")
+    spread = np.nanstd(np.asarray(refits.params)[:, :2], axis=0)
+    assert_allclose(np.log2(results.bse[:2] / spread), 0, atol=1)
+    # The correction hardly moves psi1, so it must leave its replicates about as they are.
+    plain = results.model.fit(debias=False)
+    spreads = [fit.bootstrap(40, rng=0)[1][0] for fit in (results, plain)]
+    assert_allclose(*spreads, rtol=0.25)
+
+
+@quiet
+def test_mended_standard_errors_do_not_inherit_a_nearly_singular_hessian():
+    """Tawn with both shares at 1 is Gumbel, whose tau has nearly the same spread."""
+    truth = Copula("tawn", [1, 1, 2])
+    model = CopulaMPL(truth.rvs(60, rng=1000), "tawn")
+    plain, results = model.fit(debias=False), model.fit(debias=True)
+    thetas = fit_many(truth.rvs(60 * 1000, rng=1).reshape(-1, 60, 2), "gumbel").params
+    spread = np.std(1 - 1 / np.asarray(thetas))
+    assert plain.dependence().loc["tau", "std_err"] > 3 * spread
+    assert spread < results.dependence().loc["tau", "std_err"] < 2 * spread
+    assert results.bse[:2].min() > 0.1
+
+
+@quiet
+@pytest.mark.parametrize(
+    "copula", [Copula("bb1", [0.5, 1.5]), Copula("student", [0.5, 4])], ids=repr
+)
+def test_a_regular_fit_keeps_the_delta_method(copula, monkeypatch):
+    model = stratified(copula, 30, 10)
+    results = model.fit()
+    monkeypatch.setattr("mplcopula.estimation.shrinkage._MAX_SHRINKAGE", np.inf)
+    assert_allclose(results.cov_params(), model.fit().cov_params(), rtol=1e-10)
