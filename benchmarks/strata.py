@@ -9,6 +9,18 @@ from mplcopula import Copula, CopulaMPL
 
 FAMILIES, SIZES, ROWS = ["clayton", "gumbel", "gaussian"], [5, 10, 20, 50], 1000
 KINDS = {"continuous": lambda u: u, "ordinal": lambda u: np.floor(5 * u)}
+# The sizes of the strata, in designs of few rows.
+SHORT = {
+    "4 of 3": [3] * 4,
+    "5 of 2": [2] * 5,
+    "20 of 2": [2] * 20,
+    "3 of 5": [5] * 3,
+    "4 of 10": [10] * 4,
+    "30, 3, 3, 2": [30, 3, 3, 2],
+    "40, 6 of 2": [40] + [2] * 6,
+    "6 of 45": [45] * 6,
+}
+SHORT_FAMILIES = ["gaussian", "clayton", "gumbel", "bb1", "student"]
 
 
 def model(copula, family, kind, size, rng):
@@ -30,6 +42,12 @@ def estimates(kind, family, tau, size, rng):
 def size_of_test(kind, family, size, rng):
     results = model(Copula("gaussian", 0), family, kind, size, rng).fit(debias=False)
     return {"size": results.llr_pvalue <= 0.05}
+
+
+def size_in_short_strata(kind, design, family, rng):
+    strata = np.repeat(np.arange(len(SHORT[design])), SHORT[design])
+    rows = KINDS[kind](rng.random((len(strata), 2)))
+    return {"size": CopulaMPL(rows, family, strata=strata).fit().llr_pvalue <= 0.05}
 
 
 def designed(design, copula, family, rng):
@@ -59,3 +77,7 @@ if __name__ == "__main__":
     print(rates(size_of_test, cells, keys, 400, seed=17).unstack("size").to_string(), flush=True)
     cells = list(product(["weights", "censoring"], FAMILIES))
     print(rates(in_designs, cells, ["design", "family"], 200, seed=18).to_string())
+    cells = list(product(["continuous"], SHORT, SHORT_FAMILIES))
+    cells += product(["ordinal"], ["4 of 3", "3 of 5"], ["clayton", "gumbel"])
+    sizes = rates(size_in_short_strata, cells, ["data", "strata", "family"], 400, seed=19)
+    print(sizes.unstack("family").to_string())

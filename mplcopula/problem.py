@@ -29,6 +29,9 @@ MANY_STRATA = 5
 # The limit of G log(m) / m, for G strata of m rows, up to which their bias is harmless. At the
 # limit, the score's mean is 0.07 of its standard deviation.
 _MAX_STRATA_BIAS = 0.04
+# From this mean size, the 5% likelihood ratio test rejects about 6% in fewer than `MANY_STRATA`
+# strata, as it does in one sample of that size. In strata of 10 rows it rejects up to 12%.
+_ROWS_FOR_LLR = 50
 
 
 @dataclass
@@ -187,6 +190,12 @@ class Problem:
         strata = self.counts.strata
         size = self.nobs / strata
         return strata >= MANY_STRATA and bool(strata * np.log(size) / size > _MAX_STRATA_BIAS)
+
+    @property
+    def needs_score_test(self) -> bool:
+        """Whether strata, however few, invalidate the likelihood ratio test of independence."""
+        strata = self.counts.strata
+        return self.has_small_strata or (strata > 1 and self.nobs < _ROWS_FOR_LLR * strata)
 
     @cached_property
     def space(self) -> Space:

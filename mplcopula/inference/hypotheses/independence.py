@@ -14,7 +14,7 @@ from mplcopula.core.points import Points
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.fit import Fit
 from mplcopula.inference.hypotheses.monte_carlo import MonteCarloTest, upper_tail
-from mplcopula.inference.hypotheses.stratified import score_statistic
+from mplcopula.inference.hypotheses.stratified import score_test
 from mplcopula.inference.refitting import Refitter
 from mplcopula.problem import Problem
 from mplcopula.samples.sample import Sample
@@ -96,13 +96,20 @@ def _stratified_pvalue(problem: Problem, family_bounded: Array) -> float:
     leading = np.zeros(problem.space.size - len(family_bounded), dtype=bool)
     bounded = np.r_[leading, family_bounded]
     with np.errstate(all="ignore"):
-        statistic, inverse = score_statistic(problem.estimator(), problem.sample, bounded)
+        test = score_test(problem.estimator(), problem.sample, bounded)
+    if np.isnan(test.statistic):
+        return np.nan
+    if test.permutation_pvalue is not None and not test.is_beyond_permutations:
+        return test.permutation_pvalue
+    if test.statistic <= 0:
+        return 1.0
+    count = int(test.bounded.sum())
     correlation = 0.0
-    if family_bounded.sum() == 2:
-        correlation = _partial_correlation(inverse[np.ix_(bounded, bounded)])
-    if statistic > 0:
-        return _mixture_sf(statistic, int((~bounded).sum()), family_bounded.sum(), correlation)
-    return 1.0
+    if count == 2:
+        correlation = _partial_correlation(test.inverse[np.ix_(test.bounded, test.bounded)])
+    pvalue = _mixture_sf(test.statistic, len(test.bounded) - count, count, correlation)
+    # Permutations resolve no p-value below their least, so there the large-sample one takes over.
+    return min(pvalue, test.permutation_pvalue or 1.0)
 
 
 def fit_pvalue(fit: Fit) -> float:
@@ -115,7 +122,7 @@ def fit_pvalue(fit: Fit) -> float:
     llr = 2 * (solution.llf - solution.llnull) * (count / effective)
     regressors = None if problem.regressors is None else len(problem.regressors.names)
     pvalue = llr_pvalue(problem.kernel, llr, problem.nobs, regressors)
-    if not problem.has_small_strata or np.isnan(pvalue):
+    if not problem.needs_score_test or np.isnan(pvalue):
         return pvalue
     bounded = _bounded(problem.kernel)
     if problem.stratified_pvalue is None and problem.rows is not None and bounded is not None:

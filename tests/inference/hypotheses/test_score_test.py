@@ -1,10 +1,11 @@
 """The test of independence in small strata, against the permutation distribution of the score."""
 
-from itertools import permutations
+import pickle
+from itertools import permutations, product
 
 import numpy as np
 import pytest
-from cases import SAMPLES, assert_size, quiet, slow
+from cases import SAMPLES, assert_size, flat, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -87,3 +88,88 @@ def test_two_parameters_give_a_mixture_of_chi_squares(family, monkeypatch):
     assert statistic > 0.5
     expected = stats.chi2.sf(statistic / np.maximum(shares, 1e-12), 2).mean()
     assert_allclose(results.llr_pvalue, expected, rtol=0.1)
+
+
+def labels(sizes):
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "clayton", "gumbel"])
+@pytest.mark.parametrize("sizes", [[3, 3, 3, 3], [6, 3, 2], [2] * 7], ids=str)
+def test_few_rows_give_the_tail_of_all_permutations(family, sizes):
+    strata = labels(sizes)
+    model = CopulaMPL(Copula("frank", 3).rvs(len(strata), 0), family, strata=strata)
+    by_stratum = []
+    for label in range(len(sizes)):
+        first, second = model.pseudo_obs[strata == label].T
+        orders = permutations(second)
+        by_stratum.append([scores_at_independence(family, np.c_[first, v]).sum() for v in orders])
+    sums = np.array([sum(terms) for terms in product(*by_stratum)])
+    observed = scores_at_independence(family, model.pseudo_obs).sum()
+    tails = [np.mean(sums > observed - 1e-4), np.mean(sums < observed + 1e-4)]
+    tail, sides = (min(tails), 2) if family == "gaussian" else (tails[0], 1)
+    error = np.sqrt(tail * (1 - tail) / 2000)
+    assert abs(model.fit().llr_pvalue - min(sides * tail, 1)) <= sides * (3.5 * error + 1 / 2000)
+
+
+@pytest.mark.parametrize(("family", "sides"), [("gaussian", 2), ("bb1", 1), ("student", 2)])
+def test_strata_of_two_rows_give_the_sign_test(family, sides):
+    """Only concordance shows in them, whatever the number of parameters."""
+    rows = np.c_[np.arange(16), np.arange(16)]
+    rows[:4, 1] = [1, 0, 3, 2]
+    results = CopulaMPL(rows, family, strata=labels([2] * 8)).fit()
+    assert_allclose(results.llr_pvalue, sides * stats.binom.sf(5, 8, 0.5), rtol=0.2)
+
+
+def test_binary_columns_give_the_exact_conditional_test():
+    """Each stratum is a 2 x 2 table with the same totals, and a hypergeometric count."""
+    first = np.tile([0, 0, 1, 1], 3)
+    second = [0, 0, 1, 1, 0, 1, 0, 1, 1, 0, 0, 1]
+    results = CopulaMPL(np.c_[first, second], "clayton", strata=labels([4] * 3)).fit()
+    one = stats.hypergeom.pmf([0, 1, 2], 4, 2, 2)
+    tail = np.convolve(np.convolve(one, one), one)[4:].sum()
+    assert_allclose(results.llr_pvalue, tail, atol=3.5 * np.sqrt(tail * (1 - tail) / 500))
+
+
+@pytest.mark.parametrize("design", ["none", "weights", "censored", "missing", "exog"])
+def test_strong_dependence_goes_below_the_resolution_of_the_permutations(design):
+    rng = np.random.default_rng(0)
+    u = Copula("gaussian", 0.85).rvs(80, rng)
+    options = {
+        "none": {},
+        "weights": {"weights": 0.5 + rng.random(80)},
+        "censored": {"censored": {0: u[:, 0] > 0.9}},
+        "missing": {"missing": "keep"},
+        "exog": {"exog": np.c_[np.ones(80), rng.random(80)]},
+    }[design]
+    u[:, 0] = np.minimum(u[:, 0], 0.9 if design == "censored" else 1)
+    if design == "missing":
+        u[::10, 0] = np.nan
+    results = CopulaMPL(u, "gaussian", strata=labels([20] * 4), **options).fit(debias=False)
+    assert 0 < results.llr_pvalue < 1e-5
+
+
+def test_the_pvalue_of_few_strata_outlives_the_data():
+    model = CopulaMPL(Copula("frank", 2).rvs(18, 0), "frank", strata=labels([6] * 3))
+    results = model.fit()
+    expected = pickle.loads(pickle.dumps(results)).llr_pvalue
+    results.remove_data()
+    restored = pickle.loads(pickle.dumps(results))
+    assert restored.llr_pvalue == expected
+    assert "simulated score test" in flat(restored.summary())
+
+
+def test_few_long_strata_keep_the_likelihood_ratio_test():
+    results = CopulaMPL(Copula("frank", 1).rvs(200, 0), "frank", strata=labels([100] * 2)).fit()
+    assert_allclose(results.llr_pvalue, stats.chi2.sf(results.llr, 1))
+    assert "score test" not in flat(results.summary())
+
+
+@slow
+@pytest.mark.parametrize(
+    ("family", "sizes"), [("gaussian", [5] * 3), ("gumbel", [20, 5, 5]), ("student", [10] * 2)]
+)
+def test_size_in_few_short_strata(family, sizes):
+    samples = np.random.default_rng(0).random((SAMPLES, sum(sizes), 2))
+    models = (CopulaMPL(rows, family, strata=labels(sizes)) for rows in samples)
+    assert_size([model.fit(debias=False).llr_pvalue for model in models])
