@@ -138,7 +138,7 @@ def _bias_correction_notes(fit: Fit, names: list[str]) -> Iterator[str]:
             "The estimate is bias-corrected by indirect inference. The log-likelihood, AIC, BIC "
             f"and LLR belong to the uncorrected estimate: {_listed(values)}."
         )
-    if fit.problem.has_small_strata and not np.isnan(pvalue_after_search(fit)):
+    if fit.problem.needs_score_test and not np.isnan(pvalue_after_search(fit)):
         yield "Small strata distort the LLR, so its p-value is that of a simulated score test."
 
 

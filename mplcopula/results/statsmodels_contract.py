@@ -318,7 +318,7 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         variables of a formula's right side, which `predict` needs to rebuild its terms.
         """
         # These need the data, so cache them first.
-        if self._fit.problem.has_small_strata:
+        if self._fit.problem.needs_score_test:
             fit_pvalue(self._fit)
         complete_rivals(self._fit)
         super().remove_data()
