@@ -55,6 +55,7 @@ calibration: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/dias_2022.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/sweep.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/after_selection.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/goodness_of_fit.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/shape.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/real_data.py

@@ -313,8 +313,8 @@ class IntervalMethods(StandardResults):
             cause = f"The statistic reads {reads[0]}, so every resample keeps the family."
             advice = "One of dependence(), probabilities or predictions has it chosen again."
             warn_if_conditional(choice, cause, advice)
-        elif refit.estimator.method != self._fit.inversion:
-            warn_if_conditional(choice, "Inversion has no criterion by which to choose again.")
+        elif refit.estimator.method != solution.method:
+            warn_if_conditional(choice, "Only the selection's own method can choose again.")
         elif problem.has_small_strata:
             warn_if_conditional(choice, "Small strata distort a resample's choice of family.")
         elif choice is not None:

@@ -119,21 +119,42 @@ def test_the_table_of_estimates_can_be_extended(growth):
         assert "1.7172" in text
 
 
-def test_few_rows_name_the_interval_that_holds(growth):
-    def notes(rows, family, **options):
-        return CopulaMPL(growth.head(rows), family).fit().summary(**options).extra_txt
+@quiet
+@pytest.mark.parametrize(("family", "rows"), [("plackett", 40), ("student", 202), ("bb1", 30)])
+@pytest.mark.parametrize("alpha", [0.05, 0.1])
+def test_a_note_prints_the_link_intervals_that_differ(growth, family, rows, alpha):
+    results = CopulaMPL(growth.head(rows), family).fit()
+    text = flat(results.summary(alpha=alpha))
+    link = results.conf_int(alpha, "link")
+    shifts = (link - results.conf_int(alpha)).abs().max(axis=1) / results.bse
+    assert shifts.max() > 0.35
+    for name, (lower, upper) in link.iterrows():
+        assert (f"{name} [{lower:.4g}, {upper:.4g}]" in text) == (shifts[name] > 0.32)
+    assert ("summary(method='exact')" in text) == (family == "plackett")
+    assert "Wald" not in flat(results.summary(alpha=alpha, method="link"))
 
-    assert "undercovers; summary(method='exact')" in notes(99, "frank")
-    assert "undercovers; summary(method='link')" in notes(99, "bb1")
-    assert "undercovers" not in notes(100, "frank") + notes(99, "frank", method="link")
+
+def test_a_wald_interval_that_is_right_gets_no_note(growth):
+    assert "[3]" not in CopulaMPL(growth.head(99), "frank").fit().summary().extra_txt
 
 
 @quiet
 def test_the_exact_interval_is_not_promised_its_coverage_under_ties():
-    data = Copula("frank", 3).rvs(60, rng=0)
-    assert "has the nominal" in flat(CopulaMPL(data, "frank").fit().summary())
-    tied = CopulaMPL(data.round(1), "frank").fit()
+    data = Copula("plackett", 4).rvs(60, rng=0)
+    assert "has the nominal" in flat(CopulaMPL(data, "plackett").fit().summary())
+    tied = CopulaMPL(data.round(1), "plackett").fit()
     assert "(method='exact') comes closer" in flat(tied.summary())
+
+
+def test_all_that_is_said_of_the_data_is_one_note():
+    rng = np.random.default_rng(0)
+    data = Copula("frank", 3).rvs(400, rng).round(1)
+    data[0, 0] = np.nan
+    options = {"weights": 1 + rng.random(400), "censored": {1: rng.random(400) < 0.1}}
+    notes = CopulaMPL(data, "frank", missing="drop", **options).fit().summary().extra_txt
+    assert "[4]" not in notes
+    for fact in ("ties", "Censored", "weighted", "dropped"):
+        assert fact in notes.partition("[3]")[2]
 
 
 def test_a_note_says_which_test_of_independence_to_trust():

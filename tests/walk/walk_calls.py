@@ -3,6 +3,7 @@
 A call takes the results and the scenario, and returns numbers in any container.
 """
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -99,12 +100,23 @@ def residuals(fit, case):
     return values[~np.isnan(np.asarray(fit.model.endog, dtype=float))]
 
 
-def selection(case, **options):
+def selected(case, **options):
     options |= case.only("pobs", "ties", "missing", *ROW_KEYWORDS)
     if case.kind == "margins":
         options["margins"] = case.scipy_margins
     endog = case.equations() if case.kind == "coupled" else case.endog
-    found = select_copula(endog, ["frank", (case.family, case.options["rotation"])], **options)
+    return select_copula(endog, ["frank", (case.family, case.options["rotation"])], **options)
+
+
+def after_selection(case):
+    """The calls that allow for the choice, on a winner that has been stored."""
+    best = pickle.loads(pickle.dumps(selected(case).best))
+    texts = best.summary().as_text(), copula_table([best], stars=True, intervals="link").as_text()
+    return texts, best.bootstrap(2, rng=0, statistic=lambda results: results.llf)
+
+
+def selection(case, **options):
+    found = selected(case, **options)
     table = found.table[found.table["note"] == ""]  # a note explains the other rows
     return found.best.params, table[table.columns.intersection(["llf", "aic", "cv", "gof_pvalue"])]
 
@@ -201,6 +213,9 @@ FUNCTIONS = {
     "select_copula": selection,
     "select_copula by cv": lambda case: selection(case, criterion="cv", folds=3),
     "select_copula with gof": lambda case: selection(case, gof=2),
+    "after select_copula": after_selection,
+    "dependence after select_copula": lambda case: selected(case).best.dependence(),
+    "band after select_copula": lambda case: joint_band(selected(case).best, case),
     "fit_many": many,
     "compare_estimators": estimators,
 }

@@ -117,9 +117,7 @@ def fit_pvalue(fit: Fit) -> float:
     if fit.inversion is not None:
         return np.nan
     problem, solution = fit
-    count = len(fit.copula_params)
-    effective = solution.effective_tested or solution.effective_parameters or count
-    llr = 2 * (solution.llf - solution.llnull) * (count / effective)
+    llr = 2 * (solution.llf - solution.llnull) / fit.dispersion
     regressors = None if problem.regressors is None else len(problem.regressors.names)
     pvalue = llr_pvalue(problem.kernel, llr, problem.nobs, regressors)
     if not problem.needs_score_test or np.isnan(pvalue):

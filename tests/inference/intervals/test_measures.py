@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from cases import derivative, quiet
+from cases import derivative, quiet, slow
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from mplcopula import Copula, CopulaMPL
+from mplcopula import Copula, CopulaMPL, fit_many
 
 
 def test_dependence_of_one_parameter(growth):
@@ -19,8 +20,81 @@ def test_dependence_of_one_parameter(growth):
         assert_allclose(
             table.loc["tau"], [1 / theta - 1, error / theta**2, 1 / upper - 1, 1 / lower - 1]
         )
-    assert list(table.index) == ["tau", "rho", "lower_tail", "upper_tail"]
-    assert (table.iloc[2:] == 0).all(axis=None)
+    assert list(table.index[:4]) == ["tau", "rho", "lower_tail", "upper_tail"]
+    assert (table.loc[["lower_tail", "upper_tail", "upper_lower_tail"]] == 0).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("rotation", "corner", "signs"), [(90, "lower_upper", [-1, 1]), (270, "upper_lower", [1, -1])]
+)
+def test_a_rotated_fit_has_the_tail_of_the_reflected_data(growth, rotation, corner, signs):
+    upright = CopulaMPL(growth, "bb1").fit().dependence()
+    rotated = CopulaMPL(growth * signs, "bb1", rotation=rotation).fit().dependence()
+    opposite = "_".join(corner.split("_")[::-1])
+    assert len(upright) == 4
+    assert_allclose(rotated.loc[f"{corner}_tail"], upright.loc["upper_tail"], rtol=1e-5)
+    assert_allclose(rotated.loc[f"{opposite}_tail"], upright.loc["lower_tail"], rtol=1e-5)
+    assert_allclose(rotated.loc["tau"].iloc[2:], -upright.loc["tau"].iloc[:1:-1], rtol=1e-5)
+    batch = fit_many((growth * signs).to_numpy()[None], "bb1", rotation=rotation)
+    assert_allclose(batch.dependence(f"{corner}_tail").iloc[0], upright.loc["upper_tail"], 1e-5)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.2])
+def test_a_measure_of_several_parameters_has_the_wald_interval_of_its_own_scale(growth, alpha):
+    results = CopulaMPL(growth, "bb1").fit()
+    table = results.dependence(alpha)
+    shifts = stats.norm.ppf([alpha / 2, 1 - alpha / 2])
+    cov = results.cov_params().to_numpy()
+
+    def interval(scale):
+        gradient = np.ravel(derivative(scale, results.params, 1e-4))
+        return scale(results.params.to_numpy()) + shifts * np.sqrt(gradient @ cov @ gradient)
+
+    # BB1 has tau = 1 - 2 / (delta (theta + 2)), and a lower tail of 2^(-1 / (theta delta)).
+    fisher = interval(lambda p: np.arctanh(1 - 2 / (p[1] * (p[0] + 2))))
+    assert_allclose(table.loc["tau", ["lower", "upper"]], np.tanh(fisher), rtol=1e-5)
+    product = np.expm1(interval(lambda p: np.log1p(p[0] * p[1])))
+    assert_allclose(table.loc["lower_tail", ["lower", "upper"]], 2 ** (-1 / product), rtol=1e-5)
+    delta = results.conf_int(alpha, "link").loc["delta"]
+    assert_allclose(table.loc["upper_tail", ["lower", "upper"]], 2 - 2 ** (1 / delta))
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("family", "params"), [("tawn", [0.8, 0.9, 2.5]), ("bb6", [1.3, 1.4]), ("bb8", [3, 0.8])]
+)
+def test_weakly_identified_families_have_intervals_around_their_estimates(family, params):
+    samples = Copula(family, params).rvs(600, rng=0).reshape(12, 50, 2)
+    batch = fit_many(samples, family)
+    single = CopulaMPL(samples[3], family).fit().dependence()
+    for name in ("tau", "rho", "upper_tail"):
+        table = batch.dependence(name)
+        assert_allclose(table.iloc[3], single.loc[name], rtol=1e-3)
+        table = table.dropna()
+        assert len(table) >= 6
+        assert table["estimate"].between(table["lower"], table["upper"]).all()
+        assert (table["lower"] >= 0).all()
+        assert name == "upper_tail" or (table["upper"] - table["lower"] > 0.1).all()
+
+
+@quiet
+def test_a_tail_that_jumps_on_a_bound_within_reach_is_in_the_interval():
+    results = CopulaMPL(Copula("bb8", [3, 0.97]).rvs(100, rng=4), "bb8").fit()
+    assert results.params[1] < 1 == results.conf_int(method="link")[1, 1]
+    estimate, _, lower, upper = results.dependence().loc["upper_tail"]
+    assert estimate == lower == 0
+    assert upper > 0.5
+
+
+@slow
+@quiet
+@pytest.mark.parametrize(("family", "params"), [("tawn", [0.8, 0.9, 2.5]), ("bb6", [1.3, 1.4])])
+def test_weakly_identified_families_cover_tau_and_the_tail(family, params):
+    truth = Copula(family, params)
+    batch = fit_many(truth.rvs(400 * 50, rng=5).reshape(400, 50, 2), family)
+    for name, value in (("tau", truth.tau), ("upper_tail", truth.tail_dependence.upper)):
+        table = batch.dependence(name)[batch.converged]
+        assert ((table["lower"] <= value) & (value <= table["upper"])).mean() > 0.92
 
 
 @pytest.mark.parametrize(
