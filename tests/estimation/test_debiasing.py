@@ -255,6 +255,17 @@ def test_a_standard_error_on_a_bound_is_of_the_size_of_the_estimates_spread():
 
 
 @quiet
+def test_a_mended_cluster_covariance_keeps_the_larger_spread_on_the_working_scale():
+    """Groups of one row are independent rows, and theta's working scale is its logarithm."""
+    model = CopulaMPL(Copula("gumbel", 2).rvs(100, rng=0)[:25], "tawn")
+    fits = [model.fit(debias=choice) for choice in (False, True)]
+    assert abs(np.log(fits[1].params[2] / fits[0].params[2])) > 0.02
+    clustered = fits[1].get_robustcov_results("cluster", groups=np.arange(25))
+    expected = max(fit.bse[2] / fit.params[2] for fit in fits)
+    assert_allclose(clustered.bse[2] / clustered.params[2], expected, rtol=1e-6)
+
+
+@quiet
 def test_mended_standard_errors_do_not_inherit_a_nearly_singular_hessian():
     """Tawn with both shares at 1 is Gumbel, whose tau has nearly the same spread."""
     truth = Copula("tawn", [1, 1, 2])

@@ -22,10 +22,10 @@ from mplcopula.problem import Problem
 from mplcopula.samples.batches import batch_sizes
 from mplcopula.samples.ranks import Ranks
 
-_SAMPLES = 999
+_SAMPLES = 1999  # which leave an error of 0.005 at 0.05
 _BATCH = 250
-# The simulation stops after so many smaller p-values, which give a relative error of a seventh.
-_ENOUGH_SMALLER = 50
+# The simulation stops after so many smaller p-values, which give a relative error of a tenth.
+_ENOUGH_SMALLER = 100
 # The null distribution changes little beyond this many rows a column, and the time grows.
 _ROWS_PER_COLUMN = 30
 _SEED = 20240  # fixed, so that the p-value is reproducible

@@ -111,7 +111,7 @@ def test_dependence_follows_the_manual(name):
 @pytest.mark.parametrize(("seed", "winner"), [(4, "frank"), (1, "gaussian")])
 def test_one_row_for_all_pairs_holds_for_each(seed, winner):
     data = Copula("gaussian", [0.6, 0.45, 0.4], 3).rvs(50, rng=seed)
-    selection = select_copula(data, ["gaussian", ("frank", 0)])
+    selection = select_copula(data, ["gaussian", ("frank", 180)])
     table = selection.best.dependence()
     pairs = [("y1", "y2"), ("y1", "y3"), ("y2", "y3")]
     each = np.array([by_hand(selection, "tau", 0.05, pair) for pair in pairs])
@@ -121,6 +121,19 @@ def test_one_row_for_all_pairs_holds_for_each(seed, winner):
         assert_allclose(table.loc["tau"].iloc[2:], [each[:, 2].min(), each[:, 3].max()], atol=1e-3)
     assert (table.index.nlevels > 1) == (winner == "gaussian")
     assert "means over the pairs" in repr(selection)
+
+
+def test_uneven_weights_flatten_the_average_by_their_design_effect():
+    """Frank's tail is 0, so its share decides at which level the lower limit drops to 0."""
+    weights = np.tile([1, 1, 1, 12], 50)
+    data = Copula("gumbel", 2.5).rvs(200, rng=0)
+    selection = select_copula(data, [("gumbel", 0), "frank"], weights=weights)
+    best = selection.best
+    dispersion = best.aic / 2 + best.llf
+    assert dispersion > 2
+    share = 1 / (1 + np.exp(np.diff(selection.table["aic"])[0] / (3 * dispersion)))
+    assert best.dependence(2 * share * 0.95).loc["upper_tail", "lower"] == 0
+    assert best.dependence(2 * share * 1.05).loc["upper_tail", "lower"] > 0
 
 
 def test_the_weights_are_akaikes_under_any_criterion(growth):
@@ -205,7 +218,7 @@ def test_a_users_rival_never_keeps_the_winner_from_loading(fault, monkeypatch):
     class Local(Quadratic):
         pass
 
-    data = Copula("clayton", 0.6).rvs(80, rng=1)
+    data = Copula("clayton", 0.8).rvs(40, rng=2)
     family = Local() if fault == "local" else Quadratic()
     best = select_copula(data, [("clayton", 0), (family, 0)]).best
     assert best.model.family == "clayton"

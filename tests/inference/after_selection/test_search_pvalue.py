@@ -31,8 +31,8 @@ def test_two_opposite_rotations_double_a_one_sided_pvalue():
         if 0.02 < alone < 0.2:
             ratios.append(best.llr_pvalue / alone)
     assert len(ratios) >= 4
-    # The simulation leaves each p-value a relative error of about a seventh.
-    assert_allclose(ratios, 2, rtol=3 / 7)
+    # The simulation leaves each p-value a relative error of about a tenth.
+    assert_allclose(ratios, 2, rtol=0.3)
 
 
 def test_the_pvalue_is_the_share_of_searches_that_do_as_well():
@@ -43,7 +43,7 @@ def test_the_pvalue_is_the_share_of_searches_that_do_as_well():
         data = samples[np.argsort(-llr)[int(level * 2000)]]
         pvalue = select_copula(data, "gumbel").best.llr_pvalue
         assert abs(pvalue - level) < 4 * np.sqrt(
-            level * (1 - level) / (999 if level == 0.05 else 250)
+            level * (1 - level) / (100 / level)
         )
 
 

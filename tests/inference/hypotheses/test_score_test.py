@@ -149,6 +149,20 @@ def test_strong_dependence_goes_below_the_resolution_of_the_permutations(design)
     assert 0 < results.llr_pvalue < 1e-5
 
 
+def test_permutations_allow_for_informative_weights_as_the_large_sample_test_does(monkeypatch):
+    u = Copula("gaussian", 0.15).rvs(240, 0)
+    weights = 0.2 + np.abs(special.ndtri(u).prod(axis=1))
+
+    def deviate():
+        model = CopulaMPL(u, "gaussian", strata=labels([20] * 12), weights=weights)
+        return stats.norm.isf(model.fit(debias=False).llr_pvalue / 2)
+
+    permuted = deviate()
+    monkeypatch.setattr("mplcopula.inference.hypotheses.stratified._PERMUTED_ROWS", 0)
+    assert 0.5 < permuted < 2.5
+    assert_allclose(permuted, deviate(), rtol=0.15)
+
+
 def test_the_pvalue_of_few_strata_outlives_the_data():
     model = CopulaMPL(Copula("frank", 2).rvs(18, 0), "frank", strata=labels([6] * 3))
     results = model.fit()
