@@ -132,7 +132,7 @@ def design_size():
         return rejections(selected(design, rng.random((100, DESIGNS.get(design, 2))), rng))
 
     cells = [(design,) for design in [*DESIGNS, "strata"]]
-    return rates(one, cells, ["design"], SAMPLES, seed=43)
+    return rates(one, cells, ["design"], 200, seed=43)
 
 
 def measures():

@@ -150,6 +150,15 @@ class Fit(NamedTuple):
             return np.array([pairwise(kernel.bivariate(), end, which) for end in ends])
         return np.array([pairwise(kernel, params, which)])
 
+    @property
+    def has_opposite_tails(self) -> bool:
+        """Whether the family, or under negative dependence a rival, is rotated by 90 or 270."""
+        if self.problem.spec.rotation in (90, 270):
+            return True
+        rivals = [] if self.solution.choice is None else self.solution.choice.contenders
+        is_rotated = any(rival.spec and rival.spec.rotation in (90, 270) for rival in rivals)
+        return is_rotated and bool(self.measure("tau").min() < 0)
+
     def curve(self) -> DependenceCurve:
         """Return the dependence as a function of the regressors."""
         if self.problem.regressors is None:

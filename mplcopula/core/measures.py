@@ -28,12 +28,6 @@ TITLES = {
 }
 
 
-def reported_measures(kernel: Kernel) -> list[str]:
-    """Name a fit's measures. A rotation by 90 or 270 degrees adds the corners of its tails."""
-    is_reflected = kernel.rotation in (90, 270)
-    return [name for name in MEASURES if is_reflected or name not in OPPOSITE_TAILS]
-
-
 def pairwise(kernel: Kernel, params: Array, measure: str) -> Values:
     """Return a measure as one number, or as a matrix where the pairs differ."""
     pair = kernel.bivariate()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mplcopula.fit import Fit
+from mplcopula.inference.after_selection.independence import pvalue_after_search
 
 # A close rival has an AIC within 4 of the winner's.
 _CLOSE = np.exp(-4 / 2)
@@ -27,7 +28,7 @@ def choice_notes(fit: Fit) -> Iterator[str]:
         listed += f" and {len(close) - _SHOWN_RIVALS} more"
     yield f"Close rivals: {listed}." if close else "No rival comes close."
     yield "The parameters' standard errors are conditional on the family."
-    if fit.problem.regressors is None:
-        yield "The LLR p-value and the intervals of dependence() allow for the choice."
-    else:
-        yield "The LLR p-value and bootstrap(statistic=) allow for the choice."
+    allowing = ["dependence()" if fit.problem.regressors is None else "bootstrap(statistic=)"]
+    if not np.isnan(pvalue_after_search(fit)):
+        allowing.append("the LLR p-value")
+    yield f"The choice is allowed for in {' and '.join(allowing)}."

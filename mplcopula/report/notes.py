@@ -19,6 +19,7 @@ from mplcopula.report.coefficients import regression_notes
 _MATERIAL_SHIFT = 0.32
 _FEW_ROWS = 100  # with fewer rows, the exact interval improves on the link interval
 _SHOWN = 20  # a longer list is cut short
+_SHOWN_INTERVALS = 4
 _LEVELS = (0.05, 0.01)  # the usual significance levels, at which two tests may disagree
 
 
@@ -191,11 +192,17 @@ def _interval_notes(
     bse = np.sqrt(variances(solution.cov))
     link = link_interval(space, solution.params, bse, z_distribution(df).isf(alpha / 2))
     is_outside = (limits[:, 0] < space.lower) | (limits[:, 1] > space.upper)
-    differs = is_outside | (np.abs(link - limits).max(axis=1) > _MATERIAL_SHIFT * bse)
-    shown = [f"{names[i]} [{link[i, 0]:.4g}, {link[i, 1]:.4g}]" for i in np.flatnonzero(differs)]
-    if shown:
+    shifts = np.abs(link - limits).max(axis=1) / bse
+    differing = np.flatnonzero(is_outside | (shifts > _MATERIAL_SHIFT))
+    if differing.size:
+        largest = differing[np.argsort(-shifts[differing])][:_SHOWN_INTERVALS]
+        listed = ", ".join(
+            f"{names[i]} [{link[i, 0]:.4g}, {link[i, 1]:.4g}]" for i in sorted(largest)
+        )
+        if len(differing) > len(largest):
+            listed += f" and {len(differing) - len(largest)} more"
         fault = "leaves the parameter range" if is_outside.any() else "can undercover here"
-        yield f"The Wald interval {fault}. Prefer that of summary(method='link'): {_listed(shown)}."
+        yield f"The Wald interval {fault}. Prefer that of summary(method='link'): {listed}."
         if problem.nobs < _FEW_ROWS and _has_exact_interval(fit):
             achieves = "comes closer to" if has_ties else "has"
             yield f"summary(method='exact') {achieves} the nominal coverage."

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Options
-from mplcopula.core.measures import reported_measures
+from mplcopula.core.measures import MEASURES, OPPOSITE_TAILS
 from mplcopula.distribution.copula import Copula
 from mplcopula.inference.after_selection.independence import pvalue_after_search
 from mplcopula.inference.intervals.measures import COLUMNS
@@ -82,7 +82,8 @@ class CopulaResults(PlotMethods, HypothesisMethods, RegressionMethods):
         method = choose("method", method, INTERVAL_OPTIONS)
         if method != "link" and len(self._fit.copula_params) > 1:
             raise ValueError("With more than one parameter, dependence() has method='link' only.")
-        names = reported_measures(kernel)
+        shows_all = self._fit.has_opposite_tails
+        names = [name for name in MEASURES if shows_all or name not in OPPOSITE_TAILS]
         limits = self.conf_int(alpha, method, **options)
         table = self._measures(names, alpha, None if method == "link" else limits)
         index = pd.Index(names)

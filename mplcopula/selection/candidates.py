@@ -290,6 +290,10 @@ def _warn_of(winner: Candidate, failed: list[Candidate], data: CheckedData) -> N
             DataWarning,
         )
     for message, category in findings:
+        if "fit(debias=True)" in message:
+            message += (
+                " A refit takes the family as known, and so understates a tail's uncertainty."
+            )
         warn(f"In the selected model: {message}", category)
     rivals = [
         "{family} (rotation {rotation}) {note}".format(**candidate.row)

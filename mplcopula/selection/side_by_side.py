@@ -228,7 +228,7 @@ def _parameter_rows(columns: list[_Column], stars: bool, width: int) -> Iterator
 
 def _measure_rows(columns: list[_Column], width: int) -> Iterator[Row]:
     labels = SHOWN_MEASURES
-    if any(column.fit.problem.kernel.rotation in (90, 270) for column in columns):
+    if any(column.fit.has_opposite_tails for column in columns):
         labels = SHOWN_MEASURES | OPPOSITE_TAIL_LABELS
     measures = [column.measures(list(labels)) for column in columns]
     for name, label in labels.items():
@@ -273,7 +273,7 @@ def _notes(fits: list[Fit], headings: list[str], intervals: str | None) -> Itera
         yield f"{1 - _ALPHA:.0%} intervals, by method={intervals!r}, are in brackets."
     if intervals not in (None, "link") and any(len(fit.copula_params) > 1 for fit in fits):
         yield "With several parameters, tau and the tails have the intervals of dependence()."
-    if any(fit.problem.kernel.rotation in (90, 270) for fit in fits):
+    if any(fit.has_opposite_tails for fit in fits):
         yield "Lower-upper is the tail where the first variable is low and the second high."
     for method, method_headings in headings_by_method.items():
         if len(headings_by_method) > 1:

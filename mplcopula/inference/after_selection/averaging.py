@@ -38,15 +38,17 @@ def averaged(tables: Array, weights: Array, alpha: float) -> Array:
     -------
     ndarray of shape (..., 4)
         The winner's estimate g; the standard error, sqrt(sum w (s^2 + (estimate - g)^2)) for the
-        candidates' own s; and the limits.
+        candidates' own s, at most what their intervals imply; and the limits.
     """
     winner = tables[0]
     estimates = np.where(np.isnan(tables[..., 0]), winner[..., 0], tables[..., 0])
-    squared_errors = np.nan_to_num(tables[..., 1]) ** 2 + (estimates - winner[..., 0]) ** 2
-    std_error = np.sqrt(np.tensordot(weights, squared_errors, 1))
     # Each candidate's quantiles in increasing order, on a new first axis.
     quantiles = np.moveaxis(tables[..., [3, 2, 0, 4, 5]], -1, 0)
     quantiles = np.where(np.isnan(quantiles).any(axis=0), estimates, quantiles)
+    # Where a likelihood is flat, the delta method's error can exceed the measure's whole range.
+    reach = np.abs(quantiles - estimates).max(axis=0) / -special.ndtri(alpha / 2)
+    errors = np.minimum(np.nan_to_num(tables[..., 1]), reach)
+    std_error = np.sqrt(np.tensordot(weights, errors**2 + (estimates - winner[..., 0]) ** 2, 1))
     is_enclosed = weights >= _AMONG_THE_BEST * weights.max()
     is_enclosed[0] = True
     enclosed = quantiles[:, is_enclosed]
@@ -55,7 +57,9 @@ def averaged(tables: Array, weights: Array, alpha: float) -> Array:
         0.0 - _lower_limit(-quantiles[::-1], weights, alpha), enclosed[-1].max(axis=0)
     )
     table = np.stack([winner[..., 0], std_error, lower, upper], axis=-1)
-    return np.where(np.isnan(winner[..., [0, 1, 3, 5]]), np.nan, table)
+    # A tail that the winner lacks, as Student does at df = inf, is a point mass like any other.
+    is_unknown = np.isnan(winner[..., [0, 1, 3, 5]]) & (winner[..., :1].round(_DECIMALS) != 0)
+    return np.where(is_unknown, np.nan, table)
 
 
 def _lower_limit(quantiles: Array, weights: Array, alpha: float) -> Array:

@@ -28,6 +28,8 @@ _BATCH = 250
 _ENOUGH_SMALLER = 100
 # The null distribution changes little beyond this many rows a column, and the time grows.
 _ROWS_PER_COLUMN = 30
+# In fewer rows, large-sample p-values are far too small in the tail, even as a Bonferroni bound.
+_ROWS_FOR_BOUND = 20
 _SEED = 20240  # fixed, so that the p-value is reproducible
 _WAY_OUT = "It simulates the selection, for llr_pvalue. Fewer families shorten it."
 
@@ -45,12 +47,15 @@ def pvalue_after_search(fit: Fit) -> float:
 
 
 def _adjusted(problem: Problem, choice: Choice, conditional: float) -> float:
+    if np.isnan(conditional) or conditional == 1:
+        return conditional
     bonferroni = conditional * (len(choice.rivals) + 1)
-    if not bonferroni > 1 / (_SAMPLES + 1):  # below all that the simulation could give, or NaN
+    # The simulation can give no smaller p-value.
+    if bonferroni < 1 / (_SAMPLES + 1) and problem.nobs >= _ROWS_FOR_BOUND:
         return bonferroni
-    if conditional == 1:
-        return 1.0
     kernels = [candidate.kernel for candidate in candidates(problem, choice)]
+    # A family without a p-value, such as Tawn, rejects nothing when it wins, and is slow to fit.
+    kernels = [kernel for kernel in kernels if not np.isnan(llr_pvalue(kernel, 0, problem.nobs))]
     # In an order of their own, so that the cache serves whichever of them won.
     kernels.sort(key=lambda kernel: repr(kernel.key))
     search = Search([Estimator(kernel) for kernel in kernels], choice.penalty(problem.nobs))

@@ -5,7 +5,7 @@ Parameters and covariances have one fit a row.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -132,8 +132,8 @@ def measure_table(
         # Next to zero a tail coefficient is flat, and its slope says nothing of its range.
         is_flat = np.abs(estimate) < _FLAT_TAIL if name.endswith("tail") else estimate == 0
         mapped = ~moves_with_several | is_flat | np.isnan(std_error)
-        ends = _link_ends(space, params[mapped], covariance[mapped], np.array(critical))
-        reached = measure(ends)
+        corners = _link_corners(space, params[mapped], covariance[mapped], np.array(critical))
+        reached = measure(corners)
         lower[mapped] = np.minimum(reached.min(axis=-1), estimate[mapped, None])
         upper[mapped] = np.maximum(reached.max(axis=-1), estimate[mapped, None])
     table = np.column_stack([estimate, std_error, lower, upper])
@@ -191,16 +191,11 @@ def _has_one_sign(space: Space) -> bool:
     return bool(np.isfinite(null).any() and not is_inside.any())
 
 
-def _link_ends(space: Space, params: Array, covariance: Array, critical: Array) -> Array:
-    """Return the ends of each parameter's link interval, as (R, m, 2 k, k).
-
-    The other parameters follow by their regression on it, so that the points lie on the
-    confidence ellipse of the link scale.
-    """
+def _link_corners(space: Space, params: Array, covariance: Array, critical: Array) -> Array:
+    """Return the corners of the box that the parameters' link intervals span, as (R, m, 2^k, k)."""
     inside = space.clip(params)[:, None, None]
-    std_errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[..., None]
-    directions = np.where(std_errors == 0, 0, covariance / std_errors)
-    directions = np.concatenate([directions, -directions], axis=1)
-    moves = critical[:, None, None] * directions[:, None] / space.derivatives(inside)[0]
-    points = space.from_eta(space.to_eta(inside) + moves)
-    return np.where((moves == 0).all(axis=-1, keepdims=True), params[:, None, None], points)
+    std_errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None, None]
+    signs = np.array(list(product([-1, 1], repeat=space.size)))
+    moves = critical[:, None, None] * signs * std_errors / space.derivatives(inside)[0]
+    corners = space.from_eta(space.to_eta(inside) + moves)
+    return np.where(moves == 0, params[:, None, None], corners)

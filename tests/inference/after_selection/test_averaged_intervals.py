@@ -136,6 +136,39 @@ def test_uneven_weights_flatten_the_average_by_their_design_effect():
     assert best.dependence(2 * share * 1.05).loc["upper_tail", "lower"] > 0
 
 
+@quiet
+def test_negative_dependence_shows_the_corners_of_the_rivals():
+    data = Copula("gaussian", -0.6).rvs(40, rng=1)
+    best = select_copula(data, ["gaussian", "gumbel"]).best
+    mirrored = select_copula(data * [-1, 1], ["gaussian", "gumbel"]).best.dependence()
+    assert best.model.family == "gaussian"
+    assert len(mirrored) == len(best.model.fit().dependence()) == 4
+    assert_allclose(
+        best.dependence().loc["lower_upper_tail"], mirrored.loc["upper_tail"], atol=1e-6
+    )
+    assert mirrored.loc["upper_tail", "upper"] > 0.5
+
+
+@quiet
+def test_a_winner_at_the_gaussian_limit_takes_its_tails_interval_from_the_rivals():
+    best = select_copula(Copula("frank", 4).rvs(60, rng=0), ["student", ("bb1", 0)]).best
+    assert best.model.fit().dependence().loc["upper_tail", ["lower", "upper"]].isna().all()
+    estimate, _, lower, upper = best.dependence().loc["upper_tail"]
+    assert lower == 0 <= estimate < 1e-12
+    assert upper > 0.1
+
+
+@quiet
+def test_a_rivals_flat_likelihood_does_not_blow_up_the_standard_error():
+    table = select_copula(Copula("gumbel", 2).rvs(8, rng=2)).best.dependence()
+    assert (table["std_err"] < (table["upper"] - table["lower"]) / 1.5).all()
+
+
+def test_the_advice_to_debias_says_what_a_refit_loses():
+    with pytest.warns(DataWarning, match="debias=True.*A refit takes the family as known"):
+        select_copula(Copula("gaussian", 0.9995).rvs(40, rng=0), ["gaussian", "frank"])
+
+
 def test_the_weights_are_akaikes_under_any_criterion(growth):
     table = select_copula(growth, [*FAMILIES, ("plackett", 0)], criterion="bic").table
     relative = np.exp(-table["aic"] / 2)

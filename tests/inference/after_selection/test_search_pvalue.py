@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import quiet, slow
+from cases import flat, quiet, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -21,13 +21,27 @@ def test_a_clear_rejection_is_bonferronis_bound_without_simulation(growth, monke
     assert_allclose(best.llr_pvalue, 32 * best.model.fit().llr_pvalue, rtol=1e-12)
 
 
-def test_two_opposite_rotations_double_a_one_sided_pvalue():
+def test_a_tiny_sample_gets_no_pvalue_below_that_of_its_ranks():
+    """Of the 720 orders of six rows, five are one swap from perfect."""
+    best = select_copula(np.c_[range(6), [1, 0, 2, 3, 4, 5]], ["gaussian", ("joe", 0)]).best
+    assert best.model.fit().llr_pvalue < 1e-4
+    assert 1 / 720 < best.llr_pvalue < 20 / 720
+
+
+def test_families_without_a_pvalue_are_left_out_of_the_simulation():
+    data = Copula("frank", 2).rvs(40, rng=1)
+    searches = FAMILIES, [*FAMILIES, ("bb8", 0)]
+    pvalues = [select_copula(data, each, criterion="bic").best.llr_pvalue for each in searches]
+    assert pvalues[0] == pvalues[1] > 0.001
+
+
+def test_two_opposite_rotations_double_an_exact_one_sided_pvalue():
     """They cannot both be significant, so the search is a two-sided test."""
     ratios = []
     for seed in range(12):
         data = Copula("frank", 1.2).rvs(60, rng=seed)
         best = select_copula(data, [("gumbel", 0), ("gumbel", 90)]).best
-        alone = best.model.fit().llr_pvalue
+        alone = best.model.fit().test_independence(9999, rng=0).pvalue
         if 0.02 < alone < 0.2:
             ratios.append(best.llr_pvalue / alone)
     assert len(ratios) >= 4
@@ -42,9 +56,7 @@ def test_the_pvalue_is_the_share_of_searches_that_do_as_well():
     for level in (0.05, 0.2, 0.5):
         data = samples[np.argsort(-llr)[int(level * 2000)]]
         pvalue = select_copula(data, "gumbel").best.llr_pvalue
-        assert abs(pvalue - level) < 4 * np.sqrt(
-            level * (1 - level) / (100 / level)
-        )
+        assert abs(pvalue - level) < 4 * np.sqrt(level * (1 - level) / (100 / level))
 
 
 def test_the_simulation_is_cached_reproducible_and_needs_no_data(monkeypatch):
@@ -60,6 +72,7 @@ def test_without_a_pvalue_of_its_own_or_any_dependence():
     data = Copula("student", [0.3, 3]).rvs(60, rng=0)
     fixed = select_copula(data, ["student", ("gumbel", 90)], fixed={"df": 3}).best
     assert np.isnan(fixed.llr_pvalue)
+    assert "The choice is allowed for in dependence()." in flat(fixed.summary())
     strong = Copula("frank", 9).rvs(60, rng=0)
     assert select_copula(strong, [("gumbel", 90), ("joe", 270)]).best.llr_pvalue == 1
 

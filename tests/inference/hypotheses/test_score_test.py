@@ -150,7 +150,7 @@ def test_strong_dependence_goes_below_the_resolution_of_the_permutations(design)
 
 
 def test_permutations_allow_for_informative_weights_as_the_large_sample_test_does(monkeypatch):
-    u = Copula("gaussian", 0.15).rvs(240, 0)
+    u = Copula("gaussian", 0.05).rvs(240, 0)
     weights = 0.2 + np.abs(special.ndtri(u).prod(axis=1))
 
     def deviate():

@@ -86,9 +86,19 @@ def test_a_tail_that_jumps_on_a_bound_within_reach_is_in_the_interval():
     assert upper > 0.5
 
 
+@quiet
+def test_a_jumping_tail_reaches_its_value_at_the_end_of_thetas_interval():
+    results = CopulaMPL(Copula("joe", 2.5).rvs(80, rng=1), "bb8").fit()
+    for alpha in (0.05, 0.001):
+        theta = results.conf_int(alpha, "link")[0, 1]
+        assert_allclose(results.dependence(alpha).loc["upper_tail", "upper"], 2 - 2 ** (1 / theta))
+
+
 @slow
 @quiet
-@pytest.mark.parametrize(("family", "params"), [("tawn", [0.8, 0.9, 2.5]), ("bb6", [1.3, 1.4])])
+@pytest.mark.parametrize(
+    ("family", "params"), [("tawn", [0.8, 0.9, 2.5]), ("bb6", [1.3, 1.4]), ("bb8", [2.5, 1])]
+)
 def test_weakly_identified_families_cover_tau_and_the_tail(family, params):
     truth = Copula(family, params)
     batch = fit_many(truth.rvs(400 * 50, rng=5).reshape(400, 50, 2), family)
