@@ -32,8 +32,10 @@ def check_full_rank(exog: Array, names: list[str]) -> None:
         involved = np.flatnonzero(np.abs(coefficients) > _NEGLIGIBLE_COEFFICIENT)
         others = ", ".join(repr(names[i]) for i in involved)
         fault = f"is collinear with {others}" if others else "is zero in every row"
+        unused = "" if others else " For a level without rows, use cat.remove_unused_categories()."
         raise ValueError(
             f"Regressor {names[j]!r} {fault}, so its coefficient is not determined. Leave it out."
+            + unused
         )
 
 

@@ -4,7 +4,6 @@ Only the engine in use is imported, and statsmodels depends on it.
 """
 
 import threading
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ import statsmodels.formula
 from statsmodels.base.model import Model, Results
 
 from mplcopula._support.types import Options
+from mplcopula._support.warning import filtered
 from mplcopula.data.formulas.syntax import Factor
 
 _OPTIONS = getattr(statsmodels.formula, "options", None)  # from statsmodels 0.15
@@ -137,9 +137,8 @@ class DesignInformation:
             with using(self.engine):
                 return Results(self._model, np.zeros(self._model.exog.shape[1])).predict(variables)
         # statsmodels' predict would not hand the user's functions to formulaic.
-        with warnings.catch_warnings():
-            # formulaic only warns of an unseen level, and takes it for the reference level.
-            warnings.filterwarnings("error", ".*outside of the nominated levels")
+        # formulaic only warns of an unseen level, and takes it for the reference level.
+        with filtered("error", Warning, ".*outside of the nominated levels"):
             exog = self._spec.get_model_matrix(variables, context=dict(outside))
         return exog.reindex(variables.index)
 

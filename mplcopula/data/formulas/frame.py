@@ -14,7 +14,7 @@ import pandas as pd
 from mplcopula._support.types import Options
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.formulas.syntax import Factor, split_formula
-from mplcopula.data.formulas.variables import named_values
+from mplcopula.data.formulas.variables import named_values, widened
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import column_position
 from mplcopula.data.row_values import MOST_LABEL_COLUMNS, label_columns, one_a_row, strata_columns
@@ -91,7 +91,7 @@ class Frame:
             )
         if right == "1":
             return endog, None, None
-        return endog, *RightSide.fitted(right, self.rows, namespace)
+        return endog, *RightSide.fitted(right, widened(self.rows), namespace)
 
     def _left_side(self, left: str, formula: str, namespace: Mapping[str, Any]) -> pd.DataFrame:
         frame = self.rows

@@ -8,6 +8,8 @@ import math
 import sys
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib import import_module
+from inspect import ismodule
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from mplcopula._support.types import Array, Options
 from mplcopula.data.formulas.engines import DesignInformation, engine_in_use, parse_factors, using
 from mplcopula.data.formulas.variables import (
     check_level_counts,
+    joinable,
     named_columns,
     named_values,
     readable,
@@ -261,8 +264,11 @@ class RightSide:
         """List the terms that change, in the fit's rows or in these, when both are joined."""
         if all(factor.variable in self.variables for factor in self.factors):
             return []
-        apart = np.r_[self.regressors(), exog]
         joined = pd.concat([self.variables, variables], ignore_index=True)
+        fitted = self.regressors()
+        if not joined.dtypes.equals(self.variables.dtypes):  # more digits are no change
+            fitted = self.evaluate_or_nan(joined.iloc[: len(fitted)])
+        apart = np.r_[fitted, exog]
         together = self.evaluate_or_nan(joined)
         known_apart = ~np.isnan(apart).any(axis=1)
         known_together = ~np.isnan(together).any(axis=1)
@@ -323,14 +329,20 @@ class RightSide:
         """Return new rows whose numbers and flags have dtypes that join with the fit's."""
         variables = readable(self.factors, frame[list(self.variables)])
         for name, fitted_column in self.variables.items():
-            if fitted_column.dtype.kind in "iuf" and variables[name].dtype == object:
-                variables[name] = variables[name].infer_objects()
-            elif fitted_column.dtype == bool and variables[name].isin([0, 1]).all():
-                variables[name] = variables[name].astype(bool)
+            variables[name] = joinable(variables[name], fitted_column)
         return variables
 
     def __getstate__(self) -> State:
-        return vars(self) | {"_model": None, "_parts": {}}  # these two cannot be pickled
+        # A model, the parts with theirs, and modules cannot be pickled.
+        namespace = self._namespace or {}
+        modules = {name: value.__name__ for name, value in namespace.items() if ismodule(value)}
+        others = self._namespace and {name: namespace[name] for name in namespace.keys() - modules}
+        return vars(self) | {"_model": None, "_parts": {}, "_namespace": others, "modules": modules}
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(state)
+        for name, module in vars(self).pop("modules", {}).items():
+            state["_namespace"][name] = import_module(module)
 
     def pack(self) -> State:
         """Return plain values."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array, Options
+from mplcopula.data.columns import with_sas_zeros
 from mplcopula.data.formulas.syntax import Factor
 from mplcopula.data.row_values import MOST_REGRESSORS
 
@@ -54,7 +55,45 @@ def readable(factors: Sequence[Factor], variables: pd.DataFrame) -> pd.DataFrame
     for name, column in variables.items():
         if column.dtype == object or not isinstance(column.dtype, np.dtype | pd.CategoricalDtype):
             variables[name] = _in_numpy_dtype(factors, column)
+        else:
+            variables[name] = with_mended_zeros(column)
     return variables
+
+
+def with_mended_zeros(column: pd.Series) -> pd.Series:
+    """Return a variable in which the zeros of a SAS transport file are 0."""
+    if column.dtype != np.float64:
+        return column
+    return pd.Series(with_sas_zeros(column.to_numpy(copy=True)), column.index, name=column.name)
+
+
+def joinable(new: pd.Series, fitted: pd.Series) -> pd.Series:
+    """Give new values the type of the fit's where they can have it, and at least as many bits."""
+    dtype = fitted.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        is_known = new.dropna().isin(dtype.categories).all()
+        return new.astype(object).astype(dtype) if dtype.ordered and is_known else new
+    if dtype.kind == "b" and new.isin([0, 1]).all():
+        return new.astype(bool)
+    if not isinstance(dtype, np.dtype) or dtype.kind not in "iuf":
+        return new
+    new = new.infer_objects()
+    if isinstance(new.dtype, np.dtype) and new.dtype.kind in "iuf" and new.dtype.itemsize < 8:
+        return new.astype(np.result_type(new.dtype, dtype))
+    return new
+
+
+def widened(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a frame whose short numbers have 64 bits. In int8, x**2 overflows from 12."""
+    short = {dtype for dtype in frame.dtypes if isinstance(dtype, np.dtype) and dtype.kind in "iuf"}
+    short = {dtype for dtype in short if dtype.itemsize < 8}
+    if not short:
+        return frame
+    frame = frame.copy()
+    for j, dtype in enumerate(frame.dtypes):
+        if dtype in short:
+            frame.isetitem(j, frame.iloc[:, j].to_numpy(float if dtype.kind == "f" else np.int64))
+    return frame
 
 
 def _in_numpy_dtype(factors: Sequence[Factor], column: pd.Series) -> pd.Series | Array:

@@ -157,6 +157,9 @@ def _is_restricted(fit: Results) -> bool:
     # A refitted lasso has the usual class, and zeros without a variance.
     cov = getattr(fit, "normalized_cov_params", None)
     zeros = np.asarray(fit.params) == 0
+    exog = fit.model.exog
+    if exog is not None and not exog.any(axis=0).all():
+        return False  # so has an unused level, which the check of the rank names
     return cov is not None and bool((zeros & (np.diagonal(cov) == 0)).any())
 
 

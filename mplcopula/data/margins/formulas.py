@@ -1,6 +1,5 @@
 """The formulas of fitted statsmodels models, with their variables in the joined rows."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mplcopula._support.types import Array
+from mplcopula._support.warning import filtered, silenced
 from mplcopula.data.equations import Block, Column
 from mplcopula.data.formulas.engines import DesignInformation
 from mplcopula.data.formulas.right_side import RightSide
 from mplcopula.data.formulas.syntax import Factor, split_formula
+from mplcopula.data.formulas.variables import with_mended_zeros
 from mplcopula.data.margins.common_rows import Joined, ModelRows
 from mplcopula.data.margins.second_designs import trace_design
 
@@ -44,7 +45,8 @@ def read_formulas(
             traced, extra, unnamed = _blocks(model, namespace)
             frame = model.used_frame.assign(**extra)
             used = dict.fromkeys(name for block in traced.values() for name in block.variables)
-            variables = {name: _widest(frame[name], places, models, joined) for name in used}
+            widest = {name: _widest(frame[name], places, models, joined) for name in used}
+            variables = {name: with_mended_zeros(column) for name, column in widest.items()}
             _check_same_variables(variables, known)
         except ValueError as error:
             untraced[j] = f"The formula of {names[j]!r} could not be read again ({error})"
@@ -108,8 +110,8 @@ def _main_block(rows: ModelRows, namespace: Mapping[str, object]) -> Block:
         raise ValueError("it is not text, or its data are gone")
     information = DesignInformation(model)
     text = split_formula(model.formula)[1]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the user has fitted this formula already
+    # The user has fitted this formula already.
+    with silenced(Warning), filtered("ignore", FutureWarning), np.errstate(all="ignore"):
         names = {**namespace, **information.namespace}
         right, exog = RightSide.fitted(text, rows.frame, names, information.engine)
     places = exog.columns.get_indexer(model.data.orig_exog.columns)

@@ -1,6 +1,5 @@
 """A user's margins: SciPy families, possibly with fixed parameters, and frozen distributions."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -12,6 +11,7 @@ from scipy import stats
 
 from mplcopula._support.arguments import choose
 from mplcopula._support.types import Array, Options
+from mplcopula._support.warning import filtered
 from mplcopula.data.labels import Labels, column_position
 from mplcopula.data.table import Table
 from mplcopula.exceptions import NoEstimateError, warn
@@ -109,8 +109,7 @@ def _by_l_moments(
             f"L-moments are for continuous families without weights or censoring. For {name!r}, "
             "use method='ml'."
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy warns of extreme quantiles
+    with filtered("ignore", RuntimeWarning):  # SciPy warns of extreme quantiles
         params = LMomentEquations(margin).solve(np.sort(rows.values[~rows.gaps]))
     if params is None:
         raise NoEstimateError(

@@ -171,7 +171,9 @@ def _intervened(fit: Fit, rows: Rows, source: int, values: Array) -> Rows:
             f"do sets an outcome where it is a regressor, but {name!r} is a regressor of no "
             "equation. To condition on it, use given=."
         )
-    impossible = rows.distribution(fit, source).log_density(values) == -np.inf
+    # By the support, since a possible value's probability can underflow in an extreme row.
+    lowest, highest = rows.distribution(fit, source).support()
+    impossible = (values < lowest) | (values > highest) | (values != np.round(values))
     if margins.each[source].discrete and impossible.any():
         raise ValueError(f"{name!r} cannot be equal to {values[impossible][0]:g}.")
     return rows.fed(feeds, values)
