@@ -227,7 +227,8 @@ class Problem:
 
     def copula(self, params: Array) -> Copula:
         """Return the family's member with these parameters."""
-        return member(self.spec.released, *self.kernel.released(params))
+        labels = None if self.labels is None else list(self.labels)
+        return member(self.spec.released, *self.kernel.released(params), labels)
 
 
 def _param_names(

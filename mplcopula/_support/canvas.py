@@ -1,7 +1,8 @@
 """The colours, axes and labels that the plots share. matplotlib loads on first use."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, cast
+from datetime import tzinfo
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.text import Text
 else:
     Axes = Figure = Text = Any
+
+Dates = TypeVar("Dates")  # an index of pandas, which this layer does not import
 
 # Three of Okabe and Ito's colours, which stay apart in grey and for colour-blind readers.
 MODEL = "#D55E00"
@@ -116,11 +119,21 @@ def is_heavy_tailed(values: Array, furthest: float) -> bool:
     return bool(np.quantile(values, 0.75) - values.min() < _CROWDED * span)
 
 
-def concise_dates(ax: Axes) -> None:
-    """Label an axis of dates so that it fits a narrow figure."""
+def in_units_of(ax: Axes, dates: Dates) -> "Dates | Array":
+    """Convert dates as the axes' earlier plot did, if any: pandas counts them in periods."""
+    if not ax.has_data():
+        return dates
+    return np.asarray(ax.xaxis.convert_units(dates))  # type: ignore[no-untyped-call]
+
+
+def concise_dates(ax: Axes, zone: tzinfo | None) -> None:
+    """Label an axis of dates in their time zone, so that it fits a narrow figure.
+
+    Axes that held a plot before must keep their own labels.
+    """
     dates = optional_import("matplotlib.dates", "Plotting", "plot")
-    locator = dates.AutoDateLocator(minticks=3, maxticks=6)
-    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    locator = dates.AutoDateLocator(zone, minticks=3, maxticks=6)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, zone))
 
 
 def outlined(texts: Iterable[Text]) -> None:

@@ -24,19 +24,25 @@ def plot_measure(
             f"A plot holds {_MAX_PAIRS} pairs, not {len(tables)}. Fit fewer columns, or plot "
             "rows of dependence()."
         )
-    ax = canvas.axes(ax, (7.0, 3.6))
     index = next(iter(tables.values())).index
-    x, is_labelled = axis_positions(index)
+    if not len(index):
+        raise ValueError("There is nothing to plot: the batch has no samples.")
+    ax = canvas.axes(ax, (7.0, 3.6))
+    is_empty = not ax.has_data()
+    lines = []
+    positions, is_labelled = axis_positions(index)
+    is_dated = is_rolling and isinstance(positions, pd.DatetimeIndex)
+    x = canvas.in_units_of(ax, positions) if is_dated else positions
     for number, (pair, table) in enumerate(tables.items()):
         color = canvas.MODEL if len(tables) == 1 else f"C{number}"
         estimate, _, lower, upper = table.to_numpy().T
         if is_rolling:
-            ax.plot(x, estimate, color=color, lw=1.1, label=pair)
+            lines += ax.plot(x, estimate, color=color, lw=1.1, label=pair)
             ax.fill_between(x, lower, upper, color=color, alpha=0.15, lw=0)
         else:
             offset = 0.5 * (number - (len(tables) - 1) / 2) / len(tables)
             shifted = np.arange(len(index)) + offset
-            ax.plot(shifted, estimate, "o", color=color, ms=4, label=pair)
+            lines += ax.plot(shifted, estimate, "o", color=color, ms=4, label=pair)
             ax.vlines(shifted, lower, upper, color=color, lw=1.1)
     if not is_rolling:
         step = math.ceil(len(index) / _MAX_LABELS)
@@ -44,11 +50,13 @@ def plot_measure(
         labels = list(map(str, index[shown]))
         is_crowded = sum(map(len, labels)) > _MAX_LABEL_CHARACTERS
         ax.set_xticks(shown, labels, rotation=90 if is_crowded else 0, **canvas.LITERAL)
-    elif isinstance(x, pd.DatetimeIndex):
-        canvas.concise_dates(ax)
+    elif isinstance(positions, pd.DatetimeIndex) and is_empty:
+        canvas.concise_dates(ax, positions.tz)
     if len(tables) > 1:
-        for text in ax.legend(fontsize=8, frameon=False, ncol=3).get_texts():
-            text.set(**canvas.LITERAL)
+        # matplotlib leaves out a label that starts with an underscore, so the texts are set later.
+        legend = ax.legend(lines, ["pair"] * len(lines), fontsize=8, frameon=False, ncol=3)
+        for text, pair in zip(legend.get_texts(), tables, strict=True):
+            text.set(text=pair, **canvas.LITERAL)
     name = index.name if is_labelled or not is_rolling else None
     canvas.label(
         ax,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mplcopula._support.types import Array
 from mplcopula.data.frames import as_pandas, with_categories
-from mplcopula.data.row_values import check_same_labels, label_columns
+from mplcopula.data.row_values import check_same_labels, label_columns, without_partial_labels
 from mplcopula.data.table import Table
 
 
@@ -36,7 +36,7 @@ def row_codes(argument: str, given: Any, table: Table, ordered: bool = False) ->
     in_order = is_categorical and labels.cat.ordered
     if ordered and is_categorical and not in_order:  # the order of its categories means nothing
         labels = pd.Series(np.asarray(labels))
-    codes, distinct = pd.factorize(labels, sort=ordered)
+    codes, distinct = pd.factorize(without_partial_labels(labels), sort=ordered)
     if codes.min() < 0:
         raise ValueError(f"{argument} has missing labels. Give every row one.")
     if len(distinct) < 2:

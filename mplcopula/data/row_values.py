@@ -247,11 +247,19 @@ def _read_weights(title: str, given: Any, nobs: int, index: Labels) -> Companion
     return Companion(title, weights)
 
 
+def without_partial_labels(labels: pd.Series) -> pd.Series:
+    """Count a tuple with a missing part as a missing label."""
+    if labels.dtype != object:
+        return labels
+    is_partial = [isinstance(label, tuple) and any(map(pd.isna, label)) for label in labels]
+    return labels.mask(np.array(is_partial, dtype=bool))
+
+
 def _read_strata(given: Any, nobs: int, index: Labels) -> tuple[Companion, pd.Index]:
     """Return each row's stratum as a code, and the labels of the codes."""
     series = [one_a_row("strata", column, nobs, index) for column in strata_columns(given)]
     if len(series) == 1:
-        codes, labels = pd.factorize(series[0])
+        codes, labels = pd.factorize(without_partial_labels(series[0]))
     else:
         combined = pd.MultiIndex.from_arrays([column.array for column in series])
         complete = ~np.any([column.isna() for column in series], axis=0)

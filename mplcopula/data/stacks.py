@@ -1,6 +1,6 @@
 """Many samples as a user has them: a stack, or pandas' windows or groups."""
 
-import warnings
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,8 +9,12 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mplcopula._support.types import Array
+from mplcopula._support.warning import filtered
+from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, distinct_names
+from mplcopula.data.matching import label_order
 from mplcopula.data.screening.data_checks import data_checks
+from mplcopula.data.screening.series import persistent_rows
 from mplcopula.data.table import MIN_ROWS, Table, convert
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import numbered_columns
@@ -86,8 +90,7 @@ def _windows(windows: Any) -> _Runs:
     if windows.on is not None:
         frame = frame.set_index(windows.on)
     # The frame is whole, even if columns were selected from its windows.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # pandas 1.5's, about the counts
+    with filtered("ignore", FutureWarning):  # pandas 1.5's, about the counts
         frame = frame[pd.DataFrame(windows.count()).columns.intersection(frame.columns, sort=False)]
     numbers = pd.Series(np.arange(len(frame), dtype=float), frame.index)
     if windows.window is None:
@@ -103,7 +106,12 @@ def _windows(windows: Any) -> _Runs:
         raise ValueError(
             f"No window is complete: each needs {min_periods} of the {len(frame)} rows."
         )
-    firsts = rolled.min().to_numpy()[complete].astype(int)
+    if isinstance(windows.window, pd.api.indexers.BaseIndexer):
+        # Before pandas 3, min() takes it that no window starts before the one above it.
+        starts = rolled.apply(lambda rows: rows.min(initial=np.inf), raw=True)
+    else:
+        starts = rolled.min()
+    firsts = starts.to_numpy()[complete].astype(int)
     return _Runs(frame, firsts, sizes[complete], counts.index[complete], min_periods)
 
 
@@ -151,7 +159,9 @@ def _by_length(runs: _Runs, ranked: bool, drops_missing: bool) -> Samples:
             kept=None,
             categories=categories,
         )
-        _screen(table)
+        _screen(table, None if min_periods is not None else np.arange(len(sizes)).repeat(sizes))
+        if min_periods is not None:
+            _warn_of_split_periods(frame.index, firsts + sizes)
     rows = (keys if ranked else values).T
     if drops_missing:
         is_complete = ~np.isnan(rows).any(axis=1)
@@ -168,8 +178,25 @@ def _by_length(runs: _Runs, ranked: bool, drops_missing: bool) -> Samples:
     return Samples(stacks, names, labels, is_rolling=min_periods is not None)
 
 
-def _screen(table: Table) -> None:
-    """Give the warnings of a single fit about the whole frame."""
+def _warn_of_split_periods(index: pd.Index, ends: Array) -> None:
+    """Warn if most windows end among the rows of one period, as they do on a panel."""
+    if isinstance(index, pd.MultiIndex):
+        index = index.get_level_values(0)
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return
+    codes = np.r_[pd.factorize(index)[0], -2]
+    splitting = np.count_nonzero(codes[ends - 1] == codes[ends])
+    if 2 * splitting >= len(ends):
+        warn(
+            f"{splitting} of the {len(ends)} windows end inside a period's cross-section, so they "
+            "depend on the order of its rows. For one window a period, keep the last of each: "
+            "fit_many(...).to_frame().groupby(level=0).tail(1).",
+            DataWarning,
+        )
+
+
+def _screen(table: Table, groups: Array | None) -> None:
+    """Give the warnings of a single fit about the whole frame, whose rows may lie in `groups`."""
     gaps = ~np.isfinite(table.values)
     if np.count_nonzero(~gaps.any(axis=0)) < MIN_ROWS:
         return
@@ -179,11 +206,30 @@ def _screen(table: Table) -> None:
         table = replace(table, values=values, keys=keys, design=Design(gaps=gaps[:, None]))
     for message in data_checks(table, Ranks.of(table.keys[:, None])):
         warn(message, DataWarning)
+    if groups is not None:  # whose levels would pass for persistence
+        ranks = pd.DataFrame(table.values.T).groupby(groups).rank(pct=True).to_numpy().T
+        table = replace(table, values=ranks, keys=np.where(gaps, np.inf, ranks))
+    for finding in persistent_rows(table, Ranks.of(table.keys[:, None]), None):
+        warn(*finding)
+
+
+def _in_one_order(samples: Sequence[Any]) -> list[Any]:
+    """Give each frame the order of the first one with the same columns."""
+    orders: dict[frozenset[Hashable], pd.Index] = {}
+    ordered = []
+    for sample in map(as_pandas, samples):
+        if isinstance(sample, pd.DataFrame):
+            first = orders.setdefault(frozenset(sample.columns), sample.columns)
+            sample = sample.iloc[:, label_order(sample.columns, first, "Each frame of samples")]
+        ordered.append(sample)
+    return ordered
 
 
 def _read_stack(samples: Any) -> Array:
     if isinstance(samples, np.ma.MaskedArray):
         samples = np.ma.filled(samples.astype(float), np.nan)
+    if isinstance(samples, list | tuple):
+        samples = _in_one_order(samples)
     try:
         stack = np.asarray(samples)
     except ValueError:

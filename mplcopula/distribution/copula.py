@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from mplcopula._support import storage
@@ -17,12 +18,19 @@ from mplcopula.core.kernel import Kernel
 from mplcopula.core.measures import pairwise
 from mplcopula.core.points import Points, strictly_inside
 from mplcopula.core.rotation import survival_kernel
-from mplcopula.data.labels import column_position
+from mplcopula.data.labels import column_position, pack_index, unpack_index
+from mplcopula.data.matching import column_order, with_same_rows
 from mplcopula.distribution import conditionals
 from mplcopula.distribution.export import StatsmodelsCopula, to_statsmodels
 from mplcopula.distribution.given_points import given_columns, in_unit_interval
 from mplcopula.distribution.levels import kendall_survival
-from mplcopula.distribution.parameters_from import from_matrix, from_measure
+from mplcopula.distribution.parameters_from import (
+    exchanged,
+    from_matrix,
+    from_measure,
+    from_series,
+    labelled_matrix,
+)
 from mplcopula.distribution.probability import probability
 from mplcopula.families import Family
 from mplcopula.families.registry import FamilySpec, specify
@@ -79,6 +87,9 @@ class Copula:
     array([0.2785])
     """
 
+    # The columns' labels, if a fit or labelled parameters gave any. Labelled inputs match them.
+    _labels: list[Hashable] | None = None
+
     def __init__(
         self,
         family: str | Family,
@@ -92,8 +103,12 @@ class Copula:
         spec = specify(family, rotation, corr, df)
         dim = whole_number("dim", dim, 2)
         if spec.corr is not None and np.ndim(params) == 2:
-            params, dim = from_matrix(np.asarray(params, dtype=float), spec, dim)
-        self._assemble(spec, spec.kernel(dim), params)
+            matrix, self._labels = labelled_matrix(params)
+            params, dim = from_matrix(matrix, spec, dim)
+        kernel = spec.kernel(dim)
+        if isinstance(params, pd.Series):
+            params, self._labels = from_series(params, kernel)
+        self._assemble(spec, kernel, params)
 
     def _assemble(self, spec: FamilySpec, kernel: Kernel, params: ArrayLike) -> None:
         self._spec = spec
@@ -282,7 +297,8 @@ class Copula:
         """
         self._check_given(given)
         event = choose("event", event, conditionals.EVENTS)
-        rows, shape = self._rows(np.stack(np.broadcast_arrays(value, q), axis=-1), closed=False)
+        columns = np.broadcast_arrays(*with_same_rows([value, q], "q"))
+        rows, shape = self._rows(np.stack(columns, axis=-1), closed=False)
         ends = conditionals.event_ends(np.array([rows[:, 0], 1 - rows[:, 0]]), event)
         with np.errstate(all="ignore"):
             values = conditionals.quantile(self._kernel, self._params, given, rows[:, 1], *ends)
@@ -327,16 +343,25 @@ class Copula:
             raise ValueError(
                 f"columns must be two or more increasing positions below {self.dim}, not {chosen}."
             )
-        kernel = self._kernel
-        spec = self._spec
-        if len(chosen) == self.dim:
+        return self._of_columns(chosen)
+
+    def _of_columns(self, chosen: list[int]) -> Copula:
+        """Return the copula of some distinct columns, in any order."""
+        if chosen == list(range(self.dim)):
             return self
-        if spec.corr is None:
-            smaller = kernel.bivariate() if len(chosen) == 2 else spec.kernel(len(chosen))
-            return member(spec, smaller, self._params)
-        rho = self.correlation[np.ix_(chosen, chosen)][np.triu_indices(len(chosen), 1)]
-        params = np.r_[rho, kernel.pair_params(self._params, (0, 1))[1:]]
-        return Copula(spec.family, params, len(chosen), df=spec.df)
+        spec = self._spec
+        params = self._params
+        labels = None if self._labels is None else [self._labels[j] for j in chosen]
+        matrix = self._kernel.correlation(params)
+        if spec.corr is not None and matrix is not None:
+            rho = matrix[np.ix_(chosen, chosen)][np.triu_indices(len(chosen), 1)]
+            params = np.r_[rho, self._kernel.pair_params(params, (0, 1))[1:]]
+            spec = specify(spec.family, df=spec.df)
+        elif chosen != sorted(chosen):
+            spec, params = exchanged(spec, params)
+        elif len(chosen) == 2:
+            return member(spec, self._kernel.bivariate(), params, labels)
+        return member(spec, spec.kernel(len(chosen)), params, labels)
 
     def to_statsmodels(self) -> StatsmodelsCopula:
         """Return the same copula as a class of ``statsmodels.distributions.copula``.
@@ -349,6 +374,9 @@ class Copula:
         return to_statsmodels(self._kernel, self._params)
 
     def _rows(self, u: ArrayLike, closed: bool) -> tuple[Array, tuple[int, ...]]:
+        if isinstance(u, pd.Series | pd.DataFrame):
+            order = column_order(list(u.axes[-1]), self._labels, "u")
+            u = np.asarray(u, dtype=float)[..., order]
         rows = np.asarray(u, dtype=float)
         if rows.shape[-1:] != (self.dim,):
             raise ValueError(f"u must have shape (m, {self.dim}), not {rows.shape}.")
@@ -377,16 +405,23 @@ class Copula:
         return f"Copula({self._kernel.name!r}, {params}{text})"
 
     def __getstate__(self) -> storage.State:
-        return storage.pack(params=self._params.tolist(), dim=self.dim, **self._spec.pack())
+        labels = None if self._labels is None else pack_index(pd.Index(self._labels))
+        params = self._params.tolist()
+        return storage.pack(params=params, dim=self.dim, labels=labels, **self._spec.pack())
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.unpack(state)
         spec = FamilySpec.unpack(state)
         self._assemble(spec, spec.kernel(state["dim"]), state["params"])
+        if state.get("labels"):
+            self._labels = list(unpack_index(state["labels"]))
 
 
-def member(spec: FamilySpec, kernel: Kernel, params: Array) -> Copula:
+def member(
+    spec: FamilySpec, kernel: Kernel, params: Array, labels: list[Hashable] | None = None
+) -> Copula:
     """Return a copula that shares `kernel`, and therefore the same version of a user's family."""
     copula = Copula.__new__(Copula)
     copula._assemble(spec, kernel, params)
+    copula._labels = labels
     return copula

@@ -1,17 +1,18 @@
 """A statistic over draws of a fitted joint distribution, and the interval that they give."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support.progress import tracked
 from mplcopula._support.types import Array
+from mplcopula._support.warning import silenced
 from mplcopula.distribution.copula import Copula, member
 from mplcopula.distribution.origin import Origin
 from mplcopula.exceptions import DataWarning, warn
@@ -59,7 +60,7 @@ class Draws:
         origin = self.origins[self.families[row]]
         kernel, params = origin.kernel.released(self.copula_params[row])
         copula = member(origin.spec.released, kernel, params)
-        return copula if len(columns) == copula.dim else copula.marginal(columns)
+        return copula._of_columns(columns)
 
     def _distributions(self, row: int, columns: list[int]) -> list[Univariate]:
         distributions = list(self.origin.distributions)
@@ -75,8 +76,7 @@ class Draws:
         values = np.full((self.count, *shape), np.nan)
         cause = ""
         # The statistic has already issued its warnings at the estimate.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", ModelWarning)
+        with silenced(ModelWarning), np.errstate(all="ignore"):
             with tracked(self._complete_rows(), WAY_OUT) as rows:
                 for row in rows:
                     try:
@@ -144,6 +144,19 @@ class Draws:
         deviates = special.ndtri([alpha / 2, 1 - alpha / 2])
         ordered = np.sort(values[: self.reps], axis=0)
         return np.stack([_percentile(ordered, special.ndtr(z + shift)) for z in deviates], axis=-1)
+
+
+def labelled_limits(limits: Array, estimate: ArrayLike) -> Array | pd.DataFrame:
+    """Give limits the labels of a statistic, with "lower" and "upper" as the last level."""
+    sides = ["lower", "upper"]
+    if isinstance(estimate, pd.Series):
+        return pd.DataFrame(limits, estimate.index, sides)
+    if not isinstance(estimate, pd.DataFrame):
+        return limits
+    columns = estimate.columns.repeat(2)
+    levels = [columns.get_level_values(level) for level in range(columns.nlevels)]
+    by_side = pd.MultiIndex.from_arrays([*levels, sides * estimate.shape[1]])
+    return pd.DataFrame(limits.reshape(len(limits), -1), estimate.index, by_side)
 
 
 def _percentile(ordered: Array, levels: Array) -> Array:

@@ -18,9 +18,12 @@ from mplcopula.samples.sample import Sample
 class EmpiricalMargins:
     """Each column's weighted Kaplan-Meier curve in each stratum, as a step function."""
 
-    def __init__(self, table: Table, sample: Sample, stratum: Any = None) -> None:
+    def __init__(
+        self, table: Table, sample: Sample, stratum: Any = None, is_resample: bool = False
+    ) -> None:
         weights, strata, censoring, _ = table.design
         self.table = table
+        self.is_resample = is_resample
         self.flags = np.zeros(table.values.shape) if censoring is None else censoring[:, 0]
         codes = np.zeros(table.nobs, dtype=int) if strata is None else strata[0]
         self.shares = np.bincount(codes, None if weights is None else weights[0]) / table.nobs
@@ -86,7 +89,8 @@ class EmpiricalMargins:
             unknown |= (level > values[largest]) & (flags[largest] > 0)
             unknown |= (level < values[smallest]) & (flags[smallest] < 0)
         is_beyond_data = np.all(np.equal(shares, 1 if upper else 0), axis=0)
-        if np.any(unknown | is_beyond_data):
+        # In a resample that lacks the data's extremes, the share beyond the level is just 0.
+        if np.any(unknown if self.is_resample else unknown | is_beyond_data):
             span = ""
             if column not in table.categories:
                 span = f" (the data run from {np.nanmin(values):g} to {np.nanmax(values):g})"

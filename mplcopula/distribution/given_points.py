@@ -9,6 +9,7 @@ import pandas as pd
 from mplcopula._support.types import Array
 from mplcopula.data.frames import as_pandas
 from mplcopula.data.labels import Labels, column_position, distinct_names
+from mplcopula.data.matching import with_same_rows
 from mplcopula.families.registry import numbered_columns
 
 # One value for each point, in the points' own shape.
@@ -34,7 +35,8 @@ def given_columns(given: Any, size: int, position: Callable[[Any], int]) -> dict
     if not hasattr(given, "items"):
         raise TypeError(f"given must map columns to their values, not be {type(given).__name__}.")
     by_position = {}
-    for column, value in given.items():
+    values = with_same_rows((value for _, value in given.items()), "Each given column")
+    for column, value in zip(given.keys(), values, strict=True):
         if np.shape(value) not in ((), (1,), (size,)):
             raise ValueError(
                 f"A given column takes one value or {size}, not shape {np.shape(value)}."
@@ -70,7 +72,8 @@ class Columns:
         in_order = named and list(x.keys()) == labels
         if isinstance(x, Mapping) or (named and not in_order):
             positions = range(count) if in_order else map(self.position, x.keys())
-            by_position = {j: value for j, (_, value) in zip(positions, x.items(), strict=True)}
+            given = with_same_rows((value for _, value in x.items()), "Each column of x")
+            by_position = dict(zip(positions, given, strict=True))
             required = count if absent is None else 1
             if len(by_position) < max(len(x.keys()), required):
                 raise ValueError(f"x must name each of the columns {self.names} once.")

@@ -19,8 +19,9 @@ from mplcopula._support.types import Array, Seed
 from mplcopula.choice import warn_if_conditional
 from mplcopula.data.labels import Labels, pack_index, unpack_index
 from mplcopula.data.margins.scipy_margins import known_distribution
+from mplcopula.data.matching import column_order, like
 from mplcopula.distribution.copula import Copula
-from mplcopula.distribution.draws import Draws
+from mplcopula.distribution.draws import Draws, labelled_limits
 from mplcopula.distribution.given_points import Columns
 from mplcopula.distribution.implicit_bootstrap import implicit_draws
 from mplcopula.distribution.isoline_plot import Band, plot_isolines
@@ -52,7 +53,8 @@ class JointDistribution(ReturnPeriodMethods):
     copula : Copula
     margins : list or mapping
         For each column, a frozen SciPy distribution or a random variable such as
-        ``stats.Normal()``. A mapping gives the columns their names.
+        ``stats.Normal()``. A mapping gives the columns their names and order. If the copula is
+        from a labelled fit or matrix, its columns are matched to those names.
 
     See Also
     --------
@@ -81,6 +83,9 @@ class JointDistribution(ReturnPeriodMethods):
         labels = pd.Index(list(margins)) if isinstance(margins, Mapping) else None
         items = list(margins.values() if isinstance(margins, Mapping) else margins)
         names = Columns(labels, len(items)).names
+        if labels is not None and len(labels) == copula.dim:
+            order = column_order(list(labels), copula._labels, "margins")
+            copula = copula._of_columns(np.argsort(order).tolist())
         self._join(copula, list(map(_distribution, names, items)), labels)
         self._frozen = items
 
@@ -101,11 +106,13 @@ class JointDistribution(ReturnPeriodMethods):
         return dict(zip(self._labels, self._frozen, strict=True))
 
     def marginal(self, columns: Sequence[Any]) -> JointDistribution:
-        """Return the distribution of two or more columns, in the order that they have here."""
-        chosen = sorted(map(self._columns.position, columns))
+        """Return the distribution of two or more columns, in the order given."""
+        chosen = list(map(self._columns.position, columns))
+        if len(set(chosen)) < max(len(chosen), 2):
+            raise ValueError(f"columns must be two or more distinct columns, not {list(columns)}.")
         labels = None if self._labels is None else self._labels[chosen]
         result = joint(
-            self._copula.marginal(chosen), [self._distributions[j] for j in chosen], labels
+            self._copula._of_columns(chosen), [self._distributions[j] for j in chosen], labels
         )
         if "_frozen" in vars(self):
             result._frozen = [self._frozen[j] for j in chosen]
@@ -148,7 +155,8 @@ class JointDistribution(ReturnPeriodMethods):
         -------
         ndarray or DataFrame
             The statistic's shape, with the lower and upper limit on a last axis. A Series gives a
-            frame with the columns ``lower`` and ``upper``.
+            frame with the columns ``lower`` and ``upper``, and a frame has those two under each of
+            its columns. Each draw's values are matched by their labels.
 
         Raises
         ------
@@ -185,13 +193,15 @@ class JointDistribution(ReturnPeriodMethods):
         numbers = np.asarray(estimate, dtype=float)
         min_reps = int(np.ceil(2 / alpha)) - 1
         reps = replicate_count("reps", reps, parameters=max(numbers.size, 1), minimum=min_reps)
+
+        def in_order(draw: JointDistribution) -> ArrayLike:
+            return cast(ArrayLike, like(statistic(draw), estimate, "The statistic of a draw"))
+
         with bars(progress):
             draws = self._draws(reps, rng, reads)
-            values = self._in_draws(draws, statistic, numbers.shape)
+            values = self._in_draws(draws, in_order, numbers.shape)
         limits = draws.limits(values, numbers, alpha)
-        if isinstance(estimate, pd.Series):
-            return cast(Array, pd.DataFrame(limits, estimate.index, ["lower", "upper"]))
-        return limits
+        return cast(Array, labelled_limits(limits, estimate))
 
     def _draws(self, reps: int, rng: Seed, reads: Sequence[str] = ()) -> Draws:
         """Draw parameters. A statistic that `reads` the copula's keeps its family."""

@@ -1,9 +1,16 @@
-"""A family's parameters from a value of tau or rho, or from a correlation matrix."""
+"""A family's parameters from a value of tau or rho, from labelled values, or from a matrix."""
+
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mplcopula._support.types import Array
-from mplcopula.families.registry import FamilySpec
+from mplcopula.core.kernel import Kernel
+from mplcopula.data.matching import by_parameter, has_names, label_order
+from mplcopula.families.custom import Family
+from mplcopula.families.registry import FamilySpec, numbered_columns
 
 _MEASURE_TOLERANCE = 1e-6  # a family that misses tau or rho by this much cannot reach it
 _MATRIX_TOLERANCE = 1e-8  # allows for rounding error in a correlation matrix
@@ -34,6 +41,42 @@ def from_measure(measure: str, target: float, spec: FamilySpec, dim: int) -> Arr
             f"cannot have {measure} = {target:g}.{hint}"
         )
     return params
+
+
+def from_series(params: pd.Series, kernel: Kernel) -> tuple[Array, list[Hashable] | None]:
+    """Return labelled parameters in order, and the columns if correlations name them."""
+    columns = numbered_columns(kernel.dim)
+    pairs = [label for label in params.index if isinstance(label, str) and label[:4] == "rho["]
+    if not kernel.pairs_are_free or not pairs or set(params.index) == set(kernel.names(columns)):
+        return np.asarray(by_parameter(params, kernel.names(columns), "params")), None
+    # Each label has its columns in order, so a column's place is how often it comes second.
+    named = [label[4:-1].split(",") for label in pairs]
+    if any(len(pair) != 2 for pair in named):  # commas in the names, which hide the columns
+        return np.asarray(params.reindex([*pairs, *params.index.difference(pairs)])), None
+    seconds = [second for _, second in named]
+    columns = sorted({column for pair in named for column in pair}, key=seconds.count)
+    if len(columns) != kernel.dim:
+        raise ValueError(f"params name {len(columns)} columns, but dim is {kernel.dim}.")
+    return np.asarray(by_parameter(params, kernel.names(columns), "params")), list(columns)
+
+
+def labelled_matrix(matrix: Any) -> tuple[Array, list[Hashable] | None]:
+    """Return a correlation matrix with its rows in the order of its columns, and their labels."""
+    if not isinstance(matrix, pd.DataFrame) or not has_names(matrix.columns):
+        return np.asarray(matrix, dtype=float), None
+    if has_names(matrix.index):
+        matrix = matrix.iloc[label_order(matrix.index, matrix.columns, "The matrix's rows")]
+    return matrix.to_numpy(float), list(matrix.columns)
+
+
+def exchanged(spec: FamilySpec, params: Array) -> tuple[FamilySpec, Array]:
+    """Return the same copula with its columns in another order, unless it has a matrix."""
+    if isinstance(spec.family, Family):
+        raise ValueError(
+            "A family of your own need not be exchangeable, so its columns must keep their order."
+        )
+    rotation = 360 - spec.rotation if spec.rotation in (90, 270) else spec.rotation
+    return spec._replace(rotation=rotation), params[[1, 0, 2]] if spec.family == "tawn" else params
 
 
 def from_matrix(matrix: Array, spec: FamilySpec, dim: int) -> tuple[Array, int]:

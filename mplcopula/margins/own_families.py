@@ -13,14 +13,22 @@ _NORMAL_SKEW = 1.6e-5
 _SERIES_LIMIT = 1e-4
 # Below this |n k| the binomial sum for the generalised logistic's moments cancels.
 _QUADRATURE_LIMIT = 0.5
+# SciPy's fit starts here. Its first steps are a share of each value, so 0 would hardly move.
+_START_SHAPE = 0.05
 
 
 class _Shape(NamedTuple):
-    """What ``scipy.stats.fit`` asks of a shape parameter."""
+    """What ``scipy.stats.fit`` and ``make_distribution`` ask of a shape parameter."""
 
     name: str
     integrality: bool = False
     domain: tuple[float, float] = (-np.inf, np.inf)
+    inclusive: tuple[bool, bool] = (False, False)
+
+    @property
+    def endpoints(self) -> tuple[float, float]:
+        """The domain, under its other name."""
+        return self.domain
 
 
 class _ZeroInflated(stats.rv_discrete):  # type: ignore[misc]
@@ -104,12 +112,17 @@ class _LogPearson3(stats.rv_continuous):  # type: ignore[misc]
             end = np.exp(mu - np.divide(2 * sigma, skew))
         return np.where(skew > 0, end, 0), np.where(skew < 0, end, np.inf)
 
-    def _logpdf(self, x: Array, *shapes: Array) -> Array:
-        logs = np.log(np.maximum(x, 1e-300))
-        return np.where(x > 0, stats.pearson3.logpdf(logs, *shapes) - logs, -np.inf)
+    def _fitstart(self, data: Array, args: object = None) -> tuple[float, ...]:
+        # About the lognormal, whose support holds any positive data.
+        logs = np.log(np.asarray(data))
+        return _START_SHAPE, logs.mean(), logs.std(), 0, 1
 
-    def _pdf(self, x: Array, *shapes: Array) -> Array:
-        return np.asarray(np.exp(self._logpdf(x, *shapes)))
+    def _logpdf(self, x: Array, skew: Array, mu: Array, sigma: Array) -> Array:
+        logs = np.log(np.maximum(x, 1e-300))
+        return np.where(x > 0, stats.pearson3.logpdf(logs, skew, mu, sigma) - logs, -np.inf)
+
+    def _pdf(self, x: Array, skew: Array, mu: Array, sigma: Array) -> Array:
+        return np.asarray(np.exp(self._logpdf(x, skew, mu, sigma)))
 
     def _cdf(self, x: Array, skew: Array, mu: Array, sigma: Array) -> Array:
         return _pearson_cdf((np.log(x) - mu) / sigma, skew)
@@ -149,6 +162,12 @@ class _GeneralisedLogistic(stats.rv_continuous):  # type: ignore[misc]
     def _get_support(self, k: Array) -> tuple[Array, Array]:
         end = 1 / np.where(k == 0, 1, k)
         return np.where(k < 0, end, -np.inf), np.where(k > 0, end, np.inf)
+
+    def _fitstart(self, data: Array, args: object = None) -> tuple[float, ...]:
+        # About the logistic with the data's quartiles, bounded only on the side of the short tail.
+        lower, median, upper = np.quantile(data, [0.25, 0.5, 0.75])
+        scale = (upper - lower) / (2 * np.log(3)) or np.std(data)
+        return np.copysign(_START_SHAPE, median - np.mean(data)), median, float(scale)
 
     def _logit(self, x: Array, k: Array) -> Array:
         with np.errstate(all="ignore"):

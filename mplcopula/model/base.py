@@ -15,6 +15,7 @@ from mplcopula._support.arguments import reject_unknown, whole_number
 from mplcopula._support.types import Options
 from mplcopula.data.formulas.frame import Frame
 from mplcopula.data.formulas.variables import callers_names
+from mplcopula.data.matching import by_parameter
 from mplcopula.data.row_values import RowValues
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.estimation.estimator import OPTIMIZERS
@@ -261,6 +262,7 @@ def _estimate(
     estimator = problem.estimator(method)
     sample = problem.sample
     if start is not None:
+        start = by_parameter(start, problem.param_names, "start_params")
         start = np.array(start, dtype=float, ndmin=1)
         estimator.check(start)
     if maxiter is not None:

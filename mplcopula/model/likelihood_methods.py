@@ -11,6 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from mplcopula._support.types import Array
 from mplcopula.core.likelihood import Likelihood
+from mplcopula.data.matching import by_parameter
 from mplcopula.distribution.dependence_curve import DependenceCurve
 from mplcopula.problem import Problem
 
@@ -39,7 +40,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         sample = self._problem.sample
         if np.iscomplexobj(params):
             raise TypeError("Complex steps work in loglike, loglikeobs and score only.")
-        values = np.array(params, dtype=float, ndmin=1)
+        values = np.array(by_parameter(params, self.exog_names, "params"), dtype=float, ndmin=1)
         estimator.check_size(values)
         try:
             estimator.check(values)
@@ -108,7 +109,7 @@ class LikelihoodMethods(GenericLikelihoodModel):  # type: ignore[misc]
         problem = self._problem
         if problem.regressors is None:
             raise NotImplementedError(problem.nothing_to_predict)
-        values = np.array(params, dtype=float, ndmin=1)
+        values = np.array(by_parameter(params, self.exog_names, "params"), dtype=float, ndmin=1)
         problem.estimator().check(values)
         rows = problem.table.exog if exog is None else problem.regressors.read(exog, False)[0]
         assert rows is not None
@@ -133,7 +134,7 @@ def _complex_step(
     params: ArrayLike,
 ) -> Array:
     """Extend a function to just off the real line, which is all that a complex step needs."""
-    params = np.array(params, ndmin=1)
+    params = np.array(by_parameter(params, model.exog_names, "params"), ndmin=1)
     max_step = _MAX_COMPLEX_STEP * np.maximum(np.abs(params.real), 1)
     if (np.abs(params.imag) > max_step).any():
         raise ValueError(

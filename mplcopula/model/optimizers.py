@@ -1,6 +1,5 @@
 """statsmodels' optimisers, run on an unconstrained scale and checked afterwards."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from mplcopula._support.arguments import choose, generator
 from mplcopula._support.types import Array, Options
+from mplcopula._support.warning import filtered
 from mplcopula.estimation.estimates import Estimates, Objective
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.samples.sample import Sample
@@ -101,10 +101,12 @@ def optimise(
         options = _MINIMIZERS[name] | options
         if name == "TNC" and maxiter is not None:  # it counts evaluations, not iterations
             options["maxfun"] = maxiter
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        # Older statsmodels hands a Hessian to some methods that take none.
-        warnings.filterwarnings("ignore", ".*does not use", RuntimeWarning)
-        warnings.filterwarnings("ignore", "Unknown solver options: maxiter$|'maxiter' has been dep")
+    # Older statsmodels hands a Hessian to some methods that take none.
+    unused_hessian = filtered("ignore", RuntimeWarning, ".*does not use")
+    maxiter_option = filtered(
+        "ignore", Warning, "Unknown solver options: maxiter$|'maxiter' has been dep"
+    )
+    with np.errstate(all="ignore"), unused_hessian, maxiter_option:
         best = estimator.search(sample, objective, None, MAX_ITERATIONS)
         start = (best.start if start is None else objective.from_user(start[None]))[0]
         result = model.fit(

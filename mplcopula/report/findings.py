@@ -9,9 +9,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 from mplcopula._support.types import Array, Options
 from mplcopula.core.kernel import Kernel
 from mplcopula.data.checked import averaging_harms
-from mplcopula.data.screening.data_checks import persistence
+from mplcopula.data.screening.series import lagged_columns, persistent_rows
 from mplcopula.data.table import Table
-from mplcopula.estimation.covariance import GROUPED_ROWS
 from mplcopula.estimation.estimates import Estimates
 from mplcopula.exceptions import BoundaryWarning, DataWarning, Finding, RepairWarning
 from mplcopula.inference.covariance.matrix import Covariance, variances
@@ -35,8 +34,6 @@ _FEW_ROWS = 30
 _ROWS_PER_COEFFICIENT = 15
 # From this many correlations, those of ten columns, their noise can bias Student's df upwards.
 _MANY_CORRELATIONS = 45
-# Above this product of two lag-one correlations, even HAC standard errors are far too small.
-_MAX_HAC_PERSISTENCE = 0.9
 # The two-sided 5% critical value, for Spearman's rho under independence.
 _CRITICAL_Z = 1.96
 
@@ -80,6 +77,7 @@ def findings(
     if not problem.margins.vary_by_row:
         table, ranks = _within_strata(problem.table, problem.sample)
         yield from persistent_rows(table, ranks, covariance.cov_type)
+        yield from lagged_columns(problem.table)
     if problem.counts.gaps:
         yield from missing_value_findings(problem, method, estimate.params[0], covariance)
     moved = moving_margins(problem, estimate.params[0], covariance)
@@ -304,23 +302,6 @@ def _within_strata(table: Table, sample: Sample) -> tuple[Table, Ranks]:
     keys = table.design.blanked(sample.points.u)
     values = np.where(np.isnan(table.values), np.nan, keys[:, 0])
     return replace(table, values=values, keys=keys[:, 0]), Ranks.of(keys)
-
-
-def persistent_rows(table: Table, ranks: Ranks, cov_type: str) -> Iterator[Finding]:
-    """Warn if two columns are too persistent for this type of standard error."""
-    persistent = persistence(table, ranks)
-    if len(persistent) < 2 or cov_type in GROUPED_ROWS:
-        return
-    columns = table.names
-    (first, a), (second, b) = persistent[:2]
-    if cov_type != "HAC" or first * second > _MAX_HAC_PERSISTENCE:
-        other = "" if cov_type == "HAC" else " For stationary series, cov_type='HAC' helps."
-        yield Finding(
-            f"Columns {columns[a]!r} and {columns[b]!r} are very persistent (lag-one rank "
-            f"correlations {first:.2f} and {second:.2f}), so the standard errors are far too small "
-            f"and the dependence may be spurious. Fit returns or differences, not levels.{other}",
-            DataWarning,
-        )
 
 
 def _advice(kernel: Kernel, sample: Sample, params: Array) -> str:

@@ -304,7 +304,7 @@ class IntervalMethods(StandardResults):
         results_of = self._services.results_of_resample
         data_results = results_of(self._fit.with_choice(None))
         with parameter_reads() as reads:
-            shape = np.shape(statistic(data_results))
+            of_data = statistic(data_results)
         if scheme != "parametric" or problem.margins.empirical:
             warn_of_short_record(data_results._origin)
         choice = solution.choice
@@ -319,7 +319,7 @@ class IntervalMethods(StandardResults):
             warn_if_conditional(choice, "Small strata distort a resample's choice of family.")
         elif choice is not None:
             reselection = Reselection(self._fit, Search.of(self._fit, choice))
-        return ResampleStatistic(statistic, shape, results_of, refit, reselection)
+        return ResampleStatistic(statistic, of_data, results_of, refit, reselection)
 
     def _scheme(self, scheme: str | None, with_statistic: bool) -> str:
         """Return the scheme that was asked for, or else the one that suits the fit."""

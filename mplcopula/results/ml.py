@@ -147,6 +147,12 @@ class CopulaMLResults(Labelled, OutcomeMethods, CopulaResults):  # type: ignore[
         plot_scores(self._fit, pair, margins)
         return fig
 
+    def median_unbiased(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Raise NotImplementedError, because the exact method needs a fit to ranks."""
+        raise NotImplementedError(
+            "The median-unbiased estimate rests on ranks. Fit the same family with CopulaMPL."
+        )
+
     def test_independence(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Raise NotImplementedError, because the permutation test needs a fit to ranks.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from mplcopula._support.arguments import choose, generator, replicate_count
 from mplcopula._support.progress import bars
 from mplcopula._support.types import Array, Seed
+from mplcopula._support.warning import silenced
 from mplcopula.core.likelihood import check_parameter_count
 from mplcopula.data.margins.scipy_margins import by_column, fit_to_column, known_distribution
 from mplcopula.distribution.empirical_margins import EmpiricalMargins, UniformMargins
@@ -76,8 +76,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
 
     def remove_data(self) -> None:
         if self._fit.solution.bias_matters and self._fit.problem.rows is not None:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
+            with silenced(ConvergenceWarning):
                 _ = self.bias  # the fit's warning refers to it, so cache it before the data go
         super().remove_data()
 
@@ -284,7 +283,7 @@ class CopulaMPLResults(Labelled, CopulaResults, RankPlotMethods):  # type: ignor
     def _margins(self, stratum: Any) -> EmpiricalMargins:
         problem = self._fit.problem
         margins_class = EmpiricalMargins if problem.margins.empirical else UniformMargins
-        return margins_class(problem.table, problem.sample, stratum)
+        return margins_class(problem.table, problem.sample, stratum, problem.source is not None)
 
 
 class CopulaMPLResultsWrapper(ResultsWrapper):

@@ -1,6 +1,5 @@
 """A user's statistic on the results of each resample. A selected family is chosen again in each."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +10,8 @@ from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from mplcopula._support.types import Array
+from mplcopula._support.warning import silenced
+from mplcopula.data.matching import like
 from mplcopula.estimation.debiasing import Correction
 from mplcopula.estimation.estimator import Estimator
 from mplcopula.exceptions import NoEstimateError
@@ -69,13 +70,18 @@ class Reselection:
 
 @dataclass(frozen=True)
 class ResampleStatistic:
-    """A statistic of a given shape, and the way to each resample's results."""
+    """A statistic with its value for the data, and the way to each resample's results."""
 
     statistic: Callable[[StandardResults], ArrayLike]
-    shape: tuple[int, ...]
+    of_data: ArrayLike
     results_of: Callable[[Fit], StandardResults]
     refit: Refit
     reselection: Reselection | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one value."""
+        return np.shape(self.of_data)
 
     def batch(self, draw: Draw, count: int, rng: np.random.Generator) -> Array:
         """Return the values in `count` resamples, as (count, size + 2), NaN where there are none.
@@ -115,10 +121,9 @@ class ResampleStatistic:
         params: Array,
         rng: np.random.Generator,
     ) -> Array:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)  # they were raised for the data
+        with silenced(ModelWarning):  # they were raised for the data
             results = self.results_of(refit.of_resample(sample, rows, params, rng))
-            values = np.ravel(self.statistic(results))
+            values = np.ravel(like(self.statistic(results), self.of_data, "A resample's statistic"))
         size = int(np.prod(self.shape))
         if values.size != size:
             raise ValueError(

@@ -20,6 +20,7 @@ from mplcopula._support import storage
 from mplcopula._support.types import Array, Options
 from mplcopula.choice import Choice
 from mplcopula.core.likelihood import check_parameter_count
+from mplcopula.data.matching import by_parameter, label_order, square_by_parameter
 from mplcopula.exceptions import warn
 from mplcopula.fit import Fit, Solution, information_criteria
 from mplcopula.inference.covariance.long_run import (
@@ -91,6 +92,17 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     def _needs_matrix(self) -> None:
         check_parameter_count(self._fit.problem.kernel.space.size)
 
+    def _restrictions(self, given: Any) -> Any:
+        """Match a labelled matrix R, alone or as in (R, q), to the parameters."""
+        if isinstance(given, tuple) and len(given) == 2:
+            matrix, values = given
+            if isinstance(matrix, pd.DataFrame) and isinstance(values, pd.Series):
+                values = values.iloc[label_order(values.index, matrix.index, "q")].to_numpy()
+            return self._restrictions(matrix), values
+        if isinstance(given, pd.Series | pd.DataFrame):
+            return by_parameter(given, self.model.exog_names, "r_matrix").to_numpy()
+        return given
+
     def _critical_value(self, alpha: float) -> float:
         return float(z_distribution(self._df()).isf(alpha / 2))
 
@@ -137,6 +149,9 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
         combinations that involve it NaN.
         """
         self._needs_matrix()
+        r_matrix = self._restrictions(r_matrix)
+        other = self._restrictions(other)
+        cov_p = square_by_parameter(cov_p, self.model.exog_names, "cov_p")
         missing = np.isnan(self.normalized_cov_params.diagonal())
         if r_matrix is None or cov_p is not None or not missing.any():
             return cast(Array, super().cov_params(r_matrix, column, scale, cov_p, other))
@@ -212,7 +227,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     ) -> ContrastResults:
         """Test each linear restriction by itself; the arguments are statsmodels'."""
         self._needs_matrix()
-        return super().t_test(r_matrix, cov_p, use_t)
+        cov_p = square_by_parameter(cov_p, self.model.exog_names, "cov_p")
+        return super().t_test(self._restrictions(r_matrix), cov_p, use_t)
 
     def wald_test(
         self,
@@ -225,6 +241,8 @@ class StandardResults(GenericLikelihoodModelResults):  # type: ignore[misc]
     ) -> ContrastResults:
         """Test linear restrictions, such as ``"theta = 1"``; the arguments are statsmodels'."""
         self._needs_matrix()
+        r_matrix = self._restrictions(r_matrix)
+        cov_p = square_by_parameter(cov_p, self.model.exog_names, "cov_p")
         lacks_std_errors = cov_p is None and invcov is None and np.isnan(self.bse).any()
         if lacks_std_errors and np.isnan(self.t_test(r_matrix).sd).any():
             names = np.array(self.model.exog_names)[np.isnan(self.bse)]

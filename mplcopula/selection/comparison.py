@@ -8,12 +8,13 @@ from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from mplcopula.data.checked import averaging_harms, read_data
 from mplcopula.data.row_values import RowValues
+from mplcopula.data.screening.series import persistent_rows
 from mplcopula.estimation.covariance import INDEPENDENT_ROWS, cov_type_name
 from mplcopula.exceptions import RepairWarning, warn
 from mplcopula.families import Family
 from mplcopula.families.registry import specify
 from mplcopula.problem import Problem
-from mplcopula.report.findings import INVERSION_CURE, persistent_rows
+from mplcopula.report.findings import INVERSION_CURE
 from mplcopula.report.tables import estimator_table
 
 __all__ = ["compare_estimators"]

@@ -12,7 +12,7 @@ from mplcopula._support.arguments import replicate_count
 from mplcopula._support.parallel import generators, run_tasks
 from mplcopula._support.types import Array, Seed
 from mplcopula.data.checked import check, ranked
-from mplcopula.data.screening.data_checks import persistence
+from mplcopula.data.screening.series import persistence
 from mplcopula.data.table import read_table
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.inference.hypotheses import shape

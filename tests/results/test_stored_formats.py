@@ -210,6 +210,20 @@ def test_format_4_keeps_the_bias_and_short_strata():
     assert panel.simulate(3, rng=0, stratum=("b", 0)).shape == (3, 2)
 
 
+def test_format_5_keeps_the_rivals_and_a_copulas_labels():
+    """Written under the oldest dependencies, with the figures it reported. Never regenerate it."""
+    stored = pickle.loads((ROOT / "tests" / "stored" / "format_5.pickle").read_bytes())
+    for name, fit in stored["fits"].items():
+        assert_allclose(fit.dependence(), stored["dependence"][name], atol=1e-6, err_msg=name)
+        assert_allclose(fit.llr_pvalue, stored["llr_pvalue"][name], rtol=1e-6, err_msg=name)
+        assert "chosen by AIC among 3 families" in flat(fit.summary())
+    assert_allclose(stored["selection"].table["weight"].sum(), 1)
+    tails = stored["joint"].conf_int(lambda draw: draw.copula.tail_dependence.upper, 0.1, 99, 0)
+    assert tails[0] == 0 < tails[1]
+    point = pd.Series({"b": 0.2, "a": 0.7})
+    assert_allclose(stored["copula"].cdf(point), stored["copula"].cdf([0.7, 0.2]))
+
+
 def test_a_newer_format_is_refused(growth, monkeypatch):
     monkeypatch.setattr(storage, "FORMAT_VERSION", 99)
     stored = pickle.dumps(CopulaMPL(growth, "gumbel").fit())

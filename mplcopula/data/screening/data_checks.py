@@ -26,7 +26,7 @@ _BESIDE_HUGE = 1e-6
 # A single negative value among non-negative ones counts as a code only below this.
 _CLEARLY_NEGATIVE = -10
 # The checks of a column's order look at this many rows at most, to bound their cost.
-_SCREENED_ROWS = 2000
+SCREENED_ROWS = 2000
 
 # Integers in this range may be years.
 _FIRST_YEAR = 1800
@@ -58,15 +58,6 @@ _COPIES_PER_TIE = 0.3
 _ONE_STEP = 1.5
 # Rounding explains tied pairs up to this many Poisson standard deviations above their mean.
 _TIE_DEVIATIONS = 4
-
-# Shorter series are not checked for persistence.
-_MIN_SERIES_ROWS = 20
-# A mean squared rank step of n**2 / 24 is a lag-one rank correlation of 0.75, the least reported.
-_MEAN_SQUARE_DIVISOR = 24
-# A level's differences at lag 4 are this much more dispersed than those at lag 1.
-_LEVEL_RATIO = 1.35
-# Sorting by one column gives the others a trend too, so they must pass a higher limit.
-_LEVEL_RATIO_IF_SORTED = 1.7
 
 
 def data_checks(table: Table, ranks: Ranks) -> Iterator[str]:
@@ -104,10 +95,11 @@ def data_checks(table: Table, ranks: Ranks) -> Iterator[str]:
             "observation. Drop it, or read the file with skipfooter=1."
         )
     if ranks.has_ties and table.repeats is None:
-        yield from _repeated_rows(*_complete(table, ranks))
+        yield from _repeated_rows(*complete_rows(table, ranks))
 
 
-def _complete(table: Table, ranks: Ranks) -> tuple[Table, Ranks]:
+def complete_rows(table: Table, ranks: Ranks) -> tuple[Table, Ranks]:
+    """Return the rows without missing values."""
     if table.design.gaps is None:
         return table, ranks
     table = table.take(np.flatnonzero(~table.design.gaps.any(axis=(0, 1))))
@@ -130,7 +122,7 @@ def _is_identifier(table: Table, j: int, least: list[float], most: list[float]) 
         return bool(np.isin(np.abs(np.diff(column)), (0, 1)).mean() >= _REGULAR_SHARE)
     if {column.item(0), column.item(-1)} != {least[j], most[j]}:
         return False
-    steps = np.diff(column[:_SCREENED_ROWS]) * np.sign(column[-1] - column[0])
+    steps = np.diff(column[:SCREENED_ROWS]) * np.sign(column[-1] - column[0])
     if steps.min() > 0:
         is_regular = np.isclose(steps, np.median(steps), rtol=_STEP_TOLERANCE, atol=0)
         return bool(is_regular.mean() >= _REGULAR_SHARE)
@@ -214,33 +206,3 @@ def _rounding_explains(column: Array, copies: int) -> bool:
     expected = (counts[1:] * counts[:-1])[gaps < _ONE_STEP * gaps.min()].sum() / 2
     tied_pairs = (counts * (counts - 1)).sum() / 2
     return bool(expected > 1 and tied_pairs < expected + _TIE_DEVIATIONS * expected**0.5)
-
-
-def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:
-    """List the columns that move like levels, as (lag-one rank correlation, column), sorted."""
-    table, ranks = _complete(table, ranks)
-    low = ranks.low[:, 0, :_SCREENED_ROWS]
-    n = ranks.nobs
-    if n < _MIN_SERIES_ROWS:
-        return []
-    # Mid-ranks of ties would cost more, and heavily tied columns are left out below.
-    steps = (low[:, 1:] - low[:, :-1]).astype(float)
-    persistent = []
-    for j, rank_steps in enumerate(steps):
-        mean_square = float(rank_steps.dot(rank_steps)) / len(rank_steps)
-        if mean_square > n * n / _MEAN_SQUARE_DIVISOR:
-            continue
-        if np.count_nonzero(rank_steps) < len(rank_steps) / 2:
-            continue
-        # A trend from sorting differs from a level in that its noise does not accumulate.
-        values = table.values[j, :_SCREENED_ROWS]
-        in_order = steps.min(axis=1) * steps.max(axis=1) >= 0
-        is_sorted_by_another = in_order.any() and not in_order[j]
-        ratio = _LEVEL_RATIO_IF_SORTED if is_sorted_by_another else _LEVEL_RATIO
-        if _spread(values[4:] - values[:-4]) > ratio * _spread(np.diff(values)):
-            persistent.append((1 - 6 * mean_square / n**2, j))
-    return sorted(persistent, reverse=True)
-
-
-def _spread(values: Array) -> float:
-    return float(np.abs(values - np.median(values)).mean())

@@ -28,6 +28,7 @@ def moved_margins(
     nobs = len(exog)
     weights = np.ones(nobs) if design.weights is None else design.weights[0]
     strata = np.zeros(nobs, dtype=int) if design.strata is None else design.strata[0]
+    strata = np.unique(strata, return_inverse=True)[1]  # a resample can lack some
 
     def within_strata(columns: Array) -> Array:
         totals = np.array([np.bincount(strata, weights * column) for column in columns])

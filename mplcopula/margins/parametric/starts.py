@@ -1,12 +1,12 @@
 """Starting values for a SciPy family, in any units. The data x are sorted."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
+from scipy import integrate, special
 
 from mplcopula._support.types import Array
+from mplcopula._support.warning import filtered
 from mplcopula.margins.univariate import Parameters, ScipyObject
 
 _LEVELS = np.array([0.2, 0.5, 0.8])  # of the quantiles that a start matches
@@ -128,8 +128,7 @@ def from_scipy(
     standard = {"loc": 0, "scale": 1}
     fixed = {f"f{name}": standard.get(name, value) for name, value in held.items()}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with filtered("ignore", RuntimeWarning), filtered("ignore", integrate.IntegrationWarning):
             fitted = dict(zip(names, family.fit((x - centre) / unit, **fixed), strict=True))
     except (ValueError, RuntimeError):
         return []

@@ -1,0 +1,107 @@
+"""Signs that the rows are a time series that the standard errors cannot allow for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mplcopula._support.types import Array
+from mplcopula.data.screening.data_checks import SCREENED_ROWS, complete_rows
+from mplcopula.data.table import Table
+from mplcopula.estimation.covariance import GROUPED_ROWS
+from mplcopula.exceptions import DataWarning, Finding
+from mplcopula.samples.ranks import Ranks
+
+# Shorter series are not checked for persistence.
+_MIN_SERIES_ROWS = 20
+# A mean squared rank step of n**2 / 24 is a lag-one rank correlation of 0.75, the least reported.
+_MEAN_SQUARE_DIVISOR = 24
+# A level's differences at lag 4 are this much more dispersed than those at lag 1.
+_LEVEL_RATIO = 1.35
+# Sorting by one column gives the others a trend too, so they must pass a higher limit.
+_LEVEL_RATIO_IF_SORTED = 1.7
+# Above this product of two lag-one correlations, even HAC standard errors are far too small.
+_MAX_HAC_PERSISTENCE = 0.9
+# A year of monthly rows. Only so few of the first rows are compared, since every fit pays for it.
+_LONGEST_LAG = 12
+
+
+def lagged_columns(table: Table) -> Iterator[Finding]:
+    """Warn if one column is another's lag, as in a copula Markov model."""
+    if table.nobs < _MIN_SERIES_ROWS:
+        return
+    values = table.values
+    # Where a column's later value opens another column, the two may be shifted copies.
+    opens = values[:, None, 1 : _LONGEST_LAG + 1] == values[:, :1]
+    if not opens.any():
+        return
+    behind, ahead, lags = opens.nonzero()
+    lags += 1
+    # Tied values match by chance, and drop out within a few rows.
+    for row in range(1, min(table.nobs - _LONGEST_LAG, SCREENED_ROWS)):
+        matches = (values[behind, row + lags] == values[ahead, row]) & (behind != ahead)
+        behind, ahead, lags = behind[matches], ahead[matches], lags[matches]
+        if not lags.size:
+            return
+    for late, early, lag in zip(behind, ahead, lags, strict=True):
+        is_copy = np.array_equal(values[late, lag:], values[early, :-lag])
+        # A designed or tiled column matches itself too.
+        if is_copy and not _is_periodic(values[late]):
+            yield Finding(
+                f"Column {table.names[late]!r} is {table.names[early]!r} lagged by {lag} row(s), "
+                "as in a copula Markov model. The rows are then dependent, and the standard errors "
+                "can be far too small, even with cov_type='HAC'.",
+                DataWarning,
+            )
+            return
+
+
+def _is_periodic(column: Array) -> bool:
+    periods = range(1, _LONGEST_LAG + 1)
+    return any(np.array_equal(column[period:], column[:-period]) for period in periods)
+
+
+def persistent_rows(table: Table, ranks: Ranks, cov_type: str | None) -> Iterator[Finding]:
+    """Warn if two columns are too persistent for this covariance; None where there is no choice."""
+    persistent = persistence(table, ranks)
+    if len(persistent) < 2 or cov_type in GROUPED_ROWS:
+        return
+    columns = table.names
+    (first, a), (second, b) = persistent[:2]
+    if cov_type != "HAC" or first * second > _MAX_HAC_PERSISTENCE:
+        other = "" if cov_type in ("HAC", None) else " For stationary series, cov_type='HAC' helps."
+        yield Finding(
+            f"Columns {columns[a]!r} and {columns[b]!r} are very persistent (lag-one rank "
+            f"correlations {first:.2f} and {second:.2f}), so the standard errors are far too small "
+            f"and the dependence may be spurious. Fit returns or differences, not levels.{other}",
+            DataWarning,
+        )
+
+
+def persistence(table: Table, ranks: Ranks) -> list[tuple[float, int]]:
+    """List the columns that move like levels, as (lag-one rank correlation, column), sorted."""
+    table, ranks = complete_rows(table, ranks)
+    low = ranks.low[:, 0, :SCREENED_ROWS]
+    n = ranks.nobs
+    if n < _MIN_SERIES_ROWS:
+        return []
+    # Mid-ranks of ties would cost more, and heavily tied columns are left out below.
+    steps = (low[:, 1:] - low[:, :-1]).astype(float)
+    persistent = []
+    for j, rank_steps in enumerate(steps):
+        mean_square = float(rank_steps.dot(rank_steps)) / len(rank_steps)
+        if mean_square > n * n / _MEAN_SQUARE_DIVISOR:
+            continue
+        if np.count_nonzero(rank_steps) < len(rank_steps) / 2:
+            continue
+        # A trend from sorting differs from a level in that its noise does not accumulate.
+        values = table.values[j, :SCREENED_ROWS]
+        in_order = steps.min(axis=1) * steps.max(axis=1) >= 0
+        is_sorted_by_another = in_order.any() and not in_order[j]
+        ratio = _LEVEL_RATIO_IF_SORTED if is_sorted_by_another else _LEVEL_RATIO
+        if _spread(values[4:] - values[:-4]) > ratio * _spread(np.diff(values)):
+            persistent.append((1 - 6 * mean_square / n**2, j))
+    return sorted(persistent, reverse=True)
+
+
+def _spread(values: Array) -> float:
+    return float(np.abs(values - np.median(values)).mean())
