@@ -311,7 +311,7 @@ class IntervalMethods(StandardResults):
         reselection = None
         if reads:
             cause = f"The statistic reads {reads[0]}, so every resample keeps the family."
-            advice = "One of dependence(), probabilities or predictions has it chosen again."
+            advice = "For a measure, a probability or a prediction, it is chosen again."
             warn_if_conditional(choice, cause, advice)
         elif refit.estimator.method != solution.method:
             warn_if_conditional(choice, "Only the selection's own method can choose again.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mplcopula._support.types import Array
-from mplcopula.choice import Rival
+from mplcopula.choice import Rival, warn_if_conditional
 from mplcopula.core.kernel import Kernel
 from mplcopula.exceptions import DataWarning, warn
 from mplcopula.families.registry import FamilySpec
@@ -27,7 +27,7 @@ def rival_fit(fit: Fit, spec: FamilySpec, rival: Rival) -> Fit:
 def complete_rivals(fit: Fit) -> None:
     """Give the contenders their estimates and covariances, which need the data, once."""
     choice = fit.solution.choice
-    if choice is None or fit.problem.regressors is not None:
+    if choice is None or fit.problem.regressors is not None or fit.problem.rows is None:
         return
     for i, rival in enumerate(choice.contenders):
         if rival.spec is not None and rival.cov is None:
@@ -53,6 +53,10 @@ def dependence_table(
         )
     complete_rivals(fit)
     contenders, shares = ([], np.ones(1)) if choice is None else choice.averaged_over()
+    if any(rival.cov is None for _, rival in contenders):
+        cause = "Another fit of the same model has removed the data, which the rivals need."
+        warn_if_conditional(choice, cause, "Select again.")
+        contenders = []
     if not contenders:
         return _tables(problem.kernel, params, fit.copula_cov, names, [critical], limits)
     criticals = list(critical * LEVELS)

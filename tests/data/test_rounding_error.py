@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from cases import flat
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -48,7 +49,7 @@ def test_the_summary_says_so_and_levels_are_as_typed():
     frame = pd.DataFrame({"a": SPLIT["one decimal"][:, 0], "b": STEPS[:, 1]})
     frame.loc[::9, "b"] = np.nan
     fit = pickle.loads(pickle.dumps(CopulaMPL(frame, "gaussian", missing="keep").fit()))
-    assert "In a, values that differ only by floating-point" in str(fit.summary())
+    assert "In a, values that differ only by floating-point" in flat(fit.summary())
     expected = np.mean(STEPS[frame.b.notna(), 0] <= 1)
     assert_allclose(fit.joint_exceedance({"a": 0.1}, "lower"), expected, atol=0.005)
 

@@ -73,8 +73,8 @@ def test_shapes_labels_and_saving():
     events = joint.conf_int(lambda draw: draw.design_event(100, "and"), 0.2, 19, rng=0)
     assert (list(events.index), list(events)) == (list(MARGINS), ["lower", "upper"])
     table = joint.conf_int(lambda draw: draw.design_event([10, 50, 100], "and"), 0.2, 19, rng=0)
-    assert table.shape == (3, 2, 2)
-    assert_allclose(table[2], events)
+    assert list(table) == [(name, side) for name in MARGINS for side in ("lower", "upper")]
+    assert_allclose(table.iloc[2], events.to_numpy().ravel())
     limits = joint.conf_int(level, reps=99, rng=0)
     assert limits[0] < level(joint) < limits[1]
     assert_allclose(pickle.loads(pickle.dumps(joint)).conf_int(level, reps=99, rng=0), limits)

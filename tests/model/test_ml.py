@@ -69,7 +69,7 @@ def test_every_member_works_or_refuses(results):
                 raise
     assert refused == {
         *("test_independence", "predict", "get_prediction", "get_margeff"),
-        *("t_test_pairwise", "correlation"),
+        *("t_test_pairwise", "correlation", "median_unbiased"),
     }
 
 

@@ -169,9 +169,7 @@ COSTLY_CALLS = {
     "get_prediction": lambda fit, case: fit.get_prediction(**outcomes(case)).summary_frame(),
     "get_margeff": lambda fit, case: fit.get_margeff(**outcomes(case)).summary_frame(),
     "exact interval": lambda fit, case: interval(fit, 0.2, "exact", reps=19),
-    "median_unbiased": lambda fit, case: (
-        fit.median_unbiased(reps=19) if case.kind == "ranks" else None
-    ),
+    "median_unbiased": lambda fit, case: fit.median_unbiased(reps=19),
     "bootstrap interval": lambda fit, case: interval(fit, 0.4, "bootstrap", reps=REPS, rng=0),
     "bootstrap": lambda fit, case: fit.bootstrap(2, rng=0),
     "block bootstrap": lambda fit, case: fit.bootstrap(2, rng=0, scheme="block"),

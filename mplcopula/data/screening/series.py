@@ -44,8 +44,7 @@ def lagged_columns(table: Table) -> Iterator[Finding]:
             return
     for late, early, lag in zip(behind, ahead, lags, strict=True):
         is_copy = np.array_equal(values[late, lag:], values[early, :-lag])
-        # A designed or tiled column matches itself too.
-        if is_copy and not _is_periodic(values[late]):
+        if is_copy and not _is_patterned(values[late]):
             yield Finding(
                 f"Column {table.names[late]!r} is {table.names[early]!r} lagged by {lag} row(s), "
                 "as in a copula Markov model. The rows are then dependent, and the standard errors "
@@ -55,7 +54,10 @@ def lagged_columns(table: Table) -> Iterator[Finding]:
             return
 
 
-def _is_periodic(column: Array) -> bool:
+def _is_patterned(column: Array) -> bool:
+    """Tell whether a column is periodic, or has the few long runs of a sorted table of counts."""
+    if np.count_nonzero(np.diff(column)) < _MIN_SERIES_ROWS / 2:
+        return True
     periods = range(1, _LONGEST_LAG + 1)
     return any(np.array_equal(column[period:], column[:-period]) for period in periods)
 

@@ -228,6 +228,15 @@ def test_the_rivals_outlive_saving_and_the_data(growth, removes):
     assert str(loaded.summary()) == str(expected.summary())
 
 
+def test_data_removed_through_another_fit_leave_a_conditional_interval_and_a_warning(growth):
+    best = select_copula(growth, FAMILIES).best
+    alone = best.model.fit()
+    alone.remove_data()
+    best.remove_data()
+    with pytest.warns(DataWarning, match="has removed the data.*conditional"):
+        assert_frame_equal(best.dependence(), alone.dependence())
+
+
 def test_another_covariance_reaches_the_rivals(growth):
     best = select_copula(growth, FAMILIES).best
     before = best.dependence()

@@ -304,7 +304,7 @@ def test_cosines_give_hotellings_distribution(count, df):
 def test_without_a_hessian_parameters_count_as_under_independence(data):
     weights = 1.0 + TIME % 3
     fitted = Refitter.of(CopulaML(data, "frank", [stats.norm] * 2, weights=weights).fit()._fit)
-    unusable = SimpleNamespace(effective_parameters=lambda first: [np.nan])
+    unusable = SimpleNamespace(effective_parameters=lambda first: np.array([np.nan]))
     given = fitted.estimator, fitted.sample, fitted.estimate(), unusable
     counts = [effective_parameters(*given, copula_only=only) for only in (False, True)]
     assert_allclose(counts, np.array([5, 1]) * np.mean(weights**2) / weights.mean() ** 2)
