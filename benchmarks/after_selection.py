@@ -1,10 +1,9 @@
 """Measure the level of what users read off a selected family.
 
-Usage: python benchmarks/after_selection.py [truths] [designs] [size] [design_size] [measures]
+Usage: python benchmarks/after_selection.py [PART ...]
 """
 
 import sys
-from itertools import product
 
 import numpy as np
 from calibration import rates
@@ -60,28 +59,35 @@ def with_and_without(best, truth):
     return coverage(best, truth) | coverage(best.model.fit(), truth, "alone: ")
 
 
-def band(best, truth):
-    """The 90% band of P(both above their 99% levels): the fitted levels, and the true ones."""
-    levels = [MARGIN.ppf(0.99)] * 2
-    joint = best.joint_distribution([stats.gumbel_r] * 2, method="lmoments")
-    limits = joint.conf_int(lambda d: [d.copula.sf([0.99, 0.99]), d.sf(levels)], 0.1, 99, rng=0)
-    probability = truth.sf([0.99, 0.99])
-    outcome = {}
-    for name, (lower, upper) in zip(["copula", "joint"], limits, strict=True):
-        outcome[f"{name} above"] = probability > upper
-        outcome[f"{name} below"] = probability < lower
-        outcome[f"{name} width"] = (upper - lower) * 100  # in units of 0.01%, after `rates`
-    return outcome
-
-
-def truths():
+def by_truth(outcome, seed):
     def one(name, nobs, rng):
         truth = TRUTHS[name][0]
         best = select_copula(JointDistribution(truth, [MARGIN] * 2).rvs(nobs, rng)).best
-        return with_and_without(best, truth) | band(best, truth)
+        return outcome(best, truth, rng)
 
     cells = [(name, nobs) for name, (_, sizes) in TRUTHS.items() for nobs in sizes]
-    return rates(one, cells, ["truth", "n"], SAMPLES, seed=40)
+    return rates(one, cells, ["truth", "n"], SAMPLES, seed)
+
+
+def truths():
+    return by_truth(lambda best, truth, rng: with_and_without(best, truth), seed=40)
+
+
+def band(best, truth, rng, reps=99):
+    """The 90% band of the probability that both columns pass their true 99% levels."""
+    levels = [MARGIN.ppf(0.99)] * 2
+    joint = best.joint_distribution([stats.gumbel_r] * 2, method="lmoments")
+    lower, upper = joint.conf_int(lambda draw: draw.sf(levels), 0.1, reps, rng)
+    probability = truth.sf([0.99, 0.99])
+    return {
+        "above": probability > upper,
+        "below": probability < lower,
+        "width": 100 * (upper - lower),
+    }
+
+
+def bands():
+    return by_truth(band, seed=45)
 
 
 def selected(design, u, rng):
@@ -105,14 +111,11 @@ def selected(design, u, rng):
 
 
 def designs():
-    def one(design, family, rng):
-        dim = DESIGNS[design]
-        options = {"corr": "exchangeable", "df": 4} if family == "student" else {}
-        truth = Copula.from_tau(family, 0.4, dim, **options)
+    def one(design, rng):
+        truth = Copula.from_tau("gumbel", 0.4, DESIGNS[design])
         return with_and_without(selected(design, truth.rvs(100, rng), rng), truth)
 
-    cells = list(product(DESIGNS, ["gumbel", "student"]))
-    return rates(one, cells, ["design", "truth"], 100, seed=41)
+    return rates(one, [(design,) for design in DESIGNS], ["design"], 100, seed=41)
 
 
 def rejections(best):
@@ -132,7 +135,7 @@ def design_size():
         return rejections(selected(design, rng.random((100, DESIGNS.get(design, 2))), rng))
 
     cells = [(design,) for design in [*DESIGNS, "strata"]]
-    return rates(one, cells, ["design"], 200, seed=43)
+    return rates(one, cells, ["design"], 150, seed=43)
 
 
 def measures():
@@ -164,6 +167,6 @@ def measures():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (truths, designs, size, design_size, measures)}
+    parts = {part.__name__: part for part in (truths, bands, designs, size, design_size, measures)}
     for name in sys.argv[1:] or parts:
         print(f"\n{name}\n{parts[name]().to_string()}", flush=True)

@@ -15,7 +15,7 @@ from mplcopula.families.registry import FamilySpec
 
 # Averages take the Akaike weights to the power of one over this. As they are, they let a 95%
 # interval of a tail coefficient cover as little as 84%; see docs/evidence.md.
-FLATTENING = 1.5
+_FLATTENING = 1.5
 # Rivals with a smaller share than this, all together, move no confidence limit by much.
 _NEGLIGIBLE_SHARE = 0.002
 # With a smaller share, they cannot carry a limit of a 95% interval by themselves.
@@ -72,7 +72,7 @@ class Choice:
     def _shares(self) -> Array:
         """Return the weights by which intervals average, with the winner's first."""
         akaike = np.array([self.weight, *(rival.weight for rival in self.rivals)])
-        flattened = akaike ** (1 / (FLATTENING * self.dispersion))
+        flattened = akaike ** (1 / (_FLATTENING * self.dispersion))
         return np.asarray(flattened / flattened.sum())
 
     @property
@@ -110,6 +110,13 @@ class Choice:
     def unpack(cls, state: State) -> "Choice":
         """Undo `pack`."""
         return replace(cls(**state), rivals=list(map(Rival.unpack, state["rivals"])))
+
+
+def among_the_best(shares: Array, gap: float) -> Array:
+    """Flag the winner, which comes first, and the candidates within `gap` of the lowest AIC."""
+    is_close = shares >= np.exp(-gap / (2 * _FLATTENING)) * shares.max()
+    is_close[0] = True
+    return np.asarray(is_close)
 
 
 def available(rivals: list[Rival]) -> list[tuple[FamilySpec, Rival]]:

@@ -35,6 +35,7 @@ class Draws:
     """
 
     origins: list[Origin]  # the fit, and any rivals of its family
+    enclosed: Array  # the positions of those whose own bands the band must hold
     families: Array  # each row's position among them
     copula_params: list[Array]
     margin_params: list[Array | None]  # None for a margin that is known
@@ -141,9 +142,16 @@ class Draws:
         # Each such draw has the sampling errors of two samples, and so twice the variance.
         shift = np.sqrt(2) * special.ndtri(np.clip(0.5, below, not_above))
         shift = np.clip(shift, -_MAX_SHIFT, _MAX_SHIFT)
-        deviates = special.ndtri([alpha / 2, 1 - alpha / 2])
-        ordered = np.sort(values[: self.reps], axis=0)
-        return np.stack([_percentile(ordered, special.ndtr(z + shift)) for z in deviates], axis=-1)
+        levels = [special.ndtr(z + shift) for z in special.ndtri([alpha / 2, 1 - alpha / 2])]
+        drawn = values[: self.reps]
+        lower, upper = _percentiles(drawn, levels)
+        # As in dependence(), the band holds those of the best families, where they differ.
+        differs = ~np.isclose(values[end:], estimate, atol=0).all(axis=0)
+        for family in np.intersect1d(self.enclosed, self.families[: self.reps]):
+            own_lower, own_upper = _percentiles(drawn[self.families[: self.reps] == family], levels)
+            lower = np.where(differs, np.fmin(lower, own_lower), lower)
+            upper = np.where(differs, np.fmax(upper, own_upper), upper)
+        return np.stack([lower, upper], axis=-1)
 
 
 def labelled_limits(limits: Array, estimate: ArrayLike) -> Array | pd.DataFrame:
@@ -157,6 +165,11 @@ def labelled_limits(limits: Array, estimate: ArrayLike) -> Array | pd.DataFrame:
     levels = [columns.get_level_values(level) for level in range(columns.nlevels)]
     by_side = pd.MultiIndex.from_arrays([*levels, sides * estimate.shape[1]])
     return pd.DataFrame(limits.reshape(len(limits), -1), estimate.index, by_side)
+
+
+def _percentiles(values: Array, levels: list[Array]) -> list[Array]:
+    ordered = np.sort(values, axis=0)
+    return [_percentile(ordered, level) for level in levels]
 
 
 def _percentile(ordered: Array, levels: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from mplcopula._support.arguments import generator
 from mplcopula._support.progress import tracked
 from mplcopula._support.types import Array, Seed
+from mplcopula.choice import among_the_best
 from mplcopula.core.parameters import Space
 from mplcopula.distribution.draws import WAY_OUT, Draws
 from mplcopula.distribution.origin import Origin
@@ -26,6 +27,9 @@ _MAX_UNMATCHED = 0.02
 # If a larger share of the simulated estimates is on a bound, reflection fails for several
 # parameters.
 _MAX_ON_BOUNDS = 0.05
+# A band holds the own bands of the families within this of the lowest AIC. With 2, a joint tail
+# probability under BB7 lay above a 90% band in 13% of samples, and without them in 18%.
+_ENCLOSED_GAP = 4
 
 
 @np.errstate(all="ignore")
@@ -66,6 +70,7 @@ def implicit_draws(origin: Origin, reps: int, rng: Seed) -> Draws:
     rivals = np.arange(1, len(origins))
     return Draws(
         origins=origins,
+        enclosed=np.flatnonzero(among_the_best(weights, _ENCLOSED_GAP)),
         families=np.r_[families[:reps], families[is_paired], rivals],
         copula_params=[*main[:reps], *calibrating, *(rival.params for rival in origins[1:])],
         margin_params=[

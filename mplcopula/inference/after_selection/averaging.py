@@ -13,12 +13,10 @@ import numpy as np
 from scipy import special
 
 from mplcopula._support.types import Array
-from mplcopula.choice import FLATTENING
+from mplcopula.choice import among_the_best
 
 # The shares of the critical value at which each candidate's limits are computed.
 LEVELS = np.array([0.5, 1.0])
-# The relative weight of a candidate whose AIC is within 2 of the lowest.
-_AMONG_THE_BEST = np.exp(-1 / FLATTENING)
 # Bisection ends next to a point mass, such as a tail coefficient of 0. Rounding puts it there.
 _DECIMALS = 12
 
@@ -49,9 +47,7 @@ def averaged(tables: Array, weights: Array, alpha: float) -> Array:
     reach = np.abs(quantiles - estimates).max(axis=0) / -special.ndtri(alpha / 2)
     errors = np.minimum(np.nan_to_num(tables[..., 1]), reach)
     std_error = np.sqrt(np.tensordot(weights, errors**2 + (estimates - winner[..., 0]) ** 2, 1))
-    is_enclosed = weights >= _AMONG_THE_BEST * weights.max()
-    is_enclosed[0] = True
-    enclosed = quantiles[:, is_enclosed]
+    enclosed = quantiles[:, among_the_best(weights, gap=2)]
     lower = np.minimum(_lower_limit(quantiles, weights, alpha), enclosed[0].min(axis=0))
     upper = np.maximum(
         0.0 - _lower_limit(-quantiles[::-1], weights, alpha), enclosed[-1].max(axis=0)

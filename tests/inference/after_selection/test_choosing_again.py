@@ -2,6 +2,7 @@
 
 import pickle
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -115,19 +116,39 @@ def test_draws_take_their_families_by_the_flattened_weights(margins):
     assert_allclose([counts[name] for name in shares.index], 400 * shares / shares.sum(), atol=3)
 
 
-def test_a_band_is_the_mixture_of_the_families_own():
-    """The tail is 0 under two of three families, so the upper limit is a quantile of Gumbel's."""
+def tail(draw):
+    return draw.copula.tail_dependence.upper
+
+
+def test_a_band_holds_that_of_each_close_family():
     selection = select_copula(DATA, FAMILIES[:3])
-    shares = selection.table.set_index("family")["weight"] ** (2 / 3)
-    level = 0.05 / (shares["gumbel"] / shares.sum())
-
-    def tail(draw):
-        return draw.copula.tail_dependence.upper
-
+    assert np.ptp(selection.table["aic"]) < 4
     lower, upper = joint_of(selection.best).conf_int(tail, 0.1, 1999, rng=0)
-    alone = joint_of(CopulaMPL(DATA, "gumbel").fit()).conf_int(tail, 2 * level, 1999, rng=1)
+    alone = joint_of(CopulaMPL(DATA, "gumbel").fit()).conf_int(tail, 0.1, 1999, rng=1)
     assert lower == 0
     assert abs(upper - alone[1]) < 0.02
+
+
+def test_a_band_is_the_mixture_where_the_rival_is_not_close():
+    """The tail is 0 under Frank, so the upper limit is a quantile of Gumbel's own draws."""
+    samples = (stats.norm.ppf(Copula("frank", 5).rvs(60, rng=seed)) for seed in range(99))
+    for data in samples:
+        selection = select_copula(data, ["frank", ("gumbel", 0)])
+        gap = np.ptp(selection.table["aic"])
+        if selection.best.model.family == "frank" and 4 < gap < 6:
+            break
+    level = 0.05 * (1 + np.exp(gap / 3))
+    lower, upper = joint_of(selection.best).conf_int(tail, 0.1, 1999, rng=0)
+    alone = joint_of(CopulaMPL(data, "gumbel").fit()).conf_int(tail, 2 * level, 1999, rng=1)
+    assert lower == 0
+    assert abs(upper - alone[1]) < 0.02
+
+
+def test_the_band_of_a_margin_is_not_widened():
+    draws = joint_of(select_copula(DATA, FAMILIES).best)._draws(199, 0)
+    limits = draws.level_limits(0, 0.1, np.array([0.01]))
+    assert len(draws.enclosed) > 1
+    assert_array_equal(limits, replace(draws, enclosed=[]).level_limits(0, 0.1, np.array([0.01])))
 
 
 def test_a_rivals_draws_are_calibrated_against_its_own_estimate():
@@ -137,7 +158,7 @@ def test_a_rivals_draws_are_calibrated_against_its_own_estimate():
     noise = np.random.default_rng(0).normal(size=draws.count)
     noise[-(len(draws.origins) - 1) :] = 0
     values = 10 * family + noise
-    limits = draws.limits(values, np.array(0.0), 0.5)
+    limits = replace(draws, enclosed=[]).limits(values, np.array(0.0), 0.5)
     shares = [np.mean(values[:1999] < limit) for limit in limits]
     assert_allclose(shares, [0.25, 0.75], atol=0.06)
 
