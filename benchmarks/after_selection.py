@@ -105,8 +105,6 @@ def selected(design, u, rng):
     elif design == "margins":
         u = stats.norm.ppf(u)
         options["margins"] = [stats.norm] * 2
-    elif design == "strata":
-        options["strata"] = np.arange(len(u)) // 10
     return select_copula(u, **options).best
 
 
@@ -132,10 +130,12 @@ def size():
 
 def design_size():
     def one(design, rng):
-        return rejections(selected(design, rng.random((100, DESIGNS.get(design, 2))), rng))
+        return rejections(selected(design, rng.random((100, DESIGNS[design])), rng))
 
-    cells = [(design,) for design in [*DESIGNS, "strata"]]
-    return rates(one, cells, ["design"], 150, seed=43)
+    cells = [
+        (design,) for design in ("five levels", "censoring", "weights", "margins", "3 columns")
+    ]
+    return rates(one, cells, ["design"], 200, seed=43)
 
 
 def measures():

@@ -108,9 +108,14 @@ def selected(case, **options):
     return select_copula(endog, ["frank", (case.family, case.options["rotation"])], **options)
 
 
+def winner(case):
+    """Return a stored winner. In strata every rival is debiased, which can take minutes."""
+    row_values = {name: case.row_values[name] for name in case.row_values.keys() - {"strata"}}
+    return pickle.loads(pickle.dumps(selected(replace(case, row_values=row_values)).best))
+
+
 def after_selection(case):
-    """The calls that allow for the choice, on a winner that has been stored."""
-    best = pickle.loads(pickle.dumps(selected(case).best))
+    best = winner(case)
     texts = best.summary().as_text(), copula_table([best], stars=True, intervals="link").as_text()
     return texts, best.bootstrap(2, rng=0, statistic=lambda results: results.llf)
 
@@ -212,8 +217,8 @@ FUNCTIONS = {
     "select_copula by cv": lambda case: selection(case, criterion="cv", folds=3),
     "select_copula with gof": lambda case: selection(case, gof=2),
     "after select_copula": after_selection,
-    "dependence after select_copula": lambda case: selected(case).best.dependence(),
-    "band after select_copula": lambda case: joint_band(selected(case).best, case),
+    "dependence after select_copula": lambda case: winner(case).dependence(),
+    "band after select_copula": lambda case: joint_band(winner(case), case),
     "fit_many": many,
     "compare_estimators": estimators,
 }

@@ -27,7 +27,7 @@ _ROWS = 40_000
 # Keeps the normal quantile of a tail probability finite.
 _MIN_TAIL = 1e-300
 # Up to this many rows the test is by permutations, whose number leaves an error of 0.005 at 0.05.
-_PERMUTED_ROWS = 250
+_PERMUTED_ROWS = 60
 _PERMUTATIONS = 2000  # with the observed order
 # Intervals take many times as long as points, so they get this many times fewer permutations.
 _COST_OF_INTERVALS = 4

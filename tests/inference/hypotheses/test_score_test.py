@@ -132,7 +132,8 @@ def test_binary_columns_give_the_exact_conditional_test():
 
 
 @pytest.mark.parametrize("design", ["none", "weights", "censored", "missing", "exog"])
-def test_strong_dependence_goes_below_the_resolution_of_the_permutations(design):
+def test_strong_dependence_goes_below_the_resolution_of_the_permutations(design, monkeypatch):
+    monkeypatch.setattr("mplcopula.inference.hypotheses.stratified._PERMUTED_ROWS", 80)
     rng = np.random.default_rng(0)
     u = Copula("gaussian", 0.85).rvs(80, rng)
     options = {
@@ -157,10 +158,11 @@ def test_permutations_allow_for_informative_weights_as_the_large_sample_test_doe
         model = CopulaMPL(u, "gaussian", strata=labels([20] * 12), weights=weights)
         return stats.norm.isf(model.fit(debias=False).llr_pvalue / 2)
 
+    large_sample = deviate()
+    monkeypatch.setattr("mplcopula.inference.hypotheses.stratified._PERMUTED_ROWS", 240)
     permuted = deviate()
-    monkeypatch.setattr("mplcopula.inference.hypotheses.stratified._PERMUTED_ROWS", 0)
     assert 0.5 < permuted < 2.5
-    assert_allclose(permuted, deviate(), rtol=0.15)
+    assert_allclose(permuted, large_sample, rtol=0.15)
 
 
 def test_the_pvalue_of_few_strata_outlives_the_data():
