@@ -80,7 +80,7 @@ def test_wald_test_names_a_parameter_without_a_standard_error():
 
 def unsorted_frame():
     """Return two outcomes, each missing in other rows, under labels in no order."""
-    frame = pd.DataFrame(PAIR, np.random.default_rng(0).permutation(40), ["a", "b"])
+    frame = pd.DataFrame(PAIR.copy(), np.random.default_rng(0).permutation(40), ["a", "b"])
     frame.iloc[[3, 10], 0] = np.nan
     frame.iloc[[4, 20, 21], 1] = np.nan
     return frame
